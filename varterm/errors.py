@@ -1,0 +1,33 @@
+"""Errors whose message is written for the user: where, what, and what to do."""
+
+
+class VartermError(Exception):
+    """A failure that can be shown as it is, without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(VartermError, ValueError):
+    """A file, an argument or a setting is wrong."""
+
+    exit_code = 2
+
+
+class UnknownSymbolError(InputError):
+    """No source has prices for a symbol."""
+
+
+class ShortHistoryError(InputError):
+    """A model needs more days than the prices cover."""
+
+
+class ConflictError(InputError):
+    """Somebody else changed the same thing first."""
+
+
+class DownloadError(VartermError):
+    """Yahoo did not deliver."""
+
+
+class StorageError(VartermError):
+    """A file or the database could not be written or opened."""

@@ -1,0 +1,75 @@
+"""Reading and writing files so that a failure is clear and loses nothing."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from varterm.errors import InputError, StorageError
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); give a file that you may read"
+        ) from None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report an operating-system error in the block as a failure to write `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"{path}: cannot be written ({error.strerror}); "
+            "check that the folder exists, that you may write there and that the disk has room"
+        ) from None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace the file in one step: a reader, or a crash, sees the old one or the new one."""
+    with writing(path):
+        if path.exists() and not path.is_file():
+            path.write_bytes(content)  # A pipe or a device must not be replaced.
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            share_like(draft, target if target.exists() else target.parent)
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def share_like(path: Path, model: Path) -> None:
+    """Give a new file the access of the file it replaces, or of a folder that a group shares."""
+    wanted = model.stat()
+    if model.is_file():
+        mode = stat.S_IMODE(wanted.st_mode)
+    elif wanted.st_mode & stat.S_IWGRP and not wanted.st_mode & stat.S_ISVTX:
+        mode = stat.S_IMODE(path.stat().st_mode) | stat.S_IRGRP | stat.S_IWGRP
+    else:
+        return
+    # Some file systems have no owners or modes, and Windows has no chown.
+    with suppress(OSError, AttributeError):
+        os.chown(path, -1, wanted.st_gid)
+    with suppress(OSError):
+        path.chmod(mode)
+
+
+def bundled(name: str) -> Path:
+    """Find a folder that the wheel holds inside the package, and a checkout beside it."""
+    package = Path(__file__).parent
+    return package / name if (package / name).is_dir() else package.parent / name

@@ -1,0 +1,1 @@
+"""Daily series: price files, Yahoo and calendars."""

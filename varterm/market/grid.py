@@ -1,0 +1,35 @@
+"""Series side by side on every date that any of them has. Nothing is ever filled in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from varterm.arrays import DAY, Dates, Flags, Floats
+from varterm.market.series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`prices` and `marks` are dates by series, NaN where absent; `priced` is series by dates."""
+
+    names: tuple[str, ...]
+    dates: Dates
+    prices: Floats
+    marks: Floats
+    priced: Flags
+
+
+def align(series: Sequence[Series]) -> Grid:
+    calendars = {one.dates.tobytes(): one.dates for one in series}
+    dates = np.unique(np.concatenate([np.empty(0, DAY), *calendars.values()]))
+    rows = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
+    prices = np.full((len(dates), len(series)), np.nan)
+    marks = prices.copy() if any(one.marks is not None for one in series) else prices
+    for column, one in enumerate(series):
+        at = rows[one.dates.tobytes()]
+        prices[at, column] = one.values
+        if marks is not prices:
+            marks[at, column] = one.values if one.marks is None else one.marks
+    priced = np.ascontiguousarray(~np.isnan(prices).T)
+    return Grid(tuple(one.name for one in series), dates, prices, marks, priced)

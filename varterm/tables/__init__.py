@@ -1,0 +1,1 @@
+"""Delimited files as people save them, read into typed columns."""
