@@ -1,0 +1,1 @@
+"""Risk models and the P&L distributions that they forecast."""

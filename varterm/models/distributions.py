@@ -1,0 +1,90 @@
+"""The distributions that models forecast, one row for each close."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from varterm.arrays import Floats
+from varterm.models.base import Forecast
+from varterm.text import percent
+
+_SMALLEST_P_VALUE = 1e-16
+
+
+def tail_share(level: float) -> Fraction:
+    """Return 1 - level exactly: in floats, 500 * (1 - 0.99) is more than 5."""
+    return 1 - Fraction(str(level))
+
+
+def rank_p_value(scenarios: Floats, pnl: Floats) -> Floats:
+    """(worse + half the ties + 0.5) / (n + 1), along the last axis of `scenarios`."""
+    outcome = np.asarray(pnl)[..., None]
+    worse, tied = (scenarios < outcome).sum(axis=-1), (scenarios == outcome).sum(axis=-1)
+    return np.asarray((worse + 0.5 * tied + 0.5) / (scenarios.shape[-1] + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Forecast):
+    """Equally likely scenarios.
+
+    VaR is the k-th worst of n, k = ceil(n (1 - level)), so it is always a real scenario; with
+    `interpolate` it is the linear quantile of Excel and NumPy. ES is the mean of the worst
+    n (1 - level), the last one weighted by its fraction.
+    """
+
+    scenarios: Floats
+    interpolate: bool = False
+
+    @cached_property
+    def _worst_first(self) -> Floats:
+        return np.sort(self.scenarios, axis=1)
+
+    def _tail_size(self, level: float) -> Fraction:
+        return self.scenarios.shape[1] * tail_share(level)
+
+    def var(self, level: float) -> Floats:
+        if self.interpolate:
+            return 0.0 - np.quantile(self._worst_first, float(tail_share(level)), axis=1)
+        return 0.0 - self._worst_first[:, math.ceil(self._tail_size(level)) - 1]
+
+    def es(self, level: float) -> Floats:
+        size = self._tail_size(level)
+        whole = math.floor(size)
+        total = self._worst_first[:, :whole].sum(axis=1)
+        total += float(size - whole) * self._worst_first[:, whole]
+        return np.asarray(0.0 - total / float(size))
+
+    def p_value(self, pnl: Floats) -> Floats:
+        return rank_p_value(self.scenarios, pnl)
+
+    def caveat(self, level: float) -> str | None:
+        if self._tail_size(level) >= 1:
+            return None
+        return (
+            f"{self.scenarios.shape[1]:,} scenarios cannot resolve {percent(level)}, so the figure "
+            f"is no worse than the worst of them; use a window of "
+            f"{math.ceil(1 / tail_share(level)):,} or more"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Forecast):
+    mean: Floats
+    deviation: Floats
+
+    def var(self, level: float) -> Floats:
+        return float(ndtri(level)) * self.deviation - self.mean
+
+    def es(self, level: float) -> Floats:
+        density = math.exp(-0.5 * float(ndtri(level)) ** 2) / math.sqrt(2 * math.pi)
+        return density / float(tail_share(level)) * self.deviation - self.mean
+
+    def p_value(self, pnl: Floats) -> Floats:
+        excess = pnl - self.mean
+        # A perfect hedge has no spread, and any other outcome is then as unlikely as can be.
+        score = np.divide(excess, self.deviation, out=np.sign(excess) * 40, where=self.deviation > 0)
+        return np.clip(ndtr(score), _SMALLEST_P_VALUE, 1 - _SMALLEST_P_VALUE)

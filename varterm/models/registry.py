@@ -1,0 +1,58 @@
+"""Every model by name, and the `NAME[:key=value,...]` spelling."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from varterm.errors import InputError
+from varterm.models.base import Model
+from varterm.models.ewma import Ewma
+from varterm.models.historical import Historical
+from varterm.models.parametric import NormalModel
+from varterm.text import near_names, quoted
+
+_REGISTERED: tuple[type[Model], ...] = (
+    Historical,
+    NormalModel,
+    Ewma,
+)
+MODELS = {model.name: model for model in _REGISTERED}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A model under the name by which the user asked for it."""
+
+    label: str
+    model: Model
+
+
+def configure(model: Model, values: Mapping[str, object]) -> Model:
+    """Return the model with these settings, checked."""
+    declared = model.settings()
+    parsed = {}
+    for key, value in values.items():
+        if key not in declared:
+            raise InputError(f"{model.name}: no setting {quoted(key)}; {near_names(key, declared)}")
+        parsed[key] = declared[key].parse(value, f"{model.name} {key}")
+    return replace(model, **parsed)  # type: ignore[arg-type]
+
+
+def parse_model(spec: str, window: object = None) -> Model:
+    """Read a spec. `window` applies unless the spec sets its own."""
+    name, _, listed = spec.partition(":")
+    name = name.strip().lower()
+    if name not in MODELS:
+        raise InputError(f"model: none is named {quoted(name)}; {near_names(name, MODELS)}")
+    values = {} if window is None else {"window": window}
+    for pair in filter(str.strip, listed.split(",")):
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{name}: {quoted(pair)} is not key=value; write {name}:window=500")
+        values[key.strip().lower()] = value
+    return configure(MODELS[name](), values)
+
+
+def parse_choices(specs: Iterable[str], window: object = None) -> tuple[Choice, ...]:
+    """Read several specs; "all" stands for every model."""
+    labels = [one for spec in specs for one in (MODELS if spec == "all" else [spec.strip()])]
+    return tuple(Choice(label, parse_model(label, window)) for label in dict.fromkeys(labels))

@@ -1,0 +1,1 @@
+"""Positions, books and their scenario P&L."""

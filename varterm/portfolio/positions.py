@@ -1,0 +1,124 @@
+"""Positions, and books of them through time."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
+
+from varterm.errors import InputError
+from varterm.text import near_names, quoted
+
+DEFAULT_BOOK = "portfolio"
+ALWAYS = date.min
+"""The date of positions that were given none."""
+LARGEST_SIZE = 1e18
+
+
+class Unit(StrEnum):
+    QUANTITY = "quantity"
+    VALUE = "value"
+    WEIGHT = "weight"
+
+
+@dataclass(frozen=True)
+class Position:
+    """A long (positive) or short holding.
+
+    A quantity is a number of units, whose value moves with the price. A value is a constant amount
+    of money, and so is a weight, as a share of `weight_base`. With a `proxy`, models see that
+    series in place of the symbol's own.
+    """
+
+    symbol: str
+    size: float
+    unit: Unit = Unit.QUANTITY
+    book: str = DEFAULT_BOOK
+    proxy: str | None = None
+    currency: str | None = None
+    weight_base: float | None = None
+    where: str = field(default="holdings", compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.symbol:
+            raise InputError(f"{self.where}: no symbol; add one")
+        if not abs(self.size) < LARGEST_SIZE:
+            raise InputError(f"{self.where}: the size of {self.symbol} is too large; check it")
+        if self.unit is Unit.WEIGHT and self.weight_base is None:
+            raise InputError(
+                f"{self.where}: the weight of {self.symbol} needs the book's value; pass --value "
+                f'(in a workspace, set value under [books."{self.book}"] in varterm.toml)'
+            )
+
+    @property
+    def amount(self) -> float:
+        """Units for a quantity, otherwise money."""
+        return self.size * (self.weight_base or 0.0) if self.unit is Unit.WEIGHT else self.size
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Everything a book holds from the close of `start` until its next snapshot."""
+
+    start: date
+    positions: tuple[Position, ...]
+
+
+@dataclass(frozen=True)
+class Book:
+    """A book with its sub-books' positions folded in. No currency means that of its prices."""
+
+    name: str
+    currency: str | None
+    snapshots: tuple[Snapshot, ...]
+
+    def held(self, day: date = date.max) -> tuple[Position, ...]:
+        return _held(self.snapshots, day)
+
+    def symbols(self) -> list[str]:
+        """Every series the book has ever needed."""
+        positions = (position for snapshot in self.snapshots for position in snapshot.positions)
+        names = (name for position in positions for name in (position.symbol, position.proxy))
+        return [name for name in dict.fromkeys(names) if name]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Each book's own snapshots, oldest first."""
+
+    snapshots: Mapping[str, tuple[Snapshot, ...]]
+
+    def names(self) -> list[str]:
+        """List the books, each before its sub-books, with parents that hold nothing themselves."""
+        names = {name for own in self.snapshots for name in lineage(own)}
+        return sorted(names, key=lambda name: name.casefold().split("/"))
+
+    def book(self, name: str, currency: str | None) -> Book:
+        parts = [own for owner, own in self.snapshots.items() if name in lineage(owner)]
+        starts = sorted({snapshot.start for own in parts for snapshot in own})
+        merged = (
+            Snapshot(start, tuple(position for own in parts for position in _held(own, start)))
+            for start in starts
+        )
+        return Book(name, currency, tuple(merged))
+
+
+def lineage(book: str) -> list[str]:
+    """Return "a/b/c" as ["a", "a/b", "a/b/c"]."""
+    parts = book.split("/")
+    return ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
+
+
+def book_name(text: str) -> str:
+    return "/".join(part.strip() for part in text.split("/") if part.strip()) or DEFAULT_BOOK
+
+
+def require_book(name: str, known: Sequence[str], where: str) -> str:
+    if name not in known:
+        raise InputError(f"{where}: no book is named {quoted(name)}; {near_names(name, known)}")
+    return name
+
+
+def _held(snapshots: Sequence[Snapshot], day: date) -> tuple[Position, ...]:
+    count = bisect_right(snapshots, day, key=lambda snapshot: snapshot.start)
+    return snapshots[count - 1].positions if count else ()
