@@ -1,0 +1,1 @@
+"""The rolling engine, test statistics and the traffic light."""

@@ -1,0 +1,163 @@
+"""The rolling backtest. It alone pairs a forecast with the P&L that came after it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from datetime import date
+
+import numpy as np
+
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.errors import InputError, ShortHistoryError
+from varterm.models.base import Forecast, Model
+from varterm.portfolio.history import History, Outcomes
+from varterm.portfolio.scenarios import Scenarios
+
+_CELLS_PER_BLOCK = 250_000
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What is measured: VaR at `level` and ES at `es_level`, over `horizon` trading days."""
+
+    level: float = 0.99
+    es_level: float = 0.975
+    horizon: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Forecasts beside their outcomes, by P&L date. Each was struck at the close in `struck`."""
+
+    dates: Dates
+    struck: Dates
+    clean_pnl: Floats
+    model_pnl: Floats
+    supplied: Flags
+    var: Floats
+    es: Floats
+    es_at_level: Floats
+    clean_p: Floats
+    model_p: Floats
+
+    @property
+    def exceptions(self) -> Flags:
+        """A loss strictly greater than VaR; an equal one is no exception."""
+        return self.clean_pnl < -self.var
+
+    def take(self, rows: Flags | slice) -> "Track":
+        return Track(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rolled:
+    """The days that have both figures, and why each of the others has not."""
+
+    track: Track
+    missing: dict[date, str]
+    caveats: tuple[str, ...]
+
+
+def forecast_block(
+    model: Model, scenarios: Scenarios, horizon: int
+) -> tuple[Forecast, dict[int, str]]:
+    """Forecast from each close, and say which rows must be discarded."""
+    needed = model.history_needed(horizon)
+    if scenarios.history.min() < needed:
+        raise _too_short(model, needed, scenarios)
+    forecast = model.forecast(scenarios, horizon)
+    return forecast, {**forecast.failures(), **scenarios.faults(needed)}
+
+
+def roll(
+    model: Model,
+    history: History,
+    measure: Measure,
+    start: date | None = None,
+    end: date | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Rolled:
+    """Backtest on the P&L dates from `start` to `end`.
+
+    Beyond one day the periods do not overlap, since the tests assume independent outcomes.
+    """
+    blocks = list(_blocks(model, history, measure.horizon, start or date.min, end or date.max))
+    total, done = sum(len(rows) for _, _, rows in blocks), 0
+    tracks, missing, caveats = [], {}, set[str | None]()
+    for scenarios, outcomes, rows in blocks:
+        progress(done, total)
+        block = scenarios.take(rows)
+        forecast, failures = forecast_block(model, block, measure.horizon)
+        track = _score(forecast, block, outcomes, rows, measure)
+        for row in np.flatnonzero(np.isnan(track.clean_pnl)):
+            failures.setdefault(int(row), "a price is not positive, so there is no P&L")
+        missing.update({track.dates[row].item(): reason for row, reason in failures.items()})
+        tracks.append(track.take(~np.isin(np.arange(len(rows)), list(failures))))
+        caveats.update(map(forecast.caveat, (measure.level, measure.es_level)))
+        done += len(rows)
+    progress(done, total)
+    columns = ([getattr(track, column.name) for track in tracks] for column in fields(Track))
+    whole = Track(*map(np.concatenate, columns))
+    if not len(whole.dates):
+        raise InputError(f"no day could be tested: {missing[max(missing)]}")
+    return Rolled(whole, missing, tuple(sorted(filter(None, caveats))))
+
+
+def _blocks(
+    model: Model, history: History, horizon: int, start: date, end: date
+) -> Iterator[tuple[Scenarios, Outcomes, Ints]]:
+    needed = model.history_needed(horizon)
+    size = max(1, _CELLS_PER_BLOCK // (needed + horizon))
+    closes_before, found = 0, False
+    known: list[np.datetime64] = []
+    deepest: Scenarios | None = None
+    for scenarios, outcomes in history.periods(horizon):
+        # Counted from the book's first close, so neither the range nor the model moves a period.
+        begins_period = (closes_before + np.arange(len(outcomes.dates))) % horizon == 0
+        closes_before += len(outcomes.dates)
+        dates = outcomes.dates
+        known += list(dates[~np.isnat(dates)][[0, -1]]) if (~np.isnat(dates)).any() else []
+        wanted = begins_period & (dates >= np.datetime64(start)) & (dates <= np.datetime64(end))
+        if wanted.any():
+            deepest = scenarios.take(np.flatnonzero(wanted)[-1:])
+        rows = np.flatnonzero(wanted & (scenarios.history >= needed))
+        for first in range(0, len(rows), size):
+            found = True
+            yield scenarios, outcomes, rows[first : first + size]
+    if found:
+        return
+    if deepest is not None:
+        raise _too_short(model, needed, deepest)
+    if known:
+        raise ShortHistoryError(
+            f"no P&L falls in the range; it runs from {known[0]} to {known[-1]}, so choose "
+            "dates in there"
+        )
+    raise ShortHistoryError(
+        f"there is no {horizon}-day P&L yet; add prices from after the positions were opened"
+    )
+
+
+def _score(
+    forecast: Forecast, block: Scenarios, outcomes: Outcomes, rows: Ints, measure: Measure
+) -> Track:
+    clean_pnl, model_pnl = outcomes.clean_pnl[rows], outcomes.model_pnl[rows]
+    return Track(
+        dates=outcomes.dates[rows],
+        struck=block.dates,
+        clean_pnl=clean_pnl,
+        model_pnl=model_pnl,
+        supplied=outcomes.supplied[rows],
+        var=forecast.var(measure.level),
+        es=forecast.es(measure.es_level),
+        es_at_level=forecast.es(measure.level),
+        clean_p=forecast.p_value(clean_pnl),
+        model_p=np.where(np.isnan(model_pnl), np.nan, forecast.p_value(model_pnl)),
+    )
+
+
+def _too_short(model: Model, needed: int, scenarios: Scenarios) -> ShortHistoryError:
+    row = int(scenarios.history.argmin())
+    return ShortHistoryError(
+        f"too little history: {model.name} needs {needed:,} daily changes and there are "
+        f"{scenarios.history[row]:,} by {scenarios.dates[row]}; {scenarios.shortage()}"
+    )
