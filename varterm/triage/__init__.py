@@ -1,0 +1,1 @@
+"""The evidence on an exception, and the classifier that suggests its label."""

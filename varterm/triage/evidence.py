@@ -1,0 +1,75 @@
+"""What is known about one exception."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from typing import Any
+
+FORWARD_DAYS = 5
+# Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.
+_SAME_FIGURE = 1e-4
+
+
+class Label(StrEnum):
+    MARKET_MOVE = "market_move"
+    MODEL_ISSUE = "model_issue"
+
+    @property
+    def words(self) -> str:
+        return self.value.replace("_", " ")
+
+    @property
+    def opposite(self) -> "Label":
+        return Label.MODEL_ISSUE if self is Label.MARKET_MOVE else Label.MARKET_MOVE
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The figures of one exception. It is stored as JSON, so a new field needs a default."""
+
+    level: float
+    var: float
+    clean_pnl: float
+    clean_p: float
+    forward_p: tuple[float, ...]
+    model_pnl: float | None = None
+    model_p: float | None = None
+    es: float | None = None
+    es_level: float | None = None
+    currency: str | None = None
+    pnl_supplied: bool = False
+
+    @property
+    def unexplained_pnl(self) -> float | None:
+        return None if self.model_pnl is None else self.clean_pnl - self.model_pnl
+
+    @property
+    def loss_to_var(self) -> float | None:
+        return -self.clean_pnl / self.var if self.var > 0 else None
+
+    @property
+    def provisional(self) -> bool:
+        return len(self.forward_p) < FORWARD_DAYS
+
+    @property
+    def rule(self) -> Label | None:
+        """A market move if the model P&L also broke VaR; None if that P&L is unknown."""
+        if self.model_pnl is None:
+            return None
+        return Label.MARKET_MOVE if self.model_pnl < -self.var else Label.MODEL_ISSUE
+
+    def restates(self, earlier: "Evidence") -> bool:
+        """Whether a money figure differs. Figures that have only arrived since do not count."""
+        pairs = [(self.var, earlier.var), (self.clean_pnl, earlier.clean_pnl)]
+        if self.model_pnl is not None and earlier.model_pnl is not None:
+            pairs.append((self.model_pnl, earlier.model_pnl))
+        tolerance = _SAME_FIGURE * abs(earlier.clean_pnl)
+        return not all(math.isclose(new, old, abs_tol=tolerance) for new, old in pairs)
+
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Evidence":
+        return cls(**{**record, "forward_p": tuple(record["forward_p"])})

@@ -1,0 +1,148 @@
+"""Training: simulated examples and officers' decisions in, a calibrated classifier out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+
+import numpy as np
+from scipy.special import expit
+
+from varterm.arrays import Flags, Floats, Ints
+from varterm.triage.classifier import (
+    DECISION_WEIGHT,
+    SIMULATED_WEIGHT,
+    Classifier,
+    Svm,
+    squared_distances,
+)
+from varterm.triage.evidence import Evidence, Label
+from varterm.triage.features import features
+from varterm.triage.simulation import simulated_exceptions
+
+FOLDS = 10
+_GRID = tuple(product((0.02, 0.08, 0.3), (1.0, 10.0, 100.0)))
+"""Gamma and C, smoothest first."""
+_MOST_TUNING_ROWS = 250
+"""Of simulated rows and of decisions each, which keeps a retraining short however many there are."""
+
+
+@dataclass(frozen=True)
+class Example:
+    day: date
+    evidence: Evidence
+    label: Label
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    points: Floats
+    is_issue: Flags
+    weights: Floats
+    folds: Ints
+    is_decision: Flags
+
+    def thinned(self, most: int) -> "TrainingSet":
+        """Keep up to `most` evenly spread rows of each kind, which carry that kind's weight."""
+        weights = np.zeros(len(self.weights))
+        for kind in (np.flatnonzero(self.is_decision), np.flatnonzero(~self.is_decision)):
+            kept = kind[np.linspace(0, len(kind) - 1, min(most, len(kind))).astype(int)]
+            weights[kept] = self.weights[kept] * len(kind) / max(len(kept), 1)
+        rows = np.flatnonzero(weights)
+        return TrainingSet(
+            self.points[rows],
+            self.is_issue[rows],
+            weights[rows],
+            self.folds[rows],
+            self.is_decision[rows],
+        )
+
+
+def train(
+    decisions: Sequence[Example], progress: Callable[[int, int], None] = lambda done, total: None
+) -> Classifier:
+    total = 2 * len(_GRID)
+    steps = iter(range(total))
+
+    def fitted(with_model_p: bool) -> Svm:
+        data = training_set(decisions, with_model_p=with_model_p)
+        return tuned_svm(data, lambda: progress(next(steps), total))
+
+    classifier = Classifier(fitted(True), fitted(False), len(decisions))
+    progress(total, total)
+    return classifier
+
+
+def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> TrainingSet:
+    simulated = simulated_exceptions(with_model_p=with_model_p)
+    usable = [one for one in decisions if not with_model_p or one.evidence.model_p is not None]
+    labels = [item.rule for item in simulated] + [one.label for one in usable]
+    # Books break VaR together; split across folds, one would give the other's label away.
+    _, day_numbers = np.unique([one.day.toordinal() for one in usable], return_inverse=True)
+    is_decision = np.arange(len(labels)) >= len(simulated)
+    return TrainingSet(
+        features([*simulated, *(one.evidence for one in usable)], with_model_p=with_model_p),
+        np.array([label is Label.MODEL_ISSUE for label in labels]),
+        np.where(is_decision, DECISION_WEIGHT, SIMULATED_WEIGHT / len(simulated)),
+        np.concatenate([np.arange(len(simulated)), day_numbers]) % FOLDS,
+        is_decision,
+    )
+
+
+def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm:
+    """Choose C and gamma by cross-validated log loss, and calibrate on the held-out scores.
+
+    The label is read off the calibrated probability, so the two cannot disagree.
+    """
+    sample = data.thinned(_MOST_TUNING_ROWS)
+    distances = squared_distances(sample.points, sample.points)
+    trials = []
+    for gamma, c in _GRID:
+        step()
+        scores = held_out_scores(sample, np.exp(-gamma * distances), c)
+        trials.append((*_calibration(scores, sample), gamma, c))
+    _, slope, offset, gamma, c = min(trials)
+    # Rounded first, so that the stored numbers are exactly the ones that were fitted.
+    points = data.points.round(4)
+    kernel = np.exp(-gamma * squared_distances(points, points))
+    support, weights, bias = _solve(kernel, data.is_issue, data.weights, c)
+    return Svm(c, gamma, points[support], slope * weights, slope * bias + offset)
+
+
+def held_out_scores(data: TrainingSet, kernel: Floats, c: float) -> Floats:
+    scores = np.empty(len(kernel))
+    for fold in range(FOLDS):
+        held, rest = np.flatnonzero(data.folds == fold), np.flatnonzero(data.folds != fold)
+        support, weights, bias = _solve(
+            kernel[rest][:, rest], data.is_issue[rest], data.weights[rest], c
+        )
+        scores[held] = kernel[np.ix_(held, rest[support])] @ weights + bias
+    return scores
+
+
+def _solve(kernel: Floats, is_issue: Flags, weights: Floats, c: float) -> tuple[Ints, Floats, float]:
+    from sklearn import config_context
+    from sklearn.svm import SVC
+
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        svm = SVC(C=c, kernel="precomputed", tol=0.01).fit(kernel, is_issue, sample_weight=weights)
+    return svm.support_, svm.dual_coef_[0], float(svm.intercept_[0])
+
+
+def _calibration(scores: Floats, data: TrainingSet) -> tuple[float, float, float]:
+    """Fit Platt's sigmoid; return its log loss, slope and offset."""
+    from scipy.optimize import minimize
+
+    # Targets just short of 0 and 1 keep the slope finite when the classes separate.
+    margin = 1 / (len(scores) + 2)
+    targets = np.where(data.is_issue, 1 - margin, margin)
+    shares = data.weights / data.weights.sum()
+
+    def loss(line: Floats) -> tuple[float, Floats]:
+        odds = line[0] * scores + line[1]
+        errors = shares * (expit(odds) - targets)
+        value = shares @ (np.logaddexp(0, odds) - targets * odds)
+        return float(value), np.array([errors @ scores, errors.sum()])
+
+    best = minimize(loss, np.array([1.0, 0.0]), jac=True, method="BFGS")
+    return float(best.fun), float(best.x[0]), float(best.x[1])

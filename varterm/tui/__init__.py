@@ -1,0 +1,1 @@
+"""The terminal app: it draws and takes keys, and does no arithmetic."""

@@ -1,0 +1,1 @@
+"""The workspace folder: settings, positions and the SQLite store."""
