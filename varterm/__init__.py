@@ -1,3 +1,20 @@
 """VaR, ES, backtests and exception triage in the terminal."""
 
+from typing import TYPE_CHECKING
+
+from varterm.errors import DataWarning, InputError, VartermError
+
+if TYPE_CHECKING:
+    from varterm.api import BacktestResult, backtest, risk
+
 __version__ = "0.1.0"
+__all__ = ["BacktestResult", "DataWarning", "InputError", "VartermError", "backtest", "risk"]
+
+
+def __getattr__(name: str) -> object:
+    """Import pandas only when it is asked for, so that the command starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'varterm' has no attribute {name!r}")
+    from importlib import import_module
+
+    return getattr(import_module("varterm.api"), name)

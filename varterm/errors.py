@@ -21,6 +21,10 @@ class ShortHistoryError(InputError):
     """A model needs more days than the prices cover."""
 
 
+class NoPnlError(InputError):
+    """There is no P&L to test in the range, or none yet."""
+
+
 class ConflictError(InputError):
     """Somebody else changed the same thing first."""
 
@@ -31,3 +35,7 @@ class DownloadError(VartermError):
 
 class StorageError(VartermError):
     """A file or the database could not be written or opened."""
+
+
+class DataWarning(UserWarning):
+    """A figure was computed, but something about its data should be known."""

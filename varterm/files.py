@@ -59,7 +59,8 @@ def share_like(path: Path, model: Path) -> None:
     if model.is_file():
         mode = stat.S_IMODE(wanted.st_mode)
     elif wanted.st_mode & stat.S_IWGRP and not wanted.st_mode & stat.S_ISVTX:
-        mode = stat.S_IMODE(path.stat().st_mode) | stat.S_IRGRP | stat.S_IWGRP
+        own = stat.S_IMODE(path.stat().st_mode)
+        mode = own | (own & stat.S_IRWXU) >> 3
     else:
         return
     # Some file systems have no owners or modes, and Windows has no chown.

@@ -1,13 +1,13 @@
 """The rolling backtest. It alone pairs a forecast with the P&L that came after it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date
 
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
-from varterm.errors import InputError, ShortHistoryError
+from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
 from varterm.portfolio.history import History, Outcomes
 from varterm.portfolio.scenarios import Scenarios
@@ -33,6 +33,8 @@ class Track:
     clean_pnl: Floats
     model_pnl: Floats
     supplied: Flags
+    actual_pnl: Floats
+    reported_var: Floats
     var: Floats
     es: Floats
     es_at_level: Floats
@@ -43,6 +45,10 @@ class Track:
     def exceptions(self) -> Flags:
         """A loss strictly greater than VaR; an equal one is no exception."""
         return self.clean_pnl < -self.var
+
+    def as_reported(self) -> "Track":
+        """Put another engine's own VaR in place of ours on the days that have it."""
+        return replace(self, var=np.where(np.isnan(self.reported_var), self.var, self.reported_var))
 
     def take(self, rows: Flags | slice) -> "Track":
         return Track(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -80,16 +86,18 @@ def roll(
 
     Beyond one day the periods do not overlap, since the tests assume independent outcomes.
     """
-    blocks = list(_blocks(model, history, measure.horizon, start or date.min, end or date.max))
+    missing: dict[date, str] = {}
+    span = (start or date.min, end or date.max)
+    blocks = list(_blocks(model, history, measure.horizon, *span, too_early=missing))
     total, done = sum(len(rows) for _, _, rows in blocks), 0
-    tracks, missing, caveats = [], {}, set[str | None]()
+    tracks, caveats = [], set[str | None]()
     for scenarios, outcomes, rows in blocks:
         progress(done, total)
         block = scenarios.take(rows)
         forecast, failures = forecast_block(model, block, measure.horizon)
         track = _score(forecast, block, outcomes, rows, measure)
         for row in np.flatnonzero(np.isnan(track.clean_pnl)):
-            failures.setdefault(int(row), "a price is not positive, so there is no P&L")
+            failures.setdefault(int(row), outcomes.why_no_pnl)
         missing.update({track.dates[row].item(): reason for row, reason in failures.items()})
         tracks.append(track.take(~np.isin(np.arange(len(rows)), list(failures))))
         caveats.update(map(forecast.caveat, (measure.level, measure.es_level)))
@@ -99,11 +107,14 @@ def roll(
     whole = Track(*map(np.concatenate, columns))
     if not len(whole.dates):
         raise InputError(f"no day could be tested: {missing[max(missing)]}")
+    if start is None:  # The first window is then expected to go untested.
+        first = blocks[0][1].dates[blocks[0][2][0]].item()
+        missing = {day: reason for day, reason in missing.items() if day >= first}
     return Rolled(whole, missing, tuple(sorted(filter(None, caveats))))
 
 
 def _blocks(
-    model: Model, history: History, horizon: int, start: date, end: date
+    model: Model, history: History, horizon: int, start: date, end: date, too_early: dict[date, str]
 ) -> Iterator[tuple[Scenarios, Outcomes, Ints]]:
     needed = model.history_needed(horizon)
     size = max(1, _CELLS_PER_BLOCK // (needed + horizon))
@@ -120,6 +131,9 @@ def _blocks(
         if wanted.any():
             deepest = scenarios.take(np.flatnonzero(wanted)[-1:])
         rows = np.flatnonzero(wanted & (scenarios.history >= needed))
+        if short := dates[wanted & (scenarios.history < needed)].tolist():
+            reason = f"{model.name} needs {needed:,} earlier changes; {scenarios.shortage()}"
+            too_early.update(dict.fromkeys(short, reason))
         for first in range(0, len(rows), size):
             found = True
             yield scenarios, outcomes, rows[first : first + size]
@@ -128,13 +142,11 @@ def _blocks(
     if deepest is not None:
         raise _too_short(model, needed, deepest)
     if known:
-        raise ShortHistoryError(
+        raise NoPnlError(
             f"no P&L falls in the range; it runs from {known[0]} to {known[-1]}, so choose "
             "dates in there"
         )
-    raise ShortHistoryError(
-        f"there is no {horizon}-day P&L yet; add prices from after the positions were opened"
-    )
+    raise NoPnlError(f"there is no {horizon}-day P&L yet; it takes data from after the first close")
 
 
 def _score(
@@ -147,6 +159,8 @@ def _score(
         clean_pnl=clean_pnl,
         model_pnl=model_pnl,
         supplied=outcomes.supplied[rows],
+        actual_pnl=outcomes.actual_pnl[rows],
+        reported_var=outcomes.reported_var[rows],
         var=forecast.var(measure.level),
         es=forecast.es(measure.es_level),
         es_at_level=forecast.es(measure.level),

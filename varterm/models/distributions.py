@@ -86,5 +86,7 @@ class Normal(Forecast):
     def p_value(self, pnl: Floats) -> Floats:
         excess = pnl - self.mean
         # A perfect hedge has no spread, and any other outcome is then as unlikely as can be.
-        score = np.divide(excess, self.deviation, out=np.sign(excess) * 40, where=self.deviation > 0)
+        score = np.divide(
+            excess, self.deviation, out=np.sign(excess) * 40, where=self.deviation > 0
+        )
         return np.clip(ndtr(score), _SMALLEST_P_VALUE, 1 - _SMALLEST_P_VALUE)

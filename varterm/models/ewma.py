@@ -18,7 +18,9 @@ class Ewma(Model):
     name = "ewma"
     summary = "Volatility that weights recent days most, with a normal or an empirical tail"
 
-    decay: float = setting(0.94, "weight that the old variance keeps each day", bounds=(0.5, 0.9999))
+    decay: float = setting(
+        0.94, "weight that the old variance keeps each day", bounds=(0.5, 0.9999)
+    )
     tail: str = setting(
         "dist",
         "the normal distribution, or past moves rescaled to today's volatility",

@@ -24,6 +24,7 @@ class Choice:
 
     label: str
     model: Model
+    of_record: bool = False
 
 
 def configure(model: Model, values: Mapping[str, object]) -> Model:

@@ -1,7 +1,7 @@
 """Positions, and books of them through time."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
@@ -89,9 +89,11 @@ class Ledger:
     snapshots: Mapping[str, tuple[Snapshot, ...]]
 
     def names(self) -> list[str]:
-        """List the books, each before its sub-books, with parents that hold nothing themselves."""
-        names = {name for own in self.snapshots for name in lineage(own)}
-        return sorted(names, key=lambda name: name.casefold().split("/"))
+        return with_parents(self.snapshots)
+
+    def latest(self, name: str) -> tuple[Position, ...]:
+        """What a book itself holds now, without its sub-books."""
+        return _held(self.snapshots.get(name, ()), date.max)
 
     def book(self, name: str, currency: str | None) -> Book:
         parts = [own for owner, own in self.snapshots.items() if name in lineage(owner)]
@@ -107,6 +109,16 @@ def lineage(book: str) -> list[str]:
     """Return "a/b/c" as ["a", "a/b", "a/b/c"]."""
     parts = book.split("/")
     return ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
+
+
+def with_parents(books: Iterable[str]) -> list[str]:
+    """List the books, each before its sub-books, with parents that hold nothing themselves."""
+    names = {name for book in books for name in lineage(book)}
+    return sorted(names, key=lambda name: (name.casefold().split("/"), name))
+
+
+def children_of(book: str, books: Iterable[str]) -> list[str]:
+    return [name for name in books if name.rpartition("/")[0] == book]
 
 
 def book_name(text: str) -> str:

@@ -28,8 +28,11 @@ csv.field_size_limit(2**24)
 
 
 def read_table(path: Path, conventions: Conventions) -> Table:
-    source = str(path)
-    text = decode(read_bytes(path), source)
+    return parse_table(read_bytes(path), str(path), conventions)
+
+
+def parse_table(content: bytes, source: str, conventions: Conventions) -> Table:
+    text = decode(content, source)
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:

@@ -66,6 +66,10 @@ class Classifier:
         """The share of the training weight that is simulated."""
         return SIMULATED_WEIGHT / (SIMULATED_WEIGHT + DECISION_WEIGHT * self.decisions)
 
+    @property
+    def mostly_simulated(self) -> bool:
+        return self.simulated_share > 0.5
+
     def p_model_issue(self, items: Sequence[Evidence]) -> Floats:
         result = np.empty(len(items))
         for known, svm in ((True, self.with_model_p), (False, self.without_model_p)):

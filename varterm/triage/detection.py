@@ -1,6 +1,7 @@
 """From a backtest to the evidence on each of its exceptions."""
 
 from datetime import date
+from itertools import islice
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from varterm.backtesting.engine import Measure, Track
 from varterm.models.distributions import rank_p_value
 from varterm.portfolio.history import History
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
+
+# Some engines take days to add a move to their scenarios.
+_MOST_CLOSES = 30
 
 
 def find_exceptions(
@@ -26,6 +30,8 @@ def find_exceptions(
             es_level=measure.es_level,
             currency=history.currency,
             pnl_supplied=bool(track.supplied[row]),
+            actual_pnl=_known(track.actual_pnl[row]),
+            var_reported=bool(track.var[row] == track.reported_var[row]),
         )
         for row in np.flatnonzero(track.exceptions)
     }
@@ -36,19 +42,20 @@ def forward_p_values(history: History, day: np.datetime64, window: int) -> tuple
 
     The move is one of those scenarios, so it ties with itself.
     """
+    closes = (
+        scenarios.take(np.array([row]))
+        for scenarios in history.scenarios()
+        for row in range(int(np.searchsorted(scenarios.dates, day)), len(scenarios.dates))
+    )
     p_values: list[float] = []
-    for scenarios in history.scenarios():
-        first = int(np.searchsorted(scenarios.dates, day))
-        for row in range(first, len(scenarios.dates))[: FORWARD_DAYS - len(p_values)]:
-            close = scenarios.take(np.array([row]))
-            count = min(window, int(close.history[0]))
-            moved_on = close.move_dates(0, count)
-            if not count or day < moved_on[0] or close.faults(count):
-                return tuple(p_values)
+    for close in islice(closes, _MOST_CLOSES):
+        count = min(window, int(close.history[0]))
+        moved_on = close.move_dates(0, count)
+        if len(p_values) == FORWARD_DAYS or not count or day < moved_on[0] or close.faults(count):
+            break
+        if day <= moved_on[-1]:
             vector = close.pnl(count)[0]
             p_values.append(float(rank_p_value(vector, vector[np.searchsorted(moved_on, day)])))
-        if len(p_values) == FORWARD_DAYS:
-            break
     return tuple(p_values)
 
 

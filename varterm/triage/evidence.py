@@ -1,10 +1,9 @@
 """What is known about one exception."""
 
+import json
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 FORWARD_DAYS = 5
 # Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.
@@ -39,6 +38,8 @@ class Evidence:
     es_level: float | None = None
     currency: str | None = None
     pnl_supplied: bool = False
+    actual_pnl: float | None = None
+    var_reported: bool = False
 
     @property
     def unexplained_pnl(self) -> float | None:
@@ -67,9 +68,20 @@ class Evidence:
         tolerance = _SAME_FIGURE * abs(earlier.clean_pnl)
         return not all(math.isclose(new, old, abs_tol=tolerance) for new, old in pairs)
 
-    def to_record(self) -> dict[str, Any]:
-        return asdict(self)
+    def adds_to(self, earlier: "Evidence") -> bool:
+        """Whether anything but the rounding of the money figures is new."""
+        rounded = ("var", "clean_pnl", "model_pnl", "es")
+        return any(
+            value is not None and before is None if name in rounded else value != before
+            for (name, value), before in zip(
+                vars(self).items(), vars(earlier).values(), strict=True
+            )
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self), allow_nan=False)
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "Evidence":
+    def from_json(cls, text: str) -> "Evidence":
+        record = json.loads(text)
         return cls(**{**record, "forward_p": tuple(record["forward_p"])})

@@ -41,6 +41,8 @@ class TrainingSet:
     weights: Floats
     folds: Ints
     is_decision: Flags
+    is_served: Flags
+    """The decisions on exceptions of the kind for which this set's SVM makes suggestions."""
 
     def thinned(self, most: int) -> "TrainingSet":
         """Keep up to `most` evenly spread rows of each kind, which carry that kind's weight."""
@@ -55,6 +57,7 @@ class TrainingSet:
             weights[rows],
             self.folds[rows],
             self.is_decision[rows],
+            self.is_served[rows],
         )
 
 
@@ -80,12 +83,14 @@ def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> Trainin
     # Books break VaR together; split across folds, one would give the other's label away.
     _, day_numbers = np.unique([one.day.toordinal() for one in usable], return_inverse=True)
     is_decision = np.arange(len(labels)) >= len(simulated)
+    served = [(one.evidence.model_p is not None) == with_model_p for one in usable]
     return TrainingSet(
         features([*simulated, *(one.evidence for one in usable)], with_model_p=with_model_p),
         np.array([label is Label.MODEL_ISSUE for label in labels]),
         np.where(is_decision, DECISION_WEIGHT, SIMULATED_WEIGHT / len(simulated)),
         np.concatenate([np.arange(len(simulated)), day_numbers]) % FOLDS,
         is_decision,
+        np.array([False] * len(simulated) + served),
     )
 
 
@@ -100,7 +105,7 @@ def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm
     for gamma, c in _GRID:
         step()
         scores = held_out_scores(sample, np.exp(-gamma * distances), c)
-        trials.append((*_calibration(scores, sample), gamma, c))
+        trials.append((*calibration(scores, sample), gamma, c))
     _, slope, offset, gamma, c = min(trials)
     # Rounded first, so that the stored numbers are exactly the ones that were fitted.
     points = data.points.round(4)
@@ -120,7 +125,9 @@ def held_out_scores(data: TrainingSet, kernel: Floats, c: float) -> Floats:
     return scores
 
 
-def _solve(kernel: Floats, is_issue: Flags, weights: Floats, c: float) -> tuple[Ints, Floats, float]:
+def _solve(
+    kernel: Floats, is_issue: Flags, weights: Floats, c: float
+) -> tuple[Ints, Floats, float]:
     from sklearn import config_context
     from sklearn.svm import SVC
 
@@ -129,7 +136,7 @@ def _solve(kernel: Floats, is_issue: Flags, weights: Floats, c: float) -> tuple[
     return svm.support_, svm.dual_coef_[0], float(svm.intercept_[0])
 
 
-def _calibration(scores: Floats, data: TrainingSet) -> tuple[float, float, float]:
+def calibration(scores: Floats, data: TrainingSet) -> tuple[float, float, float]:
     """Fit Platt's sigmoid; return its log loss, slope and offset."""
     from scipy.optimize import minimize
 

@@ -1,0 +1,5 @@
+"""`python -m varterm`."""
+
+from varterm.cli.main import main
+
+main()

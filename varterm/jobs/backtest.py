@@ -1,0 +1,129 @@
+"""A rolling backtest of a book's models."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from varterm.backtesting.engine import Measure, Rolled, Track, roll
+from varterm.backtesting.summary import Summary, summarise
+from varterm.errors import InputError, VartermError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress, silent
+from varterm.jobs.question import Answer, Question, answer
+from varterm.models.registry import Choice
+from varterm.portfolio.history import History
+from varterm.portfolio.position_history import PositionHistory
+from varterm.text import counted, percent
+
+SERIES_COLUMNS = ("date", "book", "model", "pnl", "var", "es", "pit", "exception")
+_FIGURES = ("days", "exceptions", "expected", "zone", "green_share", "pinball", "fz0")
+_SAME_VAR = 0.02
+
+
+@dataclass(frozen=True)
+class Backtest:
+    book: str
+    currency: str
+    choice: Choice
+    measure: Measure
+    track: Track | None = None
+    summary: Summary | None = None
+    error: VartermError | None = None
+    warnings: tuple[str, ...] = ()
+
+    def to_record(self) -> dict[str, Any]:
+        figures = asdict(self.summary) if self.summary else {"tests": {}}
+        dates = self.track.dates.astype(str).tolist() if self.track else [None]
+        return {
+            "book": self.book,
+            "model": self.choice.label,
+            "level": self.measure.level,
+            **dict.fromkeys(_FIGURES),
+            **figures,
+            "status": "unavailable" if self.error else "ok",
+            "reason": self.error and str(self.error),
+            "start": dates[0],
+            "end": dates[-1],
+            "currency": self.currency,
+            "es_level": self.measure.es_level,
+            "horizon": self.measure.horizon,
+            "settings": self.choice.model.values(),
+        }
+
+    def series(self) -> Iterator[tuple[Any, ...]]:
+        """A row of SERIES_COLUMNS for each day tested."""
+        if (track := self.track) is not None:
+            columns = (track.clean_pnl, track.var, track.es, track.clean_p, track.exceptions)
+            for day, *figures in zip(
+                track.dates.tolist(), *(c.tolist() for c in columns), strict=True
+            ):
+                yield day, self.book, self.choice.label, *figures
+
+
+def run_backtests(
+    inputs: Inputs, question: Question, progress: Progress = silent
+) -> Answer[Backtest]:
+    def work(book: str) -> Iterator[Backtest]:
+        measure = question.measure(inputs, book)
+        for choice in question.choices(inputs, book):
+            yield backtest_of(inputs, book, choice, measure, question.start, question.end, progress)
+
+    return answer(inputs, question, work)
+
+
+def backtest_of(
+    inputs: Inputs,
+    book: str,
+    choice: Choice,
+    measure: Measure,
+    start: date | None = None,
+    end: date | None = None,
+    progress: Progress = silent,
+) -> Backtest:
+    history = inputs.history(book)
+    step = partial(progress, f"Backtesting {book}, {choice.label}")
+    try:
+        rolled = roll(choice.model, history, measure, start, end, step)
+    except InputError as error:
+        return Backtest(book, history.currency, choice, measure, error=error)
+    track, warnings = rolled.track, rolling_warnings(history, rolled, to_end=end is None)
+    if choice.of_record and measure.level == inputs.measure(book).level:
+        warnings += reported_var_warnings(track, measure.level)
+        track = track.as_reported()
+    summary = summarise(track, measure.level)
+    return Backtest(book, history.currency, choice, measure, track, summary, None, tuple(warnings))
+
+
+def rolling_warnings(history: History, rolled: Rolled, *, to_end: bool) -> list[str]:
+    track = rolled.track
+    warnings = [*history.warnings(track.struck[0], track.dates[-1], to_end=to_end), *rolled.caveats]
+    by_reason: dict[str, list[date]] = {}
+    for day, reason in sorted(rolled.missing.items()):
+        by_reason.setdefault(reason, []).append(day)
+    for reason, days in list(by_reason.items())[:3]:
+        warnings.append(f"{counted(len(days), 'day')} from {days[0]} not tested: {reason}")
+    if len(by_reason) > 3:
+        warnings.append(f"{counted(len(rolled.missing), 'day')} in all were not tested")
+    if isinstance(history, PositionHistory) and history.own_pnl and not track.supplied.all():
+        uncovered = track.dates[~track.supplied]
+        warnings.append(
+            f"the P&L file lacks {len(uncovered):,} of the {len(track.dates):,} days tested, the "
+            f"last being {uncovered[-1]}; their clean P&L is computed from prices"
+        )
+    return warnings
+
+
+def reported_var_warnings(track: Track, level: float) -> list[str]:
+    given = ~np.isnan(track.reported_var)
+    differs = given & (np.abs(track.reported_var - track.var) > _SAME_VAR * np.abs(track.var))
+    if not differs.any():
+        return []
+    return [
+        f"exceptions are against the feed's reported VaR, which on {differs.sum():,} of "
+        f"{given.sum():,} days is over 2% away from that of its vectors at {percent(level)}; "
+        "if that is a surprise, check the level and that each VaR is on the row of the P&L it forecast"
+    ]

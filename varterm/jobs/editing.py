@@ -1,0 +1,124 @@
+"""Edits to the books: a what-if until they are saved."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from varterm.errors import InputError, UnknownSymbolError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk import book_at
+from varterm.parsing import parse_number
+from varterm.portfolio.positions import (
+    ALWAYS,
+    Ledger,
+    Position,
+    Snapshot,
+    Unit,
+    book_name,
+    lineage,
+)
+from varterm.workspace.database import changing
+from varterm.workspace.folder import Workspace
+from varterm.workspace.positions_saving import Change, save_changes
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The books that differ from the saved ones: each one's own positions then and now."""
+
+    before: Mapping[str, tuple[Position, ...]] = field(default_factory=dict)
+    after: Mapping[str, tuple[Position, ...]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.after)
+
+    def touches(self, book: str) -> bool:
+        return any(book in lineage(edited) for edited in self.after)
+
+    def symbols(self) -> tuple[str, ...]:
+        return _symbols(position for held in self.after.values() for position in held)
+
+    def replacing(self, ledger: Ledger, old: Position | None, new: Position | None) -> "Draft":
+        """Add (no `old`), change, or delete (no `new`) a position."""
+        before, after = dict(self.before), dict(self.after)
+        for book in {position.book for position in (old, new) if position}:
+            held = list(after.get(book, before.setdefault(book, ledger.latest(book))))
+            place = held.index(old) if old is not None and old in held else len(held)
+            held[place : place + 1] = [new] if new and new.size and new.book == book else []
+            after[book] = tuple(held)
+            if after[book] == before[book]:
+                del before[book], after[book]
+        return Draft(before, after)
+
+    def applied(self, inputs: Inputs) -> Inputs:
+        """Inputs in which every book has always held what it would hold after saving."""
+        held = {book: inputs.ledger.latest(book) for book in inputs.ledger.snapshots}
+        ledger = {book: (Snapshot(ALWAYS, own),) for book, own in {**held, **self.after}.items()}
+        return replace(inputs, ledger=Ledger(ledger), own_pnl={})
+
+
+def typed_position(
+    inputs: Inputs, fields: Mapping[str, str], *, may_download: bool, old: Position | None = None
+) -> Position:
+    """Check a form's symbol, size, unit, proxy and book."""
+    book, size_text = book_name(fields["book"]), fields["size"].strip()
+    if inputs.feeds and lineage(book)[0] in inputs.feeds.names:
+        raise InputError(f"book: {book} belongs to a feed, which has no positions; name another")
+    unit = Unit.WEIGHT if size_text.endswith("%") else Unit(fields["unit"])
+    size = parse_number(size_text.removesuffix("%"), "size") / (100 if unit is Unit.WEIGHT else 1)
+    base = inputs.settings.book(book).value if unit is Unit.WEIGHT else None
+    if unit is Unit.WEIGHT and base is None:
+        raise InputError(f'size: a weight needs value under [books."{book}"] in varterm.toml')
+
+    def spelling(name: str, needs_prices: bool) -> str:
+        text = fields[name].strip()
+        if not text or (old is not None and text == getattr(old, name)):
+            return text
+        if (series := inputs.market.find(text)) is not None:
+            return series.name
+        if needs_prices and not may_download:
+            inputs.market.require(text, name)
+        return text.upper()
+
+    proxy = spelling("proxy", needs_prices=True) or None
+    symbol = spelling("symbol", needs_prices=proxy is None or unit is Unit.QUANTITY)
+    currency = old.currency if old is not None and old.symbol == symbol else None
+    return Position(symbol, size, unit, book, proxy, currency, base, where="position")
+
+
+def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
+    """Write the edits, and return the close from which they apply; None for a book with no past."""
+    edited = draft.applied(inputs)
+    changes = {}
+    for book, after in draft.after.items():
+        if after:
+            book_at(edited, book)  # What cannot be valued would stop the nightly batch.
+        start = _start(inputs, book, (*draft.before[book], *after))
+        changes[book] = Change(draft.before[book], after, start)
+    settings = inputs.settings
+    with changing(workspace):  # The database's lock keeps two savers apart.
+        save_changes(
+            workspace.positions_path,
+            changes,
+            settings.conventions,
+            lambda book: settings.book(book).value,
+        )
+    latest = max(change.start for change in changes.values())
+    return None if latest == ALWAYS else latest
+
+
+def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
+    """The latest close of anything involved, so that no P&L already known can change."""
+    top = lineage(book)[0]
+    closes = [ALWAYS]
+    if top in inputs.ledger.names():
+        for symbol in _symbols([*positions, *inputs.book(top).held()]):
+            with suppress(UnknownSymbolError):
+                closes.append(inputs.market.require(symbol, book).dates[-1].item())
+    return max(closes)
+
+
+def _symbols(positions: Iterable[Position]) -> tuple[str, ...]:
+    names = (name for position in positions for name in (position.symbol, position.proxy) if name)
+    return tuple(dict.fromkeys(names))

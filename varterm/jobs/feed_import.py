@@ -1,0 +1,109 @@
+"""Importing a feed: everything is read and checked first, then stored in one transaction."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from varterm.errors import InputError, NoPnlError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress, silent
+from varterm.portfolio.basket import DEFAULT_CURRENCY
+from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
+from varterm.portfolio.feed_checks import shift_warnings
+from varterm.portfolio.positions import DEFAULT_BOOK, lineage, with_parents
+from varterm.tables.reader import read_table
+from varterm.tables.table import Table
+from varterm.text import counted, listed
+from varterm.workspace import feed_store, log
+from varterm.workspace.database import changing
+from varterm.workspace.feed_files import check_currencies, read_daily_pnl, read_vectors
+from varterm.workspace.folder import Workspace
+
+
+@dataclass(frozen=True)
+class FeedFiles:
+    """`book` is for rows that name none."""
+
+    vectors: Path | None = None
+    pnl: Path | None = None
+    oldest_first: bool = False
+    book: str = DEFAULT_BOOK
+
+
+@dataclass
+class FeedImport:
+    """How many rows were new, changed or unchanged, and each book's first date in the files."""
+
+    vectors: Counter[str] = field(default_factory=Counter)
+    pnl: Counter[str] = field(default_factory=Counter)
+    since: dict[str, np.datetime64] = field(default_factory=dict)
+
+    @property
+    def books(self) -> list[str]:
+        return with_parents(self.since)
+
+    def describe(self) -> str:
+        parts = [
+            f"{counted(counts.total(), noun)} ({counts['new']:,} new, {counts['changed']:,} changed)"
+            for noun, counts in (("vector", self.vectors), ("P&L row", self.pnl))
+            if counts
+        ]
+        return f"{' and '.join(parts)} for {listed(sorted(self.since))}"
+
+
+def import_feed(
+    workspace: Workspace, inputs: Inputs, files: FeedFiles, progress: Progress = silent
+) -> FeedImport:
+    workspace.require_writable()
+
+    def table_at(path: Path, step: int) -> Table:
+        progress("Importing", step, 3)
+        table = read_table(path, inputs.settings.conventions)
+        currency_of = inputs.settings.book
+        check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
+        return table
+
+    daily: dict[str, DailyPnl] = {}
+    vectors: dict[str, Vectors] = {}
+    if files.pnl:
+        daily = read_daily_pnl(table_at(files.pnl, 0), files.book)
+    if files.vectors:
+        vectors = read_vectors(
+            table_at(files.vectors, 1), files.book, oldest_first=files.oldest_first
+        )
+    for book in (*vectors, *daily):
+        if (top := lineage(book)[0]) in inputs.ledger.names():
+            raise InputError(
+                f"{files.vectors or files.pnl}: {top} is already a book of positions in "
+                f"{inputs.source}; rename one of them (its own clean P&L goes in pnl.csv)"
+            )
+    progress("Importing", 2, 3)
+    done = FeedImport()
+    with changing(workspace) as db:
+        revision = feed_store.feed_revision(db)
+        for book, rows in daily.items():
+            done.pnl += feed_store.store_pnl(db, book, rows)
+            done.since[book] = rows.dates[0]
+        for book, struck in vectors.items():
+            done.vectors += feed_store.store_vectors(db, book, struck)
+            done.since[book] = min(struck.closes[0], done.since.get(book, struck.closes[0]))
+        if feed_store.feed_revision(db) != revision:
+            log.append(db, log.Action.IMPORT_FEED, note=done.describe())
+    progress("Importing", 3, 3)
+    return done
+
+
+def import_warnings(inputs: Inputs, done: FeedImport) -> list[str]:
+    """Check what was imported together with what was there, so that single days are judged too."""
+    books_by_warning: dict[str, list[str]] = {}
+    for book, since in done.since.items():
+        try:
+            history = inputs.history(book)
+        except NoPnlError:
+            continue  # Filing says so.
+        if isinstance(history, FeedHistory):
+            for warning in shift_warnings(history, since):
+                books_by_warning.setdefault(warning, []).append(book)
+    return [f"{listed(books)}: {warning}" for warning, books in books_by_warning.items()]

@@ -1,0 +1,59 @@
+"""Filtering and sorting the inbox."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from varterm.jobs.inbox import Item
+from varterm.portfolio.positions import lineage
+from varterm.text import percent
+
+ORDERS: dict[str, Callable[[Item], float]] = {
+    "newest": lambda item: -item.filed.date.toordinal(),
+    "oldest": lambda item: item.filed.date.toordinal(),
+    "largest": lambda item: item.filed.evidence.clean_pnl,
+    "least-certain": lambda item: item.suggestion.confidence,
+}
+
+
+@dataclass(frozen=True)
+class Query:
+    """Every word of `words` must be in an item; a leading - means that it must not."""
+
+    everything: bool = False
+    words: str = ""
+    order: str = "newest"
+    books: tuple[str, ...] = ()
+
+    def select(self, items: Iterable[Item]) -> list[Item]:
+        key = ORDERS[self.order]
+        return sorted(
+            filter(self.admits, items),
+            key=lambda item: (key(item), item.filed.book, item.filed.id),
+        )
+
+    def admits(self, item: Item) -> bool:
+        if not (self.everything or item.is_open):
+            return False
+        if self.books and not set(self.books) & set(lineage(item.filed.book)):
+            return False
+        text = _searchable(item) if self.words else ""
+        return all(
+            word[1:] not in text if word.startswith("-") and len(word) > 1 else word in text
+            for word in self.words.casefold().split()
+        )
+
+
+def _searchable(item: Item) -> str:
+    filed, decision = item.filed, item.filed.decision
+    parts = (
+        f"#{filed.id}",
+        filed.book,
+        filed.date.isoformat(),
+        percent(filed.evidence.level),
+        filed.status.value,
+        (filed.label or item.suggestion.label).value,
+        "provisional" if filed.evidence.provisional else None,
+        "restated" if filed.restated else None,
+        *((decision.user, decision.reason, decision.note) if decision else ()),
+    )
+    return " ".join(filter(None, parts)).casefold()

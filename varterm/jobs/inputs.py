@@ -1,0 +1,75 @@
+"""Everything that the arithmetic needs, read once: books, prices, P&L, feeds and settings."""
+
+from dataclasses import dataclass, field
+
+from varterm.backtesting.engine import Measure
+from varterm.errors import InputError
+from varterm.jobs.feeds import Feeds
+from varterm.market.series import Market, Series
+from varterm.models.registry import Choice, parse_model
+from varterm.portfolio.basket import DEFAULT_CURRENCY
+from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.position_history import PositionHistory, build_history
+from varterm.portfolio.positions import Book, Ledger, lineage, require_book, with_parents
+from varterm.workspace.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`stamp` identifies the state of the workspace's files that these were read from."""
+
+    ledger: Ledger
+    market: Market
+    settings: Settings = field(default_factory=Settings)
+    own_pnl: dict[str, Series] = field(default_factory=dict)
+    feeds: Feeds | None = None
+    warnings: tuple[str, ...] = ()
+    source: str = "holdings"
+    stamp: object = None
+    _histories: dict[str, PositionHistory | FeedHistory] = field(default_factory=dict, init=False)
+
+    def books(self) -> list[str]:
+        return with_parents([*self.ledger.snapshots, *(self.feeds.imported if self.feeds else ())])
+
+    def chosen_books(self, names: tuple[str, ...] = ()) -> list[str]:
+        """The named books, or all of them; there must be one."""
+        known = self.books()
+        if not known:
+            raise InputError(f"{self.source}: the book is empty; add a position, or import a feed")
+        return [require_book(name, known, "--book") for name in dict.fromkeys(names)] or known
+
+    def is_feed(self, name: str) -> bool:
+        if self.feeds is None or name not in self.feeds.names:
+            return False
+        if (top := lineage(name)[0]) in self.ledger.names():
+            raise InputError(
+                f"{top} names both a feed and a book in {self.source}; rename the one in the file"
+            )
+        return True
+
+    def book(self, name: str) -> Book:
+        return self.ledger.book(name, self.settings.book(name).currency)
+
+    def history(self, name: str) -> PositionHistory | FeedHistory:
+        if name not in self._histories:
+            if self.feeds is not None and self.is_feed(name):
+                currency = self.settings.book(name).currency or DEFAULT_CURRENCY
+                self._histories[name] = self.feeds.history(name, currency)
+            else:
+                self._histories[name] = build_history(self.book(name), self.market, self.own_pnl)
+        return self._histories[name]
+
+    def default_window(self, name: str) -> int | None:
+        """A feed's engine used its whole vector, so that is its books' window."""
+        history = self.history(name) if self.is_feed(name) else None
+        return history.vectors.window() if isinstance(history, FeedHistory) else None
+
+    def record(self, name: str) -> Choice:
+        spec = self.settings.book(name).model
+        return Choice(spec, parse_model(spec, self.default_window(name)), of_record=True)
+
+    def measure(
+        self, name: str, level: float | None = None, es_level: float | None = None, horizon: int = 1
+    ) -> Measure:
+        own = self.settings.book(name)
+        return Measure(level or own.level, es_level or own.es_level, horizon)

@@ -1,0 +1,158 @@
+"""From a workspace, or from arguments that name a portfolio, to inputs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from varterm.errors import InputError
+from varterm.jobs.feeds import Feeds
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress, silent
+from varterm.market import yahoo
+from varterm.market.price_files import price_files, read_prices
+from varterm.market.series import Market
+from varterm.parsing import parse_number
+from varterm.portfolio.positions import (
+    ALWAYS,
+    DEFAULT_BOOK,
+    Ledger,
+    Position,
+    Snapshot,
+    Unit,
+)
+from varterm.tables.reader import read_table
+from varterm.tables.table import Conventions
+from varterm.text import quoted
+from varterm.workspace.folder import Workspace
+from varterm.workspace.pnl_file import read_clean_pnl
+from varterm.workspace.positions_file import build_ledger, read_rows, vanishing_warnings
+from varterm.workspace.settings import Settings, read_settings
+
+_DEFAULT_CACHE_MINUTES = 15
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What the user named in place of the workspace's own. `refresh` ignores Yahoo's cache."""
+
+    holdings: tuple[str, ...] = ()
+    positions: Path | None = None
+    prices: tuple[Path, ...] = ()
+    pnl: Path | None = None
+    value: float | None = None
+    currency: str | None = None
+    conventions: Conventions = field(default_factory=Conventions)
+    offline: bool = False
+    refresh: bool = False
+    more_symbols: tuple[str, ...] = ()
+
+    @property
+    def names_a_portfolio(self) -> bool:
+        return bool(self.holdings) or self.positions is not None
+
+
+def load(workspace: Workspace | None, sources: Sources, progress: Progress = silent) -> Inputs:
+    stamp = workspace.files_stamp() if workspace else None
+    settings = load_settings(workspace, sources)
+    own = None if sources.names_a_portfolio else workspace
+    positions_path = sources.positions or (own.positions_path if own else None)
+    ledger, warnings = _ledger(sources, positions_path, settings)
+    pnl_path = sources.pnl or (own.pnl_path if own and own.pnl_path.exists() else None)
+    symbols = [name for book in ledger.snapshots for name in ledger.book(book, None).symbols()]
+    market, notices = _market(
+        workspace, sources, settings, [*symbols, *sources.more_symbols], progress
+    )
+    return Inputs(
+        ledger,
+        market,
+        settings,
+        read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
+        if pnl_path
+        else {},
+        Feeds.of(own) if own else None,
+        (*warnings, *notices),
+        str(positions_path or "holdings"),
+        stamp,
+    )
+
+
+def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
+    """Read the workspace's settings; what an argument says wins for every book."""
+    settings = read_settings(workspace.settings_path) if workspace else Settings()
+    given = {"value": sources.value, "currency": sources.currency}
+    overrides = {key: value for key, value in given.items() if value is not None}
+    books = {} if sources.names_a_portfolio else settings.books
+    return replace(
+        settings,
+        defaults=replace(settings.defaults, **overrides),  # type: ignore[arg-type]
+        books={name: {**own, **overrides} for name, own in books.items()},
+        conventions=Conventions(
+            sources.conventions.decimal or settings.conventions.decimal,
+            sources.conventions.date_order or settings.conventions.date_order,
+        ),
+    )
+
+
+def parse_holding(holding: str, value: float | None) -> Position:
+    """Read BA=100 or BA=60%. The last = counts, as Yahoo has symbols such as CL=F."""
+    symbol, equals, size = (part.strip() for part in holding.rpartition("="))
+    if not equals:
+        raise InputError(f"holdings: {quoted(holding)} has no size; write BA=100 or BA=60%")
+    number = parse_number(size.removesuffix("%"), f"holdings: the size of {symbol}")
+    if size.endswith("%"):
+        return Position(symbol, number / 100, Unit.WEIGHT, weight_base=value)
+    return Position(symbol, number)
+
+
+def undated_ledger(positions: Iterable[Position]) -> Ledger:
+    return Ledger({DEFAULT_BOOK: (Snapshot(ALWAYS, tuple(one for one in positions if one.size)),)})
+
+
+def _ledger(sources: Sources, path: Path | None, settings: Settings) -> tuple[Ledger, list[str]]:
+    if sources.holdings and sources.positions:
+        raise InputError("both holdings and --positions were given; use one of them")
+    warnings = []
+    if path is None:
+        positions = [parse_holding(holding, sources.value) for holding in sources.holdings]
+        ledger = undated_ledger(positions)
+    elif sources.positions is None and not path.exists():
+        return Ledger({}), []
+    else:
+        table = read_table(path, settings.conventions)
+        rows = read_rows(table, lambda book: settings.book(book).value)
+        positions, ledger = [row.position for row in rows], build_ledger(rows)
+        warnings = vanishing_warnings(rows, table.source)
+    if sources.value is not None and not any(one.unit is Unit.WEIGHT for one in positions):
+        raise InputError(
+            "--value is what weights are shares of, and no position is a weight; "
+            "write them like BA=60%, or leave --value out"
+        )
+    return ledger, warnings
+
+
+def _market(
+    workspace: Workspace | None,
+    sources: Sources,
+    settings: Settings,
+    symbols: Sequence[str],
+    progress: Progress,
+) -> tuple[Market, list[str]]:
+    if sources.prices:
+        series = read_prices(sources.prices, settings.conventions)
+        return Market(series, advice="add a file that has it with --prices"), []
+    files = price_files(workspace.market_path) if workspace else []
+    advice = f"add its prices to {workspace.market_path}" if workspace else "pass --prices FILE"
+    local = Market(read_prices(files, settings.conventions), advice=advice)
+    if not settings.yahoo:
+        return local, []
+    minutes = 0 if sources.refresh else settings.refresh_minutes or _DEFAULT_CACHE_MINUTES
+    downloads = yahoo.fetch(
+        [symbol for symbol in dict.fromkeys(symbols) if local.find(symbol) is None],
+        max_age_seconds=60 * minutes,
+        offline=sources.offline,
+        progress=progress,
+    )
+    if sources.offline or yahoo.network_forbidden():
+        advice += " (Yahoo is not asked when offline)"
+    series = {**local.series, **downloads.series}
+    return Market(series, downloads.failures, advice), downloads.warnings

@@ -1,0 +1,167 @@
+"""The history of a book of positions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints
+from varterm.errors import InputError
+from varterm.market.series import Market, Series
+from varterm.portfolio.basket import Basket, Pricing
+from varterm.portfolio.checks import calendar_warnings, ending_warnings
+from varterm.portfolio.history import Outcomes
+from varterm.portfolio.positions import Book, Snapshot, lineage
+from varterm.portfolio.scenarios import PositionScenarios, Scenarios
+from varterm.portfolio.valuation import no_common_day
+
+_NEVER = np.datetime64(date.max)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive closes at which a book holds the same series, and so keeps one calendar.
+
+    Each stretch has its own, so that what is bought later cannot change an earlier figure.
+    """
+
+    basket: Basket
+    scenarios: PositionScenarios
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PositionHistory:
+    book: str
+    currency: str
+    stretches: tuple[Stretch, ...]
+    own_pnl: Mapping[str, Series]
+    pricing_warnings: tuple[str, ...]
+
+    def scenarios(self) -> list[Scenarios]:
+        return [stretch.scenarios for stretch in self.stretches]
+
+    def periods(self, horizon: int) -> Iterator[tuple[Scenarios, Outcomes]]:
+        for stretch in self.stretches:
+            yield stretch.scenarios, self._outcomes(stretch, horizon)
+
+    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
+        spans = []
+        for stretch in self.stretches:
+            basket, steps = stretch.basket, stretch.scenarios.steps
+            steps = np.arange(steps[0], min(steps[-1] + 2, len(basket.calendar)))
+            steps = steps[(basket.dates[steps] >= first) & (basket.dates[steps] <= last)]
+            if len(steps):
+                spans.append((basket, steps))
+        warnings = [*self.pricing_warnings, *calendar_warnings(spans)]
+        for basket, steps in spans:
+            cut_short = steps[-1] == len(basket.calendar) - 1
+            if cut_short and (to_end or basket.dates[-1] < last):
+                warnings += ending_warnings(basket, len(basket.grid.dates) - 1)
+        return warnings
+
+    def _outcomes(self, stretch: Stretch, horizon: int) -> Outcomes:
+        basket, scenarios = stretch.basket, stretch.scenarios
+        starts = scenarios.steps
+        known = starts + horizon < len(basket.calendar)
+        ends = np.where(known, starts + horizon, starts)
+        factor_moves = scenarios.moves(starts, ends, scenarios.factors)
+        model_pnl = np.einsum("df,df->d", factor_moves, scenarios.exposures)
+        own_moves = scenarios.moves(starts, ends, basket.own)
+        seen_moves = factor_moves[:, np.searchsorted(scenarios.factors, basket.seen)]
+        # Built on model P&L, so that a book without proxies has exactly nothing unexplained.
+        clean_pnl = model_pnl + (stretch.values * (own_moves - seen_moves)).sum(axis=1)
+        clean_pnl, supplied = self._with_own_pnl(
+            basket, starts, ends, clean_pnl, stretch.values * own_moves
+        )
+        dates = np.where(known, basket.dates[ends], np.datetime64("NaT"))
+        absent = np.full(len(dates), np.nan)
+        why_no_pnl = "a price is not positive, so there is no P&L"
+        return Outcomes(dates, clean_pnl, model_pnl, supplied & known, absent, absent, why_no_pnl)
+
+    def _with_own_pnl(
+        self, basket: Basket, starts: Ints, ends: Ints, computed: Floats, by_position: Floats
+    ) -> tuple[Floats, Flags]:
+        """Let the user's figure for this book, or else for its sub-books, replace ours."""
+        clean_pnl = computed.copy()
+        replaced = np.zeros(by_position.shape, dtype=bool)
+        for name in sorted(self.own_pnl, key=len):
+            inside = np.array([name in lineage(one.book) for one in basket.positions])
+            if self.book not in lineage(name) or not inside.any():
+                continue
+            own = _sum_between(self.own_pnl[name], basket.dates, starts, ends)
+            use = ~np.isnan(own) & ~replaced[:, inside].any(axis=1)
+            if name == self.book:
+                clean_pnl[use] = own[use]
+            else:
+                clean_pnl[use] += own[use] - by_position[np.ix_(use, inside)].sum(axis=1)
+            replaced[np.ix_(use, inside)] = True
+        return clean_pnl, replaced.any(axis=1)
+
+
+def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> PositionHistory:
+    positions = [position for snapshot in book.snapshots for position in snapshot.positions]
+    if not positions:
+        raise InputError(f"{book.name}: the book is empty; add a position")
+    pricing = Pricing(book, positions, market)
+    runs = [list(run) for _, run in groupby(book.snapshots, key=_series_held)]
+    baskets = [pricing.basket(run[0].positions) if run[0].positions else None for run in runs]
+    openings = [_opening(run[0], basket) for run, basket in zip(runs, baskets, strict=True)]
+    stretches = []
+    paid_until = np.datetime64(date.min)
+    for index, (run, basket) in enumerate(zip(runs, baskets, strict=True)):
+        if basket is None:
+            continue
+        closing = min(openings[index + 1 :], default=_NEVER)
+        first, stop = np.searchsorted(basket.dates, [max(openings[index], paid_until), closing])
+        steps = np.arange(max(first, basket.first_step), stop)
+        if len(steps):
+            stretches.append(_stretch(run, basket, steps))
+            paid_until = basket.dates[min(stop, len(basket.dates) - 1)]
+    if not stretches:
+        last = next(basket for basket in reversed(baskets) if basket is not None)
+        if len(last.dates) <= last.first_step:
+            raise no_common_day(book, last)
+        raise InputError(
+            f"{book.name}: no close falls on a day with positions, since prices end on "
+            f"{last.dates[-1]}; add newer prices, or remove the dates to hold them throughout"
+        )
+    relevant = {name: pnl for name, pnl in own_pnl.items() if book.name in lineage(name)}
+    return PositionHistory(
+        book.name, pricing.currency, tuple(stretches), relevant, tuple(pricing.warnings)
+    )
+
+
+def _series_held(snapshot: Snapshot) -> list[tuple[object, ...]]:
+    return [(one.symbol, one.proxy, one.unit, one.book) for one in snapshot.positions]
+
+
+def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
+    """A snapshot dated on a holiday takes effect at its next close."""
+    start = np.datetime64(snapshot.start)
+    if basket is None:
+        return start
+    following = basket.dates[np.searchsorted(basket.dates, start) :]
+    is_holiday = len(following) and following[0] - start <= np.timedelta64(7, "D")
+    return following[0] if is_holiday else start  # type: ignore[no-any-return]
+
+
+def _stretch(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> Stretch:
+    starts = np.array([snapshot.start for snapshot in run], dtype=DAY)
+    amounts = np.array([[one.amount for one in snapshot.positions] for snapshot in run])
+    in_force = np.searchsorted(starts, basket.dates[steps], side="right") - 1
+    values = basket.values(steps, amounts[in_force])
+    return Stretch(basket, basket.scenarios(steps, values), values)
+
+
+def _sum_between(pnl: Series, calendar: Dates, starts: Ints, ends: Ints) -> Floats:
+    """Add up daily P&L after each start up to its end; NaN unless each calendar day has one."""
+    covered = np.cumsum(np.isin(calendar, pnl.dates))
+    complete = (covered[ends] - covered[starts] == ends - starts) & (ends > starts)
+    lows, highs = (np.searchsorted(pnl.dates, calendar[at], side="right") for at in (starts, ends))
+    sums = np.full(len(starts), np.nan)
+    for row in np.flatnonzero(complete):
+        sums[row] = pnl.values[lows[row] : highs[row]].sum()
+    return sums

@@ -1,0 +1,27 @@
+"""An exception's age: management hears within three working days, and the analysis takes a month."""
+
+import calendar
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+_WORKING_DAYS_TO_NOTIFY = 3
+
+
+@dataclass(frozen=True)
+class Deadlines:
+    """Working days are Monday to Friday; ignoring holidays can only make a deadline early."""
+
+    age_days: int
+    notify_by: date
+    analysis_due: date
+    overdue: str | None
+
+
+def deadlines(day: date, today: date) -> Deadlines:
+    notify_by = np.busday_offset(day, _WORKING_DAYS_TO_NOTIFY, roll="backward").item()
+    year, month = day.year + day.month // 12, day.month % 12 + 1
+    analysis_due = date(year, month, min(day.day, calendar.monthrange(year, month)[1]))
+    overdue = "analysis" if today > analysis_due else "notice" if today > notify_by else None
+    return Deadlines((today - day).days, notify_by, analysis_due, overdue)

@@ -1,0 +1,142 @@
+"""A book's P&L taken apart, by position or by sub-book: on the day, and over the days before."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from varterm.arrays import Floats
+from varterm.models.distributions import rank_p_value
+from varterm.portfolio.position_history import PositionHistory
+from varterm.triage.attribution import Attribution, attribute
+from varterm.triage.recent import Recent
+
+REST = "(rest)"
+"""What the parts leave over: a parent's own positions, or the difference to a P&L file."""
+_FEWEST_MOVES = 20
+
+
+class Estimate(StrEnum):
+    """How a model P&L that the feed does not give is estimated."""
+
+    FORWARD = "forward"
+    IMPLIED = "implied"
+
+
+@dataclass(frozen=True)
+class Driver:
+    """`p_value` ranks the part's P&L among its own scenarios, and `sigmas` is it over their spread."""
+
+    name: str
+    clean_pnl: float
+    unexplained_pnl: float | None
+    p_value: float | None
+    sigmas: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """Days by parts, the exception last. `scenarios` holds each part's for that day."""
+
+    kind: str
+    names: tuple[str, ...]
+    clean_pnl: Floats
+    model_pnl: Floats
+    scenarios: Mapping[str, Floats]
+    total_clean_pnl: Floats
+    total_model_pnl: Floats
+    estimate: Estimate | None = None
+
+    def drivers(self) -> list[Driver]:
+        """The parts that had P&L on the day, worst first."""
+        found = [
+            _driver(name, clean, model, self.scenarios.get(name))
+            for name, clean, model in zip(
+                self.names, self.clean_pnl[-1], self.model_pnl[-1], strict=True
+            )
+            if clean or model
+        ]
+        rest = self.total_clean_pnl[-1] - self.clean_pnl[-1].sum()
+        if abs(rest) > 1e-4 * abs(self.total_clean_pnl[-1]):
+            rest_model = self.total_model_pnl[-1] - self.model_pnl[-1].sum()
+            found.append(_driver(REST, rest, rest_model, None))
+        return sorted(found, key=lambda driver: driver.clean_pnl)
+
+    def attributions(self) -> dict[str, Attribution | str]:
+        """Attribute each kind of P&L over the days before the exception."""
+        targets = {
+            "clean": (self.total_clean_pnl, self.clean_pnl),
+            "model": (self.total_model_pnl, self.model_pnl),
+            "unexplained": (
+                self.total_clean_pnl - self.total_model_pnl,
+                self.clean_pnl - self.model_pnl,
+            ),
+        }
+        return {
+            target: attribute(total[:-1], parts[:-1], self.names)
+            for target, (total, parts) in targets.items()
+        }
+
+
+def by_sub_book(parent: Recent, children: Mapping[str, Recent], estimate: Estimate) -> Breakdown:
+    aligned = [child.on(parent.dates) for child in children.values()]
+    known = not any(np.isnan(one.model_pnl[-1]) for one in (parent, *aligned))
+    if not known and np.isnan(parent.forward_pnl[-1]):
+        estimate = Estimate.IMPLIED  # The vector of the day's own close has not come yet.
+
+    def model_pnl(book: Recent) -> Floats:
+        if known:
+            return book.model_pnl
+        if estimate is Estimate.FORWARD:
+            return book.forward_pnl
+        return book.pnl_under(parent.implied_scenarios)
+
+    return Breakdown(
+        "sub-book",
+        tuple(children),
+        np.column_stack([child.clean_pnl for child in aligned]),
+        np.column_stack([model_pnl(child) for child in aligned]),
+        {name: child.vectors[-1] for name, child in zip(children, aligned, strict=True)},
+        parent.clean_pnl,
+        model_pnl(parent),
+        None if known else estimate,
+    )
+
+
+def by_position(book: Recent, history: PositionHistory) -> Breakdown:
+    """Positions are judged by their own prices here, also where the model sees a proxy."""
+    columns: dict[str, Floats] = {}
+    scenarios: dict[str, Floats] = {}
+    for stretch in history.stretches:
+        basket, moves = stretch.basket, stretch.scenarios.moves
+        steps = stretch.scenarios.steps[stretch.scenarios.steps + 1 < len(basket.calendar)]
+        _, at, rows = np.intersect1d(book.dates, basket.dates[steps + 1], return_indices=True)
+        if not len(rows):
+            continue
+        starts, values = steps[rows], stretch.values[rows]
+        pnl = np.array(
+            [values * moves(starts, starts + 1, one) for one in (basket.own, basket.seen)]
+        )
+        ends = np.arange(starts[-1] - book.vectors.shape[1], starts[-1]) + 1
+        on_the_day = values[-1] * moves(ends - 1, ends, basket.own)
+        for index, position in enumerate(basket.positions):
+            symbol = position.symbol
+            columns.setdefault(symbol, np.zeros((2, len(book.dates))))[:, at] += pnl[:, :, index]
+            if at[-1] == len(book.dates) - 1:
+                scenarios[symbol] = scenarios.get(symbol, 0.0) + on_the_day[:, index]
+    clean_pnl, model_pnl = np.stack(list(columns.values()), axis=-1)
+    return Breakdown(
+        "position", tuple(columns), clean_pnl, model_pnl, scenarios, book.clean_pnl, book.model_pnl
+    )
+
+
+def _driver(name: str, clean_pnl: float, model_pnl: float, scenarios: Floats | None) -> Driver:
+    unexplained = None if np.isnan(model_pnl) else float(clean_pnl - model_pnl)
+    known = np.empty(0) if scenarios is None else scenarios[~np.isnan(scenarios)]
+    if len(known) < _FEWEST_MOVES or not known.std():
+        return Driver(name, float(clean_pnl), unexplained, None, None)
+    p_value = float(rank_p_value(known, np.array(clean_pnl)))
+    return Driver(
+        name, float(clean_pnl), unexplained, p_value, float(clean_pnl / known.std(ddof=1))
+    )

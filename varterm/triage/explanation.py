@@ -1,0 +1,47 @@
+"""Why an exception happened, in one plain sentence."""
+
+from statistics import median
+
+from varterm.models.distributions import tail_share
+from varterm.text import money, percent, probability
+from varterm.triage.evidence import Evidence, Label
+
+NOTHING_UNEXPLAINED = (
+    "With no proxy and no P&L file nothing can be unexplained, so the rule always says market "
+    "move; put the desk's own clean P&L in pnl.csv to find model issues."
+)
+
+
+def explain(evidence: Evidence, suggested: Label | None = None) -> str:
+    points_to, sentence = _reading(evidence)
+    if suggested is None or points_to in (None, suggested):
+        return sentence + "."
+    return f"{sentence}; even so, the classifier's closest examples say {suggested.words}."
+
+
+def cannot_be_a_model_issue(evidence: Evidence) -> bool:
+    return evidence.unexplained_pnl == 0 and not evidence.pnl_supplied
+
+
+def _reading(evidence: Evidence) -> tuple[Label | None, str]:
+    var, model_pnl = money(evidence.var), evidence.model_pnl
+    if model_pnl is not None:
+        outcome = f"{'lost' if model_pnl < 0 else 'gained'} {money(abs(model_pnl))}"
+        if evidence.rule is Label.MARKET_MOVE:
+            return evidence.rule, f"Moves that the model sees {outcome}, alone beyond VaR of {var}"
+        missed = money(model_pnl - evidence.clean_pnl)
+        return evidence.rule, (
+            f"Moves that the model sees {outcome}, within VaR of {var}; "
+            f"it took {missed} lost on risk that it does not see"
+        )
+    if not evidence.forward_p:
+        return None, (
+            f"The loss of {money(-evidence.clean_pnl)} broke VaR of {var}, and only that day's own "
+            "vector will show whether the market moved enough to explain it"
+        )
+    p_value, tail = median(evidence.forward_p[:3]), float(tail_share(evidence.level))
+    ranked = f"Replayed in the model, the day's move has a p-value of {probability(p_value)}"
+    # The move is one of the scenarios it is ranked among, which lifts its p-value a little.
+    if p_value <= 1.25 * tail:
+        return Label.MARKET_MOVE, f"{ranked}, rare enough to break VaR at {percent(evidence.level)}"
+    return Label.MODEL_ISSUE, f"{ranked}, too mild to break VaR without risk that it does not see"

@@ -1,0 +1,35 @@
+"""Implied p-values: clean p-values, each moved as far as makes the series look uniform."""
+
+import numpy as np
+
+from varterm.arrays import Floats
+
+PENALTY = 0.2
+"""The paper's lambda, which it leaves open. Larger stays closer to the clean p-values."""
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def implied_p_values(clean_p: Floats, size: int | None = None, penalty: float = PENALTY) -> Floats:
+    """Replace a pool of `size` uniform numbers, one a day, by that day's implied p-value.
+
+    The pool is a golden-ratio sequence and not a random one: whatever is left of it stays evenly
+    spread, so no day's figure owes anything to a draw.
+    """
+    pool = (np.arange(1, max(size or 0, len(clean_p)) + 1) * _GOLDEN_RATIO) % 1
+    for day, p_value in enumerate(clean_p):
+        pool[day] = best_insertion(np.sort(pool), float(p_value), penalty)
+    return pool[: len(clean_p)]
+
+
+def best_insertion(pool: Floats, clean_p: float, penalty: float) -> float:
+    """Minimise the pool's squared distance from uniform, with x in it, plus penalty (x - clean_p)².
+
+    Between two neighbours of the sorted pool that is a quadratic, so each gap is solved exactly.
+    """
+    quantiles = (np.arange(len(pool) + 1) + 0.5) / (len(pool) + 1)
+    below = np.append(0.0, np.cumsum((pool - quantiles[:-1]) ** 2))
+    above = np.append(np.cumsum(((pool - quantiles[1:]) ** 2)[::-1])[::-1], 0.0)
+    free = (quantiles + penalty * clean_p) / (1 + penalty)
+    x = np.clip(free, np.append(0.0, pool), np.append(pool, 1.0))
+    cost = below + above + (x - quantiles) ** 2 + penalty * (x - clean_p) ** 2
+    return float(x[cost.argmin()])

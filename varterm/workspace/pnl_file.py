@@ -1,0 +1,43 @@
+"""The user's own daily P&L, by book."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from varterm.arrays import Ints
+from varterm.errors import InputError
+from varterm.market.series import Series, make_series
+from varterm.portfolio.positions import DEFAULT_BOOK, book_name, require_book
+from varterm.tables.table import Table
+
+CLEAN_PNL = ("clean_pnl", "hypothetical_pnl", "clean P&L", "hypothetical P&L", "pnl", "P&L")
+BOOK = ("book", "portfolio", "desk")
+DATE = ("date", "as of", "cob", "cob_date", "business_date")
+
+
+def rows_by_book(table: Table, unnamed: str) -> Iterator[tuple[str, Ints]]:
+    """Group the rows by book; those without one belong to `unnamed`."""
+    cells = table.text(table.find(*BOOK))
+    names = {cell: book_name(cell or unnamed) for cell in dict.fromkeys(cells)}
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names.values()))}
+    owners = np.array([numbers[names[cell]] for cell in cells])
+    for name, number in numbers.items():
+        yield name, np.flatnonzero(owners == number)
+
+
+def series_by_book(table: Table, column: int | None, unnamed: str) -> dict[str, Series]:
+    dates, values = table.dates(table.require(*DATE)), table.numbers(column)
+    return {
+        book: make_series(book, dates[rows], values[rows], table.source)
+        for book, rows in rows_by_book(table, unnamed)
+    }
+
+
+def read_clean_pnl(table: Table, books: Sequence[str]) -> dict[str, Series]:
+    """Read P&L for these books. A row may leave its book out if there is only one at the top."""
+    tops = [book for book in books if "/" not in book]
+    unnamed = tops[0] if len(tops) == 1 else DEFAULT_BOOK
+    found = series_by_book(table, table.require(*CLEAN_PNL), unnamed)
+    if DEFAULT_BOOK in found and DEFAULT_BOOK not in books:
+        raise InputError(f"{table.source}: say which book each row is for, in a book column")
+    return {require_book(book, books, table.source): pnl for book, pnl in found.items()}

@@ -1,0 +1,127 @@
+"""Writing edited books into a positions file, keeping everything else in it as it is."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from varterm.errors import ConflictError, InputError
+from varterm.files import read_bytes, write_atomically
+from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
+from varterm.tables.reader import parse_table
+from varterm.tables.table import Conventions, Table
+from varterm.tables.writer import FORMULA_STARTS, csv_text
+from varterm.text import quoted
+from varterm.workspace.positions_file import HEADINGS, BookValue, Row, build_ledger, read_rows
+
+EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
+
+
+@dataclass(frozen=True)
+class Change:
+    """A book's own positions as they were read, and as they shall be from the close of `start`."""
+
+    before: tuple[Position, ...]
+    after: tuple[Position, ...]
+    start: date
+
+
+def save_changes(
+    path: Path, changes: Mapping[str, Change], conventions: Conventions, book_value: BookValue
+) -> None:
+    original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
+    table = parse_table(original, str(path), conventions)
+    rows = read_rows(table, book_value)
+    ledger = build_ledger(rows)
+    sheet = _Sheet(table, rows)
+    for book, change in changes.items():
+        if ledger.latest(book) != change.before:
+            raise ConflictError(
+                f"{path}: {book} was changed there after you began; nothing was saved, "
+                "so discard your edits and make them again"
+            )
+        sheet.apply(book, change)
+    content = sheet.text().encode("utf-8-sig" if _wants_byte_order_mark(original) else "utf-8")
+    written = build_ledger(read_rows(parse_table(content, str(path), conventions), book_value))
+    for book in {*ledger.snapshots, *changes}:
+        wanted = changes[book].after if book in changes else ledger.latest(book)
+        if written.latest(book) != wanted:
+            raise InputError(f"{path}: {book} would not read back as shown; edit the file itself")
+    write_atomically(path, content)
+
+
+class _Sheet:
+    def __init__(self, table: Table, rows: Sequence[Row]) -> None:
+        self._table = table
+        self._header = list(table.header)
+        self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
+        self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
+
+    def apply(self, book: str, change: Change) -> None:
+        own = [(row, cells) for row, cells in self._rows if row.position.book == book]
+        latest = max((row.start for row, _ in own), default=ALWAYS)
+        start = max(change.start, latest)
+        templates = {row.position.symbol: cells for row, cells in own if row.start == latest}
+        earlier = max((row.start for row, _ in own if row.start < start), default=None)
+        held = {position.symbol for position in change.after}
+        closed = [
+            replace(row.position, size=0.0)
+            for row, _ in own
+            if row.start == earlier and row.position.size and row.position.symbol not in held
+        ]
+        self._rows = [
+            (row, cells)
+            for row, cells in self._rows
+            if (row.position.book, row.start) != (book, start)
+        ]
+        for position in (*change.after, *closed):
+            row = Row(start, position)
+            self._rows.append((row, self._cells(row, templates.get(position.symbol, []))))
+
+    def text(self) -> str:
+        width = len(self._header)
+        body = [cells + [""] * (width - len(cells)) for _, cells in self._rows]
+        return csv_text([*self._table.titles, self._header, *body], self._table.separator)
+
+    def _cells(self, row: Row, template: Sequence[str]) -> list[str]:
+        position = row.position
+        values = {
+            "symbol": position.symbol,
+            "book": "" if position.book == DEFAULT_BOOK else position.book,
+            "proxy": position.proxy or "",
+            "currency": position.currency or "",
+            "date": "" if row.start == ALWAYS else row.start.isoformat(),
+        }
+        for name, value in values.items():
+            if value.startswith(FORMULA_STARTS) and value not in template:
+                raise InputError(
+                    f"the {name} {quoted(value)} would run as a formula in a spreadsheet; rename it"
+                )
+        values |= {unit.value: "" for unit in Unit} | {position.unit.value: self._size(position)}
+        cells = dict(enumerate(template))
+        for name, value in values.items():
+            if self._columns[name] is None and value:
+                self._columns[name] = len(self._header)
+                self._header.append(name)
+            if (column := self._columns[name]) is not None:
+                cells[column] = value
+        return [cells.get(column, "") for column in range(len(self._header))]
+
+    def _size(self, position: Position) -> str:
+        text = np.format_float_positional(position.size, trim="-")
+        if len(text.partition(".")[2]) == 3:
+            text += "0"  # Three decimals could be read as a thousands group.
+        column = self._table.find(*HEADINGS[position.unit])
+        return text.replace(".", self._table.decimal_mark(column))
+
+
+def _wants_byte_order_mark(original: bytes) -> bool:
+    """Excel reads UTF-8 only with one, so a file that came from it gets one."""
+    try:
+        original.decode()
+    except UnicodeDecodeError:
+        return True
+    return original.startswith(codecs.BOM_UTF8)

@@ -1,0 +1,249 @@
+"""The register of exceptions. Its decisions live in the log; each row points at its own."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from typing import Any
+
+from varterm.errors import ConflictError
+from varterm.triage.classifier import Suggestion
+from varterm.triage.evidence import Evidence, Label
+from varterm.workspace import log
+from varterm.workspace.database import advance, get_state
+from varterm.workspace.log import Action, Entry
+
+
+class Status(StrEnum):
+    OPEN = "open"
+    ACCEPTED = "accepted"
+    OVERRIDDEN = "overridden"
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True)
+class Filed:
+    """An exception with its figures as they are now. `restated` says that they have changed."""
+
+    id: int
+    book: str
+    date: date
+    model: str
+    evidence: Evidence
+    filed_at: str
+    withdrawn: bool
+    restated: bool
+    decision: Entry | None
+
+    @property
+    def label(self) -> Label | None:
+        return None if self.decision is None else Label(self.decision.new_label or "")
+
+    @property
+    def status(self) -> Status:
+        if self.withdrawn:
+            return Status.WITHDRAWN
+        if self.decision is None:
+            return Status.OPEN
+        return Status.ACCEPTED if self.label == self.decision.suggested else Status.OVERRIDDEN
+
+    @property
+    def name(self) -> str:
+        return f"exception {self.id} ({self.book}, {self.date})"
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "exception_id": self.id,
+            "book": self.book,
+            "date": self.date.isoformat(),
+            "level": self.evidence.level,
+        }
+
+
+def revision(db: sqlite3.Connection) -> int:
+    return int(get_state(db, "inbox_revision", 0))
+
+
+def changed_since(db: sqlite3.Connection, known_revision: int = 0) -> list[Filed]:
+    return _select(db, "revision > ?", known_revision)
+
+
+def file_found(
+    db: sqlite3.Connection,
+    book: str,
+    level: float,
+    model: str,
+    found: Mapping[date, Evidence],
+    was_tested: Callable[[date], bool],
+) -> Counter[str]:
+    """Bring the register in line with a backtest. Days that it did not test are left alone."""
+    known = {one.date: one for one in _select(db, "e.book = ? AND e.level = ?", book, level)}
+    counts = Counter[str]()
+    for day in sorted({*found, *filter(was_tested, known)}):
+        if day in known:
+            counts[_reconcile(db, known[day], found.get(day))] += 1
+            continue
+        db.execute(
+            "INSERT INTO exceptions (book, date, level, model, evidence, filed_at, revision) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (book, str(day), level, model, found[day].to_json(), log.now(), _next_revision(db)),
+        )
+        counts["filed"] += 1
+    return counts
+
+
+def decide(
+    db: sqlite3.Connection,
+    seen: Filed,
+    suggestion: Suggestion,
+    label: Label,
+    *,
+    reason: str | None = None,
+    note: str | None = None,
+    imported: bool = False,
+) -> None:
+    """Record a decision on what the officer saw, unless that is no longer how things stand."""
+    current = _current(db, seen)
+    if current.decision is not None:
+        raise ConflictError(f"{_decided(current)}; that stands, so undo it first to change it")
+    if current.withdrawn:
+        raise ConflictError(f"{seen.name} was withdrawn; it needs no decision")
+    if current.evidence.restates(seen.evidence):
+        raise ConflictError(f"{seen.name} has just been restated; look at it again")
+    agreed = Action.ACCEPT if label is suggestion.label else Action.OVERRIDE
+    entry = log.append(
+        db,
+        Action.IMPORT_LABEL if imported else agreed,
+        **seen.identity(),
+        new_label=label.value,
+        suggested=suggestion.label.value,
+        p_model_issue=suggestion.p_model_issue,
+        classifier_version=suggestion.version,
+        reason=reason or None,
+        note=note or None,
+        evidence=seen.evidence.to_json(),
+    )
+    _update(db, seen, decision=entry, restated=False)
+
+
+def undo(db: sqlite3.Connection, seen: Filed) -> None:
+    current = _current(db, seen)
+    if current.decision is None:
+        raise ConflictError(f"{seen.name} has no decision, so there is nothing to undo")
+    if current.decision != seen.decision:
+        raise ConflictError(f"{_decided(current)}; look at that before you undo it")
+    log.append(db, Action.UNDO, **seen.identity(), old_label=current.decision.new_label)
+    _update(db, seen, decision=None)
+
+
+def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
+    """What the classifier learns from: decisions not undone or withdrawn, and imported examples."""
+    rows = db.execute(
+        f"SELECT {', '.join(log.COLUMNS)} FROM log "
+        "WHERE entry IN (SELECT decision FROM exceptions WHERE NOT withdrawn) "
+        "OR (exception_id IS NULL AND action = ?) ORDER BY entry",
+        (Action.IMPORT_LABEL.value,),
+    )
+    # An example counts once: its latest import, unless the register has since decided that day.
+    latest = {}
+    for entry in sorted((Entry(*row) for row in rows), key=lambda one: bool(one.exception_id)):
+        latest[entry.book, entry.date, entry.level] = entry
+    return sorted(latest.values(), key=lambda entry: entry.entry)
+
+
+def register_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]:
+    """Replay the log, and name the exceptions whose row says something else."""
+    replayed: dict[int, dict[str, object]] = {}
+    for entry in entries:
+        if entry.exception_id is None:
+            continue
+        state = replayed.setdefault(entry.exception_id, {"decision": None, "withdrawn": 0})
+        state.update(book=entry.book, date=entry.date, level=entry.level)
+        if entry.action in (*log.DECIDING, Action.UNDO):
+            state["decision"] = None if entry.action == Action.UNDO else entry.entry
+        elif entry.action in (Action.WITHDRAW, Action.REINSTATE):
+            state["withdrawn"] = int(entry.action == Action.WITHDRAW)
+    rows = {row["id"]: row for row in db.execute("SELECT * FROM exceptions")}
+    last = db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'exceptions'").fetchone()
+    problems = []
+    for number in sorted({*rows, *replayed, *range(1, last[0] + 1 if last else 1)}):
+        expected = replayed.get(number, {"decision": None, "withdrawn": 0})
+        if number not in rows:
+            problems.append(f"exception {number} was removed from the register")
+        elif wrong := [name for name, value in expected.items() if rows[number][name] != value]:
+            problems.append(f"exception {number} differs from the log in: {', '.join(wrong)}")
+    return problems
+
+
+def _reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -> str:
+    def note_down(action: Action) -> None:
+        log.append(db, action, **filed.identity(), evidence=filed.evidence.to_json())
+
+    if evidence is None:
+        if filed.withdrawn:
+            return "unchanged"
+        note_down(Action.WITHDRAW)
+        _update(db, filed, withdrawn=True)
+        return "withdrawn"
+    changed = evidence.restates(filed.evidence)
+    if changed or filed.withdrawn:
+        note_down(Action.REINSTATE if filed.withdrawn else Action.RESTATE)
+        if filed.decision is not None:
+            restated = evidence.restates(filed.decision.figures())
+        else:
+            restated = changed or filed.restated
+        _update(db, filed, evidence=evidence.to_json(), withdrawn=False, restated=restated)
+        return "restated"
+    if evidence.adds_to(filed.evidence):
+        _update(db, filed, evidence=evidence.to_json())
+    return "unchanged"
+
+
+def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Filed]:
+    rows = db.execute(
+        "SELECT id, e.book, e.date, model, e.evidence, filed_at, withdrawn, restated, "
+        f"{', '.join(f'log.{name}' for name in log.COLUMNS)} "
+        f"FROM exceptions e LEFT JOIN log ON log.entry = decision WHERE {condition} ORDER BY id",
+        values,
+    )
+    return [
+        Filed(
+            number,
+            book,
+            date.fromisoformat(day),
+            model,
+            Evidence.from_json(evidence),
+            filed_at,
+            bool(withdrawn),
+            bool(restated),
+            None if decision[0] is None else Entry(*decision),
+        )
+        for number, book, day, model, evidence, filed_at, withdrawn, restated, *decision in rows
+    ]
+
+
+def _current(db: sqlite3.Connection, seen: Filed) -> Filed:
+    for found in _select(
+        db, "id = ? AND e.book = ? AND e.date = ?", seen.id, seen.book, str(seen.date)
+    ):
+        return found
+    raise ConflictError(f"{seen.name} is not in the database any more; list the inbox again")
+
+
+def _decided(filed: Filed) -> str:
+    assert filed.decision is not None and filed.label is not None
+    return (
+        f"{filed.decision.user} labelled {filed.name} {filed.label.words} at {filed.decision.time}"
+    )
+
+
+def _next_revision(db: sqlite3.Connection) -> int:
+    return advance(db, "inbox_revision")
+
+
+def _update(db: sqlite3.Connection, filed: Filed, **columns: object) -> None:
+    columns["revision"] = _next_revision(db)
+    assignments = ", ".join(f"{name} = ?" for name in columns)
+    db.execute(f"UPDATE exceptions SET {assignments} WHERE id = ?", (*columns.values(), filed.id))

@@ -1,0 +1,180 @@
+"""`varterm.toml`: what a workspace's owners have settled."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from varterm.errors import InputError
+from varterm.files import read_bytes
+from varterm.models.registry import parse_model
+from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
+from varterm.portfolio.positions import book_name, lineage
+from varterm.tables.dates import DATE_ORDERS
+from varterm.tables.reader import decode
+from varterm.tables.table import Conventions
+from varterm.text import near_names, quoted
+
+SETTINGS_VERSION = 1
+DEFAULT_REASONS = (
+    "model integrity",
+    "model accuracy",
+    "bad luck or unexpected markets",
+    "intraday trading",
+    "proxy",
+    "bad data",
+)
+
+Parser: TypeAlias = Callable[[Any, str], Any]
+
+
+@dataclass(frozen=True)
+class BookSettings:
+    """`model` is the model of record, and `value` is what weights are shares of."""
+
+    currency: str | None = None
+    model: str = "historical"
+    level: float = 0.99
+    es_level: float = 0.975
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    defaults: BookSettings = field(default_factory=BookSettings)
+    books: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    inbox_start: date | None = None
+    inbox_levels: tuple[float, ...] = ()
+    reasons: tuple[str, ...] = DEFAULT_REASONS
+    yahoo: bool = True
+    refresh_minutes: int = 15
+    conventions: Conventions = field(default_factory=Conventions)
+
+    def book(self, name: str) -> BookSettings:
+        """A sub-book inherits whatever it does not set itself."""
+        settings = self.defaults
+        for ancestor in lineage(name):
+            settings = replace(settings, **self.books.get(ancestor, {}))
+        return settings
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        document = tomllib.loads(decode(read_bytes(path), str(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}; fix that line") from None
+    version = parse_count(document.pop("version", SETTINGS_VERSION), f"{path}: version", 1, 9999)
+    if version > SETTINGS_VERSION:
+        raise InputError(
+            f"{path}: written by a newer varterm (settings version {version}, and this one reads "
+            f"up to {SETTINGS_VERSION}); upgrade varterm"
+        )
+    try:
+        top = _section(_TOP)(document, "")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    inbox, yahoo = top.get("inbox", {}), top.get("yahoo", {})
+    return Settings(
+        defaults=BookSettings(currency=top.get("currency"), **top.get("record", {})),
+        books=top.get("books", {}),
+        inbox_start=inbox.get("start"),
+        inbox_levels=inbox.get("levels", ()),
+        reasons=inbox.get("reasons", DEFAULT_REASONS),
+        yahoo=yahoo.get("enabled", Settings.yahoo),
+        refresh_minutes=yahoo.get("refresh_minutes", Settings.refresh_minutes),
+        conventions=Conventions(**top.get("files", {})),
+    )
+
+
+def _as_table(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{where}: this is a section; write [{where}] with its settings below")
+    return value
+
+
+def _section(parsers: Mapping[str, Parser]) -> Parser:
+    def parse(value: Any, where: str) -> dict[str, Any]:
+        parsed = {}
+        for key, entry in _as_table(value, where).items():
+            if key not in parsers:
+                place = f" under [{where}]" if where else ""
+                raise InputError(f"no setting {quoted(key)}{place}; {near_names(key, parsers)}")
+            parsed[key] = parsers[key](entry, f"{where}.{key}".lstrip("."))
+        return parsed
+
+    return parse
+
+
+def _list_of(parser: Parser) -> Parser:
+    def parse(value: Any, where: str) -> tuple[Any, ...]:
+        if not isinstance(value, list):
+            raise InputError(f"{where}: this is a list; write it in square brackets")
+        return tuple(dict.fromkeys(parser(entry, where) for entry in value))
+
+    return parse
+
+
+def _one_of(*choices: str) -> Parser:
+    def parse(value: Any, where: str) -> str:
+        if value not in choices:
+            raise InputError(
+                f"{where}: {quoted(value)} will not do; give {' or '.join(map(quoted, choices))}"
+            )
+        return str(value)
+
+    return parse
+
+
+def _switch(value: Any, where: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{where}: {quoted(value)} will not do; give true or false, unquoted")
+    return value
+
+
+def _words(value: Any, where: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{where}: {quoted(value)} will not do; give some words in quotes")
+    return value.strip()
+
+
+def _model(value: Any, where: str) -> str:
+    try:
+        parse_model(str(value))
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix('model: ')}") from None
+    return str(value).strip()
+
+
+def parse_book_value(value: Any, where: str) -> float:
+    number = parse_number(value, where)
+    if number <= 0:
+        raise InputError(f"{where}: {quoted(value)} will not do; give an amount above zero")
+    return number
+
+
+def _books(value: Any, where: str) -> dict[str, Any]:
+    parse = _section({**_RECORD, "currency": parse_currency, "value": parse_book_value})
+    return {
+        book_name(name): parse(entry, f"{where}.{quoted(name)}")
+        for name, entry in _as_table(value, where).items()
+    }
+
+
+_RECORD: dict[str, Parser] = {"model": _model, "level": parse_level, "es_level": parse_level}
+_TOP: dict[str, Parser] = {
+    "currency": parse_currency,
+    "record": _section(_RECORD),
+    "books": _books,
+    "inbox": _section(
+        {"start": parse_date, "levels": _list_of(parse_level), "reasons": _list_of(_words)}
+    ),
+    "yahoo": _section(
+        {
+            "enabled": _switch,
+            "refresh_minutes": lambda value, where: parse_count(value, where, 0, 10_080),
+        }
+    ),
+    "files": _section({"decimal": _one_of(".", ","), "date_order": _one_of(*DATE_ORDERS)}),
+}
