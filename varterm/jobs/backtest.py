@@ -125,5 +125,6 @@ def reported_var_warnings(track: Track, level: float) -> list[str]:
     return [
         f"exceptions are against the feed's reported VaR, which on {differs.sum():,} of "
         f"{given.sum():,} days is over 2% away from that of its vectors at {percent(level)}; "
-        "if that is a surprise, check the level and that each VaR is on the row of the P&L it forecast"
+        "if that is a surprise, check the level and that each VaR is on the row of the P&L "
+        "it forecast"
     ]

@@ -98,7 +98,8 @@ def report_on_classifier(
         with_model_p=with_model_p > len(items) / 2,
         step=lambda: progress("Cross-validating", 0, 1),
     )
-    retraining = before and _retraining(before, version, [item for item in items if item.is_open])
+    open_items = [item for item in items if item.is_open]
+    retraining = _retraining(before, version, open_items) if before else None
     return ClassifierReport(version, history, evaluation, _agreement(items), retraining)
 
 
@@ -159,7 +160,7 @@ def _retraining(before: Version, after: Version, items: Sequence[Item]) -> Retra
         len(set(after.decisions) - set(before.decisions)),
         len(set(before.decisions) - set(after.decisions)),
         len(items),
-        [items[place].filed.id for place in np.flatnonzero((old > 0.5) != (new > 0.5))],
+        [items[place].filed.id for place in np.flatnonzero((old > 0.5) != (new > 0.5)).tolist()],
         float(np.abs(new - old).mean()) if items else None,
     )
 

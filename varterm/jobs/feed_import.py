@@ -46,9 +46,9 @@ class FeedImport:
 
     def describe(self) -> str:
         parts = [
-            f"{counted(counts.total(), noun)} ({counts['new']:,} new, {counts['changed']:,} changed)"
-            for noun, counts in (("vector", self.vectors), ("P&L row", self.pnl))
-            if counts
+            f"{counted(rows.total(), noun)} ({rows['new']:,} new, {rows['changed']:,} changed)"
+            for noun, rows in (("vector", self.vectors), ("P&L row", self.pnl))
+            if rows
         ]
         return f"{' and '.join(parts)} for {listed(sorted(self.since))}"
 

@@ -25,6 +25,10 @@ class Feeds:
         with reading(workspace) as db:
             return cls(workspace, tuple(feed_store.feed_books(db)), feed_store.feed_revision(db))
 
+    def is_current(self) -> bool:
+        with reading(self.workspace) as db:
+            return feed_store.feed_revision(db) == self.revision
+
     @cached_property
     def names(self) -> list[str]:
         return with_parents(self.imported)

@@ -41,7 +41,7 @@ def fetch(
     offline: bool,
     progress: Callable[[str, int, int], None],
 ) -> Downloads:
-    """Get each symbol from a fresh cache, else from Yahoo, else from an old cache with a warning."""
+    """Get each symbol from a fresh cache, else from Yahoo, else with a warning from an old one."""
     result = Downloads()
     offline = offline or network_forbidden()
     outage: VartermError | None = None

@@ -44,7 +44,7 @@ class Empirical(Forecast):
         return np.sort(self.scenarios, axis=1)
 
     def _tail_size(self, level: float) -> Fraction:
-        return self.scenarios.shape[1] * tail_share(level)
+        return int(self.scenarios.shape[1]) * tail_share(level)
 
     def var(self, level: float) -> Floats:
         if self.interpolate:
@@ -89,4 +89,4 @@ class Normal(Forecast):
         score = np.divide(
             excess, self.deviation, out=np.sign(excess) * 40, where=self.deviation > 0
         )
-        return np.clip(ndtr(score), _SMALLEST_P_VALUE, 1 - _SMALLEST_P_VALUE)
+        return np.asarray(np.clip(ndtr(score), _SMALLEST_P_VALUE, 1 - _SMALLEST_P_VALUE))

@@ -20,7 +20,7 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
     for basket, steps in spans:
         rows = basket.calendar[steps]
         priced = basket.grid.priced[basket.columns, rows[0] : rows[-1] + 1]
-        lost = priced.any(axis=0)
+        lost = np.asarray(priced.any(axis=0))
         lost[rows - rows[0]] = False
         skipped.update((np.flatnonzero(lost) + rows[0]).tolist())
         absent = basket.columns[~priced[:, lost].all(axis=1)]

@@ -6,7 +6,7 @@ and its newest entry is nearly that day's P&L.
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Floats, Ints
 from varterm.portfolio.feed import FeedHistory
 from varterm.text import counted, listed
 
@@ -63,7 +63,7 @@ def _best_shifts(before: Floats, after: Floats) -> Floats:
     return np.where(clear, np.array(_SHIFTS)[scores.argmax(axis=0)], np.nan)
 
 
-def _dating_warnings(history: FeedHistory, places: np.ndarray, newest: Floats) -> list[str]:
+def _dating_warnings(history: FeedHistory, places: Ints, newest: Floats) -> list[str]:
     by_date = dict(zip(history.daily.dates.tolist(), history.daily.figures[:, 0], strict=True))
     pnl = np.array(
         [np.nan, *(by_date.get(day, np.nan) for day in history.calendar.tolist()), np.nan]
@@ -87,4 +87,5 @@ def _dating_warnings(history: FeedHistory, places: np.ndarray, newest: Floats) -
 def _correlation(left: Floats, right: Floats) -> Floats:
     left, right = (rows - rows.mean(axis=1, keepdims=True) for rows in (left, right))
     scale = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
-    return np.divide((left * right).sum(axis=1), scale, out=np.zeros(len(scale)), where=scale > 0)
+    products = (left * right).sum(axis=1)
+    return np.asarray(np.divide(products, scale, out=np.zeros(len(scale)), where=scale > 0))

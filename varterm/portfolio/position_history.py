@@ -98,7 +98,7 @@ class PositionHistory:
             else:
                 clean_pnl[use] += own[use] - by_position[np.ix_(use, inside)].sum(axis=1)
             replaced[np.ix_(use, inside)] = True
-        return clean_pnl, replaced.any(axis=1)
+        return clean_pnl, np.asarray(replaced.any(axis=1))
 
 
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> PositionHistory:
@@ -145,7 +145,7 @@ def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
         return start
     following = basket.dates[np.searchsorted(basket.dates, start) :]
     is_holiday = len(following) and following[0] - start <= np.timedelta64(7, "D")
-    return following[0] if is_holiday else start  # type: ignore[no-any-return]
+    return following[0] if is_holiday else start
 
 
 def _stretch(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> Stretch:

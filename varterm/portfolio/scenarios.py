@@ -25,7 +25,7 @@ class Scenarios(Protocol):
         """How many daily changes are known at each close."""
 
     def pnl(self, count: int, horizon: int = 1) -> Floats:
-        """P&L under the last `count` overlapping `horizon`-day moves: closes by moves, oldest first."""
+        """P&L under the last `count` overlapping moves of `horizon` days, the oldest first."""
 
     def move_dates(self, row: int, count: int) -> Dates:
         """The days on which the last `count` moves of a row ended, oldest first."""

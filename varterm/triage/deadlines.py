@@ -1,4 +1,4 @@
-"""An exception's age: management hears within three working days, and the analysis takes a month."""
+"""An exception's deadlines: three working days to tell management, a month for the analysis."""
 
 import calendar
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Deadlines:
 
 
 def deadlines(day: date, today: date) -> Deadlines:
-    notify_by = np.busday_offset(day, _WORKING_DAYS_TO_NOTIFY, roll="backward").item()
+    notify_by = date.fromisoformat(str(np.busday_offset(day, _WORKING_DAYS_TO_NOTIFY, "backward")))
     year, month = day.year + day.month // 12, day.month % 12 + 1
     analysis_due = date(year, month, min(day.day, calendar.monthrange(year, month)[1]))
     overdue = "analysis" if today > analysis_due else "notice" if today > notify_by else None

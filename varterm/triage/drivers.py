@@ -26,7 +26,7 @@ class Estimate(StrEnum):
 
 @dataclass(frozen=True)
 class Driver:
-    """`p_value` ranks the part's P&L among its own scenarios, and `sigmas` is it over their spread."""
+    """`p_value` ranks the P&L among the part's own scenarios; `sigmas` is it over their spread."""
 
     name: str
     clean_pnl: float

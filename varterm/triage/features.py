@@ -38,4 +38,5 @@ def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
     if with_model_p:
         model_p = np.array([item.model_p for item in items], dtype=np.float64)
         columns.append(np.clip(ndtri(model_p) - boundary, *_REACH))
-    return np.column_stack(columns) * (_EMPHASIS_WITH_MODEL_P if with_model_p else _EMPHASIS)
+    emphasis = _EMPHASIS_WITH_MODEL_P if with_model_p else _EMPHASIS
+    return np.asarray(np.column_stack(columns) * emphasis)

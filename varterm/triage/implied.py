@@ -18,7 +18,7 @@ def implied_p_values(clean_p: Floats, size: int | None = None, penalty: float = 
     pool = (np.arange(1, max(size or 0, len(clean_p)) + 1) * _GOLDEN_RATIO) % 1
     for day, p_value in enumerate(clean_p):
         pool[day] = best_insertion(np.sort(pool), float(p_value), penalty)
-    return pool[: len(clean_p)]
+    return np.asarray(pool[: len(clean_p)], dtype=np.float64)
 
 
 def best_insertion(pool: Floats, clean_p: float, penalty: float) -> float:

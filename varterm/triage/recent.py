@@ -40,7 +40,7 @@ class Recent:
         """For each day, which of its scenarios lies at the implied p-value."""
         count = self.vectors.shape[1]
         ranks = np.clip(np.rint(self.implied_p * (count + 1) - 1), 0, count - 1).astype(int)
-        return np.argsort(self.vectors, axis=1)[np.arange(len(ranks)), ranks]
+        return np.asarray(np.argsort(self.vectors, axis=1)[np.arange(len(ranks)), ranks])
 
     def pnl_under(self, scenarios: Ints) -> Floats:
         return self.vectors[np.arange(len(scenarios)), scenarios]

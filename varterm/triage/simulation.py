@@ -43,7 +43,7 @@ def simulated_exceptions(*, with_model_p: bool) -> tuple[Evidence, ...]:
 
 def _shocks(rng: np.random.Generator, *shape: int) -> Floats:
     """Fat-tailed draws of unit variance."""
-    return rng.standard_t(4, shape) * 0.5**0.5
+    return np.asarray(rng.standard_t(4, shape) * 0.5**0.5)
 
 
 def _wander(persistence: float, shocks: Floats) -> Floats:

@@ -24,7 +24,7 @@ FOLDS = 10
 _GRID = tuple(product((0.02, 0.08, 0.3), (1.0, 10.0, 100.0)))
 """Gamma and C, smoothest first."""
 _MOST_TUNING_ROWS = 250
-"""Of simulated rows and of decisions each, which keeps a retraining short however many there are."""
+"""Of simulated rows and of decisions each, which keeps every retraining short."""
 
 
 @dataclass(frozen=True)

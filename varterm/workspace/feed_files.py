@@ -141,7 +141,7 @@ def _right_aligned(table: Table, given: Floats, oldest_first: bool) -> Floats:
         )
     if not oldest_first:
         return given[:, ::-1]
-    for row in np.flatnonzero(lengths < given.shape[1]):
+    for row in np.flatnonzero(lengths < given.shape[1]).tolist():
         given[row] = np.roll(given[row], given.shape[1] - lengths[row])
     return given
 
@@ -197,7 +197,8 @@ def _gathered(table: Table, book: str, closes: Dates, moved_on: Dates, pnl: Floa
         if wrong.any():
             at = wrong.argmax()
             raise InputError(
-                f"{table.source}: {book} on {closes[at]} has the scenario of {moved_on[at]} {problem}"
+                f"{table.source}: {book} on {closes[at]} has the scenario of {moved_on[at]} "
+                f"{problem}"
             )
     closes, moved_on, pnl = closes[~repeat], moved_on[~repeat], pnl[~repeat]
     days, rows, lengths = np.unique(closes, return_inverse=True, return_counts=True)

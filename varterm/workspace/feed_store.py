@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def store_pnl(db: sqlite3.Connection, book: str, daily: DailyPnl) -> Counter[str
     return _noted(db, counts)
 
 
-def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: dict[str, object]) -> str:
+def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: Mapping[str, object]) -> str:
     names, values = ", ".join(row), tuple(row.values())
     marks, key = ", ".join("?" * len(row)), "book = ? AND date = ?"
     stored = db.execute(f"SELECT {names} FROM {table} WHERE {key}", (book, day)).fetchone()

@@ -43,6 +43,8 @@ class BookSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    """`notice` is a line that the app keeps on show."""
+
     defaults: BookSettings = field(default_factory=BookSettings)
     books: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     inbox_start: date | None = None
@@ -51,6 +53,7 @@ class Settings:
     yahoo: bool = True
     refresh_minutes: int = 15
     conventions: Conventions = field(default_factory=Conventions)
+    notice: str = ""
 
     def book(self, name: str) -> BookSettings:
         """A sub-book inherits whatever it does not set itself."""
@@ -85,6 +88,7 @@ def read_settings(path: Path) -> Settings:
         yahoo=yahoo.get("enabled", Settings.yahoo),
         refresh_minutes=yahoo.get("refresh_minutes", Settings.refresh_minutes),
         conventions=Conventions(**top.get("files", {})),
+        notice=top.get("notice", ""),
     )
 
 
@@ -164,6 +168,7 @@ def _books(value: Any, where: str) -> dict[str, Any]:
 
 _RECORD: dict[str, Parser] = {"model": _model, "level": parse_level, "es_level": parse_level}
 _TOP: dict[str, Parser] = {
+    "notice": _words,
     "currency": parse_currency,
     "record": _section(_RECORD),
     "books": _books,

@@ -1,0 +1,116 @@
+"""A backtest as a chart, a row of figures and a table of tests."""
+
+import numpy as np
+from rich.text import Text
+
+from varterm.arrays import Dates
+from varterm.backtesting.coverage import TEST_TITLES
+from varterm.backtesting.engine import Track
+from varterm.backtesting.summary import Summary
+from varterm.jobs.backtest import Backtest
+from varterm.models.registry import Choice
+from varterm.text import money, percent, probability
+from varterm.views.chart import Axis, Trace, brief, extremes, plot, round_axis
+from varterm.views.lines import ABSENT, Part, line
+from varterm.views.table import Cells, Column, figure, table
+
+_ZONE_STYLES = {"green": "good", "amber": "warn", "red": "bad"}
+_CALENDAR_STEPS = (
+    *(("D", days) for days in (1, 2, 7, 14)),
+    *(("M", months) for months in (1, 2, 3, 6)),
+    *(("Y", years) for years in (1, 2, 5, 10, 50)),
+)
+
+SUMMARY_COLUMNS = (
+    Column("Model", shrinks=True),
+    figure("Level", 3),
+    figure("Days"),
+    figure("Exceptions"),
+    figure("Expected", 1),
+    Column("Last 250"),
+    figure("Green", 2),
+    figure("Pinball", 4),
+    figure("FZ0", 5),
+)
+
+
+def model_name(choice: Choice) -> str:
+    return choice.label + ("*" if choice.of_record else "")
+
+
+def zone_cell(summary: Summary | None) -> Part:
+    """The zone, and the number of exceptions that puts it there."""
+    if summary is None or summary.zone is None:
+        return ABSENT
+    return f"{summary.zone:<5} {summary.zone_exceptions:>2}", _ZONE_STYLES[summary.zone]
+
+
+def summary_cells(result: Backtest) -> Cells:
+    summary, named = result.summary, (model_name(result.choice), percent(result.measure.level))
+    if summary is None:
+        return (*named, *[ABSENT] * (len(SUMMARY_COLUMNS) - len(named)))
+    return (
+        *named,
+        f"{summary.days:,}",
+        f"{summary.exceptions:,}",
+        f"{summary.expected:,.1f}",
+        zone_cell(summary),
+        ABSENT if summary.green_share is None else f"{summary.green_share:.0%}",
+        money(summary.pinball),
+        ABSENT if summary.fz0 is None else f"{summary.fz0:.3f}",
+    )
+
+
+def tests_table(summary: Summary, width: int) -> list[Text]:
+    def p_cell(p_value: float | None) -> Part:
+        return ABSENT if p_value is None else probability(p_value)
+
+    columns = (
+        Column("Test", shrinks=True),
+        figure("Statistic", 2),
+        figure("p"),
+        figure("Exact p", 1),
+        Column("Verdict at 5%", shrinks=True),
+    )
+    rows = [
+        (
+            TEST_TITLES[name],
+            ABSENT if finding.statistic is None else f"{finding.statistic:.3f}",
+            p_cell(finding.p_value),
+            p_cell(finding.exact_p_value),
+            (finding.verdict, "bad" if finding.rejects else "none"),
+        )
+        for name, finding in summary.tests.items()
+    ]
+    return table(columns, rows, width)
+
+
+def backtest_chart(track: Track, level: float, width: int, height: int) -> list[Text]:
+    """The count is printed because neighbouring exceptions share a cell."""
+    pnl, broken = track.clean_pnl, np.flatnonzero(track.exceptions)
+    traces = [
+        Trace(*extremes(pnl, 2 * width), "muted", stems=True),
+        Trace(*extremes(-track.var, 2 * width), "accent"),
+        Trace(broken.astype(float), pnl[broken], "bad", "x", joined=False),
+    ]
+    low, high = min(pnl.min(), -track.var.max(), 0.0), max(pnl.max(), -track.var.min(), 0.0)
+    y = round_axis(float(low), float(high), max((height - 4) // 2, 4), brief)
+    legend = line(
+        ("⣿ P&L  ", "muted"),
+        (f"⠤ VaR {percent(level)}  ", "accent"),
+        (f"x exceptions: {len(broken):,}", "bad"),
+        (f" in {len(pnl):,}, expected {len(pnl) * (1 - level):.1f}", "muted"),
+    )
+    return [*plot(traces, _date_axis(track.dates, width - 8), y, width, height - 1), legend]
+
+
+def _date_axis(dates: Dates, width: int) -> Axis:
+    """Tick where a day, month or year begins, as finely as the labels fit."""
+    ticks: dict[float, str] = {}
+    for unit, step in _CALENDAR_STEPS:
+        periods = dates.astype(f"datetime64[{unit}]")
+        starts = np.flatnonzero(np.diff(periods.astype(np.int64) // step)) + 1
+        if len(starts) * (len(str(periods[0])) + 4) <= width:
+            ticks = {float(start): str(periods[start]) for start in starts}
+            break
+    return Axis(0, len(dates) - 1, ticks or {0: str(dates[0])})

@@ -1,0 +1,177 @@
+"""The classifier in figures and charts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from rich.text import Text
+
+from varterm.arrays import Floats
+from varterm.jobs.classifier_report import ClassifierReport, Retraining
+from varterm.text import counted, listed
+from varterm.triage.evaluation import FEWEST_DECISIONS, Evaluation
+from varterm.triage.evidence import Label
+from varterm.triage.training import FOLDS
+from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis
+from varterm.views.inbox import LABEL_STYLES
+from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
+from varterm.views.table import Column, figure, table
+from varterm.workspace.versions import Version
+
+_DIAGONAL = Trace(np.linspace(0, 1, 21), np.linspace(0, 1, 21), "muted", joined=False)
+_MARKERS = {None: "·", Label.MARKET_MOVE: "o", Label.MODEL_ISSUE: "x"}
+_SAMPLE_STYLES = {"forward": "accent", "implied": "good", "clean": "bad"}
+_VERSIONS_SHOWN = 8
+
+
+def version_lines(version: Version, width: int) -> list[Text]:
+    classifier = version.classifier
+    name = f"Version {version.number}" if version.number else "An unsaved version"
+    lines = wrapped(width, (name, "bold"), f" learnt from {counted(classifier.decisions, 'decision')}")
+    share = f"{classifier.simulated_share:.0%} of the weight"
+    if classifier.mostly_simulated:
+        return lines + wrapped(width, (f"It rests mostly on simulated examples: {share}.", "warn"))
+    return lines + wrapped(width, (f"Simulated examples carry {share}.", "muted"))
+
+
+def report_lines(report: ClassifierReport, width: int) -> list[Text]:
+    classifier = report.version.classifier
+    settings = [
+        (name, f"{svm.c:g}", f"{svm.gamma:g}", f"{len(svm.support):,}")
+        for name, svm in (("known", classifier.with_model_p), ("unknown", classifier.without_model_p))
+    ]
+    history = [
+        (
+            f"{'in use  ' if row['version'] == report.version.number else ''}{row['version']}",
+            f"{row['decisions']:,}",
+            str(row["trained_at"])[:16].replace("T", " "),
+            str(row["trained_by"]),
+        )
+        for row in reversed(report.history[-_VERSIONS_SHOWN:])
+    ]
+    history_columns = (
+        figure("Version"),
+        figure("Decisions"),
+        Column("Trained (UTC)", optional=1),
+        Column("By", optional=2),
+    )
+    setting_columns = (Column("Model P&L"), figure("C"), figure("gamma"), figure("Support"))
+    return stacked(
+        [
+            version_lines(report.version, width),
+            _scores(report.evaluation, width),
+            [heading("Officers", width), *_agreement(report.agreement, width)],
+            [heading("Last retraining", width), *wrapped(width, _change(report.retraining))],
+            [heading("RBF SVMs", width), *table(setting_columns, settings, width)],
+            [heading("Versions", width), *table(history_columns, history, width)],
+        ]
+    )
+
+
+def roc_chart(evaluation: Evaluation, width: int, height: int) -> list[Text]:
+    knn, svm = evaluation.knn.roc, evaluation.svm.roc
+    if knn is None or svm is None:
+        return wrapped(width, ("A ROC curve needs decisions of both labels.", "muted"))
+    traces = [_DIAGONAL, Trace(*knn, "warn", "·"), Trace(*svm, "accent")]
+    key = line(("⠤ SVM  ", "accent"), ("· KNN  ", "warn"), ("hits by false alarms", "muted"))
+    return [*plot(traces, UNIT_AXIS, UNIT_AXIS, width, height - 1), key]
+
+
+def map_chart(points: Mapping[Label | None, Floats], width: int, height: int) -> list[Text]:
+    if not points:
+        return wrapped(width, ("The map needs five different exceptions.", "muted"))
+    styles = {None: "muted", **LABEL_STYLES}
+    traces = [
+        Trace(own[:, 0], own[:, 1], styles[label], _MARKERS[label], joined=False)
+        for label, own in points.items()
+    ]
+    x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
+    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· open", "muted"))]
+
+
+def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Text]:
+    """Zoomed to the tail, where VaR is; a sound model's curves follow the dotted diagonal."""
+    if not samples:
+        return wrapped(width, ("This book has no days with a P&L yet.", "muted"))
+    grid = np.linspace(0, 0.1, 2 * width)
+    shares = {
+        name: np.searchsorted(np.sort(sample), grid, side="right") / len(sample)
+        for name, sample in samples.items()
+    }
+    traces = [Trace(grid[::4], grid[::4], "muted", joined=False)]
+    markers = {"forward": "f", "implied": "i", "clean": "c"}
+    for offset, (name, share) in enumerate(shares.items(), 2):
+        at = slice(len(grid) * offset // 5, len(grid) * offset // 5 + 1)
+        traces.append(Trace(grid, share, _SAMPLE_STYLES[name]))
+        traces.append(Trace(grid[at], share[at], _SAMPLE_STYLES[name], markers[name], joined=False))
+    traces.sort(key=lambda trace: trace.marker != "braille")
+    top = max(0.1, *(float(share[-1]) for share in shares.values()))
+    x, y = (round_axis(0, high, 3, "{:.2g}".format) for high in (0.1, top))
+    key = line(*((f"{markers[name]} {name}  ", _SAMPLE_STYLES[name]) for name in samples))
+    return [*plot(traces, x, y, width, height - 1), key]
+
+
+def parallel_chart(means: Mapping[Label, Floats], width: int, height: int) -> list[Text]:
+    if not means:
+        return wrapped(width, ("No exception has all its forward p-values yet.", "muted"))
+    places = np.arange(len(next(iter(means.values()))), dtype=float)
+    traces = [Trace(places, mean, LABEL_STYLES[label]) for label, mean in means.items()]
+    traces += [
+        Trace(places, mean, LABEL_STYLES[label], _MARKERS[label], joined=False)
+        for label, mean in means.items()
+    ]
+    x = Axis(0, places[-1], {place: f"f{place:.0f}" if place else "clean" for place in places})
+    y = round_axis(0, max(float(mean.max()) for mean in means.values()), 3, "{:.2g}".format)
+    return [*plot(traces, x, y, width, height - 1), _label_key()]
+
+
+def _label_key() -> Text:
+    return line(*((f"{_MARKERS[label]} {label.words}  ", LABEL_STYLES[label]) for label in Label))
+
+
+def _scores(evaluation: Evaluation, width: int) -> list[Text]:
+    count = len(evaluation.svm.is_issue)
+    basis = f"On {counted(count, 'decision')}."
+    if evaluation.simulated:
+        basis = f"On {count:,} simulated, rule-labelled examples until {FEWEST_DECISIONS} are decided."
+    scores = [
+        (name, f"{score.accuracy:.1%}", ABSENT if score.auc is None else f"{score.auc:.3f}")
+        for name, score in (("SVM", evaluation.svm), (f"KNN, k={evaluation.neighbours}", evaluation.knn))
+    ]
+    confusion = [
+        (label.words, *(f"{cell:,}" for cell in row))
+        for label, row in zip(Label, evaluation.svm.confusion, strict=True)
+    ]
+    return [
+        heading(f"Out of sample, {FOLDS} folds", width),
+        *wrapped(width, (basis, "muted")),
+        *table((Column(" " * 12), figure("Accuracy"), figure("AUC")), scores, width),
+        *table((Column("SVM said"), figure("  market"), figure("model")), confusion, width),
+    ]
+
+
+def _agreement(running: Floats, width: int) -> list[Text]:
+    if not len(running):
+        return wrapped(width, ("No suggestion has been decided yet.", "muted"))
+    lines = wrapped(width, f"Accepted {running[-1]:.0%} of {counted(len(running), 'suggestion')}")
+    if len(running) < 3:
+        return lines
+    places, shares = extremes(running, width)
+    x = Axis(1, len(running), {1: "1", len(running): f"{len(running):,}"})
+    y = Axis(0, 1, {0: "0%", 1: "100%"})
+    return lines + plot([Trace(places + 1, shares, "good")], x, y, min(width, 60), 7)
+
+
+def _change(change: Retraining | None) -> str:
+    if change is None:
+        return "There has been none."
+    text = (
+        f"Against version {change.before.number}: {counted(change.decisions_added, 'decision')} "
+        f"added, {change.decisions_removed:,} removed."
+    )
+    if change.mean_shift is None:
+        return text
+    flipped = f" ({listed([f'#{number}' for number in change.flipped], 5)})" * bool(change.flipped)
+    return (
+        f"{text} It flipped {len(change.flipped):,} of {change.open_items:,} open suggestions"
+        f"{flipped} and moved their probability by {100 * change.mean_shift:.1f} points on average."
+    )
