@@ -3,7 +3,7 @@
 import os
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -51,6 +51,14 @@ def write_atomically(path: Path, content: bytes) -> None:
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
+    """Keep an output off the files that were read, and out of the folders that were."""
+    target = out.resolve()
+    for path in filter(None, inputs):
+        if path.resolve() in (target, target.parent):
+            raise InputError(f"{out}: that would change {path}, which is input; write elsewhere")
 
 
 def share_like(path: Path, model: Path) -> None:

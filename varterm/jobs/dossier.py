@@ -1,6 +1,7 @@
 """Everything that helps to decide one exception, beyond the figures that were filed."""
 
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from varterm.portfolio.positions import children_of
 from varterm.triage.attribution import Attribution
 from varterm.triage.drivers import Breakdown, Driver, Estimate, by_position, by_sub_book
 from varterm.triage.evaluation import nearest
+from varterm.triage.explanation import explain
 from varterm.triage.recent import recent_days
 
 _DAYS = 251
@@ -91,6 +93,22 @@ def relatives(inbox: Inbox, item: Item) -> Relatives:
         if other.filed.date == item.filed.date and other.filed.book != item.filed.book
     ]
     return Relatives([decided[place] for place in places], same_day)
+
+
+def dossier_record(
+    item: Item, analysis: Analysis, related: Relatives, today: date
+) -> dict[str, Any]:
+    decision = item.filed.decision
+    return {
+        **item.to_record(today),
+        "explanation": explain(
+            item.filed.evidence, item.suggestion.label if item.is_open else None
+        ),
+        "decided_on": decision and asdict(decision.figures()),
+        **analysis.to_record(),
+        "similar": [other.to_record(today) for other in related.similar],
+        "same_day": [other.to_record(today) for other in related.same_day],
+    }
 
 
 def analyse(

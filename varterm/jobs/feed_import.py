@@ -14,7 +14,7 @@ from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feed_checks import shift_warnings
 from varterm.portfolio.positions import DEFAULT_BOOK, lineage, with_parents
 from varterm.tables.reader import read_table
-from varterm.tables.table import Table
+from varterm.tables.table import Conventions, Table
 from varterm.text import counted, listed
 from varterm.workspace import feed_store, log
 from varterm.workspace.database import changing
@@ -54,13 +54,17 @@ class FeedImport:
 
 
 def import_feed(
-    workspace: Workspace, inputs: Inputs, files: FeedFiles, progress: Progress = silent
+    workspace: Workspace,
+    inputs: Inputs,
+    files: FeedFiles,
+    conventions: Conventions,
+    progress: Progress = silent,
 ) -> FeedImport:
     workspace.require_writable()
 
     def table_at(path: Path, step: int) -> Table:
         progress("Importing", step, 3)
-        table = read_table(path, inputs.settings.conventions)
+        table = read_table(path, conventions)
         currency_of = inputs.settings.book
         check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
         return table

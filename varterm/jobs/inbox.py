@@ -75,6 +75,10 @@ class Inbox:
     revision: int
     version: Version
 
+    @property
+    def waiting(self) -> int:
+        return sum(item.is_open for item in self.items.values())
+
     def pick(self, ids: Iterable[int]) -> list[Item]:
         wanted = list(dict.fromkeys(ids))
         for number in wanted:

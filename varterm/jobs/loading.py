@@ -86,10 +86,7 @@ def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
         settings,
         defaults=replace(settings.defaults, **overrides),  # type: ignore[arg-type]
         books={name: {**own, **overrides} for name, own in books.items()},
-        conventions=Conventions(
-            sources.conventions.decimal or settings.conventions.decimal,
-            sources.conventions.date_order or settings.conventions.date_order,
-        ),
+        conventions=sources.conventions.or_else(settings.conventions),
     )
 
 

@@ -94,6 +94,10 @@ class Answer(Generic[Result]):
     def has_figures(self) -> bool:
         return any(result.error is None for result in self.results)
 
+    def complaints(self) -> dict[str, object]:
+        errors = [{"book": book, "reason": str(error)} for book, error in self.errors.items()]
+        return {"warnings": self.warnings, "errors": errors}
+
 
 def answer(
     inputs: Inputs, question: Question, work: Callable[[str], Iterable[Result]]

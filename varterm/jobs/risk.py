@@ -39,10 +39,14 @@ class Risk:
     error: VartermError | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def book(self) -> str:
+        return self.close.book
+
     def to_record(self) -> dict[str, Any]:
         model, values = self.choice.model, self.close.values
         return {
-            "book": self.close.book,
+            "book": self.book,
             "model": self.choice.label,
             "level": self.measure.level,
             "var": self.var,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from varterm.errors import InputError
 from varterm.models.base import Model
@@ -25,6 +26,20 @@ class Choice:
     label: str
     model: Model
     of_record: bool = False
+
+
+def describe_models() -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "summary": model.summary,
+            "settings": {
+                key: {"default": setting.default, "allowed": setting.allowed, "help": setting.help}
+                for key, setting in model.settings().items()
+            },
+        }
+        for name, model in MODELS.items()
+    ]
 
 
 def configure(model: Model, values: Mapping[str, object]) -> Model:

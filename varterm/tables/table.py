@@ -25,6 +25,9 @@ class Conventions:
     decimal: str | None = None
     date_order: str | None = None
 
+    def or_else(self, other: "Conventions") -> "Conventions":
+        return Conventions(self.decimal or other.decimal, self.date_order or other.date_order)
+
 
 def heading_key(heading: str) -> str:
     """Fold a heading so that "Adj Close" and "adj_close" are the same."""

@@ -26,7 +26,9 @@ _VERSIONS_SHOWN = 8
 def version_lines(version: Version, width: int) -> list[Text]:
     classifier = version.classifier
     name = f"Version {version.number}" if version.number else "An unsaved version"
-    lines = wrapped(width, (name, "bold"), f" learnt from {counted(classifier.decisions, 'decision')}")
+    lines = wrapped(
+        width, (name, "bold"), f" learnt from {counted(classifier.decisions, 'decision')}"
+    )
     share = f"{classifier.simulated_share:.0%} of the weight"
     if classifier.mostly_simulated:
         return lines + wrapped(width, (f"It rests mostly on simulated examples: {share}.", "warn"))
@@ -37,7 +39,10 @@ def report_lines(report: ClassifierReport, width: int) -> list[Text]:
     classifier = report.version.classifier
     settings = [
         (name, f"{svm.c:g}", f"{svm.gamma:g}", f"{len(svm.support):,}")
-        for name, svm in (("known", classifier.with_model_p), ("unknown", classifier.without_model_p))
+        for name, svm in (
+            ("known", classifier.with_model_p),
+            ("unknown", classifier.without_model_p),
+        )
     ]
     history = [
         (
@@ -132,10 +137,15 @@ def _scores(evaluation: Evaluation, width: int) -> list[Text]:
     count = len(evaluation.svm.is_issue)
     basis = f"On {counted(count, 'decision')}."
     if evaluation.simulated:
-        basis = f"On {count:,} simulated, rule-labelled examples until {FEWEST_DECISIONS} are decided."
+        basis = (
+            f"On {count:,} simulated, rule-labelled examples until {FEWEST_DECISIONS} are decided."
+        )
     scores = [
         (name, f"{score.accuracy:.1%}", ABSENT if score.auc is None else f"{score.auc:.3f}")
-        for name, score in (("SVM", evaluation.svm), (f"KNN, k={evaluation.neighbours}", evaluation.knn))
+        for name, score in (
+            ("SVM", evaluation.svm),
+            (f"KNN, k={evaluation.neighbours}", evaluation.knn),
+        )
     ]
     confusion = [
         (label.words, *(f"{cell:,}" for cell in row))

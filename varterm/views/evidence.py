@@ -175,7 +175,11 @@ def _related(relatives: Relatives | None, width: int) -> list[list[Text]]:
         [
             heading(title, width),
             *(
-                table(columns, [_related_cells(one, items is relatives.similar) for one in items], width)
+                table(
+                    columns,
+                    [_related_cells(one, items is relatives.similar) for one in items],
+                    width,
+                )
                 or wrapped(width, (nothing, "muted"))
             ),
         ]

@@ -34,6 +34,10 @@ class Workspace:
     def database_path(self) -> Path:
         return self.root / "varterm.db"
 
+    def own_paths(self) -> list[Path]:
+        edited = [self.settings_path, self.positions_path, self.pnl_path]
+        return [*edited, self.market_path, self.database_path]
+
     def require_writable(self) -> None:
         if self.readonly:
             raise InputError(

@@ -1,0 +1,69 @@
+"""The inbox commands for an auditor: log, verify and export."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from varterm.cli.inbox import ID
+from varterm.cli.options import PATH, current_workspace, printing_options, workspace_options
+from varterm.text import counted, printable
+
+
+@click.command()
+@click.argument("number", type=ID, required=False, metavar="[ID]")
+@printing_options
+def log(form: str, number: int | None) -> None:
+    """Print the audit log, or one exception's part of it."""
+    from varterm.cli.output import show
+    from varterm.cli.printouts import log_lines
+    from varterm.jobs.audit import entry_record, read_log
+    from varterm.workspace.log import COLUMNS
+
+    entries = read_log(current_workspace(), number)
+    document = {"entries": [entry_record(entry) for entry in entries]}
+    rows = [asdict(entry) for entry in entries]
+    show(form, document, rows, lambda width: log_lines(entries, width), columns=COLUMNS)
+
+
+@click.command()
+@click.option("--head", metavar="HASH", help="A head printed earlier, which the log must extend.")
+@printing_options
+def verify(form: str, head: str | None) -> None:
+    """Check that no log entry was altered or removed; exit 1 if one was."""
+    from varterm.cli.output import show
+    from varterm.jobs import audit
+    from varterm.views.lines import line
+
+    found = audit.verify(current_workspace(), head)
+    record = {"ok": not found.problems, **asdict(found)}
+    lines = [line((f"FAILED: {problem}", "bad")) for problem in found.problems] or [
+        line((f"The log is intact; its length is {found.entries:,}.", "good")),
+        line("Keep its head outside the workspace, and pass it to --head next time:"),
+        line(found.head),
+    ]
+    show(form, record, [record], lambda width: lines)
+    if found.problems:
+        raise click.exceptions.Exit(1)
+
+
+@click.command()
+@click.argument("out", type=PATH, required=False, metavar="[OUT.csv]")
+@workspace_options
+def export(out: Path | None) -> None:
+    """Write the decisions as CSV, which import --labels reads."""
+    from varterm.cli.output import print_csv
+    from varterm.files import refuse_to_overwrite, write_atomically
+    from varterm.jobs.inbox import read_inbox
+    from varterm.jobs.labels import EXPORT_COLUMNS, export_rows
+    from varterm.tables.writer import export_text
+
+    workspace = current_workspace()
+    rows = list(export_rows(read_inbox(workspace)))
+    text = export_text([EXPORT_COLUMNS, *rows])
+    if out is None:
+        print_csv(text)
+        return
+    refuse_to_overwrite(out, workspace.own_paths())
+    write_atomically(out, text.encode())
+    click.echo(f"Wrote {counted(len(rows), 'decision')} to {printable(out)}")

@@ -1,0 +1,107 @@
+"""The commands that fill a workspace: init, import and run."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from varterm.cli.options import (
+    PATH,
+    books_option,
+    chosen_workspace,
+    current_workspace,
+    file_options,
+    is_offline,
+    offline_option,
+    printing_options,
+)
+from varterm.errors import InputError
+from varterm.jobs.workspaces import create_workspace
+from varterm.text import printable
+
+if TYPE_CHECKING:
+    from varterm.jobs.batch import Batch
+
+
+@click.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option("--demo", is_flag=True, help="Fill it with the demo's books and prices.")
+def init(folder: Path, demo: bool) -> None:
+    """Make a workspace."""
+    create_workspace(folder, demo=demo)
+    command = printable(f"varterm -w {shlex.quote(str(folder))}")
+    click.echo(f"Made a workspace in {printable(folder)}.")
+    if not demo:
+        click.echo("Add positions in the app or in positions.csv, and price files to market/.")
+    click.echo(f"Open it:          {command}\nFile exceptions:  {command} run")
+
+
+@click.command()
+@books_option
+@offline_option
+@printing_options
+def run(form: str, books: tuple[str, ...]) -> None:
+    """Refresh prices, backtest each model of record, and file exceptions."""
+    from varterm.cli.output import progress_bar
+    from varterm.jobs.batch import run_batch
+    from varterm.jobs.loading import Sources
+
+    workspace = current_workspace()
+    with progress_bar() as progress:
+        batch = run_batch(workspace, Sources(offline=is_offline(), refresh=True), books, progress)
+    _report(form, batch)
+
+
+@click.command("import")
+@click.option("--vectors", type=PATH, metavar="FILE", help="Scenario P&L by date and book.")
+@click.option("--pnl", type=PATH, metavar="FILE", help="Clean P&L by date and book.")
+@click.option("--oldest-first", is_flag=True, help="The first scenario is the oldest move.")
+@click.option("--labels", type=PATH, metavar="FILE", help="Past labels, to train on.")
+@click.option("--book", default="", metavar="NAME", help="The book of rows that name none.")
+@file_options
+@printing_options
+def import_(
+    form: str,
+    vectors: Path | None,
+    pnl: Path | None,
+    oldest_first: bool,
+    labels: Path | None,
+    book: str,
+    decimal: str | None,
+    date_order: str | None,
+) -> None:
+    """Load another engine's feed and file its exceptions."""
+    from varterm.cli.output import progress_bar
+    from varterm.jobs.batch import import_batch
+    from varterm.jobs.feed_import import FeedFiles
+    from varterm.portfolio.positions import book_name
+    from varterm.tables.table import Conventions
+
+    if not (vectors or pnl or labels):
+        raise InputError("nothing to import; give --vectors FILE, --pnl FILE or --labels FILE")
+    if (workspace := chosen_workspace()) is None:
+        raise InputError(
+            "no workspace to import into; make one with varterm init DIR, and name it with -w DIR"
+        )
+    files = FeedFiles(vectors, pnl, oldest_first, book_name(book))
+    with progress_bar() as progress:
+        batch = import_batch(workspace, files, labels, Conventions(decimal, date_order), progress)
+    _report(form, batch, batch.imported())
+
+
+def _report(form: str, batch: "Batch", preamble: Sequence[str] = ()) -> None:
+    from varterm.cli.output import fail_if_any, show, warn
+    from varterm.cli.printouts import filing_lines
+    from varterm.views.lines import line
+
+    warn(batch.warnings)
+    document = batch.to_record()
+    show(
+        form,
+        document,
+        document["results"],
+        lambda width: [*map(line, preamble), *filing_lines(batch.filings, batch.waiting, width)],
+    )
+    fail_if_any(filing.error for filing in batch.filings if filing.error)

@@ -1,0 +1,189 @@
+"""The inbox commands: list, show, accept, override and undo."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from varterm.cli.options import (
+    books_option,
+    current_workspace,
+    is_offline,
+    offline_option,
+    printing_options,
+    together,
+    workspace_options,
+)
+from varterm.workspace.folder import Workspace
+
+if TYPE_CHECKING:
+    from varterm.jobs.inbox import Inbox, Item
+
+ID = click.IntRange(1, 2**62)
+_LEADING_COLUMNS = (
+    *("id", "book", "date", "level", "pnl", "var", "suggested", "p_model_issue"),
+    *("provisional", "status", "label"),
+)
+_ids = click.argument("ids", nargs=-1, required=True, type=ID, metavar="ID...")
+_decision_options = together(
+    _ids,
+    click.option("--reason", metavar="TEXT", help="One of the workspace's reasons, or its start."),
+    click.option("--note", metavar="TEXT", help="Kept in the log with the decision."),
+    click.option(
+        "--expect",
+        type=click.Choice(["market_move", "model_issue"]),
+        help="Record nothing unless this is the label that results.",
+    ),
+    printing_options,
+)
+
+
+@click.group()
+@workspace_options
+def inbox() -> None:
+    """List and decide exceptions, and read the audit log."""
+
+
+@inbox.command("list")
+@click.option("--all", "everything", is_flag=True, help="Decided and withdrawn ones too.")
+@click.option(
+    "--sort", type=click.Choice(["newest", "oldest", "largest", "least-certain"]), default="newest"
+)
+@click.option("--filter", "words", default="", metavar="WORDS", help="-WORD leaves matches out.")
+@books_option
+@printing_options
+def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
+    """List the open exceptions."""
+    from varterm.jobs.inbox_query import Query
+    from varterm.portfolio.positions import require_book, with_parents
+
+    found = up_to_date_inbox(current_workspace())
+    known = with_parents(item.filed.book for item in found.items.values())
+    for book in books if known else ():
+        require_book(book, known, "--book, among those with exceptions")
+    nothing = "None to show." if found.items else "Nothing is filed; varterm run files exceptions."
+    _print(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
+
+
+@inbox.command("show")
+@click.argument("number", type=ID, metavar="ID")
+@click.option(
+    "--estimate",
+    type=click.Choice(["forward", "implied"]),
+    default="forward",
+    help="Which p-values estimate a model P&L that the feed does not give.",
+)
+@offline_option
+@printing_options
+def show_(form: str, number: int, estimate: str) -> None:
+    """Show the evidence on one exception."""
+    from varterm.cli.output import show
+    from varterm.errors import VartermError
+    from varterm.jobs.dossier import Analysis, analyse, dossier_record, relatives
+    from varterm.jobs.loading import Sources, load
+    from varterm.triage.drivers import Estimate
+    from varterm.views.evidence import evidence_lines
+    from varterm.views.lines import line
+
+    workspace, today = current_workspace(), date.today()
+    found = up_to_date_inbox(workspace)
+    [item] = found.pick([number])
+    try:
+        analysis = analyse(load(workspace, Sources(offline=is_offline())), item, Estimate(estimate))
+    except VartermError as error:
+        analysis = Analysis(unavailable=str(error))
+    related = relatives(found, item)
+    title = line((item.filed.name.replace("e", "E", 1), "bold"))
+    show(
+        form,
+        dossier_record(item, analysis, related, today),
+        [item.to_record(today)],
+        lambda width: [title, *evidence_lines(item, analysis, related, today, width)],
+        prose=True,
+    )
+
+
+@inbox.command()
+@_decision_options
+def accept(**given: Any) -> None:
+    """Take the suggested label."""
+    _decide(override=False, **given)
+
+
+@inbox.command()
+@_decision_options
+def override(**given: Any) -> None:
+    """Take the other label."""
+    _decide(override=True, **given)
+
+
+@inbox.command()
+@_ids
+@printing_options
+def undo(form: str, ids: tuple[int, ...]) -> None:
+    """Open a decided exception again. The log keeps both steps."""
+    from varterm.jobs import inbox as jobs
+
+    workspace = current_workspace()
+    before = jobs.read_inbox(workspace)
+    jobs.undo(workspace, before.pick(ids))
+    _print(form, jobs.read_inbox(workspace, before).pick(ids))
+
+
+def up_to_date_inbox(workspace: Workspace) -> "Inbox":
+    """Learn from new decisions first. Deciding does not, so that it acts on what was listed."""
+    from varterm.cli.output import progress_bar, warn
+    from varterm.errors import StorageError
+    from varterm.jobs.inbox import read_inbox
+    from varterm.jobs.learning import retrain
+
+    with progress_bar() as progress:
+        found = read_inbox(workspace, None, progress)
+        try:
+            if not workspace.readonly and retrain(workspace, progress):
+                return read_inbox(workspace, found, progress)
+        except StorageError as error:
+            warn([f"the classifier was not retrained: {error}"])
+    return found
+
+
+def _decide(
+    form: str,
+    ids: tuple[int, ...],
+    override: bool,
+    reason: str | None,
+    note: str | None,
+    expect: str | None,
+) -> None:
+    from varterm.jobs.inbox import decide, match_reason, read_inbox
+    from varterm.triage.evidence import Label
+    from varterm.workspace.settings import read_settings
+
+    workspace = current_workspace()
+    workspace.require_writable()
+    if reason is not None:
+        reason = match_reason(reason, read_settings(workspace.settings_path).reasons)
+    before, label = read_inbox(workspace), Label(expect) if expect else None
+    decide(workspace, before.pick(ids), override=override, reason=reason, note=note, expect=label)
+    _print(form, read_inbox(workspace, before).pick(ids))
+
+
+def _print(form: str, items: Sequence["Item"], nothing: str = "") -> None:
+    from rich.text import Text
+
+    from varterm.cli.output import show
+    from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
+    from varterm.views.lines import line
+    from varterm.views.table import figure, table
+
+    today = date.today()
+
+    def lines(width: int) -> list[Text]:
+        levels = len({item.filed.evidence.level for item in items}) > 1
+        rows = [(str(one.filed.id), *inbox_cells(one, today, with_level=levels)) for one in items]
+        legend = [line((LEGEND, "muted"))] * any(item.is_open for item in items)
+        return table((figure("Id"), *INBOX_COLUMNS), rows, width) + legend or [line(nothing)]
+
+    records = [] if form == "table" else [item.to_record(today) for item in items]
+    show(form, {"exceptions": records}, records, lines, columns=_LEADING_COLUMNS)

@@ -1,0 +1,65 @@
+"""The `varterm` command. Commands import what they need when run, so that help is instant."""
+
+import io
+import os
+import sys
+
+import click
+
+from varterm import __version__
+from varterm.cli.audit import export, log, verify
+from varterm.cli.batch import import_, init, run
+from varterm.cli.classifier import classifier
+from varterm.cli.inbox import inbox
+from varterm.cli.options import current_workspace, offline_option, workspace_options
+from varterm.cli.portfolio import backtest, models, risk
+from varterm.errors import InputError, VartermError
+from varterm.text import printable
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (VartermError, OSError) as error:
+            click.echo(f"error: {printable(error)}", err=True)
+            ctx.exit(error.exit_code if isinstance(error, VartermError) else 1)
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@workspace_options
+@offline_option
+@click.option("--theme", metavar="NAME", help="dark, light, high-contrast or one of your own.")
+@click.version_option(__version__, message="varterm %(version)s")
+@click.pass_context
+def varterm(ctx: click.Context, theme: str | None) -> None:
+    """VaR, ES, backtests and exception triage. With no command, open the app."""
+    if ctx.invoked_subcommand is not None:
+        return
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise InputError("the app needs a terminal; use ssh -t, or a command from varterm --help")
+    from varterm.tui.app import VartermApp
+
+    app = VartermApp(current_workspace(quiet=True), offline="offline" in ctx.meta, theme=theme)
+    app.run()
+    ctx.exit(app.return_code or 0)
+
+
+for command in (init, models, risk, backtest, import_, run, inbox, classifier):
+    varterm.add_command(command)
+for command in (log, verify, export):
+    inbox.add_command(command)
+
+
+def main() -> None:
+    # The matrices are small: a pool of threads would only crowd the other users of a host.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    varterm(prog_name="varterm")

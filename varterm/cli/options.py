@@ -1,0 +1,86 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from varterm.jobs.workspaces import named_workspace, own_demo
+from varterm.text import printable
+from varterm.workspace.folder import Workspace
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _anywhere(*names: str, **details: Any) -> Callable[[Command], Command]:
+    """An option that means the same before the command's name as after it."""
+
+    def keep(ctx: click.Context, option: click.Parameter, value: object) -> None:
+        if value:
+            ctx.meta[str(option.name)] = value
+
+    return click.option(*names, expose_value=False, callback=keep, **details)
+
+
+workspace_options = together(
+    _anywhere(
+        "-w",
+        "--workspace",
+        type=PATH,
+        metavar="DIR",
+        help="The workspace. Default: $VARTERM_WORKSPACE, this folder if it is one, or the demo.",
+    ),
+    _anywhere("--readonly", is_flag=True, help="Change nothing in the workspace."),
+)
+offline_option = _anywhere("--offline", is_flag=True, help="Never use the network.")
+printing_options = together(
+    click.option(
+        "--format",
+        "form",
+        type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+        default="table",
+        help="How to print the result.",
+    ),
+    workspace_options,
+)
+file_options = together(
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if a file leaves doubt."
+    ),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020."),
+)
+books_option = click.option(
+    "--book", "books", multiple=True, metavar="NAME", help="Only this book. Repeatable."
+)
+
+
+def is_offline() -> bool:
+    return "offline" in click.get_current_context().meta
+
+
+def chosen_workspace() -> Workspace | None:
+    """The workspace that the user named or is in."""
+    meta = click.get_current_context().meta
+    return named_workspace(meta.get("workspace"), readonly="readonly" in meta)
+
+
+def current_workspace(*, quiet: bool = False) -> Workspace:
+    if (workspace := chosen_workspace()) is not None:
+        return workspace
+    demo = own_demo(readonly="readonly" in click.get_current_context().meta)
+    if not quiet:
+        note = f"note: no workspace given, so this is the partly simulated demo in {demo.root}"
+        click.echo(printable(note), err=True)
+    return demo

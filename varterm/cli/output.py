@@ -1,0 +1,109 @@
+"""Results go to stdout; progress and warnings go to stderr."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as ProgressBar
+from rich.text import Text
+from rich.theme import Theme
+
+from varterm.errors import VartermError
+from varterm.jobs.progress import Progress
+from varterm.tables.writer import export_text
+from varterm.text import printable
+
+Record = Mapping[str, Any]
+
+_THEME = Theme({"muted": "dim", "accent": "cyan", "good": "green", "warn": "yellow", "bad": "red"})
+_PIPE_WIDTH = 10_000
+_PROSE_WIDTH = 120
+_SECONDS_BEFORE_A_BAR = 0.3
+
+
+def show(
+    form: str,
+    document: Record,
+    rows: Sequence[Record],
+    lines: Callable[[int], Iterable[Text]],
+    *,
+    columns: Sequence[str] = (),
+    prose: bool = False,
+) -> None:
+    """Print the document as JSON, its rows as CSV, or the lines for the terminal's width.
+
+    `columns` lead the CSV, so that it has a header even without rows.
+    """
+    if form == "json":
+        click.echo(json.dumps(document, indent=2, allow_nan=False))
+    elif form == "csv":
+        flat = [dict(_flattened(row)) for row in rows]
+        header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
+        text = export_text([header, *([row.get(key) for key in header] for row in flat)])
+        print_csv(text)
+    else:
+        console = Console(theme=_THEME, highlight=False)
+        width = console.width if console.is_terminal else _PIPE_WIDTH
+        text_lines = list(lines(min(width, _PROSE_WIDTH) if prose else width))
+        for one in text_lines:
+            one.rstrip()
+        console.print(Text("\n").join(text_lines), soft_wrap=True)
+
+
+def print_csv(text: str) -> None:
+    """A program gets the cells exactly; a terminal gets none that it would obey."""
+    if sys.stdout.isatty():
+        text = "\n".join(map(printable, text.split("\n")))
+    sys.stdout.write(text)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        click.echo(f"warning: {printable(warning)}", err=True)
+
+
+def fail_if_any(errors: Iterable[VartermError]) -> None:
+    """A batch that left a book out must not look like a success."""
+    distinct = {str(error): error.exit_code for error in errors}
+    for message in distinct:
+        click.echo(f"error: {printable(message)}", err=True)
+    if distinct:
+        raise click.exceptions.Exit(max(distinct.values()))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Show a bar on a terminal, once the work has proved to be long."""
+    console = Console(stderr=True)
+    bar = ProgressBar(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+    )
+    task, begun = bar.add_task(""), time.monotonic()
+    with ExitStack() as stack:
+
+        def report(name: str, done: int, total: int) -> None:
+            bar.update(task, description=printable(name), completed=done, total=max(total, 1))
+            is_long = time.monotonic() - begun > _SECONDS_BEFORE_A_BAR
+            if is_long and console.is_terminal and not bar.live.is_started:
+                stack.enter_context(bar)
+
+        yield report
+
+
+def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value) if isinstance(value, list | tuple) else value

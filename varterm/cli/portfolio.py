@@ -1,0 +1,164 @@
+"""The commands that measure a portfolio: models, risk and backtest."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from varterm.cli.options import (
+    PATH,
+    books_option,
+    chosen_workspace,
+    current_workspace,
+    file_options,
+    is_offline,
+    offline_option,
+    printing_options,
+    together,
+)
+
+if TYPE_CHECKING:
+    from varterm.jobs.inputs import Inputs
+    from varterm.jobs.progress import Progress
+    from varterm.jobs.question import Question
+
+_portfolio_options = together(
+    click.argument("holdings", nargs=-1),
+    click.option(
+        "--value", metavar="AMOUNT", help="The constant value that weights are shares of."
+    ),
+    click.option("--positions", type=PATH, metavar="FILE", help="Positions, in place of holdings."),
+    click.option(
+        "--prices",
+        type=PATH,
+        multiple=True,
+        metavar="PATH",
+        help="A price file or a folder of them, in place of Yahoo. Repeatable.",
+    ),
+    click.option(
+        "--model",
+        "models",
+        multiple=True,
+        metavar="NAME[:key=value,...]",
+        help="Repeatable, or all. Default: the model of record. See varterm models.",
+    ),
+    click.option("--level", metavar="LEVEL", help="Of VaR: 0.99 (the default), 99 or 99%."),
+    click.option("--es-level", metavar="LEVEL", help="Of ES. Default: 0.975."),
+    click.option("--horizon", default="1", metavar="DAYS", help="In trading days. Default: 1."),
+    click.option("--window", metavar="DAYS", help="Days of history for every model."),
+    click.option("--as-of", metavar="DATE", help="Use nothing after this close."),
+    books_option,
+    click.option("--currency", metavar="CODE", help="The currency of the books."),
+    file_options,
+    offline_option,
+    printing_options,
+)
+
+
+@click.command()
+@printing_options
+def models(form: str) -> None:
+    """List the models and their settings."""
+    from varterm.cli.output import show
+    from varterm.cli.printouts import model_lines
+    from varterm.models.registry import describe_models
+
+    records = describe_models()
+    rows = [
+        {"name": model["name"], "summary": model["summary"], "setting": name, **setting}
+        for model in records
+        for name, setting in model["settings"].items()
+    ]
+    show(form, {"models": records}, rows, model_lines, prose=True)
+
+
+@click.command()
+@_portfolio_options
+def risk(form: str, **given: Any) -> None:
+    """Show VaR and ES at one close.
+
+    HOLDINGS are units (BA=100 NOC=-50) or weights (BA=60% NOC=-40% --value 100000). Without them
+    or --positions, the workspace's books are used.
+    """
+    from varterm.cli.output import fail_if_any, progress_bar, show, warn
+    from varterm.cli.printouts import risk_lines
+    from varterm.jobs.risk import measure_risk
+
+    question = _question(given)
+    with progress_bar() as progress:
+        answer = measure_risk(_inputs(given, progress), question)
+    warn(answer.warnings)
+    if answer.has_figures:
+        records = [result.to_record() for result in answer.results]
+        currencies = {record["currency"] for record in records}
+        document = {
+            "as_of": max(record["as_of"] for record in records),
+            "currency": currencies.pop() if len(currencies) == 1 else None,
+            "results": records,
+            **answer.complaints(),
+        }
+        show(form, document, records, lambda width: risk_lines(answer.results, width))
+    fail_if_any(answer.errors.values())
+
+
+@click.command()
+@click.option("--start", metavar="DATE", help="The first P&L date.")
+@click.option("--end", metavar="DATE", help="The last P&L date.")
+@click.option("--series", type=PATH, metavar="OUT.csv", help="Write each day's figures here.")
+@click.option("--pnl", type=PATH, metavar="FILE", help="Your own clean P&L: date,book,clean_pnl.")
+@_portfolio_options
+def backtest(form: str, series: Path | None, **given: Any) -> None:
+    """Test each day's P&L against the VaR struck the close before.
+
+    HOLDINGS are as for risk.
+    """
+    from varterm.cli.output import fail_if_any, progress_bar, show, warn
+    from varterm.cli.printouts import backtest_lines
+    from varterm.files import refuse_to_overwrite, write_atomically
+    from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
+    from varterm.tables.writer import export_text
+
+    question = _question(given)
+    if series is not None:
+        own = workspace.own_paths() if (workspace := chosen_workspace()) else []
+        refuse_to_overwrite(series, [*given["prices"], given["positions"], given["pnl"], *own])
+    with progress_bar() as progress:
+        answer = run_backtests(_inputs(given, progress), question, progress)
+    warn(answer.warnings)
+    if answer.has_figures:
+        if series is not None:
+            days = (row for result in answer.results for row in result.series())
+            write_atomically(series, export_text([SERIES_COLUMNS, *days]).encode())
+        records = [result.to_record() for result in answer.results]
+        document = {"results": records, **answer.complaints()}
+        show(form, document, records, lambda width: backtest_lines(answer.results, width))
+    fail_if_any(answer.errors.values())
+
+
+def _question(given: dict[str, Any]) -> "Question":
+    from varterm.jobs.question import Question
+
+    names = ("books", "models", "level", "es_level", "horizon", "window", "start", "end", "as_of")
+    return Question.parse(**{name: given[name] for name in names if name in given})
+
+
+def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
+    from varterm.jobs.loading import Sources, load
+    from varterm.parsing import parse_currency
+    from varterm.tables.table import Conventions
+    from varterm.workspace.settings import parse_book_value
+
+    value, currency = given["value"], given["currency"]
+    sources = Sources(
+        holdings=given["holdings"],
+        positions=given["positions"],
+        prices=given["prices"],
+        pnl=given.get("pnl"),
+        value=None if value is None else parse_book_value(value, "--value"),
+        currency=None if currency is None else parse_currency(currency, "--currency"),
+        conventions=Conventions(given["decimal"], given["date_order"]),
+        offline=is_offline(),
+    )
+    # The demo's old prices must never stand in for a symbol of the user's own.
+    workspace = chosen_workspace() if sources.names_a_portfolio else current_workspace()
+    return load(workspace, sources, progress)

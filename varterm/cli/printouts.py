@@ -1,0 +1,126 @@
+"""The tables that only the command line prints."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.text import Text
+
+from varterm.jobs.backtest import Backtest
+from varterm.jobs.filing import BookFiling
+from varterm.jobs.risk import Risk
+from varterm.models.registry import MODELS
+from varterm.text import counted, money, percent
+from varterm.views.backtest import SUMMARY_COLUMNS, summary_cells, tests_table
+from varterm.views.lines import ABSENT, line, stacked, wrapped
+from varterm.views.table import Column, figure, table
+from varterm.workspace.log import Entry
+
+_BOOK = Column("Book", shrinks=True)
+
+
+def model_lines(width: int) -> list[Text]:
+    sections = []
+    for name, model in MODELS.items():
+        lines = wrapped(width, (name, "bold"), f"  {model.summary}")
+        for key, setting in model.settings().items():
+            first, *rest = wrapped(width - 22, setting.help, (f" ({setting.allowed})", "muted"))
+            lines.append(line((f"  {f'{key}={setting.default}':<20}", "accent"), first))
+            lines += [line(" " * 22, more) for more in rest]
+        sections.append(lines)
+    return stacked(sections)
+
+
+def risk_lines(results: Sequence[Risk], width: int) -> list[Text]:
+    groups: dict[tuple[object, ...], list[Risk]] = {}
+    for one in results:
+        groups.setdefault((one.close.as_of, one.close.currency, one.measure), []).append(one)
+    return stacked([*(_risk_table(group, width) for group in groups.values()), _reasons(results)])
+
+
+def backtest_lines(results: Sequence[Backtest], width: int) -> list[Text]:
+    rows = [(one.book, *summary_cells(one)) for one in results]
+    sections = [table((_BOOK, *SUMMARY_COLUMNS), rows, width), _reasons(results)]
+    for one in results:
+        if one.track is not None and one.summary is not None:
+            span = f"  {one.track.dates[0]} to {one.track.dates[-1]}"
+            if one.measure.horizon > 1:
+                span += f", in periods of {one.measure.horizon} days that do not overlap"
+            title = line((f"{one.book}, {one.choice.label}", "bold"), (span, "muted"))
+            sections.append([title, *tests_table(one.summary, width)])
+    return stacked(sections)
+
+
+def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> list[Text]:
+    counts = ("filed", "restated", "withdrawn")
+    columns = (
+        _BOOK,
+        Column("Model", optional=1, shrinks=True),
+        Column("Through"),
+        *(figure(name.capitalize()) for name in counts),
+    )
+    rows = [
+        (
+            one.book,
+            one.model or ABSENT,
+            ("failed", "bad") if one.error else str(one.through or "-"),
+            *(f"{one.counts[name]:,}" for name in counts),
+        )
+        for one in filings
+    ]
+    return [*table(columns, rows, width), line(f"{counted(waiting, 'exception')} open")]
+
+
+def log_lines(entries: Sequence[Entry], width: int) -> list[Text]:
+    columns = (
+        figure("Entry"),
+        Column("Time (UTC)"),
+        Column("User", shrinks=True),
+        Column("Action"),
+        figure("Id"),
+        Column("Book", optional=3, shrinks=True),
+        Column("Date", optional=3),
+        Column("Label"),
+        Column("Suggested", optional=2),
+        figure("Version", 4),
+        Column("Reason and note", optional=1, shrinks=True),
+    )
+    rows = [
+        [
+            "" if cell is None else str(cell)
+            for cell in (
+                *(one.entry, str(one.time).replace("T", " ").rstrip("Z"), one.user, one.action),
+                *(one.exception_id, one.book, one.date),
+                one.new_label or (one.old_label and f"was {one.old_label}"),
+                *(one.suggested, one.classifier_version),
+                ": ".join(str(text) for text in (one.reason, one.note) if text),
+            )
+        ]
+        for one in entries
+    ]
+    return table(columns, rows, width) or [line("The log is empty.")]
+
+
+def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
+    close, measure = results[0].close, results[0].measure
+    columns = (
+        _BOOK,
+        Column("Model", shrinks=True),
+        figure(f"VaR {percent(measure.level)}"),
+        figure(f"ES {percent(measure.es_level)}"),
+        Column("Scaled by", optional=1),
+    )
+    rows = [
+        (
+            one.close.book,
+            one.choice.label,
+            *(ABSENT if x is None else money(x, cents=True) for x in (one.var, one.es)),
+            one.choice.model.horizon_method() if measure.horizon > 1 else "",
+        )
+        for one in results
+    ]
+    title = f"Close {close.as_of}, in {close.currency}, over {counted(measure.horizon, 'day')}"
+    return [line((title, "bold")), *table(columns, rows, width)]
+
+
+def _reasons(results: Iterable[Risk | Backtest]) -> list[Text]:
+    reasons = (f"{one.book}, {one.choice.label}: {one.error}" for one in results if one.error)
+    return [line((reason, "warn")) for reason in reasons]
