@@ -54,10 +54,10 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
-    """Keep an output off the files that were read, and out of the folders that were."""
+    """Keep an output off the input files, and off those in input folders."""
     target = out.resolve()
     for path in filter(None, inputs):
-        if path.resolve() in (target, target.parent):
+        if path.resolve() == target or (path.resolve() == target.parent and target.exists()):
             raise InputError(f"{out}: that would change {path}, which is input; write elsewhere")
 
 

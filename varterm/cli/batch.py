@@ -43,7 +43,7 @@ def init(folder: Path, demo: bool) -> None:
 @offline_option
 @printing_options
 def run(form: str, books: tuple[str, ...]) -> None:
-    """Refresh prices, backtest each model of record, and file exceptions."""
+    """Refresh prices, backtest, and file new exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.batch import run_batch
     from varterm.jobs.loading import Sources

@@ -21,7 +21,16 @@ from varterm.text import printable
 
 Record = Mapping[str, Any]
 
-_THEME = Theme({"muted": "dim", "accent": "cyan", "good": "green", "warn": "yellow", "bad": "red"})
+_THEME = Theme(
+    {
+        "muted": "dim",
+        "frame": "dim",
+        "accent": "cyan",
+        "good": "green",
+        "warn": "yellow",
+        "bad": "red",
+    }
+)
 _PIPE_WIDTH = 10_000
 _PROSE_WIDTH = 120
 _SECONDS_BEFORE_A_BAR = 0.3

@@ -76,6 +76,11 @@ class Inbox:
     version: Version
 
     @property
+    def state(self) -> tuple[int, int]:
+        """Changes whenever an exception or a suggestion does."""
+        return self.revision, self.version.number
+
+    @property
     def waiting(self) -> int:
         return sum(item.is_open for item in self.items.values())
 

@@ -13,7 +13,7 @@ from varterm.arrays import Floats
 from varterm.views.lines import line
 
 # plotext draws in these palette numbers, and the theme then decides what each one looks like.
-_STYLES = {101: "muted", 102: "accent", 103: "good", 104: "warn", 105: "bad", 106: "none"}
+_STYLES = {101: "muted", 102: "accent", 103: "good", 104: "warn", 105: "bad", 106: "frame"}
 _NUMBERS = {style: number for number, style in _STYLES.items()}
 _FIGURE_LOCK = threading.Lock()
 _SMALLEST = (16, 5)
@@ -51,13 +51,12 @@ def plot(traces: Sequence[Trace], x: Axis, y: Axis, width: int, height: int) -> 
         figure.clear()
         figure.plot_size(width, height)
         figure.theme("colorless")
-        frame = plotext.pixel(_NUMBERS["muted"])
-        figure.axes(pixel=frame)
+        figure.axes(pixel=plotext.pixel(_NUMBERS["frame"]))
         for name, axis in (("x", x), ("y", y)):
             ruler = figure.ruler(name)
             ruler.lim(axis.low, axis.high if axis.high > axis.low else axis.low + 1)
             ruler.ticks(list(axis.ticks), list(axis.ticks.values()))
-            ruler.pixel(frame)
+            ruler.pixel(plotext.pixel(_NUMBERS["muted"]))
         for trace in traces:
             finite = np.isfinite(trace.x) & np.isfinite(trace.y)  # A NaN would abort the process.
             if not finite.any():

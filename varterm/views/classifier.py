@@ -77,16 +77,21 @@ def roc_chart(evaluation: Evaluation, width: int, height: int) -> list[Text]:
     if knn is None or svm is None:
         return wrapped(width, ("A ROC curve needs decisions of both labels.", "muted"))
     traces = [_DIAGONAL, Trace(*knn, "warn", "·"), Trace(*svm, "accent")]
-    key = line(("⠤ SVM  ", "accent"), ("· KNN  ", "warn"), ("hits by false alarms", "muted"))
+    key = line(("─ SVM  ", "accent"), ("· KNN  ", "warn"), ("hits by false alarms", "muted"))
     return [*plot(traces, UNIT_AXIS, UNIT_AXIS, width, height - 1), key]
 
 
 def map_chart(points: Mapping[Label | None, Floats], width: int, height: int) -> list[Text]:
     if not points:
         return wrapped(width, ("The map needs five different exceptions.", "muted"))
-    styles = {None: "muted", **LABEL_STYLES}
     traces = [
-        Trace(own[:, 0], own[:, 1], styles[label], _MARKERS[label], joined=False)
+        Trace(
+            own[:, 0],
+            own[:, 1],
+            LABEL_STYLES[label] if label else "muted",
+            _MARKERS[label],
+            joined=False,
+        )
         for label, own in points.items()
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)

@@ -105,7 +105,7 @@ def _figures(evidence: Evidence, width: int) -> list[Text]:
         for name, value, sign, style in figures
         if value is not None
     ]
-    names, amounts = (max(len(row[index]) for row in known) for index in (0, 1))
+    names, amounts = max(len(row[0]) for row in known), max(len(row[1]) for row in known)
     largest = max(abs(loss) for _, _, loss, _ in known) or 1.0
     room = min(width - names - amounts - 3, 40)
     ratio = "" if evidence.loss_to_var is None else f": {evidence.loss_to_var:.2f} times VaR"

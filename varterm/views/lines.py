@@ -1,4 +1,4 @@
-"""Lines of text. Styles are named for meaning (muted, accent, good, warn, bad), not for colour."""
+"""Lines of text. Styles are named for meaning (muted, accent, good, bad), not for colour."""
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -35,7 +35,7 @@ def wrapped(width: int, *parts: Part) -> list[Text]:
 
 
 def heading(title: str, width: int) -> Text:
-    return line((title, "bold"), (" " + "─" * (width - len(title) - 1), "muted"))
+    return line((title, "bold"), (" " + "─" * (width - len(title) - 1), "frame"))
 
 
 def fitted(text: Text, width: int) -> Text:

@@ -1,0 +1,58 @@
+"""The shell: it paints at once, and loads the rest behind that."""
+
+from importlib import import_module
+
+from textual import events
+from textual.app import App, ComposeResult
+from textual.widgets import Static
+
+from varterm.errors import InputError
+from varterm.tui.themes import DEFAULT_THEME, Theme, load_theme
+from varterm.workspace.folder import Workspace
+from varterm.workspace.preferences import preference
+
+
+class VartermApp(App[None]):
+    TITLE = "varterm"
+    ENABLE_COMMAND_PALETTE = False
+    ALLOW_SELECT = False
+    CSS = "#opening { height: 100%; content-align: center middle; }"
+
+    def __init__(
+        self, workspace: Workspace, *, offline: bool = False, theme: str | None = None
+    ) -> None:
+        super().__init__()
+        self.workspace, self.offline = workspace, offline
+        self.animation_level = "none"
+        try:
+            self.wear(load_theme(theme or preference("theme", DEFAULT_THEME)))
+        except InputError:
+            if theme is not None:
+                raise
+            self.wear(load_theme(DEFAULT_THEME))  # The remembered one has gone since.
+
+    def wear(self, theme: Theme) -> None:
+        self.look = theme
+        self.register_theme(theme.widgets)
+        self.theme = theme.widgets.name
+
+    def compose(self) -> ComposeResult:
+        yield Static("varterm is opening…", id="opening")
+
+    def on_mount(self) -> None:
+        self.call_after_refresh(self.run_worker, self._load, thread=True)
+
+    def on_key(self, event: events.Key) -> None:
+        """Until the panes are there, a key could only act on something unseen."""
+        if event.key in ("q", "ctrl+c"):
+            self.exit()
+
+    async def action_quit(self) -> None:
+        if len(self.screen_stack) > 1:
+            self.screen.post_message(events.Key("ctrl+c", None))  # It guards unsaved edits.
+        else:
+            self.exit()
+
+    def _load(self) -> None:
+        workbench = import_module("varterm.tui.workbench").Workbench
+        self.call_later(lambda: self.push_screen(workbench(self)))

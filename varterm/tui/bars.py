@@ -1,0 +1,76 @@
+"""The header, the status line and the help."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from varterm.text import counted
+from varterm.tui.commands import Command
+from varterm.tui.pages import Page
+from varterm.tui.panes.base import Pane
+from varterm.tui.state.live import Live
+from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacked, wrapped
+
+_MOST_STATUS_LINES = 4
+_KEY_WIDTH = 16
+
+
+def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text:
+    tabs = line()
+    for number, page in enumerate(pages, 1):
+        waiting = f" ({live.triage.waiting:,})" * (page.name == "Inbox" and live.triage.waiting > 0)
+        tabs.append(f" {number} {page.name}{waiting} ", "tab" if page is current else "none")
+    close, book = live.desk.close, live.desk.book
+    places = [book]
+    if close is not None:
+        places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
+        places.append(f"{book} {close.currency} {close.as_of}")
+        places.append(f"{book.rpartition('/')[2]} {close.currency} {close.as_of}")
+    named = line((" varterm ", "bold"), tabs)
+    options = [(named, places[0]), *((tabs, place) for place in places)]
+    for left, place in options:
+        if (gap := width - left.cell_len - line(place).cell_len - 1) > 0:
+            return line(left, " " * gap, place)
+    return line(tabs, " ", places[-1])
+
+
+def status(live: Live, width: int) -> list[Text]:
+    """A message until the next key, else a broken file, else long work, else standing notes."""
+    if message := live.message or (live.problem and (f"Error: {live.problem}", "bad")):
+        return [line(" ", text) for text in wrapped(width - 2, message)][:_MOST_STATUS_LINES]
+    if (progress := live.background.progress) is not None:
+        task, done, total = progress
+        meter = f"{bar(done / max(total, 1), 20):·<20}"
+        return [line(" ", (meter, "accent"), " ", (task, "muted"))]
+    warnings = len(live.warnings())
+    notes = (
+        ("Read-only  " * live.workspace.readonly, "warn"),
+        (f"{counted(warnings, 'warning')} (w)  " * bool(warnings), "warn"),
+        (live.settings.notice, "muted"),
+    )
+    return [line(" ", *notes)]
+
+
+def help_lines(pane: Pane, everywhere: Sequence[Command], width: int) -> list[Text]:
+    def keys(commands: Sequence[Command]) -> list[Text]:
+        return [
+            text
+            for command in commands
+            for text in side_by_side(
+                [fitted(line((" ".join(command.keys), "key")), _KEY_WIDTH)],
+                wrapped(width - _KEY_WIDTH - 1, command.help),
+                _KEY_WIDTH + 1,
+            )
+        ]
+
+    return stacked(
+        [
+            wrapped(width, pane.about),
+            keys(pane.commands()),
+            [heading("Everywhere", width), *keys(everywhere), *keys(pane.movements())],
+        ]
+    )
+
+
+def warning_lines(live: Live, width: int) -> list[Text]:
+    return stacked(wrapped(width, text) for text in live.warnings()) or [line("There are none.")]

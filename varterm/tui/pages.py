@@ -1,0 +1,103 @@
+"""The four screens: their panes, and where each goes at a given size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from textual.geometry import Region
+
+from varterm.tui.panes.backtest import ChartPane, RecentChartPane, ScoresPane, TestsPane
+from varterm.tui.panes.base import Navigator, Pane
+from varterm.tui.panes.classifier import CdfPane, MapPane, ParallelPane, ReportPane, RocPane
+from varterm.tui.panes.inbox import EvidencePane, InboxPane
+from varterm.tui.panes.models import ModelsPane
+from varterm.tui.panes.portfolio import PortfolioPane
+from varterm.tui.panes.risk import RiskPane
+from varterm.tui.state.live import Live
+
+Slots = list[tuple[Sequence[int], Region]]
+"""Areas, each with the places of the panes that take turns in it."""
+
+_WIDE = 120
+
+
+@dataclass
+class Page:
+    name: str
+    panes: Sequence[Pane]
+    slots: Callable[[Region], Slots]
+    _visits: list[int] = field(default_factory=lambda: [0])
+
+    @property
+    def focused(self) -> Pane:
+        return self.panes[self._visits[0]]
+
+    def focus(self, pane: Pane) -> None:
+        self._visits = list(dict.fromkeys([self.panes.index(pane), *self._visits]))
+
+    def cycle(self, step: int) -> None:
+        self.focus(self.panes[(self._visits[0] + step) % len(self.panes)])
+
+    def arrange(self, area: Region) -> dict[Pane, tuple[Region, list[str]]]:
+        """Each visible pane's area, and the names of those that it hides there."""
+        placed = {}
+        for places, region in self.slots(area):
+            shown = next((place for place in self._visits if place in places), places[0])
+            hidden = sorted(set(places) - {shown}, key=lambda place: (place < shown, place))
+            placed[self.panes[shown]] = region, [self.panes[place].name for place in hidden]
+        return placed
+
+
+def build_pages(live: Live, navigator: Navigator) -> list[Page]:
+    def panes(*kinds: Callable[[Live, Navigator], Pane]) -> list[Pane]:
+        return [kind(live, navigator) for kind in kinds]
+
+    report = ReportPane(live, navigator)
+    charts = [RocPane(live, navigator, report), *panes(MapPane, CdfPane, ParallelPane)]
+    desk = panes(PortfolioPane, ModelsPane, RiskPane, RecentChartPane, InboxPane)
+    return [
+        Page("Desk", desk, _desk),
+        Page(
+            "Backtest",
+            panes(ScoresPane, ChartPane, TestsPane),
+            lambda area: _backtest(area, len(live.desk.shown)),
+        ),
+        Page("Inbox", panes(InboxPane, EvidencePane), _inbox),
+        Page("Classifier", [report, *charts], _classifier),
+    ]
+
+
+def _desk(area: Region) -> Slots:
+    top, bottom = area.split_horizontal(max(area.height * 2 // 5, min(9, area.height // 2)))
+    if area.width < _WIDE:
+        left, risk = top.split_vertical(area.width * 43 // 100)
+        return [((0, 1), left), ((2,), risk), ((3, 4), bottom)]
+    portfolio, rest = top.split_vertical(area.width * 36 // 100)
+    models, risk = rest.split_vertical(area.width * 22 // 100)
+    chart, inbox = bottom.split_vertical(area.width * 58 // 100)
+    return [((0,), portfolio), ((1,), models), ((2,), risk), ((3,), chart), ((4,), inbox)]
+
+
+def _backtest(area: Region, models: int) -> Slots:
+    tests_height = 7
+    if area.width >= 160:
+        top, chart = area.split_horizontal(min(max(models + 3, tests_height), area.height // 2))
+        scores, tests = top.split_vertical(area.width * 54 // 100)
+        return [((0,), scores), ((1,), chart), ((2,), tests)]
+    scores, rest = area.split_horizontal(min(max(models, 2) + 3, area.height // 3))
+    if rest.height < tests_height + 14:
+        return [((0,), scores), ((1, 2), rest)]
+    chart, tests = rest.split_horizontal(-tests_height)
+    return [((0,), scores), ((1,), chart), ((2,), tests)]
+
+
+def _inbox(area: Region) -> Slots:
+    items, evidence = area.split_vertical(min(max(area.width * 40 // 100, 38), area.width // 2))
+    return [((0,), items), ((1,), evidence)]
+
+
+def _classifier(area: Region) -> Slots:
+    report, charts = area.split_vertical(min(max(area.width * 32 // 100, 40), area.width // 2))
+    if area.width < _WIDE or area.height < 26:
+        return [((0,), report), ((1, 2, 3, 4), charts)]
+    quarters = charts.split(charts.width // 2, charts.height // 2)
+    return [((0,), report), *(((place,), part) for place, part in enumerate(quarters, 1))]

@@ -1,0 +1,136 @@
+"""The classifier's panes: its report and four charts."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+from rich.text import Text
+
+from varterm.jobs.classifier_report import (
+    ClassifierReport,
+    label_map,
+    mean_p_values,
+    p_value_samples,
+    report_on_classifier,
+)
+from varterm.jobs.inbox import Inbox
+from varterm.tui.commands import Command
+from varterm.tui.panes.base import Navigator, Pane, status_of
+from varterm.tui.state.background import Lazy
+from varterm.tui.state.live import Live
+from varterm.views.classifier import cdf_chart, map_chart, parallel_chart, report_lines, roc_chart
+from varterm.views.lines import line, wrapped
+
+
+class _ClassifierPane(Pane):
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        self._lazy = Lazy[Any](live.background, self.name)
+
+    def commands(self) -> list[Command]:
+        triage = self.live.triage
+        train = partial(triage.train, force=True)
+        return [
+            Command(("t",), "Train the classifier now", train, "Train", anywhere=True),
+            Command(("u",), "Roll the classifier back one version", triage.roll_back, "Roll back"),
+        ]
+
+    @property
+    def error(self) -> str | None:
+        return self._lazy.error or self.live.triage.error
+
+    @abstractmethod
+    def value(self, inbox: Inbox) -> Any:
+        """What to draw; None while it is being worked out."""
+
+    @abstractmethod
+    def draw(self, value: Any, width: int, height: int) -> list[Text]: ...
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        inbox = self.live.triage.inbox
+        if inbox is None or (value := self.value(inbox)) is None:
+            return [line(" ", text) for text in wrapped(width - 2, status_of(self.error))]
+        return self.draw(value, width, height)
+
+
+class ReportPane(_ClassifierPane):
+    name = "Classifier"
+    about = (
+        "It starts from simulated, rule-labelled exceptions, and retrains after your decisions. "
+        "One SVM serves exceptions whose model P&L is known, and one the rest. C and gamma are "
+        "chosen on the folds that are scored here, so the scores flatter it a little."
+    )
+
+    def value(self, inbox: Inbox) -> ClassifierReport | None:
+        work = partial(report_on_classifier, self.live.workspace, inbox)
+        return self._lazy.get(True, inbox.state, work)
+
+    def draw(self, value: ClassifierReport, width: int, height: int) -> list[Text]:
+        lines = self.scrolled(self.cached(report_lines, value, width - 2), height)
+        return [line(" ", text) for text in lines]
+
+
+class RocPane(_ClassifierPane):
+    name = "ROC"
+    about = "Out of sample: model issues caught (up) against market moves mistaken for them."
+
+    def __init__(self, live: Live, navigator: Navigator, report: ReportPane) -> None:
+        super().__init__(live, navigator)
+        self._report = report
+
+    @property
+    def error(self) -> str | None:
+        return self._report.error
+
+    def value(self, inbox: Inbox) -> ClassifierReport | None:
+        return self._report.value(inbox)
+
+    def draw(self, value: ClassifierReport, width: int, height: int) -> list[Text]:
+        return self.cached(roc_chart, value.evaluation, width, height)
+
+
+class MapPane(_ClassifierPane):
+    name = "t-SNE map"
+    about = "Up to 300 exceptions, alike ones close together. The axes mean nothing."
+
+    def value(self, inbox: Inbox) -> Any:
+        return self._lazy.get(True, inbox.revision, lambda _: label_map(inbox))
+
+    def draw(self, value: Any, width: int, height: int) -> list[Text]:
+        return self.cached(map_chart, value, width, height)
+
+
+class ParallelPane(_ClassifierPane):
+    name = "Mean p-values"
+    about = (
+        "Parallel coordinates of the clean and the five forward p-values, by label or, for an "
+        "open exception, by suggestion. A market move stays low; a model issue jumps."
+    )
+
+    def value(self, inbox: Inbox) -> Any:
+        return self._lazy.get(True, inbox.state, lambda _: mean_p_values(inbox))
+
+    def draw(self, value: Any, width: int, height: int) -> list[Text]:
+        return self.cached(parallel_chart, value, width, height)
+
+
+class CdfPane(_ClassifierPane):
+    name = "p-value CDF"
+    about = (
+        "The share of the book's last 750 days at or below each p-value. A sound model follows "
+        "the dotted diagonal; a clean curve above it means risk that the model does not see."
+    )
+
+    def title(self) -> str:
+        return f"{self.name} · {self.live.desk.book}"
+
+    @property
+    def error(self) -> str | None:
+        return super().error or self.live.problem
+
+    def value(self, inbox: Inbox) -> Any:
+        inputs, book = self.live.inputs, self.live.desk.book
+        return inputs and self._lazy.get(book, inputs, lambda _: p_value_samples(inputs, book))
+
+    def draw(self, value: Any, width: int, height: int) -> list[Text]:
+        return self.cached(cdf_chart, value, width, height)

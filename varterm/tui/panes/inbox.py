@@ -1,0 +1,230 @@
+"""The inbox pane, and the evidence beside it."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+from rich.text import Text
+
+from varterm.jobs.dossier import Analysis, Relatives, analyse, relatives
+from varterm.jobs.inbox import Item
+from varterm.jobs.inbox_query import ORDERS
+from varterm.text import counted, percent
+from varterm.triage.drivers import Estimate
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form, Prompt
+from varterm.tui.fields import ChoiceField, Field, TextField
+from varterm.tui.panes.base import Navigator, Pane, RowsPane, status_of
+from varterm.tui.state.background import Lazy
+from varterm.tui.state.live import Live
+from varterm.views.evidence import evidence_lines
+from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
+from varterm.views.lines import Part, line, wrapped
+from varterm.views.table import Cells, Column
+
+_MOST_REASONS_SHOWN = 9
+_SECONDS_FOR_THE_CURSOR_TO_REST = 0.08
+
+
+class InboxPane(RowsPane):
+    name = "Inbox"
+    about = f"Every book's exceptions, with the suggested label and how sure it is. {LEGEND}"
+
+    @property
+    def cursor(self) -> int:
+        return self.live.triage.cursor
+
+    def move_to(self, row: int) -> None:
+        self.live.triage.move_to(row)
+
+    def title(self) -> str:
+        triage = self.live.triage
+        query = triage.query
+        parts = (
+            f"{len(triage.marked):,} selected" if triage.marked else f"{triage.waiting:,} open",
+            query.words and f"/{query.words}",
+            query.order != "newest" and query.order,
+            query.everything and "all",
+        )
+        return " · ".join([self.name, *(part for part in parts if isinstance(part, str) and part)])
+
+    def commands(self) -> list[Command]:
+        triage, show = self.live.triage, partial(self.navigator.go, "Inbox", "Evidence")
+        accept, override, undo, annotate = decision_commands(self)
+        return [
+            accept,
+            override,
+            Command(("enter",), "Read the evidence", show, "Evidence"),
+            undo,
+            Command(("/",), "Filter the inbox", self._filter, "Filter", anywhere=True),
+            Command(("space",), "Select the exception", triage.toggle_mark, "Select"),
+            Command(("s",), f"Sort by {', '.join(ORDERS)}", self._sort, "Sort"),
+            Command(
+                ("h",), "Show or hide decided exceptions", self._history, "History", anywhere=True
+            ),
+            Command(("*",), "Select every open exception listed", triage.toggle_all),
+            annotate,
+            Command(("escape",), "Clear the selection, then the filter", triage.clear),
+        ]
+
+    def count(self) -> int:
+        return len(self.live.triage.listed)
+
+    def columns(self) -> tuple[Column, ...]:
+        return (Column(""), *INBOX_COLUMNS)
+
+    def cells(self, row: int) -> Cells:
+        triage = self.live.triage
+        item = triage.listed[row]
+        mark = ("●", "accent") if item.filed.id in triage.marked else ""
+        return (mark, *inbox_cells(item, date.today(), with_level=triage.several_levels))
+
+    def is_stale(self, row: int) -> bool:
+        return self.live.triage.listed[row].filed.id in self.live.triage.saving
+
+    def notes(self, width: int) -> list[Text]:
+        if not (errors := self.live.filing_errors()):
+            return []
+        return wrapped(width, (f"{counted(len(errors), 'book')} not filed: w says why", "bad"))
+
+    def nothing(self) -> Part:
+        live, triage = self.live, self.live.triage
+        if triage.error or triage.inbox is None or live.background.busy("load", "filing"):
+            return status_of(triage.error)
+        if triage.query.words:
+            return "Nothing matches the filter. esc clears it."
+        if problem := live.problem or next(iter(live.filing_errors()), None):
+            return f"Exceptions may be missing. {problem}", "bad"
+        if triage.inbox.items:
+            return "The inbox is clear. h shows the decided exceptions.", "good"
+        if live.workspace.readonly:
+            return "Nothing is filed, and a read-only app files nothing. varterm run does."
+        return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
+
+    def _filter(self) -> None:
+        triage = self.live.triage
+        title = "Filter by book, date, label, status or note; -word leaves out"
+        self.navigator.open(
+            Prompt(
+                title,
+                triage.query.words,
+                lambda words: triage.ask(replace(triage.query, words=words)),
+            )
+        )
+
+    def _sort(self) -> None:
+        triage, orders = self.live.triage, list(ORDERS)
+        order = orders[(orders.index(triage.query.order) + 1) % len(orders)]
+        triage.ask(replace(triage.query, order=order))
+
+    def _history(self) -> None:
+        triage = self.live.triage
+        triage.ask(replace(triage.query, everything=not triage.query.everything))
+
+
+class EvidencePane(Pane):
+    name = "Evidence"
+    about = (
+        "A p-value is the chance that the model gave to an outcome at least this bad. Clean ranks "
+        "the real loss; model ranks the part that the model sees; forward ranks the day's move at "
+        "the next five closes. If those stay small the market moved; if they jump, the model "
+        "missed something. Sigmas says how unusual each part's P&L was."
+    )
+
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        delay = _SECONDS_FOR_THE_CURSOR_TO_REST
+        self._analysis = Lazy[Analysis](live.background, "analysis", delay=delay)
+        self._relatives = Lazy[Relatives](live.background, "relatives", delay=delay)
+        self._estimate, self._showing = Estimate.FORWARD, 0
+
+    def title(self) -> str:
+        if (item := self.live.triage.current) is None:
+            return self.name
+        filed = item.filed
+        level = f" {percent(filed.evidence.level)}" * self.live.triage.several_levels
+        return f"#{filed.id} {filed.date}{level} {filed.book}"
+
+    def commands(self) -> list[Command]:
+        back = partial(self.navigator.go, "Inbox", "Inbox")
+        *deciding, annotate = decision_commands(self)
+        return [
+            *deciding,
+            Command(("escape", "enter"), "Back to the list", back, "Back"),
+            annotate,
+            Command(("i",), "Estimate model P&L by forward or implied p-values", self._switch),
+        ]
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        item, inbox, inputs = self.live.triage.current, self.live.triage.inbox, self.live.inputs
+        if item is None or inbox is None:
+            self.subtitle = ""
+            return _indented(wrapped(width - 2, ("An exception's evidence shows here.", "muted")))
+        if item.filed.id != self._showing:
+            self._showing, self._top = item.filed.id, 0
+        analysis, subject = None, (item.filed.id, item.filed.evidence)
+        if inputs is not None:
+            work = partial(analyse, inputs, item, self._estimate)
+            analysis = self._analysis.get(subject, (inputs, self._estimate), work)
+        if problem := self.live.problem or self._analysis.error:
+            analysis = Analysis(unavailable=problem)
+        related = self._relatives.get(subject, inbox.state, lambda _: relatives(inbox, item))
+        return self.scrolled(self.cached(_evidence, item, analysis, related, width), height)
+
+    def _switch(self) -> None:
+        self._estimate = next(one for one in Estimate if one is not self._estimate)
+        self.live.say(f"A model P&L that a feed lacks comes from {self._estimate.value} p-values.")
+
+
+def decision_commands(pane: Pane) -> list[Command]:
+    triage = pane.live.triage
+
+    def ask(*, override: bool) -> None:
+        items, reasons = triage.targets(), pane.live.settings.reasons
+        fields: list[Field] = [
+            ChoiceField(
+                "reason", "", "Pick a reason, or type a note.", ("", *reasons), _MOST_REASONS_SHOWN
+            ),
+            TextField("note", "", "It is kept in the audit log."),
+        ]
+        title = "Override" if override else "Accept"
+
+        def submit(values: dict[str, str]) -> None:
+            triage.decide(
+                items, override=override, reason=values["reason"], note=values["note"].strip()
+            )
+
+        pane.navigator.open(Form(title, fields, submit, intro=_effect(items, override=override)))
+
+    def accept() -> None:
+        triage.decide(triage.targets(), override=False)
+
+    return [
+        Command(("a",), "Accept the suggestion", accept, "Accept"),
+        Command(("o",), "Override the suggestion", partial(ask, override=True), "Override"),
+        Command(("u",), "Undo your last decision, or the one you move to", triage.undo, "Undo"),
+        Command(("A",), "Accept with a reason and a note", partial(ask, override=False)),
+    ]
+
+
+def _effect(items: list[Item], *, override: bool) -> str:
+    labels = [
+        item.suggestion.label.opposite if override else item.suggestion.label for item in items
+    ]
+    if len(items) == 1:
+        return f"Label {items[0].filed.name} a {labels[0].words}."
+    return (
+        "Label "
+        + " and ".join(f"{labels.count(one):,} as {one.words}" for one in sorted(set(labels)))
+        + "."
+    )
+
+
+def _evidence(
+    item: Item, analysis: Analysis | None, related: Relatives | None, width: int
+) -> list[Text]:
+    return _indented(evidence_lines(item, analysis, related, date.today(), width - 2))
+
+
+def _indented(lines: list[Text]) -> list[Text]:
+    return [line(" ", text) for text in lines]

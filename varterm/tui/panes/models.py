@@ -1,0 +1,72 @@
+"""The models pane."""
+
+from rich.text import Text
+
+from varterm.errors import InputError
+from varterm.models.base import Setting
+from varterm.models.registry import Choice
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form
+from varterm.tui.fields import ChoiceField, Field, TextField
+from varterm.tui.panes.base import RowsPane
+from varterm.tui.panes.risk import levels_command
+from varterm.views.lines import line, wrapped
+from varterm.views.table import Cells, Column
+
+
+class ModelsPane(RowsPane):
+    name = "Models"
+    about = (
+        "* marks the model of record, whose exceptions enter the inbox. It is set in varterm.toml: "
+        "changing its settings here shows your variant beside it."
+    )
+
+    def commands(self) -> list[Command]:
+        return [
+            Command(("space", "x"), "Show or hide the model", self._toggle, "Show/hide"),
+            Command(("e", "enter"), "Change the model's settings", self._ask, "Settings"),
+            levels_command(self),
+        ]
+
+    def count(self) -> int:
+        return len(self.live.desk.choices)
+
+    def columns(self) -> tuple[Column, ...]:
+        return Column("Model"), Column("Settings", shrinks=True)
+
+    def cells(self, row: int) -> Cells:
+        choice = self.live.desk.choices[row]
+        is_on = self.live.desk.selection.is_on(choice)
+        name = f"[{'x' if is_on else ' '}] {choice.model.name}{'*' * choice.of_record}"
+        return (name, "none" if is_on else "muted"), (choice.label.partition(":")[2], "muted")
+
+    def notes(self, width: int) -> list[Text]:
+        return [line(), *wrapped(width, (self._choice().model.summary, "muted"))] * self.active
+
+    def _choice(self) -> Choice:
+        if not self.count():
+            raise InputError(self.live.problem or "the workspace is still being read")
+        return self.live.desk.choices[self.cursor]
+
+    def _toggle(self) -> None:
+        self.live.desk.selection.toggle(self._choice())
+        self.live.desk.recompute()
+
+    def _ask(self) -> None:
+        desk, model = self.live.desk, self._choice().model
+
+        def submit(values: dict[str, str]) -> None:
+            desk.charted = desk.selection.configure(model.name, values, desk.window)
+            desk.recompute()
+            labels = [choice.label for choice in desk.choices]
+            self.move_to(labels.index(desk.charted) if desk.charted in labels else 0)
+
+        values = model.values()
+        fields = [_field(name, one, str(values[name])) for name, one in model.settings().items()]
+        self.navigator.open(Form(f"Settings of {model.name}", fields, submit, intro=model.summary))
+
+
+def _field(name: str, setting: Setting, value: str) -> Field:
+    if setting.choices:
+        return ChoiceField(name, value, setting.help, setting.choices)
+    return TextField(name, value, f"{setting.help} ({setting.allowed})")

@@ -1,0 +1,140 @@
+"""The portfolio pane."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from rich.text import Text
+
+from varterm.errors import InputError
+from varterm.jobs.editing import typed_position
+from varterm.portfolio.positions import Position, Unit
+from varterm.text import money, percent
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form
+from varterm.tui.fields import ChoiceField, TextField
+from varterm.tui.panes.base import RowsPane
+from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.table import Cells, Column, figure
+
+
+class PortfolioPane(RowsPane):
+    name = "Portfolio"
+    about = (
+        "Edits are a what-if, marked *, until you save them. A saved edit applies from the "
+        "latest close on, so past exceptions stay what they were."
+    )
+
+    def title(self) -> str:
+        return "Portfolio · unsaved" if self.live.desk.draft else "Portfolio"
+
+    def commands(self) -> list[Command]:
+        desk = self.live.desk
+        return [
+            Command(("a",), "Add a position", lambda: self._ask(None), "Add", anywhere=True),
+            Command(("e", "enter"), "Change the position", lambda: self._ask(self._held()), "Edit"),
+            Command(("d", "delete"), "Delete the position", self._delete, "Delete"),
+            Command(("u",), "Undo the last edit", desk.undo, "Undo"),
+            Command(("s",), "Save the edits", self.live.save, "Save", anywhere=True),
+            Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
+            Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
+            Command(("X",), "Discard all unsaved edits", desk.discard, anywhere=True),
+        ]
+
+    def count(self) -> int:
+        return len(self.live.desk.positions)
+
+    def columns(self) -> tuple[Column, ...]:
+        return (
+            Column("Symbol", shrinks=True),
+            figure("Size"),
+            figure("Value"),
+            Column("Proxy", optional=1, shrinks=True),
+            Column("Book", optional=2, shrinks=True),
+        )
+
+    def cells(self, row: int) -> Cells:
+        desk = self.live.desk
+        position = desk.positions[row]
+        edited = position not in desk.draft.before.get(position.book, [position])
+        value = desk.values.get(position)
+        return (
+            (position.symbol + "*", "warn") if edited else position.symbol,
+            "fixed" if position.unit is Unit.VALUE else _size(position, grouped=True),
+            money(position.amount) if position.unit is not Unit.QUANTITY else _known(value),
+            position.proxy or "",
+            position.book[len(desk.book) + 1 :],
+        )
+
+    def notes(self, width: int) -> list[Text]:
+        desk = self.live.desk
+        if not all(position in desk.values for position in desk.positions):
+            return []
+        values = [desk.values[position] for position in desk.positions]
+        totals = f"Net {money(math.fsum(values))}  Gross {money(math.fsum(map(abs, values)))}"
+        return wrapped(width, (totals, "muted"))
+
+    def nothing(self) -> Part:
+        if self.live.inputs is None:
+            return super().nothing()
+        if self.live.desk.is_feed:
+            return "This book is a feed from another VaR engine, so it has no positions here."
+        return "The book is empty. Press a to add a position, or load a feed with varterm import."
+
+    def _held(self) -> Position:
+        if not self.count():
+            raise InputError("there is no position here; a adds one")
+        return self.live.desk.positions[self.cursor]
+
+    def _delete(self) -> None:
+        position = self._held()
+        self.live.desk.edit(position, None)
+        self.live.say(f"Deleted {position.symbol}. u undoes it, and s saves.")
+
+    def _scale(self, factor: float) -> None:
+        old = self._held()
+        size = float(f"{old.size * factor:.10g}")
+        if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
+            size = float(round(size))
+        self.live.desk.edit(old, replace(old, size=size))
+
+    def _ask(self, old: Position | None) -> None:
+        live, desk = self.live, self.live.desk
+        if (inputs := live.inputs) is None:
+            raise InputError(live.problem or "the workspace is still being read")
+        symbols = sorted(inputs.market.series)
+        book = self._held().book if self.count() else "" if desk.is_feed else desk.book
+        fields = (
+            TextField("symbol", old.symbol if old else "", "Tab completes.", symbols),
+            TextField("size", _size(old) if old else "", "Negative for a short position."),
+            ChoiceField(
+                "unit",
+                old.unit if old else Unit.QUANTITY,
+                "Units, a constant amount of money, or a percentage of the book's value.",
+                list(Unit),
+            ),
+            TextField("proxy", (old and old.proxy) or "", "What models see in its place.", symbols),
+            TextField("book", book, "A new name makes a new book; a/b is part of a.", desk.books),
+        )
+
+        def submit(values: dict[str, str]) -> None:
+            new = typed_position(inputs, values, may_download=live.may_download, old=old)
+            desk.edit(old, new)
+            live.fetch_new_symbols()
+            if new in desk.positions:
+                self.move_to(desk.positions.index(new))
+
+        title = f"Change {old.symbol}" if old else "Add a position"
+        self.navigator.open(Form(title, fields, submit, start=1 if old else 0))
+
+
+def _known(value: float | None) -> Part:
+    return ABSENT if value is None else money(value)
+
+
+def _size(position: Position, *, grouped: bool = False) -> str:
+    if position.unit is Unit.WEIGHT:
+        return percent(position.size)
+    return (
+        f"{position.size:,.12g}" if grouped else np.format_float_positional(position.size, trim="-")
+    )

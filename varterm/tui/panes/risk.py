@@ -1,0 +1,123 @@
+"""The VaR and ES pane, and what it shares with the backtest's table of models."""
+
+from collections.abc import Iterable
+
+from rich.text import Text
+
+from varterm.jobs.backtest import Backtest
+from varterm.jobs.question import Question
+from varterm.jobs.risk import Risk
+from varterm.text import counted, money, percent
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form
+from varterm.tui.fields import TextField
+from varterm.tui.panes.base import Pane, RowsPane, status_of
+from varterm.views.backtest import model_name, zone_cell
+from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.table import Cells, Column, figure
+
+WAITING = ("…", "muted")
+
+
+class ShownModelsPane(RowsPane):
+    """A row for each model that is shown. The cursor picks the one that is charted."""
+
+    @property
+    def cursor(self) -> int:
+        chosen = self.live.desk.chosen
+        return self.live.desk.shown.index(chosen) if chosen else 0
+
+    def move_to(self, row: int) -> None:
+        if self.count():
+            self.live.desk.charted = self.live.desk.shown[row].label
+
+    def commands(self) -> list[Command]:
+        return [levels_command(self)]
+
+    def reasons(self, results: Iterable[Risk | Backtest | None], width: int) -> list[Text]:
+        errors = dict.fromkeys(str(one.error) for one in results if one and one.error)
+        return [text for error in errors for text in wrapped(width, (error, "bad"))]
+
+
+class RiskPane(ShownModelsPane):
+    name = "VaR / ES"
+    about = (
+        "VaR and ES are losses, at the latest close. Change is VaR against the saved book. "
+        "Last 250 is the traffic light and its number of exceptions. The cursor picks the "
+        "model that is charted."
+    )
+
+    def title(self) -> str:
+        desk = self.live.desk
+        what_if = " · what-if" * desk.is_what_if
+        return f"VaR / ES · {counted(desk.measure.horizon, 'day')}{what_if}"
+
+    def count(self) -> int:
+        return 0 if self.live.desk.error else len(self.live.desk.shown)
+
+    def nothing(self) -> Part:
+        if self.live.inputs is not None and not self.live.desk.books:
+            return "VaR and ES show here once the book has a position."
+        return status_of(self.live.desk.error)
+
+    def columns(self) -> tuple[Column, ...]:
+        measure = self.live.desk.measure
+        return (
+            Column("Model", shrinks=True),
+            figure(f"VaR {percent(measure.level)}"),
+            figure(f"ES {percent(measure.es_level)}"),
+            figure("Change"),
+            Column("Last 250", optional=1),
+        )
+
+    def cells(self, row: int) -> Cells:
+        desk = self.live.desk
+        choice = desk.shown[row]
+        risk, backtest = desk.risks.get(choice.label), desk.backtests.get(choice.label)
+        zone = zone_cell(backtest.summary) if backtest else ABSENT
+        if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
+            zone = WAITING
+        if risk is None or risk.measure != desk.measure:
+            return model_name(choice), WAITING, WAITING, "", zone
+        if risk.var is None or risk.es is None:
+            return model_name(choice), ABSENT, ABSENT, "", zone
+        saved = desk.saved_var.get(choice.label)
+        change = "" if saved is None else money(risk.var - saved, signed=True)
+        style = "bad" if change.startswith("+") else "good"
+        return model_name(choice), money(risk.var), money(risk.es), (change, style), zone
+
+    def is_stale(self, row: int) -> bool:
+        risk = self.live.desk.risks.get(self.live.desk.shown[row].label)
+        return risk is not None and self.live.desk.is_stale(risk)
+
+    def notes(self, width: int) -> list[Text]:
+        desk = self.live.desk
+        risks = [desk.risks.get(choice.label) for choice in desk.shown]
+        lines = self.reasons(risks, width)
+        for warning in dict.fromkeys(text for risk in risks if risk for text in risk.warnings):
+            lines += wrapped(width, (warning, "warn"))
+        if desk.measure.horizon > 1 and (chosen := desk.chosen):
+            lines += wrapped(width, (f"{chosen.label}: {chosen.model.horizon_method()}", "muted"))
+        return lines
+
+
+def levels_command(pane: Pane) -> Command:
+    desk = pane.live.desk
+
+    def submit(values: dict[str, str]) -> None:
+        level, es_level, horizon, start, end = (text.strip() or None for text in values.values())
+        desk.question = Question.parse((), (), level, es_level, horizon or 1, None, start, end)
+        desk.recompute()
+
+    def ask() -> None:
+        measure, question = desk.measure, desk.question
+        fields = (
+            TextField("level", percent(measure.level), "Of VaR. Blank is the book's own."),
+            TextField("ES level", percent(measure.es_level), "Blank is the book's own."),
+            TextField("horizon", str(measure.horizon), "In trading days."),
+            TextField("start", str(question.start or ""), "The backtest's first day: YYYY-MM-DD."),
+            TextField("end", str(question.end or ""), "The backtest's last day: YYYY-MM-DD."),
+        )
+        pane.navigator.open(Form("Levels, horizon and dates", fields, submit))
+
+    return Command(("l",), "Set the levels, horizon and dates", ask, "Levels", anywhere=True)

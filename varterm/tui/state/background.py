@@ -1,0 +1,149 @@
+"""Work off the screen's thread. Each lane does one job at a time."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from varterm.errors import VartermError
+from varterm.jobs.progress import Progress
+
+Value = TypeVar("Value")
+Failed = Callable[[str], None]
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+class _Cancelled(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class _Job:
+    lane: str
+    must_finish: bool
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    progress: tuple[str, int, int] | None = None
+    reported_at: float = field(default_factory=time.monotonic)
+
+
+class Background:
+    """`post` runs a function on the screen's thread and redraws; results only arrive that way."""
+
+    def __init__(self, post: Callable[[Callable[[], None]], None], failed: Failed) -> None:
+        self._post, self._failed = post, failed
+        self._lanes: dict[str, ThreadPoolExecutor] = {}
+        self._jobs: list[_Job] = []
+
+    def busy(self, *lanes: str) -> bool:
+        return any(job.lane in lanes or not lanes for job in self._jobs)
+
+    @property
+    def progress(self) -> tuple[str, int, int] | None:
+        live = (job.progress for job in self._jobs if not job.cancelled.is_set())
+        return next(filter(None, live), None)
+
+    def start(
+        self,
+        lane: str,
+        work: Callable[[Progress], Value],
+        done: Callable[[Value], None],
+        failed: Failed | None = None,
+        *,
+        delay: float = 0.0,
+        must_finish: bool = False,
+    ) -> None:
+        """Cancel the lane's older work, unless it must finish, and then run this."""
+        job = _Job(lane, must_finish)
+        self._submit(job, lambda progress: [work(progress)], done, failed, delay)
+
+    def stream(
+        self,
+        lane: str,
+        work: Callable[[Progress], Iterable[Value]],
+        each: Callable[[Value], None],
+        failed: Failed | None = None,
+    ) -> None:
+        self._submit(_Job(lane, must_finish=False), work, each, failed, 0.0)
+
+    def cancel(self, *lanes: str) -> None:
+        for job in self._jobs:
+            if not job.must_finish and (job.lane in lanes or not lanes):
+                job.cancelled.set()
+
+    def close(self) -> None:
+        self.cancel()
+        for lane in self._lanes.values():
+            lane.shutdown(wait=False)
+        self._lanes.clear()
+
+    def _submit(
+        self,
+        job: _Job,
+        work: Callable[[Progress], Iterable[Value]],
+        each: Callable[[Value], None],
+        failed: Failed | None,
+        delay: float,
+    ) -> None:
+        def deliver(receiver: Callable[[Any], None], value: object) -> None:
+            self._post(lambda: None if job.cancelled.is_set() else receiver(value))
+
+        def run() -> None:
+            try:
+                if not job.cancelled.wait(delay):
+                    with suppress(_Cancelled):
+                        for value in work(partial(self._report, job)):
+                            deliver(each, value)
+                            if job.cancelled.is_set():
+                                break
+            except (VartermError, OSError) as error:
+                deliver(failed or self._failed, str(error))
+            except Exception as error:  # A fault in one job must not cost the unsaved edits.
+                deliver(failed or self._failed, f"internal error, please report it: {error!r}")
+            finally:
+                self._post(lambda: self._jobs.remove(job))
+
+        self.cancel(job.lane)
+        self._jobs.append(job)
+        if job.lane not in self._lanes:
+            self._lanes[job.lane] = ThreadPoolExecutor(1, job.lane)
+        self._lanes[job.lane].submit(run)
+
+    def _report(self, job: _Job, task: str, done: int, total: int) -> None:
+        if job.cancelled.is_set():
+            raise _Cancelled
+        if time.monotonic() - job.reported_at > _SECONDS_BETWEEN_REPORTS:
+            job.progress, job.reported_at = (task, done, total), time.monotonic()
+            self._post(lambda: None)
+
+
+class Lazy(Generic[Value]):
+    """A value that is worked out only once something on the screen asks for it."""
+
+    def __init__(self, background: Background, lane: str, *, delay: float = 0.0) -> None:
+        self._background, self._lane, self._delay = background, lane, delay
+        self._subject: object = None
+        self._state: object = None
+        self._value: Value | None = None
+        self.error: str | None = None
+
+    def get(
+        self, subject: object, state: object, work: Callable[[Progress], Value]
+    ) -> Value | None:
+        """For a new state of the same subject, the old value stands in until the new is ready."""
+        if (subject, state) != (self._subject, self._state):
+            if subject != self._subject:
+                self._value = None
+            self._subject, self._state, self.error = subject, state, None
+            self._background.start(self._lane, work, self._keep, self._fail, delay=self._delay)
+        return self._value
+
+    def _keep(self, value: Value) -> None:
+        self._value = value
+
+    def _fail(self, error: str) -> None:
+        self._value, self.error = None, error

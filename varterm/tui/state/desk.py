@@ -1,0 +1,190 @@
+"""The book on the desk, its unsaved edits, and its figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from varterm.backtesting.engine import Measure
+from varterm.errors import InputError, VartermError
+from varterm.jobs.backtest import Backtest, backtest_of
+from varterm.jobs.editing import Draft
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress
+from varterm.jobs.question import Question
+from varterm.jobs.risk import Close, Risk, book_at, risk_at
+from varterm.models.registry import Choice
+from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
+from varterm.tui.state.selection import Selection
+from varterm.tui.state.shared import Shared
+
+
+@dataclass(frozen=True)
+class _Valued:
+    close: Close
+    values: dict[Position, float]
+    window: int | None
+
+
+@dataclass(frozen=True)
+class _Measured:
+    risk: Risk
+    saved_var: float | None
+
+
+class Desk:
+    """Figures are kept by model label. Those of before the last change stay until replaced."""
+
+    def __init__(self, shared: Shared) -> None:
+        self._shared = shared
+        self.selection, self.question, self.draft = Selection(), Question(), Draft()
+        self._earlier_drafts: list[Draft] = []
+        self.book = DEFAULT_BOOK
+        self.charted: str | None = None
+        self.window: int | None = None
+        self.positions: list[Position] = []
+        self.choices: list[Choice] = []
+        self._stale: list[Risk | Backtest] = []
+        self.close: Close | None = None
+        self.values: dict[Position, float] = {}
+        self.risks: dict[str, Risk] = {}
+        self.saved_var: dict[str, float | None] = {}
+        self.backtests: dict[str, Backtest] = {}
+        self.error: str | None = None
+        self.backtest_error: str | None = None
+
+    @property
+    def books(self) -> list[str]:
+        inputs = self._shared.inputs
+        return with_parents([*(inputs.books() if inputs else ()), *self.draft.after])
+
+    @property
+    def is_feed(self) -> bool:
+        feeds = self._shared.inputs.feeds if self._shared.inputs else None
+        return feeds is not None and self.book in feeds.names
+
+    @property
+    def is_what_if(self) -> bool:
+        return self.draft.touches(self.book)
+
+    @property
+    def shown(self) -> list[Choice]:
+        return list(filter(self.selection.is_on, self.choices))
+
+    @property
+    def chosen(self) -> Choice | None:
+        """The model whose backtest is charted."""
+        shown = self.shown
+        return next((one for one in shown if one.label == self.charted), next(iter(shown), None))
+
+    @property
+    def measure(self) -> Measure:
+        own, asked = self._shared.settings.book(self.book), self.question
+        return Measure(asked.level or own.level, asked.es_level or own.es_level, asked.horizon)
+
+    def is_stale(self, result: Risk | Backtest) -> bool:
+        return any(result is old for old in self._stale)
+
+    def open_book(self, book: str) -> None:
+        self.book, self.window = book, None
+        self._forget(None)
+        self.recompute()
+
+    def edit(self, old: Position | None, new: Position | None) -> None:
+        if self._shared.inputs is None or self._shared.background.busy("save"):
+            raise InputError("the positions are being read or saved; try again in a moment")
+        self._earlier_drafts.append(self.draft)
+        self.draft = self.draft.replacing(self._shared.inputs.ledger, old, new)
+        if new is not None and self.book not in lineage(new.book):
+            self.open_book(new.book)
+        else:
+            self.recompute()
+
+    def undo(self) -> None:
+        if not self._earlier_drafts or self._shared.background.busy("save"):
+            raise InputError("there is no unsaved edit to undo")
+        self.draft = self._earlier_drafts.pop()
+        self.recompute()
+
+    def discard(self) -> None:
+        self._earlier_drafts.append(self.draft)
+        self.draft = Draft()
+        self.recompute()
+
+    def mark_saved(self) -> None:
+        self.draft, self._earlier_drafts = Draft(), []
+
+    def recompute(self) -> None:
+        saved, background = self._shared.inputs, self._shared.background
+        background.cancel("risk", "backtest")
+        if saved is None:
+            self.positions = []
+            self._forget(self._shared.problem)
+            return
+        if self.book not in self.books:
+            self.book, self.window = next(iter(self.books), DEFAULT_BOOK), None
+            self._forget(None)
+        inputs = self.draft.applied(saved) if self.is_what_if else saved
+        book, measure, question = self.book, self.measure, self.question
+        self.positions = list(inputs.book(book).held())
+        self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
+        self._stale = [*self.risks.values(), *self.backtests.values()]
+        self.backtest_error = None
+        shown, chosen = self.shown, self.chosen
+        background.stream(
+            "risk",
+            lambda progress: _risks(inputs, saved, book, shown, measure),
+            self._take,
+            self._forget,
+        )
+        background.stream(
+            "backtest",
+            lambda progress: _backtests(
+                inputs, book, sorted(shown, key=lambda one: one != chosen), question, progress
+            ),
+            lambda result: self.backtests.update({result.choice.label: result}),
+            self._no_backtest,
+        )
+
+    def warnings(self) -> list[str]:
+        results = [own.get(one.label) for own in (self.risks, self.backtests) for one in self.shown]
+        return list(dict.fromkeys(text for one in results if one for text in one.warnings))
+
+    def _take(self, found: _Valued | _Measured) -> None:
+        if isinstance(found, _Measured):
+            label = found.risk.choice.label
+            self.risks[label], self.saved_var[label] = found.risk, found.saved_var
+            return
+        self.close, self.values, self.error = found.close, found.values, None
+        if found.window != self.window:  # A feed's window is known only once it is loaded.
+            self.window = found.window
+            self.recompute()
+
+    def _forget(self, error: str | None) -> None:
+        self._shared.background.cancel("backtest")
+        self.error, self.close, self.values, self.risks, self.saved_var = error, None, {}, {}, {}
+        self._no_backtest(error)
+
+    def _no_backtest(self, error: str | None) -> None:
+        self.backtests, self.backtest_error = {}, error
+
+
+def _risks(
+    inputs: Inputs, saved: Inputs, book: str, choices: list[Choice], measure: Measure
+) -> Iterator[_Valued | _Measured]:
+    close = book_at(inputs, book)
+    values = dict(zip(inputs.book(book).held(), close.values or (), strict=True))
+    yield _Valued(close, values, inputs.default_window(book))
+    try:
+        before = None if inputs is saved else book_at(saved, book, None)
+    except VartermError:
+        before = None  # The saved book is empty or broken, so there is nothing to compare with.
+    for choice in choices:
+        saved_var = risk_at(before, choice, measure).var if before else None
+        yield _Measured(risk_at(close, choice, measure), saved_var)
+
+
+def _backtests(
+    inputs: Inputs, book: str, choices: list[Choice], question: Question, progress: Progress
+) -> Iterator[Backtest]:
+    measure = question.measure(inputs, book)
+    for choice in choices:
+        yield backtest_of(inputs, book, choice, measure, question.start, question.end, progress)

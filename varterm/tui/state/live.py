@@ -1,0 +1,126 @@
+"""The app's whole state, kept in step with the workspace and with Yahoo."""
+
+import time
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+from varterm.errors import InputError
+from varterm.jobs.editing import save
+from varterm.jobs.filing import BookFiling, file_exceptions
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.loading import Sources, load
+from varterm.jobs.progress import Progress
+from varterm.text import counted
+from varterm.tui.state.desk import Desk
+from varterm.tui.state.shared import Shared
+from varterm.tui.state.triage import Triage
+from varterm.workspace.folder import Workspace
+
+
+class Live(Shared):
+    def __init__(
+        self, workspace: Workspace, offline: bool, post: Callable[[Callable[[], None]], None]
+    ) -> None:
+        super().__init__(workspace, offline, post)
+        self.desk, self.triage = Desk(self), Triage(self)
+        self._filings: list[BookFiling] = []
+        self._files_stamp: object = None
+        self._database_stamp = workspace.database_stamp()
+        self._refreshed_at = time.monotonic()
+
+    def open(self) -> None:
+        self.reload()
+        self.triage.refresh()
+
+    def poll(self) -> None:
+        """Cheap enough for every second: it only looks at the clock and at file times."""
+        if self.background.busy("save"):
+            return
+        minutes = self.settings.refresh_minutes
+        if self.may_download and 0 < 60 * minutes < time.monotonic() - self._refreshed_at:
+            self.reload(refresh=True)
+        elif self.workspace.files_stamp() != self._files_stamp:
+            self.reload()
+        if (stamp := self.workspace.database_stamp()) != self._database_stamp:
+            self._database_stamp = stamp
+            self.triage.refresh()
+            if self.inputs is not None and (feeds := self.inputs.feeds) is not None:
+                self.background.start("watch", lambda _: feeds.is_current(), self._unless_current)
+
+    def reload(self, *, refresh: bool = False, announce: bool = False) -> None:
+        def done(inputs: Inputs) -> None:
+            self._use(inputs)
+            if not announce:
+                return
+            if inputs.warnings or inputs.market.failures:
+                reasons = (*map(str, inputs.market.failures.values()), *inputs.warnings)
+                self.say(f"Reloaded, but {reasons[0]}", "warn")
+            else:
+                self.say("Prices are up to date." if self.may_download else "Read the files again.")
+
+        self._files_stamp = self.workspace.files_stamp()
+        if refresh:
+            self._refreshed_at = time.monotonic()
+        self.background.start(
+            "load", partial(load, self.workspace, self._sources(refresh)), done, self._lose
+        )
+
+    def fetch_new_symbols(self) -> None:
+        market = self.inputs and self.inputs.market
+        if market and self.may_download and not all(map(market.find, self.desk.draft.symbols())):
+            self.reload()
+
+    def save(self) -> None:
+        inputs, draft, sources = self.inputs, self.desk.draft, self._sources(refresh=False)
+        self.workspace.require_writable()
+        if inputs is None or not draft or self.background.busy("save"):
+            raise InputError("there are no edits to save")
+
+        def work(progress: Progress) -> tuple[date | None, Inputs]:
+            return save(self.workspace, inputs, draft), load(self.workspace, sources, progress)
+
+        def done(result: tuple[date | None, Inputs]) -> None:
+            start, saved = result
+            self.desk.mark_saved()
+            self._files_stamp = saved.stamp
+            self._use(saved)
+            self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
+
+        self.background.cancel("load")
+        self.background.start("save", work, done, must_finish=True)
+
+    def filing_errors(self) -> list[str]:
+        return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
+
+    def warnings(self) -> list[str]:
+        found = [*self.filing_errors(), *(self.inputs.warnings if self.inputs else ())]
+        found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
+        found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
+        return list(dict.fromkeys(found))
+
+    def _sources(self, refresh: bool) -> Sources:
+        return Sources(
+            offline=self.offline, refresh=refresh, more_symbols=self.desk.draft.symbols()
+        )
+
+    def _unless_current(self, is_current: bool) -> None:
+        if not is_current:
+            self.reload()
+
+    def _use(self, inputs: Inputs) -> None:
+        self.inputs, self.settings, self.problem = inputs, inputs.settings, None
+        self.desk.recompute()
+        if not self.workspace.readonly:
+            work = partial(file_exceptions, self.workspace, inputs, inputs.books())
+            self.background.start("filing", work, self._filed)
+
+    def _lose(self, error: str) -> None:
+        self.inputs, self.problem = None, error
+        self.desk.recompute()
+
+    def _filed(self, filings: list[BookFiling]) -> None:
+        self._filings = filings
+        if (count := sum(one.counts["filed"] for one in filings)) and self.message is None:
+            self.say(f"Filed {counted(count, 'new exception')}.")
+        self.triage.refresh()
