@@ -103,19 +103,15 @@ def report_on_classifier(
     return ClassifierReport(version, history, evaluation, _agreement(items), retraining)
 
 
-def label_map(inbox: Inbox) -> dict[Label | None, Floats]:
-    """Points on the t-SNE plane by label; None stands for the open items."""
-    kept = [item.filed for item in inbox.items.values() if not item.filed.withdrawn]
-    kept.sort(key=lambda filed: (filed.decision is not None, filed.date))
-    points = tsne_map([filed.evidence for filed in kept])
+def label_map(inbox: Inbox) -> dict[tuple[Label, bool], Floats]:
+    """Points on the t-SNE plane, by label and by whether that is decided or only suggested."""
+    kept = [item for item in inbox.items.values() if not item.filed.withdrawn]
+    kept.sort(key=lambda item: (not item.is_open, item.filed.date))
+    points = tsne_map([item.filed.evidence for item in kept])
     if points is None:
         return {}
-    labels = [filed.label for filed in kept[-len(points) :]]
-    return {
-        label: points[[one is label for one in labels]]
-        for label in (None, *Label)
-        if label in labels
-    }
+    kinds = [(item.label, not item.is_open) for item in kept[-len(points) :]]
+    return {kind: points[[one == kind for one in kinds]] for kind in dict.fromkeys(kinds)}
 
 
 def mean_p_values(inbox: Inbox) -> dict[Label, Floats]:
@@ -124,8 +120,7 @@ def mean_p_values(inbox: Inbox) -> dict[Label, Floats]:
     for item in inbox.items.values():
         evidence = item.filed.evidence
         if not (item.filed.withdrawn or evidence.provisional):
-            label = item.filed.label or item.suggestion.label
-            rows.setdefault(label, []).append((evidence.clean_p, *evidence.forward_p))
+            rows.setdefault(item.label, []).append((evidence.clean_p, *evidence.forward_p))
     return {label: np.mean(rows[label], axis=0) for label in Label if label in rows}
 
 

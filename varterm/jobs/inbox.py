@@ -30,6 +30,11 @@ class Item:
     def is_open(self) -> bool:
         return self.filed.decision is None and not self.filed.withdrawn
 
+    @property
+    def label(self) -> Label:
+        """The decision, or else the suggestion."""
+        return self.filed.label or self.suggestion.label
+
     def to_record(self, today: date) -> dict[str, Any]:
         filed, evidence, decision = self.filed, self.filed.evidence, self.filed.decision
         due = deadlines(filed.date, today)

@@ -51,7 +51,7 @@ def _searchable(item: Item) -> str:
         filed.date.isoformat(),
         percent(filed.evidence.level),
         filed.status.value,
-        (filed.label or item.suggestion.label).value,
+        item.label.value,
         "provisional" if filed.evidence.provisional else None,
         "restated" if filed.restated else None,
         *((decision.user, decision.reason, decision.note) if decision else ()),

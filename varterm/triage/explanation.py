@@ -32,7 +32,7 @@ def _reading(evidence: Evidence) -> tuple[Label | None, str]:
         missed = money(model_pnl - evidence.clean_pnl)
         return evidence.rule, (
             f"Moves that the model sees {outcome}, within VaR of {var}; "
-            f"it took {missed} lost on risk that it does not see"
+            f"risk that it does not see lost {missed}"
         )
     if not evidence.forward_p:
         return None, (

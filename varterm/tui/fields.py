@@ -69,7 +69,8 @@ class TextField(Field):
     def lines(self, width: int, *, active: bool) -> list[Text]:
         if not active:
             return [line(self.value)]
-        text = line(self.value, (self._completion()[len(self.value) :] or " ", "muted"))
+        shown, typed = self._completion() or f"{self.value} ", len(self.value)
+        text = line(shown[:typed], (shown[typed:], "muted"))
         if self._selected and self.value:
             text.stylize("reverse", 0, len(self.value))
         else:

@@ -53,6 +53,7 @@ def attribution_lines(parts: Parts, suggested: Label, width: int) -> list[Text]:
     lines = [heading(f"The year before, by {parts.kind} (Lasso)", width)]
     for target in sorted(parts.attributions, key=lambda target: target != leading):
         found, title = parts.attributions[target], f"{target.capitalize()} P&L"
+        lines += [line()] * (target != leading)
         if isinstance(found, str):
             lines += wrapped(width, (f"{title}: {found}", "muted"))
         else:

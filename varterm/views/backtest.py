@@ -96,8 +96,8 @@ def backtest_chart(track: Track, level: float, width: int, height: int) -> list[
     low, high = min(pnl.min(), -track.var.max(), 0.0), max(pnl.max(), -track.var.min(), 0.0)
     y = round_axis(float(low), float(high), max((height - 4) // 2, 4), brief)
     legend = line(
-        ("│ P&L  ", "muted"),
-        (f"─ VaR {percent(level)}  ", "accent"),
+        (" bars P&L  ", "muted"),
+        (f"line VaR {percent(level)}  ", "accent"),
         (f"x exceptions: {len(broken):,}", "bad"),
         (f" in {len(pnl):,}, expected {len(pnl) * (1 - level):.1f}", "muted"),
     )

@@ -18,7 +18,7 @@ from varterm.views.table import Column, figure, table
 from varterm.workspace.versions import Version
 
 _DIAGONAL = Trace(np.linspace(0, 1, 21), np.linspace(0, 1, 21), "muted", joined=False)
-_MARKERS = {None: "·", Label.MARKET_MOVE: "o", Label.MODEL_ISSUE: "x"}
+_MARKERS = {Label.MARKET_MOVE: "o", Label.MODEL_ISSUE: "x"}
 _SAMPLE_STYLES = {"forward": "accent", "implied": "good", "clean": "bad"}
 _VERSIONS_SHOWN = 8
 
@@ -81,21 +81,15 @@ def roc_chart(evaluation: Evaluation, width: int, height: int) -> list[Text]:
     return [*plot(traces, UNIT_AXIS, UNIT_AXIS, width, height - 1), key]
 
 
-def map_chart(points: Mapping[Label | None, Floats], width: int, height: int) -> list[Text]:
+def map_chart(points: Mapping[tuple[Label, bool], Floats], width: int, height: int) -> list[Text]:
     if not points:
         return wrapped(width, ("The map needs five different exceptions.", "muted"))
     traces = [
-        Trace(
-            own[:, 0],
-            own[:, 1],
-            LABEL_STYLES[label] if label else "muted",
-            _MARKERS[label],
-            joined=False,
-        )
-        for label, own in points.items()
+        Trace(own[:, 0], own[:, 1], LABEL_STYLES[label], _MARKERS[label] if decided else "·", False)
+        for (label, decided), own in points.items()
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
-    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· open", "muted"))]
+    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· suggested", "muted"))]
 
 
 def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Text]:

@@ -8,6 +8,7 @@ from rich.text import Text
 from varterm.arrays import Floats
 from varterm.jobs.dossier import Analysis, Relatives
 from varterm.jobs.inbox import Item
+from varterm.models.registry import parse_model
 from varterm.text import counted, money, percent, probability
 from varterm.triage.deadlines import deadlines
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
@@ -44,17 +45,19 @@ def evidence_lines(
         _odds(evidence, analysis, column),
         *(driver_lines(one, column) for one in parts),
     ]
-    context = [*_related(relatives, column), _record(item, today, column)]
+    related, record = _related(relatives, column), _record(item, today, column)
     attribution = [attribution_lines(one, item.suggestion.label, column) for one in parts]
     if not split:
-        return stacked([_verdict(item, width) + first[0], *first[1:], *context, *attribution])
-    body = side_by_side(stacked(first + context), stacked(attribution), column + _GUTTER)
+        return stacked(
+            [_verdict(item, width) + first[0], *first[1:], *related, *attribution, record]
+        )
+    body = side_by_side(stacked(first + related), stacked([*attribution, record]), column + _GUTTER)
     return stacked([_verdict(item, width), body])
 
 
 def _verdict(item: Item, width: int) -> list[Text]:
     filed, suggestion, decision = item.filed, item.suggestion, item.filed.decision
-    evidence, label = filed.evidence, filed.label or suggestion.label
+    evidence, label = filed.evidence, item.label
     title = line((label.words.capitalize(), LABEL_STYLES[label]))
     title.stylize("bold")
     if decision is None:
@@ -126,7 +129,7 @@ def _odds(evidence: Evidence, analysis: Analysis | None, width: int) -> list[Tex
         "implied": analysis.implied_p if analysis else None,
     }
     pairs = [
-        ((f"{name} ", "muted"), f"{probability(p)}  ") for name, p in named.items() if p is not None
+        ((f"{name} ", "muted"), f"{probability(p)} ") for name, p in named.items() if p is not None
     ]
     lines += wrapped(width, *(part for pair in pairs for part in pair))
     forward = " ".join(map(probability, evidence.forward_p)) or "none yet"
@@ -152,7 +155,7 @@ def _histogram(scenarios: Floats, evidence: Evidence, width: int) -> list[Text]:
     ]
     marks: list[Part] = [" "] * len(counts)
     marks[at_var], marks[at_loss] = ("│", "accent"), ("▲", "bad")
-    worse = f"; worse: {np.count_nonzero(scenarios < loss):,} of {len(scenarios):,} scenarios"
+    worse = f"  {np.count_nonzero(scenarios < loss):,} of {len(scenarios):,} were worse"
     key = wrapped(width, ("▲ loss ", "bad"), ("│ VaR", "accent"), (worse, "muted"))
     return [*lines, line(*marks), *key]
 
@@ -188,7 +191,7 @@ def _related(relatives: Relatives | None, width: int) -> list[list[Text]]:
 
 
 def _related_cells(item: Item, dated: bool) -> list[Part]:
-    filed, label = item.filed, item.filed.label or item.suggestion.label
+    filed, label = item.filed, item.label
     ratio = filed.evidence.loss_to_var
     return [
         filed.date.isoformat() if dated else "",
@@ -205,7 +208,7 @@ def _record(item: Item, today: date, width: int) -> list[Text]:
     for name, day in (("Tell management by", due.notify_by), ("Analysis due by", due.analysis_due)):
         late = " overdue" if item.is_open and today > day else ""
         lines += wrapped(width, (f"{name} ", "muted"), day.isoformat(), (late, "bad"))
-    lines += wrapped(width, ("Model of record ", "muted"), item.filed.model.replace(",", ", "))
+    lines += wrapped(width, ("Model of record ", "muted"), parse_model(item.filed.model).spec())
     if cannot_be_a_model_issue(item.filed.evidence):
         lines += wrapped(width, (NOTHING_UNEXPLAINED, "muted"))
     return lines

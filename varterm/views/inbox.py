@@ -11,7 +11,7 @@ from varterm.views.lines import ABSENT, Part
 from varterm.views.table import Cells, Column, figure
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
-LEGEND = "~ provisional   ! overdue   R restated"
+LEGEND = "~ provisional   ! overdue   R restated   acc/ovr accepted/overridden"
 
 INBOX_COLUMNS = (
     Column("Date"),
@@ -58,6 +58,7 @@ def _verdict(item: Item) -> Part:
     if filed.withdrawn:
         return "withdrawn", "muted"
     if filed.label is not None:
-        return f"{short_label(filed.label):<6} ✓  {flag}", "good"
+        how = "acc" if filed.label is suggestion.label else "ovr"
+        return f"{short_label(filed.label):<6} {how}{flag}", "good"
     text = f"{short_label(suggestion.label):<6} {sureness(suggestion)}{flag}"
     return text, LABEL_STYLES[suggestion.label]

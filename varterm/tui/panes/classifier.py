@@ -94,7 +94,7 @@ class MapPane(_ClassifierPane):
     about = "Up to 300 exceptions, alike ones close together. The axes mean nothing."
 
     def value(self, inbox: Inbox) -> Any:
-        return self._lazy.get(True, inbox.revision, lambda _: label_map(inbox))
+        return self._lazy.get(True, inbox.state, lambda _: label_map(inbox))
 
     def draw(self, value: Any, width: int, height: int) -> list[Text]:
         return self.cached(map_chart, value, width, height)

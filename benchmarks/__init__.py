@@ -1,0 +1,5 @@
+"""Each benchmark runs offline on one thread, and prints a reference from the same run."""
+
+import os
+
+os.environ.update(VARTERM_OFFLINE="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

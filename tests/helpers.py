@@ -1,0 +1,88 @@
+"""Simulated data, and the command as a user runs it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from click.testing import CliRunner
+
+from varterm.cli.main import varterm
+
+SHARED = Path(__file__).parents[2] / "shared"
+POSITIONS = "book,symbol,quantity,proxy\nmain,AAA,1000,\nmain,BBB,-400,\nmain,CCC,600,IDX\n"
+
+
+def cli(*arguments, code=0):
+    result = CliRunner().invoke(varterm, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def answer(*arguments, code=0):
+    return json.loads(cli(*arguments, "--format", "json", code=code).stdout)
+
+
+def error(*arguments, code=2):
+    result = cli(*arguments, code=code)
+    assert result.stdout == ""
+    return result.stderr
+
+
+def exceptions(*arguments):
+    return answer("inbox", "list", *arguments)["exceptions"]
+
+
+def shown(number):
+    return answer("inbox", "show", number)
+
+
+def simulated_prices(days=1200, seed=1):
+    rng = np.random.default_rng(seed)
+    volatility = 0.008 * np.exp(0.5 * np.sin(np.arange(days) / 40))[:, None]
+    market = rng.standard_t(5, (days, 1))
+    returns = volatility * (market + rng.standard_t(5, (days, 4)) * [0.7, 0.7, 1.5, 0])
+    return pd.DataFrame(
+        (100 * np.cumprod(1 + returns, axis=0)).round(4),
+        pd.bdate_range("2015-01-01", periods=days, name="date"),
+        ["AAA", "BBB", "CCC", "IDX"],
+    )
+
+
+def make_workspace(root, prices, positions=POSITIONS):
+    cli("init", root)
+    prices.to_csv(root / "market" / "prices.csv")
+    (root / "positions.csv").write_text(positions)
+    return root
+
+
+@dataclass
+class Feed:
+    """`vectors` has the newest move first; `truth` is the model P&L that a bank would not have."""
+
+    vectors: pd.DataFrame
+    pnl: pd.DataFrame
+    truth: pd.DataFrame
+
+    def load(self, *flags, vectors=None, pnl=None, code=0):
+        (self.vectors if vectors is None else vectors).to_csv("vectors.csv", index=False)
+        (self.pnl if pnl is None else pnl).to_csv("pnl.csv", index=False)
+        files = ("--vectors", "vectors.csv", "--pnl", "pnl.csv")
+        return cli("import", *files, *flags, "--format", "json", code=code)
+
+
+def simulated_feed(unexplained=None, days=500, window=100, seed=3):
+    rng = np.random.default_rng(seed)
+    dates = pd.bdate_range("2020-01-01", periods=days).strftime("%Y-%m-%d")
+    vectors, daily = [], []
+    for book, noise in (unexplained or {"bank/a": 0.3, "bank/b": 1.0}).items():
+        moves = (1000 * rng.standard_normal(days + window - 1)).round(2)
+        rows = [moves[day : day + window][::-1] for day in range(days)]
+        scenarios = pd.DataFrame(rows, columns=[f"s{k + 1}" for k in range(window)])
+        vectors.append(pd.concat([pd.DataFrame({"date": dates, "book": book}), scenarios], axis=1))
+        clean = (moves[window:] + 1000 * noise * rng.standard_normal(days - 1)).round(2)
+        columns = {"date": dates[1:], "book": book, "clean_pnl": clean, "model_pnl": moves[window:]}
+        daily.append(pd.DataFrame(columns))
+    truth = pd.concat(daily, ignore_index=True)
+    return Feed(pd.concat(vectors, ignore_index=True), truth.drop(columns="model_pnl"), truth)

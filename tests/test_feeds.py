@@ -1,0 +1,143 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import answer, cli, exceptions, shown, simulated_feed
+
+pytestmark = pytest.mark.usefixtures("empty")
+KEYS = ["date", "book"]
+
+
+def figures(*arguments):
+    keys = ("book", "date", "pnl", "var", "forward_p")
+    return sorted([item[key] for key in keys] for item in exceptions(*arguments))
+
+
+def expected(feed):
+    """With 100 scenarios VaR is the worst of them. The parent is the sum of its sub-books."""
+    found = []
+    for book in ("bank", "bank/a", "bank/b"):
+        vectors, pnl = (
+            frame[frame["book"].str.startswith(book)].drop(columns="book").groupby("date").sum()
+            for frame in (feed.vectors, feed.pnl)
+        )
+        rows = vectors.to_numpy()
+        for day, (date, clean) in enumerate(pnl["clean_pnl"].items(), 1):
+            if clean < rows[day - 1].min():
+                forward = [
+                    ((row < row[k]).sum() + 1) / 101 for k, row in enumerate(rows[day : day + 5])
+                ]
+                var = pytest.approx(-rows[day - 1].min())
+                found.append([book, date, pytest.approx(clean), var, pytest.approx(forward)])
+    return found
+
+
+def oldest_first(vectors):
+    flipped = vectors.copy()
+    flipped.iloc[:, 2:] = vectors.iloc[:, :1:-1].to_numpy()
+    return flipped
+
+
+def one_cell(vectors):
+    return vectors[KEYS].assign(vector=vectors.iloc[:, 2:].astype(str).agg(";".join, axis=1))
+
+
+def long(vectors):
+    rows = vectors.melt(KEYS, var_name="age", value_name="pnl")
+    ages = rows.pop("age").str[1:].astype(int) - 1
+    rows["scenario_date"] = np.busday_offset(rows["date"].to_numpy("datetime64[D]"), -ages)
+    return rows.sample(frac=1, random_state=0)
+
+
+@pytest.mark.parametrize("layout", [pd.DataFrame.copy, oldest_first, one_cell, long])
+def test_every_layout_files_the_same_exceptions(feed, layout):
+    flags = ["--oldest-first"] * (layout is oldest_first)
+    assert feed.load(*flags, vectors=layout(feed.vectors)).stderr == ""
+    assert figures() == expected(feed) != []
+
+
+def test_importing_twice_changes_nothing(feed, empty):
+    feed.load()
+    before = (empty / "varterm.db").read_bytes()
+    again = json.loads(feed.load().stdout)
+    assert (again["filed"], again["vectors"]["unchanged"]) == (0, len(feed.vectors))
+    assert (empty / "varterm.db").read_bytes() == before
+
+
+def test_a_day_at_a_time_ends_where_one_import_does():
+    feed = simulated_feed(days=40)
+    feed.pnl.loc[feed.pnl["date"] == "2020-02-12", "clean_pnl"] = -9000
+    for day in feed.vectors["date"].unique():
+        frames = {"vectors": feed.vectors, "pnl": feed.pnl}
+        flags = []
+        for name, frame in frames.items():
+            if len(rows := frame[frame["date"] == day]):
+                rows.to_csv(f"{name}.csv", index=False)
+                flags += [f"--{name}", f"{name}.csv"]
+        cli("import", *flags)
+    assert figures("--all") == expected(feed) != []
+
+
+def test_a_failed_import_leaves_nothing(feed, empty):
+    broken = feed.vectors.astype({"s7": object})
+    broken.loc[900, "s7"] = "oops"
+    assert 'vectors.csv line 902, column "s7"' in feed.load(vectors=broken, code=2).stderr
+    broken.loc[900, "s7"] = None
+    assert "scenario 7 has no P&L" in feed.load(vectors=broken, code=2).stderr
+    assert "not one more scenario" in feed.load(vectors=feed.vectors.assign(var=1), code=2).stderr
+    assert not (empty / "varterm.db").exists()
+
+
+def test_reversed_vectors_are_noticed(feed):
+    assert "look reversed" in feed.load(vectors=oldest_first(feed.vectors)).stderr
+
+
+@pytest.mark.parametrize("days", [-1, 1])
+def test_shifted_dates_are_noticed(feed, days):
+    shifted = feed.pnl.assign(
+        date=np.busday_offset(feed.pnl["date"].to_numpy("datetime64[D]"), days)
+    )
+    assert "dates look shifted" in feed.load(pnl=shifted).stderr
+
+
+def test_a_missing_vector_is_not_papered_over(feed):
+    result = feed.load(vectors=feed.vectors[feed.vectors["date"] != "2020-06-01"])
+    assert "not tested, for want of a vector at the close before: 2020-06-02" in result.stderr
+
+
+def test_reported_var_model_and_actual_pnl_are_used(feed):
+    feed.load(pnl=feed.truth.assign(reported_var=3000.0, actual_pnl=1.0))
+    found = exceptions("--book", "bank/b")
+    losses = feed.truth.query("book == 'bank/b' and clean_pnl < -3000")
+    assert sorted(item["model_pnl"] for item in found) == sorted(losses["model_pnl"])
+    assert {(item["var"], item["actual_pnl"]) for item in found} == {(3000, 1)}
+    assert answer("backtest", "--book", "bank/b")["results"][0]["exceptions"] == len(losses)
+
+
+def test_feed_books_have_risk_under_any_scenario_model(feed):
+    feed.load()
+    found = answer("risk", "--book", "bank/b", "--model", "historical", "--model", "normal")
+    last = feed.vectors.iloc[-1, 2:].astype(float)
+    by_hand = [-last.min(), 2.32634787 * last.std()]
+    assert [result["var"] for result in found["results"]] == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize("estimate", ["forward", "implied"])
+def test_the_papers_two_sub_books_are_attributed_to_b(estimate):
+    simulated_feed({"bank/A": 0.0, "bank/B": 3.0}, window=250).load()
+    item = next(item for item in exceptions() if item["book"] == "bank")
+    found = answer("inbox", "show", item["id"], "--estimate", estimate)
+    unexplained = found["parts"][0]["attribution"]["unexplained"]
+    assert unexplained["names"][0] == "bank/B"
+    assert unexplained["variance_explained"][0] > 0.7
+    assert "bank/B" in [other["book"] for other in found["same_day"]]
+
+
+def test_similar_decided_exceptions_are_shown(feed):
+    feed.load()
+    cli("inbox", "accept", *range(2, 12))
+    similar = shown(1)["similar"]
+    assert len(similar) == 5
+    assert all(other["label"] for other in similar)
