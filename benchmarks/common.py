@@ -45,8 +45,9 @@ def make_feed(folder, seed, *options):
     subprocess.run(list(map(str, command)), check=True)
 
 
-def import_feed(folder):
+def import_feed(folder, settings=""):
     """Load the feed in the folder into a workspace there."""
     varterm("init", folder / "bank")
+    (folder / "bank" / "varterm.toml").write_text(settings)
     files = ("--vectors", folder / "vectors.csv", "--pnl", folder / "pnl.csv")
     return answer("-w", folder / "bank", "import", *files)

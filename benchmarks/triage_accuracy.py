@@ -1,5 +1,6 @@
-"""How often suggestions match rule labels, on real returns under simulated positions."""
+"""How often suggestions match rule labels, on feeds of simulated positions."""
 
+import runpy
 import tempfile
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.common import answer, import_feed, make_feed, varterm
+from benchmarks.common import answer, import_feed, make_feed, shared, varterm
 
 # The features and the simulated examples were tuned on seeds 0 to 5.
 SEEDS = range(10, 18)
@@ -23,8 +24,17 @@ def listed(folder):
     )
 
 
-def score(folder, seed):
-    make_feed(folder, seed)
+def make_wide_feed(folder, seed):
+    """Books of 60 simulated stocks, which five later vectors cannot replicate."""
+    tool = runpy.run_path(shared("tools/make_feed.py"))["write_feed"]
+    tool.__globals__.update(SEEN=60, UNSEEN=12)
+    rng = np.random.default_rng(seed)
+    returns = 0.01 * (rng.standard_t(4, (3000, 72)) + 0.3 * rng.standard_t(4, (3000, 1)))
+    dates = pd.bdate_range("2010-01-01", periods=len(returns), name="date")
+    tool(pd.DataFrame(np.exp(returns.cumsum(axis=0)), dates), folder, 6, seed, 0.98)
+
+
+def score(folder):
     import_feed(folder)
     cold = listed(folder)
     is_issue, first_forward = cold["label"] == "model_issue", cold["forward_p"].str[0]
@@ -43,10 +53,15 @@ def score(folder, seed):
     }
 
 
-scores = {}
-for seed in SEEDS:
-    with tempfile.TemporaryDirectory() as folder:
-        scores[f"seed {seed}"] = score(Path(folder), seed)
-table = pd.DataFrame(scores).T
-print("Simulated positions, rule labels")
-print(pd.concat([table, table.agg(["mean", "min"])]).round(3).to_string())
+for title, make, seeds in (
+    ("8 real", make_feed, SEEDS),
+    ("60 simulated", make_wide_feed, SEEDS[:3]),
+):
+    scores = {}
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as folder:
+            make(Path(folder), seed)
+            scores[f"seed {seed}"] = score(Path(folder))
+    table = pd.DataFrame(scores).T
+    print(f"Simulated positions in {title} stocks a book, rule-labelled")
+    print(pd.concat([table, table.agg(["mean", "min"])]).round(3).to_string())

@@ -31,7 +31,7 @@ def importing(folder):
 
 
 def retraining(root):
-    (root / "varterm.toml").write_text("[inbox]\nlevels = [0.975, 0.95, 0.9, 0.85]\n")
+    (root / "varterm.toml").write_text("[inbox]\nlevels = [0.975, 0.95, 0.9, 0.85, 0.8]\n")
     varterm("-w", root, "run")
     workspace = open_workspace(root)
     items = list(read_inbox(workspace).items.values())

@@ -65,14 +65,14 @@ async def test_bad_input_keeps_the_form_and_the_app_open(desk):
 
 
 async def test_a_changed_setting_recomputes_and_is_remembered(desk):
-    expected = f"{var('--model', 'historical:window=720'):,.0f}"
+    expected = f"{var('--model', 'historical:window=100'):,.0f}"
     async with running(desk) as app:
-        await app.press("tab", "e", *"720", "enter")
+        await app.press("tab", "e", *"100", "enter")
         assert expected in app.screen
         await app.press("e", *"5000", "enter")
         assert "needs 5,000 daily changes" in app.words
         assert f"{var():,.0f}" in app.screen
-        await app.press("e", *"720", "enter")
+        await app.press("e", *"100", "enter")
     async with running(desk) as app:
         assert expected in app.screen
         await app.press("tab", "j", "space")

@@ -135,6 +135,17 @@ def test_the_papers_two_sub_books_are_attributed_to_b(estimate):
     assert "bank/B" in [other["book"] for other in found["same_day"]]
 
 
+def test_later_vectors_recover_the_model_pnl_of_changing_positions():
+    rng, feed = np.random.default_rng(0), simulated_feed({"a": 0})
+    returns, held = rng.standard_normal((599, 3)), 1000 * rng.standard_normal((500, 3))
+    feed.vectors.iloc[:, 2:] = [(returns[day : day + 100] @ held[day])[::-1] for day in range(500)]
+    model_pnl = pd.Series((returns[100:] * held[:-1]).sum(axis=1), feed.pnl["date"])
+    feed.load(pnl=feed.pnl.assign(clean_pnl=model_pnl.to_numpy() - 1500))
+    found = pd.DataFrame(exceptions("--filter", "-provisional")).set_index("date")
+    assert len(found) > 20
+    assert found["estimated_model_pnl"].to_numpy() == pytest.approx(model_pnl[found.index])
+
+
 def test_similar_decided_exceptions_are_shown(feed):
     feed.load()
     cli("inbox", "accept", *range(2, 12))

@@ -6,7 +6,10 @@ import pandas as pd
 import pytest
 
 from tests.helpers import answer, cli, error, exceptions, make_workspace, shown
+from varterm.jobs.inbox import read_inbox
+from varterm.jobs.inbox_query import ORDERS, Query
 from varterm.triage.deadlines import deadlines
+from varterm.workspace.folder import open_workspace
 
 
 def restate(desk, day, pnl):
@@ -96,6 +99,21 @@ def test_sorting_and_filtering(filed):
         i for i in exceptions() if i["suggested"] == "model_issue" and i["date"][:4] != "2017"
     ]
     assert exceptions("--filter", "model_issue -2017-") == wanted != []
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_reading_only_the_changes_gives_the_same_list(filed, order):
+    workspace, query = open_workspace(filed), Query(order=order)
+    cli("inbox", "accept", 7)
+    before = read_inbox(workspace)
+    cli("inbox", "accept", 1, 4)
+    cli("inbox", "undo", 7)
+    after, whole = read_inbox(workspace, before), read_inbox(workspace)
+    changes = [(before.items[number], after.items[number]) for number in after.changed]
+    listed = query.reselect(query.select(before.items.values()), changes)
+    expected = query.select(whole.items.values())
+    assert [item.filed for item in listed] == [item.filed for item in expected]
+    assert after.waiting == len(expected)
 
 
 def test_a_provisional_item_firms_up(filed, prices):

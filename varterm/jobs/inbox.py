@@ -57,6 +57,7 @@ class Item:
             "es": evidence.es,
             "model_pnl": evidence.model_pnl,
             "unexplained_pnl": evidence.unexplained_pnl,
+            "estimated_model_pnl": evidence.estimated_model_pnl,
             "actual_pnl": evidence.actual_pnl,
             "clean_p": evidence.clean_p,
             "model_p": evidence.model_p,
@@ -76,18 +77,19 @@ class Item:
 
 @dataclass(frozen=True)
 class Inbox:
+    """`changed` holds the ids that differ from the earlier reading; None if there was none."""
+
     items: Mapping[int, Item]
     revision: int
     version: Version
+    waiting: int
+    levels: frozenset[float]
+    changed: frozenset[int] | None
 
     @property
     def state(self) -> tuple[int, int]:
         """Changes whenever an exception or a suggestion does."""
         return self.revision, self.version.number
-
-    @property
-    def waiting(self) -> int:
-        return sum(item.is_open for item in self.items.values())
 
     def pick(self, ids: Iterable[int]) -> list[Item]:
         wanted = list(dict.fromkeys(ids))
@@ -114,9 +116,17 @@ def read_inbox(
         version = active_version(workspace, progress)
         unchanged = earlier.items.values() if earlier else ()
         changed = [*(item.filed for item in unchanged if item.filed.decision is None), *changed]
-    items = dict(earlier.items) if earlier else {}
-    items.update((item.filed.id, item) for item in suggest(changed, version))
-    return Inbox(items, revision, version)
+    fresh = {item.filed.id: item for item in suggest(changed, version)}
+    base = earlier or Inbox({}, 0, version, 0, frozenset(), None)
+    were_open = sum(base.items[number].is_open for number in fresh if number in base.items)
+    return Inbox(
+        {**base.items, **fresh},
+        revision,
+        version,
+        base.waiting - were_open + sum(item.is_open for item in fresh.values()),
+        base.levels | {filed.evidence.level for filed in changed},
+        frozenset(fresh) if earlier else None,
+    )
 
 
 def suggest(exceptions: Sequence[Filed], version: Version) -> list[Item]:

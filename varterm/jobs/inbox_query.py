@@ -1,6 +1,7 @@
 """Filtering and sorting the inbox."""
 
-from collections.abc import Callable, Iterable
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from varterm.jobs.inbox import Item
@@ -25,11 +26,30 @@ class Query:
     books: tuple[str, ...] = ()
 
     def select(self, items: Iterable[Item]) -> list[Item]:
-        key = ORDERS[self.order]
-        return sorted(
-            filter(self.admits, items),
-            key=lambda item: (key(item), item.filed.book, item.filed.id),
+        return sorted(filter(self.admits, items), key=self._place)
+
+    def reselect(
+        self, selected: list[Item], changes: Iterable[tuple[Item | None, Item]]
+    ) -> list[Item]:
+        """Put each new item in place of its old one, without going through all the others."""
+        selected = selected.copy()
+        for old, new in changes:
+            if (place := self.find(selected, old)) is not None:
+                del selected[place]
+            if self.admits(new):
+                insort(selected, new, key=self._place)
+        return selected
+
+    def find(self, selected: Sequence[Item], item: Item | None) -> int | None:
+        if item is None:
+            return None
+        place = bisect_left(selected, self._place(item), key=self._place)
+        return (
+            place if place < len(selected) and selected[place].filed.id == item.filed.id else None
         )
+
+    def _place(self, item: Item) -> tuple[float, str, int]:
+        return ORDERS[self.order](item), item.filed.book, item.filed.id
 
     def admits(self, item: Item) -> bool:
         if not (self.everything or item.is_open):

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import takewhile
 
@@ -22,11 +22,12 @@ from varterm.workspace.pnl_file import BOOK, CLEAN_PNL, DATE
 from varterm.workspace.settings import Settings
 
 _FORWARD = tuple(f"forward_p{k}" for k in range(1, FORWARD_DAYS + 1))
-_P_VALUES = ("clean_p", "model_p", *_FORWARD)
+_P_VALUES = ("clean_p", "model_p", "estimated_model_p", *_FORWARD)
+_ESTIMATE = ("estimated_model_pnl", "estimate_error")
 EXPORT_COLUMNS = (
     *("id", "book", "date", "level", "label", "status", "suggested", "p_model_issue"),
     *("classifier_version", "user", "time", "reason", "note", "restated", "currency"),
-    *("pnl", "var", "model_pnl", *_P_VALUES),
+    *("pnl", "var", "model_pnl", *_ESTIMATE, *_P_VALUES),
 )
 _LABELS = {
     "marketmove": Label.MARKET_MOVE,
@@ -60,7 +61,8 @@ def export_rows(inbox: Inbox) -> Iterator[Sequence[object]]:
             *(filed.status.value, decision.suggested, decision.p_model_issue),
             *(decision.classifier_version, decision.user, decision.time, decision.reason),
             *(decision.note, filed.restated, seen.currency, seen.clean_pnl, seen.var),
-            *(seen.model_pnl, seen.clean_p, seen.model_p, *seen.forward_p),
+            *(seen.model_pnl, seen.estimated_model_pnl, seen.estimate_error),
+            *(seen.clean_p, seen.model_p, seen.estimated_model_p, *seen.forward_p),
             *[None] * (FORWARD_DAYS - len(seen.forward_p)),
         )
 
@@ -72,7 +74,9 @@ def read_labels(table: Table, settings: Settings, unnamed: str) -> list[PastLabe
         table.text(table.find(*names))
         for names in (BOOK, ["level"], ["status"], ["reason"], ["note"])
     )
-    figures = {name: table.numbers(table.find(name)).tolist() for name in ("var", *_P_VALUES)}
+    figures = {
+        name: table.numbers(table.find(name)).tolist() for name in ("var", *_ESTIMATE, *_P_VALUES)
+    }
     figures["clean_pnl"] = table.numbers(table.find(*CLEAN_PNL)).tolist()
     found: dict[tuple[str, date, float], PastLabel] = {}
     for row, cell in enumerate(labels):
@@ -152,8 +156,13 @@ def _evidence(figures: dict[str, float], level: float, where: str) -> Evidence |
     if not {"clean_pnl", "var", "clean_p"} <= known.keys():
         return None
     forward_p = tuple(known[name] for name in takewhile(known.__contains__, _FORWARD))
-    clean_pnl, clean_p, model_p = known["clean_pnl"], known["clean_p"], known.get("model_p")
-    return Evidence(level, known["var"], clean_pnl, clean_p, forward_p, model_p=model_p)
+    return replace(
+        Evidence(level, known["var"], known["clean_pnl"], known["clean_p"], forward_p),
+        model_p=known.get("model_p"),
+        estimated_model_pnl=known.get("estimated_model_pnl"),
+        estimated_model_p=known.get("estimated_model_p"),
+        estimate_error=known.get("estimate_error"),
+    )
 
 
 def _as_typed(cell: str) -> str:

@@ -3,6 +3,7 @@
 import calendar
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Deadlines:
     overdue: str | None
 
 
+@lru_cache(maxsize=1024)
 def deadlines(day: date, today: date) -> Deadlines:
     notify_by = date.fromisoformat(str(np.busday_offset(day, _WORKING_DAYS_TO_NOTIFY, "backward")))
     year, month = day.year + day.month // 12, day.month % 12 + 1

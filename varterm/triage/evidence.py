@@ -2,8 +2,10 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+
+from varterm.triage.replica import Replica
 
 FORWARD_DAYS = 5
 # Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.
@@ -40,6 +42,19 @@ class Evidence:
     pnl_supplied: bool = False
     actual_pnl: float | None = None
     var_reported: bool = False
+    estimated_model_pnl: float | None = None
+    estimated_model_p: float | None = None
+    estimate_error: float | None = None
+
+    def with_estimate(self, replica: Replica | None) -> "Evidence":
+        if replica is None:
+            return self
+        return replace(
+            self,
+            estimated_model_pnl=replica.pnl,
+            estimated_model_p=replica.p_value,
+            estimate_error=replica.error,
+        )
 
     @property
     def unexplained_pnl(self) -> float | None:
@@ -70,7 +85,7 @@ class Evidence:
 
     def adds_to(self, earlier: "Evidence") -> bool:
         """Whether anything but the rounding of the money figures is new."""
-        rounded = ("var", "clean_pnl", "model_pnl", "es")
+        rounded = ("var", "clean_pnl", "model_pnl", "es", "estimated_model_pnl", "estimate_error")
         return any(
             value is not None and before is None if name in rounded else value != before
             for (name, value), before in zip(

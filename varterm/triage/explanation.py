@@ -23,10 +23,14 @@ def cannot_be_a_model_issue(evidence: Evidence) -> bool:
     return evidence.unexplained_pnl == 0 and not evidence.pnl_supplied
 
 
+def _outcome(pnl: float, hedge: str = "") -> str:
+    return f"{'lost' if pnl < 0 else 'gained'} {hedge}{money(abs(pnl))}"
+
+
 def _reading(evidence: Evidence) -> tuple[Label | None, str]:
     var, model_pnl = money(evidence.var), evidence.model_pnl
     if model_pnl is not None:
-        outcome = f"{'lost' if model_pnl < 0 else 'gained'} {money(abs(model_pnl))}"
+        outcome = _outcome(model_pnl)
         if evidence.rule is Label.MARKET_MOVE:
             return evidence.rule, f"Moves that the model sees {outcome}, alone beyond VaR of {var}"
         missed = money(model_pnl - evidence.clean_pnl)
@@ -34,6 +38,11 @@ def _reading(evidence: Evidence) -> tuple[Label | None, str]:
             f"Moves that the model sees {outcome}, within VaR of {var}; "
             f"risk that it does not see lost {missed}"
         )
+    if (estimate := evidence.estimated_model_pnl) is not None:
+        seen = f"Going by later vectors, moves that the model sees {_outcome(estimate, 'about ')}"
+        if estimate < -evidence.var:
+            return Label.MARKET_MOVE, f"{seen}, alone beyond VaR of {var}"
+        return Label.MODEL_ISSUE, f"{seen}, within VaR of {var}; the rest is risk that it misses"
     if not evidence.forward_p:
         return None, (
             f"The loss of {money(-evidence.clean_pnl)} broke VaR of {var}, and only that day's own "

@@ -17,13 +17,16 @@ _REACH = (-1.5, 3.0)
 # the one before, and all say little beside the model P&L's own, which they only estimate.
 _EMPHASIS = np.array([0.7, 2.0, 0.7, 0.5, 0.4, 0.3, 0.5, 0.5])
 _EMPHASIS_WITH_MODEL_P = np.append(_EMPHASIS / 4, 3.0)
+_EMPHASIS_WITH_ESTIMATE = np.append(_EMPHASIS / 2, [2.0, 0.5])
+_MOST_ERRORS = 3.0
 
 
 def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
     """Return a row for each exception: p-values as normal scores measured from the VaR boundary.
 
-    Columns: clean, the forward ones, the level, the share of forward ones still to come and, if
-    asked for, the model P&L's. The latest p-value stands in for those still to come.
+    Columns: clean, the forward ones, the level, the share of forward ones still to come; then the
+    model P&L's, or else its estimate's and how clearly that estimate is within VaR. The latest
+    p-value stands in for any that is not known.
     """
     p_values = np.empty((len(items), 1 + FORWARD_DAYS))
     for row, item in zip(p_values, items, strict=True):
@@ -38,5 +41,20 @@ def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
     if with_model_p:
         model_p = np.array([item.model_p for item in items], dtype=np.float64)
         columns.append(np.clip(ndtri(model_p) - boundary, *_REACH))
-    emphasis = _EMPHASIS_WITH_MODEL_P if with_model_p else _EMPHASIS
-    return np.asarray(np.column_stack(columns) * emphasis)
+        return np.asarray(np.column_stack(columns) * _EMPHASIS_WITH_MODEL_P)
+    estimated_p = [
+        item.estimated_model_p or p for item, p in zip(items, p_values[:, 1], strict=True)
+    ]
+    columns.append(np.clip(ndtri(estimated_p) - boundary, *_REACH))
+    margins = np.array([_margin(item) for item in items], dtype=np.float64)
+    margins = np.where(np.isnan(margins), _MOST_ERRORS * columns[-1], margins)
+    columns.append(np.clip(margins, -_MOST_ERRORS, _MOST_ERRORS))
+    return np.asarray(np.column_stack(columns) * _EMPHASIS_WITH_ESTIMATE)
+
+
+def _margin(item: Evidence) -> float | None:
+    """By how many of its errors the estimated model P&L stays within VaR."""
+    if item.estimated_model_pnl is None or item.estimate_error is None:
+        return None
+    error = max(item.estimate_error, 1e-3 * abs(item.var))
+    return (item.estimated_model_pnl + item.var) / error if error else None

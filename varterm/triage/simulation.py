@@ -10,9 +10,11 @@ from varterm.arrays import Floats
 from varterm.models.base import Forecast
 from varterm.models.distributions import Empirical, Normal, rank_p_value
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
+from varterm.triage.replica import Replica, replicate
 
 _SEED = 2003
-_WINDOW, _DAYS, _ASSETS = 250, 500, 6
+_WINDOW, _DAYS = 250, 500
+_ASSETS = (6, 12, 30)
 _TURNOVERS = (0.0, 0.003, 0.01, 0.03, 0.1)
 """The share of a position's variance that is replaced each day."""
 _UNEXPLAINED = (0.3, 0.5, 0.7, 1.0)
@@ -56,10 +58,10 @@ def _wander(persistence: float, shocks: Floats) -> Floats:
 def _desk(turnover: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Return the scenario vectors at each close, and the model P&L of the day after."""
     closes = _DAYS + FORWARD_DAYS
-    days = _WINDOW + closes - 1
+    days, assets = _WINDOW + closes - 1, int(rng.choice(_ASSETS))
     volatility = np.exp(0.3 * _wander(0.98, rng.standard_normal((days, 1))))
-    returns = volatility * (0.6 * _shocks(rng, days, 1) + 0.8 * _shocks(rng, days, _ASSETS))
-    held = _wander((1 - turnover) ** 0.5, rng.standard_normal((closes, _ASSETS)))
+    returns = volatility * (0.6 * _shocks(rng, days, 1) + 0.8 * _shocks(rng, days, assets))
+    held = _wander((1 - turnover) ** 0.5, rng.standard_normal((closes, assets)))
     held += rng.uniform(0, 0.6)
     vectors = np.einsum("da,daw->dw", held, sliding_window_view(returns, _WINDOW, axis=0))
     return vectors, (held[:_DAYS] * returns[_WINDOW : _WINDOW + _DAYS]).sum(axis=1)
@@ -89,6 +91,14 @@ def _exceptions(
                     forward_p=tuple(forward_p.tolist()),
                     model_pnl=float(model_pnl[day]),
                     model_p=float(model_p[day]),
-                )
+                ).with_estimate(_replica(vectors[day : day + len(ahead) + 1]))
             )
     return found
+
+
+def _replica(vectors: Floats) -> Replica | None:
+    """From the vector struck before an exception and those that have followed it."""
+    if not (count := len(vectors) - 1):
+        return None
+    later = np.column_stack([vectors[k, count - k : _WINDOW - k + 1] for k in range(1, count + 1)])
+    return replicate(vectors[0], vectors[0, count:], later[:-1], later[-1])

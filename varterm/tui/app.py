@@ -1,5 +1,7 @@
 """The shell: it paints at once, and loads the rest behind that."""
 
+import gc
+import sys
 from importlib import import_module
 
 from textual import events
@@ -54,5 +56,8 @@ class VartermApp(App[None]):
             self.exit()
 
     def _load(self) -> None:
+        # Keys must not wait behind background threads, or behind a sweep of a large inbox.
+        sys.setswitchinterval(0.001)
+        gc.set_threshold(50_000, 20, 100)
         workbench = import_module("varterm.tui.workbench").Workbench
         self.call_later(lambda: self.push_screen(workbench(self)))

@@ -95,12 +95,15 @@ def _figures(evidence: Evidence, width: int) -> list[Text]:
     """Each figure as a P&L, with a bar for a loss, so that they compare at a glance."""
     var_name = f"{'Reported ' if evidence.var_reported else ''}VaR {percent(evidence.level)}"
     es_name = f"ES {percent(evidence.es_level or evidence.level)}"
+    estimate = evidence.estimated_model_pnl if evidence.model_pnl is None else None
     figures = [
         (var_name, evidence.var, 1, "muted"),
         (es_name, evidence.es, 1, "muted"),
         ("Clean P&L", evidence.clean_pnl, -1, "bad"),
         ("Model P&L", evidence.model_pnl, -1, "accent"),
         ("Unexplained", evidence.unexplained_pnl, -1, "warn"),
+        ("Model, est.", estimate, -1, "accent"),
+        ("Unexpl., est.", estimate and evidence.clean_pnl - estimate, -1, "warn"),
         ("Actual P&L", evidence.actual_pnl, -1, "muted"),
     ]
     known = [
@@ -125,7 +128,7 @@ def _odds(evidence: Evidence, analysis: Analysis | None, width: int) -> list[Tex
     lines = [heading(f"p-values (VaR is at {1 - evidence.level:.3g})", width)]
     named = {
         "clean": evidence.clean_p,
-        "model": evidence.model_p,
+        "model" if evidence.model_p else "est.": evidence.model_p or evidence.estimated_model_p,
         "implied": analysis.implied_p if analysis else None,
     }
     pairs = [

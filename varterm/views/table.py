@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from rich.text import Text
+from rich.cells import cell_len, set_cell_size
+from rich.text import Span, Text
 
-from varterm.views.lines import Part, fitted, line
+from varterm.text import printable
+from varterm.views.lines import Part
 
 Cells: TypeAlias = Sequence[Part]
 
@@ -51,17 +53,21 @@ class Layout:
         return self.row([(column.title, "muted") for column in self._columns])
 
     def row(self, cells: Cells) -> Text:
-        joined = line()
+        """Built from plain strings: the app lays out every visible row at each key."""
+        plain, spans = "", []
         for index, width in self._widths.items():
-            cell = line(cells[index])
+            text, style = _plain(cells[index])
+            spare = width - cell_len(text)
             if self._columns[index].right:
-                cell.pad_left(max(width - cell.cell_len, 0))
+                text = " " * spare + text
             else:
-                cell = fitted(cell, width)
-            joined.append_text(cell)
-            joined.append(" " * self._gap)
-        joined.rstrip()
-        return joined
+                text = text + " " * spare if spare >= 0 else set_cell_size(text, width - 1) + "…"
+            if style:
+                spans.append(Span(len(plain), len(plain) + len(text), style))
+            plain += text + " " * self._gap
+        row = Text(plain, spans=spans, end="")
+        row.rstrip()
+        return row
 
     def _total(self) -> int:
         return sum(self._widths.values()) + self._gap * (len(self._widths) - 1)
@@ -81,6 +87,10 @@ def table(columns: Sequence[Column], rows: Sequence[Cells], width: int) -> list[
     return [layout.header(), *map(layout.row, rows)] if rows else []
 
 
+def _plain(cell: Part) -> tuple[str, str]:
+    text, style = cell if isinstance(cell, tuple) else (cell, "")
+    return printable(text), style
+
+
 def _length(cell: Part) -> int:
-    text = cell[0] if isinstance(cell, tuple) else cell
-    return len(text) if isinstance(text, str) and text.isascii() else line(cell).cell_len
+    return cell_len(_plain(cell)[0])

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inbox import Inbox, Item, decide, read_inbox, undo
 from varterm.jobs.inbox_query import Query
 from varterm.jobs.learning import retrain, roll_back
-from varterm.jobs.progress import Progress
+from varterm.jobs.progress import Progress, silent
 from varterm.text import counted
 from varterm.tui.state.shared import Shared
 
-_QUIET_SECONDS_BEFORE_TRAINING = 0.6
+_QUIET_SECONDS_BEFORE_TRAINING = 1.0
+_FEW_CHANGES = 200
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,8 @@ class _Outcome:
 @dataclass(frozen=True)
 class _Listing:
     inbox: Inbox
+    query: Query
     items: list[Item]
-    waiting: int
-    several_levels: bool
 
 
 class Triage:
@@ -46,8 +47,10 @@ class Triage:
         self.saving: set[int] = set()
         self.error: str | None = None
         self._moved_since_deciding = True
-        # Only the lane's thread touches these two.
+        # Only the lane's thread touches these.
         self._latest: Inbox | None = None
+        self._listing: _Listing | None = None
+        self._unlisted: set[int] = set()
         self._own_batches: list[list[Item]] = []
 
     @property
@@ -150,10 +153,7 @@ class Triage:
                 outcome = change()
             except VartermError as error:
                 outcome = _Outcome(str(error), failed=True, show=next(iter(settled), None))
-            inbox = self._read(progress)
-            items = self.query.select(inbox.items.values())
-            several_levels = len({item.filed.evidence.level for item in items}) > 1
-            return outcome, _Listing(inbox, items, inbox.waiting, several_levels)
+            return outcome, self._relisted(self._read(progress), self.query)
 
         def done(result: tuple[_Outcome, _Listing]) -> None:
             self.saving.difference_update(settled)
@@ -178,24 +178,42 @@ class Triage:
         elif self.query.words:
             self.ask(replace(self.query, words=""))
 
-    def _read(self, progress: Progress = lambda task, done, total: None) -> Inbox:
-        self._latest = read_inbox(self._shared.workspace, self._latest, progress)
-        return self._latest
+    def _read(self, progress: Progress = silent) -> Inbox:
+        inbox = read_inbox(self._shared.workspace, self._latest, progress)
+        if inbox.changed is None and inbox is not self._latest:
+            self._listing = None
+        elif inbox is not self._latest:
+            self._unlisted.update(inbox.changed or ())
+        self._latest = inbox
+        return inbox
+
+    def _relisted(self, inbox: Inbox, query: Query) -> _Listing:
+        earlier, changed, self._unlisted = self._listing, self._unlisted, set()
+        if earlier is None or earlier.query != query or len(changed) > _FEW_CHANGES:
+            items = query.select(inbox.items.values())
+        else:
+            changes = ((earlier.inbox.items.get(n), inbox.items[n]) for n in changed)
+            items = query.reselect(earlier.items, changes)
+        self._listing = _Listing(inbox, query, items)
+        return self._listing
 
     def _list(self, listing: _Listing, show: int | None) -> None:
         is_news = self.inbox is None or self.inbox.revision != listing.inbox.revision
         wanted = (show, self.current and self.current.filed.id)
         self.inbox, self.listed, self.error = listing.inbox, listing.items, None
-        self.waiting, self.several_levels = listing.waiting, listing.several_levels
-        places = {item.filed.id: place for place, item in enumerate(self.listed)}
-        found = (places[number] for number in wanted if number in places)
-        self.cursor = next(found, max(min(self.cursor, len(self.listed) - 1), 0))
-        self.marked = {n for n in self.marked if n in places and self.listed[places[n]].is_open}
+        self.waiting, self.several_levels = self.inbox.waiting, len(self.inbox.levels) > 1
+        items, find = self.inbox.items, partial(listing.query.find, self.listed)
+        places = (find(items.get(number or 0)) for number in wanted)
+        in_range = max(min(self.cursor, len(self.listed) - 1), 0)
+        self.cursor = next((place for place in places if place is not None), in_range)
+        self.marked = {
+            n for n in self.marked if find(items.get(n)) is not None and items[n].is_open
+        }
         if is_news and not self._shared.workspace.readonly:
             self.train()
 
     def _move_on(self) -> None:
-        onwards = (*range(self.cursor, len(self.listed)), *range(self.cursor - 1, -1, -1))
+        onwards = chain(range(self.cursor, len(self.listed)), range(self.cursor - 1, -1, -1))
         for place in onwards:
             if self.listed[place].is_open and self.listed[place].filed.id not in self.saving:
                 self.cursor = place
