@@ -58,6 +58,11 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     positions_path = sources.positions or (own.positions_path if own else None)
     ledger, warnings = _ledger(sources, positions_path, settings)
     pnl_path = sources.pnl or (own.pnl_path if own and own.pnl_path.exists() else None)
+    own_pnl = {}
+    if pnl_path is not None:
+        own_pnl = read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
+        if not any(len(pnl.dates) for pnl in own_pnl.values()):
+            warnings.append(f"{pnl_path} has no P&L, so all clean P&L is computed from prices")
     symbols = [name for book in ledger.snapshots for name in ledger.book(book, None).symbols()]
     market, notices = _market(
         workspace, sources, settings, [*symbols, *sources.more_symbols], progress
@@ -66,9 +71,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         ledger,
         market,
         settings,
-        read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
-        if pnl_path
-        else {},
+        own_pnl,
         Feeds.of(own) if own else None,
         (*warnings, *notices),
         str(positions_path or "holdings"),

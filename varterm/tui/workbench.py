@@ -24,6 +24,7 @@ from varterm.workspace.preferences import remember
 POLL_SECONDS = 1.0
 _SMALLEST = (60, 16)
 _DIALOG_WIDTH = 72
+_SECONDS_TO_SAVE = 0.05
 
 
 class Workbench(Screen[None]):
@@ -203,7 +204,9 @@ class Workbench(Screen[None]):
 
     def _redraw_soon(self) -> None:
         """Once for a whole burst of keys or results."""
-        if not self._redraw_due:
+        if self.live.triage.saving:  # It is usually saved by then, which spares a frame.
+            self.set_timer(_SECONDS_TO_SAVE, self._redraw)
+        elif not self._redraw_due:
             self._redraw_due = True
             self.call_later(self._redraw)
 
