@@ -5,19 +5,25 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from varterm.errors import InputError, UnknownSymbolError
+from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk import book_at
-from varterm.parsing import parse_number
+from varterm.parsing import parse_currency, parse_number
+from varterm.portfolio.currencies import book_currency
+from varterm.portfolio.instruments import Cash
+from varterm.portfolio.legs import Pricing
 from varterm.portfolio.positions import (
     ALWAYS,
+    Book,
     Ledger,
     Position,
     Snapshot,
     Unit,
     book_name,
     lineage,
+    series_names,
 )
+from varterm.portfolio.terms_text import parse_terms
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
 from varterm.workspace.positions_saving import Change, save_changes
@@ -37,7 +43,7 @@ class Draft:
         return any(book in lineage(edited) for edited in self.after)
 
     def symbols(self) -> tuple[str, ...]:
-        return _symbols(position for held in self.after.values() for position in held)
+        return series_names(position for held in self.after.values() for position in held)
 
     def replacing(self, ledger: Ledger, old: Position | None, new: Position | None) -> "Draft":
         """Add (no `old`), change, or delete (no `new`) a position."""
@@ -61,7 +67,7 @@ class Draft:
 def typed_position(
     inputs: Inputs, fields: Mapping[str, str], *, may_download: bool, old: Position | None = None
 ) -> Position:
-    """Check a form's symbol, size, unit, proxy and book."""
+    """Check a form's symbol, size, unit, proxy, currency and book, and any type with its terms."""
     book, size_text = book_name(fields["book"]), fields["size"].strip()
     if inputs.feeds and lineage(book)[0] in inputs.feeds.names:
         raise InputError(f"book: {book} belongs to a feed, which has no positions; name another")
@@ -72,7 +78,7 @@ def typed_position(
         raise InputError(f'size: a weight needs value under [books."{book}"] in varterm.toml')
 
     def spelling(name: str, needs_prices: bool) -> str:
-        text = fields[name].strip()
+        text = fields.get(name, "").strip()
         if not text or (old is not None and text == getattr(old, name)):
             return text
         if (series := inputs.market.find(text)) is not None:
@@ -81,10 +87,16 @@ def typed_position(
             inputs.market.require(text, name)
         return text.upper()
 
+    terms = parse_terms(fields, "position")
     proxy = spelling("proxy", needs_prices=True) or None
-    symbol = spelling("symbol", needs_prices=proxy is None or unit is Unit.QUANTITY)
-    currency = old.currency if old is not None and old.symbol == symbol else None
-    return Position(symbol, size, unit, book, proxy, currency, base, where="position")
+    is_priced = proxy is None or unit is Unit.QUANTITY or terms is not None
+    symbol = spelling("symbol", needs_prices=is_priced and not isinstance(terms, Cash))
+    stated = fields.get("currency", "").strip()
+    currency = parse_currency(stated, "currency") if stated else None
+    position = Position(symbol, size, unit, book, proxy, currency, base, "position", terms)
+    if not may_download:
+        Pricing(inputs.book(book), [position], inputs.market)  # Raises for a missing series.
+    return position
 
 
 def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
@@ -113,12 +125,9 @@ def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
     top = lineage(book)[0]
     closes = [ALWAYS]
     if top in inputs.ledger.names():
-        for symbol in _symbols([*positions, *inputs.book(top).held()]):
-            with suppress(UnknownSymbolError):
-                closes.append(inputs.market.require(symbol, book).dates[-1].item())
+        whole = inputs.book(top)
+        bare = Book(top, book_currency(whole, inputs.market), ())
+        for position in {one.holding: one for one in (*positions, *whole.held())}.values():
+            with suppress(VartermError):
+                closes += Pricing(bare, [position], inputs.market).grid.dates[-1:].tolist()
     return max(closes)
-
-
-def _symbols(positions: Iterable[Position]) -> tuple[str, ...]:
-    names = (name for position in positions for name in (position.symbol, position.proxy) if name)
-    return tuple(dict.fromkeys(names))

@@ -9,7 +9,7 @@ import numpy as np
 from varterm.errors import InputError, NoPnlError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
-from varterm.portfolio.basket import DEFAULT_CURRENCY
+from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feed_checks import shift_warnings
 from varterm.portfolio.positions import DEFAULT_BOOK, lineage, with_parents

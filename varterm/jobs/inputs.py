@@ -7,7 +7,7 @@ from varterm.errors import InputError
 from varterm.jobs.feeds import Feeds
 from varterm.market.series import Market, Series
 from varterm.models.registry import Choice, parse_model
-from varterm.portfolio.basket import DEFAULT_CURRENCY
+from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.position_history import PositionHistory, build_history
 from varterm.portfolio.positions import Book, Ledger, lineage, require_book, with_parents

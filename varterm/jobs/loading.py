@@ -19,6 +19,7 @@ from varterm.portfolio.positions import (
     Position,
     Snapshot,
     Unit,
+    series_names,
 )
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -63,7 +64,9 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         own_pnl = read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
         if not any(len(pnl.dates) for pnl in own_pnl.values()):
             warnings.append(f"{pnl_path} has no P&L, so all clean P&L is computed from prices")
-    symbols = [name for book in ledger.snapshots for name in ledger.book(book, None).symbols()]
+    symbols = series_names(
+        one for book in ledger.snapshots for one in ledger.book(book, None).positions()
+    )
     market, notices = _market(
         workspace, sources, settings, [*symbols, *sources.more_symbols], progress
     )

@@ -1,7 +1,7 @@
 """Named daily series, and the market that holds them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,8 @@ class Series:
     """Finite values on distinct, ascending dates.
 
     Changes are taken from `values`. Units are valued at `marks` where a source has them, so that
-    a dividend adjustment does not rewrite what a position was worth in the past.
+    a dividend adjustment does not rewrite what a position was worth in the past. Factor files hold
+    daily `returns` in percent in place of prices.
     """
 
     name: str
@@ -25,6 +26,12 @@ class Series:
     source: str
     currency: str | None = None
     marks: Floats | None = None
+    returns: bool = False
+
+    def as_prices(self) -> "Series":
+        if not self.returns:
+            return self
+        return replace(self, values=np.cumprod(1 + self.values / 100, dtype=np.float64), returns=False)
 
 
 def make_series(name: str, dates: Dates, values: Floats, source: str) -> Series:
@@ -48,12 +55,13 @@ def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
     merged: dict[str, Series] = {}
     for part in parts:
         if (earlier := merged.get(part.name)) is not None:
-            part = make_series(
+            joined = make_series(
                 part.name,
                 np.concatenate([earlier.dates, part.dates]),
                 np.concatenate([earlier.values, part.values]),
                 f"{earlier.source} and {part.source}",
             )
+            part = replace(joined, returns=part.returns)
         if len(part.dates):
             merged[part.name] = part
     return merged

@@ -47,7 +47,7 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
 
 def stale_warnings(basket: Basket, steps: Ints) -> list[str]:
     """Name the series that barely move in these steps: their risk is understated."""
-    factors = np.unique(basket.seen)
+    factors = basket.factors[~basket.is_yield[basket.factors]]
     prices = basket.grid.prices[np.ix_(basket.calendar[steps], factors)]
     flat = (np.diff(prices, axis=0) == 0).sum(axis=0) > (len(steps) - 1) / 2
     names = [basket.grid.names[column] for column in factors[flat]]

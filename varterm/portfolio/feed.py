@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats, Ints
 from varterm.portfolio.history import Outcomes
-from varterm.portfolio.scenarios import Scenarios
+from varterm.portfolio.scenarios import Scenarios, period_starts
 from varterm.text import counted, listed
 
 PNL_COLUMNS = ("clean_pnl", "actual_pnl", "model_pnl", "reported_var")
@@ -72,6 +72,18 @@ class FeedScenarios:
 
     def take(self, rows: Ints) -> Self:
         return replace(self, rows=self.rows[rows])
+
+    def anchors(self, interval: int, history: int) -> tuple[Self, Ints]:
+        long_enough = np.flatnonzero(self.vectors.lengths >= history)
+        starts = np.searchsorted(
+            self.vectors.closes[long_enough], period_starts(self.dates, interval)
+        )
+        # Rows that share a close are mixes of sub-books, and each is then its own anchor.
+        is_mixed = len(self.rows) > len(np.unique(self.dates))
+        rows, owners = np.unique(
+            self.rows if is_mixed else long_enough[starts], return_inverse=True
+        )
+        return replace(self, rows=rows), owners
 
     def faults(self, history: int) -> dict[int, str]:
         return {}

@@ -10,47 +10,42 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.errors import InputError
 from varterm.market.series import Market, Series
-from varterm.portfolio.basket import Basket, Pricing
+from varterm.portfolio.basket import Basket
 from varterm.portfolio.checks import calendar_warnings, ending_warnings
 from varterm.portfolio.history import Outcomes
+from varterm.portfolio.legs import Pricing
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot, lineage
-from varterm.portfolio.scenarios import PositionScenarios, Scenarios
-from varterm.portfolio.valuation import no_common_day
+from varterm.portfolio.scenarios import Scenarios
+from varterm.portfolio.valuation import no_common_day, nothing_at_risk
 
 _NEVER = np.datetime64(date.max)
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
-    """Consecutive closes at which a book holds the same series, and so keeps one calendar.
+class PositionHistory:
+    """A stretch is a run of closes at which the book holds the same things.
 
-    Each stretch has its own, so that what is bought later cannot change an earlier figure.
+    Each has its own calendar, so that what is bought later cannot change an earlier figure.
     """
 
-    basket: Basket
-    scenarios: PositionScenarios
-    values: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class PositionHistory:
     book: str
     currency: str
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[PositionScenarios, ...]
     own_pnl: Mapping[str, Series]
     pricing_warnings: tuple[str, ...]
 
     def scenarios(self) -> list[Scenarios]:
-        return [stretch.scenarios for stretch in self.stretches]
+        return list(self.stretches)
 
     def periods(self, horizon: int) -> Iterator[tuple[Scenarios, Outcomes]]:
         for stretch in self.stretches:
-            yield stretch.scenarios, self._outcomes(stretch, horizon)
+            yield stretch, self._outcomes(stretch, horizon)
 
     def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
         spans = []
         for stretch in self.stretches:
-            basket, steps = stretch.basket, stretch.scenarios.steps
+            basket, steps = stretch.basket, stretch.steps
             steps = np.arange(steps[0], min(steps[-1] + 2, len(basket.calendar)))
             steps = steps[(basket.dates[steps] >= first) & (basket.dates[steps] <= last)]
             if len(steps):
@@ -62,20 +57,15 @@ class PositionHistory:
                 warnings += ending_warnings(basket, len(basket.grid.dates) - 1)
         return warnings
 
-    def _outcomes(self, stretch: Stretch, horizon: int) -> Outcomes:
-        basket, scenarios = stretch.basket, stretch.scenarios
-        starts = scenarios.steps
+    def _outcomes(self, stretch: PositionScenarios, horizon: int) -> Outcomes:
+        basket, starts = stretch.basket, stretch.steps
         known = starts + horizon < len(basket.calendar)
         ends = np.where(known, starts + horizon, starts)
-        factor_moves = scenarios.moves(starts, ends, scenarios.factors)
-        model_pnl = np.einsum("df,df->d", factor_moves, scenarios.exposures)
-        own_moves = scenarios.moves(starts, ends, basket.own)
-        seen_moves = factor_moves[:, np.searchsorted(scenarios.factors, basket.seen)]
-        # Built on model P&L, so that a book without proxies has exactly nothing unexplained.
-        clean_pnl = model_pnl + (stretch.values * (own_moves - seen_moves)).sum(axis=1)
-        clean_pnl, supplied = self._with_own_pnl(
-            basket, starts, ends, clean_pnl, stretch.values * own_moves
-        )
+        clean = model = stretch.pnl_by_position(ends, basket.own)
+        if (basket.own != basket.seen).any():
+            model = stretch.pnl_by_position(ends, basket.seen)
+        model_pnl = model.sum(axis=1)
+        clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, clean.sum(axis=1), clean)
         dates = np.where(known, basket.dates[ends], np.datetime64("NaT"))
         absent = np.full(len(dates), np.nan)
         why_no_pnl = "a price is not positive, so there is no P&L"
@@ -102,12 +92,14 @@ class PositionHistory:
 
 
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> PositionHistory:
-    positions = [position for snapshot in book.snapshots for position in snapshot.positions]
+    positions = book.positions()
     if not positions:
         raise InputError(f"{book.name}: the book is empty; add a position")
     pricing = Pricing(book, positions, market)
     runs = [list(run) for _, run in groupby(book.snapshots, key=_series_held)]
-    baskets = [pricing.basket(run[0].positions) if run[0].positions else None for run in runs]
+    baskets = [pricing.basket(run[0].positions) for run in runs]
+    if not any(baskets):
+        raise nothing_at_risk(book)
     openings = [_opening(run[0], basket) for run, basket in zip(runs, baskets, strict=True)]
     stretches = []
     paid_until = np.datetime64(date.min)
@@ -135,7 +127,7 @@ def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> 
 
 
 def _series_held(snapshot: Snapshot) -> list[tuple[object, ...]]:
-    return [(one.symbol, one.proxy, one.unit, one.book) for one in snapshot.positions]
+    return [one.holding for one in snapshot.positions]
 
 
 def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
@@ -148,12 +140,11 @@ def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
     return following[0] if is_holiday else start
 
 
-def _stretch(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> Stretch:
+def _stretch(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> PositionScenarios:
     starts = np.array([snapshot.start for snapshot in run], dtype=DAY)
     amounts = np.array([[one.amount for one in snapshot.positions] for snapshot in run])
     in_force = np.searchsorted(starts, basket.dates[steps], side="right") - 1
-    values = basket.values(steps, amounts[in_force])
-    return Stretch(basket, basket.scenarios(steps, values), values)
+    return PositionScenarios(basket, steps, amounts[in_force])
 
 
 def _sum_between(pnl: Series, calendar: Dates, starts: Ints, ends: Ints) -> Floats:

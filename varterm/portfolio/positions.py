@@ -7,6 +7,8 @@ from datetime import date
 from enum import StrEnum
 
 from varterm.errors import InputError
+from varterm.parsing import parse_currency
+from varterm.portfolio.instruments import Cash, Option, Terms
 from varterm.text import near_names, quoted
 
 DEFAULT_BOOK = "portfolio"
@@ -27,7 +29,8 @@ class Position:
 
     A quantity is a number of units, whose value moves with the price. A value is a constant amount
     of money, and so is a weight, as a share of `weight_base`. With a `proxy`, models see that
-    series in place of the symbol's own.
+    series in place of the symbol's own. An option's symbol is its underlier, a bond's is its yield,
+    and that of cash is its currency. A bond's quantity is its face value.
     """
 
     symbol: str
@@ -38,6 +41,7 @@ class Position:
     currency: str | None = None
     weight_base: float | None = None
     where: str = field(default="holdings", compare=False)
+    terms: Terms | None = None
 
     def __post_init__(self) -> None:
         if not self.symbol:
@@ -49,6 +53,32 @@ class Position:
                 f"{self.where}: the weight of {self.symbol} needs the book's value; pass --value "
                 f'(in a workspace, set value under [books."{self.book}"] in varterm.toml)'
             )
+        if isinstance(self.terms, Option) and self.terms.expiry and self.unit is not Unit.QUANTITY:
+            raise InputError(
+                f"{self.where}: an option that expires cannot keep a constant value; "
+                "give its quantity"
+            )
+        if isinstance(self.terms, Cash):
+            currency = self.currency or parse_currency(self.symbol, f"{self.where}, cash")
+            object.__setattr__(self, "currency", currency)
+
+    @property
+    def name(self) -> str:
+        return f"{self.symbol} {self.terms.describe()}" if self.terms else self.symbol
+
+    @property
+    def holding(self) -> tuple[object, ...]:
+        """Everything but the size."""
+        return self.symbol, self.unit, self.book, self.proxy, self.currency, self.terms
+
+    def series_names(self) -> list[str]:
+        terms = self.terms
+        others = (terms.vol, terms.rate) if isinstance(terms, Option) else ()
+        names = () if isinstance(terms, Cash) else (self.symbol, self.proxy, *others)
+        return [name for name in names if isinstance(name, str)]
+
+    def has_expired(self, day: date) -> bool:
+        return isinstance(self.terms, Option) and (self.terms.expiry or date.max) <= day
 
     @property
     def amount(self) -> float:
@@ -75,11 +105,9 @@ class Book:
     def held(self, day: date = date.max) -> tuple[Position, ...]:
         return _held(self.snapshots, day)
 
-    def symbols(self) -> list[str]:
-        """Every series the book has ever needed."""
-        positions = (position for snapshot in self.snapshots for position in snapshot.positions)
-        names = (name for position in positions for name in (position.symbol, position.proxy))
-        return [name for name in dict.fromkeys(names) if name]
+    def positions(self) -> list[Position]:
+        """Everything that it has ever held."""
+        return [position for snapshot in self.snapshots for position in snapshot.positions]
 
 
 @dataclass(frozen=True)
@@ -103,6 +131,10 @@ class Ledger:
             for start in starts
         )
         return Book(name, currency, tuple(merged))
+
+
+def series_names(positions: Iterable[Position]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for position in positions for name in position.series_names()))
 
 
 def lineage(book: str) -> list[str]:

@@ -1,13 +1,11 @@
 """Scenario P&L: what a model is given, and all that it is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
-from varterm.market.grid import Grid
 
 
 class Scenarios(Protocol):
@@ -33,6 +31,12 @@ class Scenarios(Protocol):
     def take(self, rows: Ints) -> Self:
         """The same for some of the closes."""
 
+    def anchors(self, interval: int, history: int) -> tuple[Self, Ints]:
+        """The closes that begin the rows' periods of `interval` weekdays, and each row's own.
+
+        The calendar fixes the periods, so what is fitted there does not depend on the block.
+        """
+
     def faults(self, history: int) -> Mapping[int, str]:
         """Rows whose last `history` changes cannot be used, and why."""
 
@@ -40,75 +44,7 @@ class Scenarios(Protocol):
         """What limits the history, and what to do about it."""
 
 
-@dataclass(frozen=True, eq=False)
-class PositionScenarios:
-    """Scenarios of linear positions under relative price changes.
-
-    `calendar` holds the grid rows that count as days, `steps` the place of each close in it, and
-    `exposures` the money held in each of the grid's `factors` at each close.
-    """
-
-    grid: Grid
-    calendar: Ints
-    factors: Ints
-    steps: Ints
-    exposures: Floats
-
-    @property
-    def dates(self) -> Dates:
-        return self.grid.dates[self.calendar[self.steps]]
-
-    @property
-    def history(self) -> Ints:
-        return self.steps
-
-    def pnl(self, count: int, horizon: int = 1) -> Floats:
-        first = int(self.steps.min()) - count + 1
-        ends = np.arange(first, self.steps.max() + 1)
-        moves = np.nan_to_num(self.moves(ends - horizon, ends, self.factors), copy=False)
-        result = np.empty((len(self.steps), count))
-        # One day at a time and without BLAS, so that a day's digits do not depend on its block.
-        for row, stop in enumerate(self.steps - first + 1):
-            np.einsum("mf,f->m", moves[stop - count : stop], self.exposures[row], out=result[row])
-        return result
-
-    def moves(self, starts: Ints, ends: Ints, columns: Ints) -> Floats:
-        """Relative changes between calendar steps; NaN where a price is not positive."""
-        if len(starts) and starts.min() < 0:
-            raise IndexError("a model asked for more history than it declared")
-        before = self.grid.prices[np.ix_(self.calendar[starts], columns)]
-        after = self.grid.prices[np.ix_(self.calendar[ends], columns)]
-        usable = (before > 0) & (after > 0)
-        return np.divide(after, before, out=np.full_like(after, np.nan), where=usable) - 1
-
-    def move_dates(self, row: int, count: int) -> Dates:
-        stop = self.steps[row] + 1
-        return self.grid.dates[self.calendar[stop - count : stop]]
-
-    def take(self, rows: Ints) -> Self:
-        return replace(self, steps=self.steps[rows], exposures=self.exposures[rows])
-
-    def faults(self, history: int) -> dict[int, str]:
-        first = max(int(self.steps.min()) - history, 0)
-        rows = self.calendar[first : self.steps.max() + 1]
-        prices = self.grid.prices[np.ix_(rows, self.factors)]
-        faults = {}
-        for offset in np.flatnonzero((prices <= 0).any(axis=1)):
-            factor = int(np.argmin(prices[offset]))
-            reason = (
-                f"{self.grid.names[self.factors[factor]]} is {prices[offset, factor]:g} on "
-                f"{self.grid.dates[rows[offset]]}, and a relative change needs positive prices; "
-                "correct the price, or give the position a proxy"
-            )
-            age = self.steps - (first + offset)
-            for row in np.flatnonzero((age >= 0) & (age <= history)):
-                faults[int(row)] = reason
-        return faults
-
-    def shortage(self) -> str:
-        firsts = self.grid.priced[self.factors].argmax(axis=1)
-        start = self.grid.dates[firsts.max()]
-        if firsts.min() == firsts.max():
-            return f"prices start on {start}, so add older ones or shorten the window"
-        youngest = self.grid.names[self.factors[firsts.argmax()]]
-        return f"{youngest} starts on {start}, so give it a proxy or shorten the window"
+def period_starts(dates: Dates, interval: int) -> Dates:
+    origin = np.datetime64("1970-01-01")
+    weekdays = np.busday_count(origin, np.busday_offset(dates, 0, roll="backward"))
+    return np.asarray(np.busday_offset(origin, weekdays // interval * interval))

@@ -8,10 +8,11 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.errors import InputError
 from varterm.market.series import Market
-from varterm.portfolio.basket import Basket, Pricing
+from varterm.portfolio.basket import Basket
 from varterm.portfolio.checks import calendar_warnings, ending_warnings, stale_warnings
+from varterm.portfolio.legs import Pricing
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book
-from varterm.portfolio.scenarios import PositionScenarios
 from varterm.text import listed
 
 _LONGEST_HOLIDAY = 5
@@ -43,7 +44,8 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
         when = f" on {as_of}" if as_of else ""
         raise InputError(f"{book.name}: the book is empty{when}; add a position")
     pricing = Pricing(book, positions, market)
-    basket = pricing.basket(positions)
+    if (basket := pricing.basket(positions)) is None:
+        raise nothing_at_risk(book)
     step = int(np.searchsorted(basket.dates, np.datetime64(day), side="right")) - 1
     if step < basket.first_step:
         raise no_common_day(book, basket, as_of)
@@ -55,10 +57,20 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
         warnings.append(f"the last close by {as_of} is that of {close}")
     elif dated > close:
         warnings.append(f"positions dated {dated} are valued at the close of {close}")
-    steps = np.array([step])
-    values = basket.values(steps, np.array([position.amount for position in positions]))
-    scenarios = basket.scenarios(steps, values)
-    return Valuation(close, pricing.currency, basket, values[0], scenarios, tuple(warnings))
+    if expired := [position.name for position in positions if position.has_expired(close)]:
+        warnings.append(f"expired, and so worth nothing: {listed(expired, 3)}")
+    amounts = np.array([[position.amount for position in positions]])
+    scenarios = PositionScenarios(basket, np.array([step]), amounts)
+    if not np.isfinite(values := scenarios.values[0]).all():
+        raise InputError(f"{book.name}: it cannot be valued on {close}; check that day's prices")
+    return Valuation(close, pricing.currency, basket, values, scenarios, tuple(warnings))
+
+
+def nothing_at_risk(book: Book) -> InputError:
+    return InputError(
+        f"{book.name}: it holds only cash in its own currency, which has no market risk; "
+        "add a position, or keep the cash in a book that has one"
+    )
 
 
 def no_common_day(book: Book, basket: Basket, by: date | None = None) -> InputError:

@@ -109,22 +109,23 @@ def by_position(book: Recent, history: PositionHistory) -> Breakdown:
     columns: dict[str, Floats] = {}
     scenarios: dict[str, Floats] = {}
     for stretch in history.stretches:
-        basket, moves = stretch.basket, stretch.scenarios.moves
-        steps = stretch.scenarios.steps[stretch.scenarios.steps + 1 < len(basket.calendar)]
+        basket = stretch.basket
+        steps = stretch.steps[stretch.steps + 1 < len(basket.calendar)]
         _, at, rows = np.intersect1d(book.dates, basket.dates[steps + 1], return_indices=True)
         if not len(rows):
             continue
-        starts, values = steps[rows], stretch.values[rows]
+        held = stretch.take(rows)
         pnl = np.array(
-            [values * moves(starts, starts + 1, one) for one in (basket.own, basket.seen)]
+            [held.pnl_by_position(held.steps + 1, one) for one in (basket.own, basket.seen)]
         )
-        ends = np.arange(starts[-1] - book.vectors.shape[1], starts[-1]) + 1
-        on_the_day = values[-1] * moves(ends - 1, ends, basket.own)
+        on_the_day = None
+        if at[-1] == len(book.dates) - 1:
+            on_the_day = held.scenario_pnl_by_position(len(rows) - 1, book.vectors.shape[1])
         for index, position in enumerate(basket.positions):
-            symbol = position.symbol
-            columns.setdefault(symbol, np.zeros((2, len(book.dates))))[:, at] += pnl[:, :, index]
-            if at[-1] == len(book.dates) - 1:
-                scenarios[symbol] = scenarios.get(symbol, 0.0) + on_the_day[:, index]
+            name = position.name
+            columns.setdefault(name, np.zeros((2, len(book.dates))))[:, at] += pnl[:, :, index]
+            if on_the_day is not None:
+                scenarios[name] = scenarios.get(name, 0.0) + on_the_day[:, index]
     clean_pnl, model_pnl = np.stack(list(columns.values()), axis=-1)
     return Breakdown(
         "position", tuple(columns), clean_pnl, model_pnl, scenarios, book.clean_pnl, book.model_pnl

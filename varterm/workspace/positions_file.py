@@ -10,6 +10,8 @@ from typing import TypeAlias
 from varterm.errors import InputError
 from varterm.parsing import parse_currency
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit, book_name
+from varterm.portfolio.terms_text import NUMERIC_TERMS, TERMS, parse_terms
+from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.table import Table
 from varterm.text import listed, quoted
 
@@ -22,9 +24,12 @@ HEADINGS = {
     "date": ("date", "as of"),
     "currency": ("currency", "ccy"),
     "proxy": ("proxy",),
+    **{term: (term,) for term in TERMS},
+    "type": ("type", "option_type", "put_call", "instrument_type", "kind"),
+    "expiry": ("expiry", "expiration", "expiry_date"),
+    "vol": ("vol", "implied_vol", "iv", "volatility"),
+    "dividend": ("dividend", "dividend_yield"),
 }
-# Priced as a stock, an option or a bond would get a plausible and wrong VaR.
-_INSTRUMENT_TERMS = ("strike", "expiry", "moneyness", "tenor", "coupon", "maturity")
 _SIDES = ("side", "direction", "long/short")
 _LARGEST_BARE_WEIGHT = 5
 
@@ -54,6 +59,7 @@ def read_rows(table: Table, book_value: BookValue) -> list[Row]:
     )
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
     weight_cells = table.text(columns[Unit.WEIGHT])
+    terms = _terms_cells(table)
     rows = []
     for row, symbol in enumerate(symbols):
         where, book = table.where(row), book_name(books[row])
@@ -73,7 +79,10 @@ def read_rows(table: Table, book_value: BookValue) -> list[Row]:
             )
         currency = parse_currency(currencies[row], where) if currencies[row] else None
         base = book_value(book) if unit is Unit.WEIGHT else None
-        position = Position(symbol, size, unit, book, proxies[row] or None, currency, base, where)
+        given = {name: cells[row] for name, cells in terms.items() if cells[row]}
+        instrument = parse_terms(given, where) if given else None
+        proxy = proxies[row] or None
+        position = Position(symbol, size, unit, book, proxy, currency, base, where, instrument)
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
 
@@ -95,11 +104,11 @@ def vanishing_warnings(rows: Sequence[Row], source: str) -> list[str]:
     vanished = []
     for book, snapshots in _by_book(rows).items():
         for (_, before), (start, after) in pairwise(snapshots):
-            named = {position.symbol for position in after}
+            named = {position.name for position in after}
             vanished += [
-                f"{one.symbol} ({book}, {start})"
+                f"{one.name} ({book}, {start})"
                 for one in before
-                if one.size and one.symbol not in named
+                if one.size and one.name not in named and not one.has_expired(start)
             ]
     if not vanished:
         return []
@@ -107,6 +116,28 @@ def vanishing_warnings(rows: Sequence[Row], source: str) -> list[str]:
         f"{source}: each date lists a whole book, so these count as sold: {listed(vanished, 3)}; "
         "add a row of size 0 to confirm, or repeat the position"
     ]
+
+
+def _terms_cells(table: Table) -> dict[str, list[str]]:
+    """The columns of terms that the file has, with ISO dates and decimal points."""
+    found = {}
+    for name in ("type", *TERMS):
+        if (column := table.find(*HEADINGS[name])) is None:
+            continue
+        cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
+        if name == "expiry":
+            cells = [str(day or "") for day in table.dates(column, optional=True).tolist()]
+        elif name in NUMERIC_TERMS:
+            mark = table.decimal_mark(column)
+            cells = [_with_point(cell, mark) for cell in cells]
+        found[name] = cells
+    return found
+
+
+def _with_point(cell: str, mark: str) -> str:
+    digits = cell.rstrip("% ymwdYMWD")
+    number = read_number(digits, mark)
+    return cell if number is None else f"{number!r}{cell[len(digits) :].strip()}"
 
 
 def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]]:
@@ -117,13 +148,6 @@ def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]
 
 
 def _refuse_what_would_be_misread(table: Table) -> None:
-    for term in _INSTRUMENT_TERMS:
-        for row, cell in enumerate(table.text(table.find(term))):
-            if cell:
-                raise InputError(
-                    f"{table.where(row)}: {term} {quoted(cell)} describes an option or a bond, "
-                    "and varterm prices only stocks, ETFs and indices; remove the row"
-                )
     for row, cell in enumerate(table.text(table.find(*_SIDES))):
         if cell.casefold() not in ("", "long", "l", "buy", "b"):
             raise InputError(

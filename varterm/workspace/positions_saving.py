@@ -1,6 +1,7 @@
 """Writing edited books into a positions file, keeping everything else in it as it is."""
 
 import codecs
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -11,6 +12,7 @@ import numpy as np
 from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
+from varterm.portfolio.terms_text import terms_text
 from varterm.tables.reader import parse_table
 from varterm.tables.table import Conventions, Table
 from varterm.tables.writer import FORMULA_STARTS, csv_text
@@ -18,6 +20,7 @@ from varterm.text import quoted
 from varterm.workspace.positions_file import HEADINGS, BookValue, Row, build_ledger, read_rows
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
+_NUMBER = re.compile(r"-?[\d.]+")
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,13 @@ class _Sheet:
         own = [(row, cells) for row, cells in self._rows if row.position.book == book]
         latest = max((row.start for row, _ in own), default=ALWAYS)
         start = max(change.start, latest)
-        templates = {row.position.symbol: cells for row, cells in own if row.start == latest}
+        templates = {row.position.name: cells for row, cells in own if row.start == latest}
         earlier = max((row.start for row, _ in own if row.start < start), default=None)
-        held = {position.symbol for position in change.after}
+        held = {position.name for position in change.after}
         closed = [
             replace(row.position, size=0.0)
             for row, _ in own
-            if row.start == earlier and row.position.size and row.position.symbol not in held
+            if row.start == earlier and row.position.size and row.position.name not in held
         ]
         self._rows = [
             (row, cells)
@@ -79,7 +82,7 @@ class _Sheet:
         ]
         for position in (*change.after, *closed):
             row = Row(start, position)
-            self._rows.append((row, self._cells(row, templates.get(position.symbol, []))))
+            self._rows.append((row, self._cells(row, templates.get(position.name, []))))
 
     def text(self) -> str:
         width = len(self._header)
@@ -95,12 +98,17 @@ class _Sheet:
             "currency": position.currency or "",
             "date": "" if row.start == ALWAYS else row.start.isoformat(),
         }
+        terms = terms_text(position.terms) if position.terms else {}
+        numbers = {name: text for name, text in terms.items() if _NUMBER.fullmatch(text)}
+        values |= {name: text for name, text in terms.items() if name not in numbers}
         for name, value in values.items():
             if value.startswith(FORMULA_STARTS) and value not in template:
                 raise InputError(
                     f"the {name} {quoted(value)} would run as a formula in a spreadsheet; rename it"
                 )
-        values |= {unit.value: "" for unit in Unit} | {position.unit.value: self._size(position)}
+        numbers[position.unit.value] = np.format_float_positional(position.size, trim="-")
+        values |= {unit.value: "" for unit in Unit}
+        values |= {name: self._in_its_column(name, text) for name, text in numbers.items()}
         cells = dict(enumerate(template))
         for name, value in values.items():
             if self._columns[name] is None and value:
@@ -110,11 +118,10 @@ class _Sheet:
                 cells[column] = value
         return [cells.get(column, "") for column in range(len(self._header))]
 
-    def _size(self, position: Position) -> str:
-        text = np.format_float_positional(position.size, trim="-")
+    def _in_its_column(self, name: str, text: str) -> str:
         if len(text.partition(".")[2]) == 3:
             text += "0"  # Three decimals could be read as a thousands group.
-        column = self._table.find(*HEADINGS[position.unit])
+        column = self._table.find(*HEADINGS[name])
         return text.replace(".", self._table.decimal_mark(column))
 
 

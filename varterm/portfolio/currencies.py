@@ -1,0 +1,79 @@
+"""A book's currency, and the exchange rates into it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from varterm.errors import UnknownSymbolError
+from varterm.market.series import Market, Series
+from varterm.portfolio.positions import Book, Position
+
+DEFAULT_CURRENCY = "USD"
+
+_SPELLINGS = ("{}{}", "{}{}=X", "{}/{}", "{}.{}", "{}_{}")
+_CROSSED_THROUGH = ("USD", "EUR")
+
+
+def book_currency(book: Book, market: Market) -> str:
+    """That of its settings; else the one that Yahoo quotes all its series in; else dollars."""
+    if book.currency is not None:
+        return book.currency
+    found = (market.find(position.symbol) for position in book.positions())
+    quoted_in = {series.currency if series else None for series in found}
+    return (quoted_in.pop() if len(quoted_in) == 1 else None) or DEFAULT_CURRENCY
+
+
+def position_currency(position: Position, market: Market) -> str | None:
+    series = market.find(position.symbol)
+    return position.currency or (series.currency if series else None)
+
+
+def missing_rates(books: Iterable[Book], market: Market) -> list[str]:
+    """Yahoo's symbols for the rates that these books need and the market lacks."""
+    pairs = {
+        (foreign, home)
+        for book in books
+        for home in [book_currency(book, market)]
+        for foreign in {position_currency(position, market) for position in book.positions()}
+        if foreign not in (None, home)
+    }
+    return sorted(f"{a}{b}=X" for a, b in pairs if a and _find(market, a, b) is None)
+
+
+def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series:
+    """The price of one `foreign` in `home`: as quoted, inverted, or crossed."""
+    if (rate := _find(market, foreign, home)) is not None:
+        return rate
+    failure = market.failures.get(f"{foreign}{home}=X")
+    if failure is not None and not isinstance(failure, UnknownSymbolError):
+        raise type(failure)(f"{where}: {failure}")
+    raise UnknownSymbolError(
+        f"{where}: it is in {foreign} and its book is in {home}, but there is no exchange rate; "
+        f"add prices for {foreign}{home} or {home}{foreign}, or set the book's currency to {foreign}"
+    )
+
+
+def _find(market: Market, foreign: str, home: str) -> Series | None:
+    if (direct := _quoted(market, foreign, home)) is not None:
+        return direct
+    for middle in _CROSSED_THROUGH:
+        first, second = _quoted(market, foreign, middle), _quoted(market, middle, home)
+        if first is not None and second is not None:
+            dates, at, rows = np.intersect1d(first.dates, second.dates, return_indices=True)
+            if len(dates):
+                values = first.values[at] * second.values[rows]
+                return Series(foreign + home, dates, values, first.source)
+    return None
+
+
+def _quoted(market: Market, foreign: str, home: str) -> Series | None:
+    for spelling in _SPELLINGS:
+        if (series := market.find(spelling.format(foreign, home))) is not None:
+            return series
+    for spelling in _SPELLINGS:
+        if (series := market.find(spelling.format(home, foreign))) is not None:
+            # A rate that is not positive stays so, and is then reported like any such price.
+            inverse = np.divide(1, series.values, out=series.values.copy(), where=series.values > 0)
+            return replace(series, name=foreign + home, values=inverse, marks=None)
+    return None
