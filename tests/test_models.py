@@ -8,7 +8,8 @@ from scipy import stats
 
 import varterm
 from tests.helpers import answer, simulated_prices
-from varterm.models.distributions import Empirical, Normal
+from varterm.models.curves import Normal
+from varterm.models.distributions import Empirical
 
 WEIGHTS = {"AAA": 0.7, "BBB": -0.3}
 samples = st.lists(st.floats(-1e6, 1e6), min_size=2, max_size=300).map(lambda x: np.array([x]))

@@ -12,6 +12,7 @@ from varterm.models.base import Forecast, Model
 from varterm.portfolio.history import History, Outcomes
 from varterm.portfolio.scenarios import Scenarios
 
+OVERFLOW = "the figures overflow; check the prices and the sizes"
 _CELLS_PER_BLOCK = 250_000
 
 
@@ -63,6 +64,7 @@ class Rolled:
     caveats: tuple[str, ...]
 
 
+@np.errstate(all="ignore")  # Rows that fail hold any number until they are discarded.
 def forecast_block(
     model: Model, scenarios: Scenarios, horizon: int
 ) -> tuple[Forecast, dict[int, str]]:
@@ -70,8 +72,9 @@ def forecast_block(
     needed = model.history_needed(horizon)
     if scenarios.history.min() < needed:
         raise _too_short(model, needed, scenarios)
-    forecast = model.forecast(scenarios, horizon)
-    return forecast, {**forecast.failures(), **scenarios.faults(needed)}
+    seen = model.view(scenarios)
+    forecast = model.forecast(seen, horizon)
+    return forecast, {**forecast.failures(), **seen.faults(needed)}
 
 
 def roll(
@@ -98,6 +101,8 @@ def roll(
         track = _score(forecast, block, outcomes, rows, measure)
         for row in np.flatnonzero(np.isnan(track.clean_pnl)):
             failures.setdefault(int(row), outcomes.why_no_pnl)
+        for row in np.flatnonzero(~np.isfinite(track.var + track.es + track.clean_p)):
+            failures.setdefault(int(row), OVERFLOW)
         missing.update({track.dates[row].item(): reason for row, reason in failures.items()})
         tracks.append(track.take(~np.isin(np.arange(len(rows)), list(failures))))
         caveats.update(map(forecast.caveat, (measure.level, measure.es_level)))
@@ -117,7 +122,7 @@ def _blocks(
     model: Model, history: History, horizon: int, start: date, end: date, too_early: dict[date, str]
 ) -> Iterator[tuple[Scenarios, Outcomes, Ints]]:
     needed = model.history_needed(horizon)
-    size = max(1, _CELLS_PER_BLOCK // (needed + horizon))
+    size = max(1, _CELLS_PER_BLOCK // model.width(horizon))
     closes_before, found = 0, False
     known: list[np.datetime64] = []
     deepest: Scenarios | None = None
@@ -149,10 +154,13 @@ def _blocks(
     raise NoPnlError(f"there is no {horizon}-day P&L yet; it takes data from after the first close")
 
 
+@np.errstate(all="ignore")
 def _score(
     forecast: Forecast, block: Scenarios, outcomes: Outcomes, rows: Ints, measure: Measure
 ) -> Track:
     clean_pnl, model_pnl = outcomes.clean_pnl[rows], outcomes.model_pnl[rows]
+    clean_p = forecast.p_value(clean_pnl)
+    model_p = clean_p if np.array_equal(clean_pnl, model_pnl) else forecast.p_value(model_pnl)
     return Track(
         dates=outcomes.dates[rows],
         struck=block.dates,
@@ -164,8 +172,8 @@ def _score(
         var=forecast.var(measure.level),
         es=forecast.es(measure.es_level),
         es_at_level=forecast.es(measure.level),
-        clean_p=forecast.p_value(clean_pnl),
-        model_p=np.where(np.isnan(model_pnl), np.nan, forecast.p_value(model_pnl)),
+        clean_p=clean_p,
+        model_p=np.where(np.isnan(model_pnl), np.nan, model_p),
     )
 
 

@@ -158,6 +158,7 @@ def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
         currency=None if currency is None else parse_currency(currency, "--currency"),
         conventions=Conventions(given["decimal"], given["date_order"]),
         offline=is_offline(),
+        models=given["models"],
     )
     # The demo's old prices must never stand in for a symbol of the user's own.
     workspace = chosen_workspace() if sources.names_a_portfolio else current_workspace()

@@ -21,7 +21,6 @@ from varterm.portfolio.positions import (
     Unit,
     book_name,
     lineage,
-    series_names,
 )
 from varterm.portfolio.terms_text import parse_terms
 from varterm.workspace.database import changing
@@ -42,8 +41,8 @@ class Draft:
     def touches(self, book: str) -> bool:
         return any(book in lineage(edited) for edited in self.after)
 
-    def symbols(self) -> tuple[str, ...]:
-        return series_names(position for held in self.after.values() for position in held)
+    def positions(self) -> tuple[Position, ...]:
+        return tuple(position for held in self.after.values() for position in held)
 
     def replacing(self, ledger: Ledger, old: Position | None, new: Position | None) -> "Draft":
         """Add (no `old`), change, or delete (no `new`) a position."""

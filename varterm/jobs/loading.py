@@ -2,24 +2,30 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 from varterm.errors import InputError
 from varterm.jobs.feeds import Feeds
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
-from varterm.market import yahoo
+from varterm.market import french, yahoo
 from varterm.market.price_files import price_files, read_prices
 from varterm.market.series import Market
+from varterm.models.registry import parse_choices
 from varterm.parsing import parse_number
+from varterm.portfolio.currencies import missing_rates
 from varterm.portfolio.positions import (
     ALWAYS,
     DEFAULT_BOOK,
+    Book,
     Ledger,
     Position,
     Snapshot,
     Unit,
+    lineage,
     series_names,
+    with_parents,
 )
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -34,7 +40,10 @@ _DEFAULT_CACHE_MINUTES = 15
 
 @dataclass(frozen=True)
 class Sources:
-    """What the user named in place of the workspace's own. `refresh` ignores Yahoo's cache."""
+    """What the user named in place of the workspace's own. `refresh` ignores Yahoo's cache.
+
+    The series that `more_positions` and `models` need are fetched too.
+    """
 
     holdings: tuple[str, ...] = ()
     positions: Path | None = None
@@ -45,7 +54,8 @@ class Sources:
     conventions: Conventions = field(default_factory=Conventions)
     offline: bool = False
     refresh: bool = False
-    more_symbols: tuple[str, ...] = ()
+    more_positions: tuple[Position, ...] = ()
+    models: tuple[str, ...] = ()
 
     @property
     def names_a_portfolio(self) -> bool:
@@ -64,12 +74,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         own_pnl = read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
         if not any(len(pnl.dates) for pnl in own_pnl.values()):
             warnings.append(f"{pnl_path} has no P&L, so all clean P&L is computed from prices")
-    symbols = series_names(
-        one for book in ledger.snapshots for one in ledger.book(book, None).positions()
-    )
-    market, notices = _market(
-        workspace, sources, settings, [*symbols, *sources.more_symbols], progress
-    )
+    market, notices = _market(workspace, sources, settings, ledger, progress)
     return Inputs(
         ledger,
         market,
@@ -137,7 +142,7 @@ def _market(
     workspace: Workspace | None,
     sources: Sources,
     settings: Settings,
-    symbols: Sequence[str],
+    ledger: Ledger,
     progress: Progress,
 ) -> tuple[Market, list[str]]:
     if sources.prices:
@@ -148,14 +153,36 @@ def _market(
     local = Market(read_prices(files, settings.conventions), advice=advice)
     if not settings.yahoo:
         return local, []
+    offline = sources.offline or yahoo.network_forbidden()
+    advice += " (Yahoo is not asked when offline)" * offline
     minutes = 0 if sources.refresh else settings.refresh_minutes or _DEFAULT_CACHE_MINUTES
-    downloads = yahoo.fetch(
-        [symbol for symbol in dict.fromkeys(symbols) if local.find(symbol) is None],
-        max_age_seconds=60 * minutes,
-        offline=sources.offline,
-        progress=progress,
-    )
-    if sources.offline or yahoo.network_forbidden():
-        advice += " (Yahoo is not asked when offline)"
-    series = {**local.series, **downloads.series}
-    return Market(series, downloads.failures, advice), downloads.warnings
+    market, warnings = replace(local, advice=advice), list[str]()
+
+    def add(found: yahoo.Downloads) -> Market:
+        warnings.extend(found.warnings)
+        series, failures = {**found.series, **market.series}, {**market.failures, **found.failures}
+        return Market(series, failures, advice)
+
+    def from_yahoo(symbols: Iterable[str]) -> Market:
+        lacking = [symbol for symbol in dict.fromkeys(symbols) if market.find(symbol) is None]
+        return add(
+            yahoo.fetch(lacking, max_age_seconds=60 * minutes, offline=offline, progress=progress)
+        )
+
+    books = _books(ledger, settings, sources.more_positions)
+    market = from_yahoo(series_names(position for book in books for position in book.positions()))
+    market = from_yahoo(missing_rates(books, market))  # The prices have now told their currencies.
+    specs = (*sources.models, *(settings.book(book.name).model for book in books))
+    wanted = {name for one in parse_choices(specs) for name in one.model.wanted_series(market)}
+    if wanted & set(french.FACTORS):
+        market = add(french.fetch(offline=offline))
+    return from_yahoo(sorted(wanted - set(french.FACTORS))), warnings
+
+
+def _books(ledger: Ledger, settings: Settings, more: Sequence[Position]) -> list[Book]:
+    books = []
+    for name in with_parents([*ledger.snapshots, *(position.book for position in more)]):
+        book = ledger.book(name, settings.book(name).currency)
+        added = Snapshot(date.max, tuple(one for one in more if name in lineage(one.book)))
+        books.append(replace(book, snapshots=(*book.snapshots, added)))
+    return books

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from varterm.errors import InputError
+from varterm.files import read_bytes
+from varterm.market.french import read_factors
 from varterm.market.series import Series, make_series, merge_series
 from varterm.tables.dates import DATE_ORDERS, read_date
-from varterm.tables.reader import read_table
+from varterm.tables.reader import parse_table
 from varterm.tables.table import Conventions, Table, heading_key
 
 PRICE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -45,8 +47,11 @@ def _read_file(path: Path, conventions: Conventions) -> tuple[Series, ...]:
 
 @lru_cache(maxsize=1024)
 def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Series, ...]:
-    table = read_table(path, conventions)
-    found = tuple(series for series in _series_in(table, path.stem) if len(series.dates))
+    content = read_bytes(path)
+    every = read_factors(content, str(path), conventions) or _series_in(
+        parse_table(content, str(path), conventions), path.stem
+    )
+    found = tuple(series for series in every if len(series.dates))
     if not found:
         raise InputError(
             f"{path}: no prices found; it needs a date column and one column for each series"

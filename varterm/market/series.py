@@ -31,7 +31,9 @@ class Series:
     def as_prices(self) -> "Series":
         if not self.returns:
             return self
-        return replace(self, values=np.cumprod(1 + self.values / 100, dtype=np.float64), returns=False)
+        return replace(
+            self, values=np.cumprod(1 + self.values / 100, dtype=np.float64), returns=False
+        )
 
 
 def make_series(name: str, dates: Dates, values: Floats, source: str) -> Series:

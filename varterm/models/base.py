@@ -3,15 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
+
+import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import InputError
+from varterm.market.series import Market
 from varterm.parsing import parse_count, parse_number
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.text import quoted
 
 Value = TypeVar("Value", int, float, str)
+Share: TypeAlias = Floats | float
+"""A probability: one for all closes, or one for each."""
+Details: TypeAlias = dict[str, Any]
 
 
 class Forecast(ABC):
@@ -24,6 +31,10 @@ class Forecast(ABC):
     def es(self, level: float) -> Floats: ...
 
     @abstractmethod
+    def quantile(self, share: Share) -> Floats:
+        """The P&L that this share of outcomes is at or below."""
+
+    @abstractmethod
     def p_value(self, pnl: Floats) -> Floats:
         """The chance of an outcome at least as bad, one for each close; never 0 or 1."""
 
@@ -34,6 +45,10 @@ class Forecast(ABC):
     def caveat(self, level: float) -> str | None:
         """What a reader should know about figures at this level."""
         return None
+
+    def details(self, level: float, es_level: float) -> Details:
+        """What was fitted for the first close, as JSON holds it."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -48,11 +63,14 @@ class Setting:
     @property
     def allowed(self) -> str:
         if self.bounds is None:
-            return "|".join(self.choices)
-        return f"{self.bounds[0]:g} to {self.bounds[1]:g}"
+            return "|".join(self.choices) or "a series"
+        return f"{self.bounds[0]:.10g} to {self.bounds[1]:.10g}"
 
     def parse(self, value: object, where: str) -> int | float | str:
-        if self.bounds is None:
+        if self.bounds is None and not self.choices:
+            if (name := str(value).strip()) and "," not in name:
+                return name
+        elif self.bounds is None:
             if (choice := str(value).strip().lower()) in self.choices:
                 return choice
         elif isinstance(self.default, int):
@@ -73,8 +91,14 @@ def setting(
     return field(default=default, metadata={"setting": Setting(help, default, bounds, choices)})
 
 
-def window_setting(default: int) -> int:
-    return setting(default, "days of history in each forecast", bounds=(2, 50_000))
+def window_setting(default: int, fewest: int = 2) -> int:
+    return setting(default, "days of history in each forecast", bounds=(fewest, 50_000))
+
+
+def age_weights(count: int, decay: float) -> Floats:
+    """Oldest first, and summing to 1."""
+    weights = decay ** np.arange(count - 1, -1, -1.0)
+    return np.asarray(weights / weights.sum())
 
 
 @dataclass(frozen=True)
@@ -83,6 +107,8 @@ class Model(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
+    bump: ClassVar[float] = 1e-6
+    """The relative change of a position that shows its marginal risk above the fit's own noise."""
 
     window: int = window_setting(250)
 
@@ -93,6 +119,23 @@ class Model(ABC):
     def history_needed(self, horizon: int) -> int:
         """How many daily changes a close must have behind it."""
         return self.window
+
+    def width(self, horizon: int) -> int:
+        """About how many numbers a close needs in memory."""
+        return self.history_needed(horizon) + horizon
+
+    def view(self, scenarios: Scenarios) -> Scenarios:
+        """The scenarios as this model wants them built."""
+        return scenarios
+
+    def wanted_series(self, market: Market) -> list[str]:
+        """Series beyond the book's own that it needs and the market lacks."""
+        return []
+
+    def positions(self, scenarios: Scenarios, how: str = "") -> PositionScenarios:
+        if not isinstance(scenarios, PositionScenarios):
+            raise InputError(f"{self.name} {how}needs positions, and a feed has only P&L")
+        return scenarios
 
     def horizon_method(self) -> str:
         return "square root of time"

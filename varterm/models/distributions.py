@@ -1,4 +1,4 @@
-"""The distributions that models forecast, one row for each close."""
+"""The empirical distribution, one row for each close."""
 
 import math
 from dataclasses import dataclass
@@ -6,13 +6,10 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from varterm.arrays import Floats
-from varterm.models.base import Forecast
+from varterm.models.base import Forecast, Share
 from varterm.text import percent
-
-_SMALLEST_P_VALUE = 1e-16
 
 
 def tail_share(level: float) -> Fraction:
@@ -40,53 +37,40 @@ class Empirical(Forecast):
     interpolate: bool = False
 
     @cached_property
-    def _worst_first(self) -> Floats:
+    def worst_first(self) -> Floats:
         return np.sort(self.scenarios, axis=1)
 
-    def _tail_size(self, level: float) -> Fraction:
-        return int(self.scenarios.shape[1]) * tail_share(level)
+    @property
+    def size(self) -> int:
+        return int(self.scenarios.shape[1])
+
+    def tail_size(self, level: float) -> Fraction:
+        return self.size * tail_share(level)
+
+    def quantile(self, share: Share) -> Floats:
+        places = np.clip(np.ceil(self.size * share - 1e-9) - 1, 0, self.size - 1).astype(int)
+        return np.asarray(self.worst_first[np.arange(len(self.scenarios)), places])
 
     def var(self, level: float) -> Floats:
         if self.interpolate:
-            return 0.0 - np.quantile(self._worst_first, float(tail_share(level)), axis=1)
-        return 0.0 - self._worst_first[:, math.ceil(self._tail_size(level)) - 1]
+            return 0.0 - np.quantile(self.worst_first, float(tail_share(level)), axis=1)
+        return 0.0 - self.worst_first[:, math.ceil(self.tail_size(level)) - 1]
 
     def es(self, level: float) -> Floats:
-        size = self._tail_size(level)
+        size = self.tail_size(level)
         whole = math.floor(size)
-        total = self._worst_first[:, :whole].sum(axis=1)
-        total += float(size - whole) * self._worst_first[:, whole]
+        total = self.worst_first[:, :whole].sum(axis=1)
+        total += float(size - whole) * self.worst_first[:, whole]
         return np.asarray(0.0 - total / float(size))
 
     def p_value(self, pnl: Floats) -> Floats:
         return rank_p_value(self.scenarios, pnl)
 
     def caveat(self, level: float) -> str | None:
-        if self._tail_size(level) >= 1:
+        if self.tail_size(level) >= 1:
             return None
         return (
             f"{self.scenarios.shape[1]:,} scenarios cannot resolve {percent(level)}, so the figure "
             f"is no worse than the worst of them; use a window of "
             f"{math.ceil(1 / tail_share(level)):,} or more"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Normal(Forecast):
-    mean: Floats
-    deviation: Floats
-
-    def var(self, level: float) -> Floats:
-        return float(ndtri(level)) * self.deviation - self.mean
-
-    def es(self, level: float) -> Floats:
-        density = math.exp(-0.5 * float(ndtri(level)) ** 2) / math.sqrt(2 * math.pi)
-        return density / float(tail_share(level)) * self.deviation - self.mean
-
-    def p_value(self, pnl: Floats) -> Floats:
-        excess = pnl - self.mean
-        # A perfect hedge has no spread, and any other outcome is then as unlikely as can be.
-        score = np.divide(
-            excess, self.deviation, out=np.sign(excess) * 40, where=self.deviation > 0
-        )
-        return np.asarray(np.clip(ndtr(score), _SMALLEST_P_VALUE, 1 - _SMALLEST_P_VALUE))

@@ -5,16 +5,37 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from varterm.errors import InputError
+from varterm.models.averages import Ewma, MovingAverage
 from varterm.models.base import Model
-from varterm.models.ewma import Ewma
-from varterm.models.historical import Historical
-from varterm.models.parametric import NormalModel
+from varterm.models.blend import Blend
+from varterm.models.covariance import Covariance
+from varterm.models.factors import FamaFrench, SingleFactor
+from varterm.models.garch import Aparch, Arch, Egarch, Garch, Gjr
+from varterm.models.gbm import Gbm, MonteCarlo
+from varterm.models.historical import AgeWeighted, Bootstrap, Evt, Historical
+from varterm.models.parametric import NormalModel, StudentT
 from varterm.text import near_names, quoted
 
 _REGISTERED: tuple[type[Model], ...] = (
     Historical,
+    Blend,
+    AgeWeighted,
+    Bootstrap,
     NormalModel,
+    StudentT,
+    Evt,
+    MovingAverage,
     Ewma,
+    Arch,
+    Garch,
+    Gjr,
+    Egarch,
+    Aparch,
+    Covariance,
+    SingleFactor,
+    FamaFrench,
+    Gbm,
+    MonteCarlo,
 )
 MODELS = {model.name: model for model in _REGISTERED}
 

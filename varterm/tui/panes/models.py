@@ -51,6 +51,7 @@ class ModelsPane(RowsPane):
     def _toggle(self) -> None:
         self.live.desk.selection.toggle(self._choice())
         self.live.desk.recompute()
+        self.live.fetch_what_is_new()
 
     def _ask(self) -> None:
         desk, model = self.live.desk, self._choice().model
@@ -58,6 +59,7 @@ class ModelsPane(RowsPane):
         def submit(values: dict[str, str]) -> None:
             desk.charted = desk.selection.configure(model.name, values, desk.window)
             desk.recompute()
+            self.live.fetch_what_is_new()
             labels = [choice.label for choice in desk.choices]
             self.move_to(labels.index(desk.charted) if desk.charted in labels else 0)
 

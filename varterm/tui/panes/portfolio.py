@@ -120,7 +120,7 @@ class PortfolioPane(RowsPane):
         def submit(values: dict[str, str]) -> None:
             new = typed_position(inputs, values, may_download=live.may_download, old=old)
             desk.edit(old, new)
-            live.fetch_new_symbols()
+            live.fetch_what_is_new()
             if new in desk.positions:
                 self.move_to(desk.positions.index(new))
 

@@ -66,9 +66,9 @@ class Live(Shared):
             "load", partial(load, self.workspace, self._sources(refresh)), done, self._lose
         )
 
-    def fetch_new_symbols(self) -> None:
-        market = self.inputs and self.inputs.market
-        if market and self.may_download and not all(map(market.find, self.desk.draft.symbols())):
+    def fetch_what_is_new(self) -> None:
+        """After an edit or a choice of model. What is cached is not downloaded again."""
+        if self.may_download:
             self.reload()
 
     def save(self) -> None:
@@ -100,8 +100,9 @@ class Live(Shared):
         return list(dict.fromkeys(found))
 
     def _sources(self, refresh: bool) -> Sources:
+        positions, models = self.desk.draft.positions(), self.desk.selection.specs()
         return Sources(
-            offline=self.offline, refresh=refresh, more_symbols=self.desk.draft.symbols()
+            offline=self.offline, refresh=refresh, more_positions=positions, models=models
         )
 
     def _unless_current(self, is_current: bool) -> None:

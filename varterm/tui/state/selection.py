@@ -24,6 +24,9 @@ class Selection:
         others = (Choice(spec, parse_model(spec, window)) for spec in self._specs.values())
         return [record, *(choice for choice in others if choice.model != record.model)]
 
+    def specs(self) -> tuple[str, ...]:
+        return tuple(spec for name, spec in self._specs.items() if name in self._ticked)
+
     def is_on(self, choice: Choice) -> bool:
         return choice.of_record or choice.model.name in self._ticked
 

@@ -1,0 +1,119 @@
+"""The log-likelihood of a recursion and a density, with its exact gradient and Hessian."""
+
+import math
+
+import numpy as np
+
+from varterm.arrays import Floats
+from varterm.models.kernels import (
+    EXPONENTIAL,
+    FIXED,
+    GED,
+    LINEAR_WITH_MEMORY,
+    NORMAL,
+    POWER,
+    SKEWED_T,
+    densities,
+    recursions,
+)
+from varterm.models.kernels.compiling import kernel
+
+
+@kernel
+def shape_count(density: int) -> int:
+    return 0 if density == NORMAL else 2 if density == SKEWED_T else 1
+
+
+@kernel
+def prepare(recursion: int, count: int, data: Floats) -> Floats:
+    """What the recursion needs of the data, whatever its `count` parameters are."""
+    days = len(data)
+    memory = recursion == LINEAR_WITH_MEMORY
+    rows = np.ones((1 if recursion >= EXPONENTIAL else count - memory, days + 1))
+    if recursion == POWER:
+        for t in range(days):
+            rows[0, t] = math.log(abs(data[t])) if data[t] != 0 else 0.0
+    elif memory and count == 4:
+        rows[1, 0] = rows[2, 0] = 0.5
+        for t in range(days):
+            gain, loss = max(data[t], 0.0), min(data[t], 0.0)
+            rows[1, t + 1], rows[2, t + 1] = gain * gain, loss * loss
+    else:
+        for lag in range(1, len(rows)):
+            for t in range(lag, days + 1):
+                rows[lag, t] = data[t - lag] * data[t - lag]
+    return rows
+
+
+@kernel
+def log_likelihood(
+    recursion: int,
+    density: int,
+    theta: Floats,
+    data: Floats,
+    prepared: Floats,
+    variance: Floats,
+    gradient: Floats,
+    hessian: Floats,
+) -> float:
+    """Fill the last three. `theta` holds the recursion's parameters, and then the shapes."""
+    days, shapes, memory = len(data), shape_count(density), recursion == LINEAR_WITH_MEMORY
+    count = len(theta) - shapes
+    slopes, terms = np.empty((count, days + 1)), prepared
+    if recursion == EXPONENTIAL:
+        recursions.exponential(theta, data, variance, slopes)
+    elif recursion == POWER:
+        terms = recursions.power(theta, data, prepared[0], variance, slopes)
+    elif recursion == FIXED:
+        variance.fill(1.0)
+    else:
+        recursions.linear(theta, prepared, memory, variance, slopes)
+    scores, first, second = np.empty(days), np.empty(days), np.empty(days)
+    mixed = np.empty((shapes, days))
+    for t in range(days):
+        scores[t] = data[t] / math.sqrt(variance[t])
+    hessian.fill(0.0)
+    if density == NORMAL:
+        total = densities.normal(scores, first, second)
+    else:
+        shape, skew = theta[count], theta[-1] if shapes == 2 else 0.0
+        table = densities.constants_table(density, shape, skew, shapes)
+        if density == GED:
+            total = densities.generalised_error(
+                table, shape, scores, first, second, mixed, gradient, hessian
+            )
+        else:
+            total = densities.student(
+                table, shapes, scores, first, second, mixed, gradient, hessian
+            )
+    if recursion == EXPONENTIAL:
+        recursions.exponential_curvature(theta, scores, slopes, first, second, hessian)
+    elif recursion == POWER:
+        recursions.power_curvature(theta, terms, slopes, first, second, hessian)
+    else:
+        recursions.linear_curvature(theta, count, memory, variance, slopes, first, second, hessian)
+    _through_the_variance(slopes, first, second, mixed, gradient, hessian)
+    total -= 0.5 * densities.log_sum(variance, days)
+    return total if math.isfinite(total + variance[days]) else -math.inf
+
+
+@kernel
+def _through_the_variance(
+    slopes: Floats, first: Floats, second: Floats, mixed: Floats, gradient: Floats, hessian: Floats
+) -> None:
+    days, count = len(first), len(slopes)
+    for i in range(count):
+        total = 0.0
+        for t in range(days):
+            total += first[t] * slopes[i, t]
+        gradient[i] = total
+        for j in range(i + 1):
+            total = 0.0
+            for t in range(days):
+                total += second[t] * slopes[i, t] * slopes[j, t]
+            recursions.add_both(hessian, i, j, total if j < i else total / 2)
+        for j in range(len(mixed)):
+            total = 0.0
+            for t in range(days):
+                total += mixed[j, t] * slopes[i, t]
+            recursions.add_both(hessian, i, count + j, total)

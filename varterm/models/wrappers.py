@@ -1,0 +1,91 @@
+"""Forecasts made of other forecasts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from varterm.arrays import Floats
+from varterm.models.base import Details, Forecast, Share
+from varterm.models.curves import standardised
+
+_WIDEST_SCORE = 8.0
+_BISECTIONS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Dressed(Forecast):
+    """`mean` + `scale` times another forecast, with what its model has to say about it."""
+
+    inner: Forecast
+    scale: Floats | float = 1.0
+    mean: Floats | float = 0.0
+    failed: Mapping[int, str] = field(default_factory=dict)
+    describe: Callable[[], Details] = dict
+    warning: str | None = None
+
+    def var(self, level: float) -> Floats:
+        return self.scale * self.inner.var(level) - self.mean
+
+    def es(self, level: float) -> Floats:
+        return self.scale * self.inner.es(level) - self.mean
+
+    def quantile(self, share: Share) -> Floats:
+        return self.scale * self.inner.quantile(share) + self.mean
+
+    def p_value(self, pnl: Floats) -> Floats:
+        return self.inner.p_value(standardised(pnl - self.mean, np.asarray(self.scale)))
+
+    def failures(self) -> Mapping[int, str]:
+        return {**self.inner.failures(), **self.failed}
+
+    def caveat(self, level: float) -> str | None:
+        return self.warning or self.inner.caveat(level)
+
+    def details(self, level: float, es_level: float) -> Details:
+        inner, own = self.inner.details(level, es_level), self.describe()
+        parameters = {**own.get("parameters", {}), **inner.get("parameters", {})}
+        for point in inner.get("threshold_stability", ()):
+            point["var"] = float(np.ravel(self.scale * point["var"] - self.mean)[0])
+        return {**inner, **own, **({"parameters": parameters} if parameters else {})}
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged(Forecast):
+    """The distribution whose every quantile, and so whose ES, is the mean of its members'."""
+
+    members: Mapping[str, Forecast]
+
+    def var(self, level: float) -> Floats:
+        return _mean([member.var(level) for member in self.members.values()])
+
+    def es(self, level: float) -> Floats:
+        return _mean([member.es(level) for member in self.members.values()])
+
+    def quantile(self, share: Share) -> Floats:
+        return _mean([member.quantile(share) for member in self.members.values()])
+
+    def p_value(self, pnl: Floats) -> Floats:
+        score, step = np.zeros(len(pnl)), _WIDEST_SCORE
+        for _ in range(_BISECTIONS):
+            step /= 2
+            score += np.where(self.quantile(ndtr(score)) <= pnl, step, -step)
+        return np.asarray(ndtr(score))
+
+    def failures(self) -> Mapping[int, str]:
+        return {row: why for one in self.members.values() for row, why in one.failures().items()}
+
+    def caveat(self, level: float) -> str | None:
+        return next(filter(None, (member.caveat(level) for member in self.members.values())), None)
+
+    def details(self, level: float, es_level: float) -> Details:
+        members = [
+            {"model": name, "var": float(one.var(level)[0]), "es": float(one.es(es_level)[0])}
+            for name, one in self.members.items()
+        ]
+        return {"members": members}
+
+
+def _mean(rows: Sequence[Floats]) -> Floats:
+    return sum(rows[1:], rows[0]) / len(rows)
