@@ -98,19 +98,55 @@ def simulated_series(real: Frames, rng: np.random.Generator) -> Frames:
     return {
         "simulated_stocks": pd.DataFrame(stocks).round(3),
         "simulated_implied_vols_percent": pd.DataFrame(implied).round(2),
-        "simulated_factor_returns": pd.DataFrame({"SIM-SMB": size, "SIM-HML": value}).round(5),
+        "simulated_factor_indices": 100
+        * (1 + pd.DataFrame({"SIM-SMB": size, "SIM-HML": value})).cumprod(),
     }
 
 
 def positions(prices: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Each book trades back to about its typical values every half year."""
     rows = []
-    for day in prices.groupby([prices.index.year, prices.index.month > 6]).head(1).index:
+    for day in half_years(prices):
         for book, holdings in BOOKS.items():
             for symbol, (value, proxy) in holdings.items():
                 units = value * rng.uniform(0.75, 1.25) / prices.at[day, symbol]
                 rows.append((day.date(), book, symbol, int(float(f"{units:.2g}")), proxy))
     return pd.DataFrame(rows, columns=["date", "book", "symbol", "quantity", "proxy"])
+
+
+def instruments(prices: pd.DataFrame) -> pd.DataFrame:
+    """A book of stocks, bonds and euros; and one of options, which sells a call every half year."""
+    spx = {"symbol": "SPX", "vol": "SIM-SPX-IV", "rate": "UST3M", "dividend": "2%"}
+    rows = [
+        {"book": "mixed", "symbol": "SPX", "value": 1_200_000},
+        {
+            "book": "mixed",
+            "symbol": "UST10Y",
+            "value": 1_500_000,
+            "type": "bond",
+            "maturity": "10y",
+        },
+        {"book": "mixed", "symbol": "UST2Y", "value": 800_000, "type": "bond", "maturity": "2y"},
+        {"book": "mixed", "symbol": "EUR", "quantity": 300_000, "type": "cash"},
+    ]
+    for day in half_years(prices):
+        expiry = day + pd.offsets.MonthBegin(6) + pd.offsets.WeekOfMonth(week=2, weekday=4)
+        strike = round(1.05 * prices.at[day, "SPX"], -1)
+        held = (
+            {"symbol": "SPX", "quantity": 600},
+            {**spx, "quantity": -900, "type": "call", "strike": strike, "expiry": expiry.date()},
+            {**spx, "quantity": 500, "type": "put", "moneyness": "95%", "tenor": "3m"},
+            {"symbol": "NASDAQ", "quantity": -120, "type": "put", "moneyness": "90%", "tenor": "1y"}
+            | {"vol": "SIM-NASDAQ-IV", "vol_risk": "flat", "rate": "UST3M"},
+        )
+        if rows[-1]["book"] == "options":  # The last call is bought back.
+            rows.append({**rows[-3], "date": day.date(), "quantity": 0})
+        rows += [{"date": day.date(), "book": "options", **row} for row in held]
+    return pd.DataFrame(rows)
+
+
+def half_years(prices: pd.DataFrame) -> pd.Index:
+    return prices.groupby([prices.index.year, prices.index.month > 6]).head(1).index
 
 
 def main() -> None:
@@ -120,7 +156,8 @@ def main() -> None:
     for name, frame in market.items():
         frame.to_csv(DEMO / "market" / f"{name}.csv", index_label="date", float_format="%.6g")
     prices = pd.concat(market.values(), axis=1, sort=True).dropna()
-    positions(prices, rng).to_csv(DEMO / "positions.csv", index=False)
+    books = pd.concat([positions(prices, rng), instruments(prices)])
+    books.to_csv(DEMO / "positions.csv", index=False, float_format="%.10g")
 
 
 if __name__ == "__main__":

@@ -53,6 +53,23 @@ async def test_add_with_completion_delete_undo_and_save(filed, prices):
     assert exceptions("--all") == past
 
 
+async def test_saving_keeps_every_other_row_and_column(desk, prices):
+    day = prices.index[-1].date()
+    rows = [f"{day},main,AAA,100,7,T1", f"{day},main,AAA,50,8,T2", f"{day},main,BBB,10,9,T3"]
+    (desk / "positions.csv").write_text("\n".join(["date,book,symbol,quantity,value,trade", *rows]))
+    async with running(desk) as app:
+        await app.press("G", "+", "s")
+    saved = (desk / "positions.csv").read_text().splitlines()[1:]
+    assert saved == [*rows[:2], f"{day},main,BBB,11,,T3"]
+
+
+async def test_a_new_book_has_a_backtest_but_no_exceptions(desk):
+    async with running(desk) as app:
+        await app.press("a", *"AAA", "tab", "5", "shift+tab", "shift+tab", *"new", "enter", "s")
+        assert "as if always held" in app.screen and "x exceptions" in app.screen
+    assert {item["book"] for item in exceptions()} == {"main"}
+
+
 async def test_bad_input_keeps_the_form_and_the_app_open(desk):
     async with running(desk, (80, 24)) as app:
         await app.press("a", *"AAX", "tab", "1", "enter")

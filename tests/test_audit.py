@@ -39,6 +39,8 @@ def test_the_log_refuses_changes(decided):
         ("DELETE FROM log", "entries 1-3 were removed"),
         ("UPDATE exceptions SET decision = NULL WHERE id = 1", "exception 1 differs"),
         ("UPDATE exceptions SET withdrawn = 1 WHERE id = 5", "exception 5 differs"),
+        ("UPDATE exceptions SET evidence = json_set(evidence, '$.var', 1) WHERE id = 1", "figures"),
+        ("UPDATE exceptions SET evidence = 'x' WHERE id = 7", "exception 7 has figures"),
         ("DELETE FROM exceptions WHERE id = 6", "exception 6 was removed"),
     ],
 )

@@ -24,6 +24,7 @@ def test_units_earn_the_price_change_against_yesterdays_var(prices):
     assert found["exception"].equals(found["pnl"] < -found["var"])
 
 
+@pytest.mark.filterwarnings("ignore:check for a split")
 def test_a_loss_equal_to_var_is_no_exception():
     dates = pd.bdate_range("2020-01-01", periods=300)
     seesaw = pd.DataFrame({"AAA": [128.0, 64.0] * 150}, dates)
@@ -79,6 +80,29 @@ def test_a_missing_price_is_skipped_not_filled(prices):
     assert gap not in found.index
     both = prices[["AAA", "BBB"]].sum(axis=1)
     assert found.loc[next_day, "pnl"] == pytest.approx(both.iloc[-4] - both.iloc[-6])
+
+
+def test_a_blank_in_the_only_series_a_split_and_unused_pnl_are_named(prices):
+    prices.iloc[-5, 0] = np.nan
+    prices.iloc[-30:, 0] /= 4
+    with pytest.warns(varterm.DataWarning) as caught:
+        days(prices, {"AAA": 1}, clean_pnl=pd.Series(1.0, prices.index))
+    said = " ".join(str(warning.message) for warning in caught)
+    for text in ("1 day without a price for AAA", "check for a split", "P&L file has 1 day"):
+        assert text in said
+
+
+def test_a_column_that_looks_meant_for_varterm_is_not_ignored_in_silence(prices):
+    positions = pd.DataFrame({"symbol": ["CCC"], "quantity": 1, "proxi": "IDX", "trader": "x"})
+    with pytest.warns(varterm.DataWarning, match='"proxi" is not read') as caught:
+        varterm.risk(prices, positions)
+    assert len(caught) == 1
+
+
+def test_a_closed_book_is_no_fault(prices):
+    positions = pd.DataFrame({"book": ["live", "old"], "symbol": "AAA", "quantity": [1, 0]})
+    with pytest.warns(varterm.DataWarning, match="old: the book is empty"):
+        assert varterm.risk(prices, positions)["book"].tolist() == ["live"]
 
 
 def test_a_series_that_stops_early_is_named(prices):

@@ -107,6 +107,50 @@ def test_a_missing_vector_is_not_papered_over(feed):
     assert "not tested, for want of a vector at the close before: 2020-06-02" in result.stderr
 
 
+def test_days_missing_from_both_files_are_not_taken_for_holidays(feed):
+    vectors, pnl = (
+        f[~f["date"].between("2020-06-02", "2020-06-04")] for f in (feed.vectors, feed.pnl)
+    )
+    feed.load(vectors=vectors, pnl=pnl)
+    result = cli("backtest", "--book", "bank/b", "--series", "days.csv")
+    assert "2020-06-05" in result.stderr
+    assert "2020-06-05" not in set(pd.read_csv("days.csv")["date"])
+    whole = [row for row in expected(feed) if not "2020-05-26" <= row[1] <= "2020-06-05"]
+    assert [row for row in figures() if not "2020-05-26" <= row[1] <= "2020-06-05"] == whole
+
+
+@pytest.mark.parametrize("stopping", ["vectors", "pnl"])
+def test_a_total_never_has_other_sub_books_in_its_var_than_in_its_pnl(feed, stopping):
+    frame = getattr(feed, stopping)
+    feed.load(**{stopping: frame.query("book == 'bank/a' or date < '2021'")})
+    assert answer("backtest", "--book", "bank")["results"][0]["end"] <= "2021-01-01"
+
+
+def test_a_closed_sub_book_is_named(feed):
+    vectors, pnl = (f.query("book == 'bank/a' or date < '2021'") for f in (feed.vectors, feed.pnl))
+    feed.load(vectors=vectors, pnl=pnl)
+    assert "no longer includes bank/b" in cli("risk", "--book", "bank").stderr
+
+
+def test_a_short_vector_or_a_parents_row_leaves_the_past_alone(feed):
+    feed.load()
+    before = answer("backtest", "--book", "bank")["results"][0]
+    short = feed.vectors.groupby("book").tail(1).iloc[:, :-8]
+    feed.load(vectors=short, pnl=feed.pnl.tail(1).assign(book="bank", clean_pnl=0.0))
+    after = answer("backtest", "--book", "bank")["results"][0]
+    assert (after["days"], after["settings"]) == (before["days"], before["settings"])
+
+
+def test_a_late_model_pnl_that_refutes_a_decision_is_flagged(feed):
+    feed.load()
+    item = exceptions("--filter", "market_move bank/b")[0]
+    cli("inbox", "accept", item["id"])
+    result = feed.load(pnl=feed.truth.assign(model_pnl=0.0))
+    assert f"look again: #{item['id']}" in result.stderr
+    assert "Then: Going by later vectors" in cli("inbox", "show", item["id"]).stdout
+    assert answer("inbox", "verify")["ok"]
+
+
 def test_reported_var_model_and_actual_pnl_are_used(feed):
     feed.load(pnl=feed.truth.assign(reported_var=3000.0, actual_pnl=1.0))
     found = exceptions("--book", "bank/b")

@@ -76,6 +76,7 @@ def test_numbers_read_back_exactly(values):
         ("symbol,size\nA,1", '"quantity"'),
         ("symbol,quantity\nA,", "line 2: no quantity"),
         ("symbol,quantity,side\nA,1,short", "negative size"),
+        ("symbol,quantity,strike\nA,1,50", "set type to call"),
         ("symbol,weight\nA,60", "write 60%"),
     ],
 )

@@ -142,6 +142,15 @@ def test_restated_data_flags_or_withdraws_and_keeps_the_decision(filed):
     assert answer("inbox", "verify")["ok"]
 
 
+def test_exceptions_of_days_on_which_nothing_was_held_are_withdrawn(filed):
+    rows = pd.read_csv(filed / "positions.csv").assign(date="2018-01-02")
+    rows.to_csv(filed / "positions.csv", index=False)
+    cli("run")
+    found = {(item["date"] > "2018-01-02", item["status"]) for item in exceptions("--all")}
+    assert found == {(False, "withdrawn"), (True, "open")}
+    assert [item["id"] for item in exceptions("--all", "--filter", "#1")] == [1]
+
+
 def test_a_new_model_of_record_spares_the_past(filed):
     before = exceptions()
     (filed / "varterm.toml").write_text('[record]\nmodel = "ewma"\n')

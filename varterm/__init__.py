@@ -5,10 +5,18 @@ from typing import TYPE_CHECKING
 from varterm.errors import DataWarning, InputError, VartermError
 
 if TYPE_CHECKING:
-    from varterm.api import BacktestResult, backtest, risk
+    from varterm.api import BacktestResult, backtest, contributions, risk
 
 __version__ = "0.1.0"
-__all__ = ["BacktestResult", "DataWarning", "InputError", "VartermError", "backtest", "risk"]
+__all__ = [
+    "BacktestResult",
+    "DataWarning",
+    "InputError",
+    "VartermError",
+    "backtest",
+    "contributions",
+    "risk",
+]
 
 
 def __getattr__(name: str) -> object:

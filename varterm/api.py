@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any, TypeAlias
 
@@ -12,17 +12,19 @@ import pandas as pd
 from varterm.arrays import DAY, Dates
 from varterm.errors import DataWarning, InputError
 from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
+from varterm.jobs.contributions import contributions as share_out
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.loading import parse_holding, undated_ledger
 from varterm.jobs.question import Answer, Question
 from varterm.jobs.risk import measure_risk
+from varterm.market.french import FACTORS
 from varterm.market.series import Market, Series, make_series
 from varterm.parsing import parse_currency
 from varterm.portfolio.positions import Ledger
 from varterm.tables.table import Conventions, Table
 from varterm.text import quoted
 from varterm.workspace.pnl_file import read_clean_pnl
-from varterm.workspace.positions_file import build_ledger, read_rows, vanishing_warnings
+from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
 
 Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
@@ -64,6 +66,32 @@ def risk(
     found = measure_risk(_inputs(prices, positions, value, currency), question)
     _complain(found)
     return _frame([result.to_record() for result in found.results])
+
+
+def contributions(
+    prices: pd.DataFrame,
+    positions: Positions,
+    *,
+    value: float | None = None,
+    currency: str | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Return the component, standalone, incremental and marginal VaR and ES of each position.
+
+    The arguments are those of `risk`. A book's components sum to its VaR and its ES.
+    """
+    inputs = _inputs(prices, positions, value, currency)
+    question = Question.parse((), _specs(options.pop("model", "historical")), **options)
+    found, rows = measure_risk(inputs, question), []
+    _complain(found)
+    for result in found.results:
+        parts = None if result.error else share_out(inputs, result)
+        if parts is None or parts.unavailable:
+            reason = parts.unavailable if parts else result.error
+            raise InputError(f"{result.book}, {result.choice.label}: {reason}")
+        named = {"book": result.book, "model": result.choice.label}
+        rows += [{**named, **asdict(part), **named} for part in parts.parts]
+    return _frame(rows)
 
 
 def backtest(
@@ -138,8 +166,9 @@ def _inputs(
 
 def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[str]]:
     if isinstance(positions, pd.DataFrame):
-        rows = read_rows(_table(positions, "positions"), lambda book: value)
-        return build_ledger(rows), vanishing_warnings(rows, "positions")
+        table = _table(positions, "positions")
+        rows = read_rows(table, lambda book: value)
+        return build_ledger(rows), position_warnings(rows, table)
     if not isinstance(positions, Mapping | pd.Series):
         raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
     if value is None:
@@ -179,4 +208,6 @@ def _series(prices: pd.DataFrame) -> dict[str, Series]:
                 "fix or drop it"
             )
         found[str(name)] = make_series(str(name), dates, values, "prices")
+    if "Mkt-RF" in found:  # Kenneth French's columns, which are returns in percent.
+        found |= {name: replace(found[name], returns=True) for name in FACTORS if name in found}
     return {name: series for name, series in found.items() if len(series.dates)}

@@ -25,6 +25,10 @@ class NoPnlError(InputError):
     """There is no P&L to test in the range, or none yet."""
 
 
+class NothingHeldError(NoPnlError):
+    """A book is empty, or holds nothing that moves."""
+
+
 class ConflictError(InputError):
     """Somebody else changed the same thing first."""
 

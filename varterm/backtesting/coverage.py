@@ -14,7 +14,7 @@ SIGNIFICANCE = 0.05
 TEST_TITLES = {
     "binomial": "Binomial",
     "pof": "Kupiec POF",
-    "independence": "Christoffersen independence",
+    "independence": "Independence",
     "conditional_coverage": "Conditional coverage",
 }
 

@@ -151,7 +151,10 @@ def _blocks(
             f"no P&L falls in the range; it runs from {known[0]} to {known[-1]}, so choose "
             "dates in there"
         )
-    raise NoPnlError(f"there is no {horizon}-day P&L yet; it takes data from after the first close")
+    raise NoPnlError(
+        f"there is no {horizon}-day P&L yet, as no close follows the first positions; "
+        "wait for one, or date them earlier"
+    )
 
 
 @np.errstate(all="ignore")

@@ -104,4 +104,4 @@ def _report(form: str, batch: "Batch", preamble: Sequence[str] = ()) -> None:
         document["results"],
         lambda width: [*map(line, preamble), *filing_lines(batch.filings, batch.waiting, width)],
     )
-    fail_if_any(filing.error for filing in batch.filings if filing.error)
+    fail_if_any((filing.error for filing in batch.filings if filing.error), batch.breaches)

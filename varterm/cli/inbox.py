@@ -55,6 +55,7 @@ def inbox() -> None:
 @printing_options
 def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
     """List the open exceptions."""
+    from varterm.cli.output import warn
     from varterm.jobs.inbox_query import Query
     from varterm.portfolio.positions import require_book, with_parents
 
@@ -62,6 +63,7 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
     known = with_parents(item.filed.book for item in found.items.values())
     for book in books if known else ():
         require_book(book, known, "--book, among those with exceptions")
+    warn(found.warnings())
     nothing = "None to show." if found.items else "Nothing is filed; varterm run files exceptions."
     _print(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
 

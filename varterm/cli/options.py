@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
+from varterm.errors import InputError
 from varterm.jobs.workspaces import named_workspace, own_demo
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
@@ -77,10 +79,15 @@ def chosen_workspace() -> Workspace | None:
 
 
 def current_workspace(*, quiet: bool = False) -> Workspace:
-    if (workspace := chosen_workspace()) is not None:
-        return workspace
-    demo = own_demo(readonly="readonly" in click.get_current_context().meta)
+    notes = []
+    if (workspace := chosen_workspace()) is None:
+        workspace = own_demo(readonly="readonly" in click.get_current_context().meta)
+        notes.append(f"no workspace was given, so this is the demo in {workspace.root}")
     if not quiet:
-        note = f"note: no workspace given, so this is the partly simulated demo in {demo.root}"
-        click.echo(printable(note), err=True)
-    return demo
+        from varterm.workspace.settings import read_settings
+
+        with suppress(InputError):  # A command that needs the settings says what is wrong.
+            notes.append(read_settings(workspace.settings_path).notice)
+        for note in filter(None, notes):
+            click.echo(f"note: {printable(note)}", err=True)
+    return workspace

@@ -21,6 +21,8 @@ from varterm.text import printable
 
 Record = Mapping[str, Any]
 
+LIMIT_BREACHED = 3
+
 _THEME = Theme(
     {
         "muted": "dim",
@@ -77,13 +79,15 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"warning: {printable(warning)}", err=True)
 
 
-def fail_if_any(errors: Iterable[VartermError]) -> None:
+def fail_if_any(errors: Iterable[VartermError], breaches: Sequence[str] = ()) -> None:
     """A batch that left a book out must not look like a success."""
     distinct = {str(error): error.exit_code for error in errors}
     for message in distinct:
         click.echo(f"error: {printable(message)}", err=True)
-    if distinct:
-        raise click.exceptions.Exit(max(distinct.values()))
+    for breach in breaches:
+        click.echo(f"limit: {printable(breach)}", err=True)
+    if distinct or breaches:
+        raise click.exceptions.Exit(LIMIT_BREACHED if breaches else max(distinct.values()))
 
 
 @contextmanager

@@ -60,7 +60,7 @@ _portfolio_options = together(
 def models(form: str) -> None:
     """List the models and their settings."""
     from varterm.cli.output import show
-    from varterm.cli.printouts import model_lines
+    from varterm.cli.printouts import registry_lines
     from varterm.models.registry import describe_models
 
     records = describe_models()
@@ -69,12 +69,20 @@ def models(form: str) -> None:
         for model in records
         for name, setting in model["settings"].items()
     ]
-    show(form, {"models": records}, rows, model_lines, prose=True)
+    show(form, {"models": records}, rows, registry_lines, prose=True)
 
 
 @click.command()
+@click.option(
+    "--contributions",
+    "by_part",
+    is_flag=True,
+    help="Add where the risk is: parts, Greeks, worst days.",
+)
+@click.option("--details", is_flag=True, help="Add what each model fitted, and its distribution.")
+@click.option("--limit", metavar="AMOUNT", help="Exit 3 if any VaR is above it.")
 @_portfolio_options
-def risk(form: str, **given: Any) -> None:
+def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     """Show VaR and ES at one close.
 
     HOLDINGS are units (BA=100 NOC=-50) or weights (BA=60% NOC=-40% --value 100000). Without them
@@ -82,14 +90,28 @@ def risk(form: str, **given: Any) -> None:
     """
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import risk_lines
+    from varterm.jobs.contributions import contributions
     from varterm.jobs.risk import measure_risk
 
     question = _question(given)
     with progress_bar() as progress:
-        answer = measure_risk(_inputs(given, progress), question)
+        inputs = _inputs(given, progress)
+        answer = measure_risk(inputs, question, progress)
+        parts = [
+            contributions(inputs, one, progress) if by_part and not one.error else None
+            for one in answer.results
+        ]
     warn(answer.warnings)
     if answer.has_figures:
-        records = [result.to_record() for result in answer.results]
+        records = [
+            one.to_record() | (own.to_record() if own else {})
+            for one, own in zip(answer.results, parts, strict=True)
+        ]
+        rows = [
+            _csv_row(record, part)
+            for record in records
+            for part in record.get("contributions") or [{}]
+        ]
         currencies = {record["currency"] for record in records}
         document = {
             "as_of": max(record["as_of"] for record in records),
@@ -97,8 +119,14 @@ def risk(form: str, **given: Any) -> None:
             "results": records,
             **answer.complaints(),
         }
-        show(form, document, records, lambda width: risk_lines(answer.results, width))
-    fail_if_any(answer.errors.values())
+        show(form, document, rows, lambda width: risk_lines(answer.results, parts, details, width))
+    # A workspace's limit binds the model of record; other models only show its use.
+    bound = (
+        one
+        for one in answer.results
+        if question.limit or one.choice.model == inputs.record(one.book).model
+    )
+    fail_if_any(answer.errors.values(), [one.breach for one in bound if one.breach])
 
 
 @click.command()
@@ -135,10 +163,30 @@ def backtest(form: str, series: Path | None, **given: Any) -> None:
     fail_if_any(answer.errors.values())
 
 
+def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
+    flat = {
+        key: value
+        for key, value in record.items()
+        if key != "details" and not isinstance(value, list)
+    }
+    return {**flat, "part": part}
+
+
 def _question(given: dict[str, Any]) -> "Question":
     from varterm.jobs.question import Question
 
-    names = ("books", "models", "level", "es_level", "horizon", "window", "start", "end", "as_of")
+    names = (
+        "books",
+        "models",
+        "level",
+        "es_level",
+        "horizon",
+        "window",
+        "start",
+        "end",
+        "as_of",
+        "limit",
+    )
     return Question.parse(**{name: given[name] for name in names if name in given})
 
 

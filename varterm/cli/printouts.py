@@ -5,19 +5,23 @@ from collections.abc import Iterable, Sequence
 from rich.text import Text
 
 from varterm.jobs.backtest import Backtest
+from varterm.jobs.contributions import Contributions
 from varterm.jobs.filing import BookFiling
 from varterm.jobs.risk import Risk
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, summary_cells, tests_table
-from varterm.views.lines import ABSENT, line, stacked, wrapped
+from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
+from varterm.views.model import model_lines
+from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines, limit_cell
 from varterm.views.table import Column, figure, table
 from varterm.workspace.log import Entry
 
+_WIDEST_SECTION = 110
 _BOOK = Column("Book", shrinks=True)
 
 
-def model_lines(width: int) -> list[Text]:
+def registry_lines(width: int) -> list[Text]:
     sections = []
     for name, model in MODELS.items():
         lines = wrapped(width, (name, "bold"), f"  {model.summary}")
@@ -29,11 +33,24 @@ def model_lines(width: int) -> list[Text]:
     return stacked(sections)
 
 
-def risk_lines(results: Sequence[Risk], width: int) -> list[Text]:
+def risk_lines(
+    results: Sequence[Risk], parts: Sequence[Contributions | None], details: bool, width: int
+) -> list[Text]:
     groups: dict[tuple[object, ...], list[Risk]] = {}
     for one in results:
         groups.setdefault((one.close.as_of, one.close.currency, one.measure), []).append(one)
-    return stacked([*(_risk_table(group, width) for group in groups.values()), _reasons(results)])
+    sections = [*(_risk_table(group, width) for group in groups.values()), _reasons(results)]
+    width = min(width, _WIDEST_SECTION)
+    for one, found in zip(results, parts, strict=True):
+        title = [heading(f"{one.book}, {one.choice.label}", width)]
+        if found is not None:
+            sections += [title + contribution_lines(found, width), exposure_lines(found, width)]
+        if details and not one.error:
+            sections += [
+                title + model_lines(one, width),
+                distribution_chart(one, min(width, 72), 12),
+            ]
+    return stacked(sections)
 
 
 def backtest_lines(results: Sequence[Backtest], width: int) -> list[Text]:
@@ -106,6 +123,7 @@ def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
         Column("Model", shrinks=True),
         figure(f"VaR {percent(measure.level)}"),
         figure(f"ES {percent(measure.es_level)}"),
+        figure("Of limit"),
         Column("Scaled by", optional=1),
     )
     rows = [
@@ -113,6 +131,7 @@ def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
             one.close.book,
             one.choice.label,
             *(ABSENT if x is None else money(x, cents=True) for x in (one.var, one.es)),
+            limit_cell(one),
             one.choice.model.horizon_method() if measure.horizon > 1 else "",
         )
         for one in results

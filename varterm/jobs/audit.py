@@ -9,7 +9,7 @@ from varterm.text import quoted
 from varterm.workspace import log
 from varterm.workspace.database import reading
 from varterm.workspace.folder import Workspace
-from varterm.workspace.register import register_problems
+from varterm.workspace.replay import register_problems
 
 _SHORTEST_HEAD = 16
 

@@ -34,6 +34,7 @@ class Backtest:
     summary: Summary | None = None
     error: VartermError | None = None
     warnings: tuple[str, ...] = ()
+    as_if_always_held: bool = False
 
     def to_record(self) -> dict[str, Any]:
         figures = asdict(self.summary) if self.summary else {"tests": {}}

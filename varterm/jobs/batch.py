@@ -14,15 +14,18 @@ from varterm.jobs.labels import import_labels, read_labels
 from varterm.jobs.learning import retrain
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress, silent
+from varterm.jobs.question import Question
+from varterm.jobs.risk import measure_risk
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
-from varterm.text import counted
+from varterm.text import counted, listed
 from varterm.workspace.folder import Workspace
 
 _ROW_OUTCOMES = ("new", "changed", "unchanged")
 _LABEL_OUTCOMES = ("decided", "examples", "unchanged", "conflicting", "unmatched")
 _LABEL_WARNINGS = {
-    "conflicting": "left out, as a different decision stands; undo that first to replace it",
+    "conflicting": "left out, as a different decision stands or that one was undone; "
+    "decide it in the inbox",
     "unmatched": "left out, as no exception has that book, date and level; to learn from such "
     "a row, give it pnl, var, clean_p and forward_p1 to forward_p5",
 }
@@ -37,6 +40,7 @@ class Batch:
     feed: FeedImport | None = None
     labels: Counter[str] | None = None
     waiting: int = 0
+    breaches: list[str] = field(default_factory=list)
 
     def imported(self) -> list[str]:
         said = [f"Imported {self.feed.describe()}"] if self.feed else []
@@ -57,6 +61,7 @@ class Batch:
             "results": [filing.to_record() for filing in self.filings],
             "filed": sum(filing.counts["filed"] for filing in self.filings),
             "open": self.waiting,
+            "breaches": self.breaches,
             "warnings": self.warnings,
         }
 
@@ -68,7 +73,7 @@ def run_batch(
     inputs = load(workspace, sources, progress)
     batch = Batch(warnings=list(inputs.warnings))
     _file(batch, workspace, inputs, inputs.chosen_books(tuple(books)), progress)
-    return _finished(batch, workspace, progress)
+    return _finished(batch, workspace, inputs.books(), progress)
 
 
 def import_batch(
@@ -99,17 +104,31 @@ def import_batch(
             for outcome, warning in _LABEL_WARNINGS.items()
             if counts[outcome]
         ]
-    return _finished(batch, workspace, progress)
+    return _finished(batch, workspace, inputs.books(), progress)
 
 
 def _file(
     batch: Batch, workspace: Workspace, inputs: Inputs, books: Sequence[str], progress: Progress
 ) -> None:
     batch.filings = file_exceptions(workspace, inputs, books, progress)
+    if limited := tuple(book for book in books if inputs.settings.book(book).limit):
+        measured = measure_risk(inputs, Question(limited))
+        batch.breaches = [risk.breach for risk in measured.results if risk.breach]
+        batch.warnings += [
+            f"{book}: its limit was not checked: {why}" for book, why in measured.errors.items()
+        ]
     batch.warnings += [f"{one.book}: {text}" for one in batch.filings for text in one.warnings]
 
 
-def _finished(batch: Batch, workspace: Workspace, progress: Progress) -> Batch:
+def _finished(
+    batch: Batch, workspace: Workspace, books: Sequence[str], progress: Progress
+) -> Batch:
     retrain(workspace, progress)
-    batch.waiting = read_inbox(workspace, None, progress).waiting
+    inbox = read_inbox(workspace, None, progress)
+    batch.waiting = inbox.waiting
+    batch.warnings += inbox.warnings()
+    if gone := {item.filed.book for item in inbox.items.values() if item.is_open} - set(books):
+        batch.warnings.append(
+            f"these books have open exceptions but are gone: {listed(sorted(gone))}"
+        )
     return batch

@@ -114,14 +114,14 @@ def label_map(inbox: Inbox) -> dict[tuple[Label, bool], Floats]:
     return {kind: points[[one == kind for one in kinds]] for kind in dict.fromkeys(kinds)}
 
 
-def mean_p_values(inbox: Inbox) -> dict[Label, Floats]:
-    """The mean clean and five forward p-values by label, the suggested one if it is open."""
+def p_values_by_label(inbox: Inbox) -> dict[Label, Floats]:
+    """Rows of the clean and five forward p-values. An open item counts under its suggestion."""
     rows: dict[Label, list[tuple[float, ...]]] = {}
     for item in inbox.items.values():
         evidence = item.filed.evidence
         if not (item.filed.withdrawn or evidence.provisional):
             rows.setdefault(item.label, []).append((evidence.clean_p, *evidence.forward_p))
-    return {label: np.mean(rows[label], axis=0) for label in Label if label in rows}
+    return {label: np.array(rows[label]) for label in Label if label in rows}
 
 
 def p_value_samples(inputs: Inputs, book: str) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from varterm.errors import InputError, VartermError
+from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk import book_at
 from varterm.parsing import parse_currency, parse_number
@@ -99,11 +99,11 @@ def typed_position(
 
 
 def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
-    """Write the edits, and return the close from which they apply; None for a book with no past."""
+    """Write the edits, and return the close from which they apply, if there is one."""
     edited = draft.applied(inputs)
     changes = {}
     for book, after in draft.after.items():
-        if after:
+        with suppress(NothingHeldError):
             book_at(edited, book)  # What cannot be valued would stop the nightly batch.
         start = _start(inputs, book, (*draft.before[book], *after))
         changes[book] = Change(draft.before[book], after, start)
@@ -123,10 +123,10 @@ def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
     """The latest close of anything involved, so that no P&L already known can change."""
     top = lineage(book)[0]
     closes = [ALWAYS]
-    if top in inputs.ledger.names():
-        whole = inputs.book(top)
-        bare = Book(top, book_currency(whole, inputs.market), ())
-        for position in {one.holding: one for one in (*positions, *whole.held())}.values():
-            with suppress(VartermError):
-                closes += Pricing(bare, [position], inputs.market).grid.dates[-1:].tolist()
+    whole = inputs.book(top)
+    held = Book(top, whole.currency, (Snapshot(ALWAYS, (*positions, *whole.held())),))
+    bare = Book(top, book_currency(held, inputs.market), ())
+    for position in {one.holding: one for one in held.held()}.values():
+        with suppress(VartermError):
+            closes += Pricing(bare, [position], inputs.market).grid.dates[-1:].tolist()
     return max(closes)

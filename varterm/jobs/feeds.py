@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from varterm.errors import NoPnlError
-from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors, add_pnl, add_vectors
+from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.feed_totals import BookFeed, book_feed
 from varterm.portfolio.positions import children_of, with_parents
 from varterm.workspace import feed_store
 from varterm.workspace.database import reading
@@ -35,20 +36,14 @@ class Feeds:
 
     def history(self, book: str, currency: str) -> FeedHistory:
         with reading(self.workspace) as db:
-            vectors, daily = self._vectors(db, book), self._daily(db, book)
-        if vectors is None or not len(vectors.closes):
-            raise NoPnlError(f"{book}: the feed has no vectors for it yet; import them")
-        return FeedHistory(book, currency, vectors, daily)
+            feed = self._feed(db, book)
+        if feed.vectors is None or not len(feed.closes):
+            reason = feed.notes[-1] if feed.notes else "the feed has no vectors for it yet"
+            raise NoPnlError(f"{book}: {reason}; import them")
+        return FeedHistory(book, currency, feed.vectors, feed.daily, feed.notes)
 
-    def _vectors(self, db: sqlite3.Connection, book: str) -> Vectors | None:
-        if (own := feed_store.load_vectors(db, book)) is not None:
-            return own
-        parts = [self._vectors(db, child) for child in children_of(book, self.names)]
-        whole = [part for part in parts if part is not None]
-        return add_vectors(whole) if whole and len(whole) == len(parts) else None
-
-    def _daily(self, db: sqlite3.Connection, book: str) -> DailyPnl:
-        own, children = feed_store.load_pnl(db, book), children_of(book, self.names)
-        if len(own.dates) or not children:
-            return own
-        return add_pnl([self._daily(db, child) for child in children])
+    def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed:
+        vectors, daily = feed_store.load_vectors(db, book), feed_store.load_pnl(db, book)
+        is_whole = vectors is not None and len(daily.dates)
+        parts = [self._feed(db, child) for child in children_of(book, self.names) if not is_whole]
+        return book_feed(book, vectors, daily, parts)

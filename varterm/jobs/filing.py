@@ -1,5 +1,6 @@
 """The daily batch: backtest each model of record and file its exceptions."""
 
+import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.models.registry import parse_model
-from varterm.text import percent
+from varterm.text import listed, percent
 from varterm.triage.detection import find_exceptions
 from varterm.triage.evidence import Evidence
 from varterm.workspace import register
@@ -105,6 +106,26 @@ def _file_book(
             filing.counts += register.file_found(
                 db, book, one.level, one.model, one.found, one.tested
             )
+        _settle_untested(db, inputs, filing, passes)
+
+
+def _settle_untested(
+    db: sqlite3.Connection, inputs: Inputs, filing: BookFiling, passes: Sequence[_Pass]
+) -> None:
+    """Withdraw what falls on a day when nothing was held. Missing data is no such proof."""
+    book = None if inputs.is_feed(filing.book) else inputs.book(filing.book)
+    unchecked = []
+    for filed in register.standing_in(db, filing.book):
+        if any(one.level == filed.evidence.level and one.tested(filed.date) for one in passes):
+            continue
+        if book is not None and not book.held(filed.date - _DAY):
+            filing.counts[register.reconcile(db, filed, None)] += 1
+        elif filed.decision is None and filed.date >= (inputs.settings.inbox_start or date.min):
+            unchecked.append(f"#{filed.id}")
+    if unchecked:
+        filing.warnings.append(
+            f"the data no longer lets these open exceptions be checked: {listed(unchecked, 5)}"
+        )
 
 
 def _with_current_record(
@@ -118,7 +139,7 @@ def _with_current_record(
     if (parse_model(last.model), last.level) == (record.model, level):
         return list(stored)
     filing.warnings.append(
-        f"{record.label} at {percent(level)} is the model of record after {last.through}; "
+        f"{record.model.spec()} at {percent(level)} is the model of record after {last.through}; "
         "exceptions up to then stay as they were"
     )
     kept = [period for period in stored if period.start <= last.through]

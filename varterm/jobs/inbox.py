@@ -8,7 +8,7 @@ from typing import Any
 from varterm.errors import ConflictError, InputError
 from varterm.jobs.learning import active_version
 from varterm.jobs.progress import Progress, silent
-from varterm.text import near_names, quoted
+from varterm.text import listed, near_names, quoted
 from varterm.triage.classifier import Suggestion
 from varterm.triage.deadlines import deadlines
 from varterm.triage.evidence import Label
@@ -29,6 +29,10 @@ class Item:
     @property
     def is_open(self) -> bool:
         return self.filed.decision is None and not self.filed.withdrawn
+
+    @property
+    def is_unsettled(self) -> bool:
+        return self.filed.restated and not (self.is_open or self.filed.withdrawn)
 
     @property
     def label(self) -> Label:
@@ -77,7 +81,10 @@ class Item:
 
 @dataclass(frozen=True)
 class Inbox:
-    """`changed` holds the ids that differ from the earlier reading; None if there was none."""
+    """`changed` holds the ids that differ from the earlier reading; None if there was none.
+
+    `unsettled` holds those that were restated after their decision.
+    """
 
     items: Mapping[int, Item]
     revision: int
@@ -85,11 +92,16 @@ class Inbox:
     waiting: int
     levels: frozenset[float]
     changed: frozenset[int] | None
+    unsettled: frozenset[int] = frozenset()
 
     @property
     def state(self) -> tuple[int, int]:
         """Changes whenever an exception or a suggestion does."""
         return self.revision, self.version.number
+
+    def warnings(self) -> list[str]:
+        ids = [f"#{number}" for number in sorted(self.unsettled)]
+        return [f"restated since the decision, so look again: {listed(ids, 5)}"] * bool(ids)
 
     def pick(self, ids: Iterable[int]) -> list[Item]:
         wanted = list(dict.fromkeys(ids))
@@ -126,6 +138,7 @@ def read_inbox(
         base.waiting - were_open + sum(item.is_open for item in fresh.values()),
         base.levels | {filed.evidence.level for filed in changed},
         frozenset(fresh) if earlier else None,
+        base.unsettled.difference(fresh) | {n for n, item in fresh.items() if item.is_unsettled},
     )
 
 

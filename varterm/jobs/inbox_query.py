@@ -59,7 +59,8 @@ class Query:
         text = _searchable(item) if self.words else ""
         return all(
             word[1:] not in text if word.startswith("-") and len(word) > 1 else word in text
-            for word in self.words.casefold().split()
+            for typed in self.words.casefold().split()
+            for word in [f"{typed} " if "#" in typed[:2] else typed]  # An id matches in full.
         )
 
 
@@ -76,4 +77,4 @@ def _searchable(item: Item) -> str:
         "restated" if filed.restated else None,
         *((decision.user, decision.reason, decision.note) if decision else ()),
     )
-    return " ".join(filter(None, parts)).casefold()
+    return " ".join(filter(None, parts)).casefold() + " "

@@ -111,10 +111,17 @@ def import_labels(workspace: Workspace, inbox: Inbox, labels: Sequence[PastLabel
             (entry.book, entry.date, entry.level): entry
             for entry in register.standing_decisions(db)
         }
+        undone = {
+            (one.exception_id, one.old_label)
+            for one in log.entries(db)
+            if one.action == log.Action.UNDO
+        }
         for past in labels:
             item = items.get((past.book, past.date, past.level))
             known = standing.get((past.book, past.date.isoformat(), past.level))
-            if item is not None and item.is_open:
+            if item is not None and item.is_open and (item.filed.id, past.label) in undone:
+                counts["conflicting"] += 1
+            elif item is not None and item.is_open:
                 register.decide(
                     db,
                     item.filed,

@@ -32,7 +32,7 @@ from varterm.tables.table import Conventions
 from varterm.text import quoted
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import read_clean_pnl
-from varterm.workspace.positions_file import build_ledger, read_rows, vanishing_warnings
+from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
 from varterm.workspace.settings import Settings, read_settings
 
 _DEFAULT_CACHE_MINUTES = 15
@@ -129,7 +129,7 @@ def _ledger(sources: Sources, path: Path | None, settings: Settings) -> tuple[Le
         table = read_table(path, settings.conventions)
         rows = read_rows(table, lambda book: settings.book(book).value)
         positions, ledger = [row.position for row in rows], build_ledger(rows)
-        warnings = vanishing_warnings(rows, table.source)
+        warnings = position_warnings(rows, table)
     if sources.value is not None and not any(one.unit is Unit.WEIGHT for one in positions):
         raise InputError(
             "--value is what weights are shares of, and no position is a weight; "

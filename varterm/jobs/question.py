@@ -6,10 +6,11 @@ from datetime import date
 from typing import Generic, Protocol, TypeVar
 
 from varterm.backtesting.engine import Measure
-from varterm.errors import InputError, VartermError
+from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.models.registry import Choice, configure, parse_choices
 from varterm.parsing import parse_count, parse_date, parse_level
+from varterm.workspace.settings import parse_book_value
 
 LONGEST_HORIZON = 2_500
 
@@ -26,6 +27,7 @@ class Question:
     window: int | None = None
     start: date | None = None
     end: date | None = None
+    limit: float | None = None
 
     @classmethod
     def parse(
@@ -39,6 +41,7 @@ class Question:
         start: object = None,
         end: object = None,
         as_of: object = None,
+        limit: object = None,
     ) -> "Question":
         ends = [
             parse_date(day, n) for n, day in (("end", end), ("as-of", as_of)) if day is not None
@@ -52,6 +55,7 @@ class Question:
             None if window is None else parse_count(window, "window", 2, 50_000),
             None if start is None else parse_date(start, "start"),
             min(ends, default=None),
+            None if limit is None else parse_book_value(limit, "limit"),
         )
         if question.start and question.end and question.start > question.end:
             raise InputError(f"start: {question.start} is after the end, {question.end}; swap them")
@@ -116,5 +120,8 @@ def answer(
         found.warnings += [prefix + warning for result in results for warning in result.warnings]
         if all(result.error for result in results) and (first := results[0].error):
             found.errors[book] = type(first)(prefix + str(first))
+    if found.has_figures and not question.books:  # A closed book, or one of cash, is no fault.
+        idle = [book for book, error in found.errors.items() if isinstance(error, NothingHeldError)]
+        found.warnings += [str(found.errors.pop(book)).partition(";")[0] for book in idle]
     found.warnings = list(dict.fromkeys(found.warnings))
     return found

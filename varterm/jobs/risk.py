@@ -4,17 +4,22 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from varterm.backtesting.engine import Measure, forecast_block
+from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Answer, Question, answer
+from varterm.models.base import Details, Forecast
 from varterm.models.registry import Choice
+from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
+from varterm.text import money
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,7 @@ class Close:
     warnings: Callable[[int], list[str]] = lambda history: []
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Risk:
     close: Close
     choice: Choice
@@ -38,6 +43,26 @@ class Risk:
     es: float | None = None
     error: VartermError | None = None
     warnings: tuple[str, ...] = ()
+    forecast: Forecast | None = None
+    limit: float | None = None
+
+    @property
+    def utilisation(self) -> float | None:
+        return None if self.var is None or self.limit is None else self.var / self.limit
+
+    @property
+    def breach(self) -> str | None:
+        if self.var is None or self.limit is None or self.var <= self.limit:
+            return None
+        var, limit = money(self.var), money(self.limit)
+        return f"{self.book}: {self.choice.label} VaR of {var} is over the limit of {limit}"
+
+    @cached_property
+    def details(self) -> Details:
+        if self.forecast is None:
+            return {}
+        with np.errstate(all="ignore"):
+            return self.forecast.details(self.measure.level, self.measure.es_level)
 
     @property
     def book(self) -> str:
@@ -60,15 +85,28 @@ class Risk:
             "horizon": self.measure.horizon,
             "horizon_method": model.horizon_method() if self.measure.horizon > 1 else None,
             "settings": model.values(),
+            "limit": self.limit,
+            "utilisation": self.utilisation,
+            "details": self.details,
         }
 
 
-def measure_risk(inputs: Inputs, question: Question) -> Answer[Risk]:
+def measure_risk(inputs: Inputs, question: Question, progress: Progress = silent) -> Answer[Risk]:
     def work(book: str) -> Iterator[Risk]:
         close, measure = book_at(inputs, book, question.end), question.measure(inputs, book)
-        return (risk_at(close, choice, measure) for choice in question.choices(inputs, book))
+        limit = question.limit or limit_of(inputs, book, measure)
+        choices = question.choices(inputs, book)
+        for done, choice in enumerate(choices):
+            progress(f"Measuring {book}, {choice.label}", done, len(choices))
+            yield risk_at(close, choice, measure, limit)
 
     return answer(inputs, question, work)
+
+
+def limit_of(inputs: Inputs, book: str, measure: Measure) -> float | None:
+    """A limit says nothing of VaR at another level or horizon."""
+    own = inputs.settings.book(book)
+    return own.limit if (measure.level, measure.horizon) == (own.level, 1) else None
 
 
 def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
@@ -87,19 +125,23 @@ def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
     rows = np.flatnonzero(scenarios.dates <= np.datetime64(as_of or date.max))[-1:]
     if not len(rows):
         raise InputError(f"{book}: its feed starts on {scenarios.dates[0]}; choose a later date")
-    return Close(book, scenarios.dates[rows[0]].item(), history.currency, scenarios.take(rows))
+    notes = list(history.notes) if isinstance(history, FeedHistory) else []
+    close = scenarios.dates[rows[0]].item()
+    return Close(book, close, history.currency, scenarios.take(rows), None, lambda _: notes)
 
 
-def risk_at(close: Close, choice: Choice, measure: Measure) -> Risk:
+def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None = None) -> Risk:
     try:
         forecast, failures = forecast_block(choice.model, close.scenarios, measure.horizon)
         if failures:
             raise InputError(failures[0])
         var, es = float(forecast.var(measure.level)[0]), float(forecast.es(measure.es_level)[0])
         if not math.isfinite(var + es):
-            raise InputError("the figures overflow; check the prices and the sizes")
+            raise InputError(OVERFLOW)
     except InputError as error:
         return Risk(close, choice, measure, error=error)
     caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
     warnings = close.warnings(choice.model.history_needed(measure.horizon))
-    return Risk(close, choice, measure, var, es, warnings=(*warnings, *dict.fromkeys(caveats)))
+    return Risk(
+        close, choice, measure, var, es, None, (*warnings, *dict.fromkeys(caveats)), forecast, limit
+    )

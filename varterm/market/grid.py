@@ -11,18 +11,24 @@ from varterm.market.series import Series
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`prices` and `marks` are dates by series, NaN where absent; `priced` is series by dates."""
+    """`prices` and `marks` are dates by series, NaN where absent; `priced` is series by dates.
+
+    `listed` is `priced`, and also the days that a series' file left blank.
+    """
 
     names: tuple[str, ...]
     dates: Dates
     prices: Floats
     marks: Floats
     priced: Flags
+    listed: Flags
 
 
 def align(series: Sequence[Series]) -> Grid:
     calendars = {one.dates.tobytes(): one.dates for one in series}
-    dates = np.unique(np.concatenate([np.empty(0, DAY), *calendars.values()]))
+    dates = np.unique(
+        np.concatenate([np.empty(0, DAY), *calendars.values(), *(one.blanks for one in series)])
+    )
     rows = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
     prices = np.full((len(dates), len(series)), np.nan)
     marks = prices.copy() if any(one.marks is not None for one in series) else prices
@@ -32,4 +38,7 @@ def align(series: Sequence[Series]) -> Grid:
         if marks is not prices:
             marks[at, column] = one.values if one.marks is None else one.marks
     priced = np.ascontiguousarray(~np.isnan(prices).T)
-    return Grid(tuple(one.name for one in series), dates, prices, marks, priced)
+    listed = priced.copy()
+    for column, one in enumerate(series):
+        listed[column, np.searchsorted(dates, one.blanks)] = True
+    return Grid(tuple(one.name for one in series), dates, prices, marks, priced, listed)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats
+from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError, UnknownSymbolError, VartermError
 from varterm.text import near_names, quoted
 
@@ -17,7 +17,8 @@ class Series:
 
     Changes are taken from `values`. Units are valued at `marks` where a source has them, so that
     a dividend adjustment does not rewrite what a position was worth in the past. Factor files hold
-    daily `returns` in percent in place of prices.
+    daily `returns` in percent in place of prices. `blanks` are the days on which its file has a
+    row and no value for it.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Series:
     currency: str | None = None
     marks: Floats | None = None
     returns: bool = False
+    blanks: Dates = field(default_factory=lambda: np.empty(0, DAY))
 
     def as_prices(self) -> "Series":
         if not self.returns:
@@ -39,6 +41,7 @@ class Series:
 def make_series(name: str, dates: Dates, values: Floats, source: str) -> Series:
     """Sort the observations and drop blanks and exact repeats; refuse two values for one day."""
     known = ~np.isnan(values)
+    blanks = np.setdiff1d(dates[~known], dates[known])
     order = np.argsort(dates[known], kind="stable")
     dates, values = dates[known][order], values[known][order]
     repeat = np.flatnonzero(dates[1:] == dates[:-1]) + 1
@@ -49,7 +52,9 @@ def make_series(name: str, dates: Dates, values: Floats, source: str) -> Series:
             f"{source}: {name} is both {values[at - 1]:.10g} and {values[at]:.10g} "
             f"on {dates[at]}; keep one value a day"
         )
-    return Series(name, np.delete(dates, repeat), np.delete(values, repeat), source)
+    if len(dates):
+        blanks = blanks[(blanks > dates[0]) & (blanks < dates[-1])]
+    return Series(name, np.delete(dates, repeat), np.delete(values, repeat), source, blanks=blanks)
 
 
 def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
@@ -63,7 +68,8 @@ def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
                 np.concatenate([earlier.values, part.values]),
                 f"{earlier.source} and {part.source}",
             )
-            part = replace(joined, returns=part.returns)
+            blanks = np.setdiff1d(np.append(earlier.blanks, part.blanks), joined.dates)
+            part = replace(joined, returns=part.returns, blanks=blanks)
         if len(part.dates):
             merged[part.name] = part
     return merged

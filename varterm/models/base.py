@@ -107,6 +107,8 @@ class Model(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
+    is_compiled: ClassVar[bool] = False
+    """Whether its first use loads the compiled kernels, which takes a moment."""
     bump: ClassVar[float] = 1e-6
     """The relative change of a position that shows its marginal risk above the fit's own noise."""
 

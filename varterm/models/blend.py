@@ -14,6 +14,7 @@ from varterm.portfolio.scenarios import Scenarios
 class Blend(Model):
     name = "blend"
     summary = "Recommended: the mean of GJR and EWMA forecasts with fat tails"
+    is_compiled = True
     bump = 1e-2
 
     window: int = window_setting(1000, FEWEST_DAYS)

@@ -18,6 +18,7 @@ COLD_START_INTERVAL = 20
 
 @dataclass(frozen=True)
 class GarchFamily(VolatilityModel):
+    is_compiled = True
     bump = 1e-2
 
     window: int = window_setting(1000, FEWEST_DAYS)

@@ -1,4 +1,4 @@
-"""Geometric Brownian motion, of the whole book or of each underlier: closed forms, and simulation."""
+"""Geometric Brownian motion of the book or of its underliers, in closed form and simulated."""
 
 import math
 from collections.abc import Iterator
@@ -126,7 +126,8 @@ class MonteCarlo(_Calibrated):
         held = self.positions(scenarios)
         if self.assumption == "portfolio":
             closed = self.portfolio(held, horizon)
-            assert isinstance(curve := closed.inner, Lognormal)
+            curve = closed.inner
+            assert isinstance(curve, Lognormal)
             draws = np.array(
                 [np.concatenate([*self._draws(day, np.ones((1, 1)))])[:, 0] for day in held.dates]
             )

@@ -42,6 +42,7 @@ class NormalModel(_Static):
 class StudentT(_Static):
     name = "student-t"
     summary = "A Student t whose scale and degrees of freedom are fitted by maximum likelihood"
+    is_compiled = True
     bump = 1e-2
 
     window: int = window_setting(250, 30)

@@ -144,7 +144,7 @@ class EgarchEquation(Equation):
         return np.concatenate([theta[:1] + (1 - theta[3]) * 2 * math.log(factor), theta[1:]])
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
-        """Exact if future scores are drawn from the window's own; under a t it would be infinite."""
+        """Future scores are drawn from the window's own; under a t the mean would be infinite."""
         omega, alpha, gamma, beta = theta.T[:4, :, None]
         scores = data / np.sqrt(variance[:, :-1])
         news = omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from varterm.arrays import Ints
-from varterm.portfolio.basket import Basket
+from varterm.portfolio.basket import NONE, Basket, Leg
 from varterm.text import counted, listed
 
+_JUMP = 1.9
+"""A little less than a two-for-one split."""
 _DAILY_GAP = np.timedelta64(3, "D")
 _LONG_GAP = np.timedelta64(10, "D")
 
@@ -16,15 +18,16 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
     """Describe what is irregular in these runs of consecutive calendar steps."""
     skipped: set[int] = set()
     culprits: set[str] = set()
-    starts, gaps = [], []
+    starts, gaps, jumps = [], [], []
     for basket, steps in spans:
         rows = basket.calendar[steps]
         priced = basket.grid.priced[basket.columns, rows[0] : rows[-1] + 1]
-        lost = np.asarray(priced.any(axis=0))
+        lost = np.asarray(basket.grid.listed[basket.columns, rows[0] : rows[-1] + 1].any(axis=0))
         lost[rows - rows[0]] = False
         skipped.update((np.flatnonzero(lost) + rows[0]).tolist())
         absent = basket.columns[~priced[:, lost].all(axis=1)]
         culprits.update(basket.grid.names[column] for column in absent)
+        jumps += _jumps(basket, steps)
         starts.append(basket.dates[steps[:-1]])
         gaps.append(np.diff(basket.dates[steps]))
     warnings = []
@@ -32,6 +35,11 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
         warnings.append(
             f"{counted(len(skipped), 'day')} without a price for {listed(sorted(culprits))} "
             "left out; the next day's change spans the gap"
+        )
+    if jumps:
+        warnings.append(
+            "check for a split or a wrong price, since it is taken as real: "
+            f"{listed(list(dict.fromkeys(jumps)), 3)}"
         )
     gap = np.concatenate(gaps) if gaps else np.empty(0, "timedelta64[D]")
     if np.count_nonzero(gap > _DAILY_GAP) > len(gap) / 2:
@@ -43,6 +51,16 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
         start = np.concatenate(starts)[gap.argmax()]
         warnings.append(f"the {gap.max()} after {start} have no prices and count as one day")
     return warnings
+
+
+def _jumps(basket: Basket, steps: Ints) -> list[str]:
+    columns = np.setdiff1d([basket.own[:, Leg.PRICE], basket.seen[:, Leg.PRICE]], NONE)
+    moves = basket.moves(steps[:-1], steps[1:], columns)
+    return [
+        f"{basket.grid.names[columns[column]]} {moves[day, column]:+.0%} "
+        f"on {basket.dates[steps[day + 1]]}"
+        for day, column in np.argwhere((moves > _JUMP - 1) | (moves < 1 / _JUMP - 1))
+    ]
 
 
 def stale_warnings(basket: Basket, steps: Ints) -> list[str]:

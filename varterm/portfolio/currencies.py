@@ -50,7 +50,7 @@ def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series
         raise type(failure)(f"{where}: {failure}")
     raise UnknownSymbolError(
         f"{where}: it is in {foreign} and its book is in {home}, but there is no exchange rate; "
-        f"add prices for {foreign}{home} or {home}{foreign}, or set the book's currency to {foreign}"
+        f"add prices for {foreign}{home} or {home}{foreign}, or pass --currency {foreign}"
     )
 
 

@@ -1,6 +1,6 @@
 """Another VaR engine's scenario P&L and daily P&L, in place of positions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,9 +12,11 @@ from varterm.portfolio.history import Outcomes
 from varterm.portfolio.scenarios import Scenarios, period_starts
 from varterm.text import counted, listed
 
+CLEAR_MATCH, CLEAR_LEAD, FEWEST_SCENARIOS = 0.5, 0.3, 30
+"""When a correlation between two vectors shows how they line up."""
 PNL_COLUMNS = ("clean_pnl", "actual_pnl", "model_pnl", "reported_var")
-_CLOSED_AFTER = np.timedelta64(14, "D")
-_SHORTEST_WHOLE_VECTOR = 0.9
+_SHORTEST_WHOLE_VECTOR = 0.98
+_VECTORS_IN_A_YEAR = 260
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,27 @@ class Vectors:
         return np.asarray(np.count_nonzero(~np.isnan(self.pnl), axis=1))
 
     def window(self) -> int:
-        """The engine's number of scenarios: its shortest vector that does not look cut off."""
+        """The engine's number of scenarios: the least of its first year of usual vectors.
+
+        A window of one calendar year varies by a few days. A later, shorter vector must not change
+        every earlier figure.
+        """
         usual = np.bincount(self.lengths).argmax()
-        return int(self.lengths[self.lengths >= _SHORTEST_WHOLE_VECTOR * usual].min())
+        whole = self.lengths[self.lengths >= _SHORTEST_WHOLE_VECTOR * usual]
+        return int(whole[:_VECTORS_IN_A_YEAR].min())
+
+    def days_skipped(self) -> Dates:
+        """Weekdays without a vector whose moves are in the next one, and so were no holidays."""
+        gaps, skipped = np.busday_count(self.closes[:-1], self.closes[1:]), [np.empty(0, DAY)]
+        for row in np.flatnonzero(gaps > 1):
+            width = min(self.lengths[row : row + 2])
+            before, after = self.pnl[row : row + 2, -width:]
+            shifts = range(1, min(gaps[row], width - FEWEST_SCENARIOS) + 1)
+            match = [correlation(before[None, n:], after[None, :-n])[0] for n in shifts]
+            if match and max(match) > max(CLEAR_MATCH, match[0] + CLEAR_LEAD):
+                back = np.arange(-int(np.argmax(match)), 0)
+                skipped.append(np.busday_offset(self.closes[row + 1], back, roll="forward"))
+        return np.concatenate(skipped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +118,18 @@ class FeedHistory:
     currency: str
     vectors: Vectors
     daily: DailyPnl
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def calendar(self) -> Dates:
-        """Every date with a vector or a P&L, but for weekends that a ledger filled with zeros."""
+        """Every trading day that the feed shows, but not weekends filled with zeros."""
         filler = ~np.is_busday(self.daily.dates) & (np.nan_to_num(self.daily.figures[:, 0]) == 0)
-        return np.union1d(self.vectors.closes, self.daily.dates[~filler])
+        known = np.union1d(self.vectors.closes, self.daily.dates[~filler])
+        skipped = self.vectors.days_skipped()
+        # Where a P&L names a day of the gap, the guess at its dates is not needed.
+        closes = self.vectors.closes
+        following = known[np.searchsorted(known, closes[np.searchsorted(closes, skipped) - 1]) + 1]
+        return np.union1d(known, skipped[np.isin(following, closes)])
 
     def scenarios(self) -> list[Scenarios]:
         return [FeedScenarios(self.vectors, self.calendar, np.arange(len(self.vectors.closes)))]
@@ -135,48 +161,17 @@ class FeedHistory:
         wanted = (before >= first) & ((days <= last) | to_end)
         untested = days[wanted & ~np.isin(before, self.vectors.closes)].astype(str).tolist()
         if not untested:
-            return []
+            return list(self.notes)
         return [
+            *self.notes,
             f"{counted(len(untested), 'day')} not tested, for want of a vector at the close "
-            f"before: {listed(untested, 3)}; import the missing vectors"
+            f"before: {listed(untested, 3)}; import the missing vectors",
         ]
 
 
-def add_vectors(parts: Sequence[Vectors]) -> Vectors:
-    """Add sub-books' vectors, scenario by scenario, where all of them have the same scenarios."""
-    closes = _complete_dates([part.closes for part in parts])
-    width = max(part.pnl.shape[1] for part in parts)
-    total = np.zeros((len(closes), width))
-    dates = np.full(total.shape, "NaT", dtype=DAY)
-    alike = np.ones(len(closes), dtype=bool)
-    for part in parts:
-        _, at, rows = np.intersect1d(closes, part.closes, return_indices=True)
-        padding = ((0, 0), (width - part.pnl.shape[1], 0))
-        total[at] += np.pad(part.pnl[rows], padding, constant_values=np.nan)
-        if part.scenario_dates is not None:
-            own, earlier = part.scenario_dates[rows], dates[at, -part.pnl.shape[1] :]
-            alike[at] &= ~((own != earlier) & ~np.isnat(own) & ~np.isnat(earlier)).any(axis=1)
-            dates[at, -part.pnl.shape[1] :] = np.where(np.isnat(own), earlier, own)
-    return Vectors(closes[alike], total[alike], None if np.isnat(dates).all() else dates[alike])
-
-
-def add_pnl(parts: Sequence[DailyPnl]) -> DailyPnl:
-    """Add sub-books' P&L. A day that one of them lacks is unknown, and VaR does not add up."""
-    dates = np.unique(np.concatenate([np.empty(0, DAY), *(part.dates for part in parts)]))
-    figures = np.zeros((len(dates), len(PNL_COLUMNS)))
-    for part in parts:
-        figures[np.searchsorted(dates, part.dates)] += part.figures
-    figures[~np.isin(dates, _complete_dates([part.dates for part in parts]))] = np.nan
-    figures[:, PNL_COLUMNS.index("reported_var")] = np.nan
-    return DailyPnl(dates, figures)
-
-
-def _complete_dates(calendars: Sequence[Dates]) -> Dates:
-    """The dates that every live sub-book has, so that half a day's import is never a total."""
-    dates = np.unique(np.concatenate([np.empty(0, DAY), *calendars]))
-    complete = np.ones(len(dates), dtype=bool)
-    for own in calendars:
-        if not len(own):
-            return dates[:0]
-        complete &= np.isin(dates, own) | (dates < own[0]) | (dates > own[-1] + _CLOSED_AFTER)
-    return dates[complete]
+def correlation(left: Floats, right: Floats) -> Floats:
+    """Row by row; 0 for a row that does not vary."""
+    left, right = (rows - rows.mean(axis=1, keepdims=True) for rows in (left, right))
+    scale = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
+    products = (left * right).sum(axis=1)
+    return np.asarray(np.divide(products, scale, out=np.zeros(len(scale)), where=scale > 0))

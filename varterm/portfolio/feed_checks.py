@@ -7,12 +7,17 @@ and its newest entry is nearly that day's P&L.
 import numpy as np
 
 from varterm.arrays import Floats, Ints
-from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.feed import (
+    CLEAR_LEAD,
+    CLEAR_MATCH,
+    FEWEST_SCENARIOS,
+    FeedHistory,
+    correlation,
+)
 from varterm.text import counted, listed
 
 _SHIFTS = (1, -1, 0, 2, 3)
-_CLEAR_MATCH, _CLEAR_LEAD = 0.5, 0.3
-_FEWEST_DAYS, _FEWEST_SCENARIOS = 20, 30
+_FEWEST_DAYS = 20
 
 
 def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[str]:
@@ -20,7 +25,7 @@ def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[str]:
     closes, window = history.vectors.closes, history.vectors.window()
     first = max(int(np.searchsorted(closes, since)) - 3 * _FEWEST_DAYS, 0)
     rows = first + np.flatnonzero(history.vectors.lengths[first:] >= window)
-    if window < _FEWEST_SCENARIOS or len(rows) < 2:
+    if window < FEWEST_SCENARIOS or len(rows) < 2:
         return []
     vectors = history.vectors.pnl[rows, -window:]
     places = np.searchsorted(history.calendar, closes[rows])
@@ -54,12 +59,12 @@ def _best_shifts(before: Floats, after: Floats) -> Floats:
     width = before.shape[1] - max(_SHIFTS) - 1
     scores = np.array(
         [
-            _correlation(before[:, 1 + shift : 1 + shift + width], after[:, 1 : 1 + width])
+            correlation(before[:, 1 + shift : 1 + shift + width], after[:, 1 : 1 + width])
             for shift in _SHIFTS
         ]
     )
     best = scores.max(axis=0)
-    clear = (best > _CLEAR_MATCH) & (best > scores[0] + _CLEAR_LEAD)
+    clear = (best > CLEAR_MATCH) & (best > scores[0] + CLEAR_LEAD)
     return np.where(clear, np.array(_SHIFTS)[scores.argmax(axis=0)], np.nan)
 
 
@@ -72,20 +77,13 @@ def _dating_warnings(history: FeedHistory, places: Ints, newest: Floats) -> list
     known = ~np.isnan(around).any(axis=0)
     if known.sum() < _FEWEST_DAYS:
         return []
-    earlier, same, later = _correlation(around[:, known], newest[None, known])
-    if same < -_CLEAR_MATCH:
+    earlier, same, later = correlation(around[:, known], newest[None, known])
+    if same < -CLEAR_MATCH:
         return ["the vectors and the P&L seem to have opposite signs; in both, a gain is positive"]
-    if max(earlier, later) < max(_CLEAR_MATCH, same + _CLEAR_LEAD):
+    if max(earlier, later) < max(CLEAR_MATCH, same + CLEAR_LEAD):
         return []
     return [
         f"the dates look shifted: each vector's newest move matches the P&L of the day "
         f"{'before' if earlier > later else 'after'}; date a vector with the close at which it "
         "was struck, and a P&L with the day it was made"
     ]
-
-
-def _correlation(left: Floats, right: Floats) -> Floats:
-    left, right = (rows - rows.mean(axis=1, keepdims=True) for rows in (left, right))
-    scale = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
-    products = (left * right).sum(axis=1)
-    return np.asarray(np.divide(products, scale, out=np.zeros(len(scale)), where=scale > 0))

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
-from varterm.errors import InputError
+from varterm.errors import InputError, NothingHeldError
 from varterm.market.series import Market, Series
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.checks import calendar_warnings, ending_warnings
@@ -18,6 +18,7 @@ from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot, lineage
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import no_common_day, nothing_at_risk
+from varterm.text import counted, listed
 
 _NEVER = np.datetime64(date.max)
 
@@ -55,7 +56,18 @@ class PositionHistory:
             cut_short = steps[-1] == len(basket.calendar) - 1
             if cut_short and (to_end or basket.dates[-1] < last):
                 warnings += ending_warnings(basket, len(basket.grid.dates) - 1)
-        return warnings
+        return warnings + self._unused_pnl(first, _NEVER if to_end else last)
+
+    def _unused_pnl(self, first: np.datetime64, last: np.datetime64) -> list[str]:
+        given = [pnl.dates[pnl.values != 0] for pnl in self.own_pnl.values()]
+        paid = [one.basket.dates[one.steps[0] + 1 : one.steps[-1] + 2] for one in self.stretches]
+        days = np.setdiff1d(np.concatenate([np.empty(0, DAY), *given]), np.concatenate(paid))
+        if not (unused := days[(days > first) & (days <= last)].astype(str).tolist()):
+            return []
+        return [
+            f"the P&L file has {counted(len(unused), 'day')} without prices or positions, which "
+            f"cannot be tested alone: {listed(unused, 3)}"
+        ]
 
     def _outcomes(self, stretch: PositionScenarios, horizon: int) -> Outcomes:
         basket, starts = stretch.basket, stretch.steps
@@ -94,7 +106,7 @@ class PositionHistory:
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> PositionHistory:
     positions = book.positions()
     if not positions:
-        raise InputError(f"{book.name}: the book is empty; add a position")
+        raise NothingHeldError(f"{book.name}: the book is empty; add a position")
     pricing = Pricing(book, positions, market)
     runs = [list(run) for _, run in groupby(book.snapshots, key=_series_held)]
     baskets = [pricing.basket(run[0].positions) for run in runs]

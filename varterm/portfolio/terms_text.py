@@ -45,7 +45,8 @@ def parse_terms(given: Mapping[str, str], where: str) -> Terms | None:
         is_neutral = term in _MARKET_DATA or (term == "multiplier" and text in ("1", "1.0"))
         if term not in usable and (usable or not is_neutral):
             raise InputError(
-                f"{where}: a {kind} position has no {term}; clear it, or set type to call, put or bond"
+                f"{where}: a {kind} position has no {term}; clear it, or "
+                "set type to call, put or bond"
             )
     reader = _Reader(texts, where)
     if kind == "bond":

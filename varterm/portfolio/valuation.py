@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.errors import InputError
+from varterm.errors import InputError, NothingHeldError
 from varterm.market.series import Market
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.checks import calendar_warnings, ending_warnings, stale_warnings
@@ -42,7 +42,7 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     positions = book.held(day)
     if not positions:
         when = f" on {as_of}" if as_of else ""
-        raise InputError(f"{book.name}: the book is empty{when}; add a position")
+        raise NothingHeldError(f"{book.name}: the book is empty{when}; add a position")
     pricing = Pricing(book, positions, market)
     if (basket := pricing.basket(positions)) is None:
         raise nothing_at_risk(book)
@@ -66,8 +66,8 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     return Valuation(close, pricing.currency, basket, values, scenarios, tuple(warnings))
 
 
-def nothing_at_risk(book: Book) -> InputError:
-    return InputError(
+def nothing_at_risk(book: Book) -> NothingHeldError:
+    return NothingHeldError(
         f"{book.name}: it holds only cash in its own currency, which has no market risk; "
         "add a position, or keep the cash in a book that has one"
     )

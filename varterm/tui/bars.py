@@ -17,15 +17,20 @@ _KEY_WIDTH = 16
 
 def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text:
     tabs = line()
-    for number, page in enumerate(pages, 1):
+    for number, page in enumerate((page for page in pages if not page.under), 1):
         waiting = f" ({live.triage.waiting:,})" * (page.name == "Inbox" and live.triage.waiting > 0)
-        tabs.append(f" {number} {page.name}{waiting} ", "tab" if page is current else "none")
+        tabs.append(
+            f" {number} {page.name}{waiting} ",
+            "tab" if page.name in (current.name, current.under) else "none",
+        )
     close, book = live.desk.close, live.desk.book
     places = [book]
     if close is not None:
         places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
         places.append(f"{book} {close.currency} {close.as_of}")
         places.append(f"{book.rpartition('/')[2]} {close.currency} {close.as_of}")
+    if current.name == "Inbox":
+        places = ["every book"]
     named = line((" varterm ", "bold"), tabs)
     options = [(named, places[0]), *((tabs, place) for place in places)]
     for left, place in options:

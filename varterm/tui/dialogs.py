@@ -1,7 +1,7 @@
 """Dialogs. They take keys at once, so nothing typed ahead over a slow link is lost or misread."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rich.text import Text
 
@@ -42,9 +42,16 @@ class Form(Dialog):
         *,
         intro: str = "",
         start: int = 0,
+        applies: Callable[[str, Mapping[str, str]], bool] = lambda name, values: True,
     ) -> None:
-        self.title, self._fields, self._submit, self._intro = title, fields, submit, intro
+        self.title, self._all_fields, self._submit, self._intro = title, fields, submit, intro
         self._place, self._error = start, ""
+        self._applies = applies
+
+    @property
+    def _fields(self) -> list[Field]:
+        values = {field.name: field.value for field in self._all_fields}
+        return [field for field in self._all_fields if self._applies(field.name, values)]
 
     @property
     def hints(self) -> list[tuple[str, str]]:  # type: ignore[override]
@@ -75,9 +82,10 @@ class Form(Dialog):
     def lines(self, width: int, most: int) -> list[Text]:
         indent = max(len(field.name) for field in self._fields) + 4
         lines = [*wrapped(width, self._intro), line()] if self._intro else []
-        current = self._fields[self._place]
+        current, reached = self._fields[self._place], 0
         for field in self._fields:
-            active = field is current
+            if active := field is current:
+                reached = len(lines) + 2
             label = (f"{'>' if active else ' '} {field.name}", "key" if active else "muted")
             for index, text in enumerate(field.lines(width - indent, active=active)):
                 lines.append(line(fitted(line(label if index == 0 else ""), indent), text))
@@ -85,7 +93,10 @@ class Form(Dialog):
         if isinstance(current, TextField) and (matches := current.matches()):
             advice = f"{advice} {listed(matches, 6)}".strip()
         notes = wrapped(width, (self._error, "bad") if self._error else (advice, "muted"))
-        return [*lines, line(), *notes, *[line()] * (2 - len(notes))][-most:]
+        notes = [line(), *notes, *[line()] * (2 - len(notes))][: most - 3]
+        room = most - len(notes)
+        top = max(min(reached, len(lines)) - room, 0)
+        return lines[top : top + room] + notes
 
 
 class Prompt(Dialog):

@@ -1,4 +1,4 @@
-"""The four screens: their panes, and where each goes at a given size."""
+"""The screens: their panes, and where each goes at a given size."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from textual.geometry import Region
 
 from varterm.tui.panes.backtest import ChartPane, RecentChartPane, ScoresPane, TestsPane
 from varterm.tui.panes.base import Navigator, Pane
+from varterm.tui.panes.breakdown import ContributionsPane, DistributionPane, ExposuresPane, FitPane
 from varterm.tui.panes.classifier import CdfPane, MapPane, ParallelPane, ReportPane, RocPane
 from varterm.tui.panes.inbox import EvidencePane, InboxPane
 from varterm.tui.panes.models import ModelsPane
@@ -25,6 +26,8 @@ class Page:
     name: str
     panes: Sequence[Pane]
     slots: Callable[[Region], Slots]
+    under: str | None = None
+    """The page that this one opens from, in place of having a number."""
     _visits: list[int] = field(default_factory=lambda: [0])
 
     @property
@@ -63,22 +66,28 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
         ),
         Page("Inbox", panes(InboxPane, EvidencePane), _inbox),
         Page("Classifier", [report, *charts], _classifier),
+        Page(
+            "Risk",
+            panes(ContributionsPane, DistributionPane, FitPane, ExposuresPane),
+            _risk,
+            "Desk",
+        ),
     ]
 
 
 def _desk(area: Region) -> Slots:
     top, bottom = area.split_horizontal(max(area.height * 2 // 5, min(9, area.height // 2)))
     if area.width < _WIDE:
-        left, risk = top.split_vertical(area.width * 43 // 100)
+        left, risk = top.split_vertical(area.width * 47 // 100)
         return [((0, 1), left), ((2,), risk), ((3, 4), bottom)]
-    portfolio, rest = top.split_vertical(area.width * 36 // 100)
-    models, risk = rest.split_vertical(area.width * 22 // 100)
+    portfolio, rest = top.split_vertical(area.width * 42 // 100)
+    models, risk = rest.split_vertical(area.width * 20 // 100)
     chart, inbox = bottom.split_vertical(area.width * 58 // 100)
     return [((0,), portfolio), ((1,), models), ((2,), risk), ((3,), chart), ((4,), inbox)]
 
 
 def _backtest(area: Region, models: int) -> Slots:
-    tests_height = 7
+    tests_height = 9
     if area.width >= 160:
         top, chart = area.split_horizontal(min(max(models + 3, tests_height), area.height // 2))
         scores, tests = top.split_vertical(area.width * 54 // 100)
@@ -88,6 +97,17 @@ def _backtest(area: Region, models: int) -> Slots:
         return [((0,), scores), ((1, 2), rest)]
     chart, tests = rest.split_horizontal(-tests_height)
     return [((0,), scores), ((1,), chart), ((2,), tests)]
+
+
+def _risk(area: Region) -> Slots:
+    if area.width < _WIDE or area.height < 26:
+        return [((0, 1, 2, 3), area)]
+    left, right = area.split_vertical(area.width * 56 // 100)
+    (parts, exposures), (chart, fit) = (
+        left.split_horizontal(area.height * 3 // 5),
+        right.split_horizontal(area.height // 3),
+    )
+    return [((0,), parts), ((1,), chart), ((2,), fit), ((3,), exposures)]
 
 
 def _inbox(area: Region) -> Slots:

@@ -111,6 +111,7 @@ class Workbench(Screen[None]):
             *(
                 Command((str(number),), f"Go to {page.name}", partial(self.go, page.name))
                 for number, page in enumerate(self._pages, 1)
+                if not page.under
             ),
             Command(("tab",), "Next pane", partial(self.page.cycle, 1), "Pane"),
             Command(("shift+tab",), "Previous pane", partial(self.page.cycle, -1)),

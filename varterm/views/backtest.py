@@ -11,9 +11,10 @@ from varterm.jobs.backtest import Backtest
 from varterm.models.registry import Choice
 from varterm.text import money, percent, probability
 from varterm.views.chart import Axis, Trace, brief, extremes, plot, round_axis
-from varterm.views.lines import ABSENT, Part, line
-from varterm.views.table import Cells, Column, figure, table
+from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
+from varterm.views.table import Cells, Column, Layout, figure
 
+_VERDICT_WIDTH = 19
 _ZONE_STYLES = {"green": "good", "amber": "warn", "red": "bad"}
 _CALENDAR_STEPS = (
     *(("D", days) for days in (1, 2, 7, 14)),
@@ -66,13 +67,13 @@ def tests_table(summary: Summary, width: int) -> list[Text]:
         return ABSENT if p_value is None else probability(p_value)
 
     columns = (
-        Column("Test", shrinks=True),
+        Column("Test"),
         figure("Statistic", 2),
         figure("p"),
         figure("Exact p", 1),
-        Column("Verdict at 5%", shrinks=True),
+        Column("Verdict at 5%"),
     )
-    rows = [
+    rows: list[Cells] = [
         (
             TEST_TITLES[name],
             ABSENT if finding.statistic is None else f"{finding.statistic:.3f}",
@@ -82,7 +83,14 @@ def tests_table(summary: Summary, width: int) -> list[Text]:
         )
         for name, finding in summary.tests.items()
     ]
-    return table(columns, rows, width)
+    # A verdict that does not fit goes on under its row.
+    layout = Layout(columns, [(*row[:-1], " " * _VERDICT_WIDTH) for row in rows], width)
+    indent = layout.header().plain.index(columns[-1].title)
+    lines = [layout.header()]
+    for *figures, verdict in rows:
+        first = layout.row([*figures, ""])
+        lines += side_by_side([first], wrapped(width - indent, verdict), indent)
+    return lines
 
 
 def backtest_chart(track: Track, level: float, width: int, height: int) -> list[Text]:

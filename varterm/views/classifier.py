@@ -19,6 +19,8 @@ from varterm.workspace.versions import Version
 
 _DIAGONAL = Trace(np.linspace(0, 1, 21), np.linspace(0, 1, 21), "muted", joined=False)
 _MARKERS = {Label.MARKET_MOVE: "o", Label.MODEL_ISSUE: "x"}
+_SUGGESTED = {Label.MARKET_MOVE: "·", Label.MODEL_ISSUE: "+"}
+_LINES_PER_LABEL = 6
 _SAMPLE_STYLES = {"forward": "accent", "implied": "good", "clean": "bad"}
 _VERSIONS_SHOWN = 8
 
@@ -76,8 +78,8 @@ def roc_chart(evaluation: Evaluation, width: int, height: int) -> list[Text]:
     knn, svm = evaluation.knn.roc, evaluation.svm.roc
     if knn is None or svm is None:
         return wrapped(width, ("A ROC curve needs decisions of both labels.", "muted"))
-    traces = [_DIAGONAL, Trace(*knn, "warn", "·"), Trace(*svm, "accent")]
-    key = line(("─ SVM  ", "accent"), ("· KNN  ", "warn"), ("hits by false alarms", "muted"))
+    traces = [_DIAGONAL, Trace(*svm, "accent"), Trace(*knn, "warn", "k", joined=False)]
+    key = line(("─ SVM  ", "accent"), ("k KNN  ", "warn"), ("dots: chance", "muted"))
     return [*plot(traces, UNIT_AXIS, UNIT_AXIS, width, height - 1), key]
 
 
@@ -85,11 +87,17 @@ def map_chart(points: Mapping[tuple[Label, bool], Floats], width: int, height: i
     if not points:
         return wrapped(width, ("The map needs five different exceptions.", "muted"))
     traces = [
-        Trace(own[:, 0], own[:, 1], LABEL_STYLES[label], _MARKERS[label] if decided else "·", False)
+        Trace(
+            own[:, 0],
+            own[:, 1],
+            LABEL_STYLES[label],
+            (_MARKERS if decided else _SUGGESTED)[label],
+            False,
+        )
         for (label, decided), own in points.items()
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
-    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· suggested", "muted"))]
+    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· + open", "muted"))]
 
 
 def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Text]:
@@ -114,17 +122,22 @@ def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Te
     return [*plot(traces, x, y, width, height - 1), key]
 
 
-def parallel_chart(means: Mapping[Label, Floats], width: int, height: int) -> list[Text]:
+def parallel_chart(rows: Mapping[Label, Floats], width: int, height: int) -> list[Text]:
+    """The latest exceptions of each label, faintly, under that label's mean."""
+    means = {label: own.mean(axis=0) for label, own in rows.items()}
     if not means:
         return wrapped(width, ("No exception has all its forward p-values yet.", "muted"))
     places = np.arange(len(next(iter(means.values()))), dtype=float)
-    traces = [Trace(places, mean, LABEL_STYLES[label]) for label, mean in means.items()]
+    top = 2 * max(float(mean.max()) for mean in means.values())
+    latest = (row for own in rows.values() for row in own[-_LINES_PER_LABEL:])
+    traces = [Trace(places, np.minimum(row, top), "frame") for row in latest]
+    traces += [Trace(places, mean, LABEL_STYLES[label]) for label, mean in means.items()]
     traces += [
         Trace(places, mean, LABEL_STYLES[label], _MARKERS[label], joined=False)
         for label, mean in means.items()
     ]
     x = Axis(0, places[-1], {place: f"f{place:.0f}" if place else "clean" for place in places})
-    y = round_axis(0, max(float(mean.max()) for mean in means.values()), 3, "{:.2g}".format)
+    y = round_axis(0, top, 3, "{:.2g}".format)
     return [*plot(traces, x, y, width, height - 1), _label_key()]
 
 
@@ -154,7 +167,9 @@ def _scores(evaluation: Evaluation, width: int) -> list[Text]:
         heading(f"Out of sample, {FOLDS} folds", width),
         *wrapped(width, (basis, "muted")),
         *table((Column(" " * 12), figure("Accuracy"), figure("AUC")), scores, width),
-        *table((Column("SVM said"), figure("  market"), figure("model")), confusion, width),
+        *table(
+            (Column("Label, and SVM said"), figure("  market"), figure("model")), confusion, width
+        ),
     ]
 
 

@@ -75,6 +75,12 @@ def _verdict(item: Item, width: int) -> list[Text]:
         lines += wrapped(width, ("Withdrawn: on restated data this is no exception.", "bad"))
     elif filed.restated:
         lines += wrapped(width, (_restated(item), "bad"))
+    if decision is not None and (then := explain(decision.figures())) != explain(evidence):
+        return [
+            *lines,
+            *wrapped(width, ("Then: ", "muted"), then),
+            *wrapped(width, ("Now: ", "muted"), explain(evidence)),
+        ]
     if item.is_open and evidence.provisional:
         arrived = f"{len(evidence.forward_p)} of {FORWARD_DAYS}"
         lines += wrapped(width, (f"Provisional: {arrived} forward p-values", "muted"))
@@ -85,9 +91,12 @@ def _restated(item: Item) -> str:
     if item.filed.decision is None:
         return "Restated since it was filed; the log has the earlier figures."
     seen = item.filed.decision.figures()
+    model_pnl = (
+        "no model P&L" if seen.model_pnl is None else f"a model P&L of {money(seen.model_pnl)}"
+    )
     return (
-        f"Restated since the decision, which was made on a P&L of {money(seen.clean_pnl)} and a "
-        f"VaR of {money(seen.var)}. Undo it to decide again."
+        f"Restated since the decision, which was made on a P&L of {money(seen.clean_pnl)}, a VaR "
+        f"of {money(seen.var)} and {model_pnl}. Undo it to decide again."
     )
 
 

@@ -40,14 +40,14 @@ def inbox_cells(item: Item, today: date, *, with_level: bool) -> Cells:
     due, ratio = deadlines(filed.date, today), evidence.loss_to_var
     overdue = item.is_open and due.overdue is not None
     return (
-        filed.date.isoformat(),
+        filed.date.isoformat() + "!" * overdue,
         filed.book,
         percent(evidence.level) if with_level else "",
         money(evidence.clean_pnl),
         money(evidence.var),
         ABSENT if ratio is None else f"{ratio:.2f}x",
         _verdict(item),
-        (f"{due.age_days:,}d{'!' if overdue else ' '}", "none" if overdue else "muted"),
+        (f"{due.age_days:,}d", "none" if overdue else "muted"),
         "" if item.is_open else (filed.status.value, "muted"),
     )
 

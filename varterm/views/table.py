@@ -61,7 +61,7 @@ class Layout:
             if self._columns[index].right:
                 text = " " * spare + text
             else:
-                text = text + " " * spare if spare >= 0 else set_cell_size(text, width - 1) + "…"
+                text = text + " " * spare if spare >= 0 else _cut(text, width)
             if style:
                 spans.append(Span(len(plain), len(plain) + len(text), style))
             plain += text + " " * self._gap
@@ -85,6 +85,13 @@ class Layout:
 def table(columns: Sequence[Column], rows: Sequence[Cells], width: int) -> list[Text]:
     layout = Layout(columns, rows, width)
     return [layout.header(), *map(layout.row, rows)] if rows else []
+
+
+def _cut(text: str, width: int) -> str:
+    """A sub-book is told by the end of its name."""
+    if "/" in text:
+        return "…" + set_cell_size(text[::-1], width - 1)[::-1]
+    return set_cell_size(text, width - 1) + "…"
 
 
 def _plain(cell: Part) -> tuple[str, str]:

@@ -1,9 +1,11 @@
 """Reading a positions file. The rows of one book and date are all that it holds from then."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -12,7 +14,7 @@ from varterm.parsing import parse_currency
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit, book_name
 from varterm.portfolio.terms_text import NUMERIC_TERMS, TERMS, parse_terms
 from varterm.tables.numbers import is_missing, read_number
-from varterm.tables.table import Table
+from varterm.tables.table import Table, heading_key
 from varterm.text import listed, quoted
 
 HEADINGS = {
@@ -99,7 +101,26 @@ def build_ledger(rows: Sequence[Row]) -> Ledger:
     )
 
 
-def vanishing_warnings(rows: Sequence[Row], source: str) -> list[str]:
+def position_warnings(rows: Sequence[Row], table: Table) -> list[str]:
+    return _overlooked_columns(table) + _vanishing(rows, table.source)
+
+
+def _overlooked_columns(table: Table) -> list[str]:
+    """Other columns are the user's own, unless one looks like a column that the file lacks."""
+    known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
+    lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
+    lacking = [name for name in lacking if name not in tuple(Unit)]
+    return [
+        f"{table.source}: the column {quoted(heading)} is not read; if it is the {name}, rename it"
+        for heading in table.header
+        if (key := heading_key(heading)) not in known
+        for name in lacking
+        if name in re.split(r"[\W_]+", heading.casefold())
+        or get_close_matches(key, [name], cutoff=0.75)
+    ]
+
+
+def _vanishing(rows: Sequence[Row], source: str) -> list[str]:
     """Catch a file that lists changes where whole books are expected."""
     vanished = []
     for book, snapshots in _by_book(rows).items():

@@ -2,9 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ class _Sheet:
         own = [(row, cells) for row, cells in self._rows if row.position.book == book]
         latest = max((row.start for row, _ in own), default=ALWAYS)
         start = max(change.start, latest)
-        templates = {row.position.name: cells for row, cells in own if row.start == latest}
+        current = [(row.position, cells) for row, cells in own if row.start == latest]
         earlier = max((row.start for row, _ in own if row.start < start), default=None)
         held = {position.name for position in change.after}
         closed = [
@@ -80,9 +81,17 @@ class _Sheet:
             for row, cells in self._rows
             if (row.position.book, row.start) != (book, start)
         ]
-        for position in (*change.after, *closed):
+        positions = (*change.after, *closed)
+        # Unchanged positions claim their rows first, as two lots may share a symbol.
+        kept = [_claim(current, position.__eq__) for position in positions]
+        for position, cells in zip(positions, kept, strict=True):
             row = Row(start, position)
-            self._rows.append((row, self._cells(row, templates.get(position.name, []))))
+            if cells is None:
+                alike = _claim(current, partial(_is_alike, position))
+                cells = self._cells(row, alike or [])
+            elif start != latest:
+                cells = self._filled(cells, {"date": start.isoformat()})
+            self._rows.append((row, cells))
 
     def text(self) -> str:
         width = len(self._header)
@@ -109,6 +118,9 @@ class _Sheet:
         numbers[position.unit.value] = np.format_float_positional(position.size, trim="-")
         values |= {unit.value: "" for unit in Unit}
         values |= {name: self._in_its_column(name, text) for name, text in numbers.items()}
+        return self._filled(template, values)
+
+    def _filled(self, template: Sequence[str], values: Mapping[str, str]) -> list[str]:
         cells = dict(enumerate(template))
         for name, value in values.items():
             if self._columns[name] is None and value:
@@ -123,6 +135,17 @@ class _Sheet:
             text += "0"  # Three decimals could be read as a thousands group.
         column = self._table.find(*HEADINGS[name])
         return text.replace(".", self._table.decimal_mark(column))
+
+
+def _is_alike(new: Position, old: Position) -> bool:
+    return new.symbol == old.symbol and type(new.terms) is type(old.terms)
+
+
+def _claim(
+    rows: list[tuple[Position, list[str]]], wanted: Callable[[Position], bool]
+) -> list[str] | None:
+    place = next((place for place, (position, _) in enumerate(rows) if wanted(position)), None)
+    return None if place is None else rows.pop(place)[1]
 
 
 def _wants_byte_order_mark(original: bytes) -> bool:

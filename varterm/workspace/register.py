@@ -53,6 +53,12 @@ class Filed:
     def name(self) -> str:
         return f"exception {self.id} ({self.book}, {self.date})"
 
+    def is_refuted_by(self, evidence: Evidence, earlier: Evidence) -> bool:
+        """Whether a model P&L that has arrived since speaks against the decision."""
+        return (
+            earlier.rule is None and self.label is not None and evidence.rule is self.label.opposite
+        )
+
     def identity(self) -> dict[str, Any]:
         return {
             "exception_id": self.id,
@@ -70,6 +76,10 @@ def changed_since(db: sqlite3.Connection, known_revision: int = 0) -> list[Filed
     return _select(db, "revision > ?", known_revision)
 
 
+def standing_in(db: sqlite3.Connection, book: str) -> list[Filed]:
+    return _select(db, "e.book = ? AND NOT withdrawn", book)
+
+
 def file_found(
     db: sqlite3.Connection,
     book: str,
@@ -83,7 +93,7 @@ def file_found(
     counts = Counter[str]()
     for day in sorted({*found, *filter(was_tested, known)}):
         if day in known:
-            counts[_reconcile(db, known[day], found.get(day))] += 1
+            counts[reconcile(db, known[day], found.get(day))] += 1
             continue
         db.execute(
             "INSERT INTO exceptions (book, date, level, model, evidence, filed_at, revision) "
@@ -153,31 +163,7 @@ def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
     return sorted(latest.values(), key=lambda entry: entry.entry)
 
 
-def register_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]:
-    """Replay the log, and name the exceptions whose row says something else."""
-    replayed: dict[int, dict[str, object]] = {}
-    for entry in entries:
-        if entry.exception_id is None:
-            continue
-        state = replayed.setdefault(entry.exception_id, {"decision": None, "withdrawn": 0})
-        state.update(book=entry.book, date=entry.date, level=entry.level)
-        if entry.action in (*log.DECIDING, Action.UNDO):
-            state["decision"] = None if entry.action == Action.UNDO else entry.entry
-        elif entry.action in (Action.WITHDRAW, Action.REINSTATE):
-            state["withdrawn"] = int(entry.action == Action.WITHDRAW)
-    rows = {row["id"]: row for row in db.execute("SELECT * FROM exceptions")}
-    last = db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'exceptions'").fetchone()
-    problems = []
-    for number in sorted({*rows, *replayed, *range(1, last[0] + 1 if last else 1)}):
-        expected = replayed.get(number, {"decision": None, "withdrawn": 0})
-        if number not in rows:
-            problems.append(f"exception {number} was removed from the register")
-        elif wrong := [name for name, value in expected.items() if rows[number][name] != value]:
-            problems.append(f"exception {number} differs from the log in: {', '.join(wrong)}")
-    return problems
-
-
-def _reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -> str:
+def reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -> str:
     def note_down(action: Action) -> None:
         log.append(db, action, **filed.identity(), evidence=filed.evidence.to_json())
 
@@ -187,11 +173,12 @@ def _reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) 
         note_down(Action.WITHDRAW)
         _update(db, filed, withdrawn=True)
         return "withdrawn"
-    changed = evidence.restates(filed.evidence)
+    changed = evidence.restates(filed.evidence) or filed.is_refuted_by(evidence, filed.evidence)
     if changed or filed.withdrawn:
         note_down(Action.REINSTATE if filed.withdrawn else Action.RESTATE)
         if filed.decision is not None:
-            restated = evidence.restates(filed.decision.figures())
+            seen = filed.decision.figures()
+            restated = evidence.restates(seen) or filed.is_refuted_by(evidence, seen)
         else:
             restated = changed or filed.restated
         _update(db, filed, evidence=evidence.to_json(), withdrawn=False, restated=restated)
@@ -214,7 +201,7 @@ def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Fil
             book,
             date.fromisoformat(day),
             model,
-            Evidence.from_json(evidence),
+            _evidence(number, evidence),
             filed_at,
             bool(withdrawn),
             bool(restated),
@@ -222,6 +209,13 @@ def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Fil
         )
         for number, book, day, model, evidence, filed_at, withdrawn, restated, *decision in rows
     ]
+
+
+def _evidence(number: int, text: str) -> Evidence:
+    try:
+        return Evidence.from_json(text)
+    except (ValueError, TypeError, KeyError):
+        raise sqlite3.DatabaseError(f"the figures of exception {number} cannot be read") from None
 
 
 def _current(db: sqlite3.Connection, seen: Filed) -> Filed:

@@ -39,6 +39,7 @@ class BookSettings:
     level: float = 0.99
     es_level: float = 0.975
     value: float | None = None
+    limit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,10 @@ class Settings:
     notice: str = ""
 
     def book(self, name: str) -> BookSettings:
-        """A sub-book inherits whatever it does not set itself."""
+        """A sub-book inherits whatever it does not set itself, but for the limit."""
         settings = self.defaults
         for ancestor in lineage(name):
-            settings = replace(settings, **self.books.get(ancestor, {}))
+            settings = replace(replace(settings, limit=None), **self.books.get(ancestor, {}))
         return settings
 
 
@@ -159,7 +160,8 @@ def parse_book_value(value: Any, where: str) -> float:
 
 
 def _books(value: Any, where: str) -> dict[str, Any]:
-    parse = _section({**_RECORD, "currency": parse_currency, "value": parse_book_value})
+    amounts = {"value": parse_book_value, "limit": parse_book_value}
+    parse = _section({**_RECORD, "currency": parse_currency, **amounts})
     return {
         book_name(name): parse(entry, f"{where}.{quoted(name)}")
         for name, entry in _as_table(value, where).items()

@@ -7,7 +7,7 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets them use vector instructions. NaN and infinity keep their meaning.
+# Sums may be reordered to use vector instructions, but NaN and infinity keep their meaning.
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",

@@ -1,7 +1,7 @@
 """Log densities of unit variance, summed over the days, with their derivatives.
 
 Each fills `first` and `second` with a day's derivatives by its log variance, and `mixed` with those
-by the log variance and a shape. Those by the shapes alone go to the ends of `gradient` and `hessian`.
+by the log variance and a shape. Those by shapes alone go to the ends of `gradient` and `hessian`.
 """
 
 import math
@@ -128,19 +128,19 @@ def constants_table(density: int, shape: float, skew: float, shapes: int) -> Flo
 
     They do not depend on the data, so differences are cheap and exact enough.
     """
-    around, table = np.zeros((3, 3, 6)), np.zeros((3, 3, 6))
+    around, table, step = np.zeros((3, 3, 6)), np.zeros((3, 3, 6)), _STEP * shape
     for i in range(3):
         for j in range(3):
             if j == 1 or shapes == 2:
-                _constants(density, shape + (i - 1) * _STEP, skew + (j - 1) * _STEP, around[i, j])
+                _constants(density, shape + (i - 1) * step, skew + (j - 1) * _STEP, around[i, j])
     for k in range(6):
         middle = table[0, 0, k] = around[1, 1, k]
-        table[0, 1, k] = (around[2, 1, k] - around[0, 1, k]) / (2 * _STEP)
+        table[0, 1, k] = (around[2, 1, k] - around[0, 1, k]) / (2 * step)
         table[0, 2, k] = (around[1, 2, k] - around[1, 0, k]) / (2 * _STEP)
-        table[1, 1, k] = (around[2, 1, k] - 2 * middle + around[0, 1, k]) / (_STEP * _STEP)
+        table[1, 1, k] = (around[2, 1, k] - 2 * middle + around[0, 1, k]) / (step * step)
         table[2, 2, k] = (around[1, 2, k] - 2 * middle + around[1, 0, k]) / (_STEP * _STEP)
         corners = around[2, 2, k] - around[2, 0, k] - around[0, 2, k] + around[0, 0, k]
-        table[2, 1, k] = corners / (4 * _STEP * _STEP)
+        table[2, 1, k] = corners / (4 * step * _STEP)
     return table
 
 
@@ -154,6 +154,9 @@ def _constants(density: int, shape: float, skew: float, out: Floats) -> None:
     # Hansen (1994); without a skew it is Student's t.
     nu = 1 / shape
     log_c = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    if nu > 30:  # The two log gammas then cancel too many digits; this is their series.
+        series = -shape / 4 + shape**3 / 24 - shape**5 / 20 + 17 * shape**7 / 112
+        log_c = series - 0.5 * math.log(2 * math.pi * (1 - 2 * shape))
     a = 4 * skew * math.exp(log_c) * (nu - 2) / (nu - 1)
     b = math.sqrt(1 + 3 * skew * skew - a * a)
     left, right = (1 - skew) * math.sqrt(nu - 2), (1 + skew) * math.sqrt(nu - 2)

@@ -21,7 +21,7 @@ _WIDEST_LOG_VARIANCE = 40.0
 def linear(theta: Floats, shocks: Floats, memory: bool, variance: Floats, slopes: Floats) -> None:
     """variance = theta . shocks, plus with `memory` a last parameter times yesterday's variance."""
     count, days = shocks.shape
-    beta = theta[count] if memory else 0.0
+    beta = float(theta[count]) if memory else 0.0
     for t in range(days):
         variance[t] = 0.0
     for j in range(count):
@@ -33,8 +33,8 @@ def linear(theta: Floats, shocks: Floats, memory: bool, variance: Floats, slopes
         for t in range(days):  # GARCH has one kind of shock, and GJR two.
             by_beta = level + beta * by_beta
             by_omega = 1.0 + beta * by_omega
-            by_first = float(shocks[1, t]) + beta * by_first
-            by_last = float(shocks[count - 1, t]) + beta * by_last
+            by_first = shocks[1, t] + beta * by_first
+            by_last = shocks[count - 1, t] + beta * by_last
             level = variance[t] + beta * level
             variance[t], slopes[count, t], slopes[0, t] = level, by_beta, by_omega
             slopes[1, t], slopes[count - 1, t] = by_first, by_last

@@ -30,16 +30,14 @@ class _OneBacktestPane(Pane):
     def title(self) -> str:
         desk = self.live.desk
         model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
-        return self.name + model + " · what-if, as if always held" * desk.is_what_if
+        as_if = desk.is_what_if or bool((result := self.result()) and result.as_if_always_held)
+        return self.name + model + " · as if always held" * as_if
 
     def commands(self) -> list[Command]:
         return [levels_command(self)]
 
     def move(self, step: int) -> None:
-        desk = self.live.desk
-        if desk.chosen is not None:
-            place = max(min(desk.shown.index(desk.chosen) + step, len(desk.shown) - 1), 0)
-            desk.charted = desk.shown[place].label
+        self.live.desk.choose_next(step)
 
     def why_not(self, width: int) -> list[Text]:
         result, desk = self.result(), self.live.desk

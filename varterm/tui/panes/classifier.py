@@ -9,8 +9,8 @@ from rich.text import Text
 from varterm.jobs.classifier_report import (
     ClassifierReport,
     label_map,
-    mean_p_values,
     p_value_samples,
+    p_values_by_label,
     report_on_classifier,
 )
 from varterm.jobs.inbox import Inbox
@@ -101,14 +101,15 @@ class MapPane(_ClassifierPane):
 
 
 class ParallelPane(_ClassifierPane):
-    name = "Mean p-values"
+    name = "p-values by label"
     about = (
         "Parallel coordinates of the clean and the five forward p-values, by label or, for an "
-        "open exception, by suggestion. A market move stays low; a model issue jumps."
+        "open exception, by suggestion: the means, over the latest few. "
+        "A market move stays low; a model issue jumps."
     )
 
     def value(self, inbox: Inbox) -> Any:
-        return self._lazy.get(True, inbox.state, lambda _: mean_p_values(inbox))
+        return self._lazy.get(True, inbox.state, lambda _: p_values_by_label(inbox))
 
     def draw(self, value: Any, width: int, height: int) -> list[Text]:
         return self.cached(parallel_chart, value, width, height)

@@ -83,9 +83,10 @@ class InboxPane(RowsPane):
         return self.live.triage.listed[row].filed.id in self.live.triage.saving
 
     def notes(self, width: int) -> list[Text]:
-        if not (errors := self.live.filing_errors()):
-            return []
-        return wrapped(width, (f"{counted(len(errors), 'book')} not filed: w says why", "bad"))
+        inbox, errors = self.live.triage.inbox, self.live.filing_errors()
+        notes = [f"{counted(len(errors), 'book')} not filed: w says why"] * bool(errors)
+        notes += [f"{text} (h)" for text in (inbox.warnings() if inbox else ())]
+        return [text for note in notes for text in wrapped(width, (note, "bad"))]
 
     def nothing(self) -> Part:
         live, triage = self.live, self.live.triage
@@ -95,6 +96,8 @@ class InboxPane(RowsPane):
             return "Nothing matches the filter. esc clears it."
         if problem := live.problem or next(iter(live.filing_errors()), None):
             return f"Exceptions may be missing. {problem}", "bad"
+        for warning in triage.inbox.warnings():
+            return f"Nothing is open, but some were {warning}. h shows them.", "bad"
         if triage.inbox.items:
             return "The inbox is clear. h shows the decided exceptions.", "good"
         if live.workspace.readonly:

@@ -3,18 +3,19 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 from rich.text import Text
 
 from varterm.errors import InputError
 from varterm.jobs.editing import typed_position
 from varterm.portfolio.positions import Position, Unit
-from varterm.text import money, percent
+from varterm.text import money
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
-from varterm.tui.fields import ChoiceField, TextField
 from varterm.tui.panes.base import RowsPane
+from varterm.tui.panes.position_form import applies, position_fields, size_text
+from varterm.tui.panes.risk import WAITING, breakdown_command
 from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, figure
 
 
@@ -22,7 +23,8 @@ class PortfolioPane(RowsPane):
     name = "Portfolio"
     about = (
         "Edits are a what-if, marked *, until you save them. A saved edit applies from the "
-        "latest close on, so past exceptions stay what they were."
+        "latest close on, so past exceptions stay what they were. % VaR is each position's "
+        "share of the charted model's VaR."
     )
 
     def title(self) -> str:
@@ -36,6 +38,7 @@ class PortfolioPane(RowsPane):
             Command(("d", "delete"), "Delete the position", self._delete, "Delete"),
             Command(("u",), "Undo the last edit", desk.undo, "Undo"),
             Command(("s",), "Save the edits", self.live.save, "Save", anywhere=True),
+            breakdown_command(self),
             Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
             Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
             Command(("X",), "Discard all unsaved edits", desk.discard, anywhere=True),
@@ -49,19 +52,23 @@ class PortfolioPane(RowsPane):
             Column("Symbol", shrinks=True),
             figure("Size"),
             figure("Value"),
-            Column("Proxy", optional=1, shrinks=True),
-            Column("Book", optional=2, shrinks=True),
+            figure("% VaR", 1),
+            Column("Proxy", optional=2, shrinks=True),
+            Column("Book", optional=3, shrinks=True),
         )
 
     def cells(self, row: int) -> Cells:
         desk = self.live.desk
         position = desk.positions[row]
         edited = position not in desk.draft.before.get(position.book, [position])
-        value = desk.values.get(position)
+        value, shares = desk.values.get(position), desk.var_shares()
         return (
-            (position.symbol + "*", "warn") if edited else position.symbol,
-            "fixed" if position.unit is Unit.VALUE else _size(position, grouped=True),
-            money(position.amount) if position.unit is not Unit.QUANTITY else _known(value),
+            (position.name + "*", "warn") if edited else position.name,
+            _size(position),
+            _known(value),
+            WAITING
+            if shares is None and not desk.error
+            else share_cell((shares or {}).get(position)),
             position.proxy or "",
             position.book[len(desk.book) + 1 :],
         )
@@ -89,7 +96,7 @@ class PortfolioPane(RowsPane):
     def _delete(self) -> None:
         position = self._held()
         self.live.desk.edit(position, None)
-        self.live.say(f"Deleted {position.symbol}. u undoes it, and s saves.")
+        self.live.say(f"Deleted {position.name}. u undoes it, and s saves.")
 
     def _scale(self, factor: float) -> None:
         old = self._held()
@@ -104,18 +111,7 @@ class PortfolioPane(RowsPane):
             raise InputError(live.problem or "the workspace is still being read")
         symbols = sorted(inputs.market.series)
         book = self._held().book if self.count() else "" if desk.is_feed else desk.book
-        fields = (
-            TextField("symbol", old.symbol if old else "", "Tab completes.", symbols),
-            TextField("size", _size(old) if old else "", "Negative for a short position."),
-            ChoiceField(
-                "unit",
-                old.unit if old else Unit.QUANTITY,
-                "Units, a constant amount of money, or a percentage of the book's value.",
-                list(Unit),
-            ),
-            TextField("proxy", (old and old.proxy) or "", "What models see in its place.", symbols),
-            TextField("book", book, "A new name makes a new book; a/b is part of a.", desk.books),
-        )
+        fields = position_fields(old, book, symbols, desk.books)
 
         def submit(values: dict[str, str]) -> None:
             new = typed_position(inputs, values, may_download=live.may_download, old=old)
@@ -124,17 +120,15 @@ class PortfolioPane(RowsPane):
             if new in desk.positions:
                 self.move_to(desk.positions.index(new))
 
-        title = f"Change {old.symbol}" if old else "Add a position"
-        self.navigator.open(Form(title, fields, submit, start=1 if old else 0))
+        title = f"Change {old.name}" if old else "Add a position"
+        self.navigator.open(Form(title, fields, submit, start=1 if old else 0, applies=applies))
 
 
 def _known(value: float | None) -> Part:
     return ABSENT if value is None else money(value)
 
 
-def _size(position: Position, *, grouped: bool = False) -> str:
-    if position.unit is Unit.WEIGHT:
-        return percent(position.size)
-    return (
-        f"{position.size:,.12g}" if grouped else np.format_float_positional(position.size, trim="-")
-    )
+def _size(position: Position) -> str:
+    if position.unit is Unit.QUANTITY:
+        return f"{position.size:,.12g}"
+    return "fixed" if position.unit is Unit.VALUE else size_text(position)

@@ -1,6 +1,7 @@
 """The VaR and ES pane, and what it shares with the backtest's table of models."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from rich.text import Text
 
@@ -14,6 +15,7 @@ from varterm.tui.fields import TextField
 from varterm.tui.panes.base import Pane, RowsPane, status_of
 from varterm.views.backtest import model_name, zone_cell
 from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.risk import limit_cell
 from varterm.views.table import Cells, Column, figure
 
 WAITING = ("…", "muted")
@@ -35,7 +37,7 @@ class ShownModelsPane(RowsPane):
         return [levels_command(self)]
 
     def reasons(self, results: Iterable[Risk | Backtest | None], width: int) -> list[Text]:
-        errors = dict.fromkeys(str(one.error) for one in results if one and one.error)
+        errors = [f"{one.choice.label}: {one.error}" for one in results if one and one.error]
         return [text for error in errors for text in wrapped(width, (error, "bad"))]
 
 
@@ -43,6 +45,7 @@ class RiskPane(ShownModelsPane):
     name = "VaR / ES"
     about = (
         "VaR and ES are losses, at the latest close. Change is VaR against the saved book. "
+        "Limit is the share of the book's VaR limit in use. "
         "Last 250 is the traffic light and its number of exceptions. The cursor picks the "
         "model that is charted."
     )
@@ -51,6 +54,9 @@ class RiskPane(ShownModelsPane):
         desk = self.live.desk
         what_if = " · what-if" * desk.is_what_if
         return f"VaR / ES · {counted(desk.measure.horizon, 'day')}{what_if}"
+
+    def commands(self) -> list[Command]:
+        return [breakdown_command(self, "enter"), *super().commands()]
 
     def count(self) -> int:
         return 0 if self.live.desk.error else len(self.live.desk.shown)
@@ -67,7 +73,8 @@ class RiskPane(ShownModelsPane):
             figure(f"VaR {percent(measure.level)}"),
             figure(f"ES {percent(measure.es_level)}"),
             figure("Change"),
-            Column("Last 250", optional=1),
+            figure("Limit", 1),
+            Column("Last 250", optional=2),
         )
 
     def cells(self, row: int) -> Cells:
@@ -78,13 +85,20 @@ class RiskPane(ShownModelsPane):
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
             zone = WAITING
         if risk is None or risk.measure != desk.measure:
-            return model_name(choice), WAITING, WAITING, "", zone
+            return model_name(choice), WAITING, WAITING, "", "", zone
         if risk.var is None or risk.es is None:
-            return model_name(choice), ABSENT, ABSENT, "", zone
+            return model_name(choice), ABSENT, ABSENT, "", "", zone
         saved = desk.saved_var.get(choice.label)
         change = "" if saved is None else money(risk.var - saved, signed=True)
         style = "bad" if change.startswith("+") else "good"
-        return model_name(choice), money(risk.var), money(risk.es), (change, style), zone
+        return (
+            model_name(choice),
+            money(risk.var),
+            money(risk.es),
+            (change, style),
+            limit_cell(risk),
+            zone,
+        )
 
     def is_stale(self, row: int) -> bool:
         risk = self.live.desk.risks.get(self.live.desk.shown[row].label)
@@ -93,12 +107,19 @@ class RiskPane(ShownModelsPane):
     def notes(self, width: int) -> list[Text]:
         desk = self.live.desk
         risks = [desk.risks.get(choice.label) for choice in desk.shown]
-        lines = self.reasons(risks, width)
+        lines = self.reasons(sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width)
+        if risks[0] is not None and risks[0].breach:
+            lines = wrapped(width, (risks[0].breach, "bad")) + lines
         for warning in dict.fromkeys(text for risk in risks if risk for text in risk.warnings):
             lines += wrapped(width, (warning, "warn"))
         if desk.measure.horizon > 1 and (chosen := desk.chosen):
             lines += wrapped(width, (f"{chosen.label}: {chosen.model.horizon_method()}", "muted"))
         return lines
+
+
+def breakdown_command(pane: Pane, *more_keys: str) -> Command:
+    show = partial(pane.navigator.go, "Risk")
+    return Command(("v", *more_keys), "See where the risk is", show, "Breakdown", anywhere=True)
 
 
 def levels_command(pane: Pane) -> Command:

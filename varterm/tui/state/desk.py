@@ -1,18 +1,21 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from varterm.backtesting.engine import Measure
-from varterm.errors import InputError, VartermError
+from varterm.errors import InputError, NoPnlError, VartermError
 from varterm.jobs.backtest import Backtest, backtest_of
+from varterm.jobs.contributions import Contributions, contributions, var_shares
 from varterm.jobs.editing import Draft
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
 from varterm.jobs.question import Question
-from varterm.jobs.risk import Close, Risk, book_at, risk_at
+from varterm.jobs.risk import Close, Risk, book_at, limit_of, risk_at
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
+from varterm.tui.state.background import Lazy
 from varterm.tui.state.selection import Selection
 from varterm.tui.state.shared import Shared
 
@@ -50,6 +53,9 @@ class Desk:
         self.backtests: dict[str, Backtest] = {}
         self.error: str | None = None
         self.backtest_error: str | None = None
+        self.breakdown = Lazy[Contributions](shared.background, "contributions")
+        self._shares = Lazy[dict[Position, float | None]](shared.background, "shares")
+        self._inputs: Inputs | None = None
 
     @property
     def books(self) -> list[str]:
@@ -79,6 +85,36 @@ class Desk:
     def measure(self) -> Measure:
         own, asked = self._shared.settings.book(self.book), self.question
         return Measure(asked.level or own.level, asked.es_level or own.es_level, asked.horizon)
+
+    @property
+    def chosen_risk(self) -> Risk | None:
+        risk = self.risks.get(self.chosen.label) if self.chosen else None
+        return None if risk is None or self.is_stale(risk) else risk
+
+    def choose_next(self, step: int, *, wrap: bool = False) -> None:
+        if self.chosen is not None:
+            shown = self.shown
+            place = shown.index(self.chosen) + step
+            self.charted = shown[
+                place % len(shown) if wrap else max(min(place, len(shown) - 1), 0)
+            ].label
+
+    def contributions(self, risk: Risk) -> Contributions | None:
+        if self._inputs is None:
+            return None
+        return self.breakdown.get(risk, None, partial(contributions, self._inputs, risk))
+
+    def var_shares(self) -> dict[Position, float | None] | None:
+        """Of the charted model's VaR; None until they are known."""
+        risk, inputs, positions = self.chosen_risk, self._inputs, self.positions
+        if risk is None or inputs is None:
+            return None
+
+        def work(progress: Progress) -> dict[Position, float | None]:
+            return dict(zip(positions, var_shares(inputs, risk, progress), strict=True))
+
+        found = {} if risk.error else self._shares.get(risk, None, work)
+        return {} if self._shares.error else found
 
     def is_stale(self, result: Risk | Backtest) -> bool:
         return any(result is old for old in self._stale)
@@ -123,6 +159,7 @@ class Desk:
             self.book, self.window = next(iter(self.books), DEFAULT_BOOK), None
             self._forget(None)
         inputs = self.draft.applied(saved) if self.is_what_if else saved
+        self._inputs = inputs
         book, measure, question = self.book, self.measure, self.question
         self.positions = list(inputs.book(book).held())
         self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
@@ -138,7 +175,11 @@ class Desk:
         background.stream(
             "backtest",
             lambda progress: _backtests(
-                inputs, book, sorted(shown, key=lambda one: one != chosen), question, progress
+                inputs,
+                book,
+                sorted(shown, key=lambda one: (one != chosen, one.model.is_compiled)),
+                question,
+                progress,
             ),
             lambda result: self.backtests.update({result.choice.label: result}),
             self._no_backtest,
@@ -177,9 +218,9 @@ def _risks(
         before = None if inputs is saved else book_at(saved, book, None)
     except VartermError:
         before = None  # The saved book is empty or broken, so there is nothing to compare with.
-    for choice in choices:
+    for choice in sorted(choices, key=lambda choice: choice.model.is_compiled):
         saved_var = risk_at(before, choice, measure).var if before else None
-        yield _Measured(risk_at(close, choice, measure), saved_var)
+        yield _Measured(risk_at(close, choice, measure, limit_of(inputs, book, measure)), saved_var)
 
 
 def _backtests(
@@ -187,4 +228,10 @@ def _backtests(
 ) -> Iterator[Backtest]:
     measure = question.measure(inputs, book)
     for choice in choices:
-        yield backtest_of(inputs, book, choice, measure, question.start, question.end, progress)
+        arguments = (book, choice, measure, question.start, question.end, progress)
+        result = backtest_of(inputs, *arguments)
+        if isinstance(result.error, NoPnlError) and not inputs.is_feed(book):  # It is new today.
+            result = replace(
+                backtest_of(Draft().applied(inputs), *arguments), as_if_always_held=True
+            )
+        yield result

@@ -7,7 +7,7 @@ from varterm.errors import InputError
 from varterm.models.registry import MODELS, Choice, configure, parse_model
 from varterm.workspace.preferences import preference, remember
 
-_FIRST_CHOICE = ["normal", "ewma"]
+_FIRST_CHOICE = ["blend", "normal", "ewma"]
 
 
 class Selection:

@@ -1,0 +1,99 @@
+"""The panes behind one row of the VaR table: its parts, its model and its distribution."""
+
+from abc import abstractmethod
+from functools import partial
+
+from rich.text import Text
+
+from varterm.jobs.contributions import Contributions
+from varterm.jobs.risk import Risk
+from varterm.tui.commands import Command
+from varterm.tui.panes.base import Pane, status_of
+from varterm.tui.panes.risk import levels_command
+from varterm.views.backtest import model_name
+from varterm.views.lines import line, wrapped
+from varterm.views.model import model_lines
+from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines
+
+
+class _BreakdownPane(Pane):
+    def title(self) -> str:
+        desk = self.live.desk
+        model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
+        return self.name + model + " · what-if" * desk.is_what_if
+
+    def commands(self) -> list[Command]:
+        desk = self.live.desk
+        return [
+            Command(
+                ("escape", "v"), "Back to the desk", partial(self.navigator.go, "Desk"), "Back"
+            ),
+            Command(
+                ("n",), "The next model", partial(desk.choose_next, 1, wrap=True), "Next model"
+            ),
+            Command(("N",), "The model before", partial(desk.choose_next, -1, wrap=True)),
+            levels_command(self),
+        ]
+
+    @abstractmethod
+    def draw(self, risk: Risk, width: int, height: int) -> list[Text] | None:
+        """None while it is being worked out."""
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        desk = self.live.desk
+        risk, lines = desk.chosen_risk, None
+        if risk is not None and risk.error is None:
+            lines = self.draw(risk, width - 2, height)
+        if lines is None:
+            error = desk.error or (str(risk.error) if risk and risk.error else desk.breakdown.error)
+            lines = wrapped(width - 2, status_of(error))
+        return [line(" ", text) for text in self.scrolled(lines, height)]
+
+
+class _PartsPane(_BreakdownPane):
+    @abstractmethod
+    def view(self, found: Contributions, width: int) -> list[Text]: ...
+
+    def draw(self, risk: Risk, width: int, height: int) -> list[Text] | None:
+        found = self.live.desk.contributions(risk)
+        return None if found is None else self.cached(type(self).view, self, found, width)
+
+
+class ContributionsPane(_PartsPane):
+    name = "Contributions"
+    about = (
+        "The VaR and ES columns are components, which sum to the book's; a hedge has a negative "
+        "one. Standalone is the part held alone. Incremental is what goes if it is removed. "
+        "Marginal is the component per unit of money."
+    )
+
+    def view(self, found: Contributions, width: int) -> list[Text]:
+        return contribution_lines(found, width)
+
+
+class ExposuresPane(_PartsPane):
+    name = "Exposures"
+    about = (
+        "Delta is in units of the underlier, and gamma its change as that rises by 1. Vega and rho "
+        "are money per point, theta per calendar day, and DV01 per basis point that yields fall. "
+        "The worst days are past moves on today's positions."
+    )
+
+    def view(self, found: Contributions, width: int) -> list[Text]:
+        return exposure_lines(found, width)
+
+
+class FitPane(_BreakdownPane):
+    name = "Fit"
+    about = "What the model estimated at this close, in the book's money."
+
+    def draw(self, risk: Risk, width: int, height: int) -> list[Text]:
+        return self.cached(model_lines, risk, width)
+
+
+class DistributionPane(_BreakdownPane):
+    name = "P&L distribution"
+    about = "The forecast's chance of each P&L. V marks VaR, and E marks ES."
+
+    def draw(self, risk: Risk, width: int, height: int) -> list[Text]:
+        return self.cached(distribution_chart, risk, width, height)
