@@ -27,5 +27,6 @@ with tempfile.TemporaryDirectory() as folder:
 days = [result["days"] for result in found["results"]]
 print(
     f"{len(days)} models, {min(days):,} days or more each: {seconds:.1f} s, peak "
-    f"{peak_megabytes(resource.RUSAGE_CHILDREN):.0f} MB; {seconds / alone:.0f} times historical alone"
+    f"{peak_megabytes(resource.RUSAGE_CHILDREN):.0f} MB; "
+    f"{seconds / alone:.0f} times historical alone"
 )

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from tests.helpers import SHARED, cli, make_workspace, simulated_feed, simulated_prices
+from varterm.workspace.preferences import remember
 
 pytest_plugins = ["tests.yahoo_mock"]
 
@@ -32,6 +33,7 @@ def isolated(monkeypatch, tmp_path):
     for kind in ("DATA", "CONFIG", "CACHE"):
         monkeypatch.setenv(f"XDG_{kind}_HOME", str(tmp_path / "home" / kind.lower()))
     monkeypatch.chdir(tmp_path)
+    remember("models", ["normal", "ewma"])  # Most tests of the app need not wait for the blend.
 
 
 @pytest.fixture

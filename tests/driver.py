@@ -24,6 +24,7 @@ class Driver:
         return " ".join(self.screen.translate(dict.fromkeys(map(ord, "│┃"), " ")).split())
 
     def row(self, text):
+        assert text in self.screen, self.screen
         return next(line for line in self.screen.splitlines() if text in line)
 
     async def until(self, condition):

@@ -50,6 +50,19 @@ def simulated_prices(days=1200, seed=1):
     )
 
 
+def arch_log_likelihood(model, parameters):
+    """Score our parameters with an arch model's own code, starting from the mean square."""
+    data, process, values = (
+        np.asarray(model.y),
+        model.volatility,
+        np.array(list(parameters.values())),
+    )
+    backcast, variance = process.backcast_transform(np.mean(data**2)), np.empty(len(data))
+    own, shapes = np.split(values, [process.num_params])
+    process.compute_variance(own, data, variance, backcast, process.variance_bounds(data))
+    return model.distribution.loglikelihood(shapes, data, variance)
+
+
 def make_workspace(root, prices, positions=POSITIONS):
     cli("init", root)
     prices.to_csv(root / "market" / "prices.csv")

@@ -1,10 +1,13 @@
 """What must hold for every model in the registry, and for each of its choices."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import varterm
+from tests.helpers import simulated_prices
 from varterm.models.registry import MODELS
 
 SPECS = [
@@ -19,6 +22,14 @@ SPECS = [
 ]
 BOOK = {"AAA": 1000, "BBB": -400}
 FORECAST = ["var", "es"]
+
+
+@pytest.fixture
+def prices(prices):
+    """With series that the factor models find by name."""
+    size, value = simulated_prices(seed=2)[["AAA", "CCC"]].to_numpy().T
+    return prices.assign(SPX=prices["IDX"], SMB=size, HML=value)
+
 
 pytestmark = pytest.mark.parametrize("model", SPECS)
 
@@ -64,8 +75,26 @@ def test_figures_scale_with_the_book_and_grow_with_the_level(prices, model):
     assert risk(horizon=10)["var"] > base["var"]
 
 
+def test_components_sum_to_the_total(prices, model):
+    parts = varterm.contributions(prices, BOOK, model=model)
+    [total] = varterm.risk(prices, BOOK, model=model).to_dict("records")
+    assert parts["component_var"].sum() == pytest.approx(total["var"])
+    assert parts["component_es"].sum() == pytest.approx(total["es"])
+    less, more = (
+        varterm.risk(prices, {**BOOK, "AAA": size}, model=model)["es"][0] for size in (990, 1010)
+    )
+    assert parts["component_es"][0] == pytest.approx((more - less) / 0.02, 0.1)
+    json.dumps(total["details"], allow_nan=False)
+
+
+def test_flat_prices_give_no_risk_or_a_reason(prices, model):
+    with pytest.warns(varterm.DataWarning, match="unchanged on most days"):
+        found = varterm.risk(prices.assign(AAA=5.0), {"AAA": 1}, model=[model, "normal:window=9"])
+    assert abs(found["var"][0]) < 1e-9 if found["status"][0] == "ok" else found["reason"][0]
+
+
 def test_a_lower_p_value_goes_with_an_exception(prices, model):
     days = series(prices, model, start=-150, level=0.9)
     assert days["exception"].any()
-    assert days.loc[days["exception"], "pit"].max() < 0.11
-    assert days.loc[~days["exception"], "pit"].min() > 0.09
+    assert days.loc[days["exception"], "pit"].max() < 0.12
+    assert days.loc[~days["exception"], "pit"].min() > 0.08

@@ -192,6 +192,8 @@ def _question(given: dict[str, Any]) -> "Question":
 
 def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     from varterm.jobs.loading import Sources, load
+    from varterm.jobs.warming import prepare_kernels
+    from varterm.models.registry import parse_choices
     from varterm.parsing import parse_currency
     from varterm.tables.table import Conventions
     from varterm.workspace.settings import parse_book_value
@@ -210,4 +212,7 @@ def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     )
     # The demo's old prices must never stand in for a symbol of the user's own.
     workspace = chosen_workspace() if sources.names_a_portfolio else current_workspace()
-    return load(workspace, sources, progress)
+    inputs = load(workspace, sources, progress)
+    if any(choice.model.is_compiled() for choice in parse_choices(given["models"])):
+        prepare_kernels(progress)
+    return inputs

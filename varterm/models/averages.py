@@ -8,13 +8,16 @@ from varterm.arrays import Floats
 from varterm.models.base import setting
 from varterm.models.estimation import Estimator
 from varterm.models.variance import Fixed
-from varterm.models.volatility import Filtered, VolatilityModel, sort_out
+from varterm.models.volatility import Filtered, VolatilityModel
 from varterm.portfolio.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
 class _Averaged(VolatilityModel):
     bump = 1e-4
+
+    def is_compiled(self) -> bool:
+        return self.dist != "normal" and self.tail == "dist"
 
     def scored(self, pnl: Floats, variance: Floats) -> Filtered:
         """`variance` is that before each move and, in one more column, after the last."""
@@ -24,16 +27,16 @@ class _Averaged(VolatilityModel):
         filtered = Filtered(
             scores, lambda days: variance[:, -1:].repeat(days, 1), "normal", shapeless
         )
-        if self.dist == "normal" or self.tail != "dist":
+        if not self.is_compiled():
             return filtered
         estimator = Estimator(Fixed(), self.dist)
-        fits, failures = sort_out(estimator, list(map(estimator.fit, scores)), self.window)
+        fits = estimator.fit(scores)
         return replace(
             filtered,
             dist=self.dist,
-            shapes=estimator.shapes(np.array([fit.theta for fit in fits])),
-            failures=failures,
-            describe=lambda: {"parameters": estimator.parameters(fits[0])},
+            shapes=estimator.shapes(fits.theta),
+            failures=fits.failures(),
+            describe=lambda: {"parameters": estimator.parameters(fits)},
         )
 
 

@@ -107,8 +107,6 @@ class Model(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
-    is_compiled: ClassVar[bool] = False
-    """Whether its first use loads the compiled kernels, which takes a moment."""
     bump: ClassVar[float] = 1e-6
     """The relative change of a position that shows its marginal risk above the fit's own noise."""
 
@@ -121,6 +119,10 @@ class Model(ABC):
     def history_needed(self, horizon: int) -> int:
         """How many daily changes a close must have behind it."""
         return self.window
+
+    def is_compiled(self) -> bool:
+        """Whether it needs the compiled kernels, which take a moment to load."""
+        return False
 
     def width(self, horizon: int) -> int:
         """About how many numbers a close needs in memory."""

@@ -4,30 +4,36 @@ from dataclasses import dataclass
 
 from varterm.models.averages import Ewma
 from varterm.models.base import Forecast, Model, setting, window_setting
-from varterm.models.estimation import FEWEST_DAYS
-from varterm.models.garch import Gjr
-from varterm.models.wrappers import Averaged, Dressed
+from varterm.models.garch import Aparch, Egarch, Gjr
+from varterm.models.wrappers import Averaged
 from varterm.portfolio.scenarios import Scenarios
+
+_FEWEST_DAYS = 200
+"""The EVT member needs 20 exceedances."""
 
 
 @dataclass(frozen=True)
 class Blend(Model):
+    """The members err differently; `benchmarks/blend.py` says on what they were chosen."""
+
     name = "blend"
-    summary = "Recommended: the mean of GJR and EWMA forecasts with fat tails"
-    is_compiled = True
+    summary = "Recommended: the mean of GJR, EGARCH, APARCH and EWMA forecasts with fat tails"
     bump = 1e-2
 
-    window: int = window_setting(1000, FEWEST_DAYS)
+    window: int = window_setting(1000, _FEWEST_DAYS)
     refit: int = setting(1, "weekdays between fits", bounds=(1, 50_000))
+
+    def is_compiled(self) -> bool:
+        return True
 
     def horizon_method(self) -> str:
         return "sum of daily variance forecasts"
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        gjr = Gjr(window=self.window, dist="t", refit=self.refit).filtered(scenarios)
-        members = {
-            "gjr:dist=t,tail=empirical": gjr.forecast("empirical", horizon),
-            "gjr:dist=t": gjr.forecast("dist", horizon),
-            "ewma:tail=empirical": Ewma(self.window, tail="empirical").forecast(scenarios, horizon),
-        }
-        return Dressed(Averaged(members), describe=gjr.details)
+        members = (
+            Gjr(self.window, "t", refit=self.refit),
+            Egarch(self.window, "skewt", refit=self.refit),
+            Aparch(self.window, "t", "evt", refit=self.refit),
+            Ewma(self.window, tail="empirical"),
+        )
+        return Averaged({one.spec(): one.forecast(scenarios, horizon) for one in members})

@@ -13,7 +13,7 @@ from varterm.arrays import Floats
 from varterm.errors import InputError
 from varterm.models.averages import ewma_variance
 from varterm.models.base import Forecast, Model, setting
-from varterm.models.estimation import FEWEST_DAYS, NOT_CONVERGED, Estimator, Fit
+from varterm.models.estimation import FEWEST_DAYS, NOT_CONVERGED, Estimator, Fits
 from varterm.models.garch import COLD_START_INTERVAL, from_fits
 from varterm.models.linear import delta_normal
 from varterm.models.variance import GarchEquation
@@ -32,6 +32,9 @@ class Covariance(Model):
     estimator: str = setting("sample", "of the matrix", choices=("sample", "ewma", "shrunk", "dcc"))
     decay: float = setting(0.94, "of the EWMA estimator, per day", bounds=(0.5, 0.9999))
     refit: int = setting(COLD_START_INTERVAL, "weekdays between fits of DCC", bounds=(1, 50_000))
+
+    def is_compiled(self) -> bool:
+        return self.estimator == "dcc"
 
     def horizon_method(self) -> str:
         if self.estimator == "dcc":
@@ -99,7 +102,7 @@ def shrunk(moves: Floats, exposures: Floats) -> _Estimate:
 class Dcc:
     """Engle's dynamic conditional correlation over a GARCH(1,1) for each series."""
 
-    volatilities: list[Fit | str]
+    volatilities: Fits
     news: float
     memory: float
 
@@ -111,9 +114,9 @@ class Dcc:
 
         from varterm.models.kernels.correlation import dcc_log_likelihood
 
-        fits = [cls._garch.fit(series) for series in moves.T.copy()]
+        fits = cls._garch.fit(moves.T)
         scores, _ = cls._standardise(moves, fits, 1)
-        scores = scores[scores.any(axis=1)]
+        scores = np.ascontiguousarray(scores[scores.any(axis=1)])
         if len(scores) < 2:
             return cls(fits, 0.0, 0.0)
 
@@ -127,10 +130,8 @@ class Dcc:
         return cls(fits, float(news), float(kept * (1 - news)))
 
     def estimate(self, moves: Floats, exposures: Floats, horizon: int) -> _Estimate:
-        pairs = zip(moves.T.copy(), self.volatilities, strict=True)
-        scores, variance = self._standardise(
-            moves, [self._garch.filter(*pair) for pair in pairs], horizon
-        )
+        fits = self._garch.filter(moves.T, self.volatilities)
+        scores, variance = self._standardise(moves, fits, horizon)
         # Tomorrow's Q is a weighted sum of the days' outer products.
         recent = self.news * self.memory ** np.arange(len(moves))[::-1]
         weights = recent + (1 - recent.sum()) / len(moves)
@@ -140,9 +141,7 @@ class Dcc:
         return total, {"dcc_a": self.news, "dcc_b": self.memory}
 
     @classmethod
-    def _standardise(
-        cls, moves: Floats, fits: list[Fit | str], horizon: int
-    ) -> tuple[Floats, Floats]:
+    def _standardise(cls, moves: Floats, fits: Fits, horizon: int) -> tuple[Floats, Floats]:
         """A series that seldom moves has no GARCH fit, and keeps its sample variance."""
         filtered = from_fits(cls._garch, moves.T.copy(), fits)
         scores, variance = filtered.scores, filtered.ahead(horizon).sum(axis=1)

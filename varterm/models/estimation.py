@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Flags, Floats, Ints
 from varterm.models import kernels
 from varterm.models.variance import Equation
 
@@ -24,66 +24,79 @@ _DENSITIES = {
 }
 """Each one's kernel, and the bounds and the start of each of its shapes."""
 DISTRIBUTIONS = tuple(_DENSITIES)
-_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-9
+_TOLERANCE, _FINE_TOLERANCE = 1e-3, 1e-9
+"""The gain in log-likelihood below which one more Newton step is the last."""
+_MEAN_SPACINGS = (1.0, 0.1, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """All but `mean` and `scale` is for (data - mean) / scale. `variance` ends with tomorrow's."""
+class Fits:
+    """A row for each window. All but `mean` and `scale` is for (data - mean) / scale.
 
-    mean: float
-    scale: float
+    `variance` ends with tomorrow's. A row that failed holds harmless numbers, and a `height`, its
+    log-likelihood, of minus infinity.
+    """
+
+    mean: Floats
+    scale: Floats
     theta: Floats
     variance: Floats
-    scaled_log_likelihood: float
+    height: Floats
+    is_stale: Flags
 
     @property
-    def log_likelihood(self) -> float:
-        return self.scaled_log_likelihood - (len(self.variance) - 1) * math.log(self.scale)
+    def log_likelihood(self) -> Floats:
+        return np.asarray(self.height - (self.variance.shape[1] - 1) * np.log(self.scale))
+
+    def failures(self) -> dict[int, str]:
+        rows = np.flatnonzero(self.height == -np.inf).tolist()
+        return {row: STALE if self.is_stale[row] else NOT_CONVERGED for row in rows}
+
+    def take(self, rows: Ints) -> "Fits":
+        return Fits(*(column[rows] for column in vars(self).values()))
+
+    def put(self, rows: Ints, other: "Fits") -> None:
+        for name, column in vars(self).items():
+            column[rows] = getattr(other, name)
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """Its methods return a fit, or the reason why there is none."""
+    """Data is windows by days. No row's result depends on the others."""
 
     equation: Equation
     dist: str = "normal"
     fits_mean: bool = False
 
-    def fit(self, data: Floats, warm: Fit | str | None = None) -> Fit | str:
-        """From an earlier fit if there is one and that works, else from several cold starts."""
-        if 2 * np.count_nonzero(data) <= len(data) or data.min() == data.max():
-            return STALE
-        found = self._climb(data, warm.mean, warm, _TOLERANCE) if isinstance(warm, Fit) else None
-        found = found or self._climb(data, float(data.mean()) * self.fits_mean, None, _TOLERANCE)
-        if found is not None and self.fits_mean:
-            found = self._with_best_mean(data, found)
-        return found or NOT_CONVERGED
+    def fit(self, data: Floats, warm: Fits | None = None) -> Fits:
+        """From earlier fits where there are any and that works, else from several cold starts."""
+        mean = np.asarray(data.mean(axis=1)) if self.fits_mean else np.zeros(len(data))
+        fits = self._climb(data, mean if warm is None else warm.mean, warm, _TOLERANCE)
+        if warm is not None and len(again := np.flatnonzero(fits.height + warm.height == -np.inf)):
+            fits.put(again, self._climb(data[again], mean[again], None, _TOLERANCE))
+        return self._with_best_mean(data, fits) if self.fits_mean else fits
 
-    def filter(self, data: Floats, fitted: Fit | str) -> Fit | str:
+    def filter(self, data: Floats, fitted: Fits) -> Fits:
         """Run newer data through parameters that stay as they are."""
-        if isinstance(fitted, str):
-            return fitted
-        return self._climb(data, fitted.mean, fitted, math.inf) or NOT_CONVERGED
+        fits = self._climb(data, fitted.mean, fitted, math.inf)
+        failed = np.flatnonzero(fitted.height == -np.inf)
+        fits.put(failed, fitted.take(failed))
+        return fits
 
     def shapes(self, theta: Floats) -> Floats:
-        """nu and then the skew, along the last axis, for the densities that have them."""
-        shapes = theta[..., len(self.equation.bounds()) :].copy()
+        """Rows by nu and then the skew, for the densities that have them."""
+        shapes = theta[:, len(self.equation.bounds()) :].copy()
         if self.dist in ("t", "skewt"):
-            shapes[..., 0] = 1 / shapes[..., 0]
+            shapes[:, 0] = 1 / shapes[:, 0]
         return shapes
 
-    def parameters(self, fit: Fit) -> dict[str, float]:
-        """In the data's own units."""
+    def parameters(self, fits: Fits) -> dict[str, float]:
+        """Of the first row, in the data's own units."""
         return {
-            **({"mu": fit.mean} if self.fits_mean else {}),
-            **self.equation.named(self.equation.rescaled(fit.theta, fit.scale)),
-            **dict(zip(("nu", "skew"), self.shapes(fit.theta).tolist(), strict=False)),
+            **({"mu": float(fits.mean[0])} if self.fits_mean else {}),
+            **self.equation.named(self.equation.rescaled(fits.theta, fits.scale)[0]),
+            **dict(zip(("nu", "skew"), self.shapes(fits.theta)[0].tolist(), strict=False)),
         }
-
-    def placeholder(self, days: int) -> Fit:
-        """Fills the row of a window that failed, whose figures are then discarded."""
-        return Fit(0.0, 1.0, self._starts[0], np.ones(days + 1), math.nan)
 
     @cached_property
     def _starts(self) -> Floats:
@@ -104,35 +117,43 @@ class Estimator:
             rows.append([*np.pad(np.negative(weights), (0, len(low) - len(weights))), -1.0])
         return np.array(rows)
 
-    def _climb(self, data: Floats, mean: float, warm: Fit | None, tolerance: float) -> Fit | None:
-        from varterm.models.kernels.newton import fit
+    def _climb(self, data: Floats, mean: Floats, warm: Fits | None, tolerance: float) -> Fits:
+        from varterm.models.kernels.newton import fit_rows
 
-        centred = data - mean
-        scale = math.sqrt(np.einsum("t,t", centred, centred) / len(data))
-        if not 0 < scale < math.inf:
-            return None
-        starts = self._starts
+        rows, days = data.shape
+        starts = np.tile(self._starts, (rows, 1, 1))
+        fits = Fits(
+            mean.copy(),
+            scale=np.ones(rows),
+            theta=starts[:, 0].copy(),
+            variance=np.ones((rows, days + 1)),
+            height=np.full(rows, -np.inf),
+            is_stale=(2 * (data != 0).sum(axis=1) <= days) | (np.ptp(data, axis=1) == 0),
+        )
+        scaled = np.ascontiguousarray(data - mean[:, None])
+        np.sqrt(np.einsum("rt,rt->r", scaled, scaled) / days, out=fits.scale, where=~fits.is_stale)
+        scaled /= fits.scale[:, None]
         if warm is not None:
-            starts = self.equation.rescaled(warm.theta, warm.scale / scale)[None]
-            if tolerance < math.inf:
-                starts = np.minimum(np.maximum(starts, self._box[0]), self._box[1])
-        theta, variance = np.empty(starts.shape[1]), np.empty(len(data) + 1)
-        kinds = self.equation.recursion, _DENSITIES[self.dist][0]
-        value = fit(*kinds, centred / scale, starts, self._limits, tolerance, theta, variance)
-        return Fit(mean, scale, theta, variance, value) if value > -math.inf else None
+            starts = self.equation.rescaled(warm.theta, warm.scale / fits.scale)
+            starts = (starts if tolerance == math.inf else starts.clip(*self._box))[:, None].copy()
+        kinds, wanted = (self.equation.recursion, _DENSITIES[self.dist][0]), ~fits.is_stale
+        results = (fits.theta, fits.variance, fits.height)
+        fit_rows(*kinds, scaled, wanted, starts, self._limits, tolerance, *results)
+        return fits
 
-    def _with_best_mean(self, data: Floats, start: Fit) -> Fit:
-        """Search the profile likelihood, which keeps the mean out of every kernel."""
-        from scipy.optimize import minimize_scalar
-
-        error, fits = start.scale / math.sqrt(len(data)), [start]
-
-        def loss(errors: float) -> float:
-            found = self._climb(
-                data, float(data.mean()) + errors * error, fits[-1], _FINE_TOLERANCE
-            )
-            fits.extend(filter(None, [found]))
-            return -found.log_likelihood if found else 1 - start.log_likelihood
-
-        minimize_scalar(loss, bounds=(-6, 6), options={"xatol": 1e-5})
-        return max(fits, key=lambda fit: fit.log_likelihood)
+    def _with_best_mean(self, data: Floats, fits: Fits) -> Fits:
+        """Climb the profile likelihood by parabolas, which keeps the mean out of every kernel."""
+        for spacing in _MEAN_SPACINGS:
+            step = spacing * fits.scale / math.sqrt(data.shape[1])
+            trials = [
+                self._climb(data, fits.mean + side * step, fits, _FINE_TOLERANCE)
+                for side in (-1, 1)
+            ]
+            with np.errstate(all="ignore"):
+                below, above = (trial.log_likelihood - fits.log_likelihood for trial in trials)
+                peak = np.nan_to_num((below - above) / (2 * (below + above))).clip(-8, 8)
+            trials.append(self._climb(data, fits.mean + peak * step, fits, _FINE_TOLERANCE))
+            for trial in trials:
+                better = np.flatnonzero(trial.log_likelihood > fits.log_likelihood)
+                fits.put(better, trial.take(better))
+        return fits

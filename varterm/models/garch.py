@@ -8,8 +8,8 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.models import variance
 from varterm.models.base import setting, window_setting
-from varterm.models.estimation import FEWEST_DAYS, Estimator, Fit
-from varterm.models.volatility import Filtered, VolatilityModel, sort_out
+from varterm.models.estimation import FEWEST_DAYS, Estimator, Fits
+from varterm.models.volatility import Filtered, VolatilityModel
 from varterm.portfolio.scenarios import Scenarios
 
 COLD_START_INTERVAL = 20
@@ -18,7 +18,6 @@ COLD_START_INTERVAL = 20
 
 @dataclass(frozen=True)
 class GarchFamily(VolatilityModel):
-    is_compiled = True
     bump = 1e-2
 
     window: int = window_setting(1000, FEWEST_DAYS)
@@ -30,6 +29,9 @@ class GarchFamily(VolatilityModel):
     @abstractmethod
     def equation(self) -> variance.Equation: ...
 
+    def is_compiled(self) -> bool:
+        return True
+
     def horizon_method(self) -> str:
         return "sum of daily variance forecasts"
 
@@ -38,29 +40,24 @@ class GarchFamily(VolatilityModel):
         pnl = scenarios.pnl(self.window)
         interval = COLD_START_INTERVAL if self.refit == 1 else self.refit
         anchors, owners = scenarios.anchors(interval, self.window)
-        anchored = list(map(estimator.fit, anchors.pnl(self.window)))
+        anchored = estimator.fit(anchors.pnl(self.window)).take(owners)
         advance = estimator.fit if self.refit == 1 else estimator.filter
-        outcomes = [advance(data, anchored[owner]) for data, owner in zip(pnl, owners, strict=True)]
-        return from_fits(estimator, pnl, outcomes)
+        return from_fits(estimator, pnl, advance(pnl, anchored))
 
 
-def from_fits(estimator: Estimator, pnl: Floats, outcomes: list[Fit | str]) -> Filtered:
-    fits, failures = sort_out(estimator, outcomes, pnl.shape[1])
-    mean, scale, theta, path = (
-        np.array([getattr(fit, name) for fit in fits])
-        for name in ("mean", "scale", "theta", "variance")
-    )
-    data = (pnl - mean[:, None]) / scale[:, None]
+def from_fits(estimator: Estimator, pnl: Floats, fits: Fits) -> Filtered:
+    scale = fits.scale[:, None]
+    data = (pnl - fits.mean[:, None]) / scale
     return Filtered(
-        data / np.sqrt(path[:, :-1]),
-        lambda days: scale[:, None] ** 2 * estimator.equation.ahead(theta, data, path, days),
+        data / np.sqrt(fits.variance[:, :-1]),
+        lambda days: scale**2 * estimator.equation.ahead(fits.theta, data, fits.variance, days),
         estimator.dist,
-        estimator.shapes(theta),
-        mean,
-        failures,
+        estimator.shapes(fits.theta),
+        fits.mean,
+        fits.failures(),
         lambda: {
-            "parameters": estimator.parameters(fits[0]),
-            "log_likelihood": fits[0].log_likelihood,
+            "parameters": estimator.parameters(fits),
+            "log_likelihood": float(fits.log_likelihood[0]),
         },
     )
 

@@ -10,7 +10,6 @@ from varterm.models.base import Forecast, Model, setting, window_setting
 from varterm.models.curves import Normal, unit_curve
 from varterm.models.estimation import Estimator
 from varterm.models.variance import ArchEquation
-from varterm.models.volatility import sort_out
 from varterm.models.wrappers import Dressed
 from varterm.portfolio.scenarios import Scenarios
 
@@ -42,18 +41,18 @@ class NormalModel(_Static):
 class StudentT(_Static):
     name = "student-t"
     summary = "A Student t whose scale and degrees of freedom are fitted by maximum likelihood"
-    is_compiled = True
     bump = 1e-2
 
     window: int = window_setting(250, 30)
 
+    def is_compiled(self) -> bool:
+        return True
+
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         pnl, estimator = scenarios.pnl(self.window), Estimator(ArchEquation(0), "t")
         mean = self.expected(pnl)
-        outcomes = [estimator.fit(data) for data in pnl - mean[:, None]]
-        fits, failures = sort_out(estimator, outcomes, self.window)
-        shapes = estimator.shapes(np.array([fit.theta for fit in fits]))
-        deviation = np.array([fit.scale * math.sqrt(fit.variance[-1]) for fit in fits])
+        fits = estimator.fit(pnl - mean[:, None])
+        shapes, deviation = estimator.shapes(fits.theta), fits.scale * np.sqrt(fits.variance[:, -1])
         parameters = {
             "mu": float(mean[0]),
             "volatility": float(deviation[0]),
@@ -63,6 +62,6 @@ class StudentT(_Static):
             unit_curve("t", shapes),
             deviation * math.sqrt(horizon),
             mean * horizon,
-            failures,
+            fits.failures(),
             lambda: {"parameters": parameters},
         )

@@ -33,9 +33,9 @@ class Equation(ABC):
     def persistence_weights(self) -> tuple[float, ...]:
         """The mix of the parameters that may not exceed 1."""
 
-    def rescaled(self, theta: Floats, factor: float) -> Floats:
-        """The same process for data that is `factor` times as large."""
-        return np.concatenate([theta[:1] * factor**2, theta[1:]])
+    def rescaled(self, theta: Floats, factor: Floats) -> Floats:
+        """Each row's process for data that is `factor` times as large."""
+        return np.column_stack([theta[:, 0] * factor**2, theta[:, 1:]])
 
     def named(self, theta: Floats) -> dict[str, float]:
         return dict(zip(self.bounds(), theta.tolist(), strict=False))
@@ -62,7 +62,7 @@ class Fixed(Equation):
     def persistence_weights(self) -> tuple[float, ...]:
         return ()
 
-    def rescaled(self, theta: Floats, factor: float) -> Floats:
+    def rescaled(self, theta: Floats, factor: Floats) -> Floats:
         return theta
 
 
@@ -140,12 +140,14 @@ class EgarchEquation(Equation):
     def persistence_weights(self) -> tuple[float, ...]:
         return ()
 
-    def rescaled(self, theta: Floats, factor: float) -> Floats:
-        return np.concatenate([theta[:1] + (1 - theta[3]) * 2 * math.log(factor), theta[1:]])
+    def rescaled(self, theta: Floats, factor: Floats) -> Floats:
+        return np.column_stack([theta[:, 0] + (1 - theta[:, 3]) * 2 * np.log(factor), theta[:, 1:]])
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
         """Future scores are drawn from the window's own; under a t the mean would be infinite."""
         omega, alpha, gamma, beta = theta.T[:4, :, None]
+        if horizon == 1:
+            return variance[:, -1:]
         scores = data / np.sqrt(variance[:, :-1])
         news = omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores
         days, growth = [variance[:, -1:]], np.ones_like(beta)
@@ -171,8 +173,8 @@ class AparchEquation(Equation):
     def persistence_weights(self) -> tuple[float, ...]:
         return 0.0, 1.0, 0.0, 1.0
 
-    def rescaled(self, theta: Floats, factor: float) -> Floats:
-        return np.concatenate([theta[:1] * factor ** theta[4], theta[1:]])
+    def rescaled(self, theta: Floats, factor: Floats) -> Floats:
+        return np.column_stack([theta[:, 0] * factor ** theta[:, 4], theta[:, 1:]])
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
         """The recursion is exact for volatility to the power delta, and taken for the variance."""

@@ -1,7 +1,7 @@
 """What the volatility models share: a volatility, times a distribution of scores."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Model, setting
 from varterm.models.curves import unit_curve
 from varterm.models.distributions import Empirical
-from varterm.models.estimation import DISTRIBUTIONS, Estimator, Fit
+from varterm.models.estimation import DISTRIBUTIONS
 from varterm.models.pareto import ParetoTail
 from varterm.models.wrappers import Dressed
 from varterm.portfolio.scenarios import Scenarios
@@ -58,12 +58,3 @@ class VolatilityModel(Model):
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         return self.filtered(scenarios).forecast(self.tail, horizon)
-
-
-def sort_out(
-    estimator: Estimator, outcomes: Sequence[Fit | str], days: int
-) -> tuple[list[Fit], dict[int, str]]:
-    """A fit for every row, and the reasons of the rows whose fit only holds a place."""
-    blank = estimator.placeholder(days)
-    failures = {row: one for row, one in enumerate(outcomes) if isinstance(one, str)}
-    return [blank if isinstance(one, str) else one for one in outcomes], failures

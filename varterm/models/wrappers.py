@@ -84,7 +84,11 @@ class Averaged(Forecast):
             {"model": name, "var": float(one.var(level)[0]), "es": float(one.es(es_level)[0])}
             for name, one in self.members.items()
         ]
-        return {"members": members}
+        first = next(iter(self.members.values())).details(level, es_level)
+        return {
+            "members": members,
+            **{key: first[key] for key in first.keys() & {"term_structure"}},
+        }
 
 
 def _mean(rows: Sequence[Floats]) -> Floats:

@@ -117,7 +117,8 @@ def generalised_error(
         mixed[0, t] = 0.5 * size * (1 + nu * growth)
         total, by_nu = total + size, by_nu + size * growth
         by_nu_twice += size * (growth * growth + table[1, 1, _POWER])
-    gradient[-1] = days * table[0, 1, _LOG_CONSTANT] - by_nu
+    if len(gradient):
+        gradient[-1] = days * table[0, 1, _LOG_CONSTANT] - by_nu
     hessian[-1, -1] = days * table[1, 1, _LOG_CONSTANT] - by_nu_twice
     return float(days * table[0, 0, _LOG_CONSTANT] - total)
 

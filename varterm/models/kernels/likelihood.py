@@ -56,7 +56,10 @@ def log_likelihood(
     gradient: Floats,
     hessian: Floats,
 ) -> float:
-    """Fill the last three. `theta` holds the recursion's parameters, and then the shapes."""
+    """Fill the last three; with an empty `gradient`, spare most of the work on derivatives.
+
+    `theta` holds the recursion's parameters, and then the shapes.
+    """
     days, shapes, memory = len(data), shape_count(density), recursion == LINEAR_WITH_MEMORY
     count = len(theta) - shapes
     slopes, terms = np.empty((count, days + 1)), prepared
@@ -84,8 +87,20 @@ def log_likelihood(
             )
         else:
             total = densities.student(
-                table, shapes, scores, first, second, mixed, gradient, hessian
+                table,
+                shapes if len(gradient) else 0,
+                scores,
+                first,
+                second,
+                mixed,
+                gradient,
+                hessian,
             )
+    total -= 0.5 * densities.log_sum(variance, days)
+    if not math.isfinite(total + variance[days]):
+        return -math.inf
+    if not len(gradient):
+        return total
     if recursion == EXPONENTIAL:
         recursions.exponential_curvature(theta, scores, slopes, first, second, hessian)
     elif recursion == POWER:
@@ -93,8 +108,7 @@ def log_likelihood(
     else:
         recursions.linear_curvature(theta, count, memory, variance, slopes, first, second, hessian)
     _through_the_variance(slopes, first, second, mixed, gradient, hessian)
-    total -= 0.5 * densities.log_sum(variance, days)
-    return total if math.isfinite(total + variance[days]) else -math.inf
+    return total
 
 
 @kernel

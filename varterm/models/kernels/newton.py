@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Flags, Floats
 from varterm.models.kernels.compiling import kernel
 from varterm.models.kernels.likelihood import log_likelihood, prepare, shape_count
 
@@ -17,7 +17,35 @@ _NEGLIGIBLE_GAIN = 0.01
 
 
 @kernel
-def fit(
+def fit_rows(
+    recursion: int,
+    density: int,
+    data: Floats,
+    wanted: Flags,
+    starts: Floats,
+    limits: Floats,
+    tolerance: float,
+    theta: Floats,
+    variance: Floats,
+    height: Floats,
+) -> None:
+    """Fit each wanted row of `data` from its own starts, into that row of the last three."""
+    for row in range(len(data)):
+        if wanted[row]:
+            height[row] = _fit(
+                recursion,
+                density,
+                data[row],
+                starts[row],
+                limits,
+                tolerance,
+                theta[row],
+                variance[row],
+            )
+
+
+@kernel
+def _fit(
     recursion: int,
     density: int,
     data: Floats,
@@ -39,8 +67,9 @@ def fit(
         _copy(starts[start], trial)
         value, length, gain, halvings, converged = -math.inf, 1.0, math.inf, 0, False
         for _ in range(_MOST_STEPS):
+            wanted = gradient if gain > tolerance else gradient[:0]
             reached = log_likelihood(
-                recursion, density, trial, data, prepared, path, gradient, hessian
+                recursion, density, trial, data, prepared, path, wanted, hessian
             )
             improved = reached > value
             if improved:

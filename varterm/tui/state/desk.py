@@ -13,6 +13,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
 from varterm.jobs.question import Question
 from varterm.jobs.risk import Close, Risk, book_at, limit_of, risk_at
+from varterm.jobs.warming import prepare_kernels
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
 from varterm.tui.state.background import Lazy
@@ -56,6 +57,7 @@ class Desk:
         self.breakdown = Lazy[Contributions](shared.background, "contributions")
         self._shares = Lazy[dict[Position, float | None]](shared.background, "shares")
         self._inputs: Inputs | None = None
+        self._has_kernels = False
 
     @property
     def books(self) -> list[str]:
@@ -165,7 +167,7 @@ class Desk:
         self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
         self._stale = [*self.risks.values(), *self.backtests.values()]
         self.backtest_error = None
-        shown, chosen = self.shown, self.chosen
+        chosen, shown = self.chosen, self._runnable()
         background.stream(
             "risk",
             lambda progress: _risks(inputs, saved, book, shown, measure),
@@ -177,7 +179,7 @@ class Desk:
             lambda progress: _backtests(
                 inputs,
                 book,
-                sorted(shown, key=lambda one: (one != chosen, one.model.is_compiled)),
+                sorted(shown, key=lambda one: (one != chosen, one.model.is_compiled())),
                 question,
                 progress,
             ),
@@ -188,6 +190,18 @@ class Desk:
     def warnings(self) -> list[str]:
         results = [own.get(one.label) for own in (self.risks, self.backtests) for one in self.shown]
         return list(dict.fromkeys(text for one in results if one for text in one.warnings))
+
+    def _runnable(self) -> list[Choice]:
+        """The quick models do not wait while the kernels load."""
+
+        def loaded(_: None) -> None:
+            self._has_kernels = True
+            self.recompute()
+
+        ready = [one for one in self.shown if self._has_kernels or not one.model.is_compiled()]
+        if ready != self.shown and not self._shared.background.busy("kernels"):
+            self._shared.background.start("kernels", prepare_kernels, loaded)
+        return ready
 
     def _take(self, found: _Valued | _Measured) -> None:
         if isinstance(found, _Measured):
@@ -218,7 +232,7 @@ def _risks(
         before = None if inputs is saved else book_at(saved, book, None)
     except VartermError:
         before = None  # The saved book is empty or broken, so there is nothing to compare with.
-    for choice in sorted(choices, key=lambda choice: choice.model.is_compiled):
+    for choice in sorted(choices, key=lambda choice: choice.model.is_compiled()):
         saved_var = risk_at(before, choice, measure).var if before else None
         yield _Measured(risk_at(close, choice, measure, limit_of(inputs, book, measure)), saved_var)
 
