@@ -86,7 +86,7 @@ async def test_a_feed_imported_meanwhile_appears_on_every_screen(empty, feed):
         feed.load()
         await app.sees("This book is a feed")
         await app.press("b", *"bank/b", "enter")
-        assert f"{-feed.vectors.iloc[-1, 2:].min():,.0f}" in app.screen, app.screen
+        assert f"{-feed.vectors.iloc[-1, 2:].min():,.0f}" in app.screen
         await app.press("2")
         assert "Kupiec" in app.screen
         await app.press("3", "/", *"-bank/", "enter")

@@ -130,6 +130,12 @@ def test_one_model_failing_leaves_the_others(prices):
     assert "5,000" in found["reason"][0]
 
 
+def test_a_shared_window_that_is_too_short_for_one_model_leaves_the_others(prices):
+    found = varterm.risk(prices, {"AAA": 1}, model=["garch", "normal"], window=60)
+    assert found["status"].tolist() == ["unavailable", "ok"]
+    assert "from 100" in found["reason"][0]
+
+
 def test_the_order_of_rows_and_a_time_zone_make_no_difference(prices):
     jumbled = prices.sample(frac=1, random_state=0).tz_localize("Asia/Tokyo")
     assert varterm.risk(jumbled, {"AAA": 1}).equals(varterm.risk(prices, {"AAA": 1}))

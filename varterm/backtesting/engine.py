@@ -72,6 +72,7 @@ def forecast_block(
     needed = model.history_needed(horizon)
     if scenarios.history.min() < needed:
         raise _too_short(model, needed, scenarios)
+    model.settings()["window"].parse(model.window, "window")
     seen = model.view(scenarios)
     forecast = model.forecast(seen, horizon)
     return forecast, {**forecast.failures(), **seen.faults(needed)}

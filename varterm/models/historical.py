@@ -82,6 +82,7 @@ class Bootstrap(_FromPastMoves):
 class Evt(_FromPastMoves):
     name = "evt"
     summary = "A generalised Pareto tail, fitted to the losses over a threshold"
+    bump = 1e-2
 
     window: int = window_setting(1000)
     # Overlapping changes would count one bad day as many exceedances.

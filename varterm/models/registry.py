@@ -74,22 +74,25 @@ def configure(model: Model, values: Mapping[str, object]) -> Model:
     return replace(model, **parsed)  # type: ignore[arg-type]
 
 
-def parse_model(spec: str, window: object = None) -> Model:
-    """Read a spec. `window` applies unless the spec sets its own."""
+def parse_model(spec: str, window: int | None = None) -> Model:
+    """Read a spec. `window` applies unless the spec sets its own.
+
+    A window that is shared by many models may be too short for some, which then say so when run.
+    """
     name, _, listed = spec.partition(":")
     name = name.strip().lower()
     if name not in MODELS:
         raise InputError(f"model: none is named {quoted(name)}; {near_names(name, MODELS)}")
-    values = {} if window is None else {"window": window}
+    model, values = MODELS[name](), {}
     for pair in filter(str.strip, listed.split(",")):
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"{name}: {quoted(pair)} is not key=value; write {name}:window=500")
         values[key.strip().lower()] = value
-    return configure(MODELS[name](), values)
+    return configure(replace(model, window=window or model.window), values)
 
 
-def parse_choices(specs: Iterable[str], window: object = None) -> tuple[Choice, ...]:
+def parse_choices(specs: Iterable[str], window: int | None = None) -> tuple[Choice, ...]:
     """Read several specs; "all" stands for every model."""
     labels = [one for spec in specs for one in (MODELS if spec == "all" else [spec.strip()])]
     return tuple(Choice(label, parse_model(label, window)) for label in dict.fromkeys(labels))

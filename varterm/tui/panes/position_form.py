@@ -1,5 +1,6 @@
 """The form for a position. Its type decides which fields it shows."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -29,10 +30,11 @@ def position_fields(
     old: Position | None, book: str, symbols: Sequence[str], books: Sequence[str]
 ) -> list[Field]:
     terms = terms_text(old.terms if old else None)
+    # With the currencies among the names, tab does not turn cash in EUR into EURUSD.
+    pairs = (name for name in symbols if re.fullmatch("[A-Z]{3}USD(=X)?|USD[A-Z]{3}(=X)?", name))
+    held = sorted({*symbols, *(pair[start : start + 3] for pair in pairs for start in (0, 3))})
     return [
-        TextField(
-            "symbol", old.symbol if old else "", "A series, or for cash its currency.", symbols
-        ),
+        TextField("symbol", old.symbol if old else "", "A series, or for cash its currency.", held),
         TextField("size", size_text(old) if old else "", "Negative for a short position."),
         ChoiceField("type", terms["type"] or "stock", "A stock may be an ETF or an index.", KINDS),
         ChoiceField(
