@@ -134,8 +134,8 @@ def instruments(prices: pd.DataFrame) -> pd.DataFrame:
         strike = round(1.05 * prices.at[day, "SPX"], -1)
         held = (
             {"symbol": "SPX", "quantity": 600},
-            {**spx, "quantity": -900, "type": "call", "strike": strike, "expiry": expiry.date()},
-            {**spx, "quantity": 500, "type": "put", "moneyness": "95%", "tenor": "3m"},
+            {**spx, "quantity": -300, "type": "call", "strike": strike, "expiry": expiry.date()},
+            {**spx, "quantity": 300, "type": "put", "moneyness": "95%", "tenor": "3m"},
             {"symbol": "NASDAQ", "quantity": -120, "type": "put", "moneyness": "90%", "tenor": "1y"}
             | {"vol": "SIM-NASDAQ-IV", "vol_risk": "flat", "rate": "UST3M"},
         )

@@ -84,11 +84,14 @@ class Averaged(Forecast):
             {"model": name, "var": float(one.var(level)[0]), "es": float(one.es(es_level)[0])}
             for name, one in self.members.items()
         ]
-        first = next(iter(self.members.values())).details(level, es_level)
-        return {
-            "members": members,
-            **{key: first[key] for key in first.keys() & {"term_structure"}},
-        }
+        terms: dict[int, list[float]] = {}
+        for member in self.members.values():
+            for term in member.details(level, es_level).get("term_structure", ()):
+                terms.setdefault(term["days"], []).append(term["volatility"])
+        structure = [
+            {"days": days, "volatility": float(np.mean(own))} for days, own in terms.items()
+        ]
+        return {"members": members, "term_structure": structure}
 
 
 def _mean(rows: Sequence[Floats]) -> Floats:

@@ -9,7 +9,7 @@ from varterm.jobs.contributions import Contribution, Contributions
 from varterm.jobs.risk import Risk
 from varterm.text import money, percent
 from varterm.views.chart import Axis, Trace, brief, plot, round_axis
-from varterm.views.lines import ABSENT, Part, bar, heading, line, stacked, wrapped
+from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.table import Column, figure, table
 
 _NEAR_THE_LIMIT = 0.9
@@ -28,7 +28,7 @@ def share_cell(share: float | None) -> Part:
     """A hedge has a negative share."""
     if share is None:
         return ABSENT
-    return f"{bar(share, 4)} {round(100 * share):>3}", "good" if share < 0 else "accent"
+    return f"{round(100 * share):,}", "good" if share < 0 else "accent"
 
 
 def contribution_lines(found: Contributions, width: int) -> list[Text]:
@@ -106,7 +106,7 @@ def _shared_out(title: str, rows: Sequence[Contribution], of_es: bool, width: in
         Column(title, shrinks=True),
         figure("Value", 3),
         figure("ES" if of_es else "VaR"),
-        figure("%"),
+        figure("% VaR"),
         figure("Standalone"),
         figure("Incremental", 1),
         figure("Marginal", 2),

@@ -14,7 +14,7 @@ from varterm.tui.dialogs import Form
 from varterm.tui.panes.base import RowsPane
 from varterm.tui.panes.position_form import applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
-from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.lines import ABSENT, Part, bar, wrapped
 from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, figure
 
@@ -53,6 +53,7 @@ class PortfolioPane(RowsPane):
             figure("Size"),
             figure("Value"),
             figure("% VaR", 1),
+            Column("", optional=4),
             Column("Proxy", optional=2, shrinks=True),
             Column("Book", optional=3, shrinks=True),
         )
@@ -69,6 +70,7 @@ class PortfolioPane(RowsPane):
             WAITING
             if shares is None and not desk.error
             else share_cell((shares or {}).get(position)),
+            (bar((shares or {}).get(position) or 0, 6), "accent"),
             position.proxy or "",
             position.book[len(desk.book) + 1 :],
         )

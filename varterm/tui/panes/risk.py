@@ -110,7 +110,7 @@ class RiskPane(ShownModelsPane):
         lines = self.reasons(sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width)
         if risks[0] is not None and risks[0].breach:
             lines = wrapped(width, (risks[0].breach, "bad")) + lines
-        for warning in dict.fromkeys(text for risk in risks if risk for text in risk.warnings):
+        for warning in desk.chosen_risk.warnings if desk.chosen_risk else ():
             lines += wrapped(width, (warning, "warn"))
         if desk.measure.horizon > 1 and (chosen := desk.chosen):
             lines += wrapped(width, (f"{chosen.label}: {chosen.model.horizon_method()}", "muted"))
