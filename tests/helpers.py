@@ -14,8 +14,8 @@ SHARED = Path(__file__).parents[2] / "shared"
 POSITIONS = "book,symbol,quantity,proxy\nmain,AAA,1000,\nmain,BBB,-400,\nmain,CCC,600,IDX\n"
 
 
-def cli(*arguments, code=0):
-    result = CliRunner().invoke(varterm, list(map(str, arguments)), catch_exceptions=False)
+def cli(*arguments, code=0, stdin=None):
+    result = CliRunner().invoke(varterm, list(map(str, arguments)), stdin, catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

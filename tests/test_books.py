@@ -24,7 +24,6 @@ def test_units_earn_the_price_change_against_yesterdays_var(prices):
     assert found["exception"].equals(found["pnl"] < -found["var"])
 
 
-@pytest.mark.filterwarnings("ignore:check for a split")
 def test_a_loss_equal_to_var_is_no_exception():
     dates = pd.bdate_range("2020-01-01", periods=300)
     seesaw = pd.DataFrame({"AAA": [128.0, 64.0] * 150}, dates)
@@ -88,7 +87,7 @@ def test_a_blank_in_the_only_series_a_split_and_unused_pnl_are_named(prices):
     with pytest.warns(varterm.DataWarning) as caught:
         days(prices, {"AAA": 1}, clean_pnl=pd.Series(1.0, prices.index))
     said = " ".join(str(warning.message) for warning in caught)
-    for text in ("1 day without a price for AAA", "check for a split", "P&L file has 1 day"):
+    for text in ("1 day without a price for AAA", "unadjusted 4-to-1 split", "P&L file has 1 day"):
         assert text in said
 
 

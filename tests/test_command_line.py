@@ -62,7 +62,7 @@ def test_models_lists_settings_that_model_accepts(price_file):
         ("AAA=1 --as-of 1999-01-01", "no day by 1999-01-01"),
         ("AAA=1 --as-of yesterday", "YYYY-MM-DD"),
         ("AAA=1 --prices nowhere.csv", "nowhere.csv: no such file"),
-        ("--positions .", "cannot be read"),
+        ("--positions home", "no CSV, text or workbook"),
     ],
 )
 def test_bad_input_says_what_to_do(price_file, arguments, message):

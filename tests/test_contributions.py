@@ -102,6 +102,10 @@ def test_a_breached_limit_has_its_own_exit_code(desk):
     assert answer("run", code=3)["filed"] > 0
     assert answer("risk", "--horizon", 10)["results"][0]["utilisation"] is None
     assert answer("risk", "--model", "normal")["results"][0]["utilisation"] > 1
+    (desk / "varterm.toml").write_text('[books.main]\nlimit = 1\nmodel = "fama-french"\n')
+    assert (
+        "not checked" in cli("risk", "--model", "fama-french", "--model", "normal", code=2).stderr
+    )
 
 
 def test_details_print_for_every_model():

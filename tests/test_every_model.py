@@ -31,7 +31,10 @@ def prices(prices):
     return prices.assign(SPX=prices["IDX"], SMB=size, HML=value)
 
 
-pytestmark = pytest.mark.parametrize("model", SPECS)
+pytestmark = [
+    pytest.mark.parametrize("model", SPECS),
+    pytest.mark.filterwarnings("ignore::varterm.DataWarning"),
+]
 
 
 def series(prices, model, book=BOOK, start=-40, **options):

@@ -61,6 +61,16 @@ def test_underlier_gbm_has_the_moments_of_a_simulation(prices):
 def test_a_hedged_book_is_no_single_gbm(prices):
     with pytest.raises(varterm.InputError, match="assumption=underliers"):
         risk(prices, "gbm", {"AAA": 1, "BBB": -1})
+    with pytest.raises(varterm.InputError, match="assumption=underliers"):
+        risk(prices, "gbm", {"AAA": 1, "BBB": -0.9}, horizon=10)
+
+
+def test_monte_carlo_components_converge_too(prices):
+    simulated, exact = (
+        varterm.contributions(prices, BOOK, value=1000, model=model)["component_var"]
+        for model in ("monte-carlo:paths=200000", "gbm:assumption=underliers")
+    )
+    assert simulated.tolist() == pytest.approx(exact.tolist(), abs=0.04 * exact.sum())
 
 
 @pytest.mark.parametrize(("assumption", "book"), [("portfolio", BOOK), ("underliers", {"AAA": -1})])

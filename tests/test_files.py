@@ -8,14 +8,21 @@ from hypothesis import strategies as st
 from varterm.errors import InputError, StorageError
 from varterm.files import write_atomically
 from varterm.market.price_files import read_prices
-from varterm.tables.reader import parse_table
+from varterm.tables.containers import Blob
+from varterm.tables.reader import keyed_table, sheets_of
 from varterm.tables.table import Conventions
 from varterm.workspace.positions_file import read_rows
 
 
+def table(text):
+    return keyed_table(
+        sheets_of(Blob("file", "", text.encode()), Conventions()), Conventions(), ("a", "symbol")
+    )
+
+
 def read(content, **conventions):
     Path("BA.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    series = read_prices([Path("BA.csv")], Conventions(**conventions))["BA"]
+    series = read_prices([Path("BA.csv")], Conventions(**conventions))[0]["BA"]
     return dict(zip(series.dates.astype(str).tolist(), series.values.tolist(), strict=True))
 
 
@@ -39,13 +46,23 @@ def test_layouts(content):
     ("content", "message"),
     [
         ("", "empty"),
-        (b"PK\x03\x04\x00\x00", "not a text file"),
+        (b"PK\x03\x04\x00\x00", "cannot be unpacked"),
+        (b"\x00\x01\x02\x00\x00\xff", "not a text file"),
         ("date,BA\n2020-01-02,1.5\n2020-01-03,abc\n", 'line 3, column "BA": "abc"'),
         ('date,BA\n2020-01-02,1.5\n2020-01-03,"1.234,5"\n', "pass --decimal ,"),
         ("date,BA\n01/02/2020,1\n", "--date-order"),
         ("date;BA\n2020-01-02;1,234\n", "--decimal"),
-        ("date,BA\n2020-01-02,1\n2020-01-02,2\n", "both 1 and 2"),
-        ("date,BA\n2020-02-30,1\n", "line 2.*not a date"),
+        (
+            "date,BA\n" + "".join(f"2020-01-0{n},1\n2020-01-0{n},2\n" for n in range(1, 8)),
+            "both 1 and 2",
+        ),
+        ('date,BA\n2020-01-02,"1,084"\n', "--decimal"),
+        ("date,BA\n2020-01-02,1\n,2\n2020-01-06,3\n", "line 3.*not a date"),
+        ("date,BA\n2020-01-02,1\n2020-13-45,2\n", "line 3.*not a date"),
+        ("date,BA\n2020-13-45,1\n2020-01-03,2\n", "line 2.*not a date"),
+        ("<html><table>", "HTML"),
+        ("Дата,Цена\n2020-01-02,1\n".encode("cp1251"), "--encoding"),
+        ("date,BA\n2020-02-30,1\n2020-03-02,1\n", "line 2.*not a date"),
         ("date,BA\n2020-01-02,1,5\n", "3 fields"),
         ("date,BA\n2020-01-02,1e999\n", "not a number"),
         ("date,BA,BA\n2020-01-02,1,2\n", "two columns"),
@@ -67,7 +84,7 @@ def test_a_convention_settles_the_doubt():
 @given(st.lists(st.floats(-1e12, 1e12), min_size=1, max_size=9))
 def test_numbers_read_back_exactly(values):
     text = "a,b\n" + "".join(f"x,{value!r}\n" for value in values)
-    assert parse_table(text.encode(), "file", Conventions()).numbers(1).tolist() == values
+    assert table(text).numbers(1).tolist() == values
 
 
 @pytest.mark.parametrize(
@@ -75,14 +92,17 @@ def test_numbers_read_back_exactly(values):
     [
         ("symbol,size\nA,1", '"quantity"'),
         ("symbol,quantity\nA,", "line 2: no quantity"),
-        ("symbol,quantity,side\nA,1,short", "negative size"),
+        ("symbol,quantity,side\nA,-1,long", "negative size"),
+        ("symbol,quantity,side\nA,1,flat", "write long or short"),
+        ("symbol,value (USD 000s)\nA,1", "in thousands"),
+        ("symbol,quantity\nA,1\nB", "line 3: no quantity"),
         ("symbol,quantity,strike\nA,1,50", "set type to call"),
         ("symbol,weight\nA,60", "write 60%"),
     ],
 )
 def test_positions_that_would_be_misread_are_refused(content, message):
     with pytest.raises(InputError, match=message):
-        read_rows(parse_table(content.encode(), "file", Conventions()), lambda book: 1.0)
+        read_rows(table(content), lambda book: 1.0)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

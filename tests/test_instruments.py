@@ -7,7 +7,7 @@ from scipy import stats
 
 import varterm
 from tests.driver import running
-from tests.helpers import answer, cli, exceptions, make_workspace
+from tests.helpers import answer, cli, error, exceptions, make_workspace
 from varterm.portfolio.formulas import black_scholes, black_scholes_greeks, bond_price
 
 ROLLING_PUT = {"symbol": "AAA", "quantity": 100, "type": "put", "moneyness": "95%", "tenor": "6m"}
@@ -186,6 +186,46 @@ def test_a_foreign_position_is_its_price_in_the_books_currency(prices, foreign, 
     assert valued["value"] == pytest.approx(100 * rate.iloc[-1])
 
 
+def test_a_sub_book_in_another_currency_is_converted_in_its_parent(desk, prices):
+    (desk / "positions.csv").write_text("book,symbol,value\nall/eu,AAA,100\nall/us,BBB,50\n")
+    (desk / "varterm.toml").write_text('currency = "USD"\n[books."all/eu"]\ncurrency = "EUR"\n')
+    values = [result["value"] for result in answer("risk")["results"]]
+    assert values == pytest.approx([100 * prices["EURUSD"].iloc[-1] + 50, 100, 50])
+    assert "would only relabel" in error("risk", "--currency", "JPY")
+    (desk / "pnl.csv").write_text("date,book,pnl\n2019-01-02,all/eu,5\n")
+    assert "cannot be added" in error("backtest", "--book", "all")
+
+
+def test_models_that_misstate_options_say_so(prices):
+    expiry = prices.index[-1] + pd.Timedelta(days=3)
+    call = {"symbol": "AAA", "quantity": 1, "type": "call", "expiry": expiry, "vol": 0.2}
+    with pytest.warns(varterm.DataWarning) as caught:
+        risk(prices, {**call, "strike": 1.03 * prices["AAA"].iloc[-1]}, model="normal", horizon=10)
+    said = " ".join(str(warning.message) for warning in caught)
+    for text in ("misstates time decay", "this long book can lose", "expiring within the horizon"):
+        assert text in said
+
+
+def test_a_perfect_hedge_has_no_exceptions(prices):
+    terms = {"symbol": "AAA", "strike": 90, "expiry": "2025-01-03", "vol": 0.2}
+    legs = [{**terms, "type": "call", "quantity": 7}, {**terms, "type": "put", "quantity": -7}]
+    assert not days(prices, *legs, {"symbol": "AAA", "quantity": -7})["exception"].any()
+
+
+async def test_each_option_keeps_its_own_columns_when_saved(desk):
+    rows = [f"AAA,10,put,{strike},2021-01-15,20%,T{strike}" for strike in (55, 50, 52)]
+    (desk / "positions.csv").write_text("\n".join(["symbol,qty,type,strike,expiry,vol,id", *rows]))
+    async with running(desk) as app:
+        await app.press("d", "+", "s")
+    saved = pd.read_csv(desk / "positions.csv").dropna(subset="date")
+    assert saved[["strike", "id", "qty"]].to_numpy().tolist() == [
+        [50, "T50", 11],
+        [52, "T52", 10],
+        [55, "T55", 0],
+    ]
+    assert set(saved["vol"]) == {"20%"}
+
+
 def test_yahoo_is_asked_for_the_rate_of_a_foreign_stock(yahoo, prices):
     yahoo.prices, yahoo.currencies["AAA"] = prices.rename(columns={"EURUSD": "EURUSD=X"}), "EUR"
     [found] = answer("risk", "AAA=1", "BBB=1")["results"]
@@ -208,6 +248,9 @@ def test_yahoo_is_asked_for_the_rate_of_a_foreign_stock(yahoo, prices):
         ({"type": "call", "tenor": "soon", "vol": 0.2}, "a span of time"),
         ({"type": "bond"}, "no maturity"),
         ({"type": "cash", "symbol": "USD"}, "no market risk"),
+        ({"type": "bond", "maturity": 5}, "too large to be a yield"),
+        ({"currency": "GBp"}, "hundredths"),
+        ({"type": "cash", "symbol": "EUR", "currency": "JPY"}, "both EUR and JPY"),
         ({"multiplier": 50}, "has no multiplier"),
     ],
 )

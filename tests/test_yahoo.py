@@ -1,6 +1,9 @@
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
+import yfinance
 
 import varterm
 from tests.driver import running
@@ -46,6 +49,33 @@ def test_an_old_cache_serves_in_an_outage_with_a_warning(yahoo, monkeypatch):
     found = answer("risk", "AAA=1")
     assert found["results"][0]["var"] == expected
     assert "using Yahoo prices cached on" in found["warnings"][0]
+
+
+def test_a_rate_limit_is_waited_out_and_one_failure_spares_the_rest(yahoo, monkeypatch):
+    waits = []
+
+    def wait(seconds):
+        waits.append(seconds)
+        yahoo.status = 200 if len(waits) >= 3 else 429
+
+    yahoo.status = 429
+    monkeypatch.setattr("varterm.market.yahoo.BACK_OFF_SECONDS", (0.1, 0.2, 0.4))
+    monkeypatch.setattr(time, "sleep", wait)
+    Path("books.csv").write_text("book,symbol,quantity\na,AAA,1\nb,NOPE,1\n")
+    found = answer("risk", "--positions", "books.csv", code=2)
+    assert (found["results"][0]["book"], found["errors"][0]["book"]) == ("a", "b")
+    assert len(waits) == 3
+
+
+def test_a_dividend_rewrites_the_whole_cached_history(yahoo, prices, monkeypatch):
+    before = answer("risk", "AAA=10")["results"][0]
+    an_hour_later(monkeypatch)
+    yahoo.adjustments = np.where(np.arange(len(prices)) < len(prices) - 100, 1.2, 1)
+    yfinance.data.YfData().cache_get.cache_clear()
+    after = answer("risk", "AAA=10")["results"][0]
+    adjusted = prices.assign(AAA=prices["AAA"] * yahoo.adjustments)
+    assert after["es"] == pytest.approx(varterm.risk(adjusted, {"AAA": 10})["es"][0])
+    assert after["value"] == before["value"] and after["es"] > before["es"]
 
 
 def test_pence_become_pounds(yahoo, prices):

@@ -13,6 +13,7 @@ class Yahoo(requests.adapters.BaseAdapter):
     def __init__(self, prices):
         super().__init__()
         self.prices, self.currencies, self.status, self.asked = prices, {}, 200, []
+        self.adjustments = 1
 
     def send(self, request, **options):
         if self.status is None:
@@ -37,6 +38,7 @@ class Yahoo(requests.adapters.BaseAdapter):
         if symbol not in self.prices:
             return {"result": None, "error": {"code": "Not Found", "description": "No data found"}}
         closes = self.prices[symbol].tolist()
+        adjusted = (self.prices[symbol] * self.adjustments).tolist()
         opens = (self.prices.index + pd.Timedelta(hours=9.5)).tz_localize("America/New_York")
         meta = {
             "currency": self.currencies.get(symbol, "USD"),
@@ -48,7 +50,7 @@ class Yahoo(requests.adapters.BaseAdapter):
         result = {
             "meta": meta,
             "timestamp": [int(moment.timestamp()) for moment in opens],
-            "indicators": {"quote": [quote], "adjclose": [{"adjclose": closes}]},
+            "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
         }
         return {"result": [result], "error": None}
 
@@ -60,5 +62,6 @@ def yahoo(prices, monkeypatch, tmp_path_factory):
         session.mount(scheme, transport)
     yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
     yfinance.data.YfData(session=session).cache_get.cache_clear()
+    monkeypatch.setattr("varterm.market.yahoo.BACK_OFF_SECONDS", (0, 0, 0))
     monkeypatch.delenv("VARTERM_OFFLINE")
     return transport

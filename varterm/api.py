@@ -209,5 +209,7 @@ def _series(prices: pd.DataFrame) -> dict[str, Series]:
             )
         found[str(name)] = make_series(str(name), dates, values, "prices")
     if "Mkt-RF" in found:  # Kenneth French's columns, which are returns in percent.
-        found |= {name: replace(found[name], returns=True) for name in FACTORS if name in found}
+        found |= {
+            name: replace(found[name], returns="percent") for name in FACTORS if name in found
+        }
     return {name: series for name, series in found.items() if len(series.dates)}

@@ -10,9 +10,12 @@ from pathlib import Path
 from varterm.errors import InputError, StorageError
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = 500_000_000) -> bytes:
+    """Stop after `most`, since a device may never end."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            return file.read() if 0 < size <= most else file.read(most)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except OSError as error:

@@ -61,4 +61,9 @@ def parse_currency(value: object, name: str) -> str:
     code = str(value).strip()
     if not re.fullmatch("[A-Za-z]{3}", code):
         raise InputError(f"{name}: {quoted(code)} is not a currency; give a code such as USD")
+    if code in ("GBp", "GBX", "GBx", "ZAc", "ZAC", "ILA"):
+        raise InputError(
+            f"{name}: {code} is hundredths of a currency; divide its prices by 100, and give the "
+            "currency itself, such as GBP"
+        )
     return code.upper()

@@ -9,7 +9,9 @@ import numpy as np
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
+from varterm.models.wrappers import Dressed
 from varterm.portfolio.history import History, Outcomes
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 
 OVERFLOW = "the figures overflow; check the prices and the sizes"
@@ -75,6 +77,13 @@ def forecast_block(
     model.settings()["window"].parse(model.window, "window")
     seen = model.view(scenarios)
     forecast = model.forecast(seen, horizon)
+    if (
+        (flaw := model.option_flaw(horizon))
+        and isinstance(seen, PositionScenarios)
+        and seen.has_options
+    ):
+        advice = f"{model.name} {flaw}; prefer historical or monte-carlo for this book"
+        forecast = Dressed(forecast, warning=advice)
     return forecast, {**forecast.failures(), **seen.faults(needed)}
 
 

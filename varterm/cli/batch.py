@@ -12,6 +12,7 @@ from varterm.cli.options import (
     books_option,
     chosen_workspace,
     current_workspace,
+    file_conventions,
     file_options,
     is_offline,
     offline_option,
@@ -69,15 +70,12 @@ def import_(
     oldest_first: bool,
     labels: Path | None,
     book: str,
-    decimal: str | None,
-    date_order: str | None,
 ) -> None:
     """Load another engine's feed and file its exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.batch import import_batch
     from varterm.jobs.feed_import import FeedFiles
     from varterm.portfolio.positions import book_name
-    from varterm.tables.table import Conventions
 
     if not (vectors or pnl or labels):
         raise InputError("nothing to import; give --vectors FILE, --pnl FILE or --labels FILE")
@@ -87,7 +85,7 @@ def import_(
         )
     files = FeedFiles(vectors, pnl, oldest_first, book_name(book))
     with progress_bar() as progress:
-        batch = import_batch(workspace, files, labels, Conventions(decimal, date_order), progress)
+        batch = import_batch(workspace, files, labels, file_conventions(), progress)
     _report(form, batch, batch.imported())
 
 

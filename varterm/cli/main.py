@@ -10,6 +10,7 @@ from varterm import __version__
 from varterm.cli.audit import export, log, verify
 from varterm.cli.batch import import_, init, run
 from varterm.cli.classifier import classifier
+from varterm.cli.data import data
 from varterm.cli.inbox import inbox
 from varterm.cli.options import current_workspace, offline_option, workspace_options
 from varterm.cli.portfolio import backtest, models, risk
@@ -51,7 +52,7 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
     ctx.exit(app.return_code or 0)
 
 
-for command in (init, models, risk, backtest, import_, run, inbox, classifier):
+for command in (init, models, risk, backtest, data, import_, run, inbox, classifier):
     varterm.add_command(command)
 for command in (log, verify, export):
     inbox.add_command(command)

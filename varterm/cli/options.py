@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -11,6 +11,9 @@ from varterm.errors import InputError
 from varterm.jobs.workspaces import named_workspace, own_demo
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
+
+if TYPE_CHECKING:
+    from varterm.tables.table import Conventions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -58,14 +61,32 @@ printing_options = together(
     workspace_options,
 )
 file_options = together(
-    click.option(
+    _anywhere(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if a file leaves doubt."
     ),
-    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020."),
+    _anywhere(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 03/04/20."
+    ),
+    _anywhere("--encoding", metavar="NAME", help="Of a file that is not Unicode or Western."),
+    _anywhere(
+        "--returns",
+        type=click.Choice(["decimal", "percent", "log"]),
+        help="The unit of series that are returns.",
+    ),
+)
+vol_option = click.option(
+    "--vol", metavar="VOL", help="For options that give none: 25%, or a series."
 )
 books_option = click.option(
     "--book", "books", multiple=True, metavar="NAME", help="Only this book. Repeatable."
 )
+
+
+def file_conventions() -> "Conventions":
+    from varterm.tables.table import Conventions
+
+    meta = click.get_current_context().meta
+    return Conventions(*map(meta.get, ("decimal", "date_order", "encoding", "returns")))
 
 
 def is_offline() -> bool:

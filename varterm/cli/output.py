@@ -54,10 +54,7 @@ def show(
     if form == "json":
         click.echo(json.dumps(document, indent=2, allow_nan=False))
     elif form == "csv":
-        flat = [dict(_flattened(row)) for row in rows]
-        header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
-        text = export_text([header, *([row.get(key) for key in header] for row in flat)])
-        print_csv(text)
+        print_csv(records_text(rows, columns))
     else:
         console = Console(theme=_THEME, highlight=False)
         width = console.width if console.is_terminal else _PIPE_WIDTH
@@ -65,6 +62,12 @@ def show(
         for one in text_lines:
             one.rstrip()
         console.print(Text("\n").join(text_lines), soft_wrap=True)
+
+
+def records_text(rows: Sequence[Record], columns: Sequence[str] = ()) -> str:
+    flat = [dict(_flattened(row)) for row in rows]
+    header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
+    return export_text([header, *([row.get(key) for key in header] for row in flat)])
 
 
 def print_csv(text: str) -> None:

@@ -10,12 +10,15 @@ from varterm.cli.options import (
     books_option,
     chosen_workspace,
     current_workspace,
+    file_conventions,
     file_options,
     is_offline,
     offline_option,
     printing_options,
     together,
+    vol_option,
 )
+from varterm.errors import InputError
 
 if TYPE_CHECKING:
     from varterm.jobs.inputs import Inputs
@@ -44,11 +47,16 @@ _portfolio_options = together(
     ),
     click.option("--level", metavar="LEVEL", help="Of VaR: 0.99 (the default), 99 or 99%."),
     click.option("--es-level", metavar="LEVEL", help="Of ES. Default: 0.975."),
-    click.option("--horizon", default="1", metavar="DAYS", help="In trading days. Default: 1."),
+    click.option("--horizon", metavar="DAYS", help="In trading days. Default: 1."),
     click.option("--window", metavar="DAYS", help="Days of history for every model."),
     click.option("--as-of", metavar="DATE", help="Use nothing after this close."),
     books_option,
     click.option("--currency", metavar="CODE", help="The currency of the books."),
+    vol_option,
+    click.option(
+        "--data-config", type=PATH, metavar="FILE", help="A portfolio as data_config.json."
+    ),
+    click.option("--param-config", type=PATH, metavar="FILE", help="Models as param_config.json."),
     file_options,
     offline_option,
     printing_options,
@@ -88,12 +96,14 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     HOLDINGS are units (BA=100 NOC=-50) or weights (BA=60% NOC=-40% --value 100000). Without them
     or --positions, the workspace's books are used.
     """
-    from varterm.cli.output import fail_if_any, progress_bar, show, warn
+    from varterm.cli.output import fail_if_any, progress_bar, records_text, show, warn
     from varterm.cli.printouts import risk_lines
+    from varterm.files import write_atomically
     from varterm.jobs.contributions import contributions
     from varterm.jobs.risk import measure_risk
 
-    question = _question(given)
+    plots, saves = _configure(given)
+    details, question = details or plots, _question({**given, "start": None})
     with progress_bar() as progress:
         inputs = _inputs(given, progress)
         answer = measure_risk(inputs, question, progress)
@@ -112,6 +122,8 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             for record in records
             for part in record.get("contributions") or [{}]
         ]
+        if saves:
+            write_atomically(_saved_output("risk"), records_text(rows).encode())
         currencies = {record["currency"] for record in records}
         document = {
             "as_of": max(record["as_of"] for record in records),
@@ -121,12 +133,17 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
         }
         show(form, document, rows, lambda width: risk_lines(answer.results, parts, details, width))
     # A workspace's limit binds the model of record; other models only show its use.
-    bound = (
+    bound = [
         one
         for one in answer.results
-        if question.limit or one.choice.model == inputs.record(one.book).model
-    )
-    fail_if_any(answer.errors.values(), [one.breach for one in bound if one.breach])
+        if one.limit and (question.limit or one.choice.model == inputs.record(one.book).model)
+    ]
+    unchecked = [
+        InputError(f"{one.book}: its limit was not checked: {one.error}")
+        for one in bound
+        if one.error and one.book not in answer.errors
+    ]
+    fail_if_any([*answer.errors.values(), *unchecked], [one.breach for one in bound if one.breach])
 
 
 @click.command()
@@ -146,7 +163,8 @@ def backtest(form: str, series: Path | None, **given: Any) -> None:
     from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
     from varterm.tables.writer import export_text
 
-    question = _question(given)
+    plots, saves = _configure(given)
+    question, series = _question(given), series or (_saved_output("backtest") if saves else None)
     if series is not None:
         own = workspace.own_paths() if (workspace := chosen_workspace()) else []
         refuse_to_overwrite(series, [*given["prices"], given["positions"], given["pnl"], *own])
@@ -159,7 +177,7 @@ def backtest(form: str, series: Path | None, **given: Any) -> None:
             write_atomically(series, export_text([SERIES_COLUMNS, *days]).encode())
         records = [result.to_record() for result in answer.results]
         document = {"results": records, **answer.complaints()}
-        show(form, document, records, lambda width: backtest_lines(answer.results, width))
+        show(form, document, records, lambda width: backtest_lines(answer.results, plots, width))
     fail_if_any(answer.errors.values())
 
 
@@ -170,6 +188,27 @@ def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
         if key != "details" and not isinstance(value, list)
     }
     return {**flat, "part": part}
+
+
+def _configure(given: dict[str, Any]) -> tuple[bool, bool]:
+    """Fill in from --param-config what no option gives. Return whether to plot, and to save."""
+    if given["param_config"] is None:
+        return False, False
+    from varterm.jobs.report_config import read_parameters
+
+    parameters = read_parameters(given["param_config"])
+    given.update({name: given.get(name) or value for name, value in parameters.question.items()})
+    return parameters.plots, parameters.saves
+
+
+def _saved_output(name: str) -> Path:
+    from varterm.files import writing
+
+    path = Path("output") / f"{name}.csv"
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+    click.echo(f"note: save_output is on, so the figures go to {path}", err=True)
+    return path
 
 
 def _question(given: dict[str, Any]) -> "Question":
@@ -187,15 +226,15 @@ def _question(given: dict[str, Any]) -> "Question":
         "as_of",
         "limit",
     )
-    return Question.parse(**{name: given[name] for name in names if name in given})
+    return Question.parse(**{name: given[name] for name in names if given.get(name) is not None})
 
 
 def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     from varterm.jobs.loading import Sources, load
+    from varterm.jobs.report_config import load_configured
     from varterm.jobs.warming import prepare_kernels
     from varterm.models.registry import parse_choices
     from varterm.parsing import parse_currency
-    from varterm.tables.table import Conventions
     from varterm.workspace.settings import parse_book_value
 
     value, currency = given["value"], given["currency"]
@@ -206,13 +245,19 @@ def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
         pnl=given.get("pnl"),
         value=None if value is None else parse_book_value(value, "--value"),
         currency=None if currency is None else parse_currency(currency, "--currency"),
-        conventions=Conventions(given["decimal"], given["date_order"]),
+        conventions=file_conventions(),
+        vol=given["vol"],
         offline=is_offline(),
         models=given["models"],
     )
-    # The demo's old prices must never stand in for a symbol of the user's own.
-    workspace = chosen_workspace() if sources.names_a_portfolio else current_workspace()
-    inputs = load(workspace, sources, progress)
+    if given["data_config"] is None:
+        # The demo's old prices must never stand in for a symbol of the user's own.
+        workspace = chosen_workspace() if sources.names_a_portfolio else current_workspace()
+        inputs = load(workspace, sources, progress)
+    elif sources.names_a_portfolio:
+        raise InputError("--data-config names the portfolio; leave holdings and --positions out")
+    else:
+        inputs = load_configured(given["data_config"], sources, progress)
     if any(choice.model.is_compiled() for choice in parse_choices(given["models"])):
         prepare_kernels(progress)
     return inputs

@@ -10,7 +10,7 @@ from varterm.jobs.filing import BookFiling
 from varterm.jobs.risk import Risk
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
-from varterm.views.backtest import SUMMARY_COLUMNS, summary_cells, tests_table
+from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines, limit_cell
@@ -26,9 +26,9 @@ def registry_lines(width: int) -> list[Text]:
     for name, model in MODELS.items():
         lines = wrapped(width, (name, "bold"), f"  {model.summary}")
         for key, setting in model.settings().items():
-            first, *rest = wrapped(width - 22, setting.help, (f" ({setting.allowed})", "muted"))
-            lines.append(line((f"  {f'{key}={setting.default}':<20}", "accent"), first))
-            lines += [line(" " * 22, more) for more in rest]
+            first, *rest = wrapped(width - 26, setting.help, (f" ({setting.allowed})", "muted"))
+            lines.append(line((f"  {f'{key}={setting.default}':<24}", "accent"), first))
+            lines += [line(" " * 26, more) for more in rest]
         sections.append(lines)
     return stacked(sections)
 
@@ -53,7 +53,7 @@ def risk_lines(
     return stacked(sections)
 
 
-def backtest_lines(results: Sequence[Backtest], width: int) -> list[Text]:
+def backtest_lines(results: Sequence[Backtest], charts: bool, width: int) -> list[Text]:
     rows = [(one.book, *summary_cells(one)) for one in results]
     sections = [table((_BOOK, *SUMMARY_COLUMNS), rows, width), _reasons(results)]
     for one in results:
@@ -63,6 +63,10 @@ def backtest_lines(results: Sequence[Backtest], width: int) -> list[Text]:
                 span += f", in periods of {one.measure.horizon} days that do not overlap"
             title = line((f"{one.book}, {one.choice.label}", "bold"), (span, "muted"))
             sections.append([title, *tests_table(one.summary, width)])
+            if charts:
+                sections.append(
+                    backtest_chart(one.track, one.measure.level, min(width, _WIDEST_SECTION), 16)
+                )
     return stacked(sections)
 
 

@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
+from varterm.errors import InputError, NothingHeldError
 from varterm.jobs.feed_import import FeedFiles, FeedImport, import_feed, import_warnings
 from varterm.jobs.filing import BookFiling, file_exceptions
 from varterm.jobs.inbox import read_inbox
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.inspection import old_prices
 from varterm.jobs.labels import import_labels, read_labels
 from varterm.jobs.learning import retrain
 from varterm.jobs.loading import Sources, load
@@ -18,6 +21,7 @@ from varterm.jobs.question import Question
 from varterm.jobs.risk import measure_risk
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
+from varterm.tables.vocabulary import DATE
 from varterm.text import counted, listed
 from varterm.workspace.folder import Workspace
 
@@ -71,7 +75,7 @@ def run_batch(
 ) -> Batch:
     workspace.require_writable()
     inputs = load(workspace, sources, progress)
-    batch = Batch(warnings=list(inputs.warnings))
+    batch = Batch(warnings=[*inputs.warnings, *old_prices(inputs.held_series(), date.today())])
     _file(batch, workspace, inputs, inputs.chosen_books(tuple(books)), progress)
     return _finished(batch, workspace, inputs.books(), progress)
 
@@ -89,11 +93,13 @@ def import_batch(
     inputs, batch, labels = load(workspace, sources, progress), Batch(), []
     conventions = conventions.or_else(inputs.settings.conventions)
     if labels_path is not None:
-        labels = read_labels(read_table(labels_path, conventions), inputs.settings, files.book)
+        labels = read_labels(
+            read_table(labels_path, conventions, DATE), inputs.settings, files.book
+        )
     if files.vectors or files.pnl:
         batch.feed = import_feed(workspace, inputs, files, conventions, progress)
         inputs = load(workspace, sources, progress)
-        batch.warnings += import_warnings(inputs, batch.feed)
+        batch.warnings += batch.feed.warnings + import_warnings(inputs, batch.feed)
         _file(batch, workspace, inputs, batch.feed.books, progress)
     if labels:
         counts = batch.labels = import_labels(
@@ -114,9 +120,11 @@ def _file(
     if limited := tuple(book for book in books if inputs.settings.book(book).limit):
         measured = measure_risk(inputs, Question(limited))
         batch.breaches = [risk.breach for risk in measured.results if risk.breach]
-        batch.warnings += [
-            f"{book}: its limit was not checked: {why}" for book, why in measured.errors.items()
-        ]
+        for filing in batch.filings:
+            if (why := measured.errors.get(filing.book)) and not isinstance(why, NothingHeldError):
+                filing.error = filing.error or InputError(
+                    f"{filing.book}: its limit was not checked: {why}"
+                )
     batch.warnings += [f"{one.book}: {text}" for one in batch.filings for text in one.warnings]
 
 

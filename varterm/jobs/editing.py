@@ -125,7 +125,7 @@ def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
     closes = [ALWAYS]
     whole = inputs.book(top)
     held = Book(top, whole.currency, (Snapshot(ALWAYS, (*positions, *whole.held())),))
-    bare = Book(top, book_currency(held, inputs.market), ())
+    bare = Book(top, book_currency(held, inputs.market), (), whole.currencies)
     for position in {one.holding: one for one in held.held()}.values():
         with suppress(VartermError):
             closes += Pricing(bare, [position], inputs.market).grid.dates[-1:].tolist()

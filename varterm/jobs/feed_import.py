@@ -15,6 +15,7 @@ from varterm.portfolio.feed_checks import shift_warnings
 from varterm.portfolio.positions import DEFAULT_BOOK, lineage, with_parents
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import DATE
 from varterm.text import counted, listed
 from varterm.workspace import feed_store, log
 from varterm.workspace.database import changing
@@ -39,6 +40,7 @@ class FeedImport:
     vectors: Counter[str] = field(default_factory=Counter)
     pnl: Counter[str] = field(default_factory=Counter)
     since: dict[str, np.datetime64] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def books(self) -> list[str]:
@@ -61,10 +63,12 @@ def import_feed(
     progress: Progress = silent,
 ) -> FeedImport:
     workspace.require_writable()
+    done = FeedImport()
 
     def table_at(path: Path, step: int) -> Table:
         progress("Importing", step, 3)
-        table = read_table(path, conventions)
+        table = read_table(path, conventions, DATE)
+        done.warnings += table.skip_warnings()
         currency_of = inputs.settings.book
         check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
         return table
@@ -84,7 +88,6 @@ def import_feed(
                 f"{inputs.source}; rename one of them (its own clean P&L goes in pnl.csv)"
             )
     progress("Importing", 2, 3)
-    done = FeedImport()
     with changing(workspace) as db:
         revision = feed_store.feed_revision(db)
         for book, rows in daily.items():

@@ -55,6 +55,7 @@ class Item:
             "status": filed.status.value,
             "label": filed.label and filed.label.value,
             "restated": filed.restated,
+            "data_warnings": list(evidence.data_warnings),
             "currency": evidence.currency,
             "model": filed.model,
             "es_level": evidence.es_level,

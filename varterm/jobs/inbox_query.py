@@ -74,6 +74,7 @@ def _searchable(item: Item) -> str:
         filed.status.value,
         item.label.value,
         "provisional" if filed.evidence.provisional else None,
+        "suspect" if filed.evidence.data_warnings else None,
         "restated" if filed.restated else None,
         *((decision.user, decision.reason, decision.note) if decision else ()),
     )

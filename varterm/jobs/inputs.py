@@ -10,7 +10,14 @@ from varterm.models.registry import Choice, parse_model
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.position_history import PositionHistory, build_history
-from varterm.portfolio.positions import Book, Ledger, lineage, require_book, with_parents
+from varterm.portfolio.positions import (
+    Book,
+    Ledger,
+    lineage,
+    require_book,
+    series_names,
+    with_parents,
+)
 from varterm.workspace.settings import Settings
 
 
@@ -38,6 +45,11 @@ class Inputs:
             raise InputError(f"{self.source}: the book is empty; add a position, or import a feed")
         return [require_book(name, known, "--book") for name in dict.fromkeys(names)] or known
 
+    def held_series(self) -> list[Series]:
+        """Those that today's positions name."""
+        held = (one for book in self.ledger.snapshots for one in self.ledger.latest(book))
+        return list(dict.fromkeys(filter(None, map(self.market.find, series_names(held)))))
+
     def is_feed(self, name: str) -> bool:
         if self.feeds is None or name not in self.feeds.names:
             return False
@@ -48,16 +60,29 @@ class Inputs:
         return True
 
     def book(self, name: str) -> Book:
-        return self.ledger.book(name, self.settings.book(name).currency)
+        return self.ledger.book(name, self.settings.currency_of)
 
     def history(self, name: str) -> PositionHistory | FeedHistory:
         if name not in self._histories:
+            self._refuse_to_add_currencies(name)
             if self.feeds is not None and self.is_feed(name):
                 currency = self.settings.book(name).currency or DEFAULT_CURRENCY
                 self._histories[name] = self.feeds.history(name, currency)
             else:
                 self._histories[name] = build_history(self.book(name), self.market, self.own_pnl)
         return self._histories[name]
+
+    def _refuse_to_add_currencies(self, name: str) -> None:
+        """Positions are converted, but a P&L that is given as money cannot be."""
+        given = [*self.own_pnl, *(self.feeds.imported if self.feeds else ())]
+        home = self.settings.currency_of(name) or DEFAULT_CURRENCY
+        for book in given if name not in given or name in self.own_pnl else ():
+            currency = self.settings.currency_of(book) or DEFAULT_CURRENCY
+            if name in lineage(book) and currency != home:
+                raise InputError(
+                    f"{name} is in {home}, but the P&L of {book} is given in {currency} and cannot "
+                    "be added to it; give the two one currency, or unrelated names"
+                )
 
     def default_window(self, name: str) -> int | None:
         """A feed's engine used its whole vector, so that is its books' window."""

@@ -11,14 +11,15 @@ from varterm.errors import InputError
 from varterm.jobs.inbox import Inbox
 from varterm.parsing import parse_level
 from varterm.portfolio.positions import book_name
-from varterm.tables.table import Table, heading_key
+from varterm.tables.table import Table
+from varterm.tables.vocabulary import BOOK, DATE, heading_key
 from varterm.tables.writer import FORMULA_STARTS
 from varterm.text import quoted
 from varterm.triage.evidence import FORWARD_DAYS, Evidence, Label
 from varterm.workspace import log, register
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
-from varterm.workspace.pnl_file import BOOK, CLEAN_PNL, DATE
+from varterm.workspace.pnl_file import CLEAN_PNL
 from varterm.workspace.settings import Settings
 
 _FORWARD = tuple(f"forward_p{k}" for k in range(1, FORWARD_DAYS + 1))

@@ -10,7 +10,7 @@ from varterm.jobs.feeds import Feeds
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.market import french, yahoo
-from varterm.market.price_files import price_files, read_prices
+from varterm.market.price_files import read_prices
 from varterm.market.series import Market
 from varterm.models.registry import parse_choices
 from varterm.parsing import parse_number
@@ -27,12 +27,19 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
-from varterm.tables.reader import read_table
+from varterm.tables.containers import data_files
+from varterm.tables.reader import read_sheets, read_table
 from varterm.tables.table import Conventions
-from varterm.text import quoted
+from varterm.tables.vocabulary import DATE
+from varterm.text import listed, quoted
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import read_clean_pnl
-from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
+from varterm.workspace.positions_file import (
+    build_ledger,
+    position_warnings,
+    positions_table,
+    read_rows,
+)
 from varterm.workspace.settings import Settings, read_settings
 
 _DEFAULT_CACHE_MINUTES = 15
@@ -52,6 +59,7 @@ class Sources:
     value: float | None = None
     currency: str | None = None
     conventions: Conventions = field(default_factory=Conventions)
+    vol: str | None = None
     offline: bool = False
     refresh: bool = False
     more_positions: tuple[Position, ...] = ()
@@ -71,7 +79,9 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     pnl_path = sources.pnl or (own.pnl_path if own and own.pnl_path.exists() else None)
     own_pnl = {}
     if pnl_path is not None:
-        own_pnl = read_clean_pnl(read_table(pnl_path, settings.conventions), ledger.names())
+        table = read_table(pnl_path, settings.conventions, DATE)
+        own_pnl = read_clean_pnl(table, ledger.names())
+        warnings += table.skip_warnings()
         if not any(len(pnl.dates) for pnl in own_pnl.values()):
             warnings.append(f"{pnl_path} has no P&L, so all clean P&L is computed from prices")
     market, notices = _market(workspace, sources, settings, ledger, progress)
@@ -90,6 +100,12 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
 def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
     """Read the workspace's settings; what an argument says wins for every book."""
     settings = read_settings(workspace.settings_path) if workspace else Settings()
+    stated = {settings.defaults.currency, *map(settings.currency_of, settings.books)} - {None}
+    if sources.currency and not sources.names_a_portfolio and stated - {sources.currency}:
+        raise InputError(
+            f"--currency: the workspace's books are in {listed(sorted(map(str, stated)))}, and "
+            "this would only relabel them; leave it out"
+        )
     given = {"value": sources.value, "currency": sources.currency}
     overrides = {key: value for key, value in given.items() if value is not None}
     books = {} if sources.names_a_portfolio else settings.books
@@ -126,8 +142,8 @@ def _ledger(sources: Sources, path: Path | None, settings: Settings) -> tuple[Le
     elif sources.positions is None and not path.exists():
         return Ledger({}), []
     else:
-        table = read_table(path, settings.conventions)
-        rows = read_rows(table, lambda book: settings.book(book).value)
+        table = positions_table(read_sheets(path, settings.conventions), settings.conventions)
+        rows = read_rows(table, lambda book: settings.book(book).value, sources.vol)
         positions, ledger = [row.position for row in rows], build_ledger(rows)
         warnings = position_warnings(rows, table)
     if sources.value is not None and not any(one.unit is Unit.WEIGHT for one in positions):
@@ -145,18 +161,19 @@ def _market(
     ledger: Ledger,
     progress: Progress,
 ) -> tuple[Market, list[str]]:
+    files = sources.prices or (data_files(workspace.market_path) if workspace else [])
+    series, readings = read_prices(files, settings.conventions)
+    warnings = [warning for reading in readings for warning in reading.warnings]
     if sources.prices:
-        series = read_prices(sources.prices, settings.conventions)
-        return Market(series, advice="add a file that has it with --prices"), []
-    files = price_files(workspace.market_path) if workspace else []
+        return Market(series, advice="add a file that has it with --prices"), warnings
     advice = f"add its prices to {workspace.market_path}" if workspace else "pass --prices FILE"
-    local = Market(read_prices(files, settings.conventions), advice=advice)
+    local = Market(series, advice=advice)
     if not settings.yahoo:
-        return local, []
+        return local, warnings
     offline = sources.offline or yahoo.network_forbidden()
     advice += " (Yahoo is not asked when offline)" * offline
     minutes = 0 if sources.refresh else settings.refresh_minutes or _DEFAULT_CACHE_MINUTES
-    market, warnings = replace(local, advice=advice), list[str]()
+    market = replace(local, advice=advice)
 
     def add(found: yahoo.Downloads) -> Market:
         warnings.extend(found.warnings)
@@ -182,7 +199,7 @@ def _market(
 def _books(ledger: Ledger, settings: Settings, more: Sequence[Position]) -> list[Book]:
     books = []
     for name in with_parents([*ledger.snapshots, *(position.book for position in more)]):
-        book = ledger.book(name, settings.book(name).currency)
+        book = ledger.book(name, settings.currency_of)
         added = Snapshot(date.max, tuple(one for one in more if name in lineage(one.book)))
         books.append(replace(book, snapshots=(*book.snapshots, added)))
     return books

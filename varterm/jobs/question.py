@@ -1,5 +1,6 @@
 """What a user asks of the risk and backtest jobs, and the frame of their answers."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,6 +14,7 @@ from varterm.parsing import parse_count, parse_date, parse_level
 from varterm.workspace.settings import parse_book_value
 
 LONGEST_HORIZON = 2_500
+_DAYS_LEFT_OUT = re.compile(r"[\d,]+ days? without a price.*")
 
 
 @dataclass(frozen=True)
@@ -123,5 +125,6 @@ def answer(
     if found.has_figures and not question.books:  # A closed book, or one of cash, is no fault.
         idle = [book for book, error in found.errors.items() if isinstance(error, NothingHeldError)]
         found.warnings += [str(found.errors.pop(book)).partition(";")[0] for book in idle]
-    found.warnings = list(dict.fromkeys(found.warnings))
+    # Models with different windows each count the days left out; one such warning is enough.
+    found.warnings = list({_DAYS_LEFT_OUT.sub("", text): text for text in found.warnings}.values())
     return found

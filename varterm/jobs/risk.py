@@ -12,6 +12,7 @@ import numpy as np
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.plausibility import doubts_about
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Answer, Question, answer
 from varterm.models.base import Details, Forecast
@@ -87,6 +88,7 @@ class Risk:
             "settings": model.values(),
             "limit": self.limit,
             "utilisation": self.utilisation,
+            "warnings": list(self.warnings),
             "details": self.details,
         }
 
@@ -139,9 +141,10 @@ def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None 
         if not math.isfinite(var + es):
             raise InputError(OVERFLOW)
     except InputError as error:
-        return Risk(close, choice, measure, error=error)
+        return Risk(close, choice, measure, error=error, limit=limit)
     caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
     warnings = close.warnings(choice.model.history_needed(measure.horizon))
+    warnings = warnings + doubts_about(var, choice.model, close.scenarios, measure.horizon)
     return Risk(
         close, choice, measure, var, es, None, (*warnings, *dict.fromkeys(caveats)), forecast, limit
     )

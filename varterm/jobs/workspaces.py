@@ -30,8 +30,12 @@ def named_workspace(given: Path | None, *, readonly: bool = False) -> Workspace 
     return None if given is None else open_workspace(given.expanduser(), readonly=readonly)
 
 
+def own_demo_folder() -> Path:
+    return platformdirs.user_data_path("varterm") / "demo"
+
+
 def own_demo(*, readonly: bool = False) -> Workspace:
-    workspace = Workspace(platformdirs.user_data_path("varterm") / "demo")
+    workspace = Workspace(own_demo_folder())
     if not os.path.lexists(workspace.settings_path):
         _fill(workspace, _template(demo=True))
     return open_workspace(workspace.root, readonly=readonly)

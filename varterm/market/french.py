@@ -1,19 +1,18 @@
-"""Kenneth French's daily factor file, as published, and its download."""
+"""Downloading Kenneth French's daily factor file."""
 
 import io
-import re
 import time
 import zipfile
 from contextlib import suppress
-from dataclasses import replace
 
 import platformdirs
 
-from varterm.errors import DownloadError, InputError, VartermError
+from varterm.errors import DownloadError, VartermError
 from varterm.files import write_atomically
-from varterm.market.series import Series, make_series
+from varterm.market.price_files import readings_of
+from varterm.market.series import Series
 from varterm.market.yahoo import Downloads
-from varterm.tables.reader import decode, parse_table
+from varterm.tables.containers import Blob
 from varterm.tables.table import Conventions
 
 FACTORS = ("Mkt-RF", "SMB", "HML", "RF")
@@ -22,35 +21,8 @@ URL = (
     "F-F_Research_Data_Factors_daily_CSV.zip"
 )
 
-_HEADER = re.compile(r"[^,;\t]*[,;\t].*\bMkt-RF\b", re.IGNORECASE)
-_NOTICE = re.compile(r"\W*Copyright", re.IGNORECASE)
-_MONTH = re.compile(r"\s*\d{6}\s*[,;\t]")
-_MISSING = -99.0
 _LARGEST_FILE = 50_000_000
 _FRESH_SECONDS = 7 * 86_400
-
-
-def read_factors(content: bytes, source: str, conventions: Conventions) -> list[Series] | None:
-    """Return the series, which are returns in percent; None if this is no factor file."""
-    if b"mkt-rf" not in content[:10_000].replace(b"\0", b"").lower():
-        return None
-    lines = decode(content, source).splitlines()
-    start = next((number for number, line in enumerate(lines) if _HEADER.match(line)), None)
-    if start is None:
-        return None
-    if any(map(_MONTH.match, lines[start + 1 : start + 3])):
-        raise InputError(f"{source}: these are monthly factors; use the daily file")
-    # The notes above and below are blanked, so that errors keep their line numbers.
-    kept = (
-        "" if number < start or _NOTICE.match(line) else line for number, line in enumerate(lines)
-    )
-    table = parse_table("\n".join(kept).encode(), source, conventions)
-    dates, found = table.dates(0), []
-    for column, name in list(enumerate(table.header))[1:]:
-        values = table.numbers(column)
-        known = values > _MISSING
-        found.append(replace(make_series(name, dates[known], values[known], source), returns=True))
-    return found
 
 
 def fetch(*, offline: bool) -> Downloads:
@@ -77,8 +49,8 @@ def fetch(*, offline: bool) -> Downloads:
 
 
 def _parsed(content: bytes) -> dict[str, Series]:
-    found = read_factors(content, "Kenneth French's data library", Conventions())
-    if not found or not all(len(series.dates) for series in found):
+    [reading] = readings_of(Blob("Kenneth French's data library", "", content), Conventions())
+    if not (found := [series for series in reading.series if series.name in FACTORS]):
         raise DownloadError("Kenneth French's data library sent no factors; add the file yourself")
     return {series.name: series for series in found}
 

@@ -22,6 +22,7 @@ class Grid:
     marks: Floats
     priced: Flags
     listed: Flags
+    series: tuple[Series, ...]
 
 
 def align(series: Sequence[Series]) -> Grid:
@@ -41,4 +42,6 @@ def align(series: Sequence[Series]) -> Grid:
     listed = priced.copy()
     for column, one in enumerate(series):
         listed[column, np.searchsorted(dates, one.blanks)] = True
-    return Grid(tuple(one.name for one in series), dates, prices, marks, priced, listed)
+    return Grid(
+        tuple(one.name for one in series), dates, prices, marks, priced, listed, tuple(series)
+    )

@@ -1,43 +1,67 @@
-"""Price files: one column a series, one file a symbol, or one row a symbol and day."""
+"""Price files to series."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from varterm.arrays import Dates, Floats
 from varterm.errors import InputError
-from varterm.files import read_bytes
-from varterm.market.french import read_factors
+from varterm.market.price_layouts import Wanted, main_header, wanted_columns
 from varterm.market.series import Series, make_series, merge_series
-from varterm.tables.dates import DATE_ORDERS, read_date
-from varterm.tables.reader import parse_table
-from varterm.tables.table import Conventions, Table, heading_key
+from varterm.tables.containers import Blob, blobs_at, data_files
+from varterm.tables.dated import Dated, dated_rows
+from varterm.tables.numbers import is_missing, is_number
+from varterm.tables.plain import read_plain_file
+from varterm.tables.reader import sheets_of, table_of
+from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import RETURN, heading_key, is_among
+from varterm.text import listed, quoted
 
-PRICE_SUFFIXES = (".csv", ".tsv", ".txt")
-
-_DATE = ("date", "dates", "datetime", "observation_date", "timestamp")
-_SYMBOL = ("symbol", "ticker")
-# Best first: an adjusted close has no false jump at a split or a dividend.
-_CLOSE = ("adj close", "adjusted close", "close", "close/last", "px_last", "price", "last")
-_BAR_FIELDS = {"open", "high", "low", "volume", "vol", "pxopen", "pxhigh", "pxlow", "pxvolume"}
-
-
-def read_prices(paths: Iterable[Path], conventions: Conventions) -> dict[str, Series]:
-    """Read files and folders of files."""
-    files = [file for path in paths for file in (price_files(path) if path.is_dir() else [path])]
-    return merge_series(series for file in files for series in _read_file(file, conventions))
+_FRENCH_KEYS = ("mktrf", "smb", "hml", "rmw", "cma", "rf")
+_FRENCH_MISSING = -99.0
+_FEWEST_RETURNS = 20
 
 
-def price_files(folder: Path) -> list[Path]:
-    return sorted(
-        path
-        for path in folder.glob("*")
-        if path.suffix.lower() in PRICE_SUFFIXES and not path.name.startswith((".", "~"))
-    )
+@dataclass(frozen=True)
+class Reading:
+    """A sheet's series. `how` says how they were read, and `warnings` what was not."""
+
+    source: str
+    series: tuple[Series, ...]
+    how: str
+    warnings: tuple[str, ...] = ()
 
 
-def _read_file(path: Path, conventions: Conventions) -> tuple[Series, ...]:
+def read_prices(
+    paths: Iterable[Path], conventions: Conventions
+) -> tuple[dict[str, Series], list[Reading]]:
+    files = [file for path in paths for file in ((path.is_dir() and data_files(path)) or [path])]
+    readings = [reading for file in files for reading in _read_file(file, conventions)]
+    return merge_series(series for reading in readings for series in reading.series), readings
+
+
+def readings_of(blob: Blob, conventions: Conventions) -> list[Reading]:
+    if (quick := _plain_reading(blob, conventions)) is not None:
+        return [quick]
+    found, passed_over = [], []
+    for sheet in sheets_of(blob, conventions):
+        reading = _reading(dated, conventions) if (dated := dated_rows(sheet)) else None
+        if reading is not None and reading.series:
+            found.append(reading)
+        else:
+            passed_over.append(f"{sheet.source}: no prices found, so it was not read")
+    if not found:
+        raise InputError(
+            f"{blob.source}: no prices found; it needs a column of daily dates, and a column of "
+            "numbers for each series"
+        )
+    return [replace(found[0], warnings=(*found[0].warnings, *passed_over)), *found[1:]]
+
+
+def _read_file(path: Path, conventions: Conventions) -> tuple[Reading, ...]:
     if not path.is_file():
         return _parse.__wrapped__(path, conventions, None)
     status = path.stat()
@@ -46,46 +70,131 @@ def _read_file(path: Path, conventions: Conventions) -> tuple[Series, ...]:
 
 
 @lru_cache(maxsize=1024)
-def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Series, ...]:
-    content = read_bytes(path)
-    every = read_factors(content, str(path), conventions) or _series_in(
-        parse_table(content, str(path), conventions), path.stem
-    )
-    found = tuple(series for series in every if len(series.dates))
-    if not found:
-        raise InputError(
-            f"{path}: no prices found; it needs a date column and one column for each series"
+def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Reading, ...]:
+    return tuple(reading for blob in blobs_at(path) for reading in readings_of(blob, conventions))
+
+
+def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
+    plain = None if conventions.decimal == "," else read_plain_file(blob)
+    if plain is None or _is_french(plain.header):
+        return None
+    wanted = list(wanted_columns([plain.header], 0, blob.stem))
+    if any(one.symbol_column is not None or one.date_column for one in wanted):
+        return None
+    _refuse_repeats(wanted, blob.source)
+    series = (
+        _series(
+            one.name,
+            one,
+            plain.dates,
+            plain.values[one.column - 1],
+            blob.source,
+            conventions.returns,
         )
-    return found
+        for one in wanted
+    )
+    return Reading(
+        blob.source,
+        tuple(one for one in series if len(one.dates)),
+        "plain CSV; a column for each series",
+    )
 
 
-def _series_in(table: Table, file_name: str) -> Iterator[Series]:
-    if any(read_date(table.header[0], order) for order in DATE_ORDERS):
-        raise InputError(f"{table.source}: the first row is data; add a header such as date,BA,NOC")
-    date_column = table.find(*_DATE) or 0
-    dates = table.dates(date_column)
-    symbol_column = table.find(*_SYMBOL)
-    if symbol_column is not None:
-        closes = table.numbers(table.require(*_CLOSE, "value"))
-        symbols = np.array(table.text(symbol_column))
-        if (symbols == "").any():
-            raise InputError(f"{table.where(int(np.argmax(symbols == '')))}: no symbol; add one")
-        for symbol in dict.fromkeys(table.text(symbol_column)):
-            own = symbols == symbol
-            yield make_series(symbol, dates[own], closes[own], table.source)
-    elif (close_column := _close_column(table)) is not None:
-        yield make_series(file_name, dates, table.numbers(close_column), table.source)
-    else:
-        for column, name in enumerate(table.header):
-            if column == date_column or not name:
-                continue
-            if table.header.count(name) > 1:
-                table.find(name)  # Raises the error for a repeated heading.
-            yield make_series(name, dates, table.numbers(column), table.source)
+def _reading(dated: Dated, conventions: Conventions) -> Reading:
+    sheet = dated.sheet
+    width = max(map(len, dated.headers))
+    headers = [row + [""] * (width - len(row)) for row in dated.headers]
+    header = headers[main_header(headers, dated.date_column)]
+    table = replace(table_of(sheet, header, dated.body, conventions), skipped=dated.skipped)
+    every = list(wanted_columns(headers, dated.date_column, sheet.name))
+    # A column without a single number is a remark, but one with some is prices with a slip in it.
+    remarks = [one for one in every if len(every) > 1 and _is_text(table, one.column)]
+    wanted = [one for one in every if one not in remarks]
+    _refuse_repeats(wanted, table.source)
+    side_by_side = len({one.date_column for one in wanted}) > 1
+    dates = {n: table.dates(n, optional=side_by_side) for n in {one.date_column for one in wanted}}
+    series = [one for column in wanted for one in _column(table, column, dates[column.date_column])]
+    warnings = replace(
+        table, skipped=[one for one in dated.skipped if any(map(is_number, one.cells))]
+    ).skip_warnings()
+    if remarks:
+        headings = listed([quoted(one.heading) for one in remarks])
+        warnings.append(f"{table.source}: not read, as it holds text: {headings}")
+    how = f"{sheet.form}; {_layout(wanted, side_by_side)}"
+    if wanted:
+        first, mark = wanted[0], table.decimal_mark(wanted[0].column, prices=True)
+        how += f"; {quoted(table.rows[0][first.date_column])} is {dates[first.date_column][0]}"
+        how += f"; decimal {'points' if mark == '.' else 'commas'}"
+    return Reading(
+        table.source, tuple(one for one in series if len(one.dates)), how, tuple(warnings)
+    )
 
 
-def _close_column(table: Table) -> int | None:
-    """Find the close in one symbol's file. LOW and PRICE beside BA are tickers, not fields."""
-    keys = {heading_key(heading) for heading in table.header}
-    is_bars = len(keys & _BAR_FIELDS) >= 2 or len(table.header) == 2
-    return table.find(*(_CLOSE if is_bars else _CLOSE[:-2]))
+def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
+    values, unit = table.numbers(wanted.column, percent=1, prices=True), table.conventions.returns
+    if (undated := np.isnat(dates) & ~np.isnan(values)).any():
+        raise InputError(
+            f"{table.where(int(undated.argmax()))}: {wanted.name} has a value and no date; add it"
+        )
+    if _is_french(table.header) and heading_key(wanted.name) in _FRENCH_KEYS:
+        values = np.where(values > _FRENCH_MISSING, values, np.nan)
+        yield replace(make_series(wanted.name, dates, values, table.source), returns="percent")
+        return
+    if "%" in wanted.heading or any(cell.endswith("%") for cell in table.text(wanted.column)[:50]):
+        unit = "percent"
+    if wanted.symbol_column is None:
+        kept = ~np.isnat(dates)
+        yield _series(wanted.name, wanted, dates[kept], values[kept], table.source, unit)
+        return
+    symbols = table.text(wanted.symbol_column)
+    if "" in symbols:
+        raise InputError(f"{table.where(symbols.index(''))}: no symbol; add one")
+    rows: dict[str, list[int]] = {}
+    for row, symbol in enumerate(symbols):
+        rows.setdefault(symbol, []).append(row)
+    for symbol, own in rows.items():
+        yield _series(symbol, wanted, dates[own], values[own], table.source, unit)
+
+
+def _is_french(header: Iterable[str]) -> bool:
+    return "mktrf" in map(heading_key, header)
+
+
+def _series(
+    name: str, wanted: Wanted, dates: Dates, values: Floats, source: str, unit: str | None
+) -> Series:
+    series = make_series(name, dates, values, source, few_clashes_allowed=True)
+    if is_among(wanted.heading, RETURN) or _look_like_returns(series.values):
+        return replace(series, returns=unit or "unknown")
+    return series
+
+
+def _look_like_returns(values: Floats) -> bool:
+    """A yield may be negative too, but it does not change its sign every few days."""
+    if len(values) < _FEWEST_RETURNS or values.min() >= 0:
+        return False
+    signs = np.sign(values[values != 0])
+    return bool(np.count_nonzero(np.diff(signs)) > 0.25 * len(signs))
+
+
+def _is_text(table: Table, column: int) -> bool:
+    cells = table.text(column)
+    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
+
+
+def _refuse_repeats(wanted: list[Wanted], source: str) -> None:
+    seen: set[str] = set()
+    for one in wanted:
+        if one.name in seen:
+            raise InputError(f"{source}: two columns hold {quoted(one.name)}; rename or remove one")
+        seen.add(one.name)
+
+
+def _layout(wanted: list[Wanted], side_by_side: bool) -> str:
+    fields = dict.fromkeys(quoted(one.heading) for one in wanted if one.heading != one.name)
+    taken = f", from {listed(list(fields), 3)}" if fields else ""
+    if any(one.symbol_column is not None for one in wanted):
+        return f"a row for each symbol and day{taken}"
+    if side_by_side:
+        return f"tables side by side{taken}"
+    return f"one series{taken}" if len(wanted) == 1 else f"a column for each series{taken}"

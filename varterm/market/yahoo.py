@@ -5,6 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from varterm.market.series import Series
 from varterm.text import listed, quoted
 
 CACHE_VERSION = 1
+BACK_OFF_SECONDS: tuple[float, ...] = (1, 2, 4)
 _HUNDREDTHS = {"GBp": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
 
 
@@ -57,7 +59,7 @@ def fetch(
         if not offline and outage is None:
             progress("Downloading prices", done, len(symbols))
             try:
-                result.series[symbol] = _download(symbol)
+                result.series[symbol] = _patiently(symbol, progress)
                 _write_cache(result.series[symbol])
                 continue
             except StorageError as error:
@@ -78,6 +80,20 @@ def fetch(
     return result
 
 
+class _RateLimited(DownloadError):
+    pass
+
+
+def _patiently(symbol: str, progress: Callable[[str, int, int], None]) -> Series:
+    for seconds in BACK_OFF_SECONDS:
+        with suppress(_RateLimited):
+            return _download(symbol)
+        for tenth in range(steps := round(10 * seconds)):  # In steps, so that it can be cancelled.
+            progress("Yahoo is limiting requests; waiting", tenth, steps)
+            time.sleep(0.1)
+    return _download(symbol)
+
+
 def _download(symbol: str) -> Series:
     """Fetch the whole history: a dividend or a split changes all of it, so nothing is appended."""
     import yfinance
@@ -95,7 +111,7 @@ def _download(symbol: str) -> Series:
         metadata = ticker.history_metadata
         currency, session = metadata["currency"], metadata.get("currentTradingPeriod")
     except YFRateLimitError:
-        raise DownloadError(
+        raise _RateLimited(
             "Yahoo is limiting requests; wait a few minutes, or use a price file"
         ) from None
     except YFTickerMissingError as error:

@@ -132,6 +132,10 @@ class Model(ABC):
         """The scenarios as this model wants them built."""
         return scenarios
 
+    def option_flaw(self, horizon: int) -> str | None:
+        """What it gets wrong about a book with options."""
+        return "scales or smooths option P&L, and so misstates time decay and bounded losses"
+
     def wanted_series(self, market: Market) -> list[str]:
         """Series beyond the book's own that it needs and the market lacks."""
         return []

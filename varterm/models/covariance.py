@@ -15,7 +15,7 @@ from varterm.models.averages import ewma_variance
 from varterm.models.base import Forecast, Model, setting
 from varterm.models.estimation import FEWEST_DAYS, NOT_CONVERGED, Estimator, Fits
 from varterm.models.garch import COLD_START_INTERVAL, from_fits
-from varterm.models.linear import delta_normal
+from varterm.models.linear import FIRST_ORDER, delta_normal
 from varterm.models.variance import GarchEquation
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -41,14 +41,15 @@ class Covariance(Model):
             return "sum of daily variance forecasts, correlations held"
         return super().horizon_method()
 
+    def option_flaw(self, horizon: int) -> str | None:
+        return FIRST_ORDER
+
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         held = self.positions(scenarios)
         variance, parameters = zip(*self._estimates(held, horizon), strict=True)
         failures = dict.fromkeys(np.flatnonzero(np.isnan(variance)).tolist(), NOT_CONVERGED)
         described = {"volatility": float(max(variance[0], 0) / horizon) ** 0.5, **parameters[0]}
-        return delta_normal(
-            self.name, held, np.array(variance), lambda: {"parameters": described}, failures
-        )
+        return delta_normal(np.array(variance), lambda: {"parameters": described}, failures)
 
     def _estimates(self, held: PositionScenarios, horizon: int) -> Iterator[_Estimate]:
         pairs = zip(held.windows(self.window), held.exposures, strict=True)

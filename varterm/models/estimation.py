@@ -13,7 +13,7 @@ from varterm.models.variance import Equation
 
 FEWEST_DAYS = 100
 STALE = "the P&L is zero on most days of the window, which is stale data and cannot be fitted"
-NOT_CONVERGED = "the fit did not converge; try another window or distribution"
+NOT_CONVERGED = "the fit did not converge; try another window or model"
 
 _INVERSE_NU = ((1 / 500, 1 / 2.05), 1 / 7)
 _DENSITIES = {

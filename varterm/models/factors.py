@@ -9,7 +9,7 @@ from varterm.arrays import Dates, Floats
 from varterm.errors import InputError
 from varterm.market.series import Market, Series
 from varterm.models.base import Details, Forecast, Model, setting, window_setting
-from varterm.models.linear import delta_normal
+from varterm.models.linear import FIRST_ORDER, delta_normal
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.text import listed, near_names, quoted
@@ -32,6 +32,9 @@ class _FactorModel(Model):
 
     def wanted_series(self, market: Market) -> list[str]:
         return [names[0] for names in self.candidates() if _first(market, names) is None]
+
+    def option_flaw(self, horizon: int) -> str | None:
+        return FIRST_ORDER
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         held = self.positions(scenarios)
@@ -63,7 +66,7 @@ class _FactorModel(Model):
             variance[row] = horizon * (systematic + specific)
             if row == 0:
                 described = _described(held, names, betas, systematic, specific)
-        return delta_normal(self.name, held, variance, lambda: described, failures, warning)
+        return delta_normal(variance, lambda: described, failures, warning)
 
     def _require(self, market: Market, names: tuple[str, ...]) -> Series:
         if (found := _first(market, names)) is not None:
@@ -118,8 +121,8 @@ def _returns(series: Series, dates: Dates) -> Floats:
     _, at, rows = np.intersect1d(dates, prices.dates, return_indices=True)
     if (prices.values[rows] <= 0).any():
         raise InputError(
-            f"{series.name} is not positive throughout, so it is no price; give factor returns "
-            "in Kenneth French's layout, in percent and with a Mkt-RF column"
+            f"{series.name} is not positive throughout, so it is no price; "
+            "give an index, or returns"
         )
     levels[at] = prices.values[rows]
     return np.asarray(levels[1:] / levels[:-1] - 1)

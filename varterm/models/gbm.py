@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Model, age_weights, setting
 from varterm.models.curves import Lognormal, Normal
-from varterm.models.linear import delta_warning
+from varterm.models.linear import FIRST_ORDER
 from varterm.models.resampling import Drawn
 from varterm.models.wrappers import Dressed
 from varterm.portfolio.basket import NONE, Leg
@@ -18,6 +18,8 @@ from varterm.portfolio.scenarios import Scenarios
 
 TRADING_DAYS = 252
 _LEAST_NET_SHARE = 0.05
+_NOTICEABLE_STRAIN, _MOST_STRAIN = 0.05, 0.25
+_LEVERAGED = "one GBM misstates a leveraged long and short book; compare assumption=underliers"
 _CELLS_PER_BATCH = 2_000_000
 _NO_NET_VALUE = (
     "the book's net value is too small against its positions to follow one GBM; "
@@ -63,11 +65,16 @@ class _Calibrated(Model):
         drift = (self.day_weights() * returns).sum(axis=1)
         variance = (self.day_weights() * (returns - drift[:, None]) ** 2).sum(axis=1)
         is_hedged = np.abs(value) <= _LEAST_NET_SHARE * np.abs(held.values).sum(axis=1)
+        # A lognormal cannot lose more than its value, but a book that is long and short can.
+        is_mixed = (held.values > 0).any(axis=1) & (held.values < 0).any(axis=1)
+        strain = np.where(is_mixed, np.sqrt(variance * horizon), 0.0)
+        is_hedged |= strain > _MOST_STRAIN
         failed = np.flatnonzero(is_hedged | ~np.isfinite(variance)).tolist()
         return Dressed(
             Lognormal(value, drift * horizon, np.sqrt(variance * horizon)),
             failed=dict.fromkeys(failed, _NO_NET_VALUE),
             describe=lambda: {"parameters": _annual(drift[0], variance[0])},
+            warning=_LEVERAGED if (strain[~is_hedged] > _NOTICEABLE_STRAIN).any() else None,
         )
 
     def describe_underliers(self, held: PositionScenarios) -> Details:
@@ -86,6 +93,9 @@ class Gbm(_Calibrated):
     def horizon_method(self) -> str:
         return "closed form"
 
+    def option_flaw(self, horizon: int) -> str | None:
+        return FIRST_ORDER if self.assumption == "underliers" else super().option_flaw(horizon)
+
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         held = self.positions(scenarios)
         if self.assumption == "portfolio":
@@ -103,7 +113,6 @@ class Gbm(_Calibrated):
         return Dressed(
             Normal(*np.array(moments).T),
             describe=lambda: self.describe_underliers(held),
-            warning=delta_warning(self.name, held),
         )
 
 
@@ -111,13 +120,17 @@ class Gbm(_Calibrated):
 class MonteCarlo(_Calibrated):
     name = "monte-carlo"
     summary = "Simulated geometric Brownian motion, with every position repriced in full"
+    bump = 0.1  # Wide enough to average over the paths around the quantile.
 
     assumption: str = _assumption("underliers")
-    paths: int = setting(10_000, "outcomes simulated for each close", bounds=(10_000, 5_000_000))
+    paths: int = setting(10_000, "outcomes simulated for each close", bounds=(100, 5_000_000))
     seed: int = setting(0, "with the date, it fixes the draws", bounds=(0, 999_999))
 
     def horizon_method(self) -> str:
         return "simulation"
+
+    def option_flaw(self, horizon: int) -> str | None:
+        return None if self.assumption == "underliers" else super().option_flaw(horizon)
 
     def width(self, horizon: int) -> int:
         return max(self.window, self.paths // 4)
@@ -133,7 +146,7 @@ class MonteCarlo(_Calibrated):
             )
             returns = curve.drift[:, None] + curve.deviation[:, None] * draws
             outcomes = Drawn(curve.value[:, None] * np.expm1(returns))
-            return Dressed(outcomes, failed=closed.failed, describe=closed.describe)
+            return replace(closed, inner=outcomes)
         is_yield = held.basket.is_yield[held.basket.factors]
         pnl = []
         for row, (drift, deviations) in enumerate(self.underliers(held)):

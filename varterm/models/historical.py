@@ -35,6 +35,9 @@ class _FromPastMoves(Model):
             return scenarios.pnl(self.window, horizon)
         return scenarios.pnl(self.window) * math.sqrt(horizon)
 
+    def option_flaw(self, horizon: int) -> str | None:
+        return None if horizon == 1 or self.scaling == "overlap" else super().option_flaw(horizon)
+
     def history_needed(self, horizon: int) -> int:
         return self.window + (horizon - 1 if self.scaling == "overlap" else 0)
 

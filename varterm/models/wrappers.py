@@ -41,7 +41,7 @@ class Dressed(Forecast):
         return {**self.inner.failures(), **self.failed}
 
     def caveat(self, level: float) -> str | None:
-        return self.warning or self.inner.caveat(level)
+        return "; ".join(filter(None, (self.warning, self.inner.caveat(level)))) or None
 
     def details(self, level: float, es_level: float) -> Details:
         inner, own = self.inner.details(level, es_level), self.describe()
@@ -74,7 +74,11 @@ class Averaged(Forecast):
         return np.asarray(ndtr(score))
 
     def failures(self) -> Mapping[int, str]:
-        return {row: why for one in self.members.values() for row, why in one.failures().items()}
+        return {
+            row: f"in its member {name}, {why}"
+            for name, one in self.members.items()
+            for row, why in one.failures().items()
+        }
 
     def caveat(self, level: float) -> str | None:
         return next(filter(None, (member.caveat(level) for member in self.members.values())), None)

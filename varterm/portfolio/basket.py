@@ -32,6 +32,7 @@ class Basket:
     seen: Ints
     vol_scales: Floats
     is_yield: Flags
+    in_own_currency: Flags
     market: Market
 
     @cached_property
@@ -78,11 +79,6 @@ class Basket:
     @cached_property
     def in_units(self) -> Flags:
         return np.array([position.unit is Unit.QUANTITY for position in self.positions])
-
-    @cached_property
-    def in_own_currency(self) -> Flags:
-        """A value is in the currency that its row states; a weight is always in the book's."""
-        return np.array([one.unit is Unit.VALUE and bool(one.currency) for one in self.positions])
 
     @cached_property
     def is_repriced(self) -> Flags:

@@ -5,20 +5,22 @@ from collections.abc import Iterable
 import numpy as np
 
 from varterm.arrays import Ints
+from varterm.market.checks import Finding, suspect_days
 from varterm.portfolio.basket import NONE, Basket, Leg
 from varterm.text import counted, listed
 
-_JUMP = 1.9
-"""A little less than a two-for-one split."""
+_MOST_FINDINGS = 3
 _DAILY_GAP = np.timedelta64(3, "D")
 _LONG_GAP = np.timedelta64(10, "D")
 
 
-def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
+def calendar_warnings(
+    spans: Iterable[tuple[Basket, Ints]], *, judge_frequency: bool = True
+) -> list[str]:
     """Describe what is irregular in these runs of consecutive calendar steps."""
     skipped: set[int] = set()
     culprits: set[str] = set()
-    starts, gaps, jumps = [], [], []
+    starts, gaps, suspect = [], [], []
     for basket, steps in spans:
         rows = basket.calendar[steps]
         priced = basket.grid.priced[basket.columns, rows[0] : rows[-1] + 1]
@@ -27,7 +29,7 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
         skipped.update((np.flatnonzero(lost) + rows[0]).tolist())
         absent = basket.columns[~priced[:, lost].all(axis=1)]
         culprits.update(basket.grid.names[column] for column in absent)
-        jumps += _jumps(basket, steps)
+        suspect += findings_between(basket, *basket.dates[steps[[0, -1]]])
         starts.append(basket.dates[steps[:-1]])
         gaps.append(np.diff(basket.dates[steps]))
     warnings = []
@@ -36,13 +38,12 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
             f"{counted(len(skipped), 'day')} without a price for {listed(sorted(culprits))} "
             "left out; the next day's change spans the gap"
         )
-    if jumps:
-        warnings.append(
-            "check for a split or a wrong price, since it is taken as real: "
-            f"{listed(list(dict.fromkeys(jumps)), 3)}"
-        )
+    texts = list(dict.fromkeys(finding.text for finding in suspect))
+    warnings += texts[:_MOST_FINDINGS]
+    if more := texts[_MOST_FINDINGS:]:
+        warnings.append(f"{counted(len(more), 'more suspect price')}; varterm data show lists them")
     gap = np.concatenate(gaps) if gaps else np.empty(0, "timedelta64[D]")
-    if np.count_nonzero(gap > _DAILY_GAP) > len(gap) / 2:
+    if judge_frequency and np.count_nonzero(gap > _DAILY_GAP) > len(gap) / 2:
         warnings.append(
             f"prices are typically {np.sort(gap)[len(gap) // 2]} apart, so figures for one day "
             "cover that long; supply daily prices"
@@ -53,13 +54,14 @@ def calendar_warnings(spans: Iterable[tuple[Basket, Ints]]) -> list[str]:
     return warnings
 
 
-def _jumps(basket: Basket, steps: Ints) -> list[str]:
-    columns = np.setdiff1d([basket.own[:, Leg.PRICE], basket.seen[:, Leg.PRICE]], NONE)
-    moves = basket.moves(steps[:-1], steps[1:], columns)
+def findings_between(basket: Basket, after: np.datetime64, last: np.datetime64) -> list[Finding]:
+    """What is in doubt about the changes of prices and exchange rates in a span of days."""
+    legs = np.concatenate([basket.own, basket.seen])[:, [Leg.PRICE, Leg.FX]]
     return [
-        f"{basket.grid.names[columns[column]]} {moves[day, column]:+.0%} "
-        f"on {basket.dates[steps[day + 1]]}"
-        for day, column in np.argwhere((moves > _JUMP - 1) | (moves < 1 / _JUMP - 1))
+        finding
+        for column in np.setdiff1d(legs, NONE)
+        for finding in suspect_days(basket.grid.series[column])
+        if finding.last > after and finding.first <= last
     ]
 
 

@@ -24,9 +24,13 @@ def book_currency(book: Book, market: Market) -> str:
     return (quoted_in.pop() if len(quoted_in) == 1 else None) or DEFAULT_CURRENCY
 
 
-def position_currency(position: Position, market: Market) -> str | None:
+def position_currency(position: Position, book: Book, market: Market) -> str | None:
     series = market.find(position.symbol)
-    return position.currency or (series.currency if series else None)
+    return (
+        position.currency
+        or (series.currency if series else None)
+        or book.currencies.get(position.book)
+    )
 
 
 def missing_rates(books: Iterable[Book], market: Market) -> list[str]:
@@ -35,7 +39,7 @@ def missing_rates(books: Iterable[Book], market: Market) -> list[str]:
         (foreign, home)
         for book in books
         for home in [book_currency(book, market)]
-        for foreign in {position_currency(position, market) for position in book.positions()}
+        for foreign in {position_currency(position, book, market) for position in book.positions()}
         if foreign not in (None, home)
     }
     return sorted(f"{a}{b}=X" for a, b in pairs if a and _find(market, a, b) is None)
@@ -50,7 +54,8 @@ def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series
         raise type(failure)(f"{where}: {failure}")
     raise UnknownSymbolError(
         f"{where}: it is in {foreign} and its book is in {home}, but there is no exchange rate; "
-        f"add prices for {foreign}{home} or {home}{foreign}, or pass --currency {foreign}"
+        f"add prices for {foreign}{home} or {home}{foreign}, "
+        f"or if every price is in {foreign}, make that the book's currency"
     )
 
 

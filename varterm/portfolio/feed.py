@@ -156,6 +156,9 @@ class FeedHistory:
         )
         yield self.scenarios()[0], outcomes
 
+    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
+        return ()
+
     def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
         before, days = self.calendar[:-1], self.calendar[1:]
         wanted = (before >= first) & ((days <= last) | to_end)

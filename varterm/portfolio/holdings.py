@@ -19,7 +19,7 @@ from varterm.portfolio.contracts import (
 from varterm.portfolio.formulas import Numbers
 from varterm.portfolio.instruments import Bond, Option
 
-_BUMP = 1e-6
+_BUMP, _ROUNDING = 1e-6, 1e-12
 _EVERY_CLOSE = slice(None)
 
 
@@ -55,6 +55,17 @@ class Holdings:
                 rates = rate[place] * (1.0 if isinstance(terms.rate, str) else terms.rate)
                 found[place] = OptionContract(terms, self.dates, spot[place], vols, rates)
         return found
+
+    @property
+    def has_options(self) -> bool:
+        options = (one for one in self.contracts.values() if isinstance(one, OptionContract))
+        return any((option.years > 0).any() for option in options)
+
+    def without_rounding(self, pnl: Floats, at: Rows) -> Floats:
+        """A perfect hedge of options leaves only rounding, which must not count as an exception."""
+        if not self.contracts:
+            return pnl
+        return np.where(np.abs(pnl) < _ROUNDING * np.abs(self.values[at]).sum(axis=-1), 0.0, pnl)
 
     @cached_property
     def fx(self) -> Floats:
@@ -112,7 +123,7 @@ class Holdings:
         for place in self.contracts:
             legs = [0.0 if slot == NONE else moves[:, slot] for slot in self.basket.slots[place]]
             total += self._in_scenarios(place, row, legs, horizon)
-        return total
+        return self.without_rounding(total, row)
 
     def scenario_pnl_by_position(self, row: int, count: int) -> Floats:
         """Daily moves by positions. Each moves with its own series here, not with a proxy."""

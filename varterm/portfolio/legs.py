@@ -15,6 +15,7 @@ from varterm.portfolio.positions import Book, Position, Unit
 
 _LARGEST_DECIMAL_VOL = 3.0
 _LARGEST_DECIMAL_YIELD = 0.3
+_LARGEST_USUAL_YIELD = 0.5
 
 _Legs = tuple[Series | None, Series | None, Series | None, Series | None]
 """In the order of `Leg`."""
@@ -33,7 +34,7 @@ class Pricing:
     def __init__(self, book: Book, positions: Iterable[Position], market: Market) -> None:
         self.warnings: list[str] = []
         self.currency = book_currency(book, market)
-        self._market = market
+        self._book, self._market = book, market
         self._yields: set[str] = set()
         self._resolved: dict[object, _Resolved] = {}
         for position in positions:
@@ -61,8 +62,22 @@ class Pricing:
             seen=np.array([columns(one.seen) for one in resolved]),
             vol_scales=np.array([one.vol_scale for one in resolved]),
             is_yield=np.array([name in self._yields for name in self.grid.names]),
+            in_own_currency=np.array(list(map(self._is_sized_in_own_currency, positions))),
             market=self._market,
         )
+
+    def _is_sized_in_own_currency(self, position: Position) -> bool:
+        """A value is in the currency that its row states; else, as a weight, in its own book's."""
+        stated = position.currency if position.unit is Unit.VALUE else None
+        sized_in = stated or self._book.currencies.get(position.book) or self.currency
+        if position.unit is Unit.QUANTITY or sized_in == self.currency:
+            return False
+        if sized_in != position_currency(position, self._book, self._market):
+            raise InputError(
+                f"{position.where}: its size is in {sized_in}, which is neither its own currency "
+                f"nor that of {self._book.name}; give it as a quantity"
+            )
+        return True
 
     def _resolve(self, position: Position) -> _Resolved:
         terms, where, fx = position.terms, position.where, self._exchange_rate(position)
@@ -78,6 +93,10 @@ class Pricing:
         vol = self._market.require(terms.vol, where) if isinstance(terms.vol, str) else None
         rate = self._yield(terms.rate, terms, where) if isinstance(terms.rate, str) else None
         in_percent = vol is not None and np.median(vol.values) > _LARGEST_DECIMAL_VOL
+        if vol is not None and np.median(vol.values) > 100 * _LARGEST_DECIMAL_VOL:
+            raise InputError(
+                f"{where}: {vol.name} is too large to be an implied vol; name another series"
+            )
         seen_vol = None if terms.flat_vol else vol
         return _Resolved(
             (own, vol, rate, fx), (seen, seen_vol, rate, fx), 0.01 if in_percent else 1
@@ -85,7 +104,7 @@ class Pricing:
 
     def _exchange_rate(self, position: Position) -> Series | None:
         currency, series = (
-            position_currency(position, self._market),
+            position_currency(position, self._book, self._market),
             self._market.find(position.symbol),
         )
         quoted_in = (
@@ -104,7 +123,13 @@ class Pricing:
         require, where = self._market.require, position.where
         proxy = require(position.proxy, where).as_prices() if position.proxy else None
         try:
-            own = require(position.symbol, where).as_prices()
+            own = require(position.symbol, where)
+            if own.returns and (position.unit is Unit.QUANTITY or position.terms):
+                raise InputError(
+                    f"{where}: {own.name} holds returns, so a unit of it has no price; "
+                    "hold it by value or by weight"
+                )
+            own = own.as_prices()
         except UnknownSymbolError:
             if proxy is None or position.unit is Unit.QUANTITY or position.terms is not None:
                 raise
@@ -125,4 +150,9 @@ class Pricing:
         name = f"{series.name} yield{' (decimal)' * in_decimals}"
         self._yields.add(name)
         values = series.values / (1 if in_decimals else 100)
+        if np.median(np.abs(values)) > _LARGEST_USUAL_YIELD:
+            raise InputError(
+                f"{where}: {series.name} is too large to be a yield; name a yield series, "
+                "or check yield_unit"
+            )
         return replace(series, name=name, values=values, marks=None)

@@ -43,6 +43,11 @@ class PositionHistory:
         for stretch in self.stretches:
             yield stretch, self._outcomes(stretch, horizon)
 
+    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
+        basket = next(one.basket for one in reversed(self.stretches) if one.dates[0] <= struck)
+        steps = np.searchsorted(basket.dates, [struck, day])
+        return tuple(calendar_warnings([(basket, steps)], judge_frequency=False))
+
     def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
         spans = []
         for stretch in self.stretches:
@@ -76,8 +81,10 @@ class PositionHistory:
         clean = model = stretch.pnl_by_position(ends, basket.own)
         if (basket.own != basket.seen).any():
             model = stretch.pnl_by_position(ends, basket.seen)
-        model_pnl = model.sum(axis=1)
-        clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, clean.sum(axis=1), clean)
+        total, model_pnl = (
+            stretch.without_rounding(one.sum(axis=1), slice(None)) for one in (clean, model)
+        )
+        clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)
         dates = np.where(known, basket.dates[ends], np.datetime64("NaT"))
         absent = np.full(len(dates), np.nan)
         why_no_pnl = "a price is not positive, so there is no P&L"

@@ -1,7 +1,7 @@
 """Positions, and books of them through time."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
@@ -60,6 +60,10 @@ class Position:
             )
         if isinstance(self.terms, Cash):
             currency = self.currency or parse_currency(self.symbol, f"{self.where}, cash")
+            if len(self.symbol) == 3 and self.symbol.upper() != currency:
+                raise InputError(
+                    f"{self.where}: this cash is both {self.symbol} and {currency}; correct one"
+                )
             object.__setattr__(self, "currency", currency)
 
     @property
@@ -96,11 +100,15 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Book:
-    """A book with its sub-books' positions folded in. No currency means that of its prices."""
+    """A book with its sub-books' positions folded in. No currency means that of its prices.
+
+    `currencies` are those that are set for its sub-books.
+    """
 
     name: str
     currency: str | None
     snapshots: tuple[Snapshot, ...]
+    currencies: Mapping[str, str | None] = field(default_factory=dict)
 
     def held(self, day: date = date.max) -> tuple[Position, ...]:
         return _held(self.snapshots, day)
@@ -123,14 +131,15 @@ class Ledger:
         """What a book itself holds now, without its sub-books."""
         return _held(self.snapshots.get(name, ()), date.max)
 
-    def book(self, name: str, currency: str | None) -> Book:
+    def book(self, name: str, currency_of: Callable[[str], str | None]) -> Book:
         parts = [own for owner, own in self.snapshots.items() if name in lineage(owner)]
         starts = sorted({snapshot.start for own in parts for snapshot in own})
         merged = (
             Snapshot(start, tuple(position for own in parts for position in _held(own, start)))
             for start in starts
         )
-        return Book(name, currency, tuple(merged))
+        currencies = {owner: currency_of(owner) for owner in self.snapshots}
+        return Book(name, currency_of(name), tuple(merged), currencies)
 
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:

@@ -20,6 +20,8 @@ NUMERIC_TERMS = tuple(term for term in TERMS if term not in ("expiry", "vol_risk
 
 _SYNONYMS = {
     **dict.fromkeys(("", "equity", "share", "shares", "etf", "index", "fund", "spot"), "stock"),
+    **dict.fromkeys(("stocks", "equities", "common stock", "mutual fund", "aktie"), "stock"),
+    "etfs & closed end funds": "stock",
     "c": "call",
     "p": "put",
 }
@@ -79,7 +81,9 @@ class _Reader:
 
     def text(self, term: str) -> str:
         if term not in self.texts:
-            raise InputError(f"{self.where}: no {term}; add it")
+            raise InputError(
+                f"{self.where}: no {term}; add it{', or pass --vol' * (term == 'vol')}"
+            )
         return self.texts[term]
 
     def refuse(self, term: str, advice: str) -> InputError:

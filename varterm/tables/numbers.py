@@ -1,6 +1,8 @@
 """Cells to numbers, with one decimal mark for a whole column."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,14 +10,18 @@ import numpy as np
 from varterm.arrays import Floats
 
 MISSING = frozenset(
-    {"", ".", "-", "--", "na", "n/a", "nan", "null", "none", "#n/a", "#n/a n/a", "#na", "nd"}
+    {"", ".", "..", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "nat", "<na>"}
+    | {"null", "none", "nd", "n/d", "n.d.", "k.a.", "#na", "#nv", "#value!", "#div/0!", "#ref!"}
 )
 
-_CURRENCY_SIGNS = re.compile(r"[$€£¥]\s*|\s*[$€£¥]")
-_SPACED_GROUPS = re.compile("(?<=\\d)[ '\u2019\u00a0\u202f](?=\\d{3}(?!\\d))")
+_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|BRL|MXN|ZAR"
+_UNIT = rf"[A-Z]{{0,2}}[$€£¥₹₽]|{_CODES}|kr\.?|zł|Kč|Fr\."
+_CURRENCY = re.compile(rf"^([-+(]?)\s*(?:{_UNIT})\s*|\s*(?:{_UNIT})(\)?)$")
+_SPACED_GROUPS = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?",
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+|[1-9]\d?(\{group}\d\d)+\{group}\d{{3}})"
+        rf"(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?",
         re.ASCII,
     )
     for mark, group in ((".", ","), (",", "."))
@@ -23,33 +29,56 @@ _SPELLINGS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING
+    folded = cell.casefold()
+    return folded in MISSING or folded.startswith("#n/a")
 
 
 def read_number(cell: str, mark: str) -> float | None:
     """Return the cell's value if it is a finite number under this decimal mark."""
-    text = _SPACED_GROUPS.sub("", _CURRENCY_SIGNS.sub("", cell)).replace("\u2212", "-")
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
+    text = cell
     if not _SPELLINGS[mark].fullmatch(text):
-        return None
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-")
+        text = _SPACED_GROUPS.sub("", _CURRENCY.sub(r"\1\2", text.lstrip("'"))).strip()
+        if text.startswith("(") and text.endswith(")"):
+            text = "-" + text[1:-1].strip()
+        elif text.endswith("-"):
+            text = "-" + text[:-1]
+        if not _SPELLINGS[mark].fullmatch(text):
+            return None
     value = float(text.replace("," if mark == "." else ".", "").replace(mark, "."))
-    return value if np.isfinite(value) else None
+    return value if math.isfinite(value) else None
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that it allows, with any percent sign left off."""
+    found = ((mark, read_number(cell.rstrip("% \u00a0\u202f"), mark)) for mark in ".,")
+    return {mark: value for mark, value in found if value is not None}
+
+
+def is_number(cell: str) -> bool:
+    return bool(readings(cell))
+
+
+def is_doubtful(cell: str) -> bool:
+    return ("." in cell or "," in cell) and len(set(readings(cell).values())) > 1
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that is a number under one mark only."""
     for cell in cells:
-        if "." in cell or "," in cell:
-            fits = [mark for mark in ".," if read_number(cell.rstrip("% "), mark) is not None]
-            if len(fits) == 1:
-                return fits[0]
+        if ("." in cell or "," in cell) and len(fits := readings(cell)) == 1:
+            return next(iter(fits))
     return None
+
+
+def unambiguous(number: str) -> str:
+    """Three decimals could be read as a thousands group, and four cannot."""
+    return number + "0" if re.fullmatch(r"-?\d+\.\d{3}", number) else number
 
 
 def read_plain(cells: Sequence[str]) -> Floats | None:
     """Read a column of plain decimal-point numbers and blanks quickly, or return None."""
-    if "".join(cells).encode().translate(None, b"0123456789.+-eE"):
+    if "".join(cells).encode(errors="replace").translate(None, b"0123456789.+-eE"):
         return None
     try:
         values = np.array([cell or "nan" for cell in cells], dtype=np.float64)

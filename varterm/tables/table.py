@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
 from varterm.tables.dates import DATE_ORDERS, proven_order, read_date
-from varterm.tables.numbers import is_missing, proven_mark, read_number, read_plain
+from varterm.tables.numbers import is_doubtful, is_missing, proven_mark, read_plain, readings
+from varterm.tables.sheet import Record
+from varterm.tables.vocabulary import bare_key, heading_key
 from varterm.text import listed, quoted
 
-_ISO_COLUMN = re.compile(r"(\d{4}-\d\d-\d\d\n)*", re.ASCII)
+_ISO_COLUMN = re.compile(r"(?:(?:1[89]|2[01])\d\d-\d\d-\d\d\n)*+", re.ASCII)
+_SCALED = re.compile(
+    r"[(\[].*(000|\b(k|mm?|mn|mio|bn|thousands?|millions?|tsd)\b|[$€£][km]\b)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -24,18 +28,17 @@ class Conventions:
 
     decimal: str | None = None
     date_order: str | None = None
+    encoding: str | None = None
+    returns: str | None = None
 
     def or_else(self, other: "Conventions") -> "Conventions":
-        return Conventions(self.decimal or other.decimal, self.date_order or other.date_order)
-
-
-def heading_key(heading: str) -> str:
-    """Fold a heading so that "Adj Close" and "adj_close" are the same."""
-    return re.sub(r"[\W_]+", "", heading.casefold())
+        return Conventions(*(own or vars(other)[name] for name, own in vars(self).items()))
 
 
 @dataclass(frozen=True)
 class Table:
+    """`skipped` holds the rows below the header that are no data, such as totals and footers."""
+
     source: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -44,21 +47,28 @@ class Table:
     separator: str = ","
     titles: Sequence[Sequence[str]] = ()
     row_word: str = "line"
+    skipped: Sequence[Record] = ()
+    row_sources: Sequence[str] = ()
 
     def where(self, row: int) -> str:
-        return f"{self.source} {self.row_word} {self.lines[row]}"
+        source = self.row_sources[row] if self.row_sources else self.source
+        return f"{source} {self.row_word} {self.lines[row]}"
+
+    def skip_warnings(self) -> list[str]:
+        rows = [f"{one.line} {quoted(one.filled[0], 24)}" for one in self.skipped]
+        return [f"{self.source}: not read as data: {self.row_word} {listed(rows, 4)}"] * bool(rows)
 
     def find(self, *names: str) -> int | None:
         """Return the column of the first of these names that the header has."""
-        keys = [heading_key(heading) for heading in self.header]
         for key in map(heading_key, names):
-            if keys.count(key) > 1:
+            columns = self._places[0].get(key) or self._places[1].get(key) or []
+            if len(columns) > 1:
                 raise InputError(
                     f"{self.source}: two columns are headed "
-                    f"{quoted(self.header[keys.index(key)])}; rename or remove one"
+                    f"{quoted(self.header[columns[0]])}; rename or remove one"
                 )
-            if key in keys:
-                return keys.index(key)
+            if columns:
+                return columns[0]
         return None
 
     def require(self, *names: str) -> int:
@@ -74,35 +84,50 @@ class Table:
         """Return a column's cells; an absent column is all blank."""
         return [""] * len(self.rows) if column is None else self._columns[column]
 
-    def numbers(self, column: int | None, *, percents: bool = False) -> Floats:
-        """Return a column as numbers, NaN where a cell is blank or marked as missing."""
-        cells = self.text(column)
-        mark = self.decimal_mark(column)
+    def numbers(
+        self, column: int | None, *, percent: float | None = None, prices: bool = False
+    ) -> Floats:
+        """Return a column as numbers, NaN where a cell is blank or marked as missing.
+
+        A cell with a percent sign is divided by `percent`, and is refused without that.
+        """
+        if column is not None and _SCALED.search(self.header[column]):
+            raise InputError(
+                f"{self.source}: the column {quoted(self.header[column])} is in thousands or "
+                "millions; give whole amounts, or if they are, take that out of the heading"
+            )
+        cells, mark = self.text(column), self.decimal_mark(column, prices=prices)
         if mark == "." and (plain := read_plain(cells)) is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if is_missing(cell):
                 continue
-            in_percent = percents and cell.endswith("%")
-            value = read_number(cell[:-1].strip() if in_percent else cell, mark)
-            if value is None:
+            divisor, value = percent if cell.endswith("%") else 1, readings(cell).get(mark)
+            if value is None or divisor is None:
                 raise self._not_a_number(row, column, mark)
-            values[row] = value / 100 if in_percent else value
+            values[row] = value / divisor
         return values
 
-    def decimal_mark(self, column: int | None) -> str:
-        cells = self.text(column)
-        mark = self.conventions.decimal or proven_mark(cells) or self._file_mark
-        if mark is None and self.separator != ",":
-            for row, cell in enumerate(cells):
-                if read_number(cell.rstrip("% "), ".") != read_number(cell.rstrip("% "), ","):
-                    raise InputError(
-                        f"{self.where(row)}: the mark in {quoted(cell)} may be a decimal or a "
-                        "thousands mark; pass --decimal . or --decimal , "
-                        "(in a workspace, set decimal under [files])"
-                    )
-        return mark or "."
+    def decimal_mark(self, column: int | None, *, prices: bool = False) -> str:
+        """Between commas "1,234" is taken as a thousand, but not as a price, which may be 1.234."""
+        cells, given = self.text(column), self.conventions.decimal
+        joined = "".join(cells)
+        if "." not in joined and "," not in joined:
+            return given or ("," if self.separator == ";" and self._file_mark == "," else ".")
+        proven = proven_mark(cells)
+        if proven is not None and given in (None, proven):
+            return proven
+        doubtful = next((row for row, cell in enumerate(cells) if is_doubtful(cell)), None)
+        if mark := (proven if doubtful is None else given) or self._file_mark:
+            return mark
+        if doubtful is None or (self.separator == "," and not (prices and "," in joined)):
+            return "."
+        raise InputError(
+            f"{self.where(doubtful)}: the mark in {quoted(cells[doubtful])} may be a decimal or a "
+            "thousands mark; pass --decimal . or --decimal , "
+            "(in a workspace, set decimal under [files])"
+        )
 
     def dates(self, column: int | None, *, optional: bool = False) -> Dates:
         """Return a column as dates; if it is optional, a blank cell is NaT."""
@@ -110,24 +135,36 @@ class Table:
         if _ISO_COLUMN.fullmatch("\n".join(cells) + "\n"):
             with suppress(ValueError):
                 return np.array(cells, dtype=DAY)
-        distinct = [cell for cell in dict.fromkeys(cells) if cell or not optional]
-        order = self.conventions.date_order or proven_order(distinct)
+        distinct = [cell for cell in dict.fromkeys(cells) if not (optional and is_missing(cell))]
+        given = self.conventions.date_order
+        order = given if given == "ymd" else proven_order(distinct) or given
         days = {}
         for cell in distinct:
-            readings = {read_date(cell, one) for one in ([order] if order else DATE_ORDERS)}
-            if len(readings) > 1:
+            found = {
+                read_date(cell, one, serials=True)
+                for one in ([order] if order else DATE_ORDERS[:2])
+            }
+            if len(found) > 1:
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {quoted(cell)} may have the day or the "
                     "month first; pass --date-order dmy or mdy "
                     "(in a workspace, set date_order under [files])"
                 )
-            if None in readings:
+            if None in found:
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {quoted(cell)} is not a date"
                     f"{f' in the order {order}' if order else ''}; write it YYYY-MM-DD"
                 )
-            days[cell] = readings.pop()
+            days[cell] = found.pop()
         return np.array([days.get(cell) for cell in cells], dtype=DAY)
+
+    @cached_property
+    def _places(self) -> tuple[dict[str, list[int]], ...]:
+        places: tuple[dict[str, list[int]], ...] = ({}, {})
+        for column, heading in enumerate(self.header):
+            for by_key, key in zip(places, (heading_key(heading), bare_key(heading)), strict=True):
+                by_key.setdefault(key, []).append(column)
+        return places
 
     @cached_property
     def _columns(self) -> list[tuple[str, ...]]:
@@ -135,13 +172,15 @@ class Table:
 
     @cached_property
     def _file_mark(self) -> str | None:
-        return proven_mark(chain.from_iterable(self.rows))
+        """What the columns that show their mark agree on."""
+        marks = {proven_mark(cells[:2000]) for cells in self._columns} - {None}
+        return marks.pop() if len(marks) == 1 else None
 
     def _not_a_number(self, row: int, column: int | None, mark: str) -> InputError:
         cell = self.text(column)[row]
         other = "," if mark == "." else "."
         place = f"{self.where(row)}, column {quoted(self.header[column or 0])}"
-        if read_number(cell, other) is None:
+        if list(readings(cell)) != [other]:
             return InputError(f"{place}: {quoted(cell)} is not a number; fix or clear the cell")
         return InputError(
             f"{place}: {quoted(cell)} is not a number in a file that uses decimal "

@@ -53,6 +53,7 @@ def find_exceptions(
             currency=history.currency,
             pnl_supplied=bool(track.supplied[row]),
             actual_pnl=_known(track.actual_pnl[row]),
+            data_warnings=history.doubts(track.struck[row], day[0]),
             var_reported=bool(track.var[row] == track.reported_var[row]),
         ).with_estimate(_replica(before, after, day) if before and after else None)
     return found

@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 from varterm.triage.replica import Replica
 
@@ -45,6 +46,7 @@ class Evidence:
     estimated_model_pnl: float | None = None
     estimated_model_p: float | None = None
     estimate_error: float | None = None
+    data_warnings: tuple[str, ...] = ()
 
     def with_estimate(self, replica: Replica | None) -> "Evidence":
         if replica is None:
@@ -98,5 +100,6 @@ class Evidence:
 
     @classmethod
     def from_json(cls, text: str) -> "Evidence":
-        record = json.loads(text)
-        return cls(**{**record, "forward_p": tuple(record["forward_p"])})
+        record: dict[str, Any] = dict(json.loads(text))
+        record |= {key: tuple(one) for key, one in record.items() if isinstance(one, list)}
+        return cls(**record)

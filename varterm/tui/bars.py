@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
+from varterm.jobs.inspection import Inspection
+from varterm.jobs.workspaces import own_demo_folder
 from varterm.text import counted
 from varterm.tui.commands import Command
 from varterm.tui.pages import Page
 from varterm.tui.panes.base import Pane
 from varterm.tui.state.live import Live
+from varterm.views.data import content_lines, notice_lines
 from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacked, wrapped
 
 _MOST_STATUS_LINES = 4
@@ -52,6 +55,7 @@ def status(live: Live, width: int) -> list[Text]:
         ("Read-only  " * live.workspace.readonly, "warn"),
         (f"{counted(warnings, 'warning')} (w)  " * bool(warnings), "warn"),
         (live.settings.notice, "muted"),
+        ("  O: your data" * (live.workspace.root == own_demo_folder()), "accent"),
     )
     return [line(" ", *notes)]
 
@@ -75,6 +79,13 @@ def help_lines(pane: Pane, everywhere: Sequence[Command], width: int) -> list[Te
             [heading("Everywhere", width), *keys(everywhere), *keys(pane.movements())],
         ]
     )
+
+
+def data_lines(found: Inspection, width: int) -> list[Text]:
+    if not found.series:
+        return wrapped(width, "No position has prices yet. O opens a file.")
+    notices = notice_lines(found, width) or [line(("The checks found nothing.", "good"))]
+    return stacked([notices, content_lines(found, width)])
 
 
 def warning_lines(live: Live, width: int) -> list[Text]:

@@ -1,7 +1,8 @@
 """The app's one screen: it routes keys, and lays the panes of the current page out."""
 
 from collections.abc import Callable
-from functools import partial
+from datetime import date
+from functools import cache, partial
 
 from textual import events
 from textual.app import ComposeResult
@@ -9,16 +10,19 @@ from textual.geometry import Offset, Region
 from textual.screen import Screen
 
 from varterm.errors import InputError, VartermError
+from varterm.jobs.inspection import inspect_series
 from varterm.tui.app import VartermApp
-from varterm.tui.bars import header, help_lines, status, warning_lines
+from varterm.tui.bars import data_lines, header, help_lines, status, warning_lines
 from varterm.tui.canvas import Canvas
 from varterm.tui.commands import Command, footer, hints
 from varterm.tui.dialogs import Dialog, Picker, Reader
+from varterm.tui.opening import OpenFile
 from varterm.tui.pages import Page, build_pages
 from varterm.tui.panes.base import Pane
 from varterm.tui.state.live import Live
 from varterm.tui.themes import load_theme, theme_files
 from varterm.views.lines import line, wrapped
+from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import remember
 
 POLL_SECONDS = 1.0
@@ -118,6 +122,8 @@ class Workbench(Screen[None]):
             Command(("b",), "Switch book", self._pick_book, "Book"),
             Command(("z",), "Zoom the pane, or back", self._zoom, "Zoom"),
             Command(("r",), "Refresh prices and files", refresh, "Refresh"),
+            Command(("O",), "Open a file of prices or positions", self._open_file, "Open"),
+            Command(("D",), "Check the data behind the books", self._check_data),
             Command(("w",), "Read the warnings", partial(self.open, warnings)),
             Command(("T",), "Change the theme", self._pick_theme),
             Command((":", "ctrl+p"), "Search all commands", self._palette, "Commands", False),
@@ -127,6 +133,24 @@ class Workbench(Screen[None]):
 
     def _zoom(self) -> None:
         self._zoomed = not self._zoomed
+
+    def _open_file(self) -> None:
+        self.open(OpenFile(self.live, self._move_to))
+
+    def _move_to(self, workspace: Workspace, message: str) -> None:
+        if workspace.root.resolve() == self.live.workspace.root.resolve():
+            self.live.say(message)
+            self.live.reload()
+            return
+        self._shell.workspace = workspace
+        fresh = Workbench(self._shell)
+        fresh.live.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
+        self.app.switch_screen(fresh)
+
+    def _check_data(self) -> None:
+        series = self.live.inputs.held_series() if self.live.inputs else []
+        found = inspect_series(series, date.today())
+        self.open(Reader("Data", cache(partial(data_lines, found))))
 
     def _help(self) -> None:
         pane = self.page.focused

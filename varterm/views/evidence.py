@@ -71,6 +71,8 @@ def _verdict(item: Item, width: int) -> list[Text]:
             if text
             for one in wrapped(width, (f"{name}: ", "muted"), text)
         ]
+    for warning in evidence.data_warnings:
+        lines += wrapped(width, (f"Check the data: {warning}", "warn"))
     if filed.withdrawn:
         lines += wrapped(width, ("Withdrawn: on restated data this is no exception.", "bad"))
     elif filed.restated:

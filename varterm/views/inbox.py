@@ -11,7 +11,7 @@ from varterm.views.lines import ABSENT, Part
 from varterm.views.table import Cells, Column, figure
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
-LEGEND = "~ provisional   ! overdue   R restated   acc/ovr accepted/overridden"
+LEGEND = "~ provisional   ! overdue   ? suspect data   R restated   acc/ovr accepted/overridden"
 
 INBOX_COLUMNS = (
     Column("Date"),
@@ -55,6 +55,7 @@ def inbox_cells(item: Item, today: date, *, with_level: bool) -> Cells:
 def _verdict(item: Item) -> Part:
     filed, suggestion = item.filed, item.suggestion
     flag = "R" if filed.restated else "~" if item.is_open and filed.evidence.provisional else ""
+    flag += "?" * bool(filed.evidence.data_warnings)
     if filed.withdrawn:
         return "withdrawn", "muted"
     if filed.label is not None:

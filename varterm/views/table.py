@@ -1,5 +1,6 @@
 """Tables that fit their width by leaving columns out, never by cutting a number."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -88,9 +89,11 @@ def table(columns: Sequence[Column], rows: Sequence[Cells], width: int) -> list[
 
 
 def _cut(text: str, width: int) -> str:
-    """A sub-book is told by the end of its name."""
+    """A sub-book is told by the end of its name, and an option by its expiry."""
     if "/" in text:
         return "…" + set_cell_size(text[::-1], width - 1)[::-1]
+    if re.search(r"\d{4}-\d\d-\d\d\*?$", text) and width > 12:
+        return set_cell_size(text, width - 7) + "…" + text[-6:]
     return set_cell_size(text, width - 1) + "…"
 
 

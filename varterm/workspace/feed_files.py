@@ -9,15 +9,15 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
 from varterm.portfolio.feed import PNL_COLUMNS, DailyPnl, Vectors
-from varterm.tables.dates import read_date
+from varterm.tables.dates import is_date
 from varterm.tables.numbers import read_plain
 from varterm.tables.table import Table
+from varterm.tables.vocabulary import BOOK, CURRENCY, DATE
 from varterm.text import quoted
-from varterm.workspace.pnl_file import BOOK, CLEAN_PNL, DATE, rows_by_book, series_by_book
+from varterm.workspace.pnl_file import CLEAN_PNL, rows_by_book, series_by_book
 
 _SCENARIO_DATE = ("scenario_date", "scenario", "move_date", "shock_date", "historical_date")
 _SCENARIO_PNL = ("scenario_pnl", "pnl", "P&L", "value", "amount")
-_CURRENCY = ("currency", "ccy")
 _OPTIONAL_PNL = {
     "actual_pnl": ("actual_pnl", "actual P&L", "actual"),
     "model_pnl": ("model_pnl", "model P&L", "var_pnl", "risk_theoretical_pnl", "rtpl"),
@@ -32,14 +32,14 @@ def read_vectors(table: Table, unnamed: str, *, oldest_first: bool) -> dict[str,
     closes = table.dates(table.require(*DATE))
     if (dated := table.find(*_SCENARIO_DATE)) is not None:
         return _long(table, closes, dated, unnamed)
-    known = {table.find(*names) for names in (DATE, BOOK, _CURRENCY)}
+    known = {table.find(*names) for names in (DATE, BOOK, CURRENCY)}
     columns = [
         column
-        for column, heading in enumerate(table.header)
-        if column not in known and (heading or any(table.text(column)))
+        for column in range(len(table.header))
+        if column not in known and any(map(_has_digits, table.text(column)))
     ]
     headings = [table.header[column] for column in columns]
-    if len(columns) > 1 and all(read_date(one, "dmy") or read_date(one, "mdy") for one in headings):
+    if len(columns) > 1 and all(map(is_date, headings)):
         return _wide_by_date(table, closes, columns, unnamed)
     if len(columns) == 1:
         given = _from_cells(table, columns[0])
@@ -72,7 +72,7 @@ def read_daily_pnl(table: Table, unnamed: str) -> dict[str, DailyPnl]:
 
 
 def check_currencies(table: Table, unnamed: str, currency_of: Callable[[str], str]) -> None:
-    if (column := table.find(*_CURRENCY)) is None:
+    if (column := table.find(*CURRENCY)) is None:
         return
     cells = table.text(column)
     for book, rows in rows_by_book(table, unnamed):
@@ -83,6 +83,11 @@ def check_currencies(table: Table, unnamed: str, currency_of: Callable[[str], st
                     f"{table.where(row)}: this is in {quoted(cells[row])} but {book} is in "
                     f'{wanted}; set currency under [books."{book}"] in varterm.toml'
                 )
+
+
+def _has_digits(cell: str) -> bool:
+    """A column without any is a remark."""
+    return any(map(str.isdigit, cell))
 
 
 def _in_order(table: Table, columns: Sequence[int]) -> list[int]:

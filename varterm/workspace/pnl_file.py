@@ -9,10 +9,18 @@ from varterm.errors import InputError
 from varterm.market.series import Series, make_series
 from varterm.portfolio.positions import DEFAULT_BOOK, book_name, require_book
 from varterm.tables.table import Table
+from varterm.tables.vocabulary import BOOK, DATE
 
-CLEAN_PNL = ("clean_pnl", "hypothetical_pnl", "clean P&L", "hypothetical P&L", "pnl", "P&L")
-BOOK = ("book", "portfolio", "desk")
-DATE = ("date", "as of", "cob", "cob_date", "business_date")
+CLEAN_PNL = (
+    "clean_pnl",
+    "hypothetical_pnl",
+    "clean P&L",
+    "hypothetical P&L",
+    "pnl",
+    "P&L",
+    "GuV",
+    "résultat",
+)
 
 
 def rows_by_book(table: Table, unnamed: str) -> Iterator[tuple[str, Ints]]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
@@ -14,25 +14,53 @@ from varterm.parsing import parse_currency
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit, book_name
 from varterm.portfolio.terms_text import NUMERIC_TERMS, TERMS, parse_terms
 from varterm.tables.numbers import is_missing, read_number
-from varterm.tables.table import Table, heading_key
+from varterm.tables.reader import keyed_table
+from varterm.tables.sheet import Sheet
+from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import (
+    BOOK,
+    CURRENCY,
+    DATE,
+    QUANTITY,
+    SIDE,
+    SYMBOL,
+    VALUE,
+    WEIGHT,
+    heading_key,
+)
 from varterm.text import listed, quoted
+from varterm.workspace.broker_exports import rearranged
+from varterm.workspace.option_symbols import option_terms
 
 HEADINGS = {
-    "symbol": ("symbol", "ticker"),
-    "quantity": ("quantity", "qty", "units", "shares"),
-    "value": ("value", "market value"),
-    "weight": ("weight",),
-    "book": ("book", "portfolio", "desk"),
-    "date": ("date", "as of"),
-    "currency": ("currency", "ccy"),
+    "symbol": SYMBOL,
+    "quantity": QUANTITY,
+    "value": VALUE,
+    "weight": WEIGHT,
+    "book": BOOK,
+    "date": tuple(name for name in DATE if name != "trade date"),
+    "currency": CURRENCY,
+    "side": SIDE,
     "proxy": ("proxy",),
     **{term: (term,) for term in TERMS},
-    "type": ("type", "option_type", "put_call", "instrument_type", "kind"),
+    "type": (
+        "type",
+        "option_type",
+        "put_call",
+        "instrument_type",
+        "kind",
+        "security_type",
+        "asset_type",
+    ),
     "expiry": ("expiry", "expiration", "expiry_date"),
+    "multiplier": ("multiplier", "mult", "contract size"),
     "vol": ("vol", "implied_vol", "iv", "volatility"),
     "dividend": ("dividend", "dividend_yield"),
 }
-_SIDES = ("side", "direction", "long/short")
+_SIDES = {
+    **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
+    **dict.fromkeys(("short", "s", "sell", "verkauf", "vente", "corto"), -1),
+}
 _LARGEST_BARE_WEIGHT = 5
 
 BookValue: TypeAlias = Callable[[str], float | None]
@@ -46,21 +74,29 @@ class Row:
     position: Position
 
 
-def read_rows(table: Table, book_value: BookValue) -> list[Row]:
-    _refuse_what_would_be_misread(table)
+def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
+    if len(sheets) == 1 and (export := rearranged(sheets[0])) is not None:
+        table = keyed_table([export[0]], replace(conventions, decimal="."), SYMBOL)
+        return replace(table, skipped=[*table.skipped, *export[1]])
+    return keyed_table(sheets, conventions, SYMBOL)
+
+
+def read_rows(table: Table, book_value: BookValue, vol: str | None = None) -> list[Row]:
+    """`vol` is for options that give none. Else a listed one's is the series SYMBOL_IV."""
     symbols = table.text(table.require(*HEADINGS["symbol"]))
     columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
     if all(column is None for column in columns.values()):
         table.require("quantity")
     sizes = {
-        unit: table.numbers(column, percents=unit is Unit.WEIGHT).tolist()
+        unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
         for unit, column in columns.items()
     }
-    books, currencies, proxies = (
-        table.text(table.find(*HEADINGS[name])) for name in ("book", "currency", "proxy")
+    books, currencies, proxies, sides = (
+        table.text(table.find(*HEADINGS[name])) for name in ("book", "currency", "proxy", "side")
     )
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
     weight_cells = table.text(columns[Unit.WEIGHT])
+    weight_heading = table.header[columns[Unit.WEIGHT] or 0]
     terms = _terms_cells(table)
     rows = []
     for row, symbol in enumerate(symbols):
@@ -69,7 +105,9 @@ def read_rows(table: Table, book_value: BookValue) -> list[Row]:
         unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
         if unit is None:
             raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
-        size = sizes[unit][row]
+        size = _signed(sizes[unit][row], sides[row], where)
+        if unit is Unit.WEIGHT and "%" in weight_heading and "%" not in weight_cells[row]:
+            size /= 100
         if (
             unit is Unit.WEIGHT
             and abs(size) > _LARGEST_BARE_WEIGHT
@@ -82,8 +120,15 @@ def read_rows(table: Table, book_value: BookValue) -> list[Row]:
         currency = parse_currency(currencies[row], where) if currencies[row] else None
         base = book_value(book) if unit is Unit.WEIGHT else None
         given = {name: cells[row] for name, cells in terms.items() if cells[row]}
+        if option := option_terms(symbol):
+            symbol, given = (
+                option[0],
+                {"vol": vol or f"{option[0]}_IV", **option[1], **given, "type": option[1]["type"]},
+            )
+        elif vol and given.keys() & {"strike", "tenor"} and given.get("type", "").lower() != "bond":
+            given.setdefault("vol", vol)
         instrument = parse_terms(given, where) if given else None
-        proxy = proxies[row] or None
+        proxy = None if is_missing(proxies[row]) else proxies[row]
         position = Position(symbol, size, unit, book, proxy, currency, base, where, instrument)
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
@@ -102,7 +147,7 @@ def build_ledger(rows: Sequence[Row]) -> Ledger:
 
 
 def position_warnings(rows: Sequence[Row], table: Table) -> list[str]:
-    return _overlooked_columns(table) + _vanishing(rows, table.source)
+    return table.skip_warnings() + _overlooked_columns(table) + _vanishing(rows, table.source)
 
 
 def _overlooked_columns(table: Table) -> list[str]:
@@ -168,10 +213,10 @@ def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]
     return {book: sorted(snapshots.items()) for book, snapshots in grouped.items()}
 
 
-def _refuse_what_would_be_misread(table: Table) -> None:
-    for row, cell in enumerate(table.text(table.find(*_SIDES))):
-        if cell.casefold() not in ("", "long", "l", "buy", "b"):
-            raise InputError(
-                f"{table.where(row)}: the side {quoted(cell)} is not read; "
-                "give a short position a negative size and remove that column"
-            )
+def _signed(size: float, side: str, where: str) -> float:
+    """A short position may have its sign already."""
+    if (sign := _SIDES.get(side.casefold())) is None:
+        raise InputError(f"{where}: the side {quoted(side)} is unknown; write long or short")
+    if side and sign > 0 > size:
+        raise InputError(f"{where}: it is {side} and has a negative size; correct one of them")
+    return -abs(size) if sign < 0 else size

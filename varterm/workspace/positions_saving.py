@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +13,29 @@ from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
 from varterm.portfolio.terms_text import terms_text
-from varterm.tables.reader import parse_table
+from varterm.tables.containers import Blob
+from varterm.tables.numbers import unambiguous
+from varterm.tables.reader import sheets_of
 from varterm.tables.table import Conventions, Table
 from varterm.tables.writer import FORMULA_STARTS, csv_text
-from varterm.text import quoted
-from varterm.workspace.positions_file import HEADINGS, BookValue, Row, build_ledger, read_rows
+from varterm.text import listed, quoted
+from varterm.workspace.broker_exports import rearranged
+from varterm.workspace.positions_file import (
+    HEADINGS,
+    BookValue,
+    Row,
+    build_ledger,
+    positions_table,
+    read_rows,
+)
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
 _NUMBER = re.compile(r"-?[\d.]+")
+_LIKENESSES: tuple[Callable[[Position], object], ...] = (
+    lambda position: position,
+    lambda position: (position.symbol, position.terms),
+    lambda position: (position.symbol, type(position.terms)),
+)
 
 
 @dataclass(frozen=True)
@@ -36,30 +50,36 @@ class Change:
 def save_changes(
     path: Path, changes: Mapping[str, Change], conventions: Conventions, book_value: BookValue
 ) -> None:
-    original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
-    table = parse_table(original, str(path), conventions)
-    rows = read_rows(table, book_value)
-    ledger = build_ledger(rows)
-    sheet = _Sheet(table, rows)
+    sheet = _Sheet(path, conventions, book_value)
     for book, change in changes.items():
-        if ledger.latest(book) != change.before:
+        if sheet.ledger.latest(book) != change.before:
             raise ConflictError(
                 f"{path}: {book} was changed there after you began; nothing was saved, "
                 "so discard your edits and make them again"
             )
         sheet.apply(book, change)
-    content = sheet.text().encode("utf-8-sig" if _wants_byte_order_mark(original) else "utf-8")
-    written = build_ledger(read_rows(parse_table(content, str(path), conventions), book_value))
-    for book in {*ledger.snapshots, *changes}:
-        wanted = changes[book].after if book in changes else ledger.latest(book)
-        if written.latest(book) != wanted:
-            raise InputError(f"{path}: {book} would not read back as shown; edit the file itself")
-    write_atomically(path, content)
+    sheet.write({book: change.after for book, change in changes.items()})
+
+
+def add_books(
+    path: Path, rows: Sequence[Row], conventions: Conventions, book_value: BookValue
+) -> None:
+    sheet, added = _Sheet(path, conventions, book_value), build_ledger(rows)
+    if taken := sorted(added.snapshots.keys() & sheet.ledger.snapshots.keys()):
+        raise ConflictError(
+            f"{path} already has {listed(taken)}; remove it there, or rename the new one"
+        )
+    for row in rows:
+        sheet.add(row)
+    sheet.write({book: added.latest(book) for book in added.snapshots})
 
 
 class _Sheet:
-    def __init__(self, table: Table, rows: Sequence[Row]) -> None:
-        self._table = table
+    def __init__(self, path: Path, conventions: Conventions, book_value: BookValue) -> None:
+        self._path, self._conventions, self._book_value = path, conventions, book_value
+        self._original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
+        table, rows = self._read(self._original)
+        self._table, self.ledger = table, build_ledger(rows)
         self._header = list(table.header)
         self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
         self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
@@ -82,23 +102,53 @@ class _Sheet:
             if (row.position.book, row.start) != (book, start)
         ]
         positions = (*change.after, *closed)
-        # Unchanged positions claim their rows first, as two lots may share a symbol.
-        kept = [_claim(current, position.__eq__) for position in positions]
-        for position, cells in zip(positions, kept, strict=True):
-            row = Row(start, position)
-            if cells is None:
-                alike = _claim(current, partial(_is_alike, position))
-                cells = self._cells(row, alike or [])
+        # The closest matches claim their rows first, as several lots may share a symbol.
+        claims: dict[int, tuple[Position, list[str]]] = {}
+        for likeness in _LIKENESSES:
+            for place, position in enumerate(positions):
+                alike = (one for one in current if likeness(one[0]) == likeness(position))
+                if place not in claims and (claim := next(alike, None)) is not None:
+                    current.remove(claims.setdefault(place, claim))
+        for place, position in enumerate(positions):
+            old, cells = claims.get(place, (None, []))
+            if old != position:
+                cells = self._cells(Row(start, position), cells, old)
             elif start != latest:
                 cells = self._filled(cells, {"date": start.isoformat()})
-            self._rows.append((row, cells))
+            self._rows.append((Row(start, position), cells))
 
-    def text(self) -> str:
+    def add(self, row: Row) -> None:
+        self._rows.append((row, self._cells(row, [], None)))
+
+    def write(self, changed: Mapping[str, tuple[Position, ...]]) -> None:
+        """Only if every book reads back as it should."""
+        encoding = "utf-8-sig" if _wants_byte_order_mark(self._original) else "utf-8"
+        content = self._text().encode(encoding)
+        written = build_ledger(self._read(content)[1])
+        for book in {*self.ledger.snapshots, *changed}:
+            if written.latest(book) != changed.get(book, self.ledger.latest(book)):
+                raise InputError(
+                    f"{self._path}: {book} would not read back as shown; edit the file itself"
+                )
+        write_atomically(self._path, content)
+
+    def _read(self, content: bytes) -> tuple[Table, list[Row]]:
+        sheets = sheets_of(Blob(str(self._path), "", content), self._conventions)
+        if sheets[0].row_word != "line" or rearranged(sheets[0]):
+            raise InputError(
+                f"{self._path}: this is a workbook or a broker's export, which varterm does not "
+                "write; move it away, and open it with O in the app to copy its positions in"
+            )
+        table = positions_table(sheets, self._conventions)
+        return table, read_rows(table, self._book_value)
+
+    def _text(self) -> str:
         width = len(self._header)
         body = [cells + [""] * (width - len(cells)) for _, cells in self._rows]
-        return csv_text([*self._table.titles, self._header, *body], self._table.separator)
+        footers = [record.cells for record in self._table.skipped]
+        return csv_text([*self._table.titles, self._header, *body, *footers], self._table.separator)
 
-    def _cells(self, row: Row, template: Sequence[str]) -> list[str]:
+    def _cells(self, row: Row, template: Sequence[str], old: Position | None) -> list[str]:
         position = row.position
         values = {
             "symbol": position.symbol,
@@ -107,7 +157,12 @@ class _Sheet:
             "currency": position.currency or "",
             "date": "" if row.start == ALWAYS else row.start.isoformat(),
         }
+        if self._columns["side"] is not None:
+            values["side"] = "short" if position.size < 0 else "long"
         terms = terms_text(position.terms) if position.terms else {}
+        if old is not None and (old.symbol, old.terms) == (position.symbol, position.terms):
+            terms = {}  # They stay as the user wrote them.
+            del values["symbol"]
         numbers = {name: text for name, text in terms.items() if _NUMBER.fullmatch(text)}
         values |= {name: text for name, text in terms.items() if name not in numbers}
         for name, value in values.items():
@@ -131,21 +186,8 @@ class _Sheet:
         return [cells.get(column, "") for column in range(len(self._header))]
 
     def _in_its_column(self, name: str, text: str) -> str:
-        if len(text.partition(".")[2]) == 3:
-            text += "0"  # Three decimals could be read as a thousands group.
         column = self._table.find(*HEADINGS[name])
-        return text.replace(".", self._table.decimal_mark(column))
-
-
-def _is_alike(new: Position, old: Position) -> bool:
-    return new.symbol == old.symbol and type(new.terms) is type(old.terms)
-
-
-def _claim(
-    rows: list[tuple[Position, list[str]]], wanted: Callable[[Position], bool]
-) -> list[str] | None:
-    place = next((place for place, (position, _) in enumerate(rows) if wanted(position)), None)
-    return None if place is None else rows.pop(place)[1]
+        return unambiguous(text).replace(".", self._table.decimal_mark(column))
 
 
 def _wants_byte_order_mark(original: bytes) -> bool:

@@ -9,15 +9,17 @@ from typing import Any, TypeAlias
 
 from varterm.errors import InputError
 from varterm.files import read_bytes
+from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
 from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
 from varterm.portfolio.positions import book_name, lineage
 from varterm.tables.dates import DATE_ORDERS
-from varterm.tables.reader import decode
+from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
 from varterm.text import near_names, quoted
 
 SETTINGS_VERSION = 1
+_LARGEST_FILE = 5_000_000
 DEFAULT_REASONS = (
     "model integrity",
     "model accuracy",
@@ -56,6 +58,9 @@ class Settings:
     conventions: Conventions = field(default_factory=Conventions)
     notice: str = ""
 
+    def currency_of(self, book: str) -> str | None:
+        return self.book(book).currency
+
     def book(self, name: str) -> BookSettings:
         """A sub-book inherits whatever it does not set itself, but for the limit."""
         settings = self.defaults
@@ -66,7 +71,7 @@ class Settings:
 
 def read_settings(path: Path) -> Settings:
     try:
-        document = tomllib.loads(decode(read_bytes(path), str(path)))
+        document = tomllib.loads(decode(read_bytes(path, _LARGEST_FILE), str(path))[0])
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}; fix that line") from None
     version = parse_count(document.pop("version", SETTINGS_VERSION), f"{path}: version", 1, 9999)
@@ -183,5 +188,12 @@ _TOP: dict[str, Parser] = {
             "refresh_minutes": lambda value, where: parse_count(value, where, 0, 10_080),
         }
     ),
-    "files": _section({"decimal": _one_of(".", ","), "date_order": _one_of(*DATE_ORDERS)}),
+    "files": _section(
+        {
+            "decimal": _one_of(".", ","),
+            "date_order": _one_of(*DATE_ORDERS),
+            "encoding": _words,
+            "returns": _one_of(*RETURN_UNITS),
+        }
+    ),
 }

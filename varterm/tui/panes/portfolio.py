@@ -88,7 +88,7 @@ class PortfolioPane(RowsPane):
             return super().nothing()
         if self.live.desk.is_feed:
             return "This book is a feed from another VaR engine, so it has no positions here."
-        return "The book is empty. Press a to add a position, or load a feed with varterm import."
+        return "The book is empty. Press a to add a position, or O to open a file of them."
 
     def _held(self) -> Position:
         if not self.count():

@@ -9,6 +9,7 @@ from varterm.errors import InputError
 from varterm.jobs.editing import save
 from varterm.jobs.filing import BookFiling, file_exceptions
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.inspection import old_prices
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress
 from varterm.text import counted
@@ -25,6 +26,7 @@ class Live(Shared):
         super().__init__(workspace, offline, post)
         self.desk, self.triage = Desk(self), Triage(self)
         self._filings: list[BookFiling] = []
+        self._old_prices: list[str] = []
         self._files_stamp: object = None
         self._database_stamp = workspace.database_stamp()
         self._refreshed_at = time.monotonic()
@@ -94,7 +96,11 @@ class Live(Shared):
         return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
 
     def warnings(self) -> list[str]:
-        found = [*self.filing_errors(), *(self.inputs.warnings if self.inputs else ())]
+        found = [
+            *self.filing_errors(),
+            *(self.inputs.warnings if self.inputs else ()),
+            *self._old_prices,
+        ]
         found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
         found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
         return list(dict.fromkeys(found))
@@ -111,6 +117,7 @@ class Live(Shared):
 
     def _use(self, inputs: Inputs) -> None:
         self.inputs, self.settings, self.problem = inputs, inputs.settings, None
+        self._old_prices = old_prices(inputs.held_series(), date.today())
         self.desk.recompute()
         if not self.workspace.readonly:
             work = partial(file_exceptions, self.workspace, inputs, inputs.books())

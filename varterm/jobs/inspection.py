@@ -1,0 +1,146 @@
+"""What a file holds and how it was read, before anything is computed from it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varterm.errors import InputError
+from varterm.market.checks import Finding, age, all_findings
+from varterm.market.grid import align
+from varterm.market.price_files import Reading, readings_of
+from varterm.market.series import Series, merge_series
+from varterm.tables.containers import Blob, blobs_at
+from varterm.tables.plain import WORTHWHILE_BYTES
+from varterm.tables.reader import header_place, sheets_of
+from varterm.tables.sheet import Sheet
+from varterm.tables.table import Conventions
+from varterm.tables.vocabulary import CLOSE, DATE, QUANTITY, SYMBOL, VALUE, WEIGHT, is_among
+from varterm.text import listed
+from varterm.workspace.broker_exports import rearranged
+from varterm.workspace.positions_file import Row, position_warnings, positions_table, read_rows
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A file holds either `series` or `positions`."""
+
+    how: list[str]
+    warnings: list[str]
+    series: list[Series] = field(default_factory=list)
+    findings: dict[str, list[Finding]] = field(default_factory=dict)
+    positions: list[Row] = field(default_factory=list)
+
+    def notices(self) -> list[str]:
+        """All the warnings. Series that merely end on the same old day share one."""
+        ended: dict[date, list[str]] = {}
+        texts = list(self.warnings)
+        for name, findings in self.findings.items():
+            for finding in findings:
+                if finding.kind == "old":
+                    ended.setdefault(finding.last, []).append(name)
+                else:
+                    texts.append(finding.text)
+        return texts + [
+            f"the last price is old, of {day}: {listed(names, 5)}" for day, names in ended.items()
+        ]
+
+    def to_record(self) -> dict[str, Any]:
+        series = [
+            {
+                "name": one.name,
+                "values": len(one.dates),
+                "first": [str(one.dates[0]), float(one.values[0])],
+                "last": [str(one.dates[-1]), float(one.values[-1])],
+                "returns": one.returns,
+                "checks": [
+                    {"kind": f.kind, "date": str(f.first), "text": f.text}
+                    for f in self.findings[one.name]
+                ],
+            }
+            for one in self.series
+        ]
+        positions = [
+            {
+                "book": held.book,
+                "name": held.name,
+                held.unit.value: held.size,
+                "currency": held.currency,
+            }
+            for held in (row.position for row in self.positions)
+        ]
+        return {
+            "how": self.how,
+            "series": series,
+            "positions": positions,
+            "warnings": self.notices(),
+        }
+
+
+def inspect(
+    path: Path, conventions: Conventions, today: date, vol: str | None = None
+) -> Inspection:
+    blobs = list(blobs_at(path))
+    if not (sheets := _position_sheets(blobs, conventions)):
+        readings = [reading for blob in blobs for reading in readings_of(blob, conventions)]
+        return _of_readings(readings, today)
+    table = positions_table(sheets, conventions)
+    rows = read_rows(table, lambda book: 1.0, vol)
+    if not rows:
+        raise InputError(f"{table.source}: no positions under the header; check the export")
+    form = (rearranged(sheets[0]) or sheets)[0].form
+    return Inspection(
+        [f"{table.source}: {form}; positions"], position_warnings(rows, table), positions=rows
+    )
+
+
+def inspect_series(series: Iterable[Series], today: date) -> Inspection:
+    ordered = sorted(series, key=lambda one: one.name)
+    return Inspection([], [], ordered, {one.name: all_findings(one, today) for one in ordered})
+
+
+def old_prices(series: Iterable[Series], today: date) -> list[str]:
+    return Inspection([], [], findings={one.name: age(one, today) for one in series}).notices()
+
+
+def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
+    """A header, then the values by date exactly as they were read."""
+    grid = align(series)
+    yield ["date", *grid.names]
+    for day, values in zip(grid.dates.astype(str).tolist(), grid.prices, strict=True):
+        if not np.isnan(values).all():
+            yield [day, *(None if value != value else value for value in values.tolist())]
+
+
+def _of_readings(readings: list[Reading], today: date) -> Inspection:
+    series = list(merge_series(one for reading in readings for one in reading.series).values())
+    return Inspection(
+        [f"{reading.source}: {reading.how}" for reading in readings],
+        [warning for reading in readings for warning in reading.warnings],
+        series,
+        {one.name: all_findings(one, today) for one in series},
+    )
+
+
+def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
+    """Symbols and values under dates are prices in the long layout; sizes make them positions."""
+    if len(blobs) > 1 or len(blobs[0].content) > WORTHWHILE_BYTES:
+        return []
+    sheets = sheets_of(blobs[0], conventions)
+    for sheet in sheets:
+        place = header_place(sheet, SYMBOL)
+        header = [] if place is None else sheet.records[place].cells
+
+        def has(names: tuple[str, ...], header: list[str] = header) -> bool:
+            return any(is_among(heading, names) for heading in header)
+
+        if (
+            rearranged(sheet)
+            or has((*QUANTITY, *WEIGHT))
+            or (has(VALUE) and not has((*DATE, *CLOSE)))
+        ):
+            return sheets
+    return []

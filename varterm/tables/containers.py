@@ -1,0 +1,105 @@
+"""From a path to the files behind it: a folder, an archive, standard input, or just the file."""
+
+import gzip
+import io
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from varterm.errors import InputError
+from varterm.files import read_bytes
+from varterm.tables.limits import LIMITS, check_limit
+
+STANDARD_INPUT = Path("-")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_DEEPEST = 2
+
+
+@dataclass(frozen=True)
+class Blob:
+    """`source` is for messages, and `stem` is the name without its suffixes."""
+
+    source: str
+    stem: str
+    content: bytes
+
+
+def data_files(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.glob("*") if _is_data(path.name) and not path.is_dir())
+    check_limit(folder, "files", len(files))
+    return files
+
+
+def blobs_at(path: Path) -> Iterator[Blob]:
+    if path == STANDARD_INPUT:
+        content = sys.stdin.buffer.read(LIMITS["bytes"] + 1)
+        check_limit("standard input", "bytes", len(content))
+        yield from _unpacked(Blob("standard input", "stdin", content))
+        return
+    files = data_files(path) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path}: no CSV, text or workbook file is in this folder; add one")
+    for file in files:
+        if file.is_file():
+            check_limit(file, "bytes", file.stat().st_size)
+        content = read_bytes(file, LIMITS["bytes"] + 1)
+        check_limit(file, "bytes", len(content))
+        yield from _unpacked(Blob(str(file), _stem(file.name), content))
+
+
+def _unpacked(blob: Blob) -> list[Blob]:
+    """All layers share one allowance, so that nesting cannot multiply it."""
+    found, pending, total = [], [(blob, 0)], 0
+    while pending:
+        blob, depth = pending.pop(0)
+        try:
+            inner = _opened(blob, total)
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+            raise InputError(
+                f"{blob.source}: cannot be unpacked ({error}); unpack it yourself"
+            ) from None
+        if inner is None:
+            found.append(blob)
+        elif depth == _DEEPEST or not inner:
+            raise InputError(f"{blob.source}: no data file is directly in this archive; unpack it")
+        else:
+            total += sum(len(one.content) for one in inner)
+            pending += [(one, depth + 1) for one in inner]
+    return found
+
+
+def _opened(blob: Blob, used: int) -> list[Blob] | None:
+    stream = io.BytesIO(blob.content)
+    if blob.content.startswith(b"\x1f\x8b"):
+        content = gzip.GzipFile(fileobj=stream).read(LIMITS["unpacked bytes"] - used + 1)
+        check_limit(blob.source, "unpacked bytes", used + len(content))
+        return [Blob(blob.source, blob.stem, content)]
+    if not blob.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    with zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+        check_limit(blob.source, "files", len(members))
+        check_limit(blob.source, "unpacked bytes", used + sum(one.file_size for one in members))
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            return None
+        names = ((member, PurePosixPath(member.filename).name) for member in members)
+        return [
+            Blob(f"{blob.source}/{member.filename}", _stem(name), archive.read(member))
+            for member, name in names
+            if _is_data(name) and not member.is_dir()
+        ]
+
+
+def _is_data(name: str) -> bool:
+    return name.lower().endswith(_SUFFIXES) and not name.startswith((".", "~"))
+
+
+def _stem(name: str) -> str:
+    """Only known suffixes go, since BRK.B is a symbol."""
+    while name.lower().endswith(_SUFFIXES):
+        name = name.rpartition(".")[0]
+    return name

@@ -1,0 +1,107 @@
+"""A sheet of dated rows under any number of title and header rows."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from varterm.errors import InputError
+from varterm.tables.dates import is_date, read_date
+from varterm.tables.numbers import is_number
+from varterm.tables.reader import header_place
+from varterm.tables.sheet import Record, Sheet
+from varterm.tables.vocabulary import DATE, is_among
+
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 120, 12
+_MOST_HEADER_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Dated:
+    """`headers` are the rows just above the data, and `skipped` those below that have no date."""
+
+    sheet: Sheet
+    date_column: int
+    headers: list[list[str]]
+    body: list[Record]
+    skipped: list[Record]
+
+
+def dated_rows(sheet: Sheet) -> Dated | None:
+    """None if the sheet has no column of dates."""
+    sheet = _upright(sheet)
+    records = sheet.records
+    if (column := _date_column(sheet)) is None:
+        return None
+    start = next(
+        place
+        for place, (record, following) in enumerate(
+            zip_longest(records, records[1 : _SAMPLE_ROWS + 1])
+        )
+        if _is_dated(record, column)
+        and (following is None or len(record.filled) > 1 or _is_dated(following, column))
+    )
+    while start and _has_a_bad_date(records[start - 1], column):
+        start -= 1  # So that it is reported, and not taken for a title.
+    if not start:
+        raise InputError(f"{sheet.source}: the first row is data; add a header such as date,BA,NOC")
+    headers = [records[start - 1]]
+    for record in reversed(records[max(start - _MOST_HEADER_ROWS, 0) : start - 1]):
+        if record.line == headers[0].line - 1:
+            headers.insert(0, record)
+    end = len(records)
+    while _is_a_footer(records[end - 1], column):
+        end -= 1
+    repeats = [header.cells for header in headers]
+    body = [record for record in records[start:end] if record.cells not in repeats]
+    return Dated(sheet, column, repeats, body, records[end:])
+
+
+def _is_dated(record: Record, column: int) -> bool:
+    cell = record.cell(column)
+    return is_date(cell) or read_date(cell, "dmy", serials=True) is not None
+
+
+def _has_a_bad_date(record: Record, column: int) -> bool:
+    cell = record.cell(column)
+    return sum(map(str.isdigit, cell)) > len(cell) / 3 and any(map(is_number, record.filled[1:]))
+
+
+def _is_a_footer(record: Record, column: int) -> bool:
+    """A row that goes on in a table beside this one, or that has a mistyped date, is none."""
+    cell = record.cell(column)
+    if _is_dated(record, column) or _has_a_bad_date(record, column):
+        return False
+    others = range(column + 1, len(record.cells) - 1)
+    return bool(cell) or not any(
+        _is_dated(record, place) and record.cell(place + 1) for place in others
+    )
+
+
+def _date_column(sheet: Sheet) -> int | None:
+    """A number counts as Excel's serial date only under a heading that says date."""
+    sample = sheet.records[:_SAMPLE_ROWS]
+    if (place := header_place(sheet, DATE)) is not None:
+        for column, heading in enumerate(sheet.records[place].cells):
+            if is_among(heading, DATE) and any(
+                _is_dated(one, column) for one in sample[place + 1 :]
+            ):
+                return column
+    counts = Counter(
+        column
+        for record in sample
+        for column in {*range(_SAMPLE_COLUMNS), len(record.cells) - 1}
+        if is_date(record.cell(column))
+    )
+    most = max(counts.values(), default=0)
+    return min((column for column, count in counts.items() if 2 * count > most), default=None)
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """Turn a sheet whose dates run across."""
+    across = sheet.records[0].cells[1:]
+    if len(across) < 3 or not all(map(is_date, across[:3])) or is_date(sheet.records[0].cells[0]):
+        return sheet
+    columns = zip_longest(*(record.cells for record in sheet.records), fillvalue="")
+    turned = [Record(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    turned[0].cells[0] = "date"
+    return replace(sheet, records=turned, row_word="column")

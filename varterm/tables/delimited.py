@@ -1,0 +1,71 @@
+"""Delimited text to a sheet."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
+
+from varterm.errors import InputError
+from varterm.tables.containers import Blob
+from varterm.tables.encodings import decode
+from varterm.tables.limits import check_limit
+from varterm.tables.sheet import Record, Sheet
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SAMPLE_ROWS = 60
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_TABLE_RULE = re.compile(r":?[-=]{3,}:?")
+
+csv.field_size_limit(2**24)
+
+
+def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
+    text, encoding = decode(blob.content, blob.source, encoding)
+    if text.lstrip()[:1] in ("<", "{"):
+        raise InputError(f"{blob.source}: this is HTML, XML or JSON; save it as CSV or XLSX")
+    if declared := _SEPARATOR_LINE.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(text[:400_000])
+    check_limit(blob.source, "rows", max(text.count("\n"), text.count("\r")))
+    check_limit(blob.source, "cells", text.count(separator))
+    records = list(_records(text, separator, blob.source))
+    check_limit(blob.source, "columns", max((len(one.cells) for one in records), default=0))
+    form = f"{encoding} text, separated by {_SEPARATORS.get(separator, separator)}"
+    return Sheet(blob.source, blob.stem, records, form, separator)
+
+
+def _separator(sample: str) -> str:
+    """The one that splits most rows alike, best with a header among them. Ties go against commas."""
+    fits = {}
+    for separator in _SEPARATORS:
+        reader = csv.reader(
+            io.StringIO(sample, newline=""), delimiter=separator, skipinitialspace=True
+        )
+        rows = [cells for cells in islice(reader, _SAMPLE_ROWS) if len(cells) > 1]
+        width, count = max(Counter(map(len, rows)).items(), key=itemgetter(1), default=(0, 0))
+        has_header = any(len(row) == width and row[-1][:1].isalpha() for row in rows)
+        fits[separator] = count * (1.5 if has_header and separator != " " else 1)
+    best = max("\t;|,", key=fits.__getitem__)
+    if fits[best] < 2 <= fits[" "]:
+        return " "
+    return best if fits[best] else ","
+
+
+def _records(text: str, separator: str, source: str) -> Iterator[Record]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    line, has_odd_quotes = 1, text.count('"') % 2
+    try:
+        for cells in reader:
+            # An unclosed quote would otherwise swallow every later row without a word.
+            if reader.line_num > line and has_odd_quotes:
+                raise csv.Error("a quote is never closed")
+            cells = [cell.strip(" \t\r\n\u00a0\u200b\u200e\u200f\ufeff") for cell in cells]
+            if any(cells) and not all(_TABLE_RULE.fullmatch(cell) for cell in cells if cell):
+                yield Record(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source} line {line}: {error}; fix the line") from None

@@ -1,0 +1,51 @@
+"""The quick way through a large file that is nothing but ISO dates and plain numbers."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from varterm.arrays import DAY, Dates, Floats
+from varterm.tables.containers import Blob
+from varterm.tables.limits import check_limit
+
+WORTHWHILE_BYTES = 3_000_000
+_PLAIN = b"0123456789.+-eE,\r\n"
+_ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    """`values` is columns by dates."""
+
+    header: list[str]
+    dates: Dates
+    values: Floats
+
+
+def read_plain_file(blob: Blob) -> Plain | None:
+    """None for anything irregular, which the careful reader then reads or explains."""
+    content = blob.content
+    first = content[: content.find(b"\n") + 1]
+    if len(content) < WORTHWHILE_BYTES or b'"' in first or b"," not in first:
+        return None
+    if content.translate(None, _PLAIN) != first.translate(None, _PLAIN):
+        return None
+    import pandas as pd
+
+    width = first.count(b",") + 1
+    check_limit(blob.source, "columns", width)
+    check_limit(blob.source, "cells of plain numbers", width * content.count(b"\n"))
+    try:
+        header = [heading.strip() for heading in first.decode("utf-8-sig").split(",")]
+        frame = pd.read_csv(
+            io.BytesIO(content), header=None, skiprows=1, index_col=0, low_memory=True
+        )
+        if frame.shape[1] != width - 1 or not all(_ISO.fullmatch(str(day)) for day in frame.index):
+            return None
+        values = np.ascontiguousarray(frame.to_numpy(dtype=np.float64).T)
+        dates = np.array(frame.index.tolist(), dtype=DAY)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else Plain(header, dates, values)

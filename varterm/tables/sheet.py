@@ -1,0 +1,28 @@
+"""A file's cells as text, before anything is known about headers or types."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Record(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Only the rows that have content. `form` says how the file was read."""
+
+    source: str
+    name: str
+    records: list[Record]
+    form: str
+    separator: str = ","
+    row_word: str = "line"

@@ -1,0 +1,88 @@
+"""What headings are called, in English and the main European languages. The best comes first."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(word.strip() for word in text.split(","))
+
+
+DATE = _words(
+    "date, dates, datetime, as of, as of date, trade date, observation date, business date, cob, "
+    "cob date, timestamp, datum, fecha, data, dato, stichtag, päivämäärä, дата, time period, day"
+)
+SYMBOL = _words(
+    "symbol, ticker, symbole, símbolo, simbolo, symbool, ticker symbol, tic, ric, instrument, "
+    "security, stock, asset, wertpapier, kürzel, titre, titolo, тикер, isin, series"
+)
+ADJUSTED_CLOSE = _words(
+    "adj close, adjusted close, adjusted, adjusted price, close adj, cierre ajustado, "
+    "clôture ajustée, cours de clôture ajusté, bereinigter schlusskurs, chiusura aggiustata"
+)
+CLOSE = ADJUSTED_CLOSE + _words(
+    "close, close/last, closing price, close price, last price, px_last, schluss, schlusskurs, "
+    "zuletzt, letzter, clôture, dernier, fermeture, cierre, último, chiusura, fechamento, "
+    "slotkoers, laatste, zamknięcie, ostatnio, stängning, senaste, закрытие"
+)
+PRICE = _words(
+    "price, last, kurs, preis, cours, prix, precio, prezzo, preço, "
+    "koers, slot, cena, цена, nav, value, wert"
+)
+"""These may also be tickers, so they count as the close only in the right company."""
+RETURN = _words("return, returns, ret, daily return, rendite, rendement, rentabilidad, rendimento")
+BAR_FIELDS = _words(
+    "open, high, low, volume, vol, px_open, px_high, px_low, px_volume, eröffnung, erster, hoch, "
+    "tief, volumen, ouverture, ouv, plus haut, plus bas, haut, bas, apertura, máximo, mínimo, "
+    "massimo, abertura, máxima, mínima, hoog, laag, otwarcie, najwyższy, najniższy, wolumen, "
+    "öppning, högst, lägst, откр, макс, мин"
+)
+BOOK = _words(
+    "book, portfolio, desk, account name, account, depot, portefeuille, cartera, portafoglio"
+)
+CURRENCY = _words("currency, ccy, währung, devise, divisa, moneda, valuta, moeda, waluta")
+QUANTITY = _words(
+    "quantity, qty, units, shares, position, holding, anzahl, menge, stück, stückzahl, quantité, "
+    "cantidad, quantità, quantidade, aantal, ilość, antal, количество"
+)
+VALUE = _words(
+    "value, market value, current value, mkt val, mkt value, position value, exposure, wert, "
+    "marktwert, kurswert, valeur, valor, valore, controvalore, waarde, wartość"
+)
+WEIGHT = _words("weight, weights, allocation, gewicht, gewichtung, poids, pondération, peso, waga")
+SIDE = _words("side, direction, long/short, l/s, buy/sell, richtung, sens, lado")
+
+_TOTAL = re.compile(
+    r"((grand|sub|account|positions?|portfolio) ?)?(totals?|totale|totaal|summe|gesamt|razem|итого)"
+    r"( (general|général|value|portfolio))?:?|sum:?|average|mean",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=65_536)
+def heading_key(heading: str) -> str:
+    """Fold "Adj Close" and "adj_close", or "Último" and "ultimo", to the same key."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", heading.casefold()))
+
+
+def bare_key(heading: str) -> str:
+    """Without a remark in brackets, as in "Qty (Quantity)" and "Close [EUR]"."""
+    return heading_key(re.sub(r"[(\[].*", "", heading))
+
+
+@lru_cache(maxsize=256)
+def _keys(names: tuple[str, ...]) -> dict[str, int]:
+    return {heading_key(name): rank for rank, name in reversed(list(enumerate(names)))}
+
+
+def rank_among(heading: str, names: tuple[str, ...]) -> int | None:
+    return _keys(names).get(bare_key(heading))
+
+
+def is_among(heading: str, names: tuple[str, ...]) -> bool:
+    return rank_among(heading, names) is not None
+
+
+def is_total(cell: str) -> bool:
+    return _TOTAL.fullmatch(cell) is not None

@@ -1,0 +1,34 @@
+"""Listed options as brokers spell them."""
+
+import re
+from datetime import date
+
+from varterm.tables.dates import read_date
+
+_ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5}?)"
+_STRIKE_AND_RIGHT = r" (?P<strike>\d+(\.\d+)?) (?P<right>[CP])"
+_SPELLINGS = (
+    # OCC's "AAPL  250117C00150000", and Fidelity's "-AAPL250117C150".
+    ("ymd", re.compile(rf"-?{_ROOT} *(?P<expiry>\d{{6}})(?P<right>[CP])(?P<strike>\d+(\.\d+)?)")),
+    # Schwab's "TSLA 12/18/2026 300.00 C", and Interactive Brokers' "AAPL 18DEC26 260 C".
+    (
+        "mdy",
+        re.compile(rf"{_ROOT} (?P<expiry>\d\d/\d\d/\d{{4}}|\d\d[A-Z]{{3}}\d\d){_STRIKE_AND_RIGHT}"),
+    ),
+)
+_CONTRACT_SIZE = "100"
+
+
+def option_terms(symbol: str) -> tuple[str, dict[str, str]] | None:
+    """Return the underlier and the terms, if the symbol is that of an option."""
+    for order, spelling in _SPELLINGS:
+        if (match := spelling.fullmatch(symbol)) is None:
+            continue
+        text, strike = match["expiry"], match["strike"]
+        expiry: date | None = read_date(f"20{text}" if text.isdigit() else text, order)
+        if len(strike) == 8 and strike.isdigit():
+            strike = str(int(strike) / 1000)
+        if expiry is not None:
+            terms = {"type": match["right"], "strike": strike, "expiry": str(expiry)}
+            return match["root"], {**terms, "multiplier": _CONTRACT_SIZE}
+    return None
