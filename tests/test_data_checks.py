@@ -109,6 +109,7 @@ async def test_from_the_demo_to_ones_own_book_by_keys(prices):
         "Ticker,Shares,Side\nAAA,100,Long\nBBB,50,Short\nTotal,150,\n"
     )
     async with running(Path("home/data/varterm/demo").resolve(), (80, 24)) as app:
+        await app.press("j")
         assert "O: your data" in app.screen
         await app.press("O", *"fi", "tab", "k", "tab")
         assert "files/kurse.csv" in app.screen and "1,200" in app.row("AAA")

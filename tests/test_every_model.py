@@ -31,10 +31,7 @@ def prices(prices):
     return prices.assign(SPX=prices["IDX"], SMB=size, HML=value)
 
 
-pytestmark = [
-    pytest.mark.parametrize("model", SPECS),
-    pytest.mark.filterwarnings("ignore::varterm.DataWarning"),
-]
+pytestmark = pytest.mark.parametrize("model", SPECS)
 
 
 def series(prices, model, book=BOOK, start=-40, **options):

@@ -64,7 +64,7 @@ def test_layouts(content):
         ("Дата,Цена\n2020-01-02,1\n".encode("cp1251"), "--encoding"),
         ("date,BA\n2020-02-30,1\n2020-03-02,1\n", "line 2.*not a date"),
         ("date,BA\n2020-01-02,1,5\n", "3 fields"),
-        ("date,BA\n2020-01-02,1e999\n", "not a number"),
+        ("date,BA\n2020-01-02,1e999\n2020-01-03,1\n", "not a number"),
         ("date,BA,BA\n2020-01-02,1,2\n", "two columns"),
         ("2020-01-02,1\n2020-01-03,2\n", "add a header"),
         ('date,BA\n2020-01-02,"1\n2020-01-03,2\n', "never closed"),

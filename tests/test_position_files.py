@@ -189,7 +189,6 @@ def configured(prices, data=None, **parameters):
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::varterm.DataWarning")
 def test_the_three_portfolio_types(prices, kind, book):
     option = {"tickers": ["AAA"], "option_type": "put", "moneyness": 0.9}
     files = configured(

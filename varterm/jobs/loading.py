@@ -31,7 +31,7 @@ from varterm.tables.containers import data_files
 from varterm.tables.reader import read_sheets, read_table
 from varterm.tables.table import Conventions
 from varterm.tables.vocabulary import DATE
-from varterm.text import listed, quoted
+from varterm.text import listed, near_names, quoted
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import read_clean_pnl
 from varterm.workspace.positions_file import (
@@ -77,7 +77,12 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     positions_path = sources.positions or (own.positions_path if own else None)
     ledger, warnings = _ledger(sources, positions_path, settings)
     pnl_path = sources.pnl or (own.pnl_path if own and own.pnl_path.exists() else None)
-    own_pnl = {}
+    own_pnl, feeds = {}, Feeds.of(own) if own else None
+    known = [*ledger.names(), *(feeds.names if feeds else ())]
+    for book in [book for book in settings.books if known and book not in known]:
+        warnings.append(
+            f"the settings for {quoted(book)} apply to no book; {near_names(book, known)}"
+        )
     if pnl_path is not None:
         table = read_table(pnl_path, settings.conventions, DATE)
         own_pnl = read_clean_pnl(table, ledger.names())
@@ -90,7 +95,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         market,
         settings,
         own_pnl,
-        Feeds.of(own) if own else None,
+        feeds,
         (*warnings, *notices),
         str(positions_path or "holdings"),
         stamp,

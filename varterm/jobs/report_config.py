@@ -17,7 +17,7 @@ from varterm.jobs.loading import Sources, load, undated_ledger
 from varterm.jobs.progress import Progress
 from varterm.market.price_files import read_prices
 from varterm.market.series import Series
-from varterm.parsing import parse_count, parse_date, parse_number
+from varterm.parsing import parse_date, parse_number
 from varterm.portfolio.instruments import Option
 from varterm.portfolio.positions import Position, Unit
 from varterm.tables.containers import data_files
@@ -57,11 +57,13 @@ class _Section:
         return parse_number(self.values.get(key, default), self.at(key))
 
     def switch(self, key: str, default: int) -> bool:
-        value = self.values.get(key, default)
-        return value if isinstance(value, bool) else bool(parse_count(value, self.at(key), 0, 1))
+        choices = ("1", "true", "0", "false") if default else ("0", "false", "1", "true")
+        return self.choice(key, *choices) in ("1", "true")
 
     def choice(self, key: str, *choices: str) -> str:
-        if (value := str(self.values.get(key, choices[0])).lower()) not in choices:
+        if (
+            value := str(self.values.get(key, choices[0])).strip().lower().removesuffix(".0")
+        ) not in choices:
             raise InputError(
                 f"{self.at(key)}: {quoted(value)} will not do; give {' or '.join(choices)}"
             )
@@ -94,7 +96,7 @@ def read_parameters(path: Path) -> ReportParameters:
         "models": tuple(_models(given)),
         "level": given.values.get("var_percentile", 0.99),
         "es_level": given.values.get("es_percentile", 0.975),
-        "horizon": given.values.get("horizon", 5),
+        "horizon": f"{given.number('horizon', 5):g}",
         "start": given.day("start"),
         "end": given.day("end"),
     }

@@ -62,8 +62,9 @@ def make_series(
     Two values for one day are refused or, if that is allowed and they are few, both left out.
     """
     known = ~np.isnan(values)
-    if known.all() and (dates[1:] > dates[:-1]).all():
-        return Series(name, dates, values, source)
+    first = int(known.argmax()) if len(known) else 0
+    if known[first:].all() and (dates[1:] > dates[:-1]).all():
+        return Series(name, dates[first:], values[first:], source)
     blanks, order = dates[~known], np.argsort(dates[known], kind="stable")
     dates, values = dates[known][order], values[known][order]
     is_repeat = np.append(False, dates[1:] == dates[:-1])[: len(dates)]

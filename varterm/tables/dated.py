@@ -32,16 +32,15 @@ def dated_rows(sheet: Sheet) -> Dated | None:
     records = sheet.records
     if (column := _date_column(sheet)) is None:
         return None
-    start = next(
-        place
-        for place, (record, following) in enumerate(
-            zip_longest(records, records[1 : _SAMPLE_ROWS + 1])
-        )
-        if _is_dated(record, column)
-        and (following is None or len(record.filled) > 1 or _is_dated(following, column))
-    )
-    while start and _has_a_bad_date(records[start - 1], column):
-        start -= 1  # So that it is reported, and not taken for a title.
+    dated = (place for place, record in enumerate(records) if _is_dated(record, column))
+    start = next((place for place in dated if _has_figures(records[place], column)), None)
+    if start is None:
+        return None
+    # Rows without figures belong too, and one with a bad date is reported, not taken for a title.
+    while start and (
+        _is_dated(above := records[start - 1], column) or _has_a_bad_date(above, column)
+    ):
+        start -= 1
     if not start:
         raise InputError(f"{sheet.source}: the first row is data; add a header such as date,BA,NOC")
     headers = [records[start - 1]]
@@ -61,9 +60,13 @@ def _is_dated(record: Record, column: int) -> bool:
     return is_date(cell) or read_date(cell, "dmy", serials=True) is not None
 
 
+def _has_figures(record: Record, column: int) -> bool:
+    return any(is_number(cell) for place, cell in enumerate(record.cells) if place != column)
+
+
 def _has_a_bad_date(record: Record, column: int) -> bool:
     cell = record.cell(column)
-    return sum(map(str.isdigit, cell)) > len(cell) / 3 and any(map(is_number, record.filled[1:]))
+    return sum(map(str.isdigit, cell)) > len(cell) / 3 and _has_figures(record, column)
 
 
 def _is_a_footer(record: Record, column: int) -> bool:

@@ -39,7 +39,7 @@ def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
 
 
 def _separator(sample: str) -> str:
-    """The one that splits most rows alike, best with a header among them. Ties go against commas."""
+    """The one that splits most rows alike, best with a header among them."""
     fits = {}
     for separator in _SEPARATORS:
         reader = csv.reader(

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,6 @@ from varterm.tables.containers import Blob
 from varterm.tables.limits import check_limit
 
 WORTHWHILE_BYTES = 3_000_000
-_PLAIN = b"0123456789.+-eE,\r\n"
 _ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d")
 
 
@@ -30,7 +30,7 @@ def read_plain_file(blob: Blob) -> Plain | None:
     first = content[: content.find(b"\n") + 1]
     if len(content) < WORTHWHILE_BYTES or b'"' in first or b"," not in first:
         return None
-    if content.translate(None, _PLAIN) != first.translate(None, _PLAIN):
+    if not _ISO.match(content[len(first) : len(first) + 10].decode("latin-1")):
         return None
     import pandas as pd
 
@@ -39,10 +39,21 @@ def read_plain_file(blob: Blob) -> Plain | None:
     check_limit(blob.source, "cells of plain numbers", width * content.count(b"\n"))
     try:
         header = [heading.strip() for heading in first.decode("utf-8-sig").split(",")]
-        frame = pd.read_csv(
-            io.BytesIO(content), header=None, skiprows=1, index_col=0, low_memory=True
-        )
-        if frame.shape[1] != width - 1 or not all(_ISO.fullmatch(str(day)) for day in frame.index):
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                io.BytesIO(content),
+                header=None,
+                skiprows=1,
+                index_col=0,
+                keep_default_na=False,
+                na_values=[""],
+            )
+        is_numeric = all(kind.kind in "fi" for kind in set(frame.dtypes))
+        if (
+            frame.shape[1] != width - 1
+            or not is_numeric
+            or not all(_ISO.fullmatch(str(day)) for day in frame.index)
+        ):
             return None
         values = np.ascontiguousarray(frame.to_numpy(dtype=np.float64).T)
         dates = np.array(frame.index.tolist(), dtype=DAY)

@@ -70,8 +70,9 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
+    text, _ = decode(read_bytes(path, _LARGEST_FILE), str(path))
     try:
-        document = tomllib.loads(decode(read_bytes(path, _LARGEST_FILE), str(path))[0])
+        document = tomllib.loads("\n".join(text.splitlines()))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}; fix that line") from None
     version = parse_count(document.pop("version", SETTINGS_VERSION), f"{path}: version", 1, 9999)
