@@ -29,6 +29,7 @@ def isolated(monkeypatch, tmp_path):
     monkeypatch.setattr(curl_cffi.Curl, "perform", refuse)
     monkeypatch.setenv("VARTERM_OFFLINE", "1")
     monkeypatch.delenv("VARTERM_WORKSPACE", raising=False)
+    monkeypatch.setenv("LC_ALL", "C.UTF-8")
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     for kind in ("DATA", "CONFIG", "CACHE"):
         monkeypatch.setenv(f"XDG_{kind}_HOME", str(tmp_path / "home" / kind.lower()))

@@ -1,13 +1,15 @@
 """Simulated data, and the command as a user runs it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 
+from varterm.backtesting.engine import Track
+from varterm.backtesting.summary import all_tests
 from varterm.cli.main import varterm
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -61,6 +63,16 @@ def arch_log_likelihood(model, parameters):
     own, shapes = np.split(values, [process.num_params])
     process.compute_variance(own, data, variance, backcast, process.variance_bounds(data))
     return model.distribution.loglikelihood(shapes, data, variance)
+
+
+def track_of(pnl, var, **columns):
+    days = np.busday_offset("1950-01-02", np.arange(len(pnl)))
+    given = {"dates": days, "struck": days, "clean_pnl": pnl, "var": var + 0.0 * pnl, **columns}
+    return Track(*(given.get(one.name, np.full(len(pnl), np.nan)) for one in fields(Track)))
+
+
+def sequence_tests(exceptions, level):
+    return all_tests(track_of(-2.0 * exceptions, 1.0), level)
 
 
 def make_workspace(root, prices, positions=POSITIONS):

@@ -169,7 +169,14 @@ async def test_pasted_text_is_never_taken_for_keys(filed):
 async def test_every_pane_can_be_reached_and_shows_its_content(filed, size):
     contents = {
         "1": ["AAA", "[x] historical*", "VaR 99%", "x exceptions", "Suggested"],
-        "2": ["Exceptions", "x exceptions", "Kupiec"],
+        "2": [
+            "x exceptions",
+            "Kupiec",
+            "the benchmark",
+            "Last 250 days",
+            "Histogram",
+            "Exceptions",
+        ],
         "3": ["Suggested", "suggested"],
         "4": ["Version 1", "KNN", "market move", "f forward", "market move"],
     }

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from varterm.backtesting.coverage import coverage_tests, pof
+from tests.helpers import sequence_tests as coverage_tests
+from varterm.backtesting.coverage import pof
 from varterm.backtesting.summary import fz0_loss, pinball_loss
 from varterm.backtesting.traffic_light import green_share, zone, zone_limits
 

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from varterm.errors import DataWarning, InputError, VartermError
+from varterm.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from varterm.api import BacktestResult, backtest, contributions, risk
 
-__version__ = "0.1.0"
 __all__ = [
     "BacktestResult",
     "DataWarning",

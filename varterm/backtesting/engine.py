@@ -43,6 +43,8 @@ class Track:
     es_at_level: Floats
     clean_p: Floats
     model_p: Floats
+    var_99: Floats
+    var_975: Floats
 
     @property
     def exceptions(self) -> Flags:
@@ -187,6 +189,8 @@ def _score(
         es_at_level=forecast.es(measure.level),
         clean_p=clean_p,
         model_p=np.where(np.isnan(model_pnl), np.nan, model_p),
+        var_99=forecast.var(0.99),
+        var_975=forecast.var(0.975),
     )
 
 

@@ -1,14 +1,42 @@
 """A backtest in figures: counts, zone, scores and tests."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.backtesting.coverage import Finding, coverage_tests
-from varterm.backtesting.engine import Track
+from varterm.backtesting.coverage import binomial, pof
+from varterm.backtesting.density import density_tests
+from varterm.backtesting.engine import Measure, Track
+from varterm.backtesting.finding import Finding
+from varterm.backtesting.hits import Hits
+from varterm.backtesting.regulatory import Regulatory, regulatory_view
+from varterm.backtesting.shortfall import shortfall_tests
+from varterm.backtesting.timing import timing_tests
 from varterm.backtesting.traffic_light import YEAR, green_share, zone
 from varterm.models.distributions import tail_share
+
+TEST_TITLES = {
+    "binomial": "Binomial",
+    "pof": "Kupiec POF",
+    "tuff": "Kupiec TUFF",
+    "independence": "Independence",
+    "conditional_coverage": "Conditional coverage",
+    "tbf_independence": "Haas independence",
+    "tbf": "Haas TBF",
+    "duration": "Duration",
+    "dq": "Dynamic quantile",
+    "berkowitz": "Berkowitz",
+    "berkowitz_tail": "Berkowitz tail",
+    "du_escanciano": "Du-Escanciano mean",
+    "du_escanciano_conditional": "Du-Escanciano serial",
+    "acerbi_z1": "Acerbi-Szekely Z1",
+    "acerbi_z2": "Acerbi-Szekely Z2",
+    "acerbi_minimally_biased": "Minimally biased",
+    "mcneil_frey": "McNeil-Frey",
+}
 
 
 @dataclass(frozen=True)
@@ -25,11 +53,14 @@ class Summary:
     pinball: float
     fz0: float | None
     tests: dict[str, Finding]
+    regulatory: Regulatory | None
     absent: dict[str, str]
 
 
-def summarise(track: Track, level: float) -> Summary:
-    exceptions = track.exceptions
+def summarise(
+    track: Track, measure: Measure, missing: Collection[date] = (), sigma: Floats | None = None
+) -> Summary:
+    exceptions, level = track.exceptions, measure.level
     recent = exceptions[-YEAR:]
     colour = zone(len(recent), int(recent.sum()), level)
     share = green_share(exceptions, level)
@@ -37,7 +68,7 @@ def summarise(track: Track, level: float) -> Summary:
     reasons = {
         "zone": (colour, "too few days"),
         "green_share": (share, "too few days"),
-        "fz0": (fz0, "ES is not positive on every day"),
+        "fz0": (fz0, "it needs a positive ES at the VaR's level for every day"),
     }
     return Summary(
         days=len(exceptions),
@@ -49,19 +80,43 @@ def summarise(track: Track, level: float) -> Summary:
         green_share=share,
         pinball=pinball_loss(track.clean_pnl, track.var, level),
         fz0=fz0,
-        tests=coverage_tests(exceptions, level),
+        tests=all_tests(track, level, sigma),
+        regulatory=regulatory_view(track, measure, missing),
         absent={name: reason for name, (value, reason) in reasons.items() if value is None},
     )
 
 
-def pinball_loss(pnl: Floats, var: Floats, level: float) -> float:
-    """The mean quantile loss, in money. Lower is better."""
-    return float(np.mean((float(tail_share(level)) - (pnl < -var)) * (pnl + var)))
+def all_tests(track: Track, level: float, sigma: Floats | None = None) -> dict[str, Finding]:
+    """Without a `sigma`, McNeil and Frey's residuals are scaled by ES."""
+    rate, hits = float(tail_share(level)), Hits.of(track.exceptions)
+    days, count, es = hits.length, int(hits.counts[0]), track.es_at_level
+    frequency = pof(days, count, rate)
+    return {
+        "binomial": binomial(days, count, rate),
+        "pof": frequency,
+        **timing_tests(hits, rate, track.var, frequency),
+        **density_tests(track.clean_p, rate),
+        **shortfall_tests(track.clean_pnl, track.var, es, es if sigma is None else sigma, rate),
+    }
 
 
-def fz0_loss(pnl: Floats, var: Floats, es: Floats, level: float) -> float | None:
-    """The mean joint loss of VaR and ES, both at `level` (Patton, Ziegel and Chen, 2019)."""
+def pinball_losses(pnl: Floats, var: Floats, level: float) -> Floats:
+    """The quantile loss, in money. Lower is better."""
+    return np.asarray((float(tail_share(level)) - (pnl < -var)) * (pnl + var))
+
+
+def fz0_losses(pnl: Floats, var: Floats, es: Floats, level: float) -> Floats | None:
+    """The joint loss of VaR and ES, both at `level` (Patton, Ziegel and Chen, 2019)."""
     if not (es > 0).all():
         return None
     shortfall = np.maximum(-pnl - var, 0.0)
-    return float(np.mean(shortfall / (float(tail_share(level)) * es) + var / es + np.log(es) - 1))
+    return np.asarray(shortfall / (float(tail_share(level)) * es) + var / es + np.log(es) - 1)
+
+
+def pinball_loss(pnl: Floats, var: Floats, level: float) -> float:
+    return float(pinball_losses(pnl, var, level).mean())
+
+
+def fz0_loss(pnl: Floats, var: Floats, es: Floats, level: float) -> float | None:
+    losses = fz0_losses(pnl, var, es, level)
+    return None if losses is None else float(losses.mean())

@@ -6,16 +6,17 @@ import sys
 
 import click
 
-from varterm import __version__
 from varterm.cli.audit import export, log, verify
 from varterm.cli.batch import import_, init, run
 from varterm.cli.classifier import classifier
 from varterm.cli.data import data
 from varterm.cli.inbox import inbox
-from varterm.cli.options import current_workspace, offline_option, workspace_options
+from varterm.cli.options import current_workspace, offline_option, wants_ascii, workspace_options
 from varterm.cli.portfolio import backtest, models, risk
+from varterm.cli.validation import report, robustness
 from varterm.errors import InputError, VartermError
 from varterm.text import printable
+from varterm.version import __version__
 
 
 class _Commands(click.Group):
@@ -47,12 +48,29 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
         raise InputError("the app needs a terminal; use ssh -t, or a command from varterm --help")
     from varterm.tui.app import VartermApp
 
-    app = VartermApp(current_workspace(quiet=True), offline="offline" in ctx.meta, theme=theme)
+    app = VartermApp(
+        current_workspace(quiet=True),
+        offline="offline" in ctx.meta,
+        theme=theme,
+        ascii=wants_ascii(),
+    )
     app.run()
     ctx.exit(app.return_code or 0)
 
 
-for command in (init, models, risk, backtest, data, import_, run, inbox, classifier):
+for command in (
+    init,
+    models,
+    risk,
+    backtest,
+    robustness,
+    report,
+    data,
+    import_,
+    run,
+    inbox,
+    classifier,
+):
     varterm.add_command(command)
 for command in (log, verify, export):
     inbox.add_command(command)

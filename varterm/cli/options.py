@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -48,6 +49,7 @@ workspace_options = together(
         help="The workspace. Default: $VARTERM_WORKSPACE, this folder if it is one, or the demo.",
     ),
     _anywhere("--readonly", is_flag=True, help="Change nothing in the workspace."),
+    _anywhere("--ascii", is_flag=True, help="Draw with ASCII only."),
 )
 offline_option = _anywhere("--offline", is_flag=True, help="Never use the network.")
 printing_options = together(
@@ -87,6 +89,15 @@ def file_conventions() -> "Conventions":
 
     meta = click.get_current_context().meta
     return Conventions(*map(meta.get, ("decimal", "date_order", "encoding", "returns")))
+
+
+def wants_ascii() -> bool:
+    """Also in a locale that is set, and is not UTF-8. Python itself turns C into C.UTF-8."""
+    given = (os.environ.get(name, "") for name in ("LC_ALL", "LC_CTYPE", "LANG"))
+    names = [name for place, name in enumerate(given) if name and (place, name) != (1, "C.UTF-8")]
+    return "ascii" in click.get_current_context().meta or bool(
+        names and "utf" not in names[0].lower()
+    )
 
 
 def is_offline() -> bool:

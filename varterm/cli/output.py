@@ -3,9 +3,8 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import click
 from rich.console import Console
@@ -14,12 +13,12 @@ from rich.progress import Progress as ProgressBar
 from rich.text import Text
 from rich.theme import Theme
 
+from varterm.cli.options import wants_ascii
 from varterm.errors import VartermError
 from varterm.jobs.progress import Progress
-from varterm.tables.writer import export_text
+from varterm.tables.writer import Record, records_text
 from varterm.text import printable
-
-Record = Mapping[str, Any]
+from varterm.views.ascii import in_ascii
 
 LIMIT_BREACHED = 3
 
@@ -61,13 +60,8 @@ def show(
         text_lines = list(lines(min(width, _PROSE_WIDTH) if prose else width))
         for one in text_lines:
             one.rstrip()
-        console.print(Text("\n").join(text_lines), soft_wrap=True)
-
-
-def records_text(rows: Sequence[Record], columns: Sequence[str] = ()) -> str:
-    flat = [dict(_flattened(row)) for row in rows]
-    header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
-    return export_text([header, *([row.get(key) for key in header] for row in flat)])
+        text = Text("\n").join(text_lines)
+        console.print(in_ascii(text) if wants_ascii() else text, end="\n", soft_wrap=True)
 
 
 def print_csv(text: str) -> None:
@@ -115,11 +109,3 @@ def progress_bar() -> Iterator[Progress]:
                 stack.enter_context(bar)
 
         yield report
-
-
-def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, object]]:
-    for key, value in record.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, json.dumps(value) if isinstance(value, list | tuple) else value

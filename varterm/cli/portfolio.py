@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from varterm.jobs.progress import Progress
     from varterm.jobs.question import Question
 
-_portfolio_options = together(
+book_options = together(
     click.argument("holdings", nargs=-1),
     click.option(
         "--value", metavar="AMOUNT", help="The constant value that weights are shares of."
@@ -45,20 +45,26 @@ _portfolio_options = together(
         metavar="NAME[:key=value,...]",
         help="Repeatable, or all. Default: the model of record. See varterm models.",
     ),
-    click.option("--level", metavar="LEVEL", help="Of VaR: 0.99 (the default), 99 or 99%."),
-    click.option("--es-level", metavar="LEVEL", help="Of ES. Default: 0.975."),
-    click.option("--horizon", metavar="DAYS", help="In trading days. Default: 1."),
-    click.option("--window", metavar="DAYS", help="Days of history for every model."),
-    click.option("--as-of", metavar="DATE", help="Use nothing after this close."),
     books_option,
     click.option("--currency", metavar="CODE", help="The currency of the books."),
     vol_option,
     click.option(
         "--data-config", type=PATH, metavar="FILE", help="A portfolio as data_config.json."
     ),
-    click.option("--param-config", type=PATH, metavar="FILE", help="Models as param_config.json."),
     file_options,
     offline_option,
+)
+measure_options = together(
+    click.option("--level", metavar="LEVEL", help="Of VaR: 0.99 (the default), 99 or 99%."),
+    click.option("--es-level", metavar="LEVEL", help="Of ES. Default: 0.975."),
+    click.option("--horizon", metavar="DAYS", help="In trading days. Default: 1."),
+    click.option("--window", metavar="DAYS", help="Days of history for every model."),
+    click.option("--as-of", metavar="DATE", help="Use nothing after this close."),
+)
+_portfolio_options = together(
+    book_options,
+    measure_options,
+    click.option("--param-config", type=PATH, metavar="FILE", help="Models as param_config.json."),
     printing_options,
 )
 
@@ -96,16 +102,17 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     HOLDINGS are units (BA=100 NOC=-50) or weights (BA=60% NOC=-40% --value 100000). Without them
     or --positions, the workspace's books are used.
     """
-    from varterm.cli.output import fail_if_any, progress_bar, records_text, show, warn
+    from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import risk_lines
     from varterm.files import write_atomically
     from varterm.jobs.contributions import contributions
     from varterm.jobs.risk import measure_risk
+    from varterm.tables.writer import records_text
 
     plots, saves = _configure(given)
-    details, question = details or plots, _question({**given, "start": None})
+    details, question = details or plots, parse_question({**given, "start": None})
     with progress_bar() as progress:
-        inputs = _inputs(given, progress)
+        inputs = load_inputs(given, progress)
         answer = measure_risk(inputs, question, progress)
         parts = [
             contributions(inputs, one, progress) if by_part and not one.error else None
@@ -151,8 +158,17 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
 @click.option("--end", metavar="DATE", help="The last P&L date.")
 @click.option("--series", type=PATH, metavar="OUT.csv", help="Write each day's figures here.")
 @click.option("--pnl", type=PATH, metavar="FILE", help="Your own clean P&L: date,book,clean_pnl.")
+@click.option(
+    "--forecasts",
+    type=PATH,
+    metavar="FILE",
+    help="Test a file of date,pnl,var in place of a model.",
+)
+@click.option("--chart", is_flag=True, help="Draw each backtest.")
 @_portfolio_options
-def backtest(form: str, series: Path | None, **given: Any) -> None:
+def backtest(
+    form: str, series: Path | None, forecasts: Path | None, chart: bool, **given: Any
+) -> None:
     """Test each day's P&L against the VaR struck the close before.
 
     HOLDINGS are as for risk.
@@ -161,23 +177,47 @@ def backtest(form: str, series: Path | None, **given: Any) -> None:
     from varterm.cli.printouts import backtest_lines
     from varterm.files import refuse_to_overwrite, write_atomically
     from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
+    from varterm.jobs.forecasts import backtest_forecasts
+    from varterm.jobs.league import leagues
     from varterm.tables.writer import export_text
 
     plots, saves = _configure(given)
-    question, series = _question(given), series or (_saved_output("backtest") if saves else None)
+    question, series = (
+        parse_question(given),
+        series or (_saved_output("backtest") if saves else None),
+    )
     if series is not None:
         own = workspace.own_paths() if (workspace := chosen_workspace()) else []
-        refuse_to_overwrite(series, [*given["prices"], given["positions"], given["pnl"], *own])
+        refuse_to_overwrite(
+            series, [*given["prices"], given["positions"], given["pnl"], forecasts, *own]
+        )
     with progress_bar() as progress:
-        answer = run_backtests(_inputs(given, progress), question, progress)
+        if forecasts is None:
+            answer = run_backtests(load_inputs(given, progress), question, progress)
+        elif given["holdings"] or given["positions"] or given["models"]:
+            raise InputError(
+                "--forecasts tests that file alone; leave the portfolio and --model out"
+            )
+        else:
+            answer = backtest_forecasts(forecasts, file_conventions(), question, given["currency"])
+    ranked = leagues(answer.results)
     warn(answer.warnings)
     if answer.has_figures:
         if series is not None:
             days = (row for result in answer.results for row in result.series())
             write_atomically(series, export_text([SERIES_COLUMNS, *days]).encode())
         records = [result.to_record() for result in answer.results]
-        document = {"results": records, **answer.complaints()}
-        show(form, document, records, lambda width: backtest_lines(answer.results, plots, width))
+        document = {
+            "results": records,
+            "league": [one.to_record() for one in ranked],
+            **answer.complaints(),
+        }
+        show(
+            form,
+            document,
+            records,
+            lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
+        )
     fail_if_any(answer.errors.values())
 
 
@@ -211,7 +251,7 @@ def _saved_output(name: str) -> Path:
     return path
 
 
-def _question(given: dict[str, Any]) -> "Question":
+def parse_question(given: dict[str, Any]) -> "Question":
     from varterm.jobs.question import Question
 
     names = (
@@ -229,7 +269,7 @@ def _question(given: dict[str, Any]) -> "Question":
     return Question.parse(**{name: given[name] for name in names if given.get(name) is not None})
 
 
-def _inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
+def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     from varterm.jobs.loading import Sources, load
     from varterm.jobs.report_config import load_configured
     from varterm.jobs.warming import prepare_kernels

@@ -7,7 +7,9 @@ from rich.text import Text
 from varterm.jobs.backtest import Backtest
 from varterm.jobs.contributions import Contributions
 from varterm.jobs.filing import BookFiling
+from varterm.jobs.league import League
 from varterm.jobs.risk import Risk
+from varterm.jobs.robustness import Cell
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
@@ -15,6 +17,14 @@ from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines, limit_cell
 from varterm.views.table import Column, figure, table
+from varterm.views.validation import (
+    GRID_COLUMNS,
+    GRID_NOTE,
+    grid_rows,
+    league_lines,
+    regulatory_lines,
+    rolling_chart,
+)
 from varterm.workspace.log import Entry
 
 _WIDEST_SECTION = 110
@@ -53,9 +63,14 @@ def risk_lines(
     return stacked(sections)
 
 
-def backtest_lines(results: Sequence[Backtest], charts: bool, width: int) -> list[Text]:
+def backtest_lines(
+    results: Sequence[Backtest], ranked: Sequence[League], charts: bool, width: int
+) -> list[Text]:
     rows = [(one.book, *summary_cells(one)) for one in results]
     sections = [table((_BOOK, *SUMMARY_COLUMNS), rows, width), _reasons(results)]
+    sections += [
+        [line((f"League table: {one.book}", "bold")), *league_lines(one, width)] for one in ranked
+    ]
     for one in results:
         if one.track is not None and one.summary is not None:
             span = f"  {one.track.dates[0]} to {one.track.dates[-1]}"
@@ -63,10 +78,29 @@ def backtest_lines(results: Sequence[Backtest], charts: bool, width: int) -> lis
                 span += f", in periods of {one.measure.horizon} days that do not overlap"
             title = line((f"{one.book}, {one.choice.label}", "bold"), (span, "muted"))
             sections.append([title, *tests_table(one.summary, width)])
+            sections.append(regulatory_lines(one, width))
             if charts:
                 sections.append(
                     backtest_chart(one.track, one.measure.level, min(width, _WIDEST_SECTION), 16)
                 )
+    return stacked(sections)
+
+
+def grid_lines(cells: Sequence[Cell], charts: bool, width: int) -> list[Text]:
+    sections = [table(GRID_COLUMNS, grid_rows(cells), width) + wrapped(width, (GRID_NOTE, "muted"))]
+    for cell in cells if charts else ():
+        if cell.rolling is not None:
+            about = (
+                cell.book,
+                cell.side,
+                cell.model,
+                percent(cell.measure.level),
+                f"{cell.measure.horizon}d",
+                cell.period,
+            )
+            sections.append([line((", ".join(about), "bold"))])
+            for name in ("exceptions", *cell.rolling.statistics):
+                sections[-1] += rolling_chart(cell.rolling, name, min(width, _WIDEST_SECTION), 10)
     return stacked(sections)
 
 

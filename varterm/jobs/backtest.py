@@ -1,7 +1,7 @@
 """A rolling backtest of a book's models."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Answer, Question, answer
+from varterm.jobs.stressed import Stressed, stressed
 from varterm.models.registry import Choice
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
@@ -24,7 +25,7 @@ _FIGURES = ("days", "exceptions", "expected", "zone", "green_share", "pinball", 
 _SAME_VAR = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backtest:
     book: str
     currency: str
@@ -35,6 +36,8 @@ class Backtest:
     error: VartermError | None = None
     warnings: tuple[str, ...] = ()
     as_if_always_held: bool = False
+    is_external: bool = False
+    stressed: Stressed | None = None
 
     def to_record(self) -> dict[str, Any]:
         figures = asdict(self.summary) if self.summary else {"tests": {}}
@@ -52,7 +55,8 @@ class Backtest:
             "currency": self.currency,
             "es_level": self.measure.es_level,
             "horizon": self.measure.horizon,
-            "settings": self.choice.model.values(),
+            "settings": {} if self.is_external else self.choice.model.values(),
+            "stressed": self.stressed and asdict(self.stressed),
         }
 
     def series(self) -> Iterator[tuple[Any, ...]]:
@@ -62,7 +66,7 @@ class Backtest:
             for day, *figures in zip(
                 track.dates.tolist(), *(c.tolist() for c in columns), strict=True
             ):
-                yield day, self.book, self.choice.label, *figures
+                yield day, self.book, self.choice.label, *(None if x != x else x for x in figures)
 
 
 def run_backtests(
@@ -70,8 +74,12 @@ def run_backtests(
 ) -> Answer[Backtest]:
     def work(book: str) -> Iterator[Backtest]:
         measure = question.measure(inputs, book)
+        worst = stressed(inputs, book, measure, question.end)
         for choice in question.choices(inputs, book):
-            yield backtest_of(inputs, book, choice, measure, question.start, question.end, progress)
+            result = backtest_of(
+                inputs, book, choice, measure, question.start, question.end, progress
+            )
+            yield replace(result, stressed=worst)
 
     return answer(inputs, question, work)
 
@@ -95,7 +103,7 @@ def backtest_of(
     if choice.of_record and measure.level == inputs.measure(book).level:
         warnings += reported_var_warnings(track, measure.level)
         track = track.as_reported()
-    summary = summarise(track, measure.level)
+    summary = summarise(track, measure, rolled.missing)
     return Backtest(book, history.currency, choice, measure, track, summary, None, tuple(warnings))
 
 

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from varterm.errors import InputError
+from varterm.jobs.inputs import Inputs
 from varterm.market.checks import Finding, age, all_findings
 from varterm.market.grid import align
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series, merge_series
+from varterm.portfolio.instruments import Bond
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import header_place, sheets_of
@@ -22,6 +24,8 @@ from varterm.tables.vocabulary import CLOSE, DATE, QUANTITY, SYMBOL, VALUE, WEIG
 from varterm.text import listed
 from varterm.workspace.broker_exports import rearranged
 from varterm.workspace.positions_file import Row, position_warnings, positions_table, read_rows
+
+_FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old")
 
 
 @dataclass(frozen=True)
@@ -97,9 +101,25 @@ def inspect(
     )
 
 
-def inspect_series(series: Iterable[Series], today: date) -> Inspection:
-    ordered = sorted(series, key=lambda one: one.name)
-    return Inspection([], [], ordered, {one.name: all_findings(one, today) for one in ordered})
+def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
+    """Yields and vols may double or stand still, so they are spared the checks for prices."""
+    if inputs is None:
+        return Inspection([], [])
+    held = [one for book in inputs.ledger.snapshots for one in inputs.ledger.latest(book)]
+    prices = {
+        inputs.market.find(name)
+        for one in held
+        if not isinstance(one.terms, Bond)
+        for name in (one.symbol, one.proxy or "")
+    }
+    series = sorted(inputs.held_series(), key=lambda one: one.name)
+    findings = {
+        one.name: [
+            f for f in all_findings(one, today) if one in prices or f.kind in _FOR_ANY_SERIES
+        ]
+        for one in series
+    }
+    return Inspection([], [], series, findings)
 
 
 def old_prices(series: Iterable[Series], today: date) -> list[str]:

@@ -66,7 +66,10 @@ class Question:
 
     def choices(self, inputs: Inputs, book: str) -> tuple[Choice, ...]:
         if self.models:
-            return parse_choices(self.models, self.window or inputs.default_window(book))
+            asked = parse_choices(self.models, self.window or inputs.default_window(book))
+            return tuple(
+                replace(one, of_record=one.model == inputs.record(book).model) for one in asked
+            )
         record = inputs.record(book)
         if self.window in (None, record.model.window):
             return (record,)

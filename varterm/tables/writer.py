@@ -2,7 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+Record = Mapping[str, Any]
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -25,3 +29,17 @@ def _inert(cell: object) -> object:
     if isinstance(cell, str) and cell.startswith(FORMULA_STARTS):
         return "'" + cell
     return cell
+
+
+def records_text(rows: Sequence[Record], columns: Sequence[str] = ()) -> str:
+    flat = [dict(_flattened(row)) for row in rows]
+    header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
+    return export_text([header, *([row.get(key) for key in header] for row in flat)])
+
+
+def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value) if isinstance(value, list | tuple) else value

@@ -21,10 +21,15 @@ class VartermApp(App[None]):
     CSS = "#opening { height: 100%; content-align: center middle; }"
 
     def __init__(
-        self, workspace: Workspace, *, offline: bool = False, theme: str | None = None
+        self,
+        workspace: Workspace,
+        *,
+        offline: bool = False,
+        theme: str | None = None,
+        ascii: bool = False,
     ) -> None:
         super().__init__()
-        self.workspace, self.offline = workspace, offline
+        self.workspace, self.offline, self.ascii = workspace, offline, ascii
         self.animation_level = "none"
         try:
             self.wear(load_theme(theme or preference("theme", DEFAULT_THEME)))
@@ -39,7 +44,7 @@ class VartermApp(App[None]):
         self.theme = theme.widgets.name
 
     def compose(self) -> ComposeResult:
-        yield Static("varterm is opening…", id="opening")
+        yield Static("varterm is opening...", id="opening")
 
     def on_mount(self) -> None:
         self.call_after_refresh(self.run_worker, self._load, thread=True)

@@ -11,6 +11,7 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from varterm.text import printable
+from varterm.views.ascii import in_ascii, plain_text
 from varterm.views.lines import fitted
 
 
@@ -28,12 +29,14 @@ class Canvas(Widget):
         border-title-color: $primary;
         border-title-style: bold;
     }
+    Canvas.framed.ascii { border: ascii $secondary; }
+    Canvas.active.ascii { border: ascii $primary; border-title-style: bold reverse; }
     Canvas.dialog { layer: dialog; background: $panel; }
     """
 
-    def __init__(self, painter: Callable[[], Console], classes: str = "") -> None:
-        super().__init__(classes=classes)
-        self._painter = painter
+    def __init__(self, painter: Callable[[], Console], ascii: bool, classes: str = "") -> None:
+        super().__init__(classes=classes + " ascii" * ascii)
+        self._painter, self._ascii = painter, ascii
         self.area: Region | None = None
         self.lines: Sequence[Text] = ()
         self._titles = ("", "")
@@ -48,8 +51,8 @@ class Canvas(Widget):
     def entitle(self, title: str, subtitle: str = "") -> None:
         if (title, subtitle) != self._titles:
             self._titles = title, subtitle
-            self.border_title = Content(printable(title))
-            self.border_subtitle = Content(printable(subtitle))
+            texts = (plain_text(one) if self._ascii else one for one in self._titles)
+            self.border_title, self.border_subtitle = (Content(printable(one)) for one in texts)
 
     def show(self, lines: Sequence[Text]) -> None:
         before, self.lines = self.lines, lines
@@ -60,4 +63,5 @@ class Canvas(Widget):
     def render_line(self, y: int) -> Strip:
         width = self.size.width
         text = fitted(self.lines[y] if y < len(self.lines) else Text(), width)
+        text = fitted(in_ascii(text), width) if self._ascii else text
         return Strip(text.render(self._painter()), width).apply_style(self.rich_style)

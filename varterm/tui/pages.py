@@ -5,14 +5,22 @@ from dataclasses import dataclass, field
 
 from textual.geometry import Region
 
-from varterm.tui.panes.backtest import ChartPane, RecentChartPane, ScoresPane, TestsPane
+from varterm.tui.panes.backtest import ScoresPane, TestsPane
 from varterm.tui.panes.base import Navigator, Pane
 from varterm.tui.panes.breakdown import ContributionsPane, DistributionPane, ExposuresPane, FitPane
+from varterm.tui.panes.chart import ChartPane, RecentChartPane
 from varterm.tui.panes.classifier import CdfPane, MapPane, ParallelPane, ReportPane, RocPane
 from varterm.tui.panes.inbox import EvidencePane, InboxPane
 from varterm.tui.panes.models import ModelsPane
 from varterm.tui.panes.portfolio import PortfolioPane
 from varterm.tui.panes.risk import RiskPane
+from varterm.tui.panes.validation import (
+    GridPane,
+    LeaguePane,
+    PValuesPane,
+    RegulatoryPane,
+    RollingPane,
+)
 from varterm.tui.state.live import Live
 
 Slots = list[tuple[Sequence[int], Region]]
@@ -54,14 +62,14 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
     def panes(*kinds: Callable[[Live, Navigator], Pane]) -> list[Pane]:
         return [kind(live, navigator) for kind in kinds]
 
-    report = ReportPane(live, navigator)
+    report, grid = ReportPane(live, navigator), GridPane(live, navigator)
     charts = [RocPane(live, navigator, report), *panes(MapPane, CdfPane, ParallelPane)]
     desk = panes(PortfolioPane, ModelsPane, RiskPane, RecentChartPane, InboxPane)
     return [
         Page("Desk", desk, _desk),
         Page(
             "Backtest",
-            panes(ScoresPane, ChartPane, TestsPane),
+            panes(ChartPane, TestsPane, LeaguePane, RegulatoryPane, PValuesPane, ScoresPane),
             lambda area: _backtest(area, len(live.desk.shown)),
         ),
         Page("Inbox", panes(InboxPane, EvidencePane), _inbox),
@@ -72,7 +80,13 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
             _risk,
             "Desk",
         ),
+        Page("Robustness", [grid, RollingPane(live, navigator, grid)], _robustness, "Backtest"),
     ]
+
+
+def _robustness(area: Region) -> Slots:
+    table, chart = area.split_horizontal(area.height // 2)
+    return [((0,), table), ((1,), chart)]
 
 
 def _desk(area: Region) -> Slots:
@@ -87,16 +101,13 @@ def _desk(area: Region) -> Slots:
 
 
 def _backtest(area: Region, models: int) -> Slots:
-    tests_height = 9
-    if area.width >= 160:
-        top, chart = area.split_horizontal(min(max(models + 3, tests_height), area.height // 2))
-        scores, tests = top.split_vertical(area.width * 54 // 100)
-        return [((0,), scores), ((1,), chart), ((2,), tests)]
-    scores, rest = area.split_horizontal(min(max(models, 2) + 3, area.height // 3))
-    if rest.height < tests_height + 14:
-        return [((0,), scores), ((1, 2), rest)]
-    chart, tests = rest.split_horizontal(-tests_height)
-    return [((0,), scores), ((1,), chart), ((2,), tests)]
+    if area.width < 150 or area.height < 36:
+        scores, rest = area.split_horizontal(min(max(models, 2) + 3, area.height // 4))
+        return [((5,), scores), ((0, 1, 2, 3, 4), rest)]
+    top, bottom = area.split_horizontal(area.height // 2)
+    tests, right = bottom.split_vertical(area.width // 2)
+    league, scores = right.split_horizontal(-min(max(models, 2) + 3, right.height // 2))
+    return [((0,), top), ((1,), tests), ((2, 3, 4), league), ((5,), scores)]
 
 
 def _risk(area: Region) -> Slots:

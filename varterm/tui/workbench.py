@@ -10,12 +10,13 @@ from textual.geometry import Offset, Region
 from textual.screen import Screen
 
 from varterm.errors import InputError, VartermError
-from varterm.jobs.inspection import inspect_series
+from varterm.jobs.inspection import inspect_holdings
 from varterm.tui.app import VartermApp
 from varterm.tui.bars import data_lines, header, help_lines, status, warning_lines
 from varterm.tui.canvas import Canvas
 from varterm.tui.commands import Command, footer, hints
 from varterm.tui.dialogs import Dialog, Picker, Reader
+from varterm.tui.exports import export_form, report_form
 from varterm.tui.opening import OpenFile
 from varterm.tui.pages import Page, build_pages
 from varterm.tui.panes.base import Pane
@@ -42,7 +43,7 @@ class Workbench(Screen[None]):
         self.page = self._pages[0]
         self._dialog: Dialog | None = None
         self._zoomed = self._warned_of_edits = self._may_discard = self._redraw_due = False
-        canvas = partial(Canvas, lambda: shell.look.painter)
+        canvas = partial(Canvas, lambda: shell.look.painter, shell.ascii)
         self._canvases = {pane: canvas("framed") for page in self._pages for pane in page.panes}
         self._header, self._status, self._footer = canvas("bar"), canvas(), canvas("bar")
         self._overlay = canvas("framed active dialog")
@@ -124,6 +125,8 @@ class Workbench(Screen[None]):
             Command(("r",), "Refresh prices and files", refresh, "Refresh"),
             Command(("O",), "Open a file of prices or positions", self._open_file, "Open"),
             Command(("D",), "Check the data behind the books", self._check_data),
+            Command(("E",), "Export this table as CSV", self._export),
+            Command(("P",), "Write a report", lambda: self.open(report_form(self.live))),
             Command(("w",), "Read the warnings", partial(self.open, warnings)),
             Command(("T",), "Change the theme", self._pick_theme),
             Command((":", "ctrl+p"), "Search all commands", self._palette, "Commands", False),
@@ -133,6 +136,9 @@ class Workbench(Screen[None]):
 
     def _zoom(self) -> None:
         self._zoomed = not self._zoomed
+
+    def _export(self) -> None:
+        self.open(export_form(self.live, self.page.focused))
 
     def _open_file(self) -> None:
         self.open(OpenFile(self.live, self._move_to))
@@ -148,8 +154,7 @@ class Workbench(Screen[None]):
         self.app.switch_screen(fresh)
 
     def _check_data(self) -> None:
-        series = self.live.inputs.held_series() if self.live.inputs else []
-        found = inspect_series(series, date.today())
+        found = inspect_holdings(self.live.inputs, date.today())
         self.open(Reader("Data", cache(partial(data_lines, found))))
 
     def _help(self) -> None:

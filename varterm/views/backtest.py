@@ -1,12 +1,13 @@
 """A backtest as a chart, a row of figures and a table of tests."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from rich.text import Text
 
 from varterm.arrays import Dates
-from varterm.backtesting.coverage import TEST_TITLES
 from varterm.backtesting.engine import Track
-from varterm.backtesting.summary import Summary
+from varterm.backtesting.summary import TEST_TITLES, Summary
 from varterm.jobs.backtest import Backtest
 from varterm.models.registry import Choice
 from varterm.text import money, percent, probability
@@ -15,7 +16,7 @@ from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
 from varterm.views.table import Cells, Column, Layout, figure
 
 _VERDICT_WIDTH = 19
-_ZONE_STYLES = {"green": "good", "amber": "warn", "red": "bad"}
+ZONE_STYLES = {"green": "good", "amber": "warn", "red": "bad"}
 _CALENDAR_STEPS = (
     *(("D", days) for days in (1, 2, 7, 14)),
     *(("M", months) for months in (1, 2, 3, 6)),
@@ -43,7 +44,7 @@ def zone_cell(summary: Summary | None) -> Part:
     """The zone, and the number of exceptions that puts it there."""
     if summary is None or summary.zone is None:
         return ABSENT
-    return f"{summary.zone:<5} {summary.zone_exceptions:>2}", _ZONE_STYLES[summary.zone]
+    return f"{summary.zone:<5} {summary.zone_exceptions:>2}", ZONE_STYLES[summary.zone]
 
 
 def summary_cells(result: Backtest) -> Cells:
@@ -79,7 +80,10 @@ def tests_table(summary: Summary, width: int) -> list[Text]:
             ABSENT if finding.statistic is None else f"{finding.statistic:.3f}",
             p_cell(finding.p_value),
             p_cell(finding.exact_p_value),
-            (finding.verdict, "bad" if finding.rejects else "none"),
+            (
+                finding.verdict,
+                "bad" if finding.rejects else "muted" if finding.statistic is None else "none",
+            ),
         )
         for name, finding in summary.tests.items()
     ]
@@ -90,29 +94,65 @@ def tests_table(summary: Summary, width: int) -> list[Text]:
     for *figures, verdict in rows:
         first = layout.row([*figures, ""])
         lines += side_by_side([first], wrapped(width - indent, verdict), indent)
+    for note in dict.fromkeys(one.note for one in summary.tests.values() if one.note):
+        lines += wrapped(width, (f"Note: {note}.", "muted"))
     return lines
 
 
-def backtest_chart(track: Track, level: float, width: int, height: int) -> list[Text]:
-    """The count is printed because neighbouring exceptions share a cell."""
-    pnl, broken = track.clean_pnl, np.flatnonzero(track.exceptions)
-    traces = [
-        Trace(*extremes(pnl, 2 * width), "muted", stems=True),
-        Trace(*extremes(-track.var, 2 * width), "accent"),
+def backtest_chart(
+    track: Track,
+    level: float,
+    width: int,
+    height: int,
+    cursor: int | None = None,
+    others: Mapping[str, Track] | None = None,
+) -> list[Text]:
+    """Each series has its own mark. The count is printed, as close exceptions share a cell."""
+    pnl, broken, others = track.clean_pnl, np.flatnonzero(track.exceptions), others or {}
+    traces = [Trace(*extremes(pnl, 2 * width), "muted", stems=True)]
+    for number, other in enumerate(others.values(), 1):
+        _, at, rows = np.intersect1d(track.dates, other.dates, return_indices=True)
+        some = slice(None, None, max(2 * len(at) // width, 1))
+        traces.append(
+            Trace(at[some].astype(float), -other.var[rows][some], "warn", str(number), joined=False)
+        )
+    traces += [
+        Trace(*extremes(-track.var, width), "accent", "─"),
         Trace(broken.astype(float), pnl[broken], "bad", "x", joined=False),
     ]
-    low, high = min(pnl.min(), -track.var.max(), 0.0), max(pnl.max(), -track.var.min(), 0.0)
-    y = round_axis(float(low), float(high), max((height - 4) // 2, 4), brief)
-    legend = line(
-        (" bars P&L  ", "muted"),
-        (f"line VaR {percent(level)}  ", "accent"),
-        (f"x exceptions: {len(broken):,}", "bad"),
-        (f" in {len(pnl):,}, expected {len(pnl) * (1 - level):.1f}", "muted"),
-    )
-    return [*plot(traces, _date_axis(track.dates, width - 8), y, width, height - 1), legend]
+    below = [
+        line(
+            (" bars P&L  ", "muted"),
+            (f"─ VaR {percent(level)}  ", "accent"),
+            (f"x exceptions: {len(broken):,}", "bad"),
+            (f" in {len(pnl):,}, expected {len(pnl) * (1 - level):.1f}", "muted"),
+        )
+    ]
+    if others:
+        below.append(
+            line(*((f" {number} {name} ", "warn") for number, name in enumerate(others, 1)))
+        )
+    if cursor is not None:
+        traces.append(
+            Trace(np.array([float(cursor)]), pnl[cursor : cursor + 1], "good", "@", joined=False)
+        )
+        figures = (
+            f"P&L {money(pnl[cursor])}  VaR {money(track.var[cursor])}  p "
+            f"{probability(track.clean_p[cursor])}"
+        )
+        below.append(
+            line(
+                (f" @ {track.dates[cursor]}  ", "good"),
+                figures,
+                ("  exception" * (cursor in broken), "bad"),
+            )
+        )
+    heights = np.concatenate([[0.0], *(trace.y for trace in traces)])
+    y = round_axis(float(heights.min()), float(heights.max()), max((height - 4) // 2, 4), brief)
+    return [*plot(traces, date_axis(track.dates, width - 8), y, width, height - len(below)), *below]
 
 
-def _date_axis(dates: Dates, width: int) -> Axis:
+def date_axis(dates: Dates, width: int) -> Axis:
     """Tick where a day, month or year begins, as finely as the labels fit."""
     ticks: dict[float, str] = {}
     for unit, step in _CALENDAR_STEPS:

@@ -1,15 +1,15 @@
-"""The backtest's panes: the chart, the table of models and the tests."""
+"""The backtest's panes: the table of models and the tests."""
+
+from functools import partial
 
 from rich.text import Text
 
-from varterm.backtesting.traffic_light import YEAR
 from varterm.jobs.backtest import Backtest
 from varterm.tui.commands import Command
-from varterm.tui.panes.base import Pane, status_of
+from varterm.tui.panes.base import Pane, Record, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
 from varterm.views.backtest import (
     SUMMARY_COLUMNS,
-    backtest_chart,
     model_name,
     summary_cells,
     tests_table,
@@ -17,10 +17,8 @@ from varterm.views.backtest import (
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 
-_SPANS = (YEAR, 2 * YEAR, 4 * YEAR, None)
 
-
-class _OneBacktestPane(Pane):
+class OneBacktestPane(Pane):
     """Shows the charted model's backtest; up and down pick another model."""
 
     def result(self) -> Backtest | None:
@@ -34,7 +32,7 @@ class _OneBacktestPane(Pane):
         return self.name + model + " · as if always held" * as_if
 
     def commands(self) -> list[Command]:
-        return [levels_command(self)]
+        return validation_commands(self)
 
     def move(self, step: int) -> None:
         self.live.desk.choose_next(step)
@@ -52,35 +50,7 @@ class _OneBacktestPane(Pane):
         return [line((text.plain, "muted")) for text in lines]
 
 
-class ChartPane(_OneBacktestPane):
-    name = "Backtest"
-    about = (
-        "Each day's clean P&L, the VaR struck at the close before it, and an x on each exception. "
-        "Up and down pick the model."
-    )
-    span: int | None = None
-
-    def commands(self) -> list[Command]:
-        return [
-            Command(("+", "="), "Chart fewer days", lambda: self._zoom(-1), "Closer"),
-            Command(("-",), "Chart more days", lambda: self._zoom(1), "Further"),
-            *super().commands(),
-        ]
-
-    def lines(self, width: int, height: int) -> list[Text]:
-        if (result := self.result()) is None or result.track is None:
-            return self.why_not(width)
-        return self.dimmed(self.cached(_chart, result, self.span, width, height), result)
-
-    def _zoom(self, step: int) -> None:
-        self.span = _SPANS[max(min(_SPANS.index(self.span) + step, len(_SPANS) - 1), 0)]
-
-
-class RecentChartPane(ChartPane):
-    span = 2 * YEAR
-
-
-class TestsPane(_OneBacktestPane):
+class TestsPane(OneBacktestPane):
     name = "Tests"
     about = (
         "p is the textbook p-value. With few exceptions it is rough, so the verdict uses the "
@@ -91,7 +61,14 @@ class TestsPane(_OneBacktestPane):
         if (result := self.result()) is None or result.summary is None:
             return self.why_not(width)
         lines = [line(" ", text) for text in tests_table(result.summary, width - 2)]
-        return self.dimmed(lines, result)
+        return self.dimmed(self.scrolled(lines, height), result)
+
+    def move(self, step: int) -> None:
+        Pane.move(self, step)
+
+    def records(self) -> list[Record]:
+        tests = result.summary.tests if (result := self.result()) and result.summary else {}
+        return [{"test": name, **vars(finding)} for name, finding in tests.items()]
 
 
 class ScoresPane(ShownModelsPane):
@@ -109,6 +86,13 @@ class ScoresPane(ShownModelsPane):
             return self.name
         periods = f" · {desk.measure.horizon}-day periods" * (desk.measure.horizon > 1)
         return f"{self.name} · {result.track.dates[0]} to {result.track.dates[-1]}{periods}"
+
+    def commands(self) -> list[Command]:
+        return validation_commands(self)
+
+    def records(self) -> list[Record]:
+        desk = self.live.desk
+        return [found.to_record() for one in desk.shown if (found := desk.backtests.get(one.label))]
 
     def count(self) -> int:
         return 0 if self.live.desk.backtest_error else len(self.live.desk.shown)
@@ -130,7 +114,12 @@ class ScoresPane(ShownModelsPane):
         return result is not None and self.live.desk.is_stale(result)
 
 
-def _chart(result: Backtest, span: int | None, width: int, height: int) -> list[Text]:
-    assert result.track is not None
-    track = result.track.take(slice(-span if span else None, None))
-    return backtest_chart(track, result.measure.level, width, height)
+def validation_commands(pane: Pane) -> list[Command]:
+    grid = partial(pane.navigator.go, "Robustness")
+    return [
+        Command(
+            ("M",), "Make the charted model the model of record", pane.live.make_record, "Record"
+        ),
+        Command(("R",), "Run the robustness grid", grid, "Robustness", anywhere=True),
+        levels_command(pane),
+    ]

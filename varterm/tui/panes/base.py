@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 from rich.text import Text
 
+from varterm.tables.writer import Record as Record
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Dialog
 from varterm.tui.state.live import Live
@@ -40,6 +41,10 @@ class Pane(ABC):
     def lines(self, width: int, height: int) -> list[Text]: ...
 
     def commands(self) -> list[Command]:
+        return []
+
+    def records(self) -> list[Record]:
+        """Its table for export, unrounded."""
         return []
 
     def movements(self) -> list[Command]:

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from functools import partial
+from typing import ClassVar
 
 from rich.text import Text
 
 from varterm.jobs.contributions import Contributions
 from varterm.jobs.risk import Risk
 from varterm.tui.commands import Command
-from varterm.tui.panes.base import Pane, status_of
+from varterm.tui.panes.base import Pane, Record, status_of
 from varterm.tui.panes.risk import levels_command
 from varterm.views.backtest import model_name
 from varterm.views.lines import line, wrapped
@@ -51,6 +52,13 @@ class _BreakdownPane(Pane):
 
 
 class _PartsPane(_BreakdownPane):
+    tables: ClassVar[tuple[str, ...]]
+
+    def records(self) -> list[Record]:
+        risk = self.live.desk.chosen_risk
+        found = self.live.desk.contributions(risk) if risk and not risk.error else None
+        return [row for name in self.tables for row in found.to_record()[name]] if found else []
+
     @abstractmethod
     def view(self, found: Contributions, width: int) -> list[Text]: ...
 
@@ -61,6 +69,7 @@ class _PartsPane(_BreakdownPane):
 
 class ContributionsPane(_PartsPane):
     name = "Contributions"
+    tables = ("contributions", "sub_books")
     about = (
         "The VaR and ES columns are components, which sum to the book's; a hedge has a negative "
         "one. Standalone is the part held alone. Incremental is what goes if it is removed. "
@@ -73,6 +82,7 @@ class ContributionsPane(_PartsPane):
 
 class ExposuresPane(_PartsPane):
     name = "Exposures"
+    tables = ("greeks", "worst_scenarios")
     about = (
         "Delta is in units of the underlier, and gamma its change as that rises by 1. Vega and rho "
         "are money per point, theta per calendar day, and DV01 per basis point that yields fall. "
@@ -89,6 +99,9 @@ class FitPane(_BreakdownPane):
 
     def draw(self, risk: Risk, width: int, height: int) -> list[Text]:
         return self.cached(model_lines, risk, width)
+
+    def records(self) -> list[Record]:
+        return [risk.details] if (risk := self.live.desk.chosen_risk) and risk.details else []
 
 
 class DistributionPane(_BreakdownPane):

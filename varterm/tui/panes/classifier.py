@@ -15,7 +15,7 @@ from varterm.jobs.classifier_report import (
 )
 from varterm.jobs.inbox import Inbox
 from varterm.tui.commands import Command
-from varterm.tui.panes.base import Navigator, Pane, status_of
+from varterm.tui.panes.base import Navigator, Pane, Record, status_of
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.live import Live
 from varterm.views.classifier import cdf_chart, map_chart, parallel_chart, report_lines, roc_chart
@@ -64,6 +64,10 @@ class ReportPane(_ClassifierPane):
     def value(self, inbox: Inbox) -> ClassifierReport | None:
         work = partial(report_on_classifier, self.live.workspace, inbox)
         return self._lazy.get(True, inbox.state, work)
+
+    def records(self) -> list[Record]:
+        report = self.value(inbox) if (inbox := self.live.triage.inbox) else None
+        return [report.to_record()] if report else []
 
     def draw(self, value: ClassifierReport, width: int, height: int) -> list[Text]:
         lines = self.scrolled(self.cached(report_lines, value, width - 2), height)

@@ -14,7 +14,7 @@ from varterm.triage.drivers import Estimate
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form, Prompt
 from varterm.tui.fields import ChoiceField, Field, TextField
-from varterm.tui.panes.base import Navigator, Pane, RowsPane, status_of
+from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.live import Live
 from varterm.views.evidence import evidence_lines
@@ -66,6 +66,9 @@ class InboxPane(RowsPane):
             annotate,
             Command(("escape",), "Clear the selection, then the filter", triage.clear),
         ]
+
+    def records(self) -> list[Record]:
+        return [item.to_record(date.today()) for item in self.live.triage.listed]
 
     def count(self) -> int:
         return len(self.live.triage.listed)

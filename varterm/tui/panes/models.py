@@ -8,7 +8,7 @@ from varterm.models.registry import Choice
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
 from varterm.tui.fields import ChoiceField, Field, TextField
-from varterm.tui.panes.base import RowsPane
+from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.risk import levels_command
 from varterm.views.lines import line, wrapped
 from varterm.views.table import Cells, Column
@@ -27,6 +27,9 @@ class ModelsPane(RowsPane):
             Command(("e", "enter"), "Change the model's settings", self._ask, "Settings"),
             levels_command(self),
         ]
+
+    def records(self) -> list[Record]:
+        return [{"model": one.model.name, **one.model.values()} for one in self.live.desk.choices]
 
     def count(self) -> int:
         return len(self.live.desk.choices)

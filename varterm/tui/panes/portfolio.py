@@ -11,7 +11,7 @@ from varterm.portfolio.positions import Position, Unit
 from varterm.text import money
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
-from varterm.tui.panes.base import RowsPane
+from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.position_form import applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
 from varterm.views.lines import ABSENT, Part, bar, wrapped
@@ -42,6 +42,19 @@ class PortfolioPane(RowsPane):
             Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
             Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
             Command(("X",), "Discard all unsaved edits", desk.discard, anywhere=True),
+        ]
+
+    def records(self) -> list[Record]:
+        desk = self.live.desk
+        return [
+            {
+                "book": one.book,
+                "position": one.name,
+                "size": one.size,
+                "unit": one.unit.value,
+                "value": desk.values.get(one),
+            }
+            for one in desk.positions
         ]
 
     def count(self) -> int:

@@ -12,7 +12,7 @@ from varterm.text import counted, money, percent
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
 from varterm.tui.fields import TextField
-from varterm.tui.panes.base import Pane, RowsPane, status_of
+from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
 from varterm.views.backtest import model_name, zone_cell
 from varterm.views.lines import ABSENT, Part, wrapped
 from varterm.views.risk import limit_cell
@@ -57,6 +57,10 @@ class RiskPane(ShownModelsPane):
 
     def commands(self) -> list[Command]:
         return [breakdown_command(self, "enter"), *super().commands()]
+
+    def records(self) -> list[Record]:
+        risks = (self.live.desk.risks.get(one.label) for one in self.live.desk.shown)
+        return [risk.to_record() | {"details": {}} for risk in risks if risk]
 
     def count(self) -> int:
         return 0 if self.live.desk.error else len(self.live.desk.shown)

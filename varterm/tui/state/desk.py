@@ -56,7 +56,7 @@ class Desk:
         self.backtest_error: str | None = None
         self.breakdown = Lazy[Contributions](shared.background, "contributions")
         self._shares = Lazy[dict[Position, float | None]](shared.background, "shares")
-        self._inputs: Inputs | None = None
+        self.inputs: Inputs | None = None
         self._has_kernels = False
 
     @property
@@ -102,13 +102,13 @@ class Desk:
             ].label
 
     def contributions(self, risk: Risk) -> Contributions | None:
-        if self._inputs is None:
+        if self.inputs is None:
             return None
-        return self.breakdown.get(risk, None, partial(contributions, self._inputs, risk))
+        return self.breakdown.get(risk, None, partial(contributions, self.inputs, risk))
 
     def var_shares(self) -> dict[Position, float | None] | None:
         """Of the charted model's VaR; None until they are known."""
-        risk, inputs, positions = self.chosen_risk, self._inputs, self.positions
+        risk, inputs, positions = self.chosen_risk, self.inputs, self.positions
         if risk is None or inputs is None:
             return None
 
@@ -154,6 +154,7 @@ class Desk:
         saved, background = self._shared.inputs, self._shared.background
         background.cancel("risk", "backtest")
         if saved is None:
+            self.inputs = None
             self.positions = []
             self._forget(self._shared.problem)
             return
@@ -161,7 +162,7 @@ class Desk:
             self.book, self.window = next(iter(self.books), DEFAULT_BOOK), None
             self._forget(None)
         inputs = self.draft.applied(saved) if self.is_what_if else saved
-        self._inputs = inputs
+        self.inputs = inputs
         book, measure, question = self.book, self.measure, self.question
         self.positions = list(inputs.book(book).held())
         self.choices = self.selection.choices(saved.settings.book(book).model, self.window)

@@ -12,6 +12,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress
+from varterm.jobs.record import make_model_of_record
 from varterm.text import counted
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
@@ -90,6 +91,30 @@ class Live(Shared):
             self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
 
         self.background.cancel("load")
+        self.background.start("save", work, done, must_finish=True)
+
+    def make_record(self) -> None:
+        inputs, book, chosen = self.inputs, self.desk.book, self.desk.chosen
+        self.workspace.require_writable()
+        result = self.desk.backtests.get(chosen.label) if chosen else None
+        if (
+            inputs is None
+            or chosen is None
+            or result is None
+            or result.error
+            or self.desk.is_what_if
+        ):
+            raise InputError(
+                "only a model with a backtest of the saved book can be its model of record"
+            )
+
+        def done(_: None) -> None:
+            self.say(
+                f"{chosen.label} is the model of record of {book} from now on. The log says so."
+            )
+            self.reload()
+
+        work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
         self.background.start("save", work, done, must_finish=True)
 
     def filing_errors(self) -> list[str]:

@@ -64,6 +64,10 @@ class Triage:
         self.query = query
         self.refresh(to_top=True)
 
+    def show(self, item: Item, query: Query) -> None:
+        self.query = query
+        self.refresh(lambda: _Outcome(show=item.filed.id))
+
     def toggle_mark(self) -> None:
         if (item := self.current) is None or not item.is_open:
             raise InputError("only an open exception can be selected")

@@ -1,0 +1,1 @@
+"""HTML, XLSX and PNG from a validation."""

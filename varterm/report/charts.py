@@ -1,0 +1,48 @@
+"""Backtest charts as PNG, legible in black and white."""
+
+import io
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from varterm.jobs.backtest import Backtest
+from varterm.text import percent, printable
+
+_MOST_IN_ONE_PICTURE = 40
+
+
+def backtest_png(results: Sequence[Backtest]) -> bytes:
+    """One chart under another."""
+    drawn = [(one, one.track) for one in results if one.track][:_MOST_IN_ONE_PICTURE]
+    figure = Figure(figsize=(10, 2.8 * max(len(drawn), 1)), dpi=130, layout="constrained")
+    for place, (result, track) in enumerate(drawn, 1):
+        axes, broken = figure.add_subplot(len(drawn), 1, place), track.exceptions
+        axes.vlines(
+            track.dates, 0, track.clean_pnl, color="#a9b2be", linewidth=0.6, label="Clean P&L"
+        )
+        axes.plot(
+            track.dates,
+            -track.var,
+            color="#0a58b5",
+            linewidth=1,
+            label=f"VaR {percent(result.measure.level)}",
+        )
+        axes.plot(
+            track.dates[broken],
+            track.clean_pnl[broken],
+            "x",
+            color="#b81f28",
+            markersize=5,
+            label=f"Exceptions: {broken.sum():,}",
+        )
+        title = printable(f"{result.book}, {result.choice.label} ({result.currency})")
+        axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+        axes.margins(x=0.01)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png")
+    return picture.getvalue()

@@ -1,0 +1,234 @@
+"""The panes for a validator: the league table, the regulator's view, p-values and robustness."""
+
+from dataclasses import asdict, replace
+from functools import partial
+
+from rich.text import Text
+
+from varterm.jobs.league import League, leagues
+from varterm.jobs.progress import Progress
+from varterm.jobs.robustness import Cell, Grid, parse_grid, run_grid
+from varterm.jobs.stressed import Stressed, stressed
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form
+from varterm.tui.fields import TextField
+from varterm.tui.panes.backtest import OneBacktestPane
+from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.state.background import Lazy
+from varterm.tui.state.live import Live
+from varterm.views.lines import Part, line, wrapped
+from varterm.views.table import Cells, Column
+from varterm.views.validation import (
+    GRID_COLUMNS,
+    GRID_NOTE,
+    grid_rows,
+    league_lines,
+    p_value_charts,
+    regulatory_lines,
+    rolling_chart,
+)
+
+_STATISTICS = ("exceptions", "binomial", "pof", "tuff")
+
+
+class LeaguePane(OneBacktestPane):
+    name = "League"
+    about = (
+        "Models ranked on the days that all of them have. Against it: whether Diebold-Mariano "
+        "finds a real difference from the benchmark. Best?: whether it is in the 90% model "
+        "confidence set."
+    )
+
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        self._lazy = Lazy[list[League]](live.background, "league")
+
+    def title(self) -> str:
+        return self.name
+
+    def move(self, step: int) -> None:
+        Pane.move(self, step)
+
+    def records(self) -> list[Record]:
+        return [asdict(one) for league in self._leagues() or () for one in league.standings]
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if found := self._leagues():
+            lines = self.scrolled(self.cached(league_lines, found[0], width - 2), height)
+        else:
+            advice = ("It takes two models with 30 days in common; show more on the Desk.", "muted")
+            lines = wrapped(
+                width - 2,
+                advice
+                if found == []
+                else status_of(self._lazy.error or self.live.desk.backtest_error),
+            )
+        return [line(" ", text) for text in lines]
+
+    def _leagues(self) -> list[League] | None:
+        desk = self.live.desk
+        results = [
+            found
+            for one in desk.shown
+            if (found := desk.backtests.get(one.label)) and not desk.is_stale(found)
+        ]
+        if len(results) < len(desk.shown) or not results:
+            return None
+        return self._lazy.get(results, None, lambda _: leagues(results))
+
+
+class RegulatoryPane(OneBacktestPane):
+    name = "Regulatory"
+    about = (
+        "A day without a VaR or a P&L counts as an exception here, and the larger of the counts on "
+        "hypothetical and on actual P&L decides. Stressed figures are over the book's worst year."
+    )
+
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        self._lazy = Lazy[Stressed](live.background, "stressed")
+
+    def records(self) -> list[Record]:
+        result = self.result()
+        return (
+            [asdict(result.summary.regulatory)]
+            if result and result.summary and result.summary.regulatory
+            else []
+        )
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        desk = self.live.desk
+        if (
+            (result := self.result()) is None
+            or result.summary is None
+            or (inputs := desk.inputs) is None
+        ):
+            return self.why_not(width)
+        asked = (inputs, desk.book, desk.measure, desk.question.end)
+        worst = self._lazy.get(asked, None, lambda _: stressed(*asked))
+        lines = regulatory_lines(replace(result, stressed=worst), width - 2)
+        return self.dimmed([line(" ", text) for text in lines], result)
+
+
+class PValuesPane(OneBacktestPane):
+    name = "p-values"
+    about = (
+        "The p-value of each day's P&L. High bars at the ends mean that the forecast is too narrow."
+    )
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if (result := self.result()) is None or result.track is None:
+            return self.why_not(width)
+        return self.dimmed(self.cached(p_value_charts, result.track, width, height), result)
+
+
+class GridPane(RowsPane):
+    name = "Robustness"
+    about = f"The charted model, backtested on a grid. {GRID_NOTE}"
+
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](live.background, "grid")
+        self._typed = {
+            "periods": " ".join(Grid.periods),
+            "levels": "99 95",
+            "horizons": "1",
+            "windows": "",
+            "sides": "long short",
+            "books": "",
+        }
+        self._grid = parse_grid(**{name: text.split() for name, text in self._typed.items()})
+
+    def title(self) -> str:
+        chosen = self.live.desk.chosen
+        return self.name + (f" · {chosen.label}" if chosen else "")
+
+    def commands(self) -> list[Command]:
+        return [
+            Command(
+                ("escape",), "Back to the backtest", partial(self.navigator.go, "Backtest"), "Back"
+            ),
+            Command(("e",), "Change the grid", self._ask, "Grid"),
+        ]
+
+    def grid(self) -> tuple[list[Cell], list[Cells]]:
+        desk = self.live.desk
+        if (inputs := desk.inputs) is None or desk.chosen is None or desk.error:
+            return [], []
+        grid = replace(
+            self._grid, books=self._grid.books or [desk.book], models=[desk.chosen.label]
+        )
+
+        def work(progress: Progress) -> tuple[list[Cell], list[Cells]]:
+            cells = list(run_grid(inputs, grid, progress))
+            return cells, grid_rows(cells)
+
+        return self._lazy.get((inputs, grid), None, work) or ([], [])
+
+    def records(self) -> list[Record]:
+        return [cell.to_record() for cell in self.grid()[0]]
+
+    def count(self) -> int:
+        return len(self.grid()[0])
+
+    def columns(self) -> tuple[Column, ...]:
+        return GRID_COLUMNS
+
+    def cells(self, row: int) -> Cells:
+        return self.grid()[1][row]
+
+    def nothing(self) -> Part:
+        return status_of(self._lazy.error or self.live.desk.error)
+
+    def _ask(self) -> None:
+        def submit(values: dict[str, str]) -> None:
+            lists = {
+                name: text.split("," if name == "books" else None) if text else []
+                for name, text in values.items()
+            }
+            self._grid, self._typed = parse_grid(**lists), values
+
+        advice = {
+            "periods": "Names, or START:END.",
+            "windows": "Blank is the model's own.",
+            "books": "Between commas. Blank is this one.",
+        }
+        fields = [
+            TextField(name, text, advice.get(name, "Between spaces."))
+            for name, text in self._typed.items()
+        ]
+        self.navigator.open(Form("The grid", fields, submit))
+
+
+class RollingPane(Pane):
+    name = "Rolling year"
+    about = "The grid's row under the cursor, over each rolling year, against the critical values."
+
+    def __init__(self, live: Live, navigator: Navigator, grid: GridPane) -> None:
+        super().__init__(live, navigator)
+        self._grid, self._statistic = grid, 0
+
+    def title(self) -> str:
+        return f"{self.name} · {_STATISTICS[self._statistic]}"
+
+    def commands(self) -> list[Command]:
+        return [
+            *self._grid.commands(),
+            Command(("s",), "Chart the next statistic", self._next, "Statistic"),
+        ]
+
+    def move(self, step: int) -> None:
+        self._grid.move(step)
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if not (cells := self._grid.grid()[0]):
+            return []
+        if (cell := cells[self._grid.cursor]).rolling is None:
+            return [
+                line(" ", text)
+                for text in wrapped(width - 2, (cell.reason or "There is no whole year.", "muted"))
+            ]
+        return self.cached(rolling_chart, cell.rolling, _STATISTICS[self._statistic], width, height)
+
+    def _next(self) -> None:
+        self._statistic = (self._statistic + 1) % len(_STATISTICS)
