@@ -14,6 +14,7 @@ from varterm.errors import DataWarning, InputError
 from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
 from varterm.jobs.contributions import contributions as share_out
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.league import leagues
 from varterm.jobs.loading import parse_holding, undated_ledger
 from varterm.jobs.question import Answer, Question
 from varterm.jobs.risk import measure_risk
@@ -33,11 +34,15 @@ Day: TypeAlias = date | str | None
 
 @dataclass(frozen=True, eq=False)
 class BacktestResult:
-    """`summary` has a row for each book and model, `tests` for each test, `series` for each day."""
+    """`summary` has a row for each book and model, `tests` for each test, `series` for each day.
+
+    `league` ranks the models, if there are several.
+    """
 
     summary: pd.DataFrame
     tests: pd.DataFrame
     series: pd.DataFrame
+    league: pd.DataFrame
 
 
 def risk(
@@ -126,7 +131,12 @@ def backtest(
     rows = [row for result in found.results for row in result.series()]
     series = pd.DataFrame(rows, columns=list(SERIES_COLUMNS))
     series["date"] = pd.to_datetime(series["date"])
-    return BacktestResult(_frame(records), _frame(tests), series)
+    standings = [
+        {"book": league.book, **asdict(one)}
+        for league in leagues(found.results)
+        for one in league.standings
+    ]
+    return BacktestResult(_frame(records), _frame(tests), series, _frame(standings))
 
 
 def _specs(model: str | Iterable[str]) -> list[str]:

@@ -6,8 +6,8 @@ from html import escape
 
 from varterm.jobs.validation import Validation
 from varterm.report.charts import backtest_png
-from varterm.report.sections import MONEY, PERCENT, Section, sections
-from varterm.text import money, printable
+from varterm.report.sections import CHANCE, MONEY, PERCENT, Section, sections
+from varterm.text import money, printable, probability
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -22,7 +22,7 @@ th { border-color: #1f2630; vertical-align: bottom; }
 td { white-space: nowrap; }
 .long { white-space: normal; overflow-wrap: anywhere; min-width: 14em; }
 tr, img { break-inside: avoid; }
-img { width: 100%; }
+img { width: 100%; margin-top: 1em; }
 @page { size: A4 landscape; margin: 14mm; }
 @media print { body { margin: 0; font-size: 10.5px; } }
 </style><h1>Market risk report</h1>"""
@@ -73,9 +73,11 @@ def _shown(value: object, kind: str) -> str:
         return "" if value is None else "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
+    if kind == CHANCE:
+        return probability(value)
     if kind in (MONEY, PERCENT):
         return money(value) if kind == MONEY else f"{100 * value:.1f}%".replace(".0%", "%")
-    return f"{value:,.0f}" if value == round(value) else f"{value:,.3f}"
+    return f"{value:,.0f}" if value == round(value) or abs(value) >= 1e4 else f"{value:,.3f}"
 
 
 def _text(text: str) -> str:

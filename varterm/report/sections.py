@@ -10,12 +10,12 @@ from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.version import __version__
 
 Row = Sequence[object]
-MONEY, PERCENT, FIGURE = "money", "percent", "figure"
+MONEY, PERCENT, FIGURE, CHANCE = "money", "percent", "figure", "chance"
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading may end in :money, :percent or :figure, which says how its numbers are shown."""
+    """A heading may end in a colon and one of the kinds above, for how its numbers are shown."""
 
     title: str
     note: str
@@ -111,8 +111,8 @@ def sections(found: Validation) -> list[Section]:
             "League table",
             "Over the days that all models share. Diebold-Mariano is against the benchmark; the "
             "model confidence set is at 90%.",
-            "Book|Rank|Model|FZ0:figure|Pinball:money|Exceptions|DM p:figure|Verdict|MCS "
-            "p:figure|In the set",
+            "Book|Rank|Model|FZ0:figure|Pinball:money|Exceptions|DM p:chance|Verdict|MCS "
+            "p:chance|In the set",
             [
                 (
                     league.book,
@@ -133,7 +133,7 @@ def sections(found: Validation) -> list[Section]:
         Section(
             "Tests",
             "The verdict is at 5%, by the finite-sample p-value where there is one.",
-            "Book|Model|Test|Statistic:figure|p:figure|Finite-sample p:figure|Verdict",
+            "Book|Model|Test|Statistic:figure|p:chance|Finite-sample p:chance|Verdict",
             [
                 (
                     one.book,
@@ -184,7 +184,8 @@ def _summary(found: Validation) -> Iterator[Row]:
             counts = f"{own.exceptions:,} exceptions in {own.days:,}, {own.expected:.1f} expected"
             yield (
                 f"{one.book}, {one.choice.label}",
-                f"{own.zone or 'no zone'}; {counts}; {failed} of {len(own.tests)} tests fail",
+                f"{counts}; the last {own.zone_days} are {own.zone or 'too few for a zone'}; "
+                f"{failed} of {len(own.tests)} tests fail",
             )
         else:
             yield f"{one.book}, {one.choice.label}", f"not tested: {one.error}"
@@ -196,7 +197,8 @@ def _summary(found: Validation) -> Iterator[Row]:
         )
         yield (
             "Audit log",
-            "; ".join(found.log.problems) or f"intact, with the head {found.log.head}",
+            "; ".join(found.log.problems)
+            or (f"intact, with the head {found.log.head}" if found.log.entries else "empty"),
         )
 
 
