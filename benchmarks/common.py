@@ -7,6 +7,9 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 SHARED = Path(__file__).parents[2] / "shared"
 
 
@@ -14,6 +17,14 @@ def shared(name):
     if not (SHARED / name).exists():
         sys.exit(f"this benchmark needs {SHARED / name}")
     return SHARED / name
+
+
+def simulated_stocks(days, count):
+    rng = np.random.default_rng(0)
+    market = np.exp(0.5 * np.sin(np.arange(days) / 60))[:, None] * rng.standard_t(5, (days, 1))
+    returns = 0.006 * market + 0.008 * rng.standard_t(5, (days, count))
+    dates = pd.bdate_range("2010-01-01", periods=days, name="date")
+    return pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), dates).add_prefix("S")
 
 
 def timed(work, repeats=1):

@@ -14,6 +14,9 @@ from varterm.cli.main import varterm
 
 SHARED = Path(__file__).parents[2] / "shared"
 POSITIONS = "book,symbol,quantity,proxy\nmain,AAA,1000,\nmain,BBB,-400,\nmain,CCC,600,IDX\n"
+HALF_AND_HALF = pd.DataFrame(
+    {"symbol": ["SPX", "DGS10"], "value": 50, "type": ["stock", "bond"], "maturity": ["", "10y"]}
+)
 
 
 def cli(*arguments, code=0, stdin=None):

@@ -20,6 +20,8 @@ SPECS = [
         if choice != setting.default
     ),
 ]
+# Its usual 1,500 days are more than the prices have.
+SPECS[SPECS.index("gp:tail=empirical")] += ",window=500,errors=200"
 BOOK = {"AAA": 1000, "BBB": -400}
 FORECAST = ["var", "es"]
 
@@ -76,6 +78,10 @@ def test_figures_scale_with_the_book_and_grow_with_the_level(prices, model):
 
 
 def test_components_sum_to_the_total(prices, model):
+    if model.startswith("gp"):  # Its neighbours change with the book, so it has no slope.
+        with pytest.raises(varterm.InputError, match="cannot be shared out"):
+            varterm.contributions(prices, BOOK, model=model)
+        return
     parts = varterm.contributions(prices, BOOK, model=model)
     [total] = varterm.risk(prices, BOOK, model=model).to_dict("records")
     assert parts["component_var"].sum() == pytest.approx(total["var"])

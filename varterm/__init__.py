@@ -6,7 +6,15 @@ from varterm.errors import DataWarning, InputError, VartermError
 from varterm.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from varterm.api import BacktestResult, backtest, contributions, risk
+    from varterm.api import (
+        BacktestResult,
+        backtest,
+        contributions,
+        risk,
+        stress_design,
+        stress_replay,
+        stress_shock,
+    )
 
 __all__ = [
     "BacktestResult",
@@ -16,6 +24,9 @@ __all__ = [
     "backtest",
     "contributions",
     "risk",
+    "stress_design",
+    "stress_replay",
+    "stress_shock",
 ]
 
 

@@ -1,34 +1,35 @@
-"""The risk and backtest jobs on pandas objects."""
+"""The risk, backtest and stress jobs on pandas objects."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from varterm.arrays import DAY, Dates
 from varterm.errors import DataWarning, InputError
 from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
 from varterm.jobs.contributions import contributions as share_out
+from varterm.jobs.frames import Positions, frame_inputs
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.league import leagues
-from varterm.jobs.loading import parse_holding, undated_ledger
 from varterm.jobs.question import Answer, Question
-from varterm.jobs.risk import measure_risk
-from varterm.market.french import FACTORS
-from varterm.market.series import Market, Series, make_series
-from varterm.parsing import parse_currency
-from varterm.portfolio.positions import Ledger
-from varterm.tables.table import Conventions, Table
-from varterm.text import quoted
-from varterm.workspace.pnl_file import read_clean_pnl
-from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
-from varterm.workspace.settings import BookSettings, Settings, parse_book_value
+from varterm.jobs.risk import Close, measure_risk
+from varterm.jobs.stress import (
+    WORST_COUNT,
+    WORST_DAYS,
+    Stress,
+    applied,
+    designed,
+    parse_brief,
+    replayed,
+    stress_books,
+)
+from varterm.parsing import parse_count
+from varterm.stress.shifts import parse_shock
+from varterm.workspace.scenario_file import Saved
 
-Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
 Day: TypeAlias = date | str | None
 
 
@@ -68,7 +69,7 @@ def risk(
     models fail, their rows have the status "unavailable" and a reason.
     """
     question = Question.parse((), _specs(model), level, es_level, horizon, window, as_of=as_of)
-    found = measure_risk(_inputs(prices, positions, value, currency), question)
+    found = measure_risk(frame_inputs(prices, positions, value, currency), question)
     _complain(found)
     return _frame([result.to_record() for result in found.results])
 
@@ -85,7 +86,7 @@ def contributions(
 
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
-    inputs = _inputs(prices, positions, value, currency)
+    inputs = frame_inputs(prices, positions, value, currency)
     question = Question.parse((), _specs(options.pop("model", "historical")), **options)
     found, rows = measure_risk(inputs, question), []
     _complain(found)
@@ -120,7 +121,7 @@ def backtest(
     the computed P&L: a series by date, or a frame with the columns date, book and clean_pnl.
     """
     question = Question.parse((), _specs(model), level, es_level, horizon, window, start, end)
-    found = run_backtests(_inputs(prices, positions, value, currency, clean_pnl), question)
+    found = run_backtests(frame_inputs(prices, positions, value, currency, clean_pnl), question)
     _complain(found)
     records = [result.to_record() for result in found.results]
     tests = [
@@ -139,87 +140,83 @@ def backtest(
     return BacktestResult(_frame(records), _frame(tests), series, _frame(standings))
 
 
+def stress_design(
+    prices: pd.DataFrame,
+    positions: Positions,
+    *,
+    value: float | None = None,
+    confidence: float | Iterable[float] = (0.75, 0.95),
+    max_days: int = 15,
+    within: int = 45,
+    given: str | Iterable[str] = (),
+    key: str = "auto",
+    weighting: str = "prior",
+    model: str = "regime",
+    as_of: Day = None,
+    currency: str | None = None,
+) -> pd.DataFrame:
+    """Design a scenario for each book and confidence, as `varterm stress design` does."""
+    confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
+    brief = parse_brief(confidences, max_days, within, _specs(given), key, weighting, model)
+    inputs = frame_inputs(prices, positions, value, currency)
+    return _stressed(inputs, as_of, lambda close: designed(close, brief))
+
+
+def stress_replay(
+    prices: pd.DataFrame,
+    positions: Positions,
+    *,
+    value: float | None = None,
+    episodes: str | Iterable[str] = (),
+    worst: int = WORST_COUNT,
+    horizon: int = WORST_DAYS,
+    as_of: Day = None,
+    currency: str | None = None,
+) -> pd.DataFrame:
+    """Revalue each book in episodes, by name or as "START:END", and in its worst periods."""
+    inputs, days = (
+        frame_inputs(prices, positions, value, currency),
+        parse_count(horizon, "horizon", 1, 250),
+    )
+    return _stressed(inputs, as_of, lambda close: replayed(close, _specs(episodes), worst, days))
+
+
+def stress_shock(
+    prices: pd.DataFrame,
+    positions: Positions,
+    shocks: Mapping[str, str],
+    *,
+    value: float | None = None,
+    carry: bool = False,
+    as_of: Day = None,
+    currency: str | None = None,
+) -> pd.DataFrame:
+    """Revalue each book under shocks such as {"SPX": "-10%", "DGS10": "+25bp"}."""
+    if not shocks:
+        raise InputError('shocks: there are none; give some, such as {"SPX": "-10%"}')
+    scenario = Saved(
+        "Shock", tuple(parse_shock(f"{name}={size}") for name, size in shocks.items()), carry
+    )
+    inputs = frame_inputs(prices, positions, value, currency)
+    return _stressed(inputs, as_of, lambda close: applied(close, [scenario]))
+
+
+def _stressed(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:
+    found = stress_books(inputs, Question.parse(as_of=as_of), work)
+    _complain(found, depth=4)
+    return _frame([record for result in found.results for record in result.records()])
+
+
 def _specs(model: str | Iterable[str]) -> list[str]:
     return [model] if isinstance(model, str) else list(model)
 
 
-def _complain(found: Answer[Any]) -> None:
+def _complain(found: Answer[Any], depth: int = 3) -> None:
     for error in found.errors.values():
         raise error
     for warning in found.warnings:
-        warnings.warn(warning, DataWarning, stacklevel=3)
+        warnings.warn(warning, DataWarning, stacklevel=depth)
 
 
 def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame.from_records(records)
-
-
-def _inputs(
-    prices: pd.DataFrame,
-    positions: Positions,
-    value: float | None,
-    currency: str | None,
-    clean_pnl: "pd.Series[float] | pd.DataFrame | None" = None,
-) -> Inputs:
-    value = None if value is None else parse_book_value(value, "value")
-    currency = None if currency is None else parse_currency(currency, "currency")
-    ledger, notices = _ledger(positions, value)
-    own_pnl = {}
-    if isinstance(clean_pnl, pd.Series):
-        clean_pnl = pd.DataFrame({"date": _dates(clean_pnl.index), "pnl": clean_pnl.to_numpy()})
-    if clean_pnl is not None:
-        own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
-    settings = Settings(BookSettings(currency=currency))
-    market = Market(_series(prices), advice="add a column for it to the prices")
-    return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
-
-
-def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[str]]:
-    if isinstance(positions, pd.DataFrame):
-        table = _table(positions, "positions")
-        rows = read_rows(table, lambda book: value)
-        return build_ledger(rows), position_warnings(rows, table)
-    if not isinstance(positions, Mapping | pd.Series):
-        raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
-    if value is None:
-        holdings = (parse_holding(f"{symbol}={size}", None) for symbol, size in positions.items())
-        return undated_ledger(holdings), []
-    weights = pd.DataFrame(list(positions.items()), columns=["symbol", "weight"])
-    return _ledger(weights, value)
-
-
-def _table(frame: pd.DataFrame, source: str) -> Table:
-    """Pass a frame through the same checks as a file."""
-    cells = frame.astype(object).where(frame.notna(), "").astype(str).to_numpy().tolist()
-    header = [str(heading) for heading in frame.columns]
-    return Table(source, header, cells, range(len(cells)), Conventions("."), row_word="row")
-
-
-def _dates(index: "pd.Index[Any]") -> Dates:
-    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        return index.tz_localize(None).to_numpy().astype(DAY)
-    if pd.api.types.is_numeric_dtype(index):
-        raise InputError('the index holds numbers, not dates; call set_index("date") first')
-    return _table(pd.DataFrame({"date": index.astype(str)}), "the index").dates(0)
-
-
-def _series(prices: pd.DataFrame) -> dict[str, Series]:
-    if not isinstance(prices, pd.DataFrame) or prices.columns.nlevels > 1:
-        raise InputError("prices: give a DataFrame with dates down and a column for each symbol")
-    dates, found = _dates(prices.index), {}
-    for name, column in prices.items():
-        try:
-            values = column.to_numpy(dtype=np.float64, na_value=np.nan)
-        except (TypeError, ValueError):
-            values = None
-        if values is None or np.isinf(values).any() or str(name) in found:
-            raise InputError(
-                f"prices: the column {quoted(name)} is repeated or is not all finite numbers; "
-                "fix or drop it"
-            )
-        found[str(name)] = make_series(str(name), dates, values, "prices")
-    if "Mkt-RF" in found:  # Kenneth French's columns, which are returns in percent.
-        found |= {
-            name: replace(found[name], returns="percent") for name in FACTORS if name in found
-        }
-    return {name: series for name, series in found.items() if len(series.dates)}

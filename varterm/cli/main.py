@@ -13,6 +13,7 @@ from varterm.cli.data import data
 from varterm.cli.inbox import inbox
 from varterm.cli.options import current_workspace, offline_option, wants_ascii, workspace_options
 from varterm.cli.portfolio import backtest, models, risk
+from varterm.cli.stress import stress
 from varterm.cli.validation import report, robustness
 from varterm.errors import InputError, VartermError
 from varterm.text import printable
@@ -64,6 +65,7 @@ for command in (
     risk,
     backtest,
     robustness,
+    stress,
     report,
     data,
     import_,

@@ -289,6 +289,7 @@ def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
         vol=given["vol"],
         offline=is_offline(),
         models=given["models"],
+        series=tuple(given.get("series", ())),
     )
     if given["data_config"] is None:
         # The demo's old prices must never stand in for a symbol of the user's own.

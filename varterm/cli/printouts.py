@@ -1,6 +1,7 @@
 """The tables that only the command line prints."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from rich.text import Text
 
@@ -10,12 +11,22 @@ from varterm.jobs.filing import BookFiling
 from varterm.jobs.league import League
 from varterm.jobs.risk import Risk
 from varterm.jobs.robustness import Cell
+from varterm.jobs.stress import Stress
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
+from varterm.views.regimes import regime_lines
 from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines, limit_cell
+from varterm.views.stress import (
+    SCENARIO_COLUMNS,
+    category_lines,
+    hindsight_lines,
+    outcome_lines,
+    peak_loss_chart,
+    scenario_cells,
+)
 from varterm.views.table import Column, figure, table
 from varterm.views.validation import (
     GRID_COLUMNS,
@@ -28,6 +39,7 @@ from varterm.views.validation import (
 from varterm.workspace.log import Entry
 
 _WIDEST_SECTION = 110
+_MOST_IN_DETAIL = 3
 _BOOK = Column("Book", shrinks=True)
 
 
@@ -101,6 +113,39 @@ def grid_lines(cells: Sequence[Cell], charts: bool, width: int) -> list[Text]:
             sections.append([line((", ".join(about), "bold"))])
             for name in ("exceptions", *cell.rolling.statistics):
                 sections[-1] += rolling_chart(cell.rolling, name, min(width, _WIDEST_SECTION), 10)
+    return stacked(sections)
+
+
+def stress_lines(results: Sequence[Stress], width: int) -> list[Text]:
+    """A long list of scenarios goes without the shifts of each."""
+    sections, width = [], min(width, _WIDEST_SECTION)
+    for one in results:
+        close, outcomes = one.close, one.outcomes
+        about = f": the {one.design.brief.describe()}" if one.design else ""
+        title = wrapped(
+            width, (f"{close.book}, close {close.as_of}, in {close.currency}", "bold"), about
+        )
+        reasons = [
+            text for own in outcomes if own.reason for text in wrapped(width, (own.reason, "warn"))
+        ]
+        sections.append(
+            title + table(SCENARIO_COLUMNS, list(map(scenario_cells, outcomes)), width) + reasons
+        )
+        for own in outcomes if len(outcomes) <= _MOST_IN_DETAIL and len(results) == 1 else ():
+            if not own.reason:
+                sections.append(
+                    [heading(own.name, width), *outcome_lines(replace(own, warnings=()), width, 20)]
+                )
+        if one.design and len(results) == 1:
+            sections += [
+                [heading("Peak loss", width), *peak_loss_chart(one.design, min(width, 72), 10)],
+                category_lines(one.design, width),
+                regime_lines(one.design.details(), width),
+            ]
+        if one.hindsight:
+            sections.append(
+                [heading("Backtest", width), *hindsight_lines(one.hindsight, width, 18)]
+            )
     return stacked(sections)
 
 

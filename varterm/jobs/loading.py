@@ -49,7 +49,7 @@ _DEFAULT_CACHE_MINUTES = 15
 class Sources:
     """What the user named in place of the workspace's own. `refresh` ignores Yahoo's cache.
 
-    The series that `more_positions` and `models` need are fetched too.
+    `series`, and those that `more_positions` and `models` need, are fetched too.
     """
 
     holdings: tuple[str, ...] = ()
@@ -64,6 +64,7 @@ class Sources:
     refresh: bool = False
     more_positions: tuple[Position, ...] = ()
     models: tuple[str, ...] = ()
+    series: tuple[str, ...] = ()
 
     @property
     def names_a_portfolio(self) -> bool:
@@ -196,6 +197,7 @@ def _market(
     market = from_yahoo(missing_rates(books, market))  # The prices have now told their currencies.
     specs = (*sources.models, *(settings.book(book.name).model for book in books))
     wanted = {name for one in parse_choices(specs) for name in one.model.wanted_series(market)}
+    wanted |= set(sources.series)
     if wanted & set(french.FACTORS):
         market = add(french.fetch(offline=offline))
     return from_yahoo(sorted(wanted - set(french.FACTORS))), warnings

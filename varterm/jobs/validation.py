@@ -14,9 +14,12 @@ from varterm.jobs.league import League, leagues
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Question
 from varterm.jobs.risk import Risk, measure_risk
+from varterm.jobs.stress import Stress, full_stress, stress_books
+from varterm.stress.design import Brief
 from varterm.tables.containers import data_files
 from varterm.workspace.folder import Workspace
 from varterm.workspace.log import current_user, now
+from varterm.workspace.scenario_file import read_scenarios
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Validation:
     risks: list[Risk]
     backtests: list[Backtest]
     leagues: list[League]
+    stresses: list[Stress]
     register: list[Item] | None
     log: Verification | None
     warnings: list[str]
@@ -42,6 +46,7 @@ def validate(
     question: Question,
     paths: Sequence[Path],
     progress: Progress = silent,
+    brief: Brief | None = None,
 ) -> Validation:
     """`paths` are the input files other than the workspace's own."""
     risks, backtests = (
@@ -55,6 +60,10 @@ def validate(
     )
     if not (risks.has_figures or backtests.has_figures):
         raise errors[0]
+    saved = read_scenarios(workspace).values() if workspace else ()
+    stresses = stress_books(
+        inputs, question, lambda close: full_stress(close, brief or Brief(), saved)
+    )
     register = None
     if workspace is not None:
         books = inputs.chosen_books(question.books)
@@ -78,9 +87,14 @@ def validate(
         risks.results,
         backtests.results,
         leagues(backtests.results),
+        stresses.results,
         register,
         verify(workspace) if workspace else None,
-        list(dict.fromkeys([*map(str, errors), *risks.warnings, *backtests.warnings])),
+        list(
+            dict.fromkeys(
+                [*map(str, errors), *risks.warnings, *backtests.warnings, *stresses.warnings]
+            )
+        ),
         errors,
         {**{str(file): _file_hash(file) for file in files if file.is_file()}, **_downloads(inputs)},
         now(),

@@ -12,9 +12,10 @@ import platformdirs
 from varterm.jobs.progress import Progress
 from varterm.models import kernels
 from varterm.models.estimation import Estimator
+from varterm.models.patterns import nearest, predict
 from varterm.models.variance import GarchEquation
 
-_USUAL_SECONDS = 15
+_USUAL_SECONDS = 20
 
 
 def prepare_kernels(progress: Progress) -> None:
@@ -27,7 +28,7 @@ def prepare_kernels(progress: Progress) -> None:
                 begun = time.monotonic()
                 while process.poll() is None:
                     seconds = min(int(time.monotonic() - begun), _USUAL_SECONDS - 1)
-                    progress("Compiling the GARCH models, only this once", seconds, _USUAL_SECONDS)
+                    progress("Compiling the fitted models, only this once", seconds, _USUAL_SECONDS)
                     time.sleep(0.1)
             finally:
                 process.kill()
@@ -49,4 +50,6 @@ def _load() -> None:
 
 
 if __name__ == "__main__":
+    # First, since it is the GARCH fit's file that shows the cache to be whole.
+    predict(nearest(np.random.default_rng(0).standard_normal((1, 40)), 3, 10), per_lag=False)
     _load()

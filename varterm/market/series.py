@@ -33,6 +33,14 @@ class Series:
     returns: str | None = None
     clashes: Dates = field(default_factory=lambda: np.empty(0, DAY))
     blanks: Dates = field(default_factory=lambda: np.empty(0, DAY))
+    parts: tuple[tuple[str, float], ...] = ()
+    """What a derived series is made of: rates with their powers, or a yield with its scale."""
+
+    def as_of(self, days: Dates) -> Floats:
+        """The last value by each day; NaN unless it is from within a week before."""
+        rows = np.searchsorted(self.dates, days, side="right") - 1
+        is_recent = (rows >= 0) & (days - self.dates[rows] <= np.timedelta64(7, "D"))
+        return np.where(is_recent, self.values[rows], np.nan)
 
     def as_prices(self) -> "Series":
         """Returns compound into an index that is 1 on the weekday before the first."""

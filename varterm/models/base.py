@@ -59,11 +59,13 @@ class Setting:
     default: int | float | str
     bounds: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    form: str = "a series"
+    """What a setting that is free text holds."""
 
     @property
     def allowed(self) -> str:
         if self.bounds is None:
-            return "|".join(self.choices) or "a series"
+            return "|".join(self.choices) or self.form
         return f"{self.bounds[0]:.10g} to {self.bounds[1]:.10g}"
 
     def parse(self, value: object, where: str) -> int | float | str:
@@ -86,9 +88,12 @@ def setting(
     *,
     bounds: tuple[float, float] | None = None,
     choices: tuple[str, ...] = (),
+    form: str = Setting.form,
 ) -> Value:
     """Declare a field of a model as a setting."""
-    return field(default=default, metadata={"setting": Setting(help, default, bounds, choices)})
+    return field(
+        default=default, metadata={"setting": Setting(help, default, bounds, choices, form)}
+    )
 
 
 def window_setting(default: int, fewest: int = 2) -> int:
@@ -107,8 +112,11 @@ class Model(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
-    bump: ClassVar[float] = 1e-6
-    """The relative change of a position that shows its marginal risk above the fit's own noise."""
+    bump: ClassVar[float | None] = 1e-6
+    """The relative change of a position that shows its marginal risk above the fit's own noise.
+
+    None if the risk jumps about so much that it has no slope worth the name.
+    """
 
     window: int = window_setting(250)
 

@@ -49,6 +49,39 @@ class Normal(Curve):
 
 
 @dataclass(frozen=True, eq=False)
+class TruncatedNormal(Curve):
+    """`mean` and `deviation` are those from before the cut. Either end may be infinite."""
+
+    mean: Floats
+    deviation: Floats
+    lowest: Floats
+    highest: Floats
+
+    def quantile(self, share: Share) -> Floats:
+        below, inside = self._masses
+        return np.asarray(self.mean + self.deviation * ndtri(below + share * inside))
+
+    def mean_below(self, share: float) -> Floats:
+        ends = (
+            standardised(end - self.mean, self.deviation)
+            for end in (self.lowest, self.quantile(share))
+        )
+        low, high = (np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) for score in ends)
+        return np.asarray(self.mean + self.deviation * (low - high) / (share * self._masses[1]))
+
+    def cdf(self, pnl: Floats) -> Floats:
+        below, inside = self._masses
+        return np.asarray(
+            ((Normal(self.mean, self.deviation).cdf(pnl) - below) / inside).clip(0, 1)
+        )
+
+    @cached_property
+    def _masses(self) -> tuple[Floats, Floats]:
+        below, upto = map(Normal(self.mean, self.deviation).cdf, (self.lowest, self.highest))
+        return below, upto - below
+
+
+@dataclass(frozen=True, eq=False)
 class Lognormal(Curve):
     """The P&L of a `value`, long or short, whose log return is normal."""
 

@@ -12,8 +12,10 @@ from varterm.models.covariance import Covariance
 from varterm.models.factors import FamaFrench, SingleFactor
 from varterm.models.garch import Aparch, Arch, Egarch, Garch, Gjr
 from varterm.models.gbm import Gbm, MonteCarlo
+from varterm.models.gp import Gp
 from varterm.models.historical import AgeWeighted, Bootstrap, Evt, Historical
 from varterm.models.parametric import NormalModel, StudentT
+from varterm.models.regime import Regime
 from varterm.text import near_names, quoted
 
 _REGISTERED: tuple[type[Model], ...] = (
@@ -36,6 +38,8 @@ _REGISTERED: tuple[type[Model], ...] = (
     FamaFrench,
     Gbm,
     MonteCarlo,
+    Regime,
+    Gp,
 )
 MODELS = {model.name: model for model in _REGISTERED}
 

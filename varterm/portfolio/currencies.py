@@ -68,7 +68,8 @@ def _find(market: Market, foreign: str, home: str) -> Series | None:
             dates, at, rows = np.intersect1d(first.dates, second.dates, return_indices=True)
             if len(dates):
                 values = first.values[at] * second.values[rows]
-                return Series(foreign + home, dates, values, first.source)
+                parts = (part for one in (first, second) for part in one.parts or [(one.name, 1.0)])
+                return Series(foreign + home, dates, values, first.source, parts=tuple(parts))
     return None
 
 
@@ -80,5 +81,11 @@ def _quoted(market: Market, foreign: str, home: str) -> Series | None:
         if (series := market.find(spelling.format(home, foreign))) is not None:
             # A rate that is not positive stays so, and is then reported like any such price.
             inverse = np.divide(1, series.values, out=series.values.copy(), where=series.values > 0)
-            return replace(series, name=foreign + home, values=inverse, marks=None)
+            return replace(
+                series,
+                name=foreign + home,
+                values=inverse,
+                marks=None,
+                parts=((series.name, -1.0),),
+            )
     return None

@@ -125,6 +125,19 @@ class Holdings:
             total += self._in_scenarios(place, row, legs, horizon)
         return self.without_rounding(total, row)
 
+    def shocked(self, row: int, moves: Floats) -> Floats:
+        """Each position's P&L under an instant move of each grid column.
+
+        Where its own series has NaN, a position moves with its proxy, or else not at all.
+        """
+        padded = np.append(moves, np.nan)  # NONE is the last.
+        own, seen = padded[self.basket.own.T], padded[self.basket.seen.T]
+        legs = np.where(np.isnan(own), np.where(np.isnan(seen), 0.0, seen), own)
+        pnl = _linear(self.values[row], list(legs))
+        for place in self.contracts:
+            pnl[place] = self._in_scenarios(place, row, list(legs[:, place]), 0)
+        return pnl
+
     def scenario_pnl_by_position(self, row: int, count: int) -> Floats:
         """Daily moves by positions. Each moves with its own series here, not with a proxy."""
         ends = np.arange(self.steps[row] - count, self.steps[row]) + 1
@@ -168,10 +181,12 @@ class Holdings:
         contract, day = self.contracts[place], self.dates[row]
         if (
             isinstance(contract, OptionContract)
+            and horizon
             and (alive := contract.share_alive(row, horizon)) < 1
         ):
             price = np.maximum(1 + price, 0.0) ** alive**0.5 - 1  # Later moves cannot reach it.
-        days = (np.busday_offset(day, horizon, roll="backward") - day) / np.timedelta64(1, "D")
+        end = np.busday_offset(day, horizon, roll="backward") if horizon else day
+        days = (end - day) / np.timedelta64(1, "D")
         return self._repriced(place, row, Shock(price, vol, rate, days), fx)
 
     def _repriced(self, place: int, at: Rows, shock: Shock, fx_move: Numbers) -> Floats:

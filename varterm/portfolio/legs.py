@@ -155,4 +155,5 @@ class Pricing:
                 f"{where}: {series.name} is too large to be a yield; name a yield series, "
                 "or check yield_unit"
             )
-        return replace(series, name=name, values=values, marks=None)
+        parts = ((series.name, 1.0 if in_decimals else 0.01),)
+        return replace(series, name=name, values=values, marks=None, parts=parts)

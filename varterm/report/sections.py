@@ -148,6 +148,7 @@ def sections(found: Validation) -> list[Section]:
                 for name, test in own.tests.items()
             ],
         ),
+        *_stress(found),
         Section(
             "Exception register",
             "As filed under the model of record of the time."
@@ -200,6 +201,45 @@ def _summary(found: Validation) -> Iterator[Row]:
             "; ".join(found.log.problems)
             or (f"intact, with the head {found.log.head}" if found.log.entries else "empty"),
         )
+
+
+def _stress(found: Validation) -> Iterator[Section]:
+    outcomes = [(own.close.book, one) for own in found.stresses for one in own.outcomes]
+    brief = next((own.design.brief for own in found.stresses if own.design), None)
+    yield Section(
+        "Stress tests",
+        "By full revaluation, with no time passing. A negative loss is a gain."
+        + (f" A design aims at the {brief.describe()}." if brief else ""),
+        "Book|Scenario|Designed loss:money|Loss:money|From|To|Worst position|Its P&L:money|Why not",
+        [
+            (
+                book,
+                one.name,
+                one.target,
+                one.loss,
+                *_days(one.period),
+                *min(one.positions, key=lambda part: part[2], default=(None,) * 3)[1:],
+                one.reason,
+            )
+            for book, one in outcomes
+        ],
+    )
+    yield Section(
+        "Stress shifts",
+        "Of the designed and the saved scenarios. An amount is in the series' own units.",
+        "Book|Scenario|Series|Change:percent|Amount:figure",
+        [
+            (
+                book,
+                one.name,
+                shift.series,
+                *((shift.size, None) if shift.unit == "relative" else (None, shift.size)),
+            )
+            for book, one in outcomes
+            if one.kind in ("design", "saved")
+            for shift in one.shifts
+        ],
+    )
 
 
 def _positions(found: Validation) -> Iterator[Row]:

@@ -16,30 +16,43 @@ from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacke
 
 _MOST_STATUS_LINES = 4
 _KEY_WIDTH = 16
+_SHORT = {"Backtest": "Test", "Classifier": "SVM"}
 
 
 def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text:
-    tabs = line()
-    for number, page in enumerate((page for page in pages if not page.under), 1):
-        waiting = f" ({live.triage.waiting:,})" * (page.name == "Inbox" and live.triage.waiting > 0)
-        tabs.append(
-            f" {number} {page.name}{waiting} ",
-            "tab" if page.name in (current.name, current.under) else "none",
-        )
+    """The book and the close matter more than the whole names of the other screens."""
+
+    def tabs(letters: int | None) -> Text:
+        text = line()
+        for number, page in enumerate((page for page in pages if not page.under), 1):
+            is_current = page.name in (current.name, current.under)
+            name = (
+                page.name
+                if is_current or letters is None
+                else _SHORT.get(page.name, page.name)[:letters]
+            )
+            waiting = f"({live.triage.waiting:,})" * (
+                page.name == "Inbox" and live.triage.waiting > 0
+            )
+            label = " ".join(filter(None, (str(number), name, waiting)))
+            text.append(
+                f" {label}" + " " * (is_current or letters is None), "tab" if is_current else "none"
+            )
+        return text
+
     close, book = live.desk.close, live.desk.book
     places = [book]
     if close is not None:
         places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
         places.append(f"{book} {close.currency} {close.as_of}")
-        places.append(f"{book.rpartition('/')[2]} {close.currency} {close.as_of}")
-    if current.name == "Inbox":
+    if current.name in ("Inbox", "Firm"):
         places = ["every book"]
-    named = line((" varterm ", "bold"), tabs)
-    options = [(named, places[0]), *((tabs, place) for place in places)]
+    options = [(line((" varterm ", "bold"), tabs(None)), places[0])]
+    options += [(tabs(letters), place) for letters in (None, 6, 0) for place in places]
     for left, place in options:
         if (gap := width - left.cell_len - line(place).cell_len - 1) > 0:
             return line(left, " " * gap, place)
-    return line(tabs, " ", places[-1])
+    return line(left, " …", place[2 - gap :])
 
 
 def status(live: Live, width: int) -> list[Text]:

@@ -40,7 +40,9 @@ def report_form(live: Live) -> Form:
 
     def write(path: Path) -> None:
         def work(progress: Progress) -> None:
-            write_report(path, validate(live.workspace, inputs, question, (), progress))
+            write_report(
+                path, validate(live.workspace, inputs, question, (), progress, live.stress.brief)
+            )
 
         check_name(path)
         live.background.start("report", work, lambda _: live.say(f"Wrote {path.resolve()}"))

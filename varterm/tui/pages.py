@@ -14,6 +14,13 @@ from varterm.tui.panes.inbox import EvidencePane, InboxPane
 from varterm.tui.panes.models import ModelsPane
 from varterm.tui.panes.portfolio import PortfolioPane
 from varterm.tui.panes.risk import RiskPane
+from varterm.tui.panes.stress import (
+    HindsightPane,
+    PeakLossPane,
+    RegimesPane,
+    ScenariosPane,
+    ShiftsPane,
+)
 from varterm.tui.panes.validation import (
     GridPane,
     LeaguePane,
@@ -75,6 +82,11 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
         Page("Inbox", panes(InboxPane, EvidencePane), _inbox),
         Page("Classifier", [report, *charts], _classifier),
         Page(
+            "Stress",
+            panes(ScenariosPane, ShiftsPane, PeakLossPane, RegimesPane, HindsightPane),
+            _stress,
+        ),
+        Page(
             "Risk",
             panes(ContributionsPane, DistributionPane, FitPane, ExposuresPane),
             _risk,
@@ -82,6 +94,16 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
         ),
         Page("Robustness", [grid, RollingPane(live, navigator, grid)], _robustness, "Backtest"),
     ]
+
+
+def _stress(area: Region) -> Slots:
+    left, right = area.split_vertical(min(max(area.width * 38 // 100, 38), area.width // 2))
+    if area.width < _WIDE or area.height < 30:
+        return [((0,), left), ((1, 2, 3, 4), right)]
+    (scenarios, shifts), (loss, regimes) = (
+        one.split_horizontal(area.height // 2) for one in (left, right)
+    )
+    return [((0,), scenarios), ((1,), shifts), ((2,), loss), ((3, 4), regimes)]
 
 
 def _robustness(area: Region) -> Slots:

@@ -10,6 +10,7 @@ from varterm.jobs.risk import Risk
 from varterm.text import counted, money, percent
 from varterm.views.chart import Axis, Trace, brief, plot, round_axis
 from varterm.views.lines import heading, stacked, wrapped
+from varterm.views.regimes import regime_lines
 from varterm.views.table import Column, figure, table
 
 _CHART_HEIGHT, _WIDEST_CHART = 9, 72
@@ -35,6 +36,8 @@ def model_lines(risk: Risk, width: int) -> list[Text]:
             ),
             *(_records(rows, width) for rows in (details.get("members", ()), betas)),
             _records(details.get("underliers", ()), width),
+            regime_lines(details, width),
+            _records(details.get("matches", ()), width),
             _term_structure(details.get("term_structure", ()), width),
             _stability(details.get("threshold_stability", ()), width),
         ]
@@ -90,7 +93,7 @@ def _curve(x: Any, y: Any, across: Axis, width: int) -> list[Text]:
 
 
 def _words(key: str) -> str:
-    return {"var": "VaR", "es": "ES"}.get(key, key.replace("_", " "))
+    return {"var": "VaR", "es": "ES", "next_pnl": "next P&L"}.get(key, key.replace("_", " "))
 
 
 def _number(value: float) -> str:

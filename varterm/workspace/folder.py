@@ -27,6 +27,10 @@ class Workspace:
         return self.root / "pnl.csv"
 
     @property
+    def scenarios_path(self) -> Path:
+        return self.root / "scenarios.toml"
+
+    @property
     def market_path(self) -> Path:
         return self.root / "market"
 
@@ -35,7 +39,7 @@ class Workspace:
         return self.root / "varterm.db"
 
     def own_paths(self) -> list[Path]:
-        edited = [self.settings_path, self.positions_path, self.pnl_path]
+        edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
         return [*edited, self.market_path, self.database_path]
 
     def require_writable(self) -> None:
@@ -49,6 +53,9 @@ class Workspace:
         """A value that changes whenever a file that people edit does."""
         named = [self.settings_path, self.positions_path, self.pnl_path]
         return tuple(map(_stamp, [*named, *sorted(self.market_path.glob("[!.~]*"))]))
+
+    def scenarios_stamp(self) -> object:
+        return _stamp(self.scenarios_path)
 
     def database_stamp(self) -> object:
         return _stamp(self.database_path)

@@ -16,6 +16,7 @@ from varterm.jobs.record import make_model_of_record
 from varterm.text import counted
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
+from varterm.tui.state.stress import Stressing
 from varterm.tui.state.triage import Triage
 from varterm.workspace.folder import Workspace
 
@@ -26,6 +27,7 @@ class Live(Shared):
     ) -> None:
         super().__init__(workspace, offline, post)
         self.desk, self.triage = Desk(self), Triage(self)
+        self.stress = Stressing(self, self.desk)
         self._filings: list[BookFiling] = []
         self._old_prices: list[str] = []
         self._files_stamp: object = None
@@ -40,6 +42,8 @@ class Live(Shared):
         """Cheap enough for every second: it only looks at the clock and at file times."""
         if self.background.busy("save"):
             return
+        if self.stress.read_saved():
+            self.redraw()
         minutes = self.settings.refresh_minutes
         if self.may_download and 0 < 60 * minutes < time.monotonic() - self._refreshed_at:
             self.reload(refresh=True)
@@ -132,8 +136,13 @@ class Live(Shared):
 
     def _sources(self, refresh: bool) -> Sources:
         positions, models = self.desk.draft.positions(), self.desk.selection.specs()
+        models += (self.stress.brief.model.spec(),)
         return Sources(
-            offline=self.offline, refresh=refresh, more_positions=positions, models=models
+            offline=self.offline,
+            refresh=refresh,
+            more_positions=positions,
+            models=models,
+            series=self.stress.series(),
         )
 
     def _unless_current(self, is_current: bool) -> None:

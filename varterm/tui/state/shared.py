@@ -17,6 +17,7 @@ class Shared:
     ) -> None:
         self.workspace, self.offline = workspace, offline or network_forbidden()
         self.background = Background(post, self.complain)
+        self.redraw: Callable[[], None] = lambda: post(lambda: None)
         self.inputs: Inputs | None = None
         self.settings = Settings()
         self.problem: str | None = None

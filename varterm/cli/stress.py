@@ -1,0 +1,264 @@
+"""The stress commands: design, replay, shock and delete."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from varterm.cli.options import (
+    chosen_workspace,
+    current_workspace,
+    printing_options,
+    together,
+    workspace_options,
+)
+from varterm.cli.portfolio import book_options, load_inputs, measure_options, parse_question
+from varterm.errors import InputError
+from varterm.text import printable
+from varterm.workspace.folder import Workspace
+
+if TYPE_CHECKING:
+    from varterm.jobs.inputs import Inputs
+    from varterm.jobs.progress import Progress
+    from varterm.jobs.risk import Close
+    from varterm.jobs.stress import Stress
+    from varterm.workspace.scenario_file import Saved
+
+_shared_options = together(
+    click.option("--save", metavar="NAME", help="Keep the last scenario in the workspace."),
+    book_options,
+    measure_options,
+    printing_options,
+)
+_FLAGS = {
+    "models": "--model",
+    "level": "--level",
+    "es_level": "--es-level",
+    "window": "--window",
+    "horizon": "--horizon",
+}
+
+
+@click.group()
+@workspace_options
+def stress() -> None:
+    """Design, replay or apply stress scenarios."""
+
+
+@stress.command()
+@click.option(
+    "--confidence",
+    "confidences",
+    multiple=True,
+    metavar="P",
+    help="Repeatable. Default: 75% and 95%.",
+)
+@click.option("--max-days", metavar="L", help="The longest period of a loss. Default: 15.")
+@click.option(
+    "--within", default="45", metavar="H", help="The days ahead in which it may fall. Default: 45."
+)
+@click.option(
+    "--given",
+    "conditions",
+    multiple=True,
+    metavar="EXPR",
+    help='Such as "DGS10>=0.10" or "WTI>=5%". Repeatable.',
+)
+@click.option(
+    "--key",
+    default="auto",
+    metavar="SERIES",
+    help="The factor whose direction splits the categories, or none.",
+)
+@click.option(
+    "--weighting",
+    type=click.Choice(["prior", "posterior"]),
+    default="prior",
+    help="Of categories in the shifts: as today, or given the loss.",
+)
+@click.option(
+    "--backtest", is_flag=True, help="Compare past designs with the peak losses that followed."
+)
+@click.option("--start", metavar="DATE", help="The backtest's first close.")
+@click.option(
+    "--every",
+    type=click.IntRange(1),
+    metavar="DAYS",
+    help="Between the backtest's designs. Default: H.",
+)
+@_shared_options
+def design(backtest: bool, every: int | None, **given: Any) -> None:
+    """Design a scenario for this book and today's market.
+
+    --model regime:key=value sets the regimes; historical ignores them. --window defaults to 1000.
+    --level and --horizon stand for --confidence and --max-days.
+    """
+    from varterm.jobs.stress import design_backtest, designed, parse_brief
+
+    question = parse_question(given)
+    if len(question.models) > 1:
+        raise InputError("--model: a design takes one; leave the others out")
+    brief = parse_brief(
+        [*given["confidences"], *filter(None, [given["level"]])],
+        given["max_days"] or given["horizon"] or 15,
+        *(given["within"], given["conditions"], given["key"], given["weighting"]),
+        next(iter(question.models), "regime"),
+        question.window,
+    )
+
+    def work(inputs: "Inputs", close: "Close", progress: "Progress") -> "Stress":
+        found, span = designed(close, brief), (question.start or date.min, question.end or date.max)
+        if not (backtest or every or question.start):
+            return found
+        return replace(
+            found, hindsight=design_backtest(inputs, close.book, brief, span, every, progress)
+        )
+
+    series = [one.shift.series for one in brief.given] + [brief.key] * (
+        brief.key not in ("auto", "none")
+    )
+    _run(given, work, ["es_level"], series)
+
+
+@stress.command()
+@click.option(
+    "--episode",
+    "episodes",
+    multiple=True,
+    metavar="NAME|START:END",
+    help="Such as lehman or covid. Repeatable. Default: all that the prices cover.",
+)
+@click.option(
+    "--worst",
+    type=click.IntRange(0, 1000),
+    metavar="N",
+    help="Add the book's N worst periods. Default: 5, unless an episode is named.",
+)
+@_shared_options
+def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
+    """Revalue the book in past episodes and its worst periods.
+
+    A worst period lasts --horizon days or fewer, by default 10.
+    """
+    from varterm.jobs.stress import WORST_COUNT, WORST_DAYS, replayed
+    from varterm.parsing import parse_count
+    from varterm.stress.replay import parse_episode
+
+    for episode in episodes:
+        parse_episode(episode)
+    count = WORST_COUNT * (not episodes) if worst is None else worst
+    days = parse_count(given["horizon"] or WORST_DAYS, "horizon", 1, 250)
+    _run(
+        given,
+        lambda _, close, __: replayed(close, episodes, count, days),
+        ["models", "level", "es_level", "window"],
+    )
+
+
+@stress.command()
+@click.option(
+    "--shock",
+    "shocks",
+    multiple=True,
+    metavar="SERIES=MOVE",
+    help="SPX=-10%, DGS10=+25bp, VIX=+20; or prices, vols, yields or currencies. Repeatable.",
+)
+@click.option("--carry", is_flag=True, help="Move the other factors as these shocks make likely.")
+@click.option("--scenario", "names", multiple=True, metavar="NAME", help="A saved one. Repeatable.")
+@_shared_options
+def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given: Any) -> None:
+    """Revalue the book under your own shocks, or else the saved scenarios."""
+    from varterm.jobs.stress import applied
+    from varterm.stress.shifts import parse_shock
+    from varterm.stress.shocks import GROUPS
+    from varterm.text import near_names, quoted
+    from varterm.workspace.scenario_file import Saved, read_scenarios
+
+    saved = read_scenarios(current_workspace(quiet=True)) if names or not shocks else {}
+    for name in set(names) - set(saved):
+        raise InputError(f"no scenario is named {quoted(name)}; {near_names(name, saved)}")
+    own = (
+        Saved(given["save"] or "Shock", tuple(map(parse_shock, shocks)), carry) if shocks else None
+    )
+    if not (scenarios := [*(saved[name] for name in names or saved), *filter(None, [own])]):
+        raise InputError(
+            "there is no saved scenario; give --shock SPX=-10%, and --save NAME keeps it"
+        )
+    series = [
+        one.series for each in scenarios for one in each.shocks if one.series.lower() not in GROUPS
+    ]
+    window, unused = parse_question(given).window, ["models", "level", "es_level", "horizon"]
+    _run(given, lambda _, close, __: applied(close, scenarios, window), unused, series, own)
+
+
+@stress.command()
+@click.argument("name")
+@workspace_options
+def delete(name: str) -> None:
+    """Delete a saved scenario."""
+    from varterm.workspace.scenario_file import delete_scenario
+
+    delete_scenario(current_workspace(), name)
+    click.echo(f"Deleted {printable(name)}")
+
+
+def _run(
+    given: dict[str, Any],
+    work: Callable[["Inputs", "Close", "Progress"], "Stress"],
+    unused: Sequence[str],
+    series: Sequence[str] = (),
+    to_save: "Saved | None" = None,
+) -> None:
+    from varterm.cli.output import fail_if_any, progress_bar, show, warn
+    from varterm.cli.printouts import stress_lines
+    from varterm.jobs.stress import as_saved, stress_books
+    from varterm.workspace.scenario_file import save_scenario
+
+    workspace = None if given["save"] is None else _saving_workspace(given)
+    with progress_bar() as progress:
+        inputs = load_inputs({**given, "series": series}, progress)
+        answer = stress_books(
+            inputs, parse_question(given), lambda close: work(inputs, close, progress)
+        )
+    warn(
+        [
+            *(f"{_FLAGS[name]} has no effect here" for name in unused if given[name]),
+            *answer.warnings,
+        ]
+    )
+    if answer.has_figures:
+        records = [record for one in answer.results for record in one.records()]
+        document = {"scenarios": records, **answer.complaints()}
+        if designs := [one.design_record() for one in answer.results if one.design]:
+            document["designs"] = designs
+        rows = [
+            {key: one[key] for key in one if key not in ("positions", "shift_units")}
+            for one in records
+        ]
+        show(
+            given["form"],
+            document,
+            rows,
+            lambda width: stress_lines(answer.results, width),
+            prose=True,
+        )
+    fail_if_any(answer.errors.values())
+    if workspace is not None:
+        if to_save is None and len(answer.results) > 1:
+            raise InputError(
+                "--save: there are several books, so nothing was saved; choose one with --book"
+            )
+        save_scenario(workspace, to_save or as_saved(given["save"], answer.results[0].outcomes[-1]))
+        click.echo(f"note: saved in {printable(workspace.scenarios_path)}", err=True)
+
+
+def _saving_workspace(given: dict[str, Any]) -> Workspace:
+    is_own = not (given["holdings"] or given["positions"] or given["data_config"])
+    if (workspace := current_workspace(quiet=True) if is_own else chosen_workspace()) is None:
+        raise InputError(
+            "--save needs a workspace; make one with varterm init DIR, and name it with -w DIR"
+        )
+    workspace.require_writable()
+    return workspace

@@ -1,0 +1,95 @@
+"""From pandas objects to inputs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from varterm.arrays import DAY, Dates
+from varterm.errors import InputError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.loading import parse_holding, undated_ledger
+from varterm.market.french import FACTORS
+from varterm.market.series import Market, Series, make_series
+from varterm.parsing import parse_currency
+from varterm.portfolio.positions import Ledger
+from varterm.tables.table import Conventions, Table
+from varterm.text import quoted
+from varterm.workspace.pnl_file import read_clean_pnl
+from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
+from varterm.workspace.settings import BookSettings, Settings, parse_book_value
+
+Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
+
+
+def frame_inputs(
+    prices: pd.DataFrame,
+    positions: Positions,
+    value: float | None,
+    currency: str | None,
+    clean_pnl: "pd.Series[float] | pd.DataFrame | None" = None,
+) -> Inputs:
+    value = None if value is None else parse_book_value(value, "value")
+    currency = None if currency is None else parse_currency(currency, "currency")
+    ledger, notices = _ledger(positions, value)
+    own_pnl = {}
+    if isinstance(clean_pnl, pd.Series):
+        clean_pnl = pd.DataFrame({"date": _dates(clean_pnl.index), "pnl": clean_pnl.to_numpy()})
+    if clean_pnl is not None:
+        own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
+    settings = Settings(BookSettings(currency=currency))
+    market = Market(_series(prices), advice="add a column for it to the prices")
+    return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
+
+
+def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[str]]:
+    if isinstance(positions, pd.DataFrame):
+        table = _table(positions, "positions")
+        rows = read_rows(table, lambda book: value)
+        return build_ledger(rows), position_warnings(rows, table)
+    if not isinstance(positions, Mapping | pd.Series):
+        raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
+    if value is None:
+        holdings = (parse_holding(f"{symbol}={size}", None) for symbol, size in positions.items())
+        return undated_ledger(holdings), []
+    weights = pd.DataFrame(list(positions.items()), columns=["symbol", "weight"])
+    return _ledger(weights, value)
+
+
+def _table(frame: pd.DataFrame, source: str) -> Table:
+    """Pass a frame through the same checks as a file."""
+    cells = frame.astype(object).where(frame.notna(), "").astype(str).to_numpy().tolist()
+    header = [str(heading) for heading in frame.columns]
+    return Table(source, header, cells, range(len(cells)), Conventions("."), row_word="row")
+
+
+def _dates(index: "pd.Index[Any]") -> Dates:
+    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+        return index.tz_localize(None).to_numpy().astype(DAY)
+    if pd.api.types.is_numeric_dtype(index):
+        raise InputError('the index holds numbers, not dates; call set_index("date") first')
+    return _table(pd.DataFrame({"date": index.astype(str)}), "the index").dates(0)
+
+
+def _series(prices: pd.DataFrame) -> dict[str, Series]:
+    if not isinstance(prices, pd.DataFrame) or prices.columns.nlevels > 1:
+        raise InputError("prices: give a DataFrame with dates down and a column for each symbol")
+    dates, found = _dates(prices.index), {}
+    for name, column in prices.items():
+        try:
+            values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        except (TypeError, ValueError):
+            values = None
+        if values is None or np.isinf(values).any() or str(name) in found:
+            raise InputError(
+                f"prices: the column {quoted(name)} is repeated or is not all finite numbers; "
+                "fix or drop it"
+            )
+        found[str(name)] = make_series(str(name), dates, values, "prices")
+    if "Mkt-RF" in found:  # Kenneth French's columns, which are returns in percent.
+        found |= {
+            name: replace(found[name], returns="percent") for name in FACTORS if name in found
+        }
+    return {name: series for name, series in found.items() if len(series.dates)}

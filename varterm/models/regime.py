@@ -1,0 +1,98 @@
+"""Historical simulation, reweighted by the outcomes that today's market regime makes likely."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from varterm.arrays import Dates, Floats
+from varterm.market.series import Market
+from varterm.models.base import Details, Forecast, Model, setting, window_setting
+from varterm.models.clustering import Cavi, Clusters
+from varterm.models.conditions import BOOK, PRESETS, conditions, lookback, parse_features
+from varterm.models.resampling import Weighted
+from varterm.models.wrappers import Dressed
+from varterm.portfolio.scenarios import Scenarios
+
+_OUTCOMES = ("loss", "flat", "gain")
+
+
+@dataclass(frozen=True)
+class Regime(Model):
+    name = "regime"
+    summary = "Historical simulation, weighted by what followed markets like today's"
+
+    window: int = window_setting(250, 30)
+    features: str = setting(
+        "auto",
+        "what tells regimes apart",
+        form=f"{'|'.join(PRESETS)}, or such as VIX:change5+book:vol10",
+    )
+    clusters: int = setting(3, "the number of regimes", bounds=(1, 8))
+    threshold: float = setting(
+        0.8, "the z-score beyond which P&L is a loss or a gain", bounds=(0.1, 3)
+    )
+    spread: float = setting(0.5, "a feature's variance within a regime", bounds=(0.05, 10))
+    prior: float = setting(1.0, "days of each outcome that a regime starts with", bounds=(0, 1000))
+    restarts: int = setting(4, "starting points, of which the best is kept", bounds=(1, 50))
+
+    def __post_init__(self) -> None:
+        parse_features(self.features)
+
+    def history_needed(self, horizon: int) -> int:
+        return self.window + horizon - 1 + lookback(parse_features(self.features))
+
+    def width(self, horizon: int) -> int:
+        return 12 * self.history_needed(horizon)
+
+    def horizon_method(self) -> str:
+        return "overlapping changes"
+
+    def option_flaw(self, horizon: int) -> str | None:
+        return None
+
+    def wanted_series(self, market: Market) -> list[str]:
+        features = (one for one in parse_features(self.features) if one.series != BOOK)
+        return [one.names[-1] for one in features if one.find(market) is None]
+
+    def cavi(self, categories: int) -> Cavi:
+        return Cavi(self.clusters, categories, self.spread, self.prior, self.restarts)
+
+    def conditions(self, scenarios: Scenarios, lag: int) -> tuple[Floats, dict[int, str]]:
+        return conditions(parse_features(self.features), scenarios, self.window, lag)
+
+    def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
+        pnl = scenarios.pnl(self.window, horizon)
+        features, failures = self.conditions(scenarios, horizon)
+        centred, edge = pnl - pnl.mean(axis=1)[:, None], self.threshold * pnl.std(axis=1)[:, None]
+        outcomes = 1 + (centred > edge).astype(np.intp) - (centred < -edge)
+        fit = self.cavi(len(_OUTCOMES)).fit(features[..., : self.window], outcomes)
+        sizes = (outcomes[:, None] == np.arange(len(_OUTCOMES))[:, None]).sum(axis=2)
+        chances = fit.predict(features[..., -1]) * (sizes > 0)
+        chances /= chances.sum(axis=1, keepdims=True)
+        weights = np.take_along_axis(chances / np.maximum(sizes, 1), outcomes, axis=1)
+
+        def describe() -> Details:
+            dates = scenarios.move_dates(0, features.shape[2])
+            today = dict(zip(_OUTCOMES, chances[0].tolist(), strict=True))
+            return {**self.describe(fit, features, dates, _OUTCOMES), "outcomes": today}
+
+        return Dressed(Weighted(pnl, weights), failed=failures, describe=describe)
+
+    def describe(
+        self, fit: Clusters, features: Floats, dates: Dates, outcomes: Sequence[str]
+    ) -> Details:
+        """Of the first close. `marks` are a regime's typical features, as z-scores."""
+        names, path = list(map(str, parse_features(self.features))), fit.membership(features)[0]
+        regimes = [
+            {
+                "regime": number + 1,
+                "probability": float(path[number, -1]),
+                "share_of_days": float(path[number].mean()),
+                "marks": dict(zip(names, fit.means[0, number].tolist(), strict=True)),
+                "outcomes": dict(zip(outcomes, fit.outcomes[0, number].tolist(), strict=True)),
+            }
+            for number in range(self.clusters)
+        ]
+        history = {"dates": dates.astype(str).tolist(), "probabilities": path.round(4).tolist()}
+        return {"regimes": regimes, "regime_history": history}

@@ -1,0 +1,119 @@
+"""Moves of market series as users write and read them: SPX=-10%, DGS10=+25bp, WTI>=5%."""
+
+import operator
+import re
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from varterm.arrays import Flags, Floats, Ints
+from varterm.errors import InputError
+from varterm.market.series import Series
+from varterm.parsing import parse_number
+from varterm.portfolio.basket import Basket
+from varterm.text import quoted
+
+ShiftUnit: TypeAlias = Literal["relative", "absolute", "bp"]
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A share of the series' level, an amount in its own units, or basis points."""
+
+    series: str
+    size: float
+    unit: ShiftUnit
+
+    def amount(self, digits: int = 10) -> str:
+        if self.unit == "relative":
+            return f"{100 * self.size:+.{digits}g}%"
+        return f"{self.size:+.{digits}g}{'bp' * (self.unit == 'bp')}"
+
+    def __str__(self) -> str:
+        return f"{self.series}={self.amount()}"
+
+
+@dataclass(frozen=True)
+class Condition:
+    shift: Shift
+    comparison: str
+
+    def __str__(self) -> str:
+        return f"{self.shift.series}{self.comparison}{self.shift.amount()}"
+
+    def holds(self, basket: Basket, moves: Floats) -> Flags:
+        """Rounded, as 1.7 - 1.6 is less than 0.1 in floats."""
+        bound = in_series_units(basket, self.shift).size
+        return np.asarray(_COMPARISONS[self.comparison](moves.round(10), bound))
+
+
+def parse_shock(text: str) -> Shift:
+    """The last = counts, as Yahoo has symbols such as CL=F."""
+    series, _, size = text.rpartition("=")
+    if not series.strip():
+        raise InputError(f"shock: {quoted(text)} will not do; write SPX=-10% or DGS10=+25bp")
+    return _shift(series, size, "shock")
+
+
+def parse_condition(text: str) -> Condition:
+    if not (match := re.fullmatch("([^<>]+)([<>]=?)([^<>]+)", text)):
+        raise InputError(f'given: {quoted(text)} will not do; write "DGS10>=0.10" or "WTI>=5%"')
+    return Condition(_shift(match[1], match[3], "given"), match[2])
+
+
+def series_named(basket: Basket, name: str, where: str) -> Series:
+    """Any series of the market, or a cross rate that the book needs."""
+    own = (one for one in basket.grid.series if one.name.casefold() == name.casefold())
+    found = basket.market.find(name) or next(own, None) or basket.market.require(name, where)
+    return found.as_prices()
+
+
+def yield_scales(basket: Basket) -> dict[str, float]:
+    """The series that the book takes as yields, each with what turns it into a decimal."""
+    columns = np.flatnonzero(basket.is_yield)
+    return dict(basket.grid.series[column].parts[0] for column in columns)
+
+
+def in_series_units(basket: Basket, shift: Shift) -> Shift:
+    """Under the series' own name, and without basis points."""
+    name = series_named(basket, shift.series, str(shift)).name
+    scale = yield_scales(basket).get(name)
+    if shift.unit == "relative" and scale is not None:
+        raise InputError(
+            f"{shift}: {name} is a yield, so a percentage could mean two things; "
+            f"give basis points, such as {name}=+100bp"
+        )
+    if shift.unit == "bp":
+        return Shift(name, round(shift.size * 1e-4 / (scale or 0.01), 12), "absolute")
+    return replace(shift, series=name)
+
+
+def series_moves(basket: Basket, shift: Shift, starts: Ints, ends: Ints) -> Floats:
+    """What the shift's series did between steps of the calendar, in its unit; NaN if unknown."""
+    series = series_named(basket, shift.series, shift.series)
+    before, after = series.as_of(basket.dates[starts]), series.as_of(basket.dates[ends])
+    if shift.unit != "relative":
+        return after - before
+    usable = (before > 0) & (after > 0)
+    return np.divide(after, before, out=np.full_like(after, np.nan), where=usable) - 1
+
+
+def as_shift(basket: Basket, column: int, move: float) -> Shift:
+    """A move of a grid column, in terms of the series that the user supplied."""
+    series = basket.grid.series[column]
+    if basket.is_yield[column]:
+        name, scale = series.parts[0]
+        return Shift(name, move / scale, "absolute")
+    if len(series.parts) == 1:
+        return Shift(series.parts[0][0], 1 / (1 + move) - 1, "relative")
+    return Shift(series.name, move, "relative")
+
+
+def _shift(series: str, size: str, where: str) -> Shift:
+    size = size.strip().lower()
+    number = parse_number(size.removesuffix("%").removesuffix("bp"), f"{where} on {series.strip()}")
+    if size.endswith("%"):
+        return Shift(series.strip(), number / 100, "relative")
+    return Shift(series.strip(), number, "bp" if size.endswith("bp") else "absolute")

@@ -1,0 +1,291 @@
+"""The Stress screen's panes: the scenarios, their shifts, and the design behind the first ones."""
+
+import re
+from abc import abstractmethod
+
+from rich.text import Text
+
+from varterm.errors import InputError
+from varterm.jobs.stress import as_saved, parse_brief
+from varterm.models.regime import Regime
+from varterm.stress.design import Design
+from varterm.stress.shifts import parse_shock
+from varterm.text import percent
+from varterm.tui.commands import Command
+from varterm.tui.dialogs import Form
+from varterm.tui.fields import ChoiceField, TextField
+from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
+from varterm.views.lines import Part, line, stacked, wrapped
+from varterm.views.regimes import regime_lines
+from varterm.views.stress import (
+    SCENARIO_COLUMNS,
+    category_lines,
+    hindsight_lines,
+    outcome_lines,
+    peak_loss_chart,
+    scenario_cells,
+)
+from varterm.views.table import Cells, Column
+from varterm.workspace.scenario_file import Saved
+
+_LEAST_CHART_HEIGHT = 8
+
+
+class ScenariosPane(RowsPane):
+    name = "Scenarios"
+    about = (
+        "A design is the peak loss that this book should stay within at that confidence, in a "
+        "market like today's; Repriced is the loss under its shifts. Then come your saved "
+        "scenarios, past episodes, and the book's worst ten days or fewer. A negative loss is a "
+        "gain."
+    )
+
+    @property
+    def cursor(self) -> int:
+        return max(min(self.live.stress.cursor, self.count() - 1), 0)
+
+    def move_to(self, row: int) -> None:
+        self.live.stress.cursor = row
+
+    def title(self) -> str:
+        return self.name + " · what-if" * self.live.desk.is_what_if
+
+    def commands(self) -> list[Command]:
+        return [
+            design_command(self),
+            Command(
+                ("a",),
+                "Add a scenario of your own shocks",
+                lambda: self._ask(None),
+                "Add",
+                anywhere=True,
+            ),
+            Command(("s",), "Save the scenario under a name", self._save, "Save"),
+            Command(("enter",), "Change the saved scenario", lambda: self._ask(self._saved())),
+            Command(
+                ("d", "delete"),
+                "Delete the saved scenario",
+                lambda: self.live.stress.delete(self._saved()),
+                "Delete",
+            ),
+            Command(("u",), "Bring a deleted scenario back", self.live.stress.undo),
+        ]
+
+    def records(self) -> list[Record]:
+        return list(found.records()) if (found := self.live.stress.found()) else []
+
+    def count(self) -> int:
+        return len(found.outcomes) if (found := self.live.stress.found()) else 0
+
+    def columns(self) -> tuple[Column, ...]:
+        return SCENARIO_COLUMNS
+
+    def cells(self, row: int) -> Cells:
+        found = self.live.stress.found()
+        assert found is not None
+        return scenario_cells(found.outcomes[row])
+
+    def nothing(self) -> Part:
+        return status_of(self.live.stress.error)
+
+    def notes(self, width: int) -> list[Text]:
+        return wrapped(width, (f"Design: the {self.live.stress.brief.describe()}.", "muted"))
+
+    def _saved(self) -> Saved:
+        stress = self.live.stress
+        if (outcome := stress.current()) is None or outcome.kind != "saved":
+            raise InputError("this is no saved scenario; s saves it, and e changes the design")
+        return stress.saved[outcome.name]
+
+    def _save(self) -> None:
+        if (outcome := self.live.stress.current()) is None:
+            raise InputError("there is no scenario here yet")
+
+        def submit(values: dict[str, str]) -> None:
+            self.live.stress.save(as_saved(values["name"].strip(), outcome))
+
+        self.navigator.open(
+            Form(
+                f"Save {outcome.name}",
+                [TextField("name", outcome.name, "Every book can use it.")],
+                submit,
+            )
+        )
+
+    def _ask(self, old: Saved | None) -> None:
+        if old is not None and old.period:
+            raise InputError("a replay has no shocks to change; a adds a scenario")
+
+        def submit(values: dict[str, str]) -> None:
+            shocks = tuple(map(parse_shock, _terms(values["shocks"]) or [""]))
+            name = values["name"].strip() or " ".join(map(str, shocks))
+            self.live.stress.save(
+                Saved(name, shocks, values["carry"] == "yes"),
+                replace=old is not None and name == old.name,
+            )
+            self.live.fetch_what_is_new()
+
+        fields = (
+            TextField(
+                "shocks",
+                " ".join(map(str, old.shocks)) if old else "",
+                "Such as SPX=-10% UST10Y=+50bp. prices, vols, yields and currencies move all of "
+                "a kind.",
+            ),
+            ChoiceField(
+                "carry",
+                "yes" if old and old.carry else "no",
+                "Whether the other factors move as these shocks make likely.",
+                ("no", "yes"),
+            ),
+            TextField("name", old.name if old else "", "Blank names it by its shocks."),
+        )
+        self.navigator.open(Form(f"Change {old.name}" if old else "Add a scenario", fields, submit))
+
+
+class ShiftsPane(Pane):
+    name = "Shifts"
+    about = (
+        "The scenario under the cursor: each factor's shift, and each position's P&L, by full "
+        "revaluation with no time passing. Yields shift in their series' own units."
+    )
+
+    def title(self) -> str:
+        return f"{self.name} · {one.name}" if (one := self.live.stress.current()) else self.name
+
+    def commands(self) -> list[Command]:
+        return [design_command(self)]
+
+    def records(self) -> list[Record]:
+        return list(one.to_record()["positions"]) if (one := self.live.stress.current()) else []
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        outcome = self.live.stress.current()
+        lines = self.cached(outcome_lines, outcome, width - 2) if outcome else []
+        return [line(" ", text) for text in self.scrolled(lines, height)]
+
+
+class _DesignPane(Pane):
+    def commands(self) -> list[Command]:
+        return [design_command(self)]
+
+    @abstractmethod
+    def draw(self, design: Design, width: int, height: int) -> list[Text]: ...
+
+    def design(self) -> Design | None:
+        return found.design if (found := self.live.stress.found()) else None
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if (found := self.live.stress.found()) is None:
+            return []
+        if found.design is None:
+            lines = wrapped(width - 2, status_of(found.outcomes[0].reason))
+        else:
+            lines = self.draw(found.design, width - 2, height)
+        return [line(" ", text) for text in self.scrolled(lines, height)]
+
+
+class PeakLossPane(_DesignPane):
+    name = "Peak loss"
+    about = (
+        "The chance of each peak loss in the days ahead, with a letter at each design. It mixes "
+        "the categories listed, each by its chance in today's market."
+    )
+
+    def records(self) -> list[Record]:
+        return list(design.details()["categories"]) if (design := self.design()) else []
+
+    def draw(self, design: Design, width: int, height: int) -> list[Text]:
+        return self.cached(_peak_loss, design, width, height)
+
+
+class RegimesPane(_DesignPane):
+    name = "Regimes"
+    about = (
+        "Clusters of past market conditions, in rising order of the last feature. A z row is a "
+        "regime's typical feature; a Then row is the chance of that kind of peak loss after it."
+    )
+
+    def records(self) -> list[Record]:
+        return list(design.details()["regimes"]) if (design := self.design()) else []
+
+    def draw(self, design: Design, width: int, height: int) -> list[Text]:
+        return self.cached(_regimes, design, width)
+
+
+class HindsightPane(_DesignPane):
+    name = "Design backtest"
+    about = "Past designs against the peak losses that followed, in periods that do not overlap."
+
+    def records(self) -> list[Record]:
+        return (
+            list(past.series()) if self.design() and (past := self.live.stress.hindsight()) else []
+        )
+
+    def draw(self, design: Design, width: int, height: int) -> list[Text]:
+        if (past := self.live.stress.hindsight()) is None:
+            return wrapped(width, status_of(self.live.stress.past.error))
+        return self.cached(hindsight_lines, past, width, height)
+
+
+def design_command(pane: Pane) -> Command:
+    stress = pane.live.stress
+
+    def submit(values: dict[str, str]) -> None:
+        own = ",".join(f"{name}={values[name]}" for name in ("window", "features", "clusters"))
+        stress.brief = parse_brief(
+            values["confidence"].replace(",", " ").split(),
+            values["max days"],
+            values["within"],
+            _terms(values["given"]),
+            values["key"],
+            values["weighting"],
+            f"regime:{own}",
+        )
+        pane.live.fetch_what_is_new()
+
+    def ask() -> None:
+        brief = stress.brief
+        series = sorted(pane.live.inputs.market.series) if pane.live.inputs else []
+        fields = (
+            TextField(
+                "given",
+                " ".join(map(str, brief.given)),
+                "Such as UST10Y>=0.10 WTI>=5%. Blank is any market.",
+            ),
+            TextField("confidence", " ".join(map(percent, brief.confidences)), "One or more."),
+            TextField("max days", str(brief.max_days), "The longest period of a loss."),
+            TextField("within", str(brief.within), "The trading days ahead in which it may fall."),
+            TextField("key", brief.key, "The factor whose direction counts, auto or none.", series),
+            ChoiceField(
+                "weighting",
+                brief.weighting,
+                "Of the categories in the shifts: as today, or given the loss.",
+                ("prior", "posterior"),
+            ),
+            TextField("window", str(brief.model.window), "Days of history."),
+            TextField("features", brief.model.features, Regime.settings()["features"].allowed),
+            TextField("clusters", str(brief.model.clusters), "The number of regimes."),
+        )
+        pane.navigator.open(Form("The design", fields, submit))
+
+    return Command(("e",), "Change the stress design", ask, "Design", anywhere=True)
+
+
+def _terms(text: str) -> list[str]:
+    """A term ends with a number, so a series' name may hold spaces."""
+    ended = re.sub(r"([=<>]\s*[-+]?[\d.]+(?:e[-+]?\d+)?\s*(?:%|bp)?)[\s,;]+", "\\1\n", text.strip())
+    return [term.strip() for term in ended.splitlines() if term.strip()]
+
+
+def _peak_loss(design: Design, width: int, height: int) -> list[Text]:
+    below = category_lines(design, width)
+    below += [text for note in design.notes for text in wrapped(width, (f"Note: {note}.", "warn"))]
+    room = height - len(below) - 1
+    return stacked(
+        [peak_loss_chart(design, width, room if room >= _LEAST_CHART_HEIGHT else height), below]
+    )
+
+
+def _regimes(design: Design, width: int) -> list[Text]:
+    return regime_lines(design.details(), width)
