@@ -97,7 +97,7 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
 
 
 def _stress(area: Region) -> Slots:
-    left, right = area.split_vertical(min(max(area.width * 38 // 100, 38), area.width // 2))
+    left, right = area.split_vertical(min(max(area.width * 42 // 100, 38), area.width // 2))
     if area.width < _WIDE or area.height < 30:
         return [((0,), left), ((1, 2, 3, 4), right)]
     (scenarios, shifts), (loss, regimes) = (

@@ -23,7 +23,7 @@ def regime_lines(details: Mapping[str, Any], width: int) -> list[Text]:
     rows = [
         row("Chance today", ".0%", "probability"),
         row("Share of days", ".0%", "share_of_days"),
-        *(row(f"{name}, z", "+.1f", "marks", name) for name in regimes[0]["marks"]),
+        *(row(f"{name}, z", "+z.1f", "marks", name) for name in regimes[0]["marks"]),
         *(row(f"Then {name}", ".0%", "outcomes", name) for name in regimes[0]["outcomes"]),
     ]
     return stacked([table(columns, rows, width), _strips(details["regime_history"], width)])

@@ -42,6 +42,10 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
     notes = [text for note in outcome.warnings for text in wrapped(width, (note, "warn"))]
     if outcome.reason:
         return wrapped(width, (outcome.reason, "bad"))
+    if outcome.period:
+        notes += wrapped(width, (" to ".join(outcome.period), "muted"))
+    if not outcome.shifts:
+        notes += wrapped(width, ("It moves nothing that the book holds.", "muted"))
     shifts = sorted(outcome.shifts, key=lambda one: (one.unit != "relative", -abs(one.size)))
     largest = dict(_FULL_BAR)
     for one in shifts:
@@ -116,7 +120,7 @@ def hindsight_lines(past: Hindsight, width: int, height: int) -> list[Text]:
         for one in past.scores()
     ]
     below = [
-        line((" x the peak loss that followed; lines the designs", "muted")),
+        line((" lines: designs  x: what followed", "muted")),
         *table(columns, rows, width),
     ]
     if past.skipped:
