@@ -31,7 +31,7 @@ def isolated(monkeypatch, tmp_path):
     monkeypatch.delenv("VARTERM_WORKSPACE", raising=False)
     monkeypatch.setenv("LC_ALL", "C.UTF-8")
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
-    for kind in ("DATA", "CONFIG", "CACHE"):
+    for kind in ("DATA", "CONFIG", "CACHE", "STATE"):
         monkeypatch.setenv(f"XDG_{kind}_HOME", str(tmp_path / "home" / kind.lower()))
     monkeypatch.chdir(tmp_path)
     remember("models", ["normal", "ewma"])  # Most tests of the app need not wait for the blend.

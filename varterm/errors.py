@@ -6,6 +6,10 @@ class VartermError(Exception):
 
     exit_code = 1
 
+    def about(self, book: str) -> "VartermError":
+        """A bare one comes from a worker, which does not say whose task it was."""
+        return VartermError(f"{book}: {self}") if type(self) is VartermError else self
+
 
 class InputError(VartermError, ValueError):
     """A file, an argument or a setting is wrong."""

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from varterm.arrays import Floats
+from varterm.special import ndtr
 
 _RESAMPLES = 2000
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
 
 from varterm.arrays import Floats, Ints
 from varterm.backtesting.finding import Finding, judged
+from varterm.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
 
 Counts = Floats | Ints | float
 

@@ -4,12 +4,12 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 
 from varterm.arrays import Floats
 from varterm.backtesting.finding import Finding, judged, not_applicable, simulated_p_value
 from varterm.backtesting.hits import Hits, correct_hits, uniforms
 from varterm.backtesting.timing import LAGS
+from varterm.special import chdtrc, log_ndtr, ndtr, ndtri
 
 NAMES = ("berkowitz", "berkowitz_tail", "du_escanciano", "du_escanciano_conditional")
 _CLIP = 1e-12

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.backtesting.memory import Memory, close_keys
 from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
 from varterm.models.wrappers import Dressed
@@ -15,6 +16,7 @@ from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 
 OVERFLOW = "the figures overflow; check the prices and the sizes"
+_FIGURES = ("var", "es", "es_at_level", "clean_p", "model_p", "var_99", "var_975")
 _CELLS_PER_BLOCK = 250_000
 
 
@@ -96,6 +98,7 @@ def roll(
     start: date | None = None,
     end: date | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    memory: Memory | None = None,
 ) -> Rolled:
     """Backtest on the P&L dates from `start` to `end`.
 
@@ -105,19 +108,22 @@ def roll(
     span = (start or date.min, end or date.max)
     blocks = list(_blocks(model, history, measure.horizon, *span, too_early=missing))
     total, done = sum(len(rows) for _, _, rows in blocks), 0
-    tracks, caveats = [], set[str | None]()
+    tracks, caveats, keys = [], set[str](), dict[Scenarios, list[bytes]]()
     for scenarios, outcomes, rows in blocks:
         progress(done, total)
-        block = scenarios.take(rows)
-        forecast, failures = forecast_block(model, block, measure.horizon)
-        track = _score(forecast, block, outcomes, rows, measure)
+        pnl = np.column_stack([outcomes.clean_pnl, outcomes.model_pnl])
+        if memory is not None and scenarios not in keys:
+            keys = {scenarios: close_keys(model, scenarios, pnl)}
+        own = [keys[scenarios][row] for row in rows] if keys else []
+        scored = _recalled_or_scored(model, scenarios.take(rows), pnl[rows], measure, memory, own)
+        track, failures = _track(scored.figures, scenarios, outcomes, rows), scored.failures
         for row in np.flatnonzero(np.isnan(track.clean_pnl)):
             failures.setdefault(int(row), outcomes.why_no_pnl)
         for row in np.flatnonzero(~np.isfinite(track.var + track.es + track.clean_p)):
             failures.setdefault(int(row), OVERFLOW)
         missing.update({track.dates[row].item(): reason for row, reason in failures.items()})
         tracks.append(track.take(~np.isin(np.arange(len(rows)), list(failures))))
-        caveats.update(map(forecast.caveat, (measure.level, measure.es_level)))
+        caveats |= scored.caveats
         done += len(rows)
     progress(done, total)
     columns = ([getattr(track, column.name) for track in tracks] for column in fields(Track))
@@ -127,7 +133,7 @@ def roll(
     if start is None:  # The first window is then expected to go untested.
         first = blocks[0][1].dates[blocks[0][2][0]].item()
         missing = {day: reason for day, reason in missing.items() if day >= first}
-    return Rolled(whole, missing, tuple(sorted(filter(None, caveats))))
+    return Rolled(whole, missing, tuple(sorted(caveats)))
 
 
 def _blocks(
@@ -169,28 +175,63 @@ def _blocks(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _Scored:
+    figures: Floats
+    failures: dict[int, str]
+    caveats: set[str]
+
+
+def _recalled_or_scored(
+    model: Model,
+    block: Scenarios,
+    pnl: Floats,
+    measure: Measure,
+    memory: Memory | None,
+    keys: list[bytes],
+) -> _Scored:
+    if memory is None:
+        return _score(model, block, pnl, measure)
+    found = {row: one for row, key in enumerate(keys) if (one := memory.recall(key))}
+    figures = np.empty((len(keys), len(_FIGURES)))
+    figures[list(found)] = np.reshape([own for own, _ in found.values()], (-1, len(_FIGURES)))
+    caveats = {text for _, own in found.values() for text in own}
+    if not (rows := [row for row in range(len(keys)) if row not in found]):
+        return _Scored(figures, {}, caveats)
+    fresh = _score(model, block.take(np.array(rows)), pnl[rows], measure)
+    figures[rows], texts = fresh.figures, tuple(sorted(fresh.caveats))
+    for place, own in enumerate(fresh.figures.tolist()):
+        if place not in fresh.failures:
+            memory.used[keys[rows[place]]] = own, texts
+    return _Scored(
+        figures, {rows[at]: why for at, why in fresh.failures.items()}, caveats | fresh.caveats
+    )
+
+
 @np.errstate(all="ignore")
-def _score(
-    forecast: Forecast, block: Scenarios, outcomes: Outcomes, rows: Ints, measure: Measure
-) -> Track:
-    clean_pnl, model_pnl = outcomes.clean_pnl[rows], outcomes.model_pnl[rows]
+def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _Scored:
+    forecast, failures = forecast_block(model, block, measure.horizon)
+    clean_pnl, model_pnl = np.ascontiguousarray(pnl.T)
     clean_p = forecast.p_value(clean_pnl)
     model_p = clean_p if np.array_equal(clean_pnl, model_pnl) else forecast.p_value(model_pnl)
+    figures = {
+        "var": forecast.var(measure.level),
+        "es": forecast.es(measure.es_level),
+        "es_at_level": forecast.es(measure.level),
+        "clean_p": clean_p,
+        "model_p": np.where(np.isnan(model_pnl), np.nan, model_p),
+        "var_99": forecast.var(0.99),
+        "var_975": forecast.var(0.975),
+    }
+    caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
+    return _Scored(np.column_stack([figures[name] for name in _FIGURES]), failures, set(caveats))
+
+
+def _track(figures: Floats, scenarios: Scenarios, outcomes: Outcomes, rows: Ints) -> Track:
+    given = ("dates", "clean_pnl", "model_pnl", "supplied", "actual_pnl", "reported_var")
+    columns = {name: getattr(outcomes, name)[rows] for name in given}
     return Track(
-        dates=outcomes.dates[rows],
-        struck=block.dates,
-        clean_pnl=clean_pnl,
-        model_pnl=model_pnl,
-        supplied=outcomes.supplied[rows],
-        actual_pnl=outcomes.actual_pnl[rows],
-        reported_var=outcomes.reported_var[rows],
-        var=forecast.var(measure.level),
-        es=forecast.es(measure.es_level),
-        es_at_level=forecast.es(measure.level),
-        clean_p=clean_p,
-        model_p=np.where(np.isnan(model_pnl), np.nan, model_p),
-        var_99=forecast.var(0.99),
-        var_975=forecast.var(0.975),
+        struck=scenarios.dates[rows], **columns | dict(zip(_FIGURES, figures.T, strict=True))
     )
 
 

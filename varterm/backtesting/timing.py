@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtrc
 
 from varterm.arrays import Floats
 from varterm.backtesting.coverage import best_log_likelihood, direction, pof_ratio
 from varterm.backtesting.finding import Finding, judged, not_applicable, simulated_p_value
 from varterm.backtesting.hits import Hits, correct_hits
+from varterm.special import chdtrc
 
 LAGS = 4
 CLUSTER, EVEN = "exceptions cluster", "exceptions are too evenly spread"

@@ -10,13 +10,16 @@ import click
 from varterm.cli.options import (
     PATH,
     books_option,
+    chosen_workers,
     chosen_workspace,
     current_workspace,
     file_conventions,
     file_options,
+    is_cached,
     is_offline,
     offline_option,
     printing_options,
+    worker_options,
 )
 from varterm.errors import InputError
 from varterm.jobs.workspaces import create_workspace
@@ -41,6 +44,7 @@ def init(folder: Path, demo: bool) -> None:
 
 @click.command()
 @books_option
+@worker_options
 @offline_option
 @printing_options
 def run(form: str, books: tuple[str, ...]) -> None:
@@ -51,7 +55,8 @@ def run(form: str, books: tuple[str, ...]) -> None:
 
     workspace = current_workspace()
     with progress_bar() as progress:
-        batch = run_batch(workspace, Sources(offline=is_offline(), refresh=True), books, progress)
+        sources = Sources(offline=is_offline(), refresh=True, cached=is_cached())
+        batch = run_batch(workspace, sources, books, progress, chosen_workers())
     _report(form, batch)
 
 

@@ -9,7 +9,9 @@ import click
 from varterm.cli.audit import export, log, verify
 from varterm.cli.batch import import_, init, run
 from varterm.cli.classifier import classifier
+from varterm.cli.completion import complete_theme, completion
 from varterm.cli.data import data
+from varterm.cli.firm import firm
 from varterm.cli.inbox import inbox
 from varterm.cli.options import current_workspace, offline_option, wants_ascii, workspace_options
 from varterm.cli.portfolio import backtest, models, risk
@@ -24,11 +26,16 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
+        except (BrokenPipeError, click.ClickException, click.Abort, click.exceptions.Exit):
             raise
         except (VartermError, OSError) as error:
             click.echo(f"error: {printable(error)}", err=True)
             ctx.exit(error.exit_code if isinstance(error, VartermError) else 1)
+        except Exception as error:
+            from varterm.faults import log_fault, trace_of
+
+            click.echo(f"error: {printable(log_fault(trace_of(error)))}", err=True)
+            ctx.exit(1)
 
 
 @click.group(
@@ -38,14 +45,19 @@ class _Commands(click.Group):
 )
 @workspace_options
 @offline_option
-@click.option("--theme", metavar="NAME", help="dark, light, high-contrast or one of your own.")
+@click.option(
+    "--theme",
+    metavar="NAME",
+    shell_complete=complete_theme,
+    help="dark, light, high-contrast or one of your own.",
+)
 @click.version_option(__version__, message="varterm %(version)s")
 @click.pass_context
 def varterm(ctx: click.Context, theme: str | None) -> None:
     """VaR, ES, backtests and exception triage. With no command, open the app."""
     if ctx.invoked_subcommand is not None:
         return
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+    if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError("the app needs a terminal; use ssh -t, or a command from varterm --help")
     from varterm.tui.app import VartermApp
 
@@ -56,7 +68,7 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
         ascii=wants_ascii(),
     )
     app.run()
-    ctx.exit(app.return_code or 0)
+    app.end_process()
 
 
 for command in (
@@ -72,6 +84,8 @@ for command in (
     run,
     inbox,
     classifier,
+    firm,
+    completion,
 ):
     varterm.add_command(command)
 for command in (log, verify, export):

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from varterm.cli.completion import complete_book
 from varterm.errors import InputError
 from varterm.jobs.workspaces import named_workspace, own_demo
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
+    from varterm.jobs.workers import Workers
     from varterm.tables.table import Conventions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -80,8 +82,37 @@ vol_option = click.option(
     "--vol", metavar="VOL", help="For options that give none: 25%, or a series."
 )
 books_option = click.option(
-    "--book", "books", multiple=True, metavar="NAME", help="Only this book. Repeatable."
+    "--book",
+    "books",
+    multiple=True,
+    metavar="NAME",
+    shell_complete=complete_book,
+    help="Only this book. Repeatable.",
 )
+
+
+worker_options = together(
+    _anywhere(
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Processes to use. Default: every core, for long work.",
+    ),
+    _anywhere("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
+    _anywhere("--no-cache", is_flag=True, help="Compute every day afresh, and keep nothing."),
+)
+
+
+def chosen_workers() -> "Workers":
+    from varterm.jobs.workers import Workers
+    from varterm.market.yahoo import network_forbidden
+
+    meta = click.get_current_context().meta
+    return Workers(meta.get("jobs"), meta.get("scheduler"), is_offline() or network_forbidden())
+
+
+def is_cached() -> bool:
+    return "no_cache" not in click.get_current_context().meta
 
 
 def file_conventions() -> "Conventions":

@@ -214,7 +214,7 @@ def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
             one.close.book,
             one.choice.label,
             *(ABSENT if x is None else money(x, cents=True) for x in (one.var, one.es)),
-            limit_cell(one),
+            limit_cell(one.utilisation),
             one.choice.model.horizon_method() if measure.horizon > 1 else "",
         )
         for one in results

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_question
+from varterm.cli.completion import complete_episode
 from varterm.cli.options import (
     chosen_workspace,
     current_workspace,
@@ -14,7 +16,6 @@ from varterm.cli.options import (
     together,
     workspace_options,
 )
-from varterm.cli.portfolio import book_options, load_inputs, measure_options, parse_question
 from varterm.errors import InputError
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
@@ -128,6 +129,7 @@ def design(backtest: bool, every: int | None, **given: Any) -> None:
     "episodes",
     multiple=True,
     metavar="NAME|START:END",
+    shell_complete=complete_episode,
     help="Such as lehman or covid. Repeatable. Default: all that the prices cover.",
 )
 @click.option(

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_question
+from varterm.cli.completion import complete_period
 from varterm.cli.options import (
     PATH,
     chosen_workspace,
@@ -12,7 +14,6 @@ from varterm.cli.options import (
     printing_options,
     workspace_options,
 )
-from varterm.cli.portfolio import book_options, load_inputs, measure_options, parse_question
 from varterm.text import printable
 
 
@@ -22,6 +23,7 @@ from varterm.text import printable
     "periods",
     multiple=True,
     metavar="NAME|START:END",
+    shell_complete=complete_period,
     help="2000s-recession, 2000s-expansion, financial-crisis, post-2008-expansion, covid or all. "
     "Default: these six.",
 )

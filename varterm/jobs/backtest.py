@@ -1,20 +1,24 @@
 """A rolling backtest of a book's models."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from varterm.backtesting.engine import Measure, Rolled, Track, roll
+from varterm.backtesting.engine import Measure, Rolled, Track
 from varterm.backtesting.summary import Summary, summarise
 from varterm.errors import InputError, VartermError
+from varterm.jobs.cache import cached_roll
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Answer, Question, answer
 from varterm.jobs.stressed import Stressed, stressed
+from varterm.jobs.workers import SERIAL, Task, Workers
 from varterm.models.registry import Choice
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
@@ -70,18 +74,49 @@ class Backtest:
 
 
 def run_backtests(
-    inputs: Inputs, question: Question, progress: Progress = silent
+    inputs: Inputs, question: Question, progress: Progress = silent, workers: Workers = SERIAL
 ) -> Answer[Backtest]:
-    def work(book: str) -> Iterator[Backtest]:
-        measure = question.measure(inputs, book)
-        worst = stressed(inputs, book, measure, question.end)
-        for choice in question.choices(inputs, book):
-            result = backtest_of(
-                inputs, book, choice, measure, question.start, question.end, progress
-            )
-            yield replace(result, stressed=worst)
+    """Each model of each book is a task of its own."""
+    plans, errors = dict[str, tuple[Choice, ...]](), dict[str, VartermError]()
+    for book in inputs.chosen_books(question.books):
+        try:
+            plans[book] = question.choices(replace(inputs), book)
+        except VartermError as error:
+            errors[book] = error
+    narrowed = lru_cache(1)(lambda book: inputs.narrowed(book, [one.model for one in plans[book]]))
 
-    return answer(inputs, question, work)
+    def make(item: tuple[str, Choice]) -> Task[Backtest]:
+        book, choice = item
+        return partial(_task, narrowed(book), book, choice, question, choice is plans[book][0])
+
+    items = [(book, choice) for book, choices in plans.items() for choice in choices]
+    heavy = any(choice.model.is_compiled() for _, choice in items)
+    results = workers.run("Backtesting", items, make, progress, heavy=heavy)
+
+    def work(book: str) -> list[Backtest]:
+        own = list(islice(results, len(plans[book]))) if book in plans else [errors[book]]
+        for error in (one for one in own if isinstance(one, VartermError)):
+            raise error.about(book)
+        found = [one for one in own if isinstance(one, Backtest)]
+        return [replace(one, stressed=found[0].stressed) for one in found]
+
+    with closing(results):
+        return answer(inputs, question, work)
+
+
+def _task(
+    inputs: Inputs,
+    book: str,
+    choice: Choice,
+    question: Question,
+    is_first: bool,
+    progress: Progress,
+) -> Backtest:
+    measure = question.measure(inputs, book)
+    result = backtest_of(inputs, book, choice, measure, question.start, question.end, progress)
+    return replace(
+        result, stressed=stressed(inputs, book, measure, question.end) if is_first else None
+    )
 
 
 def backtest_of(
@@ -94,11 +129,11 @@ def backtest_of(
     progress: Progress = silent,
 ) -> Backtest:
     history = inputs.history(book)
-    step = partial(progress, f"Backtesting {book}, {choice.label}")
+    task = f"Backtesting {book}, {choice.label}"
     try:
-        rolled = roll(choice.model, history, measure, start, end, step)
+        rolled = cached_roll(inputs, book, choice.model, measure, (start, end), task, progress)
     except InputError as error:
-        return Backtest(book, history.currency, choice, measure, error=error)
+        return Backtest(book, history.currency, choice, measure, error=error.with_traceback(None))
     track, warnings = rolled.track, rolling_warnings(history, rolled, to_end=end is None)
     if choice.of_record and measure.level == inputs.measure(book).level:
         warnings += reported_var_warnings(track, measure.level)

@@ -19,6 +19,7 @@ from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Question
 from varterm.jobs.risk import measure_risk
+from varterm.jobs.workers import SERIAL, Workers
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
 from varterm.tables.vocabulary import DATE
@@ -71,12 +72,16 @@ class Batch:
 
 
 def run_batch(
-    workspace: Workspace, sources: Sources, books: Sequence[str] = (), progress: Progress = silent
+    workspace: Workspace,
+    sources: Sources,
+    books: Sequence[str] = (),
+    progress: Progress = silent,
+    workers: Workers = SERIAL,
 ) -> Batch:
     workspace.require_writable()
     inputs = load(workspace, sources, progress)
     batch = Batch(warnings=[*inputs.warnings, *old_prices(inputs.held_series(), date.today())])
-    _file(batch, workspace, inputs, inputs.chosen_books(tuple(books)), progress)
+    _file(batch, workspace, inputs, inputs.chosen_books(tuple(books)), progress, workers)
     return _finished(batch, workspace, inputs.books(), progress)
 
 
@@ -114,9 +119,14 @@ def import_batch(
 
 
 def _file(
-    batch: Batch, workspace: Workspace, inputs: Inputs, books: Sequence[str], progress: Progress
+    batch: Batch,
+    workspace: Workspace,
+    inputs: Inputs,
+    books: Sequence[str],
+    progress: Progress,
+    workers: Workers = SERIAL,
 ) -> None:
-    batch.filings = file_exceptions(workspace, inputs, books, progress)
+    batch.filings = file_exceptions(workspace, inputs, books, progress, workers)
     if limited := tuple(book for book in books if inputs.settings.book(book).limit):
         measured = measure_risk(inputs, Question(limited))
         batch.breaches = [risk.breach for risk in measured.results if risk.breach]

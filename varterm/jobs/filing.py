@@ -8,11 +8,12 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
-from varterm.backtesting.engine import roll
 from varterm.errors import ConflictError, NoPnlError, VartermError
 from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
+from varterm.jobs.cache import cached_roll
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
+from varterm.jobs.workers import SERIAL, Task, Workers
 from varterm.models.registry import parse_model
 from varterm.text import listed, percent
 from varterm.triage.detection import find_exceptions
@@ -61,36 +62,64 @@ class _Pass:
         return self.first <= day <= self.last and day not in self.untested
 
 
+@dataclass
+class _Tested:
+    passes: list[_Pass] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
 def file_exceptions(
-    workspace: Workspace, inputs: Inputs, books: Sequence[str], progress: Progress = silent
+    workspace: Workspace,
+    inputs: Inputs,
+    books: Sequence[str],
+    progress: Progress = silent,
+    workers: Workers = SERIAL,
 ) -> list[BookFiling]:
-    """File book by book; one that fails does not stop the others."""
+    """Workers test the books, and only this process writes. One that fails stops no other."""
     workspace.require_writable()
-    filings = [BookFiling(book) for book in books]
-    for filing in filings:
+    filings, records = [BookFiling(book) for book in books], {}
+
+    def make(filing: BookFiling) -> Task[_Tested]:
+        with reading(workspace) as db:
+            stored = record_periods(db, filing.book)
+        specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
+        own = inputs.narrowed(filing.book, list(map(parse_model, specs)))
+        records[filing.book] = stored, (periods := _with_current_record(stored, own, filing))
+        return partial(_test_book, own, filing.book, periods)
+
+    results = workers.run("Filing", filings, make, progress)
+    for filing, tested in zip(filings, results, strict=True):
         try:
-            _file_book(workspace, inputs, filing, progress)
+            if isinstance(tested, VartermError):
+                raise tested
+            filing.warnings += tested.warnings
+            _file_book(workspace, inputs, filing, *records[filing.book], tested.passes)
         except NoPnlError as error:
             filing.warnings.append(str(error).removeprefix(f"{filing.book}: "))
         except VartermError as error:
-            filing.error = error
+            filing.error = error.about(filing.book)
         filing.warnings = list(dict.fromkeys(filing.warnings))
     return filings
 
 
+def _test_book(
+    inputs: Inputs, book: str, periods: list[RecordPeriod], progress: Progress
+) -> _Tested:
+    tested, ends = _Tested(), [*(period.start - _DAY for period in periods[1:]), None]
+    for period, end in zip(periods, ends, strict=True):
+        tested.passes += _passes(inputs, book, period, end, tested.warnings, progress)
+    return tested
+
+
 def _file_book(
-    workspace: Workspace, inputs: Inputs, filing: BookFiling, progress: Progress
+    workspace: Workspace,
+    inputs: Inputs,
+    filing: BookFiling,
+    stored: list[RecordPeriod],
+    periods: list[RecordPeriod],
+    passes: list[_Pass],
 ) -> None:
     book = filing.book
-    with reading(workspace) as db:
-        stored = record_periods(db, book)
-    periods = _with_current_record(stored, inputs, filing)
-    ends = [*(period.start - _DAY for period in periods[1:]), None]
-    passes = [
-        one
-        for period, end in zip(periods, ends, strict=True)
-        for one in _passes(inputs, filing, period, end, progress)
-    ]
     if not passes and not stored:
         return
     filing.through = max((one.last for one in passes), default=None)
@@ -147,26 +176,31 @@ def _with_current_record(
 
 
 def _passes(
-    inputs: Inputs, filing: BookFiling, period: RecordPeriod, end: date | None, progress: Progress
+    inputs: Inputs,
+    book: str,
+    period: RecordPeriod,
+    end: date | None,
+    warnings: list[str],
+    progress: Progress,
 ) -> Iterator[_Pass]:
-    book, model = filing.book, parse_model(period.model)
+    model = parse_model(period.model)
     history = inputs.history(book)
     start = max(period.start, inputs.settings.inbox_start or date.min)
-    step = partial(progress, f"Filing {book}")
+    span = None if start == date.min else start, end
     for level in dict.fromkeys((period.level, *inputs.settings.inbox_levels)):
         measure = inputs.measure(book, level)
         try:
-            rolled = roll(model, history, measure, None if start == date.min else start, end, step)
+            rolled = cached_roll(inputs, book, model, measure, span, f"Filing {book}", progress)
         except VartermError as error:
             if end is None and not isinstance(error, NoPnlError):
                 raise
             if period.start == date.min and end is None:
-                filing.warnings.append(str(error))
+                warnings.append(str(error))
             return
         track = rolled.track
-        filing.warnings += rolling_warnings(history, rolled, to_end=end is None)
+        warnings += rolling_warnings(history, rolled, to_end=end is None)
         if level == period.level:
-            filing.warnings += reported_var_warnings(track, level)
+            warnings += reported_var_warnings(track, level)
             track = track.as_reported()
         found = find_exceptions(track, history, measure, model.window)
         first, last = track.dates[[0, -1]].tolist()

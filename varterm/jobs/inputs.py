@@ -1,13 +1,15 @@
 """Everything that the arithmetic needs, read once: books, prices, P&L, feeds and settings."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError
 from varterm.jobs.feeds import Feeds
 from varterm.market.series import Market, Series
+from varterm.models.base import Model
 from varterm.models.registry import Choice, parse_model
-from varterm.portfolio.currencies import DEFAULT_CURRENCY
+from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
 from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.position_history import PositionHistory, build_history
 from varterm.portfolio.positions import (
@@ -23,7 +25,10 @@ from varterm.workspace.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`stamp` identifies the state of the workspace's files that these were read from."""
+    """`stamp` identifies the state of the workspace's files that these were read from.
+
+    With `cached`, results may come from the user's cache and go to it.
+    """
 
     ledger: Ledger
     market: Market
@@ -33,6 +38,7 @@ class Inputs:
     warnings: tuple[str, ...] = ()
     source: str = "holdings"
     stamp: object = None
+    cached: bool = False
     _histories: dict[str, PositionHistory | FeedHistory] = field(default_factory=dict, init=False)
 
     def books(self) -> list[str]:
@@ -71,6 +77,36 @@ class Inputs:
             else:
                 self._histories[name] = build_history(self.book(name), self.market, self.own_pnl)
         return self._histories[name]
+
+    def narrowed(self, name: str, models: Sequence[Model]) -> "Inputs":
+        """Only what one book needs, and so small enough to send to another process."""
+        snapshots = {
+            book: own for book, own in self.ledger.snapshots.items() if name in lineage(book)
+        }
+        own_pnl = {book: own for book, own in self.own_pnl.items() if name in lineage(book)}
+        market, held = (
+            self.market,
+            (one for own in snapshots.values() for day in own for one in day.positions),
+        )
+        needed = [*map(market.find, series_names(held))]
+        # With a series missing, the error is to suggest names from the whole market.
+        if all(needed) and not any(model.wanted_series(market) for model in models):
+            needed += [one for model in models for one in model.other_series(market)]
+            kept = {one.name for one in needed if one}
+            market = replace(
+                market,
+                series={
+                    key: one
+                    for key, one in market.series.items()
+                    if one.name in kept or may_be_a_rate(key)
+                },
+            )
+        part = replace(
+            self, ledger=Ledger(snapshots), market=market, own_pnl=own_pnl, warnings=(), stamp=None
+        )
+        if self.is_feed(name):
+            part.history(name)  # A worker may not see the database.
+        return part
 
     def _refuse_to_add_currencies(self, name: str) -> None:
         """Positions are converted, but a P&L that is given as money cannot be."""

@@ -62,6 +62,7 @@ class Sources:
     vol: str | None = None
     offline: bool = False
     refresh: bool = False
+    cached: bool = True
     more_positions: tuple[Position, ...] = ()
     models: tuple[str, ...] = ()
     series: tuple[str, ...] = ()
@@ -100,6 +101,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         (*warnings, *notices),
         str(positions_path or "holdings"),
         stamp,
+        sources.cached,
     )
 
 

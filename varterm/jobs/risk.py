@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
+from varterm.backtesting.memory import close_keys
 from varterm.errors import InputError, VartermError
+from varterm.jobs.cache import remembering
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.plausibility import doubts_about
 from varterm.jobs.progress import Progress, silent
@@ -130,6 +132,26 @@ def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
     notes = list(history.notes) if isinstance(history, FeedHistory) else []
     close = scenarios.dates[rows[0]].item()
     return Close(book, close, history.currency, scenarios.take(rows), None, lambda _: notes)
+
+
+def recalled_risk(
+    inputs: Inputs, close: Close, choice: Choice, measure: Measure, limit: float | None
+) -> Risk | None:
+    """The figures that `remember_risk` kept for these very inputs. They come without a forecast."""
+    with remembering(inputs, "today", close.book, choice.model, measure) as memory:
+        found = memory and memory.recall(close_keys(choice.model, close.scenarios)[0])
+    return (
+        Risk(close, choice, measure, found[0][0], found[0][1], None, found[1], None, limit)
+        if found
+        else None
+    )
+
+
+def remember_risk(inputs: Inputs, risk: Risk) -> None:
+    with remembering(inputs, "today", risk.book, risk.choice.model, risk.measure) as memory:
+        if memory is not None and risk.var is not None and risk.es is not None:
+            [key] = close_keys(risk.choice.model, risk.close.scenarios)
+            memory.used[key] = (risk.var, risk.es), risk.warnings
 
 
 def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None = None) -> Risk:

@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import InputError
-from varterm.market.series import Market
+from varterm.market.series import Market, Series
 from varterm.parsing import parse_count, parse_number
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -143,6 +143,10 @@ class Model(ABC):
     def option_flaw(self, horizon: int) -> str | None:
         """What it gets wrong about a book with options."""
         return "scales or smooths option P&L, and so misstates time decay and bounded losses"
+
+    def other_series(self, market: Market) -> list[Series | None]:
+        """Every series beyond the book's own that it may read; None for one that is absent."""
+        return []
 
     def wanted_series(self, market: Market) -> list[str]:
         """Series beyond the book's own that it needs and the market lacks."""

@@ -7,9 +7,9 @@ array starts with an axis of independent problems, which never affect one anothe
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammaln
 
 from varterm.arrays import Floats, Ints
+from varterm.special import digamma, gammaln
 
 _PRIOR_VARIANCE_OF_MEANS = 10.0
 _LEAST_PRIOR = 1e-12

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from varterm.arrays import Floats
 from varterm.models.base import Forecast, Share
 from varterm.models.distributions import tail_share
+from varterm.special import gammaincc, gammainccinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 SMALLEST_P_VALUE = 1e-16
 

@@ -30,6 +30,9 @@ class _FactorModel(Model):
     def candidates(self) -> list[tuple[str, ...]]:
         """For each factor, the names that it may go by, the best first."""
 
+    def other_series(self, market: Market) -> list[Series | None]:
+        return [*(_first(market, names) for names in self.candidates()), market.find("RF")]
+
     def wanted_series(self, market: Market) -> list[str]:
         return [names[0] for names in self.candidates() if _first(market, names) is None]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
 
 from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Share
 from varterm.models.curves import SMALLEST_P_VALUE
 from varterm.models.distributions import Empirical, tail_share
+from varterm.special import exprel
 from varterm.text import percent
 
 FEWEST_EXCEEDANCES = 20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import Dates, Floats
-from varterm.market.series import Market
+from varterm.market.series import Market, Series
 from varterm.models.base import Details, Forecast, Model, setting, window_setting
 from varterm.models.clustering import Cavi, Clusters
 from varterm.models.conditions import BOOK, PRESETS, conditions, lookback, parse_features
@@ -50,6 +50,9 @@ class Regime(Model):
 
     def option_flaw(self, horizon: int) -> str | None:
         return None
+
+    def other_series(self, market: Market) -> list[Series | None]:
+        return [one.find(market) for one in parse_features(self.features) if one.series != BOOK]
 
     def wanted_series(self, market: Market) -> list[str]:
         features = (one for one in parse_features(self.features) if one.series != BOOK)

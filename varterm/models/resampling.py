@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import bdtrc, betainc, betaincinv
 
 from varterm.arrays import Floats, Ints
 from varterm.models.base import Details, Forecast, Share
 from varterm.models.distributions import Empirical, tail_share
+from varterm.special import bdtrc, betainc, betaincinv
 
 _ROUNDING = 1e-12
 _RESAMPLES = 2000

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr
 
 from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Share
 from varterm.models.curves import standardised
+from varterm.special import ndtr
 
 _WIDEST_SCORE = 8.0
 _BISECTIONS = 30

@@ -1,5 +1,6 @@
 """A book's currency, and the exchange rates into it."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from varterm.portfolio.positions import Book, Position
 DEFAULT_CURRENCY = "USD"
 
 _SPELLINGS = ("{}{}", "{}{}=X", "{}/{}", "{}.{}", "{}_{}")
+_RATE_NAME = re.compile("[a-z]{3}[-/._]?[a-z]{3}(=x)?", re.IGNORECASE)
 _CROSSED_THROUGH = ("USD", "EUR")
 
 
@@ -43,6 +45,10 @@ def missing_rates(books: Iterable[Book], market: Market) -> list[str]:
         if foreign not in (None, home)
     }
     return sorted(f"{a}{b}=X" for a, b in pairs if a and _find(market, a, b) is None)
+
+
+def may_be_a_rate(name: str) -> bool:
+    return _RATE_NAME.fullmatch(name) is not None
 
 
 def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series:

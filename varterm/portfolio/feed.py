@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats, Ints
+from varterm.portfolio.digests import running_digests
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.scenarios import Scenarios, period_starts
 from varterm.text import counted, listed
@@ -107,6 +108,9 @@ class FeedScenarios:
 
     def faults(self, history: int) -> dict[int, str]:
         return {}
+
+    def digests(self) -> Iterator[bytes]:
+        return running_digests("feed", self.vectors.closes, self.vectors.pnl, self.rows + 1)
 
     def shortage(self) -> str:
         return "that is the length of the feed's vector, so shorten the window"

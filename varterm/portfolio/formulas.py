@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import exprel, ndtr
 
 from varterm.arrays import Floats
+from varterm.special import exprel, ndtr
 
 Numbers: TypeAlias = Floats | float
 

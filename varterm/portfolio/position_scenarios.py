@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
+from varterm.portfolio.digests import running_digests
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.scenarios import period_starts
 
@@ -78,6 +79,26 @@ class PositionScenarios(Holdings):
             for row in np.flatnonzero((age >= 0) & (age <= history)):
                 faults[int(row)] = reason
         return faults
+
+    def digests(self) -> Iterator[bytes]:
+        basket, grid = self.basket, self.basket.grid
+        columns, names = basket.columns, np.array([*grid.names, ""])
+        legs = (
+            names[basket.own],
+            names[basket.seen],
+            basket.vol_scales,
+            basket.is_yield[columns],
+            basket.in_own_currency,
+        )
+        header = (
+            [one.holding for one in basket.positions],
+            [one.tolist() for one in legs],
+            basket.first_step,
+        )
+        cells = np.ix_(basket.calendar, columns)
+        levels = [grid.prices[cells], *([] if grid.marks is grid.prices else [grid.marks[cells]])]
+        markets = running_digests(header, basket.dates, np.hstack(levels), self.steps + 1)
+        return (market + held.tobytes() for market, held in zip(markets, self.amounts, strict=True))
 
     def shortage(self) -> str:
         grid, factors = self.basket.grid, self.basket.factors

@@ -1,6 +1,6 @@
 """Scenario P&L: what a model is given, and all that it is given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Protocol, Self
 
 import numpy as np
@@ -39,6 +39,9 @@ class Scenarios(Protocol):
 
     def faults(self, history: int) -> Mapping[int, str]:
         """Rows whose last `history` changes cannot be used, and why."""
+
+    def digests(self) -> Iterator[bytes]:
+        """For each row, of everything that its scenarios could depend on."""
 
     def shortage(self) -> str:
         """What limits the history, and what to do about it."""

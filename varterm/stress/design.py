@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from varterm.arrays import Flags, Floats
 from varterm.errors import InputError, ShortHistoryError
@@ -12,6 +11,7 @@ from varterm.models.base import Details
 from varterm.models.clustering import Clusters
 from varterm.models.regime import Regime
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.special import ndtr
 from varterm.stress.categories import (
     FEWEST_PERIODS,
     Categories,

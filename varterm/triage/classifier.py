@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from varterm.arrays import Floats
+from varterm.special import expit
 from varterm.triage.evidence import Evidence, Label
 from varterm.triage.features import FEATURES_VERSION, features
 

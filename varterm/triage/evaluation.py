@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from varterm.arrays import Flags, Floats
+from varterm.special import expit
 from varterm.triage.classifier import Classifier, Svm, squared_distances
 from varterm.triage.evidence import Evidence
 from varterm.triage.features import features

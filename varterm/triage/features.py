@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from varterm.arrays import Floats
+from varterm.special import ndtri
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
 
 # Stored classifiers were fitted to these features; a change to them needs a new version.

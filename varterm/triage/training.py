@@ -6,9 +6,10 @@ from datetime import date
 from itertools import product
 
 import numpy as np
-from scipy.special import expit
 
 from varterm.arrays import Flags, Floats, Ints
+from varterm.special import expit
+from varterm.special import load as load_scipy
 from varterm.triage.classifier import (
     DECISION_WEIGHT,
     SIMULATED_WEIGHT,
@@ -128,6 +129,7 @@ def held_out_scores(data: TrainingSet, kernel: Floats, c: float) -> Floats:
 def _solve(
     kernel: Floats, is_issue: Flags, weights: Floats, c: float
 ) -> tuple[Ints, Floats, float]:
+    load_scipy()  # In the app another thread may be importing it, and the two could deadlock.
     from sklearn import config_context
     from sklearn.svm import SVC
 

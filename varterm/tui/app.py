@@ -1,17 +1,26 @@
 """The shell: it paints at once, and loads the rest behind that."""
 
 import gc
+import os
 import sys
+import threading
+import time
+from contextlib import suppress
 from importlib import import_module
+from typing import NoReturn
 
+from rich.text import Text
 from textual import events
 from textual.app import App, ComposeResult
 from textual.widgets import Static
 
 from varterm.errors import InputError
+from varterm.text import printable
 from varterm.tui.themes import DEFAULT_THEME, Theme, load_theme
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import preference
+
+_SECONDS_TO_STOP = 0.2
 
 
 class VartermApp(App[None]):
@@ -59,6 +68,26 @@ class VartermApp(App[None]):
             self.screen.post_message(events.Key("ctrl+c", None))  # It guards unsaved edits.
         else:
             self.exit()
+
+    def end_process(self) -> NoReturn:
+        """What had to be saved has been. Python would wait for a fit or a download to finish."""
+        from varterm.workspace.database import CHANGE_UNDER_WAY
+
+        deadline = time.monotonic() + _SECONDS_TO_STOP
+        for thread in set(threading.enumerate()) - {threading.current_thread()}:
+            thread.join(0 if thread.daemon else max(deadline - time.monotonic(), 0))
+        CHANGE_UNDER_WAY.acquire(timeout=2 * _SECONDS_TO_STOP)
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(self.return_code or 0)
+
+    def _fatal_error(self) -> None:
+        """In place of Textual's traceback, which would show the variables."""
+        from varterm.faults import log_fault, trace_of
+
+        trace = trace_of(self._exception) if self._exception else "unknown"
+        self.panic(Text(f"error: {printable(log_fault(trace))}"))
 
     def _load(self) -> None:
         # Keys must not wait behind background threads, or behind a sweep of a large inbox.

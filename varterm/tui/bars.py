@@ -9,7 +9,6 @@ from varterm.jobs.workspaces import own_demo_folder
 from varterm.text import counted
 from varterm.tui.commands import Command
 from varterm.tui.pages import Page
-from varterm.tui.panes.base import Pane
 from varterm.tui.state.live import Live
 from varterm.views.data import content_lines, notice_lines
 from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacked, wrapped
@@ -73,7 +72,9 @@ def status(live: Live, width: int) -> list[Text]:
     return [line(" ", *notes)]
 
 
-def help_lines(pane: Pane, everywhere: Sequence[Command], width: int) -> list[Text]:
+def help_lines(
+    about: str, own: Sequence[Command], everywhere: Sequence[Command], width: int
+) -> list[Text]:
     def keys(commands: Sequence[Command]) -> list[Text]:
         return [
             text
@@ -87,9 +88,9 @@ def help_lines(pane: Pane, everywhere: Sequence[Command], width: int) -> list[Te
 
     return stacked(
         [
-            wrapped(width, pane.about),
-            keys(pane.commands()),
-            [heading("Everywhere", width), *keys(everywhere), *keys(pane.movements())],
+            wrapped(width, about),
+            keys(own),
+            [heading("Everywhere", width), *keys(everywhere)],
         ]
     )
 

@@ -10,6 +10,7 @@ from varterm.tui.panes.base import Navigator, Pane
 from varterm.tui.panes.breakdown import ContributionsPane, DistributionPane, ExposuresPane, FitPane
 from varterm.tui.panes.chart import ChartPane, RecentChartPane
 from varterm.tui.panes.classifier import CdfPane, MapPane, ParallelPane, ReportPane, RocPane
+from varterm.tui.panes.firm import FirmPane
 from varterm.tui.panes.inbox import EvidencePane, InboxPane
 from varterm.tui.panes.models import ModelsPane
 from varterm.tui.panes.portfolio import PortfolioPane
@@ -86,6 +87,7 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
             panes(ScenariosPane, ShiftsPane, PeakLossPane, RegimesPane, HindsightPane),
             _stress,
         ),
+        Page("Firm", panes(FirmPane), lambda area: [((0,), area)]),
         Page(
             "Risk",
             panes(ContributionsPane, DistributionPane, FitPane, ExposuresPane),

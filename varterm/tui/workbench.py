@@ -1,27 +1,27 @@
 """The app's one screen: it routes keys, and lays the panes of the current page out."""
 
 from collections.abc import Callable
-from datetime import date
-from functools import cache, partial
+from functools import partial
 
 from textual import events
 from textual.app import ComposeResult
 from textual.geometry import Offset, Region
 from textual.screen import Screen
 
-from varterm.errors import InputError, VartermError
-from varterm.jobs.inspection import inspect_holdings
+from varterm.errors import VartermError
+from varterm.faults import log_fault, trace_of
+from varterm.jobs.recovery import latest_draft
 from varterm.tui.app import VartermApp
-from varterm.tui.bars import data_lines, header, help_lines, status, warning_lines
+from varterm.tui.bars import header, status
 from varterm.tui.canvas import Canvas
 from varterm.tui.commands import Command, footer, hints
-from varterm.tui.dialogs import Dialog, Picker, Reader
-from varterm.tui.exports import export_form, report_form
-from varterm.tui.opening import OpenFile
-from varterm.tui.pages import Page, build_pages
+from varterm.tui.dialogs import Dialog
+from varterm.tui.everywhere import everywhere, recovery_picker
+from varterm.tui.keymap import Keymap, load_keymap
+from varterm.tui.pages import build_pages
 from varterm.tui.panes.base import Pane
 from varterm.tui.state.live import Live
-from varterm.tui.themes import load_theme, theme_files
+from varterm.tui.themes import load_theme
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import remember
@@ -39,12 +39,13 @@ class Workbench(Screen[None]):
         super().__init__()
         self._shell = shell
         self.live = Live(shell.workspace, shell.offline, self._post)
-        self._pages = build_pages(self.live, self)
-        self.page = self._pages[0]
+        self.pages = build_pages(self.live, self)
+        self.page = self.pages[0]
+        self.keymap = Keymap()
         self._dialog: Dialog | None = None
         self._zoomed = self._warned_of_edits = self._may_discard = self._redraw_due = False
         canvas = partial(Canvas, lambda: shell.look.painter, shell.ascii)
-        self._canvases = {pane: canvas("framed") for page in self._pages for pane in page.panes}
+        self._canvases = {pane: canvas("framed") for page in self.pages for pane in page.panes}
         self._header, self._status, self._footer = canvas("bar"), canvas(), canvas("bar")
         self._overlay = canvas("framed active dialog")
 
@@ -54,6 +55,9 @@ class Workbench(Screen[None]):
 
     def on_mount(self) -> None:
         self.live.open()
+        self._act(self._load_keys)
+        if (found := latest_draft(self.live.workspace)) is not None:
+            self.open(recovery_picker(self.live, found))
         self.set_interval(POLL_SECONDS, self.live.poll)
         self._redraw()
 
@@ -76,9 +80,10 @@ class Workbench(Screen[None]):
             self._act(partial(self._dialog.press, "escape" if key == "ctrl+c" else key))
             return
         if key == "escape" and self._zoomed:
-            key = "z"
+            self._act(self.zoom)
+            return
         pane, name = self.page.focused, "space" if key == " " else key
-        commands = (*pane.commands(), *pane.movements(), *self._everywhere())
+        commands = self._commands(pane)
         self._act(next((one.run for one in commands if name in one.keys), lambda: None))
 
     def on_paste(self, event: events.Paste) -> None:
@@ -103,47 +108,24 @@ class Workbench(Screen[None]):
         self._dialog = dialog
 
     def go(self, page: str, pane: str | None = None) -> None:
-        self.page = next(one for one in self._pages if one.name == page)
+        self.page = next(one for one in self.pages if one.name == page)
         if pane is None:
             self._zoomed = False
         else:
             self.page.focus(next(one for one in self.page.panes if one.name == pane))
 
-    def _everywhere(self) -> list[Command]:
-        refresh = partial(self.live.reload, refresh=True, announce=True)
-        warnings = Reader("Warnings", partial(warning_lines, self.live))
-        return [
-            *(
-                Command((str(number),), f"Go to {page.name}", partial(self.go, page.name))
-                for number, page in enumerate(self._pages, 1)
-                if not page.under
-            ),
-            Command(("tab",), "Next pane", partial(self.page.cycle, 1), "Pane"),
-            Command(("shift+tab",), "Previous pane", partial(self.page.cycle, -1)),
-            Command(("b",), "Switch book", self._pick_book, "Book"),
-            Command(("z",), "Zoom the pane, or back", self._zoom, "Zoom"),
-            Command(("r",), "Refresh prices and files", refresh, "Refresh"),
-            Command(("O",), "Open a file of prices or positions", self._open_file, "Open"),
-            Command(("D",), "Check the data behind the books", self._check_data),
-            Command(("E",), "Export this table as CSV", self._export),
-            Command(("P",), "Write a report", lambda: self.open(report_form(self.live))),
-            Command(("w",), "Read the warnings", partial(self.open, warnings)),
-            Command(("T",), "Change the theme", self._pick_theme),
-            Command((":", "ctrl+p"), "Search all commands", self._palette, "Commands", False),
-            Command(("?",), "Help on this pane", self._help, "Help"),
-            Command(("q", "ctrl+c"), "Quit", self._quit, "Quit"),
-        ]
+    def _commands(self, pane: Pane) -> list[Command]:
+        return self.keymap.apply(
+            pane.name, [*pane.commands(), *pane.movements(), *everywhere(self)]
+        )
 
-    def _zoom(self) -> None:
+    def _load_keys(self) -> None:
+        self.keymap = load_keymap([(one.name, self._commands(one)) for one in self._canvases])
+
+    def zoom(self) -> None:
         self._zoomed = not self._zoomed
 
-    def _export(self) -> None:
-        self.open(export_form(self.live, self.page.focused))
-
-    def _open_file(self) -> None:
-        self.open(OpenFile(self.live, self._move_to))
-
-    def _move_to(self, workspace: Workspace, message: str) -> None:
+    def move_to(self, workspace: Workspace, message: str) -> None:
         if workspace.root.resolve() == self.live.workspace.root.resolve():
             self.live.say(message)
             self.live.reload()
@@ -153,53 +135,13 @@ class Workbench(Screen[None]):
         fresh.live.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
         self.app.switch_screen(fresh)
 
-    def _check_data(self) -> None:
-        found = inspect_holdings(self.live.inputs, date.today())
-        self.open(Reader("Data", cache(partial(data_lines, found))))
-
-    def _help(self) -> None:
-        pane = self.page.focused
-        self.open(Reader(f"Help: {pane.name}", partial(help_lines, pane, self._everywhere())))
-
-    def _books(self, prefix: str = "") -> list[Command]:
-        desk = self.live.desk
-        return [Command((), prefix + book, partial(desk.open_book, book)) for book in desk.books]
-
-    def _themes(self, prefix: str = "") -> list[Command]:
-        return [Command((), prefix + name, partial(self._wear, name)) for name in theme_files()]
-
-    def _pick_book(self) -> None:
-        desk = self.live.desk
-        if desk.book not in desk.books:
-            raise InputError("there is no book yet; add a position on the Desk")
-        self.open(Picker("Book", self._books(), desk.books.index(desk.book)))
-
-    def _pick_theme(self) -> None:
-        self.open(Picker("Theme", self._themes()))
-
-    def _wear(self, name: str) -> None:
+    def wear(self, name: str) -> None:
         self._shell.wear(load_theme(name))
         remember("theme", name)
         for canvas in self.query(Canvas):
             canvas.refresh()
 
-    def _palette(self) -> None:
-        def elsewhere(page: Page, pane: Pane, command: Command) -> None:
-            self.page = page
-            page.focus(pane)
-            command.run()
-
-        offered = {one.help: one for one in (*self.page.focused.commands(), *self._everywhere())}
-        for page in self._pages:
-            for pane in page.panes:
-                for command in pane.commands():
-                    if command.anywhere:
-                        run = partial(elsewhere, page, pane, command)
-                        offered.setdefault(command.help, Command((), command.help, run))
-        commands = [command for command in offered.values() if command.in_palette]
-        self.open(Picker("Commands", [*commands, *self._books("Book: "), *self._themes("Theme: ")]))
-
-    def _quit(self) -> None:
+    def quit(self) -> None:
         live = self.live
         if live.background.busy("save") or live.triage.saving:
             lane = "save" if live.background.busy("save") else "inbox"
@@ -209,11 +151,14 @@ class Workbench(Screen[None]):
             self._warned_of_edits = True
             live.say("The portfolio has unsaved edits. s there saves them; q again quits.", "warn")
         else:
-            self.app.exit()
+            live.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
+            live.background.start(
+                "draft", lambda _: None, lambda _: self.app.exit(), must_finish=True
+            )
 
     def _quit_if_saved(self, _: None) -> None:
         if not self.live.has_complaint:
-            self.call_later(self._act, self._quit)
+            self.call_later(self._act, self.quit)
 
     def _pane_at(self, point: Offset) -> Pane | None:
         panes = () if self._dialog else self.page.panes
@@ -225,6 +170,8 @@ class Workbench(Screen[None]):
             action()
         except VartermError as error:
             self.live.complain(str(error))
+        except Exception as error:  # A fault behind one key must not cost the whole morning.
+            self.live.complain(log_fault(trace_of(error)))
         if self._dialog is not None and self._dialog.closed:
             self._dialog = None
         self._redraw_soon()
@@ -248,9 +195,9 @@ class Workbench(Screen[None]):
         if too_small:
             notes = wrapped(width, "varterm needs at least {}x{}.".format(*_SMALLEST))
         dialog, focused = self._dialog, self.page.focused
-        keys = footer([*focused.commands(), *self._everywhere()], 2, width)
+        keys = footer(self._commands(focused), 2, width)
         for canvas, top, lines in (
-            (self._header, 0, [header(self.live, self._pages, self.page, width)]),
+            (self._header, 0, [header(self.live, self.pages, self.page, width)]),
             (self._status, height - 1 - len(notes), notes),
             (self._footer, height - 1, [hints(dialog.hints) if dialog else keys]),
         ):

@@ -40,11 +40,8 @@ def model_name(choice: Choice) -> str:
     return choice.label + ("*" if choice.of_record else "")
 
 
-def zone_cell(summary: Summary | None) -> Part:
-    """The zone, and the number of exceptions that puts it there."""
-    if summary is None or summary.zone is None:
-        return ABSENT
-    return f"{summary.zone:<5} {summary.zone_exceptions:>2}", ZONE_STYLES[summary.zone]
+def zone_cell(zone: str | None, exceptions: int) -> Part:
+    return ABSENT if zone is None else (f"{zone:<5} {exceptions:>2}", ZONE_STYLES[zone])
 
 
 def summary_cells(result: Backtest) -> Cells:
@@ -56,7 +53,7 @@ def summary_cells(result: Backtest) -> Cells:
         f"{summary.days:,}",
         f"{summary.exceptions:,}",
         f"{summary.expected:,.1f}",
-        zone_cell(summary),
+        zone_cell(summary.zone, summary.zone_exceptions),
         ABSENT if summary.green_share is None else f"{summary.green_share:.0%}",
         money(summary.pinball),
         ABSENT if summary.fz0 is None else f"{summary.fz0:.3f}",

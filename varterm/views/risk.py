@@ -16,8 +16,8 @@ _NEAR_THE_LIMIT = 0.9
 _MOST_BINS = 48
 
 
-def limit_cell(risk: Risk) -> Part:
-    if (used := risk.utilisation) is None:
+def limit_cell(used: float | None) -> Part:
+    if used is None:
         return ""
     if used > 1:
         return f"OVER {used:.0%}", "bad"

@@ -6,6 +6,7 @@ own connection, so threads and processes are alike and nobody holds a lock while
 
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -15,6 +16,9 @@ from varterm.errors import StorageError
 from varterm.files import share_like, writing
 from varterm.workspace import schema
 from varterm.workspace.folder import Workspace
+
+CHANGE_UNDER_WAY = threading.RLock()
+"""Whoever ends the process abruptly takes this first, so as to leave no journal behind."""
 
 _APPLICATION_ID = int.from_bytes(b"VaRt")
 _LOCK_WAIT_SECONDS = 60
@@ -43,7 +47,7 @@ def changing(workspace: Workspace) -> Iterator[sqlite3.Connection]:
     path = workspace.database_path
     if not path.exists():
         _create(path)
-    with _explained(path), closing(_connect(workspace)) as db:
+    with CHANGE_UNDER_WAY, _explained(path), closing(_connect(workspace)) as db:
         db.execute("BEGIN IMMEDIATE")
         yield db
         db.execute("COMMIT")

@@ -93,7 +93,7 @@ class InboxPane(RowsPane):
 
     def nothing(self) -> Part:
         live, triage = self.live, self.live.triage
-        if triage.error or triage.inbox is None or live.background.busy("load", "filing"):
+        if triage.error or triage.inbox is None or live.background.busy("load", "warm", "filing"):
             return status_of(triage.error)
         if triage.query.words:
             return "Nothing matches the filter. esc clears it."

@@ -85,7 +85,8 @@ class RiskPane(ShownModelsPane):
         desk = self.live.desk
         choice = desk.shown[row]
         risk, backtest = desk.risks.get(choice.label), desk.backtests.get(choice.label)
-        zone = zone_cell(backtest.summary) if backtest else ABSENT
+        summary = backtest and backtest.summary
+        zone = zone_cell(summary.zone, summary.zone_exceptions) if summary else ABSENT
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
             zone = WAITING
         if risk is None or risk.measure != desk.measure:
@@ -100,7 +101,7 @@ class RiskPane(ShownModelsPane):
             money(risk.var),
             money(risk.es),
             (change, style),
-            limit_cell(risk),
+            limit_cell(risk.utilisation),
             zone,
         )
 

@@ -9,17 +9,20 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import varterm.special as special
 from varterm.errors import VartermError
+from varterm.faults import log_fault, trace_of
 from varterm.jobs.progress import Progress
 
 Value = TypeVar("Value")
 Failed = Callable[[str], None]
 
 _SECONDS_BETWEEN_REPORTS = 0.2
+_FIRST_LANES = ("load", "inbox", "risk", "draft")
 
 
-class _Cancelled(Exception):
-    pass
+class _Cancelled(BaseException):
+    """No `Exception`, which a job might take for one book's failure."""
 
 
 @dataclass(eq=False)
@@ -67,8 +70,10 @@ class Background:
         work: Callable[[Progress], Iterable[Value]],
         each: Callable[[Value], None],
         failed: Failed | None = None,
+        *,
+        delay: float = 0.0,
     ) -> None:
-        self._submit(_Job(lane, must_finish=False), work, each, failed, 0.0)
+        self._submit(_Job(lane, must_finish=False), work, each, failed, delay)
 
     def cancel(self, *lanes: str) -> None:
         for job in self._jobs:
@@ -95,6 +100,8 @@ class Background:
         def run() -> None:
             try:
                 if not job.cancelled.wait(delay):
+                    if job.lane not in _FIRST_LANES:
+                        special.load()  # Threads that import SciPy's parts at once can deadlock.
                     with suppress(_Cancelled):
                         for value in work(partial(self._report, job)):
                             deliver(each, value)
@@ -103,7 +110,7 @@ class Background:
             except (VartermError, OSError) as error:
                 deliver(failed or self._failed, str(error))
             except Exception as error:  # A fault in one job must not cost the unsaved edits.
-                deliver(failed or self._failed, f"internal error, please report it: {error!r}")
+                deliver(failed or self._failed, log_fault(trace_of(error)))
             finally:
                 self._post(lambda: self._jobs.remove(job))
 

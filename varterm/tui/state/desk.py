@@ -1,8 +1,10 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError, NoPnlError, VartermError
@@ -12,13 +14,17 @@ from varterm.jobs.editing import Draft
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
 from varterm.jobs.question import Question
-from varterm.jobs.risk import Close, Risk, book_at, limit_of, risk_at
+from varterm.jobs.recovery import keep_draft, new_draft_path
+from varterm.jobs.risk import Close, Risk, book_at, limit_of, recalled_risk, remember_risk, risk_at
 from varterm.jobs.warming import prepare_kernels
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.selection import Selection
 from varterm.tui.state.shared import Shared
+
+_SECONDS_FOR_VAR_TO_SHOW = 0.15
+_SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,10 @@ class _Measured:
 
 
 class Desk:
-    """Figures are kept by model label. Those of before the last change stay until replaced."""
+    """Figures are kept by model label. Those of before the last change stay until replaced.
+
+    Until it `is_warm`, it only fills the VaR table, from the cache where it can.
+    """
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
@@ -55,9 +64,12 @@ class Desk:
         self.error: str | None = None
         self.backtest_error: str | None = None
         self.breakdown = Lazy[Contributions](shared.background, "contributions")
-        self._shares = Lazy[dict[Position, float | None]](shared.background, "shares")
+        self._shares = Lazy[dict[Position, float | None]](
+            shared.background, "shares", delay=_SECONDS_FOR_VAR_TO_SHOW
+        )
         self.inputs: Inputs | None = None
-        self._has_kernels = False
+        self._has_kernels = self.is_warm = False
+        self._draft_path, self._kept_draft = new_draft_path(shared.workspace), Draft()
 
     @property
     def books(self) -> list[str]:
@@ -91,7 +103,8 @@ class Desk:
     @property
     def chosen_risk(self) -> Risk | None:
         risk = self.risks.get(self.chosen.label) if self.chosen else None
-        return None if risk is None or self.is_stale(risk) else risk
+        is_whole = risk is not None and (risk.forecast is not None or risk.error is not None)
+        return risk if risk and is_whole and not self.is_stale(risk) else None
 
     def choose_next(self, step: int, *, wrap: bool = False) -> None:
         if self.chosen is not None:
@@ -149,10 +162,30 @@ class Desk:
 
     def mark_saved(self) -> None:
         self.draft, self._earlier_drafts = Draft(), []
+        self.keep_draft()
+
+    def restore(self, draft: Draft) -> None:
+        self._earlier_drafts.append(self.draft)
+        self.draft = draft
+        self.open_book(
+            self.book if draft.touches(self.book) else next(iter(draft.after), self.book)
+        )
+
+    def keep_draft(self) -> None:
+        """On the disk after each edit, since a connection can drop at any time."""
+        if (draft := self.draft) != self._kept_draft:
+            self._kept_draft = draft
+            self._shared.background.start(
+                "draft",
+                lambda _: keep_draft(self._draft_path, draft),
+                lambda _: None,
+                must_finish=True,
+            )
 
     def recompute(self) -> None:
         saved, background = self._shared.inputs, self._shared.background
-        background.cancel("risk", "backtest")
+        background.cancel("risk", "backtest", "shares")
+        self.keep_draft()
         if saved is None:
             self.inputs = None
             self.positions = []
@@ -168,13 +201,16 @@ class Desk:
         self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
         self._stale = [*self.risks.values(), *self.backtests.values()]
         self.backtest_error = None
-        chosen, shown = self.chosen, self._runnable()
+        chosen, asked, shown = self.chosen, self.shown, self._runnable()
+        recalling = [one for one in asked if not (self.is_warm and one in shown)]
         background.stream(
             "risk",
-            lambda progress: _risks(inputs, saved, book, shown, measure),
+            lambda progress: _risks(inputs, saved, book, recalling, shown, measure),
             self._take,
             self._forget,
         )
+        if not self.is_warm:
+            return
         background.stream(
             "backtest",
             lambda progress: _backtests(
@@ -186,6 +222,7 @@ class Desk:
             ),
             lambda result: self.backtests.update({result.choice.label: result}),
             self._no_backtest,
+            delay=_SECONDS_FOR_VAR_TO_SHOW * self.is_what_if,
         )
 
     def warnings(self) -> list[str]:
@@ -200,7 +237,7 @@ class Desk:
             self.recompute()
 
         ready = [one for one in self.shown if self._has_kernels or not one.model.is_compiled()]
-        if ready != self.shown and not self._shared.background.busy("kernels"):
+        if self.is_warm and ready != self.shown and not self._shared.background.busy("kernels"):
             self._shared.background.start("kernels", prepare_kernels, loaded)
         return ready
 
@@ -224,18 +261,35 @@ class Desk:
 
 
 def _risks(
-    inputs: Inputs, saved: Inputs, book: str, choices: list[Choice], measure: Measure
+    inputs: Inputs,
+    saved: Inputs,
+    book: str,
+    recalling: list[Choice],
+    choices: list[Choice],
+    measure: Measure,
 ) -> Iterator[_Valued | _Measured]:
-    close = book_at(inputs, book)
+    close, limit = book_at(inputs, book), limit_of(inputs, book, measure)
     values = dict(zip(inputs.book(book).held(), close.values or (), strict=True))
     yield _Valued(close, values, inputs.default_window(book))
-    try:
-        before = None if inputs is saved else book_at(saved, book, None)
-    except VartermError:
-        before = None  # The saved book is empty or broken, so there is nothing to compare with.
+    recalled = {one: recalled_risk(inputs, close, one, measure, limit) for one in recalling}
+    yield from (_Measured(risk, None) for risk in recalled.values() if risk)
     for choice in sorted(choices, key=lambda choice: choice.model.is_compiled()):
-        saved_var = risk_at(before, choice, measure).var if before else None
-        yield _Measured(risk_at(close, choice, measure, limit_of(inputs, book, measure)), saved_var)
+        if not recalled.get(choice):
+            risk = risk_at(close, choice, measure, limit)
+            yield _Measured(
+                risk, None if inputs is saved else _saved_var(saved, book, choice, measure)
+            )
+            if inputs is saved:
+                _SAVED_VARS.setdefault(saved, {})[book, choice, measure] = risk.var
+                remember_risk(inputs, risk)
+
+
+def _saved_var(saved: Inputs, book: str, choice: Choice, measure: Measure) -> float | None:
+    known, key = _SAVED_VARS.setdefault(saved, {}), (book, choice, measure)
+    if key not in known:
+        with suppress(VartermError):  # An empty or broken book gives nothing to compare with.
+            known[key] = risk_at(book_at(saved, book), choice, measure).var
+    return known.get(key)
 
 
 def _backtests(

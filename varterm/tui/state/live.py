@@ -6,19 +6,23 @@ from datetime import date
 from functools import partial
 
 from varterm.errors import InputError
-from varterm.jobs.editing import save
+from varterm.jobs.editing import Draft, save
 from varterm.jobs.filing import BookFiling, file_exceptions
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress
 from varterm.jobs.record import make_model_of_record
+from varterm.jobs.recovery import Recovered, keep_draft
 from varterm.text import counted
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
 from varterm.tui.state.stress import Stressing
 from varterm.tui.state.triage import Triage
 from varterm.workspace.folder import Workspace
+
+_SECONDS_TO_FILL = 0.2
+"""The VaR table and the inbox get this long to themselves at the start."""
 
 
 class Live(Shared):
@@ -97,6 +101,17 @@ class Live(Shared):
         self.background.cancel("load")
         self.background.start("save", work, done, must_finish=True)
 
+    def restore(self, found: Recovered) -> None:
+        self.desk.restore(found.draft)
+        self.drop(found)
+        self.fetch_what_is_new()
+        self.say("Restored, as a what-if. s in the portfolio saves them.")
+
+    def drop(self, found: Recovered) -> None:
+        self.background.start(
+            "draft", lambda _: keep_draft(found.path, Draft()), lambda _: None, must_finish=True
+        )
+
     def make_record(self) -> None:
         inputs, book, chosen = self.inputs, self.desk.book, self.desk.chosen
         self.workspace.require_writable()
@@ -153,9 +168,16 @@ class Live(Shared):
         self.inputs, self.settings, self.problem = inputs, inputs.settings, None
         self._old_prices = old_prices(inputs.held_series(), date.today())
         self.desk.recompute()
-        if not self.workspace.readonly:
+        if not self.desk.is_warm:
+            self.background.start("warm", lambda _: None, self._warmed, delay=_SECONDS_TO_FILL)
+        elif not self.workspace.readonly:
             work = partial(file_exceptions, self.workspace, inputs, inputs.books())
             self.background.start("filing", work, self._filed)
+
+    def _warmed(self, _: None) -> None:
+        self.desk.is_warm = True
+        if self.inputs is not None:
+            self._use(self.inputs)
 
     def _lose(self, error: str) -> None:
         self.inputs, self.problem = None, error

@@ -1,0 +1,41 @@
+"""The firm-wide view on the command line."""
+
+import click
+
+from varterm.cli.options import (
+    books_option,
+    current_workspace,
+    is_offline,
+    offline_option,
+    printing_options,
+)
+
+
+@click.command()
+@books_option
+@offline_option
+@printing_options
+def firm(form: str, books: tuple[str, ...]) -> None:
+    """Show each book's VaR, limit, zone and inbox."""
+    from varterm.cli.output import fail_if_any, progress_bar, show, warn
+    from varterm.errors import NothingHeldError
+    from varterm.jobs.firm import book_statuses, open_by_book
+    from varterm.jobs.inbox import read_inbox
+    from varterm.jobs.loading import Sources, load
+    from varterm.views.firm import FIRM_COLUMNS, firm_cells
+    from varterm.views.table import table
+
+    workspace = current_workspace()
+    with progress_bar() as progress:
+        inputs = load(workspace, Sources(offline=is_offline()), progress)
+        statuses = list(book_statuses(inputs, inputs.chosen_books(books), progress))
+        waiting = open_by_book(read_inbox(workspace, None, progress))
+    errors = [one.error for one in statuses if one.error]
+    idle = [error for error in errors if isinstance(error, NothingHeldError)]
+    warn([*inputs.warnings, *map(str, idle)])
+    records = [one.to_record(waiting[one.book]) for one in statuses]
+    rows = [firm_cells(one, waiting[one.book]) for one in statuses]
+    show(form, {"books": records}, records, lambda width: table(FIRM_COLUMNS, rows, width))
+    fail_if_any(
+        (one for one in errors if one not in idle), [one.breach for one in statuses if one.breach]
+    )

@@ -1,0 +1,90 @@
+"""Every book at a glance: its VaR, limit use, zone and open exceptions."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from varterm.backtesting.traffic_light import YEAR, zone
+from varterm.errors import InputError, VartermError
+from varterm.jobs.cache import cached_roll
+from varterm.jobs.inbox import Inbox
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.progress import Progress, silent
+from varterm.jobs.risk import book_at, limit_of, risk_at
+
+
+@dataclass(frozen=True)
+class BookStatus:
+    """By its model of record. The zone is that of the last 250 days, which had `exceptions`."""
+
+    book: str
+    model: str | None = None
+    as_of: str | None = None
+    currency: str | None = None
+    level: float | None = None
+    var: float | None = None
+    es: float | None = None
+    limit: float | None = None
+    utilisation: float | None = None
+    zone: str | None = None
+    exceptions: int | None = None
+    breach: str | None = None
+    error: VartermError | None = None
+
+    def to_record(self, waiting: int) -> dict[str, Any]:
+        figures = {
+            name: value for name, value in vars(self).items() if name not in ("error", "breach")
+        }
+        status = "unavailable" if self.error else "ok"
+        return {
+            **figures,
+            "open": waiting,
+            "status": status,
+            "reason": self.error and str(self.error),
+        }
+
+
+def book_statuses(
+    inputs: Inputs, books: Sequence[str], progress: Progress = silent
+) -> Iterator[BookStatus]:
+    for done, book in enumerate(books):
+        progress("Measuring every book", done, len(books))
+        try:
+            yield _status(replace(inputs), book, progress)  # A copy, which lets its history go.
+        except VartermError as error:
+            yield BookStatus(book, error=error.with_traceback(None))
+
+
+def open_by_book(inbox: Inbox) -> Counter[str]:
+    return Counter(item.filed.book for item in inbox.items.values() if item.is_open)
+
+
+def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
+    close, choice, measure = book_at(inputs, book), inputs.record(book), inputs.measure(book)
+    risk, colour, count = (
+        risk_at(close, choice, measure, limit_of(inputs, book, measure)),
+        None,
+        None,
+    )
+    with suppress(InputError):  # A new book has no zone yet.
+        rolled = cached_roll(
+            inputs, book, choice.model, measure, (None, None), f"Backtesting {book}", progress
+        )
+        recent = rolled.track.as_reported().exceptions[-YEAR:]
+        count = int(recent.sum())
+        colour = zone(len(recent), count, measure.level)
+    figures = (measure.level, risk.var, risk.es, risk.limit, risk.utilisation)
+    error = risk.error and risk.error.with_traceback(None)
+    return BookStatus(
+        book,
+        choice.label,
+        str(close.as_of),
+        close.currency,
+        *figures,
+        colour,
+        count,
+        risk.breach,
+        error,
+    )

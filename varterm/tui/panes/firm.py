@@ -1,0 +1,138 @@
+"""The firm-wide view."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+from rich.text import Text
+
+from varterm.errors import InputError
+from varterm.jobs.firm import BookStatus, book_statuses, open_by_book
+from varterm.jobs.inbox import Inbox
+from varterm.jobs.inputs import Inputs
+from varterm.text import counted
+from varterm.tui.commands import Command
+from varterm.tui.panes.base import Navigator, Record, RowsPane, status_of
+from varterm.tui.panes.risk import WAITING
+from varterm.tui.state.live import Live
+from varterm.views.firm import FIRM_COLUMNS, firm_cells
+from varterm.views.lines import Part, line, wrapped
+from varterm.views.table import Cells, Column
+
+_ORDERS: dict[str, Callable[[BookStatus, int], float]] = {
+    "name": lambda status, waiting: 0,
+    "limit use": lambda status, waiting: -(status.utilisation or 0),
+    "exceptions": lambda status, waiting: -(status.exceptions or 0),
+    "open": lambda status, waiting: -waiting,
+}
+
+
+class FirmPane(RowsPane):
+    name = "Firm"
+    about = (
+        "Every saved book, by its model of record. Limit is the share of its VaR limit in use. "
+        "Last 250 is the traffic light and its number of exceptions. Open counts those in the "
+        "inbox."
+    )
+
+    def __init__(self, live: Live, navigator: Navigator) -> None:
+        super().__init__(live, navigator)
+        self._inputs: Inputs | None = None
+        self._inbox: Inbox | None = None
+        self._statuses: dict[str, BookStatus] = {}
+        self._pending, self._waiting = set[str](), Counter[str]()
+        self._rows: list[BookStatus] = []
+        self._order = "name"
+
+    def title(self) -> str:
+        over = sum(bool(one.breach) for one in self._rows)
+        parts = (
+            counted(len(self._rows), "book"),
+            f"{over:,} over the limit" * bool(over),
+            f"by {self._order}" * (self._order != "name"),
+        )
+        return " · ".join((self.name, *filter(None, parts)))
+
+    def commands(self) -> list[Command]:
+        return [
+            Command(("enter",), "Open the book on the Desk", self._open, "Desk"),
+            Command(("i",), "List the book's exceptions", self._to_inbox, "Inbox"),
+            Command(("s",), f"Sort by {', '.join(_ORDERS)}", self._sort, "Sort"),
+        ]
+
+    def records(self) -> list[Record]:
+        if self._pending:
+            raise InputError("some books are still being measured; try again in a moment")
+        return [one.to_record(self._waiting[one.book]) for one in self._rows]
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        self._keep_up()
+        return super().lines(width, height)
+
+    def count(self) -> int:
+        return len(self._rows)
+
+    def columns(self) -> tuple[Column, ...]:
+        return FIRM_COLUMNS
+
+    def cells(self, row: int) -> Cells:
+        status = self._rows[row]
+        cells = firm_cells(status, self._waiting[status.book])
+        if status.book in self._pending and status.model is None:
+            return cells[0], *[WAITING] * (len(cells) - 2), cells[-1]
+        return cells
+
+    def is_stale(self, row: int) -> bool:
+        return self._rows[row].book in self._pending
+
+    def notes(self, width: int) -> list[Text]:
+        status = self._rows[self.cursor]
+        problem = status.error or status.breach
+        return [line(), *wrapped(width, (str(problem), "bad"))] if problem else []
+
+    def nothing(self) -> Part:
+        return (
+            "There is no book yet; add a position on the Desk."
+            if self._inputs
+            else status_of(self.live.problem)
+        )
+
+    def _keep_up(self) -> None:
+        inputs, inbox = self.live.inputs, self.live.triage.inbox
+        if inbox is not None and inbox is not self._inbox:
+            self._inbox, self._waiting = inbox, open_by_book(inbox)
+        if inputs is not self._inputs:
+            books = inputs.books() if inputs else []
+            self._inputs, self._pending = inputs, set(books)
+            self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
+            self.live.background.cancel("firm")
+            if inputs is not None:
+                self.live.background.stream(
+                    "firm", lambda progress: book_statuses(inputs, books, progress), self._take
+                )
+        order = _ORDERS[self._order]
+        self._rows = sorted(
+            self._statuses.values(), key=lambda one: order(one, self._waiting[one.book])
+        )
+
+    def _take(self, status: BookStatus) -> None:
+        self._statuses[status.book] = status
+        self._pending.discard(status.book)
+
+    def _book(self) -> str:
+        if not self._rows:
+            raise InputError("there is no book here")
+        return self._rows[self.cursor].book
+
+    def _open(self) -> None:
+        self.live.desk.open_book(self._book())
+        self.navigator.go("Desk")
+
+    def _to_inbox(self) -> None:
+        self.live.triage.ask(replace(self.live.triage.query, words=self._book()))
+        self.navigator.go("Inbox", "Inbox")
+
+    def _sort(self) -> None:
+        names = list(_ORDERS)
+        self._order = names[(names.index(self._order) + 1) % len(names)]
+        self.move_to(0)
