@@ -2,13 +2,12 @@ import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-import socket
-
 import curl_cffi
 import pytest
 from hypothesis import settings
 
 from tests.helpers import SHARED, cli, make_workspace, simulated_feed, simulated_prices
+from tests.network import keep_to_loopback
 from varterm.workspace.preferences import remember
 
 pytest_plugins = ["tests.yahoo_mock"]
@@ -24,8 +23,7 @@ def isolated(monkeypatch, tmp_path):
     def refuse(*args, **kwargs):
         pytest.fail("a test tried to use the network")
 
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    keep_to_loopback(monkeypatch.setattr, refuse)
     monkeypatch.setattr(curl_cffi.Curl, "perform", refuse)
     monkeypatch.setenv("VARTERM_OFFLINE", "1")
     monkeypatch.delenv("VARTERM_WORKSPACE", raising=False)
@@ -66,6 +64,13 @@ def desk(prices, tmp_path, monkeypatch):
 def filed(desk):
     cli("run")
     return desk
+
+
+@pytest.fixture
+def demo(tmp_path, monkeypatch):
+    monkeypatch.setenv("VARTERM_WORKSPACE", str(tmp_path / "demo"))
+    cli("init", tmp_path / "demo", "--demo")
+    return tmp_path / "demo"
 
 
 @pytest.fixture

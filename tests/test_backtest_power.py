@@ -1,5 +1,7 @@
 """How often each test rejects simulated forecasts that are right, and ones that are wrong."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,3 +93,12 @@ def test_each_rolling_year_is_that_year_tested_alone():
             assert values[start] == pytest.approx(alone[name].statistic)
     counts = pd.Series(flags).rolling(250).sum().dropna()
     assert rolling.zone_shares()["amber"] == pytest.approx(counts.between(5, 9).mean())
+
+
+def test_the_exact_independence_test_counts_every_order():
+    orders = [np.isin(np.arange(10), days) for days in combinations(range(10), 3)]
+    found = [sequence_tests(flags, 0.9)["independence"] for flags in orders]
+    ratios = np.array([one.statistic for one in found])
+    assert [one.exact_p_value for one in found] == pytest.approx(
+        [np.mean(ratios >= own - 1e-9) for own in ratios]
+    )

@@ -24,7 +24,7 @@ ONE = {"A": BOTH["A"]}
 
 def shown(path, *flags, stdin=None):
     printed = cli("data", "show", path, *flags, "--format", "csv", stdin=stdin).stdout
-    frame = pd.read_csv(io.StringIO(printed), index_col="date", float_precision="round_trip")
+    frame = pd.read_csv(io.StringIO(printed), index_col="date", dtype=str).astype(float)
     return {name: column.dropna().to_dict() for name, column in frame.items()}
 
 

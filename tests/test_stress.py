@@ -163,6 +163,8 @@ def test_shocks_reprice_bonds_and_currencies(mixed, prices):
     )
     assert found["shifts"] == pytest.approx({"AAA": -0.1, "BBB": -0.1, "USDJPY": 0.25, "Y10": 1})
     assert "below zero" in error("stress", "shock", "--shock", "AAA=-150%")
+    assert "does not look like a yield" in error("stress", "shock", "--shock", "OIL=50bp")
+    assert "twice" in error("stress", "shock", "--shock", "prices=1%", "--shock", "Prices=2%")
     assert "does not depend on OIL" in cli("stress", "shock", "--shock", "OIL=5%").stderr
 
 

@@ -170,3 +170,83 @@ async def test_exports_from_the_app(filed):
     assert pd.read_csv("tests.csv", index_col=0)["statistic"].to_dict() == pytest.approx(expected)
     assert set(pd.read_csv("grid.csv")["side"]) == {"long", "short"}
     assert "League table" in Page("varterm-report.html").text
+
+
+@pytest.mark.parametrize(
+    ("heading", "flags", "level"),
+    [
+        ("var975", (), 0.975),
+        ("var99.97", (), 0.9997),
+        ("VaR 5%", (), 0.95),
+        ("VaR (garch 97.5%)", (), 0.975),
+        ("garch_var", (), 0.99),
+        ("var_ewma94", ("--level", 99), 0.99),
+        ("var_ewma94", (), None),
+        ("var_hs90d", (), None),
+        ("var95", ("--level", 99), None),
+    ],
+)
+def test_a_level_is_never_guessed_from_a_models_name(prices, heading, flags, level):
+    pd.DataFrame({"pnl": prices["AAA"].diff(), heading: 3, "VaR limit": 9}).to_csv("given.csv")
+    if level is None:
+        assert "--level" in error("backtest", "--forecasts", "given.csv", *flags)
+    else:
+        [found] = answer("backtest", "--forecasts", "given.csv", *flags)["results"]
+        assert found["level"] == level
+
+
+def test_the_desk_test_overlap_and_a_report_from_a_file(prices):
+    pnl = prices["AAA"].diff()[1:]
+    given = pd.DataFrame({"pnl": pnl, "var99": 3, "var975": -2}).reset_index()
+    own = forecasts(given)["results"][0]["regulatory"]
+    assert [own["desk_exceptions_99"], own["desk_exceptions_975"]] == [
+        (pnl[-250:] < -var).sum() for var in (3, 2)
+    ]
+    assert forecasts(given, "--horizon", 10)["results"][0]["days"] == len(pnl[::10])
+    cli("report", "out.html", "--forecasts", "given.csv")
+    assert "Kupiec" in Page("out.html").text
+
+
+def test_actual_pnl_of_the_users_own_can_turn_the_zone_red(desk, prices):
+    actual = np.where(np.arange(len(prices)) % 20 == 0, -1e6, 0.0)
+    pd.DataFrame({"clean_pnl": 0.0, "actual_pnl": actual}, prices.index).to_csv(desk / "pnl.csv")
+    found = answer("backtest")
+    own = found["results"][0]["regulatory"]
+    assert (own["hypothetical"], own["actual"], own["multiplier"]) == (0, 12, 2)
+    assert any("the zone is red" in text for text in found["warnings"])
+    assert "(red)" in cli("backtest").stdout
+
+
+def test_a_new_model_of_record_does_not_rewrite_the_regulators_count(filed):
+    before = answer("backtest")["results"][0]
+    (filed / "varterm.toml").write_text('[record]\nmodel = "historical:window=5"\n')
+    for _ in ("before it is filed", "and after"):
+        after = answer("backtest")["results"][0]
+        assert after["regulatory"] == before["regulatory"] and after["zone"] == "red"
+        assert answer("firm")["books"][0]["zone"] == before["zone"] != "red"
+        cli("run")
+
+
+def test_a_young_position_or_a_split_behind_a_stress_figure_is_named(prices, price_file):
+    split = prices["AAA"].where(prices.index < "2016-06-24", prices["AAA"] / 10)
+    prices.assign(AAA=split, NEW=prices["BBB"]["2017":]).to_csv(price_file)
+
+    def warnings(*command):
+        return cli(*command, "--prices", price_file).stderr
+
+    assert "NEW starts only on" in warnings("backtest", "BBB=100", "NEW=1")
+    assert "brexit" in warnings("stress", "replay", "BBB=100", "NEW=1")
+    for command in (
+        ["stress", "replay", "--episode", "brexit"],
+        ["robustness"],
+        ["backtest", "--start", "2019-01-01"],
+    ):
+        assert "split" in warnings(*command, "AAA=1")
+
+
+def test_a_feed_is_tested_alike_everywhere(empty, feed):
+    feed.load(pnl=feed.pnl.assign(var=1000.0))
+    cells = answer("robustness", "--period", "all", "--book", "bank/a")["results"]
+    found = answer("backtest", "--book", "bank/a", "--model", "historical", "--model", "regime")
+    assert cells[0]["exceptions"] == found["results"][0]["exceptions"] > 50
+    assert found["results"][1]["status"] == "ok"

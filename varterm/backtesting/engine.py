@@ -1,6 +1,6 @@
 """The rolling backtest. It alone pairs a forecast with the P&L that came after it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
 
@@ -57,7 +57,13 @@ class Track:
         """Put another engine's own VaR in place of ours on the days that have it."""
         return replace(self, var=np.where(np.isnan(self.reported_var), self.var, self.reported_var))
 
-    def take(self, rows: Flags | slice) -> "Track":
+    @classmethod
+    def joined(cls, tracks: Sequence["Track"]) -> "Track":
+        columns = ([getattr(track, column.name) for track in tracks] for column in fields(cls))
+        whole = cls(*map(np.concatenate, columns))
+        return whole.take(whole.dates.argsort(kind="stable"))
+
+    def take(self, rows: Flags | Ints | slice) -> "Track":
         return Track(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
@@ -126,8 +132,7 @@ def roll(
         caveats |= scored.caveats
         done += len(rows)
     progress(done, total)
-    columns = ([getattr(track, column.name) for track in tracks] for column in fields(Track))
-    whole = Track(*map(np.concatenate, columns))
+    whole = Track.joined(tracks)
     if not len(whole.dates):
         raise InputError(f"no day could be tested: {missing[max(missing)]}")
     if start is None:  # The first window is then expected to go untested.

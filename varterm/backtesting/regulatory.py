@@ -23,6 +23,7 @@ class Regulatory:
     missing_days: int
     hypothetical: int
     actual: int | None
+    missing_actual: int
     exceptions: int
     zone: str | None
     plus_factor: float | None
@@ -68,7 +69,8 @@ def regulatory_view(
         "pla_zone": (pla[2], "it needs model P&L that varies, for every day"),
     }
     return Regulatory(
-        len(year), lost, own[0], own[1] if has_actual else None, max(own),
+        len(year), lost, own[0], own[1] if has_actual else None,
+        int(np.isnan(track.actual_pnl).sum()) * has_actual, max(own),
         zone(len(year), max(own), measure.level),
         None if step is None else _PLUS_FACTORS[step],
         None if step is None else _MULTIPLIERS[step],

@@ -56,6 +56,13 @@ class Summary:
     regulatory: Regulatory | None
     absent: dict[str, str]
 
+    @property
+    def other_zone(self) -> str | None:
+        """The regulator's, if missing days, actual P&L or an earlier model make it another."""
+        return (
+            self.regulatory.zone if self.regulatory and self.regulatory.zone != self.zone else None
+        )
+
 
 def summarise(
     track: Track, measure: Measure, missing: Collection[date] = (), sigma: Floats | None = None

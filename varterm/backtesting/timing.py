@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Floats, Ints
 from varterm.backtesting.coverage import best_log_likelihood, direction, pof_ratio
 from varterm.backtesting.finding import Finding, judged, not_applicable, simulated_p_value
 from varterm.backtesting.hits import Hits, correct_hits
-from varterm.special import chdtrc
+from varterm.special import chdtrc, gammaln
 
 LAGS = 4
 CLUSTER, EVEN = "exceptions cluster", "exceptions are too evenly spread"
@@ -30,7 +30,13 @@ def timing_tests(hits: Hits, rate: float, var: Floats, frequency: Finding) -> di
     follows = hits.earlier(1, np.ones(hits.days.shape))[hits.real].sum() * days > count**2
     serial = not_applicable("it needs two days")
     if days > 1:
-        serial = test(_independence, 1, CLUSTER if follows else EVEN)
+        ratio = float(_independence(hits, rate)[0])
+        serial = judged(
+            ratio,
+            chdtrc(1, ratio),
+            CLUSTER if follows else EVEN,
+            _given_the_count(ratio, days, count),
+        )
     both = ", and ".join(one.verdict for one in (frequency, serial) if one.rejects)
     wrong = direction(days, count, rate) if frequency.rejects else CLUSTER
     first = f"the first exception is too {'early' if hits.gaps[0, 0] * rate < 1 else 'late'}"
@@ -61,17 +67,40 @@ def _first_failure(hits: Hits, rate: float) -> Floats:
 
 
 def _independence(hits: Hits, rate: float) -> Floats:
-    """Christoffersen's Markov ratio on the n - 1 transitions; a state never left adds nothing."""
-    transitions, pairs = (
-        hits.length - 1,
-        (hits.real & (hits.gaps == 1) & (hits.days > 0)).sum(axis=1),
-    )
+    pairs = (hits.real & (hits.gaps == 1) & (hits.days > 0)).sum(axis=1)
     arrivals = (hits.real & (hits.days > 0)).sum(axis=1)
-    departures = (hits.days < transitions).sum(axis=1)
+    return _markov(pairs, arrivals, (hits.days < hits.length - 1).sum(axis=1), hits.length - 1)
+
+
+def _markov(pairs: Ints, arrivals: Ints, departures: Ints, transitions: int) -> Floats:
+    """Christoffersen's ratio on the n - 1 transitions; a state never left adds nothing."""
     split = best_log_likelihood(pairs, departures) + best_log_likelihood(
         arrivals - pairs, transitions - departures
     )
     return np.asarray(np.maximum(2 * (split - best_log_likelihood(arrivals, transitions)), 0.0))
+
+
+def _given_the_count(ratio: float, days: int, count: int) -> float:
+    """The share of all orders of so many exceptions that have such a ratio."""
+    if count in (0, days):
+        return 1.0
+    runs, first, last = (
+        one.ravel() for one in np.meshgrid(np.arange(1, count + 1), (0, 1), (0, 1))
+    )
+    spells = runs + 1 - first - last
+    runs, first, last, spells = (
+        one[(spells > 0) & (spells <= days - count)] for one in (runs, first, last, spells)
+    )
+    # Ways to cut the exceptions into the runs, times ways to cut the other days into the spells.
+    ways = sum(
+        gammaln(total) - gammaln(parts) - gammaln(total - parts + 1)
+        for total, parts in ((count, runs), (days - count, spells))
+    )
+    chances, ratios = (
+        np.exp(ways - np.max(ways)),
+        _markov(count - runs, count - first, count - last, days - 1),
+    )
+    return float(chances[ratios >= ratio * (1 - 1e-9) - 1e-12].sum() / chances.sum())
 
 
 def _conditional(hits: Hits, rate: float) -> Floats:

@@ -1,5 +1,6 @@
 """The arguments that name a portfolio and what to measure, and their reading."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,9 +22,10 @@ from varterm.cli.options import (
 from varterm.errors import InputError
 
 if TYPE_CHECKING:
+    from varterm.jobs.backtest import Backtest
     from varterm.jobs.inputs import Inputs
     from varterm.jobs.progress import Progress
-    from varterm.jobs.question import Question
+    from varterm.jobs.question import Answer, Question
 
 book_options = together(
     click.argument("holdings", nargs=-1),
@@ -62,6 +64,28 @@ measure_options = together(
     click.option("--window", metavar="DAYS", help="Days of history for every model."),
     click.option("--as-of", metavar="DATE", help="Use nothing after this close."),
 )
+
+backtest_options = together(
+    click.option("--start", metavar="DATE", help="The first P&L date."),
+    click.option("--end", metavar="DATE", help="The last P&L date."),
+    click.option(
+        "--pnl", type=PATH, metavar="FILE", help="Your own P&L: date,book,clean_pnl[,actual_pnl]."
+    ),
+    click.option(
+        "--forecasts",
+        type=PATH,
+        metavar="FILE",
+        help="Test a file of date,pnl,var in place of a model.",
+    ),
+)
+
+
+def tested_forecasts(path: Path, given: dict[str, Any]) -> "Answer[Backtest]":
+    from varterm.jobs.forecasts import backtest_forecasts
+
+    if given["holdings"] or given["positions"] or given["models"]:
+        raise InputError("--forecasts tests that file alone; leave the portfolio and --model out")
+    return backtest_forecasts(path, file_conventions(), parse_question(given), given["currency"])
 
 
 def parse_question(given: dict[str, Any]) -> "Question":

@@ -59,9 +59,9 @@ def complete_period(ctx: click.Context) -> Iterable[str]:
 
 @_offering
 def complete_theme(ctx: click.Context) -> Iterable[str]:
-    from varterm.tui.themes import theme_files
+    from varterm.tui.themes import theme_names
 
-    return theme_files()
+    return theme_names()
 
 
 @_offering

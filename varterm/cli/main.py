@@ -49,7 +49,7 @@ class _Commands(click.Group):
     "--theme",
     metavar="NAME",
     shell_complete=complete_theme,
-    help="dark, light, high-contrast or one of your own.",
+    help="dark, light, high-contrast, terminal or one of your own.",
 )
 @click.version_option(__version__, message="varterm %(version)s")
 @click.pass_context
@@ -60,12 +60,14 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError("the app needs a terminal; use ssh -t, or a command from varterm --help")
     from varterm.tui.app import VartermApp
+    from varterm.tui.themes import has_few_colours
 
     app = VartermApp(
         current_workspace(quiet=True),
         offline="offline" in ctx.meta,
         theme=theme,
         ascii=wants_ascii(),
+        few_colours=has_few_colours(),
     )
     app.run()
     app.end_process()

@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_question
+from varterm.cli.arguments import (
+    backtest_options,
+    book_options,
+    load_inputs,
+    measure_options,
+    parse_question,
+    tested_forecasts,
+)
 from varterm.cli.options import (
     PATH,
     chosen_workers,
     chosen_workspace,
-    file_conventions,
     printing_options,
     together,
     worker_options,
@@ -113,16 +119,8 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
 
 
 @click.command()
-@click.option("--start", metavar="DATE", help="The first P&L date.")
-@click.option("--end", metavar="DATE", help="The last P&L date.")
+@backtest_options
 @click.option("--series", type=PATH, metavar="OUT.csv", help="Write each day's figures here.")
-@click.option("--pnl", type=PATH, metavar="FILE", help="Your own clean P&L: date,book,clean_pnl.")
-@click.option(
-    "--forecasts",
-    type=PATH,
-    metavar="FILE",
-    help="Test a file of date,pnl,var in place of a model.",
-)
 @click.option("--chart", is_flag=True, help="Draw each backtest.")
 @worker_options
 @_portfolio_options
@@ -137,7 +135,6 @@ def backtest(
     from varterm.cli.printouts import backtest_lines
     from varterm.files import refuse_to_overwrite, write_atomically
     from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
-    from varterm.jobs.forecasts import backtest_forecasts
     from varterm.jobs.league import leagues
     from varterm.tables.writer import export_text
 
@@ -156,12 +153,8 @@ def backtest(
             answer = run_backtests(
                 load_inputs(given, progress), question, progress, chosen_workers()
             )
-        elif given["holdings"] or given["positions"] or given["models"]:
-            raise InputError(
-                "--forecasts tests that file alone; leave the portfolio and --model out"
-            )
         else:
-            answer = backtest_forecasts(forecasts, file_conventions(), question, given["currency"])
+            answer = tested_forecasts(forecasts, given)
     ranked = leagues(answer.results)
     warn(answer.warnings)
     if answer.has_figures:

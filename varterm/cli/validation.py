@@ -5,7 +5,14 @@ from typing import Any
 
 import click
 
-from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_question
+from varterm.cli.arguments import (
+    backtest_options,
+    book_options,
+    load_inputs,
+    measure_options,
+    parse_question,
+    tested_forecasts,
+)
 from varterm.cli.completion import complete_period
 from varterm.cli.options import (
     PATH,
@@ -63,6 +70,7 @@ def robustness(form: str, periods: tuple[str, ...], rolling: bool, **given: Any)
     warn(
         [
             *inputs.warnings,
+            *(f"{one.book}: {text}" for one in cells for text in one.warnings),
             *(f"{one.book}, {one.period}: {one.reason}" for one in cells if one.reason),
         ]
     )
@@ -72,32 +80,36 @@ def robustness(form: str, periods: tuple[str, ...], rolling: bool, **given: Any)
 
 @click.command()
 @click.argument("out", type=PATH, metavar="OUT.html|.xlsx|.png")
-@click.option("--start", metavar="DATE", help="The first P&L date.")
-@click.option("--end", metavar="DATE", help="The last P&L date.")
-@click.option("--pnl", type=PATH, metavar="FILE", help="Your own clean P&L: date,book,clean_pnl.")
+@backtest_options
 @measure_options
 @book_options
 @workspace_options
-def report(out: Path, **given: Any) -> None:
+def report(out: Path, forecasts: Path | None, **given: Any) -> None:
     """Write a report to hand in, or its charts."""
     from varterm.cli.output import fail_if_any, progress_bar, warn
     from varterm.files import refuse_to_overwrite
-    from varterm.jobs.validation import validate
+    from varterm.jobs.validation import validate, validate_forecasts
     from varterm.report.files import check_name, write_report
 
     check_name(out)
     paths = list(
-        filter(None, (*given["prices"], given["positions"], given["pnl"], given["data_config"]))
+        filter(
+            None,
+            (*given["prices"], given["positions"], given["pnl"], given["data_config"], forecasts),
+        )
     )
-    is_own = not (given["holdings"] or given["positions"] or given["data_config"])
+    is_own = not (given["holdings"] or given["positions"] or given["data_config"] or forecasts)
     workspace = current_workspace(quiet=True) if is_own else None
     if not is_own and not given["prices"] and (named := chosen_workspace()):
         paths.append(named.market_path)
     refuse_to_overwrite(out, [*paths, *(workspace.own_paths() if workspace else ())])
     with progress_bar() as progress:
-        found = validate(
-            workspace, load_inputs(given, progress), parse_question(given), paths, progress
-        )
+        if forecasts is None:
+            found = validate(
+                workspace, load_inputs(given, progress), parse_question(given), paths, progress
+            )
+        else:
+            found = validate_forecasts(tested_forecasts(forecasts, given), forecasts)
         progress("Drawing", 0, 1)
         write_report(out, found)
     warn(found.warnings)

@@ -13,6 +13,7 @@ import numpy as np
 from varterm.backtesting.engine import Measure, Rolled, Track
 from varterm.backtesting.summary import Summary, summarise
 from varterm.errors import InputError, VartermError
+from varterm.jobs.as_filed import regulatory_as_filed
 from varterm.jobs.cache import cached_roll
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
@@ -114,9 +115,10 @@ def _task(
 ) -> Backtest:
     measure = question.measure(inputs, book)
     result = backtest_of(inputs, book, choice, measure, question.start, question.end, progress)
-    return replace(
-        result, stressed=stressed(inputs, book, measure, question.end) if is_first else None
-    )
+    if not is_first:
+        return result
+    worst = stressed(inputs, book, measure, question.end)
+    return replace(result, stressed=worst, warnings=(*result.warnings, *worst.warnings))
 
 
 def backtest_of(
@@ -135,11 +137,26 @@ def backtest_of(
     except InputError as error:
         return Backtest(book, history.currency, choice, measure, error=error.with_traceback(None))
     track, warnings = rolled.track, rolling_warnings(history, rolled, to_end=end is None)
-    if choice.of_record and measure.level == inputs.measure(book).level:
+    if is_as_filed := choice.of_record and measure.level == inputs.measure(book).level:
         warnings += reported_var_warnings(track, measure.level)
         track = track.as_reported()
     summary = summarise(track, measure, rolled.missing)
+    if is_as_filed and summary.regulatory:
+        regulatory, notes = regulatory_as_filed(inputs, book, rolled, measure, progress)
+        summary, warnings = replace(summary, regulatory=regulatory), warnings + notes
+    warnings += regulatory_warnings(summary)
     return Backtest(book, history.currency, choice, measure, track, summary, None, tuple(warnings))
+
+
+def regulatory_warnings(summary: Summary) -> list[str]:
+    if (own := summary.regulatory) is None:
+        return []
+    blank = (
+        f"{counted(own.missing_actual, 'day')} of the last {own.days} without actual P&L count as "
+        "exceptions for the regulator"
+    )
+    zone = f"for the regulator the zone is {own.zone}, with {counted(own.exceptions, 'exception')}"
+    return [blank] * bool(own.missing_actual) + [zone] * bool(summary.other_zone)
 
 
 def rolling_warnings(history: History, rolled: Rolled, *, to_end: bool) -> list[str]:

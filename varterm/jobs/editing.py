@@ -60,7 +60,7 @@ class Draft:
         """Inputs in which every book has always held what it would hold after saving."""
         held = {book: inputs.ledger.latest(book) for book in inputs.ledger.snapshots}
         ledger = {book: (Snapshot(ALWAYS, own),) for book, own in {**held, **self.after}.items()}
-        return replace(inputs, ledger=Ledger(ledger), own_pnl={}, cached=False)
+        return replace(inputs, ledger=Ledger(ledger), own_pnl={}, cached=False, record_periods={})
 
 
 def typed_position(

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from varterm.backtesting.traffic_light import YEAR, zone
 from varterm.errors import InputError, VartermError
+from varterm.jobs.as_filed import regulatory_as_filed
 from varterm.jobs.cache import cached_roll
 from varterm.jobs.inbox import Inbox
 from varterm.jobs.inputs import Inputs
@@ -17,7 +17,7 @@ from varterm.jobs.risk import book_at, limit_of, risk_at
 
 @dataclass(frozen=True)
 class BookStatus:
-    """By its model of record. The zone is that of the last 250 days, which had `exceptions`."""
+    """By its model of record. The zone and its `exceptions` are as the regulator counts them."""
 
     book: str
     model: str | None = None
@@ -72,9 +72,8 @@ def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
         rolled = cached_roll(
             inputs, book, choice.model, measure, (None, None), f"Backtesting {book}", progress
         )
-        recent = rolled.track.as_reported().exceptions[-YEAR:]
-        count = int(recent.sum())
-        colour = zone(len(recent), count, measure.level)
+        if (view := regulatory_as_filed(inputs, book, rolled, measure, progress)[0]) is not None:
+            colour, count = view.zone, view.exceptions
     figures = (measure.level, risk.var, risk.es, risk.limit, risk.utilisation)
     error = risk.error and risk.error.with_traceback(None)
     return BookStatus(

@@ -1,79 +1,66 @@
 """Backtests of VaR figures that were made elsewhere."""
 
-import re
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
+from varterm.arrays import Dates, Floats
 from varterm.backtesting.engine import Measure, Track
 from varterm.backtesting.summary import summarise
 from varterm.errors import InputError
-from varterm.jobs.backtest import Backtest
+from varterm.jobs.backtest import Backtest, regulatory_warnings
 from varterm.jobs.question import Answer, Question
 from varterm.models.historical import Historical
 from varterm.models.registry import Choice
-from varterm.parsing import parse_level
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
-from varterm.portfolio.positions import book_name, require_book
+from varterm.portfolio.positions import require_book
 from varterm.tables.reader import read_table
-from varterm.tables.table import Conventions, Table
-from varterm.tables.vocabulary import BOOK, DATE
-from varterm.text import counted
-from varterm.workspace.pnl_file import CLEAN_PNL
+from varterm.tables.table import Conventions
+from varterm.tables.vocabulary import DATE
+from varterm.text import counted, percent
+from varterm.workspace.forecast_file import GivenForecasts, read_forecasts
 
-_VAR_HEADING = re.compile(r"var(?![a-z])[\W_]*(.*?)[)\]]?", re.IGNORECASE)
-_LEVEL_IN_NAME = re.compile(r"(?<!\d)(9\d)[._]?(\d)?(?!\d)")
 _LEAST_ES_OVER_VAR = 1.02
+_DESK_COLUMNS = {0.99: "var_99", 0.975: "var_975"}
 
 
 def backtest_forecasts(
     path: Path, conventions: Conventions, question: Question, currency: str | None
 ) -> Answer[Backtest]:
     table = read_table(path, conventions, DATE)
-    found = Answer[Backtest](warnings=table.skip_warnings())
-    dates = table.dates(table.require(*DATE))
-    wanted = (dates >= np.datetime64(question.start or date.min)) & (
-        dates <= np.datetime64(question.end or date.max)
+    found, every = (
+        Answer[Backtest](warnings=table.skip_warnings()),
+        read_forecasts(table, level_is_given=bool(question.level)),
     )
-    books, models, levels = (
-        table.text(table.find(*names)) for names in (BOOK, ["model"], ["level"])
-    )
-    groups: dict[tuple[str, str, str], list[int]] = {}
-    for row in np.flatnonzero(wanted).tolist():
-        groups.setdefault((book_name(books[row]), models[row], levels[row]), []).append(row)
-    chosen = [
-        require_book(name, sorted({key[0] for key in groups}), "--book") for name in question.books
+    books = [
+        require_book(name, sorted({one.book for one in every}), "--book") for name in question.books
     ]
-    for suffix, columns in _models_in(table):
-        for (book, model, level_cell), listed_rows in groups.items():
-            if chosen and book not in chosen:
-                continue
-            rows = np.array(listed_rows)[dates[listed_rows].argsort(kind="stable")]
-            if len(repeats := np.flatnonzero(np.diff(dates[rows]) == np.timedelta64(0))):
-                row = rows[repeats[0] + 1]
-                raise InputError(
-                    f"{table.where(row)}: {dates[row]} comes twice; keep one, or tell them apart "
-                    "in a book or a model column"
-                )
-            in_name = _LEVEL_IN_NAME.search(suffix)
-            stated = level_cell or (in_name and f"{in_name[1]}.{in_name[2] or 0}")
-            level = parse_level(stated, table.where(rows[0])) if stated else question.level or 0.99
-            choice = Choice(" ".join(filter(None, (model, suffix))) or "forecast", Historical())
-            measure = Measure(level, question.es_level or level, question.horizon)
-            own = {name: values[rows] for name, values in columns.items()}
-            result = _tested(
-                table,
-                rows,
-                own,
-                Backtest(book, currency or DEFAULT_CURRENCY, choice, measure, is_external=True),
-                dates[rows],
-            )
-            found.results.append(result)
-            found.warnings += [f"{book}, {choice.label}: {text}" for text in result.warnings]
+    for given in (one for one in every if one.book in books or not books):
+        level, about = (
+            given.level or question.level or Measure.level,
+            f"{given.book}, {given.model}",
+        )
+        if question.level not in (None, level):
+            found.warnings.append(f"{about}: left out, as the file has it at {percent(level)}")
+            continue
+        measure = Measure(level, question.es_level or level, question.horizon)
+        blank = Backtest(
+            given.book,
+            currency or DEFAULT_CURRENCY,
+            Choice(given.model, Historical()),
+            measure,
+            is_external=True,
+        )
+        found.results.append(_tested(given, every, question, blank))
+        found.warnings += [f"{about}: {text}" for text in found.results[-1].warnings]
+    if not found.results and question.level:
+        raise InputError(
+            f"{table.source}: it has no VaR at {percent(question.level)}; leave --level out"
+        )
     if not found.has_figures:
         raise InputError(
             f"{table.source}: no day in the range has both a pnl and a var; check the dates"
@@ -81,53 +68,18 @@ def backtest_forecasts(
     return found
 
 
-def _models_in(table: Table) -> Iterator[tuple[str, dict[str, Floats]]]:
-    """Each VaR column is a model: var_garch goes with es_garch and pit_garch, var95 with es95."""
-    shared = {
-        "clean_pnl": table.numbers(table.require("pnl", *CLEAN_PNL)),
-        "actual_pnl": table.numbers(table.find("actual_pnl", "actual P&L", "actual")),
-        "model_pnl": table.numbers(table.find("model_pnl", "model P&L", "rtpl", "var_pnl")),
-    }
-    matches = (_VAR_HEADING.fullmatch(heading) for heading in table.header)
-    suffixes = {
-        column: match[1]
-        for column, match in enumerate(matches)
-        if match and match[1].lower() != "pnl"
-    }
-    for column, suffix in (suffixes or {table.require("var", "value at risk"): ""}).items():
-        plain = len(suffixes) <= 1 or _LEVEL_IN_NAME.fullmatch(suffix.rstrip("%"))
-        yield (
-            suffix,
-            {
-                **shared,
-                "var": table.numbers(column),
-                "es": table.numbers(
-                    table.find(
-                        f"es{suffix}", *["es", "expected shortfall", "cvar"] * (len(suffixes) <= 1)
-                    )
-                ),
-                **{
-                    name: table.numbers(table.find(name + suffix, *[name] * bool(plain)))
-                    for name in ("pit", "sigma")
-                },
-            },
-        )
-
-
 def _tested(
-    table: Table, rows: Ints, own: dict[str, Floats], blank: Backtest, dates: Dates
+    given: GivenForecasts, every: Sequence[GivenForecasts], question: Question, blank: Backtest
 ) -> Backtest:
-    warnings, measure = [], blank.measure
-    for name in ("var", "es"):
-        if (own[name] < 0).sum() > (own[name] > 0).sum():
-            own[name] = -own[name]
-            warnings.append(
-                f"its {name} is mostly negative, so it is read as a P&L and not as a loss"
-            )
-    if (wrong := (own["pit"] < 0) | (own["pit"] > 1)).any():
-        raise InputError(
-            f"{table.where(rows[wrong.argmax()])}: a pit is between 0 and 1; correct it"
-        )
+    measure, warnings = blank.measure, list[str]()
+    own = {**given.columns, **_desk_levels(given, every)}
+    own |= {name: _as_loss(own[name], name, warnings) for name in ("var", "es")}
+    start, end = np.datetime64(question.start or date.min), np.datetime64(question.end or date.max)
+    kept = (given.dates >= start) & (given.dates <= end)
+    if (step := _rows_in_a_period(given.dates, measure.horizon)) > 1:
+        kept &= np.arange(len(kept)) % step == 0
+        warnings.append(f"its periods overlap, so one row in {step} is tested")
+    own, dates = {name: values[kept] for name, values in own.items()}, given.dates[kept]
     known = ~np.isnan(own["var"] + own["clean_pnl"])
     if not known.any():
         return replace(blank, error=InputError("no day has both a pnl and a var"))
@@ -141,11 +93,44 @@ def _tested(
     is_another_level = np.mean(es < var) > 0.05 or np.mean(es < _LEAST_ES_OVER_VAR * var) > 0.5
     if is_another_level or measure.es_level != measure.level:
         warnings.append("its es is not at the level of its var, so ES is not tested")
-    else:
+    elif not np.isnan(es).all():
         own["es_at_level"] = own["es"]
-    given = {**own, "dates": dates, "struck": dates, "clean_p": own["pit"], "supplied": known}
-    absent = np.full(len(dates), np.nan)
-    track = Track(*(given.get(column.name, absent) for column in fields(Track))).take(known)
-    sigma = own["sigma"][known]
+        if question.es_level is None and given.level is None:
+            warnings.append(
+                f"its es is taken to be at {percent(measure.level)} too; if it is not, pass "
+                "--es-level"
+            )
+    columns = {**own, "dates": dates, "struck": dates, "clean_p": own["pit"], "supplied": known}
+    absent, sigma = np.full(len(dates), np.nan), own["sigma"][known]
+    track = Track(*(columns.get(column.name, absent) for column in fields(Track))).take(known)
     summary = summarise(track, measure, missing, None if np.isnan(sigma).any() else sigma)
-    return replace(blank, track=track, summary=summary, warnings=tuple(warnings))
+    return replace(
+        blank, track=track, summary=summary, warnings=(*warnings, *regulatory_warnings(summary))
+    )
+
+
+def _as_loss(values: Floats, name: str, warnings: list[str]) -> Floats:
+    below, above = int((values < 0).sum()), int((values > 0).sum())
+    if below > above:
+        warnings.append(f"its {name} is mostly negative, so it is read as a P&L and not as a loss")
+    if fewer := min(below, above):
+        warnings.append(
+            f"its {name} has the other sign on {counted(fewer, 'day')}, and there forecasts a "
+            "gain; check that"
+        )
+    return -values if below > above else values
+
+
+def _desk_levels(given: GivenForecasts, every: Sequence[GivenForecasts]) -> dict[str, Floats]:
+    """The same model's VaR at the two levels of the desk test."""
+    return {
+        _DESK_COLUMNS[one.level]: _as_loss(one.columns["var"], "var", [])
+        for one in every
+        if one.level in _DESK_COLUMNS and (one.book, one.family) == (given.book, given.family)
+        if np.array_equal(one.dates, given.dates)
+    }
+
+
+def _rows_in_a_period(dates: Dates, horizon: int) -> int:
+    gaps = np.busday_count(dates[:-1], dates[1:])
+    return math.ceil(horizon / max(np.median(gaps), 1)) if len(gaps) else 1

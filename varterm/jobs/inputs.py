@@ -8,10 +8,10 @@ from varterm.errors import InputError
 from varterm.jobs.feeds import Feeds
 from varterm.market.series import Market, Series
 from varterm.models.base import Model
-from varterm.models.registry import Choice, parse_model
+from varterm.models.registry import Choice, WholeHistory, parse_model
 from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
 from varterm.portfolio.feed import FeedHistory
-from varterm.portfolio.position_history import PositionHistory, build_history
+from varterm.portfolio.position_history import OwnPnl, PositionHistory, build_history
 from varterm.portfolio.positions import (
     Book,
     Ledger,
@@ -20,6 +20,7 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
+from varterm.workspace.record_periods import RecordPeriod
 from varterm.workspace.settings import Settings
 
 
@@ -33,12 +34,13 @@ class Inputs:
     ledger: Ledger
     market: Market
     settings: Settings = field(default_factory=Settings)
-    own_pnl: dict[str, Series] = field(default_factory=dict)
+    own_pnl: dict[str, OwnPnl] = field(default_factory=dict)
     feeds: Feeds | None = None
     warnings: tuple[str, ...] = ()
     source: str = "holdings"
     stamp: object = None
     cached: bool = False
+    record_periods: dict[str, list[RecordPeriod]] = field(default_factory=dict)
     _histories: dict[str, PositionHistory | FeedHistory] = field(default_factory=dict, init=False)
 
     def books(self) -> list[str]:
@@ -123,7 +125,7 @@ class Inputs:
     def default_window(self, name: str) -> int | None:
         """A feed's engine used its whole vector, so that is its books' window."""
         history = self.history(name) if self.is_feed(name) else None
-        return history.vectors.window() if isinstance(history, FeedHistory) else None
+        return WholeHistory(history.vectors.window()) if isinstance(history, FeedHistory) else None
 
     def record(self, name: str) -> Choice:
         spec = self.settings.book(name).model

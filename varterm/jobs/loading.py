@@ -32,6 +32,7 @@ from varterm.tables.reader import read_sheets, read_table
 from varterm.tables.table import Conventions
 from varterm.tables.vocabulary import DATE
 from varterm.text import listed, near_names, quoted
+from varterm.workspace.database import reading
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import read_clean_pnl
 from varterm.workspace.positions_file import (
@@ -40,6 +41,7 @@ from varterm.workspace.positions_file import (
     positions_table,
     read_rows,
 )
+from varterm.workspace.record_periods import RecordPeriod, record_periods
 from varterm.workspace.settings import Settings, read_settings
 
 _DEFAULT_CACHE_MINUTES = 15
@@ -102,7 +104,13 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         str(positions_path or "holdings"),
         stamp,
         sources.cached,
+        _record_periods(own, known) if own else {},
     )
+
+
+def _record_periods(workspace: Workspace, books: Sequence[str]) -> dict[str, list[RecordPeriod]]:
+    with reading(workspace) as db:
+        return {book: record_periods(db, book) for book in books}
 
 
 def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:

@@ -12,6 +12,7 @@ from varterm.backtesting.coverage import pof
 from varterm.backtesting.engine import Measure, Track, roll
 from varterm.backtesting.rolling import Rolling, rolling_year
 from varterm.errors import InputError, VartermError
+from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Question
@@ -55,6 +56,7 @@ class Cell:
     track: Track | None = None
     rolling: Rolling | None = None
     reason: str | None = None
+    warnings: tuple[str, ...] = ()
 
     def to_record(self, *, series: bool = False) -> dict[str, Any]:
         record: dict[str, Any] = {
@@ -98,7 +100,10 @@ def parse_period(text: str) -> tuple[date, date]:
         raise InputError(
             f"period: {quoted(text)} is not START:END or a name; {near_names(text, PERIODS)}"
         )
-    return parse_date(start, "period"), parse_date(end, "period")
+    first, last = parse_date(start, "period"), parse_date(end, "period")
+    if first > last:
+        raise InputError(f"period: {first} is after {last}; swap them")
+    return first, last
 
 
 def parse_grid(
@@ -140,20 +145,40 @@ def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterato
         )
         for level, horizon in product(grid.levels, grid.horizons)
     ]
+    runs = list(dict.fromkeys(runs))  # A model that sets its own window ignores the grid's.
     for done, (book, side, choice, measure) in enumerate(runs):
 
         def step(*_: int, done: int = done) -> None:
             progress("Running the grid", done, len(runs))
 
-        whole, reason = None, "no day of this period can be tested"
+        whole, reason, warnings = None, "no day of this period can be tested", []
         try:
             if side != "long" and inputs.is_feed(book):
                 raise InputError("a feed cannot be reversed")
-            whole = roll(choice.model, sides[side].history(book), measure, start, end, step).track
+            history = sides[side].history(book)
+            rolled = roll(choice.model, history, measure, start, end, step)
+            whole, warnings = (
+                rolled.track,
+                rolling_warnings(history, replace(rolled, missing={}), to_end=False),
+            )
+            if (choice.model, measure.level) == (
+                inputs.record(book).model,
+                inputs.measure(book).level,
+            ):
+                warnings += reported_var_warnings(whole, measure.level)
+                whole = whole.as_reported()
         except VartermError as error:
             reason = str(error)
         for period, (first, last) in spans.items():
-            cell = Cell(book, side, choice.label, choice.model.window, measure, period)
+            cell = Cell(
+                book,
+                side,
+                choice.label,
+                choice.model.window,
+                measure,
+                period,
+                warnings=tuple(warnings),
+            )
             track = whole and whole.take(
                 (whole.dates >= np.datetime64(first)) & (whole.dates <= np.datetime64(last))
             )

@@ -6,6 +6,8 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from varterm.errors import InputError, NothingHeldError, ShortHistoryError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
@@ -22,7 +24,7 @@ from varterm.stress.outcome import Outcome
 from varterm.stress.replay import EPISODES, parse_episode, replay, worst_windows
 from varterm.stress.shifts import parse_condition
 from varterm.stress.shocks import CARRY_WINDOW, shock
-from varterm.text import quoted
+from varterm.text import listed, quoted
 from varterm.workspace.scenario_file import Saved
 
 WORST_COUNT, WORST_DAYS = 5, 10
@@ -142,15 +144,23 @@ def replayed(
     close: Close, episodes: Sequence[str] = (), worst: int = WORST_COUNT, days: int = WORST_DAYS
 ) -> Stress:
     """With no episode named, all those that the prices cover."""
-    held, outcomes = _held(close), []
+    held, outcomes, hidden = _held(close), [], []
+    late = held.late_starter()
     for name in episodes or EPISODES:
         try:
             outcomes.append(replay(held, name, parse_episode(name)))
         except InputError as error:
             if episodes or not isinstance(error, ShortHistoryError):
                 outcomes.append(Outcome(name, "episode", reason=str(error)))
+            elif late and late[1] <= np.datetime64(parse_episode(name)[0]) < held.basket.dates[0]:
+                hidden.append(name)
     outcomes += worst_windows(held, worst, days) if worst else []
-    return _gathered(close, outcomes, int(held.steps[0]) if worst else 0)
+    notes = (
+        [f"{late[0]}, which rules out {listed(hidden, 4)}; give it a proxy"]
+        if late and hidden
+        else []
+    )
+    return _gathered(close, outcomes, 0, notes)
 
 
 def applied(close: Close, scenarios: Iterable[Saved], window: int | None = None) -> Stress:
@@ -178,7 +188,7 @@ def full_stress(close: Close, brief: Brief, saved: Iterable[Saved]) -> Stress:
     except InputError as error:
         first = Stress(close, [Outcome("Design", "design", reason=str(error))])
     marked = (replace(one, kind="saved") for one in own.outcomes)
-    warnings = dict.fromkeys(text for part in (first, own) for text in part.warnings)
+    warnings = dict.fromkeys(text for part in (first, own, past) for text in part.warnings)
     return replace(
         first, outcomes=[*first.outcomes, *marked, *past.outcomes], warnings=tuple(warnings)
     )

@@ -13,6 +13,9 @@ from varterm.errors import VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk import book_at
 from varterm.models.distributions import Empirical
+from varterm.portfolio.position_scenarios import PositionScenarios
+
+_BEFORE_THE_GREAT_CRISIS = "2007-01-01"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Stressed:
     es: float | None = None
     es_period: tuple[str, str] | None = None
     reason: str | None = None
+    searched_from: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = None) -> Stressed:
@@ -44,4 +49,12 @@ def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = N
         start = int(np.argmax(figures))
         return float(figures[start]), (days[start], days[start + YEAR - 1])
 
-    return Stressed(*worst(years.var(measure.level)), *worst(years.es(measure.es_level)))
+    var, es, warnings = worst(years.var(measure.level)), worst(years.es(measure.es_level)), []
+    if isinstance(scenarios, PositionScenarios):
+        if (late := scenarios.late_starter()) and days[0] > _BEFORE_THE_GREAT_CRISIS:
+            warnings.append(f"stressed VaR sees no earlier year, as {late[0]}; give it a proxy")
+        for period in dict.fromkeys((var[1], es[1])):
+            warnings += [
+                f"in the stressed year, {text}" for text in scenarios.doubts_between(*period)
+            ]
+    return Stressed(*var, *es, None, days[0], tuple(dict.fromkeys(warnings)))

@@ -12,9 +12,11 @@ from varterm.jobs.inbox import Item, read_inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.league import League, leagues
 from varterm.jobs.progress import Progress, silent
-from varterm.jobs.question import Question
+from varterm.jobs.question import Answer, Question
 from varterm.jobs.risk import Risk, measure_risk
 from varterm.jobs.stress import Stress, full_stress, stress_books
+from varterm.market.series import Market
+from varterm.portfolio.positions import Ledger
 from varterm.stress.design import Brief
 from varterm.tables.containers import data_files
 from varterm.workspace.folder import Workspace
@@ -97,6 +99,25 @@ def validate(
         ),
         errors,
         {**{str(file): _file_hash(file) for file in files if file.is_file()}, **_downloads(inputs)},
+        now(),
+        current_user(),
+    )
+
+
+def validate_forecasts(tested: Answer[Backtest], path: Path) -> Validation:
+    hashes = {str(path): _file_hash(path)} if path.is_file() else {}
+    inputs, ranked = Inputs(Ledger({}), Market({})), leagues(tested.results)
+    return Validation(
+        inputs,
+        [],
+        tested.results,
+        ranked,
+        [],
+        None,
+        None,
+        tested.warnings,
+        [],
+        hashes,
         now(),
         current_user(),
     )

@@ -44,6 +44,10 @@ _REGISTERED: tuple[type[Model], ...] = (
 MODELS = {model.name: model for model in _REGISTERED}
 
 
+class WholeHistory(int):
+    """A window that is all the history there is, so a model's run-up has to come out of it."""
+
+
 @dataclass(frozen=True)
 class Choice:
     """A model under the name by which the user asked for it."""
@@ -93,7 +97,10 @@ def parse_model(spec: str, window: int | None = None) -> Model:
         if not equals:
             raise InputError(f"{name}: {quoted(pair)} is not key=value; write {name}:window=500")
         values[key.strip().lower()] = value
-    return configure(replace(model, window=window or model.window), values)
+    model = configure(replace(model, window=int(window or model.window)), values)
+    if isinstance(window, WholeHistory) and "window" not in values:
+        return replace(model, window=max(2 * window - model.history_needed(1), 2))
+    return model
 
 
 def parse_choices(specs: Iterable[str], window: int | None = None) -> tuple[Choice, ...]:

@@ -24,6 +24,13 @@ _NEVER = np.datetime64(date.max)
 
 
 @dataclass(frozen=True, eq=False)
+class OwnPnl(Series):
+    """The user's clean P&L, and their actual P&L if they gave any."""
+
+    actual: Series | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class PositionHistory:
     """A stretch is a run of closes at which the book holds the same things.
 
@@ -33,7 +40,7 @@ class PositionHistory:
     book: str
     currency: str
     stretches: tuple[PositionScenarios, ...]
-    own_pnl: Mapping[str, Series]
+    own_pnl: Mapping[str, OwnPnl]
     pricing_warnings: tuple[str, ...]
 
     def scenarios(self) -> list[Scenarios]:
@@ -87,8 +94,23 @@ class PositionHistory:
         clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)
         dates = np.where(known, basket.dates[ends], np.datetime64("NaT"))
         absent = np.full(len(dates), np.nan)
+        actual = self._actual(basket.dates, starts, ends, clean_pnl)
         why_no_pnl = "a price is not positive, so there is no P&L"
-        return Outcomes(dates, clean_pnl, model_pnl, supplied & known, absent, absent, why_no_pnl)
+        return Outcomes(dates, clean_pnl, model_pnl, supplied & known, actual, absent, why_no_pnl)
+
+    def _actual(self, dates: Dates, starts: Ints, ends: Ints, clean_pnl: Floats) -> Floats:
+        """The book's own, or else its clean P&L with each sub-book's difference added."""
+        given = {name: own for name, own in self.own_pnl.items() if own.actual is not None}
+        total = clean_pnl if given else np.full(len(starts), np.nan)
+        for name, own in given.items():
+            if own.actual is not None and not any(above in given for above in lineage(name)[:-1]):
+                actual = _sum_between(own.actual, dates, starts, ends)
+                total = (
+                    actual
+                    if name == self.book
+                    else total + actual - _sum_between(own, dates, starts, ends)
+                )
+        return total
 
     def _with_own_pnl(
         self, basket: Basket, starts: Ints, ends: Ints, computed: Floats, by_position: Floats
@@ -110,7 +132,7 @@ class PositionHistory:
         return clean_pnl, np.asarray(replaced.any(axis=1))
 
 
-def build_history(book: Book, market: Market, own_pnl: Mapping[str, Series]) -> PositionHistory:
+def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> PositionHistory:
     positions = book.positions()
     if not positions:
         raise NothingHeldError(f"{book.name}: the book is empty; add a position")

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
+from varterm.portfolio.checks import calendar_warnings
 from varterm.portfolio.digests import running_digests
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.scenarios import period_starts
@@ -99,6 +100,21 @@ class PositionScenarios(Holdings):
         levels = [grid.prices[cells], *([] if grid.marks is grid.prices else [grid.marks[cells]])]
         markets = running_digests(header, basket.dates, np.hstack(levels), self.steps + 1)
         return (market + held.tobytes() for market, held in zip(markets, self.amounts, strict=True))
+
+    def late_starter(self) -> tuple[str, np.datetime64] | None:
+        """What hides over a year of the other series' past, and when the oldest of them starts."""
+        grid, factors = self.basket.grid, self.basket.factors
+        starts = grid.dates[grid.priced[factors].argmax(axis=1)]
+        if np.ptp(starts) <= np.timedelta64(365, "D"):
+            return None
+        return f"{grid.names[factors[starts.argmax()]]} starts only on {starts.max()}", starts.min()
+
+    def doubts_between(self, first: str, last: str) -> list[str]:
+        """What is suspect in the prices, other than days that are missing."""
+        dates = self.basket.dates
+        steps = np.flatnonzero((dates >= np.datetime64(first)) & (dates <= np.datetime64(last)))
+        found = calendar_warnings([(self.basket, steps)], judge_frequency=False)
+        return [text for text in found if "without a price" not in text]
 
     def shortage(self) -> str:
         grid, factors = self.basket.grid, self.basket.factors

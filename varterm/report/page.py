@@ -6,8 +6,8 @@ from html import escape
 
 from varterm.jobs.validation import Validation
 from varterm.report.charts import backtest_png
-from varterm.report.sections import CHANCE, MONEY, PERCENT, Section, sections
-from varterm.text import money, printable, probability
+from varterm.report.sections import CHANCE, LEVEL, MONEY, PERCENT, Section, sections
+from varterm.text import money, percent, printable, probability
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -73,8 +73,8 @@ def _shown(value: object, kind: str) -> str:
         return "" if value is None else "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
-    if kind == CHANCE:
-        return probability(value)
+    if kind in (CHANCE, LEVEL):
+        return probability(value) if kind == CHANCE else percent(value)
     if kind in (MONEY, PERCENT):
         return money(value) if kind == MONEY else f"{100 * value:.1f}%".replace(".0%", "%")
     return f"{value:,.0f}" if value == round(value) or abs(value) >= 1e4 else f"{value:,.3f}"

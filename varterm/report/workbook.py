@@ -7,12 +7,13 @@ import xlsxwriter
 
 from varterm.jobs.backtest import SERIES_COLUMNS
 from varterm.jobs.validation import Validation
-from varterm.report.sections import CHANCE, FIGURE, MONEY, PERCENT, Section, sections
+from varterm.report.sections import CHANCE, FIGURE, LEVEL, MONEY, PERCENT, Section, sections
 
 _NUMBER_FORMATS = {
     MONEY: "#,##0.00",
     PERCENT: "0.0%",
     FIGURE: "#,##0.000",
+    LEVEL: "0.0##%",
     CHANCE: "0.0000",
     "": "#,##0",
     "date": "yyyy-mm-dd",
@@ -23,7 +24,7 @@ _MOST_ROWS = 1_000_000
 def xlsx_report(found: Validation) -> bytes:
     days = [row for result in found.backtests for row in result.series()]
     kinds = {"pnl": MONEY, "var": MONEY, "es": MONEY, "pit": CHANCE}
-    headings = "|".join(f"{name}:{kinds.get(name, '')}" for name in SERIES_COLUMNS)
+    headings = [(name, kinds.get(name, "")) for name in SERIES_COLUMNS]
     series = [
         Section(
             f"Days{f' {start // _MOST_ROWS + 1}' * bool(start)}",

@@ -86,4 +86,5 @@ def _between(held: PositionScenarios, blank: Outcome, start: int, end: int) -> O
         raise InputError(
             f"{blank.name}: {basket.grid.names[column]} is not positive then; move a date"
         )
-    return revalued(held, moves, blank)
+    doubts = held.doubts_between(str(basket.dates[start]), str(basket.dates[end]))
+    return revalued(held, moves, replace(blank, warnings=tuple(doubts)))

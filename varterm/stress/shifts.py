@@ -15,6 +15,8 @@ from varterm.portfolio.basket import Basket
 from varterm.text import quoted
 
 ShiftUnit: TypeAlias = Literal["relative", "absolute", "bp"]
+_LARGEST_DECIMAL_YIELD, _LARGEST_YIELD = 0.3, 25
+_YIELD_NAME = re.compile(r"^(DGS|UST)\d|^\^(TNX|FVX|TYX|IRX)$|yield", re.IGNORECASE)
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
@@ -78,9 +80,14 @@ def yield_scales(basket: Basket) -> dict[str, float]:
 
 def in_series_units(basket: Basket, shift: Shift) -> Shift:
     """Under the series' own name, and without basis points."""
-    name = series_named(basket, shift.series, str(shift)).name
-    scale = yield_scales(basket).get(name)
-    if shift.unit == "relative" and scale is not None:
+    series = series_named(basket, shift.series, str(shift))
+    name, scale = series.name, yield_scales(basket).get(series.name)
+    in_percent = _LARGEST_DECIMAL_YIELD < np.abs(series.values).max() < _LARGEST_YIELD
+    if shift.unit == "bp" and scale is None and not in_percent:
+        raise InputError(
+            f"{shift}: {name} does not look like a yield in percent; give the move in its own units"
+        )
+    if shift.unit == "relative" and (scale is not None or _YIELD_NAME.search(name)):
         raise InputError(
             f"{shift}: {name} is a yield, so a percentage could mean two things; "
             f"give basis points, such as {name}=+100bp"

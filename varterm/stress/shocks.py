@@ -8,9 +8,11 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.errors import InputError
 from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.portfolio.currencies import may_be_a_rate
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.shifts import Shift, as_shift, in_series_units, series_moves, series_named
+from varterm.text import listed
 
 GROUPS = {"prices": Leg.PRICE, "vols": Leg.VOL, "yields": Leg.RATE, "currencies": Leg.FX}
 CARRY_WINDOW = 1000
@@ -30,12 +32,13 @@ def shock(
 ) -> Outcome:
     basket = held.basket
     named = [in_series_units(basket, one) for one in shocks if one.series.lower() not in GROUPS]
-    if len({one.series for one in named}) < len(named):
+    groups = [one for one in shocks if one.series.lower() in GROUPS]
+    if len({one.series.lower() for one in (*named, *groups)}) < len(shocks):
         raise InputError(f"{name}: a series is shocked twice; keep one shock")
     moves = np.full(len(basket.grid.names), np.nan)
-    for one in shocks:
-        if (leg := GROUPS.get(one.series.lower())) is not None:
-            moves[_group(basket, leg)] = _group_move(one, leg)
+    for one in groups:
+        leg = GROUPS[one.series.lower()]
+        moves[_group(basket, leg)] = _group_move(one, leg)
     direct, used = _direct(held, named)
     moves = np.where(np.isnan(direct), moves, direct)
     warnings = [
@@ -43,7 +46,14 @@ def shock(
         for one in named
         if one.unit == "absolute" and 0 < abs(one.size) < 1 and _level(held, one) > 25
     ]
-    if carry and len(named) < len(shocks):
+    priced = (basket.grid.names[column] for column in _group(basket, Leg.PRICE))
+    pairs = [one for one in priced if may_be_a_rate(one) and "USD" in one]
+    if pairs and any(GROUPS[one.series.lower()] is Leg.FX for one in groups):
+        warnings.append(
+            f"{name}: {listed(pairs, 3)}, held as positions, count as prices and not as "
+            "currencies; shock them by name"
+        )
+    if carry and groups:
         raise InputError(f"{name}: only the shocks of single series can be carried; name them")
     if carry:
         moves = np.where(np.isnan(moves), _expected(held, named, window), moves)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.special import expit
 from varterm.triage.evidence import Evidence, Label
 from varterm.triage.features import FEATURES_VERSION, features
 
@@ -42,7 +41,7 @@ class Svm:
 
     def p_model_issue(self, points: Floats) -> Floats:
         kernel = np.exp(-self.gamma * squared_distances(points, self.support))
-        return np.asarray(expit(kernel @ self.weights + self.bias))
+        return np.asarray(np.exp(-np.logaddexp(0, -(kernel @ self.weights + self.bias))))
 
     def to_record(self) -> dict[str, Any]:
         return {**vars(self), "support": self.support.tolist(), "weights": self.weights.tolist()}

@@ -1,11 +1,11 @@
 """Evidence as the numbers that the SVM sees."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.special import ndtri
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
 
 # Stored classifiers were fitted to these features; a change to them needs a new version.
@@ -32,20 +32,20 @@ def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
     for row, item in zip(p_values, items, strict=True):
         known = (item.clean_p, *item.forward_p)
         row[: len(known)], row[len(known) :] = known, known[-1]
-    boundary = ndtri(1 - np.array([item.level for item in items]))
+    boundary = _scores(1 - np.array([item.level for item in items]))
     columns = [
-        *np.clip(ndtri(p_values.T) - boundary, *_REACH),
+        *np.clip(_scores(p_values.T) - boundary, *_REACH),
         boundary,
         np.array([1 - len(item.forward_p) / FORWARD_DAYS for item in items]),
     ]
     if with_model_p:
         model_p = np.array([item.model_p for item in items], dtype=np.float64)
-        columns.append(np.clip(ndtri(model_p) - boundary, *_REACH))
+        columns.append(np.clip(_scores(model_p) - boundary, *_REACH))
         return np.asarray(np.column_stack(columns) * _EMPHASIS_WITH_MODEL_P)
     estimated_p = [
         item.estimated_model_p or p for item, p in zip(items, p_values[:, 1], strict=True)
     ]
-    columns.append(np.clip(ndtri(estimated_p) - boundary, *_REACH))
+    columns.append(np.clip(_scores(estimated_p) - boundary, *_REACH))
     margins = np.array([_margin(item) for item in items], dtype=np.float64)
     margins = np.where(np.isnan(margins), _MOST_ERRORS * columns[-1], margins)
     columns.append(np.clip(margins, -_MOST_ERRORS, _MOST_ERRORS))
@@ -58,3 +58,9 @@ def _margin(item: Evidence) -> float | None:
         return None
     error = max(item.estimate_error, 1e-3 * abs(item.var))
     return (item.estimated_model_pnl + item.var) / error if error else None
+
+
+def _scores(chances: Floats | Sequence[float]) -> Floats:
+    """Without SciPy, which the inbox would have to wait for at the start."""
+    inverse = np.vectorize(NormalDist().inv_cdf, otypes=[np.float64])
+    return np.asarray(inverse(np.clip(chances, 1e-300, 1 - 1e-16)))

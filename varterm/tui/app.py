@@ -16,7 +16,7 @@ from textual.widgets import Static
 
 from varterm.errors import InputError
 from varterm.text import printable
-from varterm.tui.themes import DEFAULT_THEME, Theme, load_theme
+from varterm.tui.themes import DEFAULT_THEME, TERMINAL_THEME, Theme, load_theme
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import preference
 
@@ -36,16 +36,21 @@ class VartermApp(App[None]):
         offline: bool = False,
         theme: str | None = None,
         ascii: bool = False,
+        few_colours: bool = False,
     ) -> None:
-        super().__init__()
-        self.workspace, self.offline, self.ascii = workspace, offline, ascii
-        self.animation_level = "none"
         try:
-            self.wear(load_theme(theme or preference("theme", DEFAULT_THEME)))
+            look = load_theme(
+                theme or (TERMINAL_THEME if few_colours else preference("theme", DEFAULT_THEME))
+            )
         except InputError:
             if theme is not None:
                 raise
-            self.wear(load_theme(DEFAULT_THEME))  # The remembered one has gone since.
+            look = load_theme(DEFAULT_THEME)  # The remembered one has gone since.
+        # Textual chooses how to honour NO_COLOR here, and would otherwise paint shades of grey.
+        super().__init__(ansi_color=True if os.environ.get("NO_COLOR") else None)
+        self.workspace, self.offline, self.ascii = workspace, offline, ascii
+        self.animation_level = "none"
+        self.wear(look)
 
     def wear(self, theme: Theme) -> None:
         self.look = theme

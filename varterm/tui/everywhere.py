@@ -18,7 +18,7 @@ from varterm.tui.opening import OpenFile
 from varterm.tui.pages import Page
 from varterm.tui.panes.base import Navigator, Pane
 from varterm.tui.state.live import Live
-from varterm.tui.themes import theme_files
+from varterm.tui.themes import theme_names
 from varterm.workspace.folder import Workspace
 
 
@@ -124,7 +124,7 @@ def _books(live: Live, prefix: str = "") -> list[Command]:
 
 
 def _themes(bench: Bench, prefix: str = "") -> list[Command]:
-    return [Command((), prefix + name, partial(bench.wear, name)) for name in theme_files()]
+    return [Command((), prefix + name, partial(bench.wear, name)) for name in theme_names()]
 
 
 def _book_picker(live: Live) -> Picker:

@@ -1,8 +1,9 @@
 """The app's one screen: it routes keys, and lays the panes of the current page out."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
+from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
 from textual.geometry import Offset, Region
@@ -13,7 +14,7 @@ from varterm.faults import log_fault, trace_of
 from varterm.jobs.recovery import latest_draft
 from varterm.tui.app import VartermApp
 from varterm.tui.bars import header, status
-from varterm.tui.canvas import Canvas
+from varterm.tui.canvas import Canvas, Frame
 from varterm.tui.commands import Command, footer, hints
 from varterm.tui.dialogs import Dialog
 from varterm.tui.everywhere import everywhere, recovery_picker
@@ -41,13 +42,13 @@ class Workbench(Screen[None]):
         self.live = Live(shell.workspace, shell.offline, self._post)
         self.pages = build_pages(self.live, self)
         self.page = self.pages[0]
-        self.keymap = Keymap()
+        self.keymap, self._log_once = Keymap(), cache(log_fault)
         self._dialog: Dialog | None = None
         self._zoomed = self._warned_of_edits = self._may_discard = self._redraw_due = False
         canvas = partial(Canvas, lambda: shell.look.painter, shell.ascii)
-        self._canvases = {pane: canvas("framed") for page in self.pages for pane in page.panes}
+        self._canvases = {pane: canvas() for page in self.pages for pane in page.panes}
         self._header, self._status, self._footer = canvas("bar"), canvas(), canvas("bar")
-        self._overlay = canvas("framed active dialog")
+        self._overlay = canvas("dialog")
 
     def compose(self) -> ComposeResult:
         yield from (self._header, *self._canvases.values(), self._status, self._footer)
@@ -218,10 +219,17 @@ class Workbench(Screen[None]):
             if area is None:
                 continue
             pane.active = pane is focused
-            canvas.set_class(pane.active and self._dialog is None, "active")
-            canvas.show(pane.lines(area.width - 2, area.height - 2)[: area.height - 2])
+            lines = self._lines(pane, area.width - 2, area.height - 2)
             behind = f"tab: {hidden[0]}{', …' * (len(hidden) > 1)}" if hidden else ""
-            canvas.entitle(pane.title(), " · ".join(filter(None, (pane.subtitle, behind))))
+            subtitle = " · ".join(filter(None, (pane.subtitle, behind)))
+            canvas.show(lines, Frame(pane.title(), subtitle, pane.active and self._dialog is None))
+
+    def _lines(self, pane: Pane, width: int, height: int) -> list[Text]:
+        """A pane that cannot be drawn says so, and leaves the others working."""
+        try:
+            return pane.lines(width, height)
+        except Exception as error:
+            return wrapped(width, (self._log_once(trace_of(error)), "bad"))
 
     def _draw_dialog(self, dialog: Dialog | None, body: Region) -> None:
         if dialog is None:
@@ -232,5 +240,4 @@ class Workbench(Screen[None]):
         spare = body.height - len(lines) - 2
         top = body.y + (spare if dialog.at_bottom else spare // 3)
         self._overlay.place(Region((body.width - width) // 2, top, width, len(lines) + 2))
-        self._overlay.entitle(dialog.title)
-        self._overlay.show([line(" ", text) for text in lines])
+        self._overlay.show([line(" ", text) for text in lines], Frame(dialog.title, active=True))

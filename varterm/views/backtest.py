@@ -44,6 +44,12 @@ def zone_cell(zone: str | None, exceptions: int) -> Part:
     return ABSENT if zone is None else (f"{zone:<5} {exceptions:>2}", ZONE_STYLES[zone])
 
 
+def summary_zone(summary: Summary) -> Part:
+    if (other := summary.other_zone) is None:
+        return zone_cell(summary.zone, summary.zone_exceptions)
+    return f"{summary.zone or '-':<5} {summary.zone_exceptions:>2} ({other})", ZONE_STYLES[other]
+
+
 def summary_cells(result: Backtest) -> Cells:
     summary, named = result.summary, (model_name(result.choice), percent(result.measure.level))
     if summary is None:
@@ -53,7 +59,7 @@ def summary_cells(result: Backtest) -> Cells:
         f"{summary.days:,}",
         f"{summary.exceptions:,}",
         f"{summary.expected:,.1f}",
-        zone_cell(summary.zone, summary.zone_exceptions),
+        summary_zone(summary),
         ABSENT if summary.green_share is None else f"{summary.green_share:.0%}",
         money(summary.pinball),
         ABSENT if summary.fz0 is None else f"{summary.fz0:.3f}",

@@ -93,7 +93,16 @@ def regulatory_lines(result: Backtest, width: int) -> list[Text]:
         rows += [
             (f"Last {own.days} days", [_zone(own.zone), f", exceptions: {own.exceptions}"]),
             ("Hypothetical", [f"{own.hypothetical}, of which missing days: {own.missing_days}"]),
-            ("Actual", lacking.get("actual", [str(own.actual)])),
+            (
+                "Actual",
+                lacking.get(
+                    "actual",
+                    [
+                        f"{own.actual}, of which missing days: "
+                        f"{own.missing_days + own.missing_actual}"
+                    ],
+                ),
+            ),
             (
                 "Multiplier",
                 lacking.get("multiplier")
@@ -119,6 +128,7 @@ def regulatory_lines(result: Backtest, width: int) -> list[Text]:
                 [f"{money(value)}, {' to '.join(period)}"] if value is not None and period else None
             )
             rows.append((f"Stressed {name}", known or [(str(worst.reason), "muted")]))
+        rows += [("Searched from", [worst.searched_from])] if worst.searched_from else []
     return [
         text
         for name, parts in rows

@@ -7,6 +7,7 @@ import numpy as np
 from varterm.arrays import Ints
 from varterm.errors import InputError
 from varterm.market.series import Series, make_series
+from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import DEFAULT_BOOK, book_name, require_book
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE
@@ -21,6 +22,8 @@ CLEAN_PNL = (
     "GuV",
     "résultat",
 )
+
+ACTUAL_PNL = ("actual_pnl", "actual P&L", "actual")
 
 
 def rows_by_book(table: Table, unnamed: str) -> Iterator[tuple[str, Ints]]:
@@ -41,11 +44,17 @@ def series_by_book(table: Table, column: int | None, unnamed: str) -> dict[str, 
     }
 
 
-def read_clean_pnl(table: Table, books: Sequence[str]) -> dict[str, Series]:
+def read_clean_pnl(table: Table, books: Sequence[str]) -> dict[str, OwnPnl]:
     """Read P&L for these books. A row may leave its book out if there is only one at the top."""
     tops = [book for book in books if "/" not in book]
     unnamed = tops[0] if len(tops) == 1 else DEFAULT_BOOK
     found = series_by_book(table, table.require(*CLEAN_PNL), unnamed)
     if DEFAULT_BOOK in found and DEFAULT_BOOK not in books:
         raise InputError(f"{table.source}: say which book each row is for, in a book column")
-    return {require_book(book, books, table.source): pnl for book, pnl in found.items()}
+    actual = series_by_book(table, table.find(*ACTUAL_PNL), unnamed)
+    return {
+        require_book(book, books, table.source): OwnPnl(
+            **vars(pnl), actual=actual[book] if len(actual[book].dates) else None
+        )
+        for book, pnl in found.items()
+    }

@@ -74,7 +74,8 @@ class TestsPane(OneBacktestPane):
 class ScoresPane(ShownModelsPane):
     name = "Models"
     about = (
-        "Last 250 is the traffic light and its number of exceptions. Green is the share of "
+        "Last 250 is the traffic light and its number of exceptions, with the regulator's zone in "
+        "brackets if that differs. Green is the share of "
         "rolling 250-day windows that were green. Pinball scores VaR, and FZ0 scores VaR and ES "
         "together; lower is better."
     )

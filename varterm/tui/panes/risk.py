@@ -13,7 +13,7 @@ from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
 from varterm.tui.fields import TextField
 from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
-from varterm.views.backtest import model_name, zone_cell
+from varterm.views.backtest import model_name, summary_zone
 from varterm.views.lines import ABSENT, Part, wrapped
 from varterm.views.risk import limit_cell
 from varterm.views.table import Cells, Column, figure
@@ -86,7 +86,7 @@ class RiskPane(ShownModelsPane):
         choice = desk.shown[row]
         risk, backtest = desk.risks.get(choice.label), desk.backtests.get(choice.label)
         summary = backtest and backtest.summary
-        zone = zone_cell(summary.zone, summary.zone_exceptions) if summary else ABSENT
+        zone = summary_zone(summary) if summary else ABSENT
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
             zone = WAITING
         if risk is None or risk.measure != desk.measure:

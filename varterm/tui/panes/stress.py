@@ -10,7 +10,7 @@ from varterm.jobs.stress import as_saved, parse_brief
 from varterm.models.regime import Regime
 from varterm.stress.design import Design
 from varterm.stress.shifts import parse_shock
-from varterm.text import percent
+from varterm.text import counted, percent
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
 from varterm.tui.fields import ChoiceField, TextField
@@ -89,7 +89,9 @@ class ScenariosPane(RowsPane):
         return status_of(self.live.stress.error)
 
     def notes(self, width: int) -> list[Text]:
-        return wrapped(width, (f"Design: the {self.live.stress.brief.describe()}.", "muted"))
+        found, about = self.live.stress.found(), f"Design: the {self.live.stress.brief.describe()}."
+        more = f" {counted(len(found.warnings), 'warning')} (w)" if found and found.warnings else ""
+        return wrapped(width, (about, "muted"), (more, "warn"))
 
     def _saved(self) -> Saved:
         stress = self.live.stress

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from varterm.jobs.league import League, leagues
 from varterm.jobs.progress import Progress
-from varterm.jobs.robustness import Cell, Grid, parse_grid, run_grid
+from varterm.jobs.robustness import PERIODS, Cell, Grid, parse_grid, run_grid
 from varterm.jobs.stressed import Stressed, stressed
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form
@@ -107,7 +107,12 @@ class RegulatoryPane(OneBacktestPane):
         asked = (inputs, desk.book, desk.measure, desk.question.end)
         worst = self._lazy.get(asked, None, lambda _: stressed(*asked))
         lines = regulatory_lines(replace(result, stressed=worst), width - 2)
-        return self.dimmed([line(" ", text) for text in lines], result)
+        for warning in worst.warnings if worst else ():
+            lines += wrapped(width - 2, (warning, "warn"))
+        return self.dimmed([line(" ", text) for text in self.scrolled(lines, height)], result)
+
+    def move(self, step: int) -> None:
+        Pane.move(self, step)
 
 
 class PValuesPane(OneBacktestPane):
@@ -161,6 +166,7 @@ class GridPane(RowsPane):
 
         def work(progress: Progress) -> tuple[list[Cell], list[Cells]]:
             cells = list(run_grid(inputs, grid, progress))
+            cells = [cell for cell in cells if cell.track or cell.period not in PERIODS] or cells
             return cells, grid_rows(cells)
 
         return self._lazy.get((inputs, grid), None, work) or ([], [])

@@ -149,6 +149,9 @@ class Lazy(Generic[Value]):
             self._background.start(self._lane, work, self._keep, self._fail, delay=self._delay)
         return self._value
 
+    def peek(self, subject: object) -> Value | None:
+        return self._value if subject == self._subject else None
+
     def _keep(self, value: Value) -> None:
         self._value = value
 

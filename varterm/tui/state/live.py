@@ -53,6 +53,8 @@ class Live(Shared):
             self.reload(refresh=True)
         elif self.workspace.files_stamp() != self._files_stamp:
             self.reload()
+        if self.background.busy("filing") and not self.triage.listed:
+            return  # Filled book by book, the list would leave the cursor half way down.
         if (stamp := self.workspace.database_stamp()) != self._database_stamp:
             self._database_stamp = stamp
             self.triage.refresh()
@@ -146,6 +148,7 @@ class Live(Shared):
             *self._old_prices,
         ]
         found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
+        found += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
         found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
         return list(dict.fromkeys(found))
 

@@ -44,6 +44,11 @@ class Stressing:
             lambda _: full_stress(book_at(inputs, book), brief, saved.values()),
         )
 
+    def warnings(self) -> tuple[str, ...]:
+        """Of what has been worked out; this starts nothing."""
+        found = self._lazy.peek((self._desk.inputs, self._desk.book, self.brief, self.saved))
+        return found.warnings if found else ()
+
     def current(self) -> Outcome | None:
         outcomes = found.outcomes if (found := self.found()) else ()
         return outcomes[min(self.cursor, len(outcomes) - 1)] if outcomes else None

@@ -1,0 +1,147 @@
+"""The cache may only ever save time."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+from tests.helpers import POSITIONS, answer, cli, exceptions, simulated_prices
+from varterm.backtesting import engine
+from varterm.jobs.cache import results_folder, sweep
+from varterm.models.registry import MODELS
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The number of closes in each forecast since the list was last cleared."""
+    counts, real = [], engine.forecast_block
+
+    def counting(model, scenarios, horizon):
+        counts.append(len(scenarios.dates))
+        return real(model, scenarios, horizon)
+
+    monkeypatch.setattr(engine, "forecast_block", counting)
+    return counts
+
+
+@pytest.fixture
+def prices(prices):
+    size, value = simulated_prices(seed=2)[["AAA", "CCC"]].to_numpy().T
+    return prices.assign(SPX=prices["IDX"], SMB=size, HML=value)
+
+
+def backtest(model, *options):
+    command = (
+        "backtest",
+        "--model",
+        model,
+        "--start",
+        "2019-05-01",
+        "--jobs",
+        1,
+        "--series",
+        "days.csv",
+    )
+    return answer(*command, *options), pd.read_csv("days.csv", dtype=str).fillna(
+        ""
+    ).to_numpy().tolist()
+
+
+def test_the_daily_run_computes_only_the_new_days(desk, prices, computed, tmp_path):
+    prices[:-30].to_csv(desk / "market" / "prices.csv")
+    cli("run")
+    prices.to_csv(desk / "market" / "prices.csv")
+    computed.clear()
+    cli("run")
+    assert sum(computed) == 30
+    daily = exceptions("--all")
+    (desk / "varterm.db").unlink()
+    cli("run", "--no-cache")
+    assert exceptions("--all") == daily
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_carries_on_to_the_same_digits(desk, prices, computed, model):
+    prices[:-3].to_csv(desk / "market" / "prices.csv")
+    backtest(model)
+    prices.to_csv(desk / "market" / "prices.csv")
+    computed.clear()
+    carried_on = backtest(model)
+    assert sum(computed) == 3
+    assert carried_on == backtest(model, "--no-cache")
+
+
+@pytest.mark.parametrize(
+    ("model", "series"),
+    [
+        ("normal", "AAA"),
+        ("normal", "IDX"),
+        ("normal", "CCC"),
+        ("fama-french", "HML"),
+        ("regime:features=SMB:vol5", "SMB"),
+    ],
+)
+def test_a_restated_price_is_never_missed(desk, prices, model, series):
+    before = backtest(model)
+    prices.loc["2019-06-03", series] *= 1.05
+    prices.to_csv(desk / "market" / "prices.csv")
+    assert before != backtest(model) == backtest(model, "--no-cache")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("1000", "1001"),
+        ("600,IDX", "600,AAA"),
+        ("quantity", "value"),
+        ("20%", "21%"),
+        ("call", "put"),
+    ],
+)
+def test_a_changed_position_is_never_missed(desk, old, new):
+    header, *rows = POSITIONS.splitlines()
+    text = "\n".join(
+        [
+            f"{header},type,moneyness,tenor,vol",
+            *(f"{row},,,," for row in rows),
+            "main,BBB,900,,call,1,1y,20%",
+        ]
+    )
+    (desk / "positions.csv").write_text(text)
+    before = backtest("historical")
+    (desk / "positions.csv").write_text(text.replace(old, new))
+    assert before != backtest("historical") == backtest("historical", "--no-cache")
+
+
+def test_a_restated_feed_is_never_missed(empty, feed):
+    feed.load()
+    before = backtest("normal")
+    feed.vectors.loc[400, "s7"] = -9000
+    feed.pnl.loc[450, "clean_pnl"] += 1
+    feed.load()
+    assert before != backtest("normal") == backtest("normal", "--no-cache")
+
+
+def test_it_may_be_damaged_deleted_or_unwritable(desk):
+    expected = backtest("ewma")
+    [path] = results_folder().iterdir()
+    whole = path.read_bytes()
+    for place in range(0, len(whole), len(whole) // 12):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :])
+        assert backtest("ewma") == expected
+    shutil.rmtree(results_folder())
+    results_folder().write_text("in the way")
+    assert backtest("ewma") == expected
+
+
+def test_what_was_used_longest_ago_goes_first(desk, computed):
+    for model in ("normal", "ewma"):
+        backtest(model)
+    for path in results_folder().iterdir():
+        os.utime(path, (0, 0))
+    backtest("normal")
+    sweep(most=path.stat().st_size + 100)
+    computed.clear()
+    backtest("normal")
+    assert not computed and len(list(results_folder().iterdir())) == 1
