@@ -21,7 +21,8 @@ with tempfile.TemporaryDirectory() as folder:
     factors = shared("data/F-F_Research_Data_Factors_daily.CSV")
     book = (*weights, "--value", 1e6, "--prices", folder, "--prices", factors)
     answer("risk", *book, "--model", "gjr")  # The first use after installing compiles the kernels.
-    command = ("backtest", *book, "--start", "2012-01-01", "--end", "2021-12-31", "--model")
+    command = ("backtest", *book, "--start", "2012-01-01", "--end", "2021-12-31")
+    command += ("--no-cache", "--jobs", 1, "--model")
     alone, _ = timed(lambda: answer(*command, "historical"))
     seconds, found = timed(lambda: answer(*command, "all"))
 days = [result["days"] for result in found["results"]]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.common import simulated_stocks, varterm
 from tests.terminal import VARTERM, Terminal
+from varterm.workspace.preferences import remember
 
 
 def var_shown(terminal):
@@ -66,7 +67,7 @@ with tempfile.TemporaryDirectory() as name:
         )
         print(f"idle for 5 s: {app.read(5)} bytes")
     for model in ("blend", "monte-carlo"):
-        (root / "varterm.toml").write_text(f'[record]\nmodel = "{model}"\n')
+        remember("models", [model])
         with Terminal([*VARTERM, "-w", root], COLORTERM="truecolor") as app:
             app.until(f"Backtesting portfolio, {model}")
             busy, count = key_times(app, 4, "Backtesting")

@@ -10,6 +10,7 @@ from tests.helpers import POSITIONS, answer, cli, exceptions, simulated_prices
 from varterm.backtesting import engine
 from varterm.jobs.cache import results_folder, sweep
 from varterm.models.registry import MODELS
+from varterm.triage import detection
 
 
 @pytest.fixture
@@ -48,17 +49,34 @@ def backtest(model, *options):
     ).to_numpy().tolist()
 
 
-def test_the_daily_run_computes_only_the_new_days(desk, prices, computed, tmp_path):
+def test_the_daily_run_computes_only_the_new_days(desk, prices, computed):
     prices[:-30].to_csv(desk / "market" / "prices.csv")
     cli("run")
     prices.to_csv(desk / "market" / "prices.csv")
     computed.clear()
     cli("run")
     assert sum(computed) == 30
-    daily = exceptions("--all")
+    assert exceptions("--all") == evidence_from_scratch(desk, "--no-cache")
+
+
+def evidence_from_scratch(desk, *options):
     (desk / "varterm.db").unlink()
-    cli("run", "--no-cache")
-    assert exceptions("--all") == daily
+    cli("run", *options)
+    return exceptions("--all")
+
+
+def test_evidence_is_recalled_until_a_later_price_changes(filed, prices, monkeypatch):
+    before = exceptions("--all")
+    with monkeypatch.context() as patch:
+        patch.delattr(detection, "_hindsight")
+        assert evidence_from_scratch(filed) == before
+    days_after = prices.index[prices.index > before[3]["date"]]
+    prices.loc[days_after[2] :, "AAA"] *= 0.7
+    prices.to_csv(filed / "market" / "prices.csv")
+    after = evidence_from_scratch(filed)
+    assert after == evidence_from_scratch(filed, "--no-cache")
+    [same_day] = (one for one in after if one["date"] == before[3]["date"])
+    assert same_day["forward_p"] != before[3]["forward_p"]
 
 
 @pytest.mark.parametrize("model", MODELS)

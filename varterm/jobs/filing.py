@@ -10,7 +10,7 @@ from typing import Any
 
 from varterm.errors import ConflictError, NoPnlError, VartermError
 from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
-from varterm.jobs.cache import cached_roll
+from varterm.jobs.cache import cached_roll, remembering
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.workers import SERIAL, Task, Workers
@@ -202,6 +202,7 @@ def _passes(
         if level == period.level:
             warnings += reported_var_warnings(track, level)
             track = track.as_reported()
-        found = find_exceptions(track, history, measure, model.window)
+        with remembering(inputs, "evidence", book, model, measure) as memory:
+            found = find_exceptions(track, history, measure, model.window, memory)
         first, last = track.dates[[0, -1]].tolist()
         yield _Pass(period.model, level, first, last, frozenset(rolled.missing), found)

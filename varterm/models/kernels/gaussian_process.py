@@ -10,6 +10,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.kernels.compiling import kernel
+from varterm.models.kernels.newton import dot
 
 _LOWEST, _HIGHEST = -9.0, 9.0
 _MOST_STEPS = 200
@@ -60,14 +61,6 @@ def _times(lower: Floats, vector: Floats) -> Floats:
 
 
 @kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
-@kernel
 def _cost(gaps: Floats, targets: Floats, point: Floats, slope: Floats, inverse: Floats) -> float:
     """Minus the log likelihood, less a constant. `gaps` is scales by pairs of squared distances."""
     size, scales, noise = len(targets), len(gaps), math.exp(point[-1])
@@ -84,7 +77,7 @@ def _cost(gaps: Floats, targets: Floats, point: Floats, slope: Floats, inverse: 
         matrix[i, i] = 1 + noise
     log_determinant = _invert(matrix, inverse)
     solved = _times(inverse, targets)
-    signal, pair, trace = _dot(targets, solved) / size, 0, 0.0
+    signal, pair, trace = dot(targets, solved) / size, 0, 0.0
     for i in range(size):
         weight = solved[i] / signal
         for j in range(i):
@@ -92,7 +85,7 @@ def _cost(gaps: Floats, targets: Floats, point: Floats, slope: Floats, inverse: 
         pair += i
         trace += inverse[i, i] - weight * solved[i]
     for scale in range(scales):
-        slope[scale] = _dot(likeness, gaps[scale]) * math.exp(-2 * point[scale])
+        slope[scale] = dot(likeness, gaps[scale]) * math.exp(-2 * point[scale])
     slope[-1] = noise * trace / 2
     return (size * math.log(signal) + log_determinant) / 2
 
@@ -110,7 +103,7 @@ def _descend(
         for i in range(count):
             free[i] = 0.0 if point[i] == (_LOWEST if slope[i] > 0 else _HIGHEST) else slope[i]
         step, length, new_cost = _times(curvature, free), 1.0, np.inf
-        if _dot(step, free) < tolerance:
+        if dot(step, free) < tolerance:
             break
         for i in range(count):
             length = min(length, _LONGEST_STEP / max(abs(step[i]), 1e-300))
@@ -120,7 +113,7 @@ def _descend(
                 trial[i] = min(max(point[i] - length * step[i] * moves, _LOWEST), _HIGHEST)
                 moved[i] = trial[i] - point[i]
             new_cost = _cost(gaps, targets, trial, new_slope, inverse)
-            if new_cost < cost + 1e-4 * min(_dot(moved, slope), 0.0):
+            if new_cost < cost + 1e-4 * min(dot(moved, slope), 0.0):
                 break
             length /= 3
         if not new_cost < cost:
@@ -128,8 +121,8 @@ def _descend(
         for i in range(count):
             change[i] = (new_slope[i] - slope[i]) * (moved[i] != 0)
             point[i], slope[i] = trial[i], new_slope[i]
-        cost, bend, pulled = new_cost, _dot(moved, change), _times(curvature, change)
-        growth = 1 + _dot(change, pulled) / bend
+        cost, bend, pulled = new_cost, dot(moved, change), _times(curvature, change)
+        growth = 1 + dot(change, pulled) / bend
         for i in range(count):
             for j in range(i + 1):
                 update = growth * moved[i] * moved[j] - pulled[i] * moved[j] - moved[i] * pulled[j]
@@ -166,10 +159,10 @@ def fit_and_predict(
                 distance += ((own[i, lag] - queries[row, lag]) / length) ** 2
             likeness[i] = math.exp(-distance / 2)
         solved = _times(inverse, targets[row])
-        signal = _dot(targets[row], solved) / size
-        unexplained = 1 + math.exp(point[-1]) - _dot(likeness, _times(inverse, likeness))
+        signal = dot(targets[row], solved) / size
+        unexplained = 1 + math.exp(point[-1]) - dot(likeness, _times(inverse, likeness))
         found[row, 0], found[row, 1], found[row, 2] = (
-            _dot(likeness, solved),
+            dot(likeness, solved),
             signal * unexplained,
             signal,
         )

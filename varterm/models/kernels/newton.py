@@ -108,7 +108,7 @@ def _direction(
     size, count = len(theta), len(limits)
     slack, held, released = np.empty(count), np.empty(count), np.zeros(count)
     for k in range(count):
-        slack[k] = _along(limits[k], theta) - limits[k, size]
+        slack[k] = dot(limits[k], theta) - limits[k, size]
         held[k] = 1.0 if slack[k] < _TOUCHING else 0.0
     matrix, damping = np.empty((size, size)), 0.0
     for _ in range(40 + 3 * count):
@@ -127,7 +127,7 @@ def _direction(
             continue
         soonest, blocking, loosest, pulling = 1.0, -1, 0.0, -1
         for k in range(count):
-            change = _along(limits[k], step)
+            change = dot(limits[k], step)
             if not held[k] and slack[k] + change < -_TOUCHING and slack[k] / -change < soonest:
                 soonest, blocking = slack[k] / -change, k
             if held[k] and not released[k] and slack[k] + change > loosest:
@@ -137,7 +137,7 @@ def _direction(
         elif pulling >= 0:
             held[pulling], released[pulling] = 0.0, 1.0
         else:
-            gain = _along(gradient, step)
+            gain = dot(gradient, step)
             if gain > -_TOUCHING:
                 return 0.5 * abs(gain)
             # Springs have forced the step downhill; a shorter one needs fewer of them.
@@ -168,10 +168,11 @@ def _solve(matrix: Floats, vector: Floats) -> bool:
 
 
 @kernel
-def _along(row: Floats, vector: Floats) -> float:
+def dot(left: Floats, right: Floats) -> float:
+    """`left` may be the longer, as a row of limits is."""
     total = 0.0
-    for i in range(len(vector)):
-        total += row[i] * vector[i]
+    for i in range(len(right)):
+        total += left[i] * right[i]
     return total
 
 
