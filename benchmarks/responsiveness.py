@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import statistics
 import tempfile
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.common import simulated_stocks, varterm
 from tests.terminal import VARTERM, Terminal
+from varterm.jobs.cache import results_folder
 from varterm.workspace.preferences import remember
 
 
@@ -68,6 +70,7 @@ with tempfile.TemporaryDirectory() as name:
         print(f"idle for 5 s: {app.read(5)} bytes")
     for model in ("blend", "monte-carlo"):
         remember("models", [model])
+        shutil.rmtree(results_folder())
         with Terminal([*VARTERM, "-w", root], COLORTERM="truecolor") as app:
             app.until(f"Backtesting portfolio, {model}")
             busy, count = key_times(app, 4, "Backtesting")

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
@@ -43,6 +44,11 @@ class Draft:
 
     def positions(self) -> tuple[Position, ...]:
         return tuple(position for held in self.after.values() for position in held)
+
+    @cached_property
+    def edited(self) -> set[Position]:
+        """Those that the saved books do not hold."""
+        return set(self.positions()).difference(*self.before.values())
 
     def replacing(self, ledger: Ledger, old: Position | None, new: Position | None) -> "Draft":
         """Add (no `old`), change, or delete (no `new`) a position."""

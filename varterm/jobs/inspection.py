@@ -128,7 +128,7 @@ def old_prices(series: Iterable[Series], today: date) -> list[str]:
 
 def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
     """A header, then the values by date exactly as they were read."""
-    grid = align(series)
+    grid = align(tuple(series))
     yield ["date", *grid.names]
     for day, values in zip(grid.dates.astype(str).tolist(), grid.prices, strict=True):
         if not np.isnan(values).all():

@@ -1,7 +1,7 @@
 """Series side by side on every date that any of them has. Nothing is ever filled in."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Grid:
     series: tuple[Series, ...]
 
 
-def align(series: Sequence[Series]) -> Grid:
+@lru_cache(maxsize=2)  # An edit to a size leaves the series as they were.
+def align(series: tuple[Series, ...]) -> Grid:
     calendars = {one.dates.tobytes(): one.dates for one in series}
     dates = np.unique(
         np.concatenate([np.empty(0, DAY), *calendars.values(), *(one.blanks for one in series)])
@@ -42,6 +43,6 @@ def align(series: Sequence[Series]) -> Grid:
     listed = priced.copy()
     for column, one in enumerate(series):
         listed[column, np.searchsorted(dates, one.blanks)] = True
-    return Grid(
-        tuple(one.name for one in series), dates, prices, marks, priced, listed, tuple(series)
-    )
+    for shared in (dates, prices, marks, priced, listed):
+        shared.flags.writeable = False
+    return Grid(tuple(one.name for one in series), dates, prices, marks, priced, listed, series)

@@ -43,7 +43,7 @@ class Pricing:
         legs = (series for one in self._resolved.values() for series in (*one.own, *one.seen))
         used = {series.name: series for series in legs if series is not None}
         # Sorted, so that the order of a sum does not depend on what else the book ever held.
-        self.grid = align([used[name] for name in sorted(used)])
+        self.grid = align(tuple(used[name] for name in sorted(used)))
         self._column = {name: column for column, name in enumerate(self.grid.names)}
 
     def basket(self, positions: Sequence[Position]) -> Basket | None:

@@ -74,10 +74,9 @@ class PortfolioPane(RowsPane):
     def cells(self, row: int) -> Cells:
         desk = self.live.desk
         position = desk.positions[row]
-        edited = position not in desk.draft.before.get(position.book, [position])
         value, shares = desk.values.get(position), desk.var_shares()
         return (
-            (position.name + "*", "warn") if edited else position.name,
+            (position.name + "*", "warn") if position in desk.draft.edited else position.name,
             _size(position),
             _known(value),
             WAITING
@@ -90,11 +89,7 @@ class PortfolioPane(RowsPane):
 
     def notes(self, width: int) -> list[Text]:
         desk = self.live.desk
-        if not all(position in desk.values for position in desk.positions):
-            return []
-        values = [desk.values[position] for position in desk.positions]
-        totals = f"Net {money(math.fsum(values))}  Gross {money(math.fsum(map(abs, values)))}"
-        return wrapped(width, (totals, "muted"))
+        return self.cached(_totals, desk.positions, desk.values, width)
 
     def nothing(self) -> Part:
         if self.live.inputs is None:
@@ -137,6 +132,14 @@ class PortfolioPane(RowsPane):
 
         title = f"Change {old.name}" if old else "Add a position"
         self.navigator.open(Form(title, fields, submit, start=1 if old else 0, applies=applies))
+
+
+def _totals(positions: list[Position], known: dict[Position, float], width: int) -> list[Text]:
+    values = [value for value in map(known.get, positions) if value is not None]
+    if len(values) < len(positions):
+        return []
+    totals = f"Net {money(math.fsum(values))}  Gross {money(math.fsum(map(abs, values)))}"
+    return wrapped(width, (totals, "muted"))
 
 
 def _known(value: float | None) -> Part:
