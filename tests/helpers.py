@@ -114,3 +114,43 @@ def simulated_feed(unexplained=None, days=500, window=100, seed=3):
         daily.append(pd.DataFrame(columns))
     truth = pd.concat(daily, ignore_index=True)
     return Feed(pd.concat(vectors, ignore_index=True), truth.drop(columns="model_pnl"), truth)
+
+
+def configured(prices, data=None, **parameters):
+    """Write the Risk Calculation System's files, and return the options that name them."""
+    Path("data").mkdir(exist_ok=True)
+    prices[::-1].to_csv("data/data_stock.csv", index_label="Dates")
+    pd.Series(22.0, prices.index, name="12MO_PUT_IMP_VOL").to_csv("data/impliedvol.csv")
+    stocks = {
+        "long_tickers": ["AAA", "BBB", "CCC"],
+        "long_weight": "custom",
+        "long_custom_weight": [0.333] * 3,
+    }
+    stocks |= {"short_tickers": ["AAA", "BBB"], "short_weight": "equal"}
+    data = {
+        "use_history": 1,
+        "datastart": "2015-01-01",
+        "dataend": "2019-07-31",
+        "portfolio_type": 1,
+        "total_position": 9000,
+        "stock_config": stocks,
+        **(data or {}),
+    }
+    risk = {
+        "horizon": 5,
+        "start": "2018-01-02",
+        "end": "2019-12-31",
+        "var_percentile": 0.99,
+        "es_percentile": 0.975,
+    }
+    parameters = {
+        "risk_config": risk,
+        "tradedays": 250,
+        "calib_window": 2,
+        "hist_window": 1,
+        "mc_config": {"n_paths": 2000, "assumption": "normal"},
+        **parameters,
+    }
+    for name, content in (("data", data), ("param", parameters)):
+        Path(f"data/{name}_config.json").write_text(json.dumps(content))
+    return "--data-config", "data/data_config.json", "--param-config", "data/param_config.json"

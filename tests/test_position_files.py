@@ -1,6 +1,5 @@
 """Positions as people and brokers write them, and the Risk Calculation System's configuration."""
 
-import json
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pytest
 
 import varterm
 from tests.driver import running
-from tests.helpers import answer, cli, error
+from tests.helpers import answer, cli, configured, error
 
 FIDELITY = """\ufeffAccount Number,Account Name,Symbol,Description,Quantity,Last Price,Current Value,Type
 X1,Joint,SPAXX**,MONEY MARKET,,,"$1,234.56",Cash,
@@ -126,45 +125,6 @@ async def test_saving_keeps_sides_titles_and_footers(desk):
     title, _, before, after, footer = (desk / "positions.csv").read_text().splitlines()
     assert (title, before, footer) == ("My book", "AAA;100;Short;", "Signed off by risk")
     assert after.startswith("AAA;70;long;")
-
-
-def configured(prices, data=None, **parameters):
-    Path("data").mkdir(exist_ok=True)
-    prices[::-1].to_csv("data/data_stock.csv", index_label="Dates")
-    pd.Series(22.0, prices.index, name="12MO_PUT_IMP_VOL").to_csv("data/impliedvol.csv")
-    stocks = {
-        "long_tickers": ["AAA", "BBB", "CCC"],
-        "long_weight": "custom",
-        "long_custom_weight": [0.333] * 3,
-    }
-    stocks |= {"short_tickers": ["AAA", "BBB"], "short_weight": "equal"}
-    data = {
-        "use_history": 1,
-        "datastart": "2015-01-01",
-        "dataend": "2019-07-31",
-        "portfolio_type": 1,
-        "total_position": 9000,
-        "stock_config": stocks,
-        **(data or {}),
-    }
-    risk = {
-        "horizon": 5,
-        "start": "2018-01-02",
-        "end": "2019-12-31",
-        "var_percentile": 0.99,
-        "es_percentile": 0.975,
-    }
-    parameters = {
-        "risk_config": risk,
-        "tradedays": 250,
-        "calib_window": 2,
-        "hist_window": 1,
-        "mc_config": {"n_paths": 2000, "assumption": "normal"},
-        **parameters,
-    }
-    for name, content in (("data", data), ("param", parameters)):
-        Path(f"data/{name}_config.json").write_text(json.dumps(content))
-    return "--data-config", "data/data_config.json", "--param-config", "data/param_config.json"
 
 
 @pytest.mark.parametrize(
