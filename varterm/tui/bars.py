@@ -1,7 +1,8 @@
 """The header, the status line and the help."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from rich.cells import cell_len
 from rich.text import Text
 
 from varterm.jobs.inspection import Inspection
@@ -15,43 +16,49 @@ from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacke
 
 _MOST_STATUS_LINES = 4
 _KEY_WIDTH = 16
-_SHORT = {"Backtest": "Test", "Classifier": "SVM"}
+_SHORTER_NAMES = ({"Classifier": "SVM"}, {"Classifier": "SVM", "Backtest": "Test"})
+
+
+def _tabs(labels: Sequence[str], selected: int, gap: int) -> Text:
+    text = line(" ", (" " * gap).join(labels), " ")
+    start = sum(len(label) + gap for label in labels[:selected])
+    text.stylize("tab", start, start + len(labels[selected]) + 2)
+    return text
 
 
 def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text:
-    """The book and the close matter more than the whole names of the other screens."""
+    """The fullest tabs that leave room for the book and the close, the same on every screen."""
+    names = [page.name for page in pages if not page.under]
+    selected = names.index(current.under or current.name)
+    waiting = {"Inbox": f"({live.triage.waiting:,})"} if live.triage.waiting else {}
 
-    def tabs(letters: int | None) -> Text:
-        text = line()
-        for number, page in enumerate((page for page in pages if not page.under), 1):
-            is_current = page.name in (current.name, current.under)
-            name = (
-                page.name
-                if is_current or letters is None
-                else _SHORT.get(page.name, page.name)[:letters]
-            )
-            waiting = f"({live.triage.waiting:,})" * (
-                page.name == "Inbox" and live.triage.waiting > 0
-            )
-            label = " ".join(filter(None, (str(number), name, waiting)))
-            text.append(
-                f" {label}" + " " * (is_current or letters is None), "tab" if is_current else "none"
-            )
-        return text
+    def tabs(shorter: Mapping[str, str], gap: int = 1) -> Text:
+        labels = [
+            " ".join(filter(None, (str(number), shorter.get(name, name), waiting.get(name))))
+            for number, name in enumerate(names, 1)
+        ]
+        return _tabs(labels, selected, gap)
 
     close, book = live.desk.close, live.desk.book
     places = [book]
     if close is not None:
         places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
         places.append(f"{book} {close.currency} {close.as_of}")
+    only_this = {name: "" for name in names if name != names[selected]}
+    choices = [
+        line((" varterm ", "bold"), tabs({}, 2)),
+        *map(tabs, ({}, *_SHORTER_NAMES, only_this)),
+    ]
+    left = next(
+        (tabs for tabs in choices if tabs.cell_len + cell_len(places[-1]) < width), choices[-1]
+    )
     if current.name in ("Inbox", "Firm"):
         places = ["every book"]
-    options = [(line((" varterm ", "bold"), tabs(None)), places[0])]
-    options += [(tabs(letters), place) for letters in (None, 6, 0) for place in places]
-    for left, place in options:
-        if (gap := width - left.cell_len - line(place).cell_len - 1) > 0:
-            return line(left, " " * gap, place)
-    return line(left, " …", place[2 - gap :])
+    room = width - left.cell_len - 1
+    place = next((place for place in places if cell_len(place) <= room), None)
+    if place is None:
+        place = "…" + places[-1][len(places[-1]) - room + 1 :]
+    return line(left, " " * (room - cell_len(place)), place)
 
 
 def status(live: Live, width: int) -> list[Text]:
