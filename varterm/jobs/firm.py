@@ -32,17 +32,18 @@ class BookStatus:
     exceptions: int | None = None
     breach: str | None = None
     error: VartermError | None = None
+    es_level: float | None = None
 
     def to_record(self, waiting: int) -> dict[str, Any]:
-        figures = {
-            name: value for name, value in vars(self).items() if name not in ("error", "breach")
-        }
+        apart = ("error", "breach", "es_level")
+        figures = {name: value for name, value in vars(self).items() if name not in apart}
         status = "unavailable" if self.error else "ok"
         return {
             **figures,
             "open": waiting,
             "status": status,
             "reason": self.error and str(self.error),
+            "es_level": self.es_level,  # Last, for scripts that take CSV columns by position.
         }
 
 
@@ -86,4 +87,5 @@ def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
         count,
         risk.breach,
         error,
+        measure.es_level,
     )

@@ -11,7 +11,6 @@ FIRM_COLUMNS = (
     Column("Book", shrinks=True),
     Column("Model", optional=4, shrinks=True),
     Column("Close", optional=1),
-    figure("Level", 3),
     Column("In"),
     figure("VaR"),
     figure("ES", 2),
@@ -21,14 +20,19 @@ FIRM_COLUMNS = (
 )
 
 
+def _at_level(amount: float | None, level: float | None) -> str:
+    """Levels can differ by book, and VaR's from that of ES, so each figure carries its own."""
+    return ABSENT if amount is None or level is None else f"{money(amount)} ({percent(level)})"
+
+
 def firm_cells(status: BookStatus, waiting: int) -> Cells:
     return (
         (status.book, "bad" if status.error else "none"),
         status.model or ABSENT,
         status.as_of or ABSENT,
-        ABSENT if status.level is None else percent(status.level),
         status.currency or ABSENT,
-        *(ABSENT if amount is None else money(amount) for amount in (status.var, status.es)),
+        _at_level(status.var, status.level),
+        _at_level(status.es, status.es_level),
         limit_cell(status.utilisation),
         zone_cell(status.zone, status.exceptions or 0),
         (f"{waiting:,}", "warn" if waiting else "muted"),
