@@ -16,6 +16,7 @@ from varterm.tables.sheet import Record, Sheet
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 60
+_PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _TABLE_RULE = re.compile(r":?[-=]{3,}:?")
 
@@ -58,13 +59,19 @@ def _separator(sample: str) -> str:
 def _records(text: str, separator: str, source: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line, has_odd_quotes = 1, text.count('"') % 2
+    # Most files have neither below their header, and are read in half the time.
+    below_header = re.split("[\r\n]", text, maxsplit=1)[-1]
+    may_be_padded = any(mark in below_header for mark in _PADDING + '"')
+    may_have_rules = "--" in text or "=" in text
     try:
         for cells in reader:
             # An unclosed quote would otherwise swallow every later row without a word.
             if reader.line_num > line and has_odd_quotes:
                 raise csv.Error("a quote is never closed")
-            cells = [cell.strip(" \t\r\n\u00a0\u200b\u200e\u200f\ufeff") for cell in cells]
-            if any(cells) and not all(_TABLE_RULE.fullmatch(cell) for cell in cells if cell):
+            if line == 1 or may_be_padded:
+                cells = [cell.strip(_PADDING + "\r\n") for cell in cells]
+            is_rule = may_have_rules and all(map(_TABLE_RULE.fullmatch, filter(None, cells)))
+            if any(cells) and not is_rule:
                 yield Record(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -66,6 +66,7 @@ def heading_key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", heading.casefold()))
 
 
+@lru_cache(maxsize=65_536)
 def bare_key(heading: str) -> str:
     """Without a remark in brackets, as in "Qty (Quantity)" and "Close [EUR]"."""
     return heading_key(re.sub(r"[(\[].*", "", heading))

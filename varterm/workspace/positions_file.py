@@ -195,7 +195,7 @@ def _terms_cells(table: Table) -> dict[str, list[str]]:
             cells = [str(day or "") for day in table.dates(column, optional=True).tolist()]
         elif name in NUMERIC_TERMS:
             mark = table.decimal_mark(column)
-            cells = [_with_point(cell, mark) for cell in cells]
+            cells = [cell and _with_point(cell, mark) for cell in cells]
         found[name] = cells
     return found
 
