@@ -92,7 +92,7 @@ class PositionHistory:
             stretch.without_rounding(one.sum(axis=1), slice(None)) for one in (clean, model)
         )
         clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)
-        dates = np.where(known, basket.dates[ends], np.datetime64("NaT"))
+        dates = np.where(known, basket.dates[ends], np.datetime64("NaT", "D"))
         absent = np.full(len(dates), np.nan)
         actual = self._actual(basket.dates, starts, ends, clean_pnl)
         why_no_pnl = "a price is not positive, so there is no P&L"

@@ -82,7 +82,7 @@ def _level(text: str, where: str) -> float:
 
 def _in_order(table: Table, dates: Dates, listed: list[int]) -> Ints:
     rows = np.array(listed)[dates[listed].argsort(kind="stable")]
-    for row in rows[1:][np.diff(dates[rows]) == np.timedelta64(0)]:
+    for row in rows[1:][np.diff(dates[rows]) == np.timedelta64(0, "D")]:
         raise InputError(
             f"{table.where(row)}: {dates[row]} comes twice; keep one, or tell them apart in a "
             "book or a model column"
