@@ -3,7 +3,7 @@
 from varterm.jobs.firm import BookStatus
 from varterm.text import money, percent
 from varterm.views.backtest import zone_cell
-from varterm.views.lines import ABSENT
+from varterm.views.lines import ABSENT, Part
 from varterm.views.risk import limit_cell
 from varterm.views.table import Cells, Column, figure
 
@@ -20,7 +20,7 @@ FIRM_COLUMNS = (
 )
 
 
-def _at_level(amount: float | None, level: float | None) -> str:
+def _at_level(amount: float | None, level: float | None) -> Part:
     """Levels can differ by book, and VaR's from that of ES, so each figure carries its own."""
     return ABSENT if amount is None or level is None else f"{money(amount)} ({percent(level)})"
 
