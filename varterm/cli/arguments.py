@@ -9,12 +9,12 @@ from varterm.cli.completion import complete_model
 from varterm.cli.options import (
     PATH,
     books_option,
+    chosen_sources,
     chosen_workspace,
     current_workspace,
     file_conventions,
     file_options,
-    is_cached,
-    is_offline,
+    gap_options,
     offline_option,
     together,
     vol_option,
@@ -51,6 +51,7 @@ book_options = together(
     books_option,
     click.option("--currency", metavar="CODE", help="The currency of the books."),
     vol_option,
+    gap_options,
     click.option(
         "--data-config", type=PATH, metavar="FILE", help="A portfolio as data_config.json."
     ),
@@ -107,7 +108,7 @@ def parse_question(given: dict[str, Any]) -> "Question":
 
 
 def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
-    from varterm.jobs.loading import Sources, load
+    from varterm.jobs.loading import load
     from varterm.jobs.report_config import load_configured
     from varterm.jobs.warming import prepare_kernels
     from varterm.models.registry import parse_choices
@@ -115,7 +116,7 @@ def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     from varterm.workspace.settings import parse_book_value
 
     value, currency = given["value"], given["currency"]
-    sources = Sources(
+    sources = chosen_sources(
         holdings=given["holdings"],
         positions=given["positions"],
         prices=given["prices"],
@@ -124,8 +125,6 @@ def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
         currency=None if currency is None else parse_currency(currency, "--currency"),
         conventions=file_conventions(),
         vol=given["vol"],
-        offline=is_offline(),
-        cached=is_cached(),
         models=given["models"],
         series=tuple(given.get("series", ())),
     )

@@ -10,13 +10,13 @@ import click
 from varterm.cli.options import (
     PATH,
     books_option,
+    chosen_sources,
     chosen_workers,
     chosen_workspace,
     current_workspace,
     file_conventions,
     file_options,
-    is_cached,
-    is_offline,
+    gap_options,
     offline_option,
     printing_options,
     worker_options,
@@ -44,6 +44,7 @@ def init(folder: Path, demo: bool) -> None:
 
 @click.command()
 @books_option
+@gap_options
 @worker_options
 @offline_option
 @printing_options
@@ -51,11 +52,10 @@ def run(form: str, books: tuple[str, ...]) -> None:
     """Refresh prices, backtest, and file new exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.batch import run_batch
-    from varterm.jobs.loading import Sources
 
     workspace = current_workspace()
     with progress_bar() as progress:
-        sources = Sources(offline=is_offline(), refresh=True, cached=is_cached())
+        sources = chosen_sources(refresh=True)
         batch = run_batch(workspace, sources, books, progress, chosen_workers())
     _report(form, batch)
 

@@ -4,8 +4,9 @@ import click
 
 from varterm.cli.options import (
     books_option,
+    chosen_sources,
     current_workspace,
-    is_offline,
+    gap_options,
     offline_option,
     printing_options,
 )
@@ -13,6 +14,7 @@ from varterm.cli.options import (
 
 @click.command()
 @books_option
+@gap_options
 @offline_option
 @printing_options
 def firm(form: str, books: tuple[str, ...]) -> None:
@@ -21,13 +23,13 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     from varterm.errors import NothingHeldError
     from varterm.jobs.firm import book_statuses, open_by_book
     from varterm.jobs.inbox import read_inbox
-    from varterm.jobs.loading import Sources, load
+    from varterm.jobs.loading import load
     from varterm.views.firm import FIRM_COLUMNS, firm_cells
     from varterm.views.table import table
 
     workspace = current_workspace()
     with progress_bar() as progress:
-        inputs = load(workspace, Sources(offline=is_offline()), progress)
+        inputs = load(workspace, chosen_sources(), progress)
         statuses = list(book_statuses(inputs, inputs.chosen_books(books), progress))
         waiting = open_by_book(read_inbox(workspace, None, progress))
     errors = [one.error for one in statuses if one.error]

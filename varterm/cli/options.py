@@ -15,6 +15,7 @@ from varterm.text import printable
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
+    from varterm.jobs.loading import Sources
     from varterm.jobs.workers import Workers
     from varterm.tables.table import Conventions
 
@@ -78,6 +79,27 @@ file_options = together(
         help="The unit of series that are returns.",
     ),
 )
+gap_options = together(
+    _anywhere(
+        "--gaps",
+        type=click.Choice(["fill", "drop"], case_sensitive=False),
+        help="Fill missing prices (the default), or drop each day on which a series lacks one.",
+    ),
+    _anywhere(
+        "--default-proxy",
+        metavar="SERIES|book",
+        help="Stands in for each position that has a value but no prices; "
+        "book is the rest of its book.",
+    ),
+    _anywhere(
+        "--lag",
+        "lags",
+        multiple=True,
+        metavar="SERIES[=DAYS]",
+        help="Count this series' closes a day later, if its market closes after the others. "
+        "Repeatable.",
+    ),
+)
 vol_option = click.option(
     "--vol", metavar="VOL", help="For options that give none: 25%, or a series."
 )
@@ -109,6 +131,23 @@ def chosen_workers() -> "Workers":
 
     meta = click.get_current_context().meta
     return Workers(meta.get("jobs"), meta.get("scheduler"), is_offline() or network_forbidden())
+
+
+def chosen_sources(**given: Any) -> "Sources":
+    """Return `given` together with what the shared options say."""
+    from varterm.jobs.loading import Sources
+    from varterm.market.lags import parse_lag
+    from varterm.portfolio.positions import Gaps
+
+    meta = click.get_current_context().meta
+    return Sources(
+        offline=is_offline(),
+        cached=is_cached(),
+        gaps=Gaps(meta["gaps"]) if "gaps" in meta else None,
+        default_proxy=meta.get("default_proxy"),
+        lags=dict(map(parse_lag, meta.get("lags", ()))),
+        **given,
+    )
 
 
 def is_cached() -> bool:

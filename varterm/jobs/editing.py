@@ -94,11 +94,23 @@ def typed_position(
 
     terms = parse_terms(fields, "position")
     proxy = spelling("proxy", needs_prices=True) or None
-    is_priced = proxy is None or unit is Unit.QUANTITY or terms is not None
+    has_stand_in = bool(proxy or inputs.settings.book(book).default_proxy)
+    is_priced = not has_stand_in or unit is Unit.QUANTITY or terms is not None
     symbol = spelling("symbol", needs_prices=is_priced and not isinstance(terms, Cash))
     stated = fields.get("currency", "").strip()
     currency = parse_currency(stated, "currency") if stated else None
-    position = Position(symbol, size, unit, book, proxy, currency, base, "position", terms)
+    position = Position(
+        symbol,
+        size,
+        unit,
+        book,
+        proxy=proxy,
+        backfill=spelling("backfill", needs_prices=True) or None,
+        currency=currency,
+        weight_base=base,
+        where="position",
+        terms=terms,
+    )
     if not may_download:
         Pricing(inputs.book(book), [position], inputs.market)  # Raises for a missing series.
     return position

@@ -14,6 +14,7 @@ from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.position_history import OwnPnl, PositionHistory, build_history
 from varterm.portfolio.positions import (
     Book,
+    Gaps,
     Ledger,
     lineage,
     require_book,
@@ -68,7 +69,12 @@ class Inputs:
         return True
 
     def book(self, name: str) -> Book:
-        return self.ledger.book(name, self.settings.currency_of)
+        book, settings = self.ledger.book(name, self.settings.currency_of), self.settings.book(name)
+        return replace(book, gaps=settings.gaps, default_proxy=settings.default_proxy)
+
+    def under(self, gaps: Gaps) -> "Inputs":
+        """Return the same inputs with every book under this rule for gaps."""
+        return replace(self, settings=self.settings.overridden(gaps=gaps))
 
     def history(self, name: str) -> PositionHistory | FeedHistory:
         if name not in self._histories:
@@ -90,7 +96,8 @@ class Inputs:
             self.market,
             (one for own in snapshots.values() for day in own for one in day.positions),
         )
-        needed = [*map(market.find, series_names(held))]
+        settings = self.settings.book(name)
+        needed = [*map(market.find, (*series_names(held), *settings.stand_in_series))]
         # With a series missing, the error is to suggest names from the whole market.
         if all(needed) and not any(model.wanted_series(market) for model in models):
             needed += [one for model in models for one in model.other_series(market)]

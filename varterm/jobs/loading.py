@@ -1,6 +1,6 @@
 """From a workspace, or from arguments that name a portfolio, to inputs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -10,6 +10,7 @@ from varterm.jobs.feeds import Feeds
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.market import french, yahoo
+from varterm.market.lags import with_lags
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
 from varterm.models.registry import parse_choices
@@ -19,6 +20,7 @@ from varterm.portfolio.positions import (
     ALWAYS,
     DEFAULT_BOOK,
     Book,
+    Gaps,
     Ledger,
     Position,
     Snapshot,
@@ -68,6 +70,9 @@ class Sources:
     more_positions: tuple[Position, ...] = ()
     models: tuple[str, ...] = ()
     series: tuple[str, ...] = ()
+    gaps: Gaps | None = None
+    default_proxy: str | None = None
+    lags: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def names_a_portfolio(self) -> bool:
@@ -96,7 +101,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     market, notices = _market(workspace, sources, settings, ledger, progress)
     return Inputs(
         ledger,
-        market,
+        with_lags(market, settings.lags),
         settings,
         own_pnl,
         feeds,
@@ -122,14 +127,17 @@ def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
             f"--currency: the workspace's books are in {listed(sorted(map(str, stated)))}, and "
             "this would only relabel them; leave it out"
         )
-    given = {"value": sources.value, "currency": sources.currency}
-    overrides = {key: value for key, value in given.items() if value is not None}
-    books = {} if sources.names_a_portfolio else settings.books
+    own_lags = {} if sources.prices else settings.lags  # They name the workspace's own series.
     return replace(
         settings,
-        defaults=replace(settings.defaults, **overrides),  # type: ignore[arg-type]
-        books={name: {**own, **overrides} for name, own in books.items()},
+        books={} if sources.names_a_portfolio else settings.books,
         conventions=sources.conventions.or_else(settings.conventions),
+        lags={**own_lags, **sources.lags},
+    ).overridden(
+        value=sources.value,
+        currency=sources.currency,
+        gaps=sources.gaps,
+        default_proxy=sources.default_proxy,
     )
 
 
@@ -207,7 +215,8 @@ def _market(
     market = from_yahoo(missing_rates(books, market))  # The prices have now told their currencies.
     specs = (*sources.models, *(settings.book(book.name).model for book in books))
     wanted = {name for one in parse_choices(specs) for name in one.model.wanted_series(market)}
-    wanted |= set(sources.series)
+    wanted |= {*sources.series, *settings.lags}
+    wanted |= {name for book in books for name in settings.book(book.name).stand_in_series}
     if wanted & set(french.FACTORS):
         market = add(french.fetch(offline=offline))
     return from_yahoo(sorted(wanted - set(french.FACTORS))), warnings

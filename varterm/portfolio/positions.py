@@ -15,6 +15,15 @@ DEFAULT_BOOK = "portfolio"
 ALWAYS = date.min
 """The date of positions that were given none."""
 LARGEST_SIZE = 1e18
+REST_OF_BOOK = "book"
+"""As a default proxy: a position without prices follows the others in its book."""
+
+
+class Gaps(StrEnum):
+    """What becomes of a day on which some of a book's series have no price."""
+
+    FILL = "fill"
+    DROP = "drop"
 
 
 class Unit(StrEnum):
@@ -29,8 +38,9 @@ class Position:
 
     A quantity is a number of units, whose value moves with the price. A value is a constant amount
     of money, and so is a weight, as a share of `weight_base`. With a `proxy`, models see that
-    series in place of the symbol's own. An option's symbol is its underlier, a bond's is its yield,
-    and that of cash is its currency. A bond's quantity is its face value.
+    series in place of the symbol's own; `backfill` stands in only where the symbol has no prices.
+    An option's symbol is its underlier, a bond's is its yield, and that of cash is its currency. A
+    bond's quantity is its face value.
     """
 
     symbol: str
@@ -42,6 +52,7 @@ class Position:
     weight_base: float | None = None
     where: str = field(default="holdings", compare=False)
     terms: Terms | None = None
+    backfill: str | None = None
 
     def __post_init__(self) -> None:
         if not self.symbol:
@@ -73,12 +84,20 @@ class Position:
     @property
     def holding(self) -> tuple[object, ...]:
         """Everything but the size."""
-        return self.symbol, self.unit, self.book, self.proxy, self.currency, self.terms
+        return (
+            self.symbol,
+            self.unit,
+            self.book,
+            self.proxy,
+            self.currency,
+            self.terms,
+            self.backfill,
+        )
 
     def series_names(self) -> list[str]:
         terms = self.terms
         others = (terms.vol, terms.rate) if isinstance(terms, Option) else ()
-        names = () if isinstance(terms, Cash) else (self.symbol, self.proxy, *others)
+        names = () if isinstance(terms, Cash) else (self.symbol, self.proxy, self.backfill, *others)
         return [name for name in names if isinstance(name, str)]
 
     def has_expired(self, day: date) -> bool:
@@ -102,13 +121,16 @@ class Snapshot:
 class Book:
     """A book with its sub-books' positions folded in. No currency means that of its prices.
 
-    `currencies` are those that are set for its sub-books.
+    `currencies` are those that are set for its sub-books. `default_proxy` stands in for each
+    position that has a value but no prices.
     """
 
     name: str
     currency: str | None
     snapshots: tuple[Snapshot, ...]
     currencies: Mapping[str, str | None] = field(default_factory=dict)
+    gaps: Gaps = Gaps.FILL
+    default_proxy: str | None = None
 
     def held(self, day: date = date.max) -> tuple[Position, ...]:
         return _held(self.snapshots, day)
@@ -144,6 +166,13 @@ class Ledger:
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for position in positions for name in position.series_names()))
+
+
+def parse_gaps(value: object, where: str) -> Gaps:
+    try:
+        return Gaps(str(value).strip().lower())
+    except ValueError:
+        raise InputError(f"{where}: {quoted(value)} will not do; give fill or drop") from None
 
 
 def lineage(book: str) -> list[str]:

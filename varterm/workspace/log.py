@@ -6,7 +6,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
@@ -35,7 +35,7 @@ DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of the log, as stored. Every field but `hash` is hashed, in this order."""
+    """One row of the log, as stored."""
 
     entry: int
     time: str
@@ -56,7 +56,7 @@ class Entry:
     hash: str = ""
 
     def digest(self, previous: str) -> str:
-        content = [previous, *(getattr(self, name) for name in COLUMNS[:-1])]
+        content = [previous, *(getattr(self, name) for name in HASHED)]
         return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()
 
     def figures(self) -> Evidence:
@@ -64,7 +64,13 @@ class Entry:
         return Evidence.from_json(self.evidence or "")
 
 
-COLUMNS = tuple(column.name for column in fields(Entry))
+HASHED = (
+    *("entry", "time", "user", "action", "exception_id", "book", "date", "level", "old_label"),
+    *("new_label", "suggested", "p_model_issue", "classifier_version", "reason", "note"),
+    "evidence",
+)
+"""What an entry's hash covers, in order. One more would make every old entry look altered."""
+COLUMNS = (*HASHED, "hash")
 
 
 def now() -> str:
@@ -89,7 +95,7 @@ def append(db: sqlite3.Connection, action: Action, **details: Any) -> int:
     digest = draft.digest(previous)
     db.execute(
         f"INSERT INTO log ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})",
-        [*(getattr(draft, name) for name in COLUMNS[:-1]), digest],
+        [*(getattr(draft, name) for name in HASHED), digest],
     )
     set_state(db, "log_entries", draft.entry)
     set_state(db, "log_hash", digest)

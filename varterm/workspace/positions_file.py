@@ -42,6 +42,7 @@ HEADINGS = {
     "currency": CURRENCY,
     "side": SIDE,
     "proxy": ("proxy",),
+    "backfill": ("backfill",),
     **{term: (term,) for term in TERMS},
     "type": (
         "type",
@@ -62,6 +63,8 @@ _SIDES = {
     **dict.fromkeys(("short", "s", "sell", "verkauf", "vente", "corto"), -1),
 }
 _LARGEST_BARE_WEIGHT = 5
+_FEWEST_IN_A_SELL_OFF = 5
+_LONG_WEEKEND = 4
 
 BookValue: TypeAlias = Callable[[str], float | None]
 
@@ -91,8 +94,9 @@ def read_rows(table: Table, book_value: BookValue, vol: str | None = None) -> li
         unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
         for unit, column in columns.items()
     }
-    books, currencies, proxies, sides = (
-        table.text(table.find(*HEADINGS[name])) for name in ("book", "currency", "proxy", "side")
+    books, currencies, proxies, backfills, sides = (
+        table.text(table.find(*HEADINGS[name]))
+        for name in ("book", "currency", "proxy", "backfill", "side")
     )
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
     weight_cells = table.text(columns[Unit.WEIGHT])
@@ -128,8 +132,18 @@ def read_rows(table: Table, book_value: BookValue, vol: str | None = None) -> li
         elif vol and given.keys() & {"strike", "tenor"} and given.get("type", "").lower() != "bond":
             given.setdefault("vol", vol)
         instrument = parse_terms(given, where) if given else None
-        proxy = None if is_missing(proxies[row]) else proxies[row]
-        position = Position(symbol, size, unit, book, proxy, currency, base, where, instrument)
+        position = Position(
+            symbol,
+            size,
+            unit,
+            book,
+            proxy=None if is_missing(proxies[row]) else proxies[row],
+            backfill=None if is_missing(backfills[row]) else backfills[row],
+            currency=currency,
+            weight_base=base,
+            where=where,
+            terms=instrument,
+        )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
 
@@ -166,22 +180,34 @@ def _overlooked_columns(table: Table) -> list[str]:
 
 
 def _vanishing(rows: Sequence[Row], source: str) -> list[str]:
-    """Catch a file that lists changes where whole books are expected."""
-    vanished = []
-    for book, snapshots in _by_book(rows).items():
-        for (_, before), (start, after) in pairwise(snapshots):
-            named = {position.name for position in after}
-            vanished += [
-                f"{one.name} ({book}, {start})"
-                for one in before
-                if one.size and one.name not in named and not one.has_expired(start)
-            ]
+    """Catch a file that lists changes, or part of a book, where whole books are expected."""
+    vanished = [
+        sale
+        for book, snapshots in _by_book(rows).items()
+        for sale in _doubtful_sales(book, snapshots)
+    ]
     if not vanished:
         return []
     return [
         f"{source}: each date lists a whole book, so these count as sold: {listed(vanished, 3)}; "
         "add a row of size 0 to confirm, or repeat the position"
     ]
+
+
+def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]]) -> list[str]:
+    """A file of whole books repeats most positions from date to date, and its sales are sales."""
+    sales, sell_offs, held_count = list[str](), list[str](), 0
+    for (_, before), (start, after) in pairwise(snapshots):
+        named = {position.name for position in after}
+        held = [each.name for each in before if each.size and not each.has_expired(start)]
+        sold = [f"{name} ({book}, {start})" for name in held if name not in named]
+        if len(sold) >= _FEWEST_IN_A_SELL_OFF and len(sold) > len(held) / 2:
+            sell_offs += sold
+        sales += sold
+        held_count += len(held)
+    is_daily = all((b - a).days <= _LONG_WEEKEND for (a, _), (b, _) in pairwise(snapshots))
+    lists_changes = 2 * len(sales) > held_count or (2 * len(sales) == held_count and not is_daily)
+    return sales if lists_changes else sell_offs
 
 
 def _terms_cells(table: Table) -> dict[str, list[str]]:

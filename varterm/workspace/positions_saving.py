@@ -154,6 +154,7 @@ class _Sheet:
             "symbol": position.symbol,
             "book": "" if position.book == DEFAULT_BOOK else position.book,
             "proxy": position.proxy or "",
+            "backfill": position.backfill or "",
             "currency": position.currency or "",
             "date": "" if row.start == ALWAYS else row.start.isoformat(),
         }

@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 
 from varterm.errors import InputError
 from varterm.files import read_bytes
+from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
 from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
-from varterm.portfolio.positions import book_name, lineage
+from varterm.portfolio.positions import REST_OF_BOOK, Gaps, book_name, lineage, parse_gaps
 from varterm.tables.dates import DATE_ORDERS
 from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
@@ -42,11 +43,18 @@ class BookSettings:
     es_level: float = 0.975
     value: float | None = None
     limit: float | None = None
+    gaps: Gaps = Gaps.FILL
+    default_proxy: str | None = None
+
+    @property
+    def stand_in_series(self) -> list[str]:
+        """The default proxy, if it is a series."""
+        return [] if self.default_proxy in (None, REST_OF_BOOK) else [str(self.default_proxy)]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`notice` is a line that the app keeps on show."""
+    """`notice` is a line that the app keeps on show. `lags` are trading days, by series."""
 
     defaults: BookSettings = field(default_factory=BookSettings)
     books: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -57,9 +65,19 @@ class Settings:
     refresh_minutes: int = 15
     conventions: Conventions = field(default_factory=Conventions)
     notice: str = ""
+    lags: Mapping[str, int] = field(default_factory=dict)
 
     def currency_of(self, book: str) -> str | None:
         return self.book(book).currency
+
+    def overridden(self, **values: Any) -> "Settings":
+        """Return these settings with the values that are not None imposed on every book."""
+        given = {key: value for key, value in values.items() if value is not None}
+        return replace(
+            self,
+            defaults=replace(self.defaults, **given),
+            books={name: {**book, **given} for name, book in self.books.items()},
+        )
 
     def book(self, name: str) -> BookSettings:
         """A sub-book inherits whatever it does not set itself, but for the limit."""
@@ -86,8 +104,9 @@ def read_settings(path: Path) -> Settings:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     inbox, yahoo = top.get("inbox", {}), top.get("yahoo", {})
+    for_every_book = {key: top[key] for key in _MARKET_DATA if key in top}
     return Settings(
-        defaults=BookSettings(currency=top.get("currency"), **top.get("record", {})),
+        defaults=BookSettings(**for_every_book, **top.get("record", {})),
         books=top.get("books", {}),
         inbox_start=inbox.get("start"),
         inbox_levels=inbox.get("levels", ()),
@@ -96,6 +115,7 @@ def read_settings(path: Path) -> Settings:
         refresh_minutes=yahoo.get("refresh_minutes", Settings.refresh_minutes),
         conventions=Conventions(**top.get("files", {})),
         notice=top.get("notice", ""),
+        lags=top.get("lags", {}),
     )
 
 
@@ -167,17 +187,30 @@ def parse_book_value(value: Any, where: str) -> float:
 
 def _books(value: Any, where: str) -> dict[str, Any]:
     amounts = {"value": parse_book_value, "limit": parse_book_value}
-    parse = _section({**_RECORD, "currency": parse_currency, **amounts})
+    parse = _section({**_RECORD, **_MARKET_DATA, **amounts})
     return {
         book_name(name): parse(entry, f"{where}.{quoted(name)}")
         for name, entry in _as_table(value, where).items()
     }
 
 
+def _lags(value: Any, where: str) -> dict[str, int]:
+    return {
+        name: parse_lag_days(days, f"{where}.{quoted(name)}")
+        for name, days in _as_table(value, where).items()
+    }
+
+
+_MARKET_DATA: dict[str, Parser] = {
+    "currency": parse_currency,
+    "gaps": parse_gaps,
+    "default_proxy": _words,
+}
 _RECORD: dict[str, Parser] = {"model": _model, "level": parse_level, "es_level": parse_level}
 _TOP: dict[str, Parser] = {
     "notice": _words,
-    "currency": parse_currency,
+    **_MARKET_DATA,
+    "lags": _lags,
     "record": _section(_RECORD),
     "books": _books,
     "inbox": _section(
