@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any, TypeAlias
 
@@ -26,7 +26,9 @@ from varterm.jobs.stress import (
     replayed,
     stress_books,
 )
+from varterm.market.lags import parse_lag_days, with_lags
 from varterm.parsing import parse_count
+from varterm.portfolio.positions import parse_gaps
 from varterm.stress.shifts import parse_shock
 from varterm.workspace.scenario_file import Saved
 
@@ -58,6 +60,9 @@ def risk(
     window: int | None = None,
     as_of: Day = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """Return VaR and ES as positive losses, in a row for each book and model.
 
@@ -65,11 +70,16 @@ def risk(
     when `value` is given, to weights of that constant amount (0.6 or "60%"). It may also be a
     frame with the columns of a positions file. `model` is spelt as on the command line.
 
+    Missing prices are filled, unless `gaps` is "drop". `default_proxy` is a column, or "book" for
+    the rest of the book, and stands in for each position that has a value but no prices. `lags`
+    counts a column's closes so many days later, for a market that closes after the others.
+
     Bad input raises `InputError`, and doubtful data warns with `DataWarning`. If only some of the
     models fail, their rows have the status "unavailable" and a reason.
     """
     question = Question.parse((), _specs(model), level, es_level, horizon, window, as_of=as_of)
-    found = measure_risk(frame_inputs(prices, positions, value, currency), question)
+    inputs = frame_inputs(prices, positions, value, currency)
+    found = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), question)
     _complain(found)
     return _frame([result.to_record() for result in found.results])
 
@@ -80,13 +90,16 @@ def contributions(
     *,
     value: float | None = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Return the component, standalone, incremental and marginal VaR and ES of each position.
 
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
-    inputs = frame_inputs(prices, positions, value, currency)
+    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
     question = Question.parse((), _specs(options.pop("model", "historical")), **options)
     found, rows = measure_risk(inputs, question), []
     _complain(found)
@@ -114,6 +127,9 @@ def backtest(
     end: Day = None,
     clean_pnl: "pd.Series[float] | pd.DataFrame | None" = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
 ) -> BacktestResult:
     """Test each day's P&L against the forecast struck at the close before it.
 
@@ -121,7 +137,8 @@ def backtest(
     the computed P&L: a series by date, or a frame with the columns date, book and clean_pnl.
     """
     question = Question.parse((), _specs(model), level, es_level, horizon, window, start, end)
-    found = run_backtests(frame_inputs(prices, positions, value, currency, clean_pnl), question)
+    inputs = frame_inputs(prices, positions, value, currency, clean_pnl)
+    found = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), question)
     _complain(found)
     records = [result.to_record() for result in found.results]
     tests = [
@@ -154,11 +171,14 @@ def stress_design(
     model: str = "regime",
     as_of: Day = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """Design a scenario for each book and confidence, as `varterm stress design` does."""
     confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
     brief = parse_brief(confidences, max_days, within, _specs(given), key, weighting, model)
-    inputs = frame_inputs(prices, positions, value, currency)
+    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
     return _stressed(inputs, as_of, lambda close: designed(close, brief))
 
 
@@ -172,12 +192,13 @@ def stress_replay(
     horizon: int = WORST_DAYS,
     as_of: Day = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """Revalue each book in episodes, by name or as "START:END", and in its worst periods."""
-    inputs, days = (
-        frame_inputs(prices, positions, value, currency),
-        parse_count(horizon, "horizon", 1, 250),
-    )
+    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
+    days = parse_count(horizon, "horizon", 1, 250)
     return _stressed(inputs, as_of, lambda close: replayed(close, _specs(episodes), worst, days))
 
 
@@ -190,6 +211,9 @@ def stress_shock(
     carry: bool = False,
     as_of: Day = None,
     currency: str | None = None,
+    gaps: str = "fill",
+    default_proxy: str | None = None,
+    lags: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """Revalue each book under shocks such as {"SPX": "-10%", "DGS10": "+25bp"}."""
     if not shocks:
@@ -197,8 +221,18 @@ def stress_shock(
     scenario = Saved(
         "Shock", tuple(parse_shock(f"{name}={size}") for name, size in shocks.items()), carry
     )
-    inputs = frame_inputs(prices, positions, value, currency)
+    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
     return _stressed(inputs, as_of, lambda close: applied(close, [scenario]))
+
+
+def _with_gaps(
+    inputs: Inputs, gaps: str, default_proxy: str | None, lags: Mapping[str, int] | None
+) -> Inputs:
+    days = {name: parse_lag_days(lag, f"lags: {name}") for name, lag in (lags or {}).items()}
+    settings = inputs.settings.overridden(
+        gaps=parse_gaps(gaps, "gaps"), default_proxy=default_proxy
+    )
+    return replace(inputs, settings=settings, market=with_lags(inputs.market, days))
 
 
 def _stressed(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:

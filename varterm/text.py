@@ -50,5 +50,12 @@ def percent(share: float) -> str:
     return f"{share * 100:.10g}%"
 
 
+def share(part: float) -> str:
+    """Format a share of a whole, rounded, but never down to nothing."""
+    if 0 < part < 0.0005:
+        return "<0.1%"
+    return f"{part:.1%}" if 0 < part < 0.0995 else f"{part:.0%}"
+
+
 def probability(p_value: float) -> str:
     return "<0.001" if p_value < 0.0005 else f"{p_value:.3f}"

@@ -69,11 +69,15 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Rolled:
-    """The days that have both figures, and why each of the others has not."""
+    """The days that have both figures, and why each of the others has not.
+
+    Each forecast had a window of `history` daily moves.
+    """
 
     track: Track
     missing: dict[date, str]
     caveats: tuple[str, ...]
+    history: int = 0
 
 
 @np.errstate(all="ignore")  # Rows that fail hold any number until they are discarded.
@@ -138,7 +142,7 @@ def roll(
     if start is None:  # The first window is then expected to go untested.
         first = blocks[0][1].dates[blocks[0][2][0]].item()
         missing = {day: reason for day, reason in missing.items() if day >= first}
-    return Rolled(whole, missing, tuple(sorted(caveats)))
+    return Rolled(whole, missing, tuple(sorted(caveats)), model.history_needed(measure.horizon))
 
 
 def _blocks(

@@ -24,8 +24,7 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     from varterm.jobs.firm import book_statuses, open_by_book
     from varterm.jobs.inbox import read_inbox
     from varterm.jobs.loading import load
-    from varterm.views.firm import FIRM_COLUMNS, firm_cells
-    from varterm.views.table import table
+    from varterm.views.firm import firm_lines
 
     workspace = current_workspace()
     with progress_bar() as progress:
@@ -34,10 +33,11 @@ def firm(form: str, books: tuple[str, ...]) -> None:
         waiting = open_by_book(read_inbox(workspace, None, progress))
     errors = [one.error for one in statuses if one.error]
     idle = [error for error in errors if isinstance(error, NothingHeldError)]
-    warn([*inputs.warnings, *map(str, idle)])
+    bases = [(status.book, status.basis) for status in statuses if status.basis]
+    doubts = [f"{book}: {text}" for book, basis in bases for text in basis.warnings()]
+    warn([*inputs.warnings, *map(str, idle), *doubts])
     records = [one.to_record(waiting[one.book]) for one in statuses]
-    rows = [firm_cells(one, waiting[one.book]) for one in statuses]
-    show(form, {"books": records}, records, lambda width: table(FIRM_COLUMNS, rows, width))
+    show(form, {"books": records}, records, lambda width: firm_lines(statuses, waiting, width))
     fail_if_any(
         (one for one in errors if one not in idle), [one.breach for one in statuses if one.breach]
     )

@@ -1,5 +1,7 @@
 """Results go to stdout; progress and warnings go to stderr."""
 
+import csv
+import io
 import json
 import sys
 import time
@@ -44,16 +46,18 @@ def show(
     lines: Callable[[int], Iterable[Text]],
     *,
     columns: Sequence[str] = (),
+    last: Sequence[str] = (),
     prose: bool = False,
 ) -> None:
     """Print the document as JSON, its rows as CSV, or the lines for the terminal's width.
 
-    `columns` lead the CSV, so that it has a header even without rows.
+    `columns` lead the CSV, so that it has a header even without rows. Those in `last` end it, so
+    that the others keep the places that they had without them.
     """
     if form == "json":
         click.echo(json.dumps(document, indent=2, allow_nan=False))
     elif form == "csv":
-        print_csv(records_text(rows, columns))
+        print_csv(records_text(rows, [*columns, *_leading(rows, last)]))
     else:
         console = Console(theme=_THEME, highlight=False)
         width = console.width if console.is_terminal else _PIPE_WIDTH
@@ -62,6 +66,13 @@ def show(
             one.rstrip()
         text = Text("\n").join(text_lines)
         console.print(in_ascii(text) if wants_ascii() else text, end="\n", soft_wrap=True)
+
+
+def _leading(rows: Sequence[Record], last: Sequence[str]) -> list[str]:
+    if not last:
+        return []
+    others = [{key: value for key, value in row.items() if key not in last} for row in rows]
+    return next(csv.reader(io.StringIO(records_text(others))))
 
 
 def print_csv(text: str) -> None:

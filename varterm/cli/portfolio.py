@@ -1,7 +1,7 @@
 """The commands that measure a portfolio: models, risk and backtest."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -22,9 +22,6 @@ from varterm.cli.options import (
     worker_options,
 )
 from varterm.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 _portfolio_options = together(
     book_options,
@@ -72,6 +69,8 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     from varterm.files import write_atomically
     from varterm.jobs.contributions import contributions
     from varterm.jobs.risk import measure_risk
+    from varterm.jobs.staleness import stale_limit
+    from varterm.portfolio.basis import BASIS_KEYS
     from varterm.tables.writer import records_text
 
     plots, saves = _configure(given)
@@ -103,7 +102,13 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             "results": records,
             **answer.complaints(),
         }
-        show(form, document, rows, lambda width: risk_lines(answer.results, parts, details, width))
+        show(
+            form,
+            document,
+            rows,
+            lambda width: risk_lines(answer.results, parts, details, width),
+            last=BASIS_KEYS,
+        )
     # A workspace's limit binds the model of record; other models only show its use.
     bound = [
         one
@@ -115,6 +120,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
         for one in bound
         if one.error and one.book not in answer.errors
     ]
+    unchecked += filter(None, (stale_limit(inputs, one, question.end) for one in bound))
     fail_if_any([*answer.errors.values(), *unchecked], [one.breach for one in bound if one.breach])
 
 
@@ -136,6 +142,7 @@ def backtest(
     from varterm.files import refuse_to_overwrite, write_atomically
     from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
     from varterm.jobs.league import leagues
+    from varterm.portfolio.basis import BASIS_KEYS
     from varterm.tables.writer import export_text
 
     plots, saves = _configure(given)
@@ -172,6 +179,7 @@ def backtest(
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
+            last=BASIS_KEYS,
         )
     fail_if_any(answer.errors.values())
 

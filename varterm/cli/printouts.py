@@ -15,6 +15,7 @@ from varterm.jobs.stress import Stress
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
+from varterm.views.basis import BASIS_COLUMNS, basis_cells, basis_lines
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.regimes import regime_lines
@@ -89,7 +90,9 @@ def backtest_lines(
             if one.measure.horizon > 1:
                 span += f", in periods of {one.measure.horizon} days that do not overlap"
             title = line((f"{one.book}, {one.choice.label}", "bold"), (span, "muted"))
-            sections.append([title, *tests_table(one.summary, width)])
+            sections.append(
+                [title, *basis_lines(one.basis, width), *tests_table(one.summary, width)]
+            )
             sections.append(regulatory_lines(one, width))
             if charts:
                 sections.append(
@@ -129,7 +132,10 @@ def stress_lines(results: Sequence[Stress], width: int) -> list[Text]:
             text for own in outcomes if own.reason for text in wrapped(width, (own.reason, "warn"))
         ]
         sections.append(
-            title + table(SCENARIO_COLUMNS, list(map(scenario_cells, outcomes)), width) + reasons
+            title
+            + table(SCENARIO_COLUMNS, list(map(scenario_cells, outcomes)), width)
+            + reasons
+            + basis_lines(one.basis, width, with_filled=False)
         )
         for own in outcomes if len(outcomes) <= _MOST_IN_DETAIL and len(results) == 1 else ():
             if not own.reason:
@@ -207,6 +213,7 @@ def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
         figure(f"VaR {percent(measure.level)}"),
         figure(f"ES {percent(measure.es_level)}"),
         figure("Of limit"),
+        *BASIS_COLUMNS,
         Column("Scaled by", optional=1),
     )
     rows = [
@@ -215,6 +222,7 @@ def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
             one.choice.label,
             *(ABSENT if x is None else money(x, cents=True) for x in (one.var, one.es)),
             limit_cell(one.utilisation),
+            *basis_cells(one.basis),
             one.choice.model.horizon_method() if measure.horizon > 1 else "",
         )
         for one in results

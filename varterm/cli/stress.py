@@ -216,6 +216,7 @@ def _run(
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import stress_lines
     from varterm.jobs.stress import as_saved, stress_books
+    from varterm.portfolio.basis import BASIS_KEYS
     from varterm.workspace.scenario_file import save_scenario
 
     workspace = None if given["save"] is None else _saving_workspace(given)
@@ -244,6 +245,7 @@ def _run(
             document,
             rows,
             lambda width: stress_lines(answer.results, width),
+            last=BASIS_KEYS,
             prose=True,
         )
     fail_if_any(answer.errors.values())

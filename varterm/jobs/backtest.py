@@ -21,6 +21,7 @@ from varterm.jobs.question import Answer, Question, answer
 from varterm.jobs.stressed import Stressed, stressed
 from varterm.jobs.workers import SERIAL, Task, Workers
 from varterm.models.registry import Choice
+from varterm.portfolio.basis import Basis, basis_record
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
 from varterm.text import counted, percent
@@ -43,6 +44,7 @@ class Backtest:
     as_if_always_held: bool = False
     is_external: bool = False
     stressed: Stressed | None = None
+    basis: Basis | None = None
 
     def to_record(self) -> dict[str, Any]:
         figures = asdict(self.summary) if self.summary else {"tests": {}}
@@ -62,6 +64,7 @@ class Backtest:
             "horizon": self.measure.horizon,
             "settings": {} if self.is_external else self.choice.model.values(),
             "stressed": self.stressed and asdict(self.stressed),
+            **basis_record(self.basis),
         }
 
     def series(self) -> Iterator[tuple[Any, ...]]:
@@ -145,7 +148,23 @@ def backtest_of(
         regulatory, notes = regulatory_as_filed(inputs, book, rolled, measure, progress)
         summary, warnings = replace(summary, regulatory=regulatory), warnings + notes
     warnings += regulatory_warnings(summary)
-    return Backtest(book, history.currency, choice, measure, track, summary, None, tuple(warnings))
+    return Backtest(
+        book,
+        history.currency,
+        choice,
+        measure,
+        track=track,
+        summary=summary,
+        warnings=tuple(warnings),
+        basis=rolling_basis(history, rolled),
+    )
+
+
+def rolling_basis(history: History, rolled: Rolled) -> Basis | None:
+    """What a backtest's forecasts rest on, on average; unknown for a feed."""
+    if not isinstance(history, PositionHistory):
+        return None
+    return history.basis(rolled.track.struck, rolled.history)
 
 
 def regulatory_warnings(summary: Summary) -> list[str]:
@@ -162,6 +181,8 @@ def regulatory_warnings(summary: Summary) -> list[str]:
 def rolling_warnings(history: History, rolled: Rolled, *, to_end: bool) -> list[str]:
     track = rolled.track
     warnings = [*history.warnings(track.struck[0], track.dates[-1], to_end=to_end), *rolled.caveats]
+    if basis := rolling_basis(history, rolled):
+        warnings += basis.warnings()
     by_reason: dict[str, list[date]] = {}
     for day, reason in sorted(rolled.missing.items()):
         by_reason.setdefault(reason, []).append(day)

@@ -13,6 +13,8 @@ from varterm.jobs.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.risk import book_at, limit_of, risk_at
+from varterm.jobs.staleness import stale_limit
+from varterm.portfolio.basis import Basis, basis_record
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,21 @@ class BookStatus:
     breach: str | None = None
     error: VartermError | None = None
     es_level: float | None = None
+    basis: Basis | None = None
+    is_stale: bool = False
 
     def to_record(self, waiting: int) -> dict[str, Any]:
-        apart = ("error", "breach", "es_level")
+        apart = ("error", "breach", "es_level", "basis", "is_stale")
         figures = {name: value for name, value in vars(self).items() if name not in apart}
-        status = "unavailable" if self.error else "ok"
+        status = "stale" if self.is_stale else "unavailable" if self.error else "ok"
         return {
             **figures,
             "open": waiting,
             "status": status,
             "reason": self.error and str(self.error),
-            "es_level": self.es_level,  # Last, for scripts that take CSV columns by position.
+            # These come last, for scripts that take CSV columns by position.
+            "es_level": self.es_level,
+            **basis_record(self.basis),
         }
 
 
@@ -64,28 +70,28 @@ def open_by_book(inbox: Inbox) -> Counter[str]:
 
 def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
     close, choice, measure = book_at(inputs, book), inputs.record(book), inputs.measure(book)
-    risk, colour, count = (
-        risk_at(close, choice, measure, limit_of(inputs, book, measure)),
-        None,
-        None,
-    )
+    risk, view = risk_at(close, choice, measure, limit_of(inputs, book, measure)), None
     with suppress(InputError):  # A new book has no zone yet.
         rolled = cached_roll(
             inputs, book, choice.model, measure, (None, None), f"Backtesting {book}", progress
         )
-        if (view := regulatory_as_filed(inputs, book, rolled, measure, progress)[0]) is not None:
-            colour, count = view.zone, view.exceptions
-    figures = (measure.level, risk.var, risk.es, risk.limit, risk.utilisation)
-    error = risk.error and risk.error.with_traceback(None)
+        view, _ = regulatory_as_filed(inputs, book, rolled, measure, progress)
+    stale = stale_limit(inputs, risk)
     return BookStatus(
         book,
-        choice.label,
-        str(close.as_of),
-        close.currency,
-        *figures,
-        colour,
-        count,
-        risk.breach,
-        error,
-        measure.es_level,
+        model=choice.label,
+        as_of=str(close.as_of),
+        currency=close.currency,
+        level=measure.level,
+        var=risk.var,
+        es=risk.es,
+        limit=risk.limit,
+        utilisation=risk.utilisation,
+        zone=view.zone if view else None,
+        exceptions=view.exceptions if view else None,
+        breach=risk.breach,
+        error=risk.error.with_traceback(None) if risk.error else stale,
+        es_level=measure.es_level,
+        basis=risk.basis,
+        is_stale=stale is not None,
     )

@@ -1,7 +1,7 @@
 """What a file holds and how it was read, before anything is computed from it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
 from varterm.market.checks import Finding, age, all_findings
+from varterm.market.coverage import Coverage, coverage_findings, coverages
 from varterm.market.grid import align
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series, merge_series
@@ -25,7 +26,7 @@ from varterm.text import listed
 from varterm.workspace.broker_exports import rearranged
 from varterm.workspace.positions_file import Row, position_warnings, positions_table, read_rows
 
-_FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old")
+_FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Inspection:
     series: list[Series] = field(default_factory=list)
     findings: dict[str, list[Finding]] = field(default_factory=dict)
     positions: list[Row] = field(default_factory=list)
+    coverages: dict[str, Coverage] = field(default_factory=dict)
 
     def notices(self) -> list[str]:
         """All the warnings. Series that merely end on the same old day share one."""
@@ -64,6 +66,7 @@ class Inspection:
                     {"kind": f.kind, "date": str(f.first), "text": f.text}
                     for f in self.findings[one.name]
                 ],
+                **asdict(self.coverages[one.name]),
             }
             for one in self.series
         ]
@@ -113,13 +116,16 @@ def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
         for name in (one.symbol, one.proxy or "")
     }
     series = sorted(inputs.held_series(), key=lambda one: one.name)
+    checked = _of_series(series, today)
     findings = {
-        one.name: [
-            f for f in all_findings(one, today) if one in prices or f.kind in _FOR_ANY_SERIES
+        each.name: [
+            finding
+            for finding in checked.findings[each.name]
+            if each in prices or finding.kind in _FOR_ANY_SERIES
         ]
-        for one in series
+        for each in series
     }
-    return Inspection([], [], series, findings)
+    return replace(checked, findings=findings)
 
 
 def old_prices(series: Iterable[Series], today: date) -> list[str]:
@@ -137,12 +143,20 @@ def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
 
 def _of_readings(readings: list[Reading], today: date) -> Inspection:
     series = list(merge_series(one for reading in readings for one in reading.series).values())
-    return Inspection(
-        [f"{reading.source}: {reading.how}" for reading in readings],
-        [warning for reading in readings for warning in reading.warnings],
-        series,
-        {one.name: all_findings(one, today) for one in series},
+    return replace(
+        _of_series(series, today),
+        how=[f"{reading.source}: {reading.how}" for reading in readings],
+        warnings=[warning for reading in readings for warning in reading.warnings],
     )
+
+
+def _of_series(series: list[Series], today: date) -> Inspection:
+    counts = coverages(series)
+    findings = {
+        each.name: all_findings(each, today) + coverage_findings(each, counts[each.name])
+        for each in series
+    }
+    return Inspection([], [], series, findings, coverages=counts)
 
 
 def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:

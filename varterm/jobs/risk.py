@@ -19,7 +19,9 @@ from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Answer, Question, answer
 from varterm.models.base import Details, Forecast
 from varterm.models.registry import Choice
+from varterm.portfolio.basis import Basis, basis_of, basis_record
 from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
 from varterm.text import money
@@ -35,6 +37,12 @@ class Close:
     scenarios: Scenarios
     values: tuple[float, ...] | None = None
     warnings: Callable[[int], list[str]] = lambda history: []
+    known_until: date | None = None
+
+    def basis(self, history: int) -> Basis | None:
+        """What a figure from the last `history` daily moves rests on; unknown for a feed."""
+        held = self.scenarios
+        return basis_of([held], history) if isinstance(held, PositionScenarios) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +67,10 @@ class Risk:
             return None
         var, limit = money(self.var), money(self.limit)
         return f"{self.book}: {self.choice.label} VaR of {var} is over the limit of {limit}"
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        return self.close.basis(self.choice.model.history_needed(self.measure.horizon))
 
     @cached_property
     def details(self) -> Details:
@@ -92,6 +104,7 @@ class Risk:
             "utilisation": self.utilisation,
             "warnings": list(self.warnings),
             "details": self.details,
+            **basis_record(self.basis),
         }
 
 
@@ -123,6 +136,7 @@ def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
             valued.scenarios,
             tuple(valued.values.tolist()),
             lambda history: [*valued.warnings, *valued.window_warnings(history)],
+            valued.known_until,
         )
     history = inputs.history(book)
     [scenarios] = history.scenarios()

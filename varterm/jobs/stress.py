@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from varterm.jobs.risk import Close, book_at
 from varterm.models.regime import Regime
 from varterm.models.registry import configure, parse_model
 from varterm.parsing import parse_count, parse_level
+from varterm.portfolio.basis import Basis, basis_record
 from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.design import Brief, Design, design
@@ -50,7 +51,22 @@ class Stress:
     def records(self) -> list[dict[str, Any]]:
         close = self.close
         about = {"book": close.book, "as_of": str(close.as_of), "currency": close.currency}
-        return [about | one.to_record() for one in self.outcomes]
+        basis = basis_record(self.basis)
+        return [
+            about | outcome.to_record() | basis | {"filled_share": self.filled_share(outcome)}
+            for outcome in self.outcomes
+        ]
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        """Of the close, and of the design's window if there is one."""
+        brief = self.design and self.design.brief
+        return self.close.basis(brief.model.history_needed(brief.within) if brief else 0)
+
+    def filled_share(self, outcome: Outcome) -> float | None:
+        if outcome.kind == "design" and self.basis:
+            return self.basis.filled_share
+        return None if outcome.reason else outcome.filled_share
 
     def design_record(self) -> dict[str, Any]:
         assert self.design is not None
@@ -156,7 +172,7 @@ def replayed(
                 hidden.append(name)
     outcomes += worst_windows(held, worst, days) if worst else []
     notes = (
-        [f"{late[0]}, which rules out {listed(hidden, 4)}; give it a proxy"]
+        [f"{late[0]}, which rules out {listed(hidden, 4)}; give it {held.remedy}"]
         if late and hidden
         else []
     )

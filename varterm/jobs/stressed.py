@@ -13,7 +13,10 @@ from varterm.errors import VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk import book_at
 from varterm.models.distributions import Empirical
+from varterm.portfolio.basis import filled_between
+from varterm.portfolio.holdings import SMALL
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.text import share
 
 _BEFORE_THE_GREAT_CRISIS = "2007-01-01"
 
@@ -52,9 +55,18 @@ def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = N
     var, es, warnings = worst(years.var(measure.level)), worst(years.es(measure.es_level)), []
     if isinstance(scenarios, PositionScenarios):
         if (late := scenarios.late_starter()) and days[0] > _BEFORE_THE_GREAT_CRISIS:
-            warnings.append(f"stressed VaR sees no earlier year, as {late[0]}; give it a proxy")
-        for period in dict.fromkeys((var[1], es[1])):
-            warnings += [
-                f"in the stressed year, {text}" for text in scenarios.doubts_between(*period)
-            ]
+            warnings.append(
+                f"stressed VaR sees no earlier year, as {late[0]}; give it {scenarios.remedy}"
+            )
+        doubts = [text for year in (var[1], es[1]) for text in scenarios.doubts_between(*year)]
+        filled = max(_filled_share(scenarios, last_day) for _, last_day in (var[1], es[1]))
+        if filled >= SMALL:
+            doubts.append(f"{share(filled)} of the scenarios' moves are filled")
+        warnings += [f"in the stressed year, {text}" for text in doubts]
     return Stressed(*var, *es, None, days[0], tuple(dict.fromkeys(warnings)))
+
+
+def _filled_share(held: PositionScenarios, last_day: str) -> float:
+    """How much of the year that ends on a day is filled, at today's weights."""
+    end = int(np.searchsorted(held.basket.dates, np.datetime64(last_day)))
+    return filled_between(held, np.arange(max(end - YEAR, 0), end), days=1)

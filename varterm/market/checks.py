@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from varterm.arrays import Dates, Flags
+from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.series import Series
 
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _SMALLEST_JUMP, _SMALLEST_SPIKE = np.log(1.9), np.log(1.15)
 _TIMES_THE_USUAL_MOVE = 15
 _STALE_DAYS = 5
-_GAP_WEEKDAYS = 5
 _OLD_WEEKDAYS = 5
 
 
@@ -126,7 +126,7 @@ def _spacing(series: Series) -> Iterator[Finding]:
         )
         yield Finding("frequency", first, last, f"{name} is {pace}, not daily")
         return
-    for at in np.flatnonzero(np.busday_count(dates[:-1], dates[1:]) > _GAP_WEEKDAYS):
+    for at in np.flatnonzero(np.busday_count(dates[:-1], dates[1:]) > LONGEST_HOLIDAY + 1):
         before, after = dates[at : at + 2].tolist()
         yield Finding("gap", after, after, f"{name} has a gap from {before} to {after}")
     if _falls_on(dates, "Sun") > 0.1 > _falls_on(dates, "Fri") and len(dates) > 20:

@@ -1,12 +1,16 @@
-"""Series side by side on every date that any of them has. Nothing is ever filled in."""
+"""Series side by side on every date that any of them has, and where each lacks prices."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Flags, Floats
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.market.series import Series
+
+LONGEST_HOLIDAY = 6
+"""In weekdays, as at Golden Week. A longer run without a price is a hole."""
+_NEVER, _ALWAYS = np.datetime64("9999-12-31"), np.datetime64("0001-01-01")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,66 @@ class Grid:
     priced: Flags
     listed: Flags
     series: tuple[Series, ...]
+
+    @cached_property
+    def is_complete(self) -> Flags:
+        """Whether each series has a price on every date."""
+        return np.asarray(self.priced.all(axis=1))
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """The row of each series' first price; past the end if it has none."""
+        return np.where(self.priced.any(axis=1), self.priced.argmax(axis=1), len(self.dates))
+
+    @cached_property
+    def last_priced(self) -> Ints:
+        """Dates by series: the row of the latest price by then, or -1 before the first."""
+        return _latest_rows(self.priced.T)
+
+    @cached_property
+    def standing_prices(self) -> Floats:
+        """Each price stands until the next. NaN before the first."""
+        if self.is_complete.all():
+            return self.prices
+        return np.take_along_axis(self.prices, np.maximum(self.last_priced, 0), axis=0)
+
+    @cached_property
+    def standing_marks(self) -> Floats:
+        """Each mark stands until the next, and the first one also before it."""
+        return _spread(self.marks, self.priced.T)
+
+    @cached_property
+    def positive_marks(self) -> Floats:
+        """The same without marks of zero or less, which would hide a position's size."""
+        if (self.standing_marks > 0).all():
+            return self.standing_marks
+        return _spread(self.marks, self.marks > 0)
+
+    @cached_property
+    def has_holes(self) -> Flags:
+        """Whether each series starts late, ends early or pauses for longer than a holiday."""
+        if self.is_complete.all():
+            return ~self.is_complete
+        return np.asarray((self.in_hole_from != _NEVER).any(axis=0))
+
+    @cached_property
+    def in_hole_from(self) -> Dates:
+        """Dates by series: the day on which that date is known to lie in a hole, if ever.
+
+        A pause looks like a holiday until it has lasted longer than one, so whether a date is in
+        a hole depends on the close from which it is seen.
+        """
+        known_on = np.full(self.prices.shape, _NEVER)
+        for column in np.flatnonzero(~self.is_complete):
+            rows, days = np.flatnonzero(~self.priced[column]), self.series[column].dates
+            following = np.searchsorted(days, self.dates[rows])
+            rows, early_rows = rows[following > 0], rows[following == 0]
+            following = following[following > 0]
+            overdue = np.busday_offset(days[following - 1], LONGEST_HOLIDAY + 1, roll="backward")
+            is_hole = np.append(days, _NEVER)[following] > overdue
+            known_on[rows[is_hole], column] = overdue[is_hole]
+            known_on[early_rows, column] = _ALWAYS
+        return known_on
 
 
 @lru_cache(maxsize=2)  # An edit to a size leaves the series as they were.
@@ -46,3 +110,16 @@ def align(series: tuple[Series, ...]) -> Grid:
     for shared in (dates, prices, marks, priced, listed):
         shared.flags.writeable = False
     return Grid(tuple(one.name for one in series), dates, prices, marks, priced, listed, series)
+
+
+def _latest_rows(usable: Flags) -> Ints:
+    rows = np.where(usable, np.arange(len(usable))[:, None], -1)
+    return np.maximum.accumulate(rows, axis=0)
+
+
+def _spread(values: Floats, usable: Flags) -> Floats:
+    """Put the nearest earlier usable value, or else the first, in each other cell; 1 if none."""
+    if usable.all():
+        return values
+    rows = np.maximum(_latest_rows(usable), usable.argmax(axis=0))
+    return np.where(usable.any(axis=0), np.take_along_axis(values, rows, axis=0), 1.0)

@@ -1,17 +1,61 @@
 """Markets that close at different hours: finding them, and lagging the one that closes later."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from varterm.arrays import Dates
+from varterm.arrays import Dates, Flags, Floats
 from varterm.errors import InputError
 from varterm.market.series import Market, Series
 from varterm.parsing import parse_count
 from varterm.text import quoted
 
 LONGEST_LAG = 5
+_FEWEST_DAYS = 120
+_LEAST_SHARE = 0.05
+_LEAST_CORRELATION, _STANDARD_ERRORS = 0.2, 4.5
+_LARGEST_SCORE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class ClosingHours:
+    """Two groups of series, and the correlation of the early one with the late one's moves.
+
+    `same_day` pairs moves of one date; `day_after` takes the early group's from the next date.
+    """
+
+    is_early: Flags
+    is_late: Flags
+    same_day: float
+    day_after: float
+
+
+def closing_hours(moves: Floats, weights: Floats) -> ClosingHours | None:
+    """Find series that follow the others more closely a day later than on the same day.
+
+    `moves` is days by series, NaN where unknown, and `weights` are their shares of a book.
+    """
+    if len(moves) < _FEWEST_DAYS:
+        return None
+    moves = np.nan_to_num(moves)
+    spreads = moves.std(axis=0)
+    # Clipped, as one crash and its rebound would otherwise decide the matter.
+    scores = (moves / np.where(spreads > 0, spreads, 1)).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    scores -= scores.mean(axis=0)
+    early = late = scores @ weights
+    for _ in range(3):  # Each round sorts the series against purer groups than the last.
+        lateness = scores[:-1].T @ early[1:] - scores[1:].T @ late[:-1]
+        is_early, is_late = lateness < 0, lateness > 0
+        if min(weights[is_early].sum(), weights[is_late].sum()) < _LEAST_SHARE:
+            return None
+        early, late = scores @ (weights * is_early), scores @ (weights * is_late)
+    if not (early[1:].std() and late[:-1].std()):
+        return None
+    same_day, day_after = np.corrcoef(early, late)[0, 1], np.corrcoef(early[1:], late[:-1])[0, 1]
+    if day_after < max(same_day, _LEAST_CORRELATION, _STANDARD_ERRORS / len(moves) ** 0.5):
+        return None
+    return ClosingHours(is_early, is_late, float(same_day), float(day_after))
 
 
 def parse_lag(text: str) -> tuple[str, int]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Flags, Floats
 from varterm.errors import InputError
 from varterm.models.averages import ewma_variance
 from varterm.models.base import Forecast, Model, setting
@@ -58,14 +58,14 @@ class Covariance(Model):
                 raise InputError(f"DCC needs a window of {FEWEST_DAYS} days or more")
             anchors, owners = held.anchors(self.refit, self.window)
             fits: dict[int, Dcc] = {}
-            for step, moves in zip(
-                anchors.steps.tolist(), anchors.windows(self.window), strict=True
-            ):
-                fits[step] = fits.get(step) or Dcc.fit(moves)
+            windows = enumerate(anchors.windows(self.window))
+            for step, (row, moves) in zip(anchors.steps.tolist(), windows, strict=True):
+                fits[step] = fits.get(step) or Dcc.fit(moves, anchors.significant_factors[row])
             for owner, pair in zip(owners, pairs, strict=True):
                 yield fits[anchors.steps[owner]].estimate(*pair, horizon)
         elif self.estimator == "shrunk":
-            for variance, parameters in (shrunk(*pair) for pair in pairs):
+            for pair, counts in zip(pairs, held.significant_factors, strict=True):
+                variance, parameters = shrunk(*pair, counts)
                 yield horizon * variance, parameters
         else:
             pnl = np.array([np.einsum("mf,f->m", *pair) for pair in pairs])
@@ -74,17 +74,19 @@ class Covariance(Model):
             yield from ((horizon * variance, {}) for variance in daily)
 
 
-def shrunk(moves: Floats, exposures: Floats) -> _Estimate:
+def shrunk(moves: Floats, exposures: Floats, counts: Flags | None = None) -> _Estimate:
     """Pull the correlations towards their mean, as far as their sampling error warrants.
 
     The intensity is that of Schäfer and Strimmer (2005). Pulling them towards zero instead would
-    understate the risk of every long book.
+    understate the risk of every long book. Only the factors that `counts` decide how far.
     """
     deviations = moves.std(axis=0, ddof=1)
     live = deviations > 0
     scores = (moves - moves.mean(axis=0))[:, live] / deviations[live]
-    risks, (days, count) = (exposures * deviations)[live], scores.shape
-    sample = float(((scores @ risks) ** 2).sum() / (days - 1))
+    risks = (exposures * deviations)[live]
+    sample = float(((scores @ risks) ** 2).sum() / (len(moves) - 1))
+    scores = scores if counts is None else scores[:, counts[live]]
+    days, count = scores.shape
     if count < 3:
         return sample, {"shrinkage": 0.0}
     pairs, squares = count * (count - 1), scores**2
@@ -110,13 +112,15 @@ class Dcc:
     _garch = Estimator(GarchEquation())
 
     @classmethod
-    def fit(cls, moves: Floats) -> "Dcc":
+    def fit(cls, moves: Floats, counts: Flags | None = None) -> "Dcc":
+        """Fit each factor's variance, and the correlations' dynamics on those that `counts`."""
         from scipy.optimize import minimize
 
         from varterm.models.kernels.correlation import dcc_log_likelihood
 
         fits = cls._garch.fit(moves.T)
         scores, _ = cls._standardise(moves, fits, 1)
+        scores = scores if counts is None else scores[counts]
         scores = np.ascontiguousarray(scores[scores.any(axis=1)])
         if len(scores) < 2:
             return cls(fits, 0.0, 0.0)

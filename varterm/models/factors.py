@@ -51,21 +51,23 @@ class _FactorModel(Model):
         stops = np.searchsorted(ends, held.steps, side="right")
         first = max(int(stops.min()) - self.window, 0)
         ends, factors, stops = ends[first:], factors[first:], stops - first
-        moves = basket.moves(ends - 1, ends, basket.factors)
+        spans = [slice(max(stop - self.window, 0), stop) for stop in stops.tolist()]
+        windows = held.windows_among(ends - 1, ends, spans)
+        rates = np.zeros(len(ends))
         if "Mkt-RF" in names and (riskless := basket.market.find("RF")) is not None:
-            rate = np.nan_to_num(_returns(riskless, basket.dates)[ends - 1])
-            moves = moves - np.outer(rate, ~basket.is_yield[basket.factors])
+            rates = np.nan_to_num(_returns(riskless, basket.dates)[ends - 1])
+        is_price = ~basket.is_yield[basket.factors]
         variance, failures, warning = np.zeros(len(stops)), {}, None
         described: Details = {}
-        for row, stop in enumerate(stops):
+        for row, (stop, days, moves) in enumerate(zip(stops, spans, windows, strict=True)):
             last = basket.dates[ends[stop - 1]] if stop else None
             if stop < self.window or last is None or held.dates[row] - last > _LONGEST_LAG:
                 failures[row] = self._uncovered(series)
                 continue
             if held.dates[row] - last > _USUAL_LAG:
                 warning = f"{self.name} is fitted up to {last}, where its factors end"
-            days = slice(stop - self.window, stop)
-            betas, systematic, specific = _regress(factors[days], moves[days], held.exposures[row])
+            excess = moves - np.outer(rates[days], is_price) if rates.any() else moves
+            betas, systematic, specific = _regress(factors[days], excess, held.exposures[row])
             variance[row] = horizon * (systematic + specific)
             if row == 0:
                 described = _described(held, names, betas, systematic, specific)

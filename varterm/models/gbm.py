@@ -57,16 +57,18 @@ class _Calibrated(Model):
     def portfolio(self, held: PositionScenarios, horizon: int) -> Dressed:
         """The book's log return is the weighted sum of its stocks'; else that of its full value."""
         value, basket = held.values.sum(axis=1), held.basket
-        if basket.is_repriced.any() or (basket.seen[:, Leg.FX] != NONE).any():
-            returns = np.log1p(held.pnl(self.window) / value[:, None])
-        else:
-            pairs = zip(self.log_moves(held), held.exposures, strict=True)
-            returns = np.array([np.einsum("mf,f->m", *pair) for pair in pairs]) / value[:, None]
+        is_plain = ~basket.is_repriced & (basket.seen[:, Leg.FX] == NONE)
+        is_revalued = (held.is_significant & ~is_plain).any(axis=1)
+        pairs = zip(self.log_moves(held), held.exposures, strict=True)
+        returns = np.array([np.einsum("mf,f->m", *pair) for pair in pairs]) / value[:, None]
+        if is_revalued.any():
+            revalued = np.log1p(held.pnl(self.window) / value[:, None])
+            returns = np.where(is_revalued[:, None], revalued, returns)
         drift = (self.day_weights() * returns).sum(axis=1)
         variance = (self.day_weights() * (returns - drift[:, None]) ** 2).sum(axis=1)
         is_hedged = np.abs(value) <= _LEAST_NET_SHARE * np.abs(held.values).sum(axis=1)
         # A lognormal cannot lose more than its value, but a book that is long and short can.
-        is_mixed = (held.values > 0).any(axis=1) & (held.values < 0).any(axis=1)
+        is_mixed = ~held.is_one_sided
         strain = np.where(is_mixed, np.sqrt(variance * horizon), 0.0)
         is_hedged |= strain > _MOST_STRAIN
         failed = np.flatnonzero(is_hedged | ~np.isfinite(variance)).tolist()
@@ -142,7 +144,10 @@ class MonteCarlo(_Calibrated):
             curve = closed.inner
             assert isinstance(curve, Lognormal)
             draws = np.array(
-                [np.concatenate([*self._draws(day, np.ones((1, 1)))])[:, 0] for day in held.dates]
+                [
+                    np.concatenate([*self._draws(day, np.ones((1, 1)), 1)])[:, 0]
+                    for day in held.dates
+                ]
             )
             returns = curve.drift[:, None] + curve.deviation[:, None] * draws
             outcomes = Drawn(curve.value[:, None] * np.expm1(returns))
@@ -150,10 +155,14 @@ class MonteCarlo(_Calibrated):
         is_yield = held.basket.is_yield[held.basket.factors]
         pnl = []
         for row, (drift, deviations) in enumerate(self.underliers(held)):
+            # Negligible factors come last, so that the others' draws are as without them.
+            is_significant = held.significant_factors[row]
+            order = np.argsort(~is_significant, kind="stable")
             # Unlike Cholesky's, this root exists with more series than days.
-            root = math.sqrt(horizon) * np.asarray(np.linalg.qr(np.nan_to_num(deviations), "r"))
+            root = np.asarray(np.linalg.qr(np.nan_to_num(deviations[:, order]), "r"))
+            root = math.sqrt(horizon) * root[:, order.argsort()]
             batches = []
-            for draws in self._draws(held.dates[row], root):
+            for draws in self._draws(held.dates[row], root, int(is_significant.sum())):
                 draws += horizon * drift
                 moves = np.exp(draws) - 1
                 moves[:, is_yield] = draws[:, is_yield]
@@ -161,13 +170,20 @@ class MonteCarlo(_Calibrated):
             pnl.append(np.concatenate(batches))
         return Dressed(Drawn(np.array(pnl)), describe=lambda: self.describe_underliers(held))
 
-    def _draws(self, day: np.datetime64, root: Floats) -> Iterator[Floats]:
-        """Batches of correlated normals, in mirrored pairs."""
-        rng = np.random.default_rng([self.seed, day.astype(object).toordinal()])
-        batch = 2 * max(_CELLS_PER_BATCH // root.shape[1] // 2, 1)
+    def _draws(self, day: np.datetime64, root: Floats, leading: int) -> Iterator[Floats]:
+        """Batches of correlated normals, in mirrored pairs.
+
+        The root's `leading` rows have a stream of their own, which the others do not disturb.
+        """
+        seed = [self.seed, day.astype(object).toordinal()]
+        rng, rng_of_rest = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
+        first, rest = root[:leading], root[leading:]
+        batch = 2 * max(_CELLS_PER_BATCH // leading // 2, 1)
         for done in range(0, self.paths, batch):
             count = min(batch, self.paths - done)
-            half = rng.standard_normal(((count + 1) // 2, len(root))) @ root
+            half = rng.standard_normal(((count + 1) // 2, len(first))) @ first
+            if len(rest):
+                half += rng_of_rest.standard_normal((len(half), len(rest))) @ rest
             yield np.concatenate([half, -half])[:count]
 
 

@@ -108,8 +108,7 @@ def _one_sided_values(scenarios: Scenarios) -> Floats:
     """0 for a feed, and for a book that is hedged or has options."""
     if not isinstance(scenarios, PositionScenarios) or scenarios.has_options:
         return np.zeros(len(scenarios.dates))
-    values = scenarios.values
-    return np.asarray(values.sum(axis=1) * ((values >= 0).all(axis=1) | (values <= 0).all(axis=1)))
+    return np.asarray(scenarios.values.sum(axis=1) * scenarios.is_one_sided)
 
 
 def _described(scenarios: Scenarios, window: int, matches: Matches, fit: Prediction) -> Details:

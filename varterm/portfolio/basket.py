@@ -1,8 +1,9 @@
 """A fixed list of positions laid on the market: its series, its calendar and their moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.market.grid import Grid
 from varterm.market.series import Market
 from varterm.portfolio.instruments import Bond, Option
-from varterm.portfolio.positions import Position, Unit
+from varterm.portfolio.positions import Gaps, Position, Unit
 
 NONE = -1
 
@@ -22,18 +23,46 @@ class Leg(IntEnum):
     FX = 3
 
 
+class Source(IntEnum):
+    """Where a position's prices come from."""
+
+    OWN = 0
+    PROXY = 1
+    """Models see its proxy, and its clean P&L follows its own prices."""
+    STAND_IN = 2
+    """It has no prices, or none yet, so both follow another series."""
+    REST_OF_BOOK = 3
+    """The same, following the other positions."""
+    LEFT_OUT = 4
+    """A series that it needs for its value has not started."""
+
+
 @dataclass(frozen=True, eq=False)
 class Basket:
-    """`own` holds each position's grid column for each leg, and `seen` the one that models use."""
+    """Positions, the grid columns that they depend on, and the grid rows that are their days.
+
+    `own` is positions by legs, and `seen` the same for the series that models use. `backfills`
+    has a column for each position. A position `is_unlisted` if its series start later, so that it
+    has a stand-in or is left out for now. A step is a place in the `calendar`.
+    """
 
     grid: Grid
     positions: tuple[Position, ...]
     own: Ints
     seen: Ints
+    backfills: Ints
+    default_proxy: int
+    sources: Ints
+    is_unlisted: Flags
     vol_scales: Floats
     is_yield: Flags
     in_own_currency: Flags
     market: Market
+    gaps: Gaps
+    calendar: Ints
+
+    def on(self, calendar: Ints) -> Self:
+        return replace(self, calendar=calendar)
 
     @cached_property
     def factors(self) -> Ints:
@@ -50,21 +79,28 @@ class Basket:
         return np.where(self.seen == NONE, NONE, np.searchsorted(self.factors, self.seen))
 
     @cached_property
+    def main_legs(self) -> Ints:
+        """The leg whose trading is each position's: its price, else its yield or its currency."""
+        return np.asarray((self.seen != NONE).argmax(axis=1))
+
+    @cached_property
     def columns(self) -> Ints:
         return np.union1d(self.own[self.own != NONE], self.factors)
 
     @cached_property
-    def calendar(self) -> Ints:
-        """The grid rows on which every series has a price.
+    def real_columns(self) -> Ints:
+        """The columns that are series, and not the rest of a book."""
+        return np.setdiff1d(self.columns, self.seen[self.follows_book, Leg.PRICE])
 
-        Skipping a day makes the next change span both; filling it would add a calm day that never
-        was. A proxied symbol counts only from its first price: before that the proxy is its past.
-        """
-        counts = self.grid.priced[self.factors].all(axis=0)
-        for column in np.setdiff1d(self.columns, self.factors):
-            priced = self.grid.priced[column]
-            counts &= priced | ~np.logical_or.accumulate(priced)
-        return np.flatnonzero(counts)
+    @cached_property
+    def references(self) -> Ints:
+        """The columns that the user named to fill others from, the default proxy first."""
+        named = dict.fromkeys([self.default_proxy, *self.backfills.tolist()])
+        return np.array([column for column in named if column != NONE], dtype=np.intp)
+
+    @cached_property
+    def follows_book(self) -> Flags:
+        return np.asarray(self.sources == Source.REST_OF_BOOK)
 
     @cached_property
     def dates(self) -> Dates:
@@ -72,9 +108,10 @@ class Basket:
 
     @cached_property
     def first_step(self) -> int:
-        """The first calendar step at which every position has a price of its own."""
-        latest_listing = self.grid.priced[self.columns].argmax(axis=1).max()
-        return int(np.searchsorted(self.calendar, latest_listing))
+        """The first step that can be a close. Without filling, every series must have started."""
+        if self.gaps is Gaps.FILL:
+            return 0
+        return int(np.searchsorted(self.calendar, self.grid.first_rows[self.real_columns].max()))
 
     @cached_property
     def in_units(self) -> Flags:
@@ -84,24 +121,24 @@ class Basket:
     def is_repriced(self) -> Flags:
         return np.array([isinstance(one.terms, Option | Bond) for one in self.positions])
 
-    def levels(self, steps: Ints, leg: Leg) -> Floats:
+    def levels(self, steps: Ints, leg: Leg, *, positive: bool = False) -> Floats:
         """Steps by positions; 1 for a position without that leg."""
         columns = self.own[:, leg]
         if (columns == NONE).all():
             return np.broadcast_to(1.0, (len(steps), len(columns)))
-        return np.where(
-            columns == NONE, 1.0, self.grid.marks[np.ix_(self.calendar[steps], columns)]
-        )
+        marks = self.grid.positive_marks if positive else self.grid.standing_marks
+        return np.where(columns == NONE, 1.0, marks[np.ix_(self.calendar[steps], columns)])
 
     def prices(self, steps: Ints, columns: Ints) -> Floats:
+        """Steps by columns: the latest price by then, or NaN before the first."""
         if len(steps) and steps.min() < 0:
             raise IndexError("a model asked for more history than it declared")
-        return self.grid.prices[np.ix_(self.calendar[steps], columns)]
+        return self.grid.standing_prices[np.ix_(self.calendar[steps], columns)]
 
     def moves(self, starts: Ints, ends: Ints, columns: Ints) -> Floats:
-        """Absolute changes of yields and relative ones of the rest, NaN if a price is not positive.
+        """Absolute changes of yields and relative ones of the rest, with nothing filled.
 
-        The column NONE never moves.
+        NaN if a price is not positive, or the series has not started. The column NONE never moves.
         """
         if (columns == NONE).all():
             return np.broadcast_to(0.0, (len(starts), len(columns)))
@@ -112,3 +149,22 @@ class Basket:
         moves[:, absolute] = after[:, absolute] - before[:, absolute]
         moves[:, columns == NONE] = 0.0
         return moves
+
+    def holed(self, columns: Ints) -> Ints:
+        """The places among `columns` of the series that have a hole at any time."""
+        return np.flatnonzero(self.grid.has_holes[columns] & np.isin(columns, self.real_columns))
+
+    def lacks_moves(self, starts: Ints, ends: Ints, close: int) -> bool:
+        """Whether any of these moves of the factors is known by the close to touch a hole."""
+        holed = self.factors[self.holed(self.factors)]
+        return (
+            len(holed) > 0 and (self.missing_from(starts, ends, holed) <= self.dates[close]).any()
+        )
+
+    def missing_from(self, starts: Ints, ends: Ints, columns: Ints) -> Dates:
+        """Moves by columns: the day from which each is known to start or end in a hole."""
+        in_hole_from = self.grid.in_hole_from
+        return np.minimum(
+            in_hole_from[np.ix_(self.calendar[starts], columns)],
+            in_hole_from[np.ix_(self.calendar[ends], columns)],
+        )

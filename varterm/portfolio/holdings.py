@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
-from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.portfolio.basket import NONE, Basket, Leg, Source
 from varterm.portfolio.contracts import (
     DAYS_IN_A_YEAR,
     BondContract,
@@ -18,7 +18,12 @@ from varterm.portfolio.contracts import (
 )
 from varterm.portfolio.formulas import Numbers
 from varterm.portfolio.instruments import Bond, Option
+from varterm.portfolio.positions import Gaps
 
+SMALL = 0.01
+"""Below this share of the gross exposure, a position's unusable prices do not stop its book."""
+NEGLIGIBLE = 0.0001
+"""Below this share, a position decides nothing about how the rest of its book is measured."""
 _BUMP, _ROUNDING = 1e-6, 1e-12
 _EVERY_CLOSE = slice(None)
 
@@ -45,6 +50,8 @@ class Holdings:
             basket.levels(self.steps, leg).T for leg in (Leg.PRICE, Leg.VOL, Leg.RATE)
         )
         for place, position in enumerate(basket.positions):
+            if basket.sources[place] == Source.LEFT_OUT:
+                continue
             if isinstance(terms := position.terms, Bond):
                 found[place] = BondContract(terms, rate[place])
             elif isinstance(terms, Option):
@@ -58,8 +65,11 @@ class Holdings:
 
     @property
     def has_options(self) -> bool:
-        options = (one for one in self.contracts.values() if isinstance(one, OptionContract))
-        return any((option.years > 0).any() for option in options)
+        return any(
+            ((contract.years > 0) & self.is_significant[:, place]).any()
+            for place, contract in self.contracts.items()
+            if isinstance(contract, OptionContract)
+        )
 
     def without_rounding(self, pnl: Floats, at: Rows) -> Floats:
         """A perfect hedge of options leaves only rounding, which must not count as an exception."""
@@ -84,7 +94,89 @@ class Holdings:
         """In the book's currency."""
         basket = self.basket
         per_amount = np.where(basket.in_own_currency, self.fx, 1.0)
-        return self.amounts * np.where(basket.in_units, self.unit_prices * self.fx, per_amount)
+        values = self.amounts * np.where(basket.in_units, self.unit_prices * self.fx, per_amount)
+        return np.where(basket.sources == Source.LEFT_OUT, 0.0, values)
+
+    @cached_property
+    def gross(self) -> Floats:
+        """Closes by positions: the size of each, an option's being that of its underlier."""
+        basket = self.basket
+        price, fx = (basket.levels(self.steps, leg, positive=True) for leg in (Leg.PRICE, Leg.FX))
+        per_amount = np.where(basket.in_units, price * fx, np.where(basket.in_own_currency, fx, 1))
+        gross = np.abs(self.amounts * per_amount)
+        for place, contract in self.contracts.items():
+            if isinstance(contract, OptionContract):
+                notional = self.units[:, place] * contract.terms.multiplier * price[:, place]
+                gross[:, place] = np.abs(notional * fx[:, place]) * (contract.years > 0)
+        return np.where((basket.seen != NONE).any(axis=1), np.nan_to_num(gross), 0.0)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Closes by positions: each one's share of the gross exposure."""
+        total = self.gross.sum(axis=1, keepdims=True)
+        return np.asarray(self.gross / np.where(total > 0, total, 1.0))
+
+    def column_shares(self, columns: Ints) -> Floats:
+        """Closes by grid columns: the share of the gross exposure that depends on each."""
+        legs = np.hstack([self.basket.own, self.basket.seen])
+        uses = np.zeros((len(legs), len(self.basket.grid.names) + 1))  # The last takes NONE.
+        uses[np.arange(len(legs))[:, None], legs] = 1
+        return self.shares @ uses[:, columns]
+
+    def is_small(self, columns: Ints) -> Flags:
+        """Closes by grid columns: whether a fault in that series' prices can be passed over."""
+        return (self.column_shares(columns) < SMALL) & (self.basket.gaps is Gaps.FILL)
+
+    @cached_property
+    def is_significant(self) -> Flags:
+        """Closes by positions: whether each is more than negligible."""
+        return self._significant(self.shares)
+
+    @cached_property
+    def is_one_sided(self) -> Flags:
+        """Whether the book is all long or all short at each close, but for what is negligible."""
+        values = self.values * self.is_significant
+        return np.asarray((values >= 0).all(axis=1) | (values <= 0).all(axis=1))
+
+    @cached_property
+    def significant_factors(self) -> Flags:
+        """The same for closes by factors."""
+        return self._significant(self.column_shares(self.basket.factors))
+
+    def _significant(self, shares: Floats) -> Flags:
+        is_negligible = (shares < NEGLIGIBLE) & (self.basket.gaps is Gaps.FILL)
+        return np.asarray(~is_negligible | is_negligible.all(axis=1, keepdims=True))
+
+    @cached_property
+    def rest_of_book(self) -> dict[int, Floats]:
+        """For each column that is the rest of a book, its weights: closes by positions.
+
+        They are the shares of that book's priced positions or, if it has too few, the basket's.
+        """
+        basket, weights = self.basket, dict[int, Floats]()
+        if not basket.follows_book.any():
+            return weights
+        is_priced = (basket.seen[:, Leg.PRICE] != NONE) & ~basket.follows_book
+        books = np.array([position.book for position in basket.positions])
+        for place in np.flatnonzero(basket.follows_book):
+            if (column := int(basket.seen[place, Leg.PRICE])) in weights:
+                continue
+            in_book = self.gross * (books == books[place])
+            is_enough = in_book @ is_priced > SMALL * in_book.sum(axis=1)
+            peers = np.where(is_enough[:, None], in_book, self.gross) * is_priced
+            total = peers.sum(axis=1, keepdims=True)
+            weights[column] = peers / np.where(total > 0, total, 1.0)
+        return weights
+
+    def with_rest_of_book(self, row: int, moves: Floats, columns: Ints) -> Floats:
+        """Put the rest of each book's moves into `moves`, which is scenarios by sorted columns."""
+        if not self.rest_of_book:
+            return moves
+        prices = np.searchsorted(columns, self.basket.seen[:, Leg.PRICE])
+        by_position, moves = np.nan_to_num(moves[:, prices]), moves.copy()
+        for column, weights in self.rest_of_book.items():
+            moves[:, np.searchsorted(columns, column)] = by_position @ weights[row]
+        return moves
 
     @cached_property
     def units(self) -> Floats:
@@ -142,6 +234,7 @@ class Holdings:
         """Daily moves by positions. Each moves with its own series here, not with a proxy."""
         ends = np.arange(self.steps[row] - count, self.steps[row]) + 1
         legs = [self.basket.moves(ends - 1, ends, columns) for columns in self.basket.own.T]
+        legs[Leg.PRICE] = self._followed(legs[Leg.PRICE], row)
         pnl = _linear(self.values[row], legs)
         for place in self.contracts:
             pnl[:, place] = self._in_scenarios(place, row, [leg[:, place] for leg in legs], 1)
@@ -150,7 +243,8 @@ class Holdings:
     def pnl_by_position(self, ends: Ints, columns: Ints) -> Floats:
         """What happened from each close to its end, under the basket's `own` or `seen` columns."""
         basket = self.basket
-        legs = [basket.moves(self.steps, ends, leg) for leg in columns.T]
+        legs = [self._real_moves(ends, leg) for leg in columns.T]
+        legs[Leg.PRICE] = self._followed(legs[Leg.PRICE], _EVERY_CLOSE)
         pnl = _linear(self.values, legs)
         days = (basket.dates[ends] - self.dates).astype(np.float64)
         for place, contract in self.contracts.items():
@@ -160,9 +254,29 @@ class Holdings:
                     "timedelta64[D]"
                 )
                 last = np.clip(np.searchsorted(basket.dates, expiry, "right") - 1, self.steps, ends)
-                price = basket.moves(self.steps, last, columns[place, :1])[:, 0]
+                price = self._real_moves(last, columns[place, :1])[:, 0]
             pnl[:, place] = self._repriced(place, _EVERY_CLOSE, Shock(price, vol, rate, days), fx)
         return pnl
+
+    def _real_moves(self, ends: Ints, columns: Ints) -> Floats:
+        """Closes by columns. What is not listed yet makes no P&L."""
+        basket = self.basket
+        moves = basket.moves(self.steps, ends, columns)
+        if len(unknown := np.flatnonzero(np.isnan(moves).any(axis=0))):
+            is_still = np.isnan(basket.prices(self.steps, columns[unknown]))
+            is_still |= self.is_small(columns[unknown])
+            moves[:, unknown] = np.where(
+                is_still, np.nan_to_num(moves[:, unknown]), moves[:, unknown]
+            )
+        return moves
+
+    def _followed(self, moves: Floats, at: Rows) -> Floats:
+        """Give the positions that follow the rest of a book its move; `moves` is by position."""
+        known = np.nan_to_num(moves) if self.rest_of_book else moves
+        for column, weights in self.rest_of_book.items():
+            mean = (known * weights[at]).sum(axis=1, keepdims=True)
+            moves = np.where(self.basket.seen[:, Leg.PRICE] == column, mean, moves)
+        return moves
 
     @cached_property
     def _linear_by_currency(self) -> list[tuple[int, Floats, Floats]]:

@@ -1,23 +1,29 @@
 """The history of a book of positions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
 
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
-from varterm.errors import InputError, NothingHeldError
+from varterm.errors import NothingHeldError
 from varterm.market.series import Market, Series
+from varterm.portfolio.basis import Basis, basis_of
 from varterm.portfolio.basket import Basket
-from varterm.portfolio.checks import calendar_warnings, ending_warnings
+from varterm.portfolio.checks import (
+    calendar_warnings,
+    closing_hours_warnings,
+    ending_warnings,
+    hole_doubts,
+)
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.legs import Pricing
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import Book, Snapshot, lineage
+from varterm.portfolio.positions import Book, lineage
 from varterm.portfolio.scenarios import Scenarios
-from varterm.portfolio.valuation import no_common_day, nothing_at_risk
+from varterm.portfolio.stretches import stretches_of
+from varterm.portfolio.unpriced import require_prices
 from varterm.text import counted, listed
 
 _NEVER = np.datetime64(date.max)
@@ -51,23 +57,32 @@ class PositionHistory:
             yield stretch, self._outcomes(stretch, horizon)
 
     def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
-        basket = next(one.basket for one in reversed(self.stretches) if one.dates[0] <= struck)
-        steps = np.searchsorted(basket.dates, [struck, day])
-        return tuple(calendar_warnings([(basket, steps)], judge_frequency=False))
+        stretch = next(one for one in reversed(self.stretches) if one.dates[0] <= struck)
+        steps = np.searchsorted(stretch.basket.dates, [struck, day])
+        close = stretch.take(np.searchsorted(stretch.steps, steps[:1]))
+        suspect = calendar_warnings([(stretch.basket, steps)], judge_frequency=False)
+        return (*suspect, *hole_doubts(close, steps[1]))
+
+    def basis(self, closes: Dates, history: int) -> Basis:
+        """What the forecasts struck at these closes, each from `history` days, rest on."""
+        parts = (one.take(np.flatnonzero(np.isin(one.dates, closes))) for one in self.stretches)
+        return basis_of([part for part in parts if len(part.steps)], history)
 
     def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
-        spans = []
+        spans, endings, latest = [], [], None
         for stretch in self.stretches:
             basket, steps = stretch.basket, stretch.steps
             steps = np.arange(steps[0], min(steps[-1] + 2, len(basket.calendar)))
             steps = steps[(basket.dates[steps] >= first) & (basket.dates[steps] <= last)]
-            if len(steps):
-                spans.append((basket, steps))
-        warnings = [*self.pricing_warnings, *calendar_warnings(spans)]
-        for basket, steps in spans:
+            if not len(steps):
+                continue
+            spans.append((basket, steps))
+            latest = stretch.take(np.searchsorted(stretch.steps[:-1], steps[-1:]))
             cut_short = steps[-1] == len(basket.calendar) - 1
             if cut_short and (to_end or basket.dates[-1] < last):
-                warnings += ending_warnings(basket, len(basket.grid.dates) - 1)
+                endings += ending_warnings(latest, len(basket.grid.dates) - 1)
+        warnings = [*self.pricing_warnings, *calendar_warnings(spans), *endings]
+        warnings += closing_hours_warnings(latest) if latest else []
         return warnings + self._unused_pnl(first, _NEVER if to_end else last)
 
     def _unused_pnl(self, first: np.datetime64, last: np.datetime64) -> list[str]:
@@ -137,55 +152,11 @@ def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> 
     if not positions:
         raise NothingHeldError(f"{book.name}: the book is empty; add a position")
     pricing = Pricing(book, positions, market)
-    runs = [list(run) for _, run in groupby(book.snapshots, key=_series_held)]
-    baskets = [pricing.basket(run[0].positions) for run in runs]
-    if not any(baskets):
-        raise nothing_at_risk(book)
-    openings = [_opening(run[0], basket) for run, basket in zip(runs, baskets, strict=True)]
-    stretches = []
-    paid_until = np.datetime64(date.min)
-    for index, (run, basket) in enumerate(zip(runs, baskets, strict=True)):
-        if basket is None:
-            continue
-        closing = min(openings[index + 1 :], default=_NEVER)
-        first, stop = np.searchsorted(basket.dates, [max(openings[index], paid_until), closing])
-        steps = np.arange(max(first, basket.first_step), stop)
-        if len(steps):
-            stretches.append(_stretch(run, basket, steps))
-            paid_until = basket.dates[min(stop, len(basket.dates) - 1)]
-    if not stretches:
-        last = next(basket for basket in reversed(baskets) if basket is not None)
-        if len(last.dates) <= last.first_step:
-            raise no_common_day(book, last)
-        raise InputError(
-            f"{book.name}: no close falls on a day with positions, since prices end on "
-            f"{last.dates[-1]}; add newer prices, or remove the dates to hold them throughout"
-        )
+    warnings = require_prices(book, book.snapshots, pricing)
     relevant = {name: pnl for name, pnl in own_pnl.items() if book.name in lineage(name)}
     return PositionHistory(
-        book.name, pricing.currency, tuple(stretches), relevant, tuple(pricing.warnings)
+        book.name, pricing.currency, tuple(stretches_of(book, pricing)), relevant, tuple(warnings)
     )
-
-
-def _series_held(snapshot: Snapshot) -> list[tuple[object, ...]]:
-    return [one.holding for one in snapshot.positions]
-
-
-def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
-    """A snapshot dated on a holiday takes effect at its next close."""
-    start = np.datetime64(snapshot.start)
-    if basket is None:
-        return start
-    following = basket.dates[np.searchsorted(basket.dates, start) :]
-    is_holiday = len(following) and following[0] - start <= np.timedelta64(7, "D")
-    return following[0] if is_holiday else start
-
-
-def _stretch(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> PositionScenarios:
-    starts = np.array([snapshot.start for snapshot in run], dtype=DAY)
-    amounts = np.array([[one.amount for one in snapshot.positions] for snapshot in run])
-    in_force = np.searchsorted(starts, basket.dates[steps], side="right") - 1
-    return PositionScenarios(basket, steps, amounts[in_force])
 
 
 def _sum_between(pnl: Series, calendar: Dates, starts: Ints, ends: Ints) -> Floats:

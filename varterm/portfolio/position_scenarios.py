@@ -1,42 +1,103 @@
 """Scenarios of positions, by full revaluation under past moves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
 from typing import Self
 
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
-from varterm.portfolio.checks import calendar_warnings
+from varterm.portfolio.checks import price_warnings
 from varterm.portfolio.digests import running_digests
+from varterm.portfolio.filling import Fill, Filler
 from varterm.portfolio.holdings import Holdings
+from varterm.portfolio.positions import Gaps
 from varterm.portfolio.scenarios import period_starts
 
 
 @dataclass(frozen=True, eq=False)
 class PositionScenarios(Holdings):
-    """With `absolute_changes` a price moves by past differences, and not by past ratios."""
+    """With `absolute_changes` a price moves by past differences, and not by past ratios.
+
+    Without `residuals`, a filled move has no random part. Holes are filled as in the book that
+    holds `whole_amounts`, so that a part of a book has the same scenarios as the whole.
+    """
 
     absolute_changes: bool = False
+    residuals: bool = True
+    whole_amounts: Floats | None = None
 
     @property
     def history(self) -> Ints:
         return self.steps
 
+    @cached_property
+    def gross(self) -> Floats:
+        amounts = self.amounts if self.whole_amounts is None else self.whole_amounts
+        whole = Holdings(self.basket, self.steps, np.broadcast_to(amounts, self.amounts.shape))
+        return whole.gross
+
     def windows(self, count: int, horizon: int = 1) -> Iterator[Floats]:
         """For each close, the factors' last `count` overlapping moves: moves by factors."""
-        basket = self.basket
         first = int(self.steps.min()) - count + 1
         ends = np.arange(first, self.steps.max() + 1)
-        stops = self.steps - first + 1
+        spans = [slice(stop - count, stop) for stop in (self.steps - first + 1).tolist()]
+        return self.windows_among(ends - horizon, ends, spans)
+
+    def windows_among(self, starts: Ints, ends: Ints, spans: Sequence[slice]) -> Iterator[Floats]:
+        """For each close, its span of the factors' moves between those steps, with holes filled."""
+        basket = self.basket
         if not self.absolute_changes:
-            moves = np.nan_to_num(basket.moves(ends - horizon, ends, basket.factors), copy=False)
-            yield from (moves[stop - count : stop] for stop in stops)
-            return
-        after = basket.prices(ends, basket.factors)
-        changes = after - basket.prices(ends - horizon, basket.factors)
-        bases = np.where(basket.is_yield[basket.factors], 1.0, after)
-        yield from (changes[stop - count : stop] / bases[stop - 1] for stop in stops)
+            moves = np.nan_to_num(basket.moves(starts, ends, basket.factors), copy=False)
+            return self._filled((moves[span] for span in spans), starts, ends, spans)
+        changes = np.nan_to_num(
+            basket.prices(ends, basket.factors) - basket.prices(starts, basket.factors), copy=False
+        )
+        bases = basket.prices(self.steps, basket.factors)
+        bases = np.where(basket.is_yield[basket.factors], 1.0, np.where(bases > 0, bases, np.inf))
+        windows = (changes[span] / base for span, base in zip(spans, bases, strict=True))
+        return self._filled(windows, starts, ends, spans)
+
+    def moves(self, starts: Ints, ends: Ints, columns: Ints) -> Floats:
+        """Moves by grid columns for the first close, filled where they lie before it.
+
+        NaN where a price is not positive, and in the holes of a series that models do not see.
+        """
+        basket, close = self.basket, int(self.steps[0])
+        needed = np.union1d(columns, basket.factors)
+        moves = basket.moves(starts, ends, needed)
+        factors = np.searchsorted(needed, basket.factors)
+        is_unusable = np.isnan(moves[:, factors]) & ~np.isnan(basket.prices(starts, basket.factors))
+        known = np.nan_to_num(moves[:, factors])
+        if len(starts) and ends.max() <= close:
+            if basket.grid.has_holes[needed].any():
+                moves[basket.missing_from(starts, ends, needed) <= self.dates[0]] = np.nan
+            known = next(self._filled(iter([known]), starts, ends, [slice(None)]))
+        else:
+            known = self.with_rest_of_book(0, known, basket.factors)
+        if is_unusable.any():
+            known = np.where(is_unusable & ~self.is_small(basket.factors)[0], np.nan, known)
+        moves[:, factors] = known
+        return moves[:, np.searchsorted(needed, columns)]
+
+    def _filled(
+        self, windows: Iterator[Floats], starts: Ints, ends: Ints, spans: Sequence[slice]
+    ) -> Iterator[Floats]:
+        fills = self._fills(starts, ends, spans)
+        for row, (moves, fill) in enumerate(zip(windows, fills, strict=True)):
+            if fill is not None:
+                moves = moves.copy()
+                moves[fill.cells] = np.nan_to_num(fill.moves)
+            yield self.with_rest_of_book(row, moves, self.basket.factors)
+
+    def _fills(self, starts: Ints, ends: Ints, spans: Sequence[slice]) -> Iterator[Fill | None]:
+        basket, closes = self.basket, self.steps[: len(spans)].tolist()
+        if not basket.lacks_moves(starts, ends, max(closes)):
+            return repeat(None, len(spans))
+        filler = Filler(basket, starts, ends, closes, residuals=self.residuals)
+        return map(filler.fill, spans, closes, self.gross)
 
     def pnl(self, count: int, horizon: int = 1) -> Floats:
         windows = enumerate(self.windows(count, horizon))
@@ -52,7 +113,10 @@ class PositionScenarios(Holdings):
     def reweighted(self, weights: Floats) -> Self:
         """The first close again for each row of `weights`, with its positions scaled by them."""
         return replace(
-            self, steps=self.steps[:1].repeat(len(weights)), amounts=self.amounts[0] * weights
+            self,
+            steps=self.steps[:1].repeat(len(weights)),
+            amounts=self.amounts[0] * weights,
+            whole_amounts=self.amounts[0],
         )
 
     def anchors(self, interval: int, history: int) -> tuple[Self, Ints]:
@@ -64,63 +128,109 @@ class PositionScenarios(Holdings):
         return replace(self, steps=steps[is_new], amounts=self.amounts[is_new]), is_new.cumsum() - 1
 
     def faults(self, history: int) -> dict[int, str]:
+        return self._unfillable(history) | self._not_positive(history)
+
+    def _not_positive(self, history: int) -> dict[int, str]:
         basket, history = self.basket, 0 if self.absolute_changes else history
         first = max(int(self.steps.min()) - history, 0)
         columns = basket.factors[~basket.is_yield[basket.factors]]
         prices = basket.prices(np.arange(first, self.steps.max() + 1), columns)
-        faults = {}
-        for offset in np.flatnonzero((prices <= 0).any(axis=1)):
-            factor = int(np.argmin(prices[offset]))
-            reason = (
-                f"{basket.grid.names[columns[factor]]} is {prices[offset, factor]:g} on "
-                f"{basket.dates[first + offset]}, and a relative change needs positive prices; "
-                "correct the price, give the position a proxy, or use historical:changes=absolute"
-            )
-            age = self.steps - (first + offset)
-            for row in np.flatnonzero((age >= 0) & (age <= history)):
-                faults[int(row)] = reason
+        faults: dict[int, str] = {}
+        for factor in np.flatnonzero((prices <= 0).any(axis=0)):
+            matters = ~self.is_small(columns[factor, None])[:, 0]
+            for offset in np.flatnonzero(prices[:, factor] <= 0):
+                reason = (
+                    f"{basket.grid.names[columns[factor]]} is {prices[offset, factor]:g} on "
+                    f"{basket.dates[first + offset]}, and a relative change needs positive prices; "
+                    "correct the price, give the position a proxy, or use "
+                    "historical:changes=absolute"
+                )
+                age = self.steps - (first + offset)
+                rows = np.flatnonzero((age >= 0) & (age <= history) & matters)
+                faults |= dict.fromkeys(rows.tolist(), reason)
+        return faults
+
+    def _unfillable(self, history: int) -> dict[int, str]:
+        """Closes at which a series has no daily move of its own, and nothing like it to follow."""
+        basket, faults = self.basket, dict[int, str]()
+        if not len(holed := basket.factors[basket.holed(basket.factors)]):
+            return faults
+        priced = basket.grid.priced[np.ix_(holed, basket.calendar[: self.steps.max() + 1])]
+        has_moved = np.logical_or.accumulate(priced[:, 1:] & priced[:, :-1], axis=1)
+        has_moved = np.pad(has_moved, ((0, 0), (1, 0)))[:, self.steps]
+        for row in np.flatnonzero(~has_moved.all(axis=0) & (self.steps > 0)).tolist():
+            close = self.take(np.array([row]))
+            ends = np.arange(max(self.steps[row] - history, 0), self.steps[row]) + 1
+            if (fill := next(close._fills(ends - 1, ends, [slice(None)]))) is None:
+                continue
+            columns = basket.factors[np.unique(fill.cells[1][np.isnan(fill.moves)])]
+            for column in columns[~close.is_small(columns)[0]]:
+                faults[row] = (
+                    f"{basket.grid.names[column]} has no daily prices to fill its past from, and "
+                    "nothing in the book is like it; give it a backfill series or a proxy"
+                )
         return faults
 
     def digests(self) -> Iterator[bytes]:
         basket, grid = self.basket, self.basket.grid
-        columns, names = basket.columns, np.array([*grid.names, ""])
+        columns = np.union1d(basket.real_columns, basket.references)
+        names = np.array([*grid.names, ""])
         legs = (
             names[basket.own],
             names[basket.seen],
+            names[basket.references],
+            basket.sources,
             basket.vol_scales,
             basket.is_yield[columns],
             basket.in_own_currency,
         )
         header = (
-            [one.holding for one in basket.positions],
-            [one.tolist() for one in legs],
+            [position.holding for position in basket.positions],
+            [each.tolist() for each in legs],
+            basket.gaps,
             basket.first_step,
         )
-        cells = np.ix_(basket.calendar, columns)
-        levels = [grid.prices[cells], *([] if grid.marks is grid.prices else [grid.marks[cells]])]
-        markets = running_digests(header, basket.dates, np.hstack(levels), self.steps + 1)
+        rows = basket.calendar[: self.steps.max() + 1]
+        cells = np.ix_(rows, columns)
+        levels = [grid.standing_prices[cells]]
+        if grid.marks is not grid.prices:
+            levels.append(grid.standing_marks[cells])
+        if len(irregular := columns[~grid.is_complete[columns]]):
+            priced_on = grid.dates[grid.last_priced[np.ix_(rows, irregular)].clip(0)]
+            levels.append(priced_on.astype(np.float64))
+        markets = running_digests(header, grid.dates[rows], np.hstack(levels), self.steps + 1)
         return (market + held.tobytes() for market, held in zip(markets, self.amounts, strict=True))
 
     def late_starter(self) -> tuple[str, np.datetime64] | None:
         """What hides over a year of the other series' past, and when the oldest of them starts."""
-        grid, factors = self.basket.grid, self.basket.factors
-        starts = grid.dates[grid.priced[factors].argmax(axis=1)]
-        if np.ptp(starts) <= np.timedelta64(365, "D"):
+        name, start, oldest = self._limiting_series()
+        if self.basket.dates[0] - oldest <= np.timedelta64(365, "D"):
             return None
-        return f"{grid.names[factors[starts.argmax()]]} starts only on {starts.max()}", starts.min()
+        return f"{name} starts only on {start}", oldest
 
     def doubts_between(self, first: str, last: str) -> list[str]:
-        """What is suspect in the prices, other than days that are missing."""
+        """What is suspect in the prices between two closes."""
         dates = self.basket.dates
         steps = np.flatnonzero((dates >= np.datetime64(first)) & (dates <= np.datetime64(last)))
-        found = calendar_warnings([(self.basket, steps)], judge_frequency=False)
-        return [text for text in found if "without a price" not in text]
+        return price_warnings([(self.basket, steps)], judge_frequency=False)
 
     def shortage(self) -> str:
-        grid, factors = self.basket.grid, self.basket.factors
-        firsts = grid.priced[factors].argmax(axis=1)
-        start = grid.dates[firsts.max()]
-        if firsts.min() == firsts.max():
+        name, start, oldest = self._limiting_series()
+        if start == oldest:
             return f"prices start on {start}, so add older ones or shorten the window"
-        youngest = grid.names[factors[firsts.argmax()]]
-        return f"{youngest} starts on {start}, so give it a proxy or shorten the window"
+        return f"{name} starts on {start}, so give it {self.remedy} or shorten the window"
+
+    @property
+    def remedy(self) -> str:
+        """What gives a young series a past."""
+        return "a backfill series" if self.basket.gaps is Gaps.FILL else "a proxy"
+
+    def _limiting_series(self) -> tuple[str, np.datetime64, np.datetime64]:
+        """The series with which the calendar starts, its first day, and that of the oldest."""
+        basket = self.basket
+        columns = np.intersect1d(basket.factors, basket.real_columns)
+        if (matters := ~self.is_small(columns)[0]).any():
+            columns = columns[matters]
+        starts = basket.grid.dates[basket.grid.first_rows[columns]]
+        limiting = int(np.abs(starts - basket.dates[0]).argmin())
+        return basket.grid.names[columns[limiting]], starts[limiting], starts.min()

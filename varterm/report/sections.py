@@ -81,6 +81,13 @@ def sections(found: Validation) -> list[Section]:
             "There is no workspace, and so no register." if found.register is None else register,
             map(_filed, found.register or ()),
         ),
+        (
+            "What the figures rest on",
+            "Shares of the gross exposure, for a backtest on average. Filled and carried are of "
+            "the scenarios' daily moves: made up for a hole, and standing over a holiday or a "
+            "missing print. Ages are in weekdays.",
+            _bases(found),
+        ),
         ("Data warnings", "", ({"Warning": text} for text in found.warnings)),
         ("Settings", "", (_settings(one) for one in found.backtests if not one.is_external)),
         (
@@ -147,6 +154,22 @@ def _risk(one: Risk) -> Row:
         "Of limit:percent": one.utilisation,
         "Why not": one.error and str(one.error),
     }
+
+
+def _bases(found: Validation) -> Iterator[Row]:
+    for figure, results in (("VaR and ES", found.risks), ("Backtest", found.backtests)):
+        for result in results:
+            if basis := result.basis:
+                yield _named(result) | {
+                    "Figure": figure,
+                    "Filled:percent": basis.filled_share,
+                    "Carried:percent": basis.carried_share,
+                    "Proxied:percent": basis.proxied_share,
+                    "Stale:percent": basis.stale_share,
+                    "Oldest price": basis.oldest_price,
+                    "Its age": basis.price_age,
+                    "Left out": ", ".join(basis.left_out) or None,
+                }
 
 
 def _positions(found: Validation) -> Iterator[Row]:
@@ -265,6 +288,7 @@ def _stress(found: Validation) -> Iterator[Row]:
                 "Worst position": worst,
                 "Its P&L:money": pnl,
                 "Why not": one.reason,
+                "Filled:percent": own.filled_share(one),
             }
 
 

@@ -105,7 +105,7 @@ class Design:
         basket, peaks, target = self.held.basket, self.peaks, self.target(confidence)
         name, weights = f"Design {percent(confidence)}", self._day_weights(target)
         moves = np.full(len(basket.grid.names), np.nan)
-        moves[basket.factors] = weights @ basket.moves(peaks.starts, peaks.ends, basket.factors)
+        moves[basket.factors] = weights @ self.held.moves(peaks.starts, peaks.ends, basket.factors)
         shifts, warnings = [], []
         for one in self.brief.given:
             size = weights @ series_moves(basket, one.shift, peaks.starts, peaks.ends)
@@ -202,7 +202,13 @@ def _key(held: PositionScenarios, brief: Brief, peaks: Peaks) -> str | None:
     basket = held.basket
     if brief.key.lower() != AUTO:
         return None if brief.key.lower() == NO_KEY else series_named(basket, brief.key, "key").name
-    moves = basket.moves(peaks.starts, peaks.ends, basket.factors)
+    moves = held.moves(peaks.starts, peaks.ends, basket.factors)
     both_ways = np.abs((moves > 0).mean(axis=0) - 0.5) < 0.35
-    risk = np.abs(held.exposures[0]) * moves.std(axis=0) * both_ways
+    # The key's own prices sort the periods, so it must have them throughout.
+    is_real = ~np.isnan(basket.moves(peaks.starts, peaks.ends, basket.factors)).any(axis=0)
+    is_real &= (basket.missing_from(peaks.starts, peaks.ends, basket.factors) > held.dates[0]).all(
+        0
+    )
+    risk = np.abs(held.exposures[0]) * moves.std(axis=0) * both_ways * is_real
+    risk *= ~held.is_small(basket.factors)[0]
     return as_shift(basket, basket.factors[risk.argmax()], 0.0).series if risk.any() else None

@@ -16,6 +16,7 @@ class Outcome:
     """`loss` is by full revaluation. A designed scenario aims at `target`.
 
     `positions` holds the book, the name and the P&L of each. `reason` says why there is no loss.
+    `filled_share` is the part of the book whose move in a replayed period had to be filled.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Outcome:
     target: float | None = None
     warnings: tuple[str, ...] = ()
     reason: str | None = None
+    filled_share: float = 0.0
 
     def to_record(self) -> dict[str, Any]:
         record: dict[str, Any] = {"name": self.name, "kind": self.kind, "loss": self.loss}
@@ -58,7 +60,8 @@ def revalued(held: PositionScenarios, moves: Floats, blank: Outcome) -> Outcome:
         raise InputError(f"{blank.name}: {basket.grid.names[column]} would fall below zero")
     with np.errstate(all="ignore"):
         pnl = held.shocked(0, moves)
-        own = [as_shift(basket, column, moves[column]) for column in columns]
+        real = np.intersect1d(columns, basket.real_columns)
+        own = [as_shift(basket, column, moves[column]) for column in real]
     if not np.isfinite([pnl.sum(), *(one.size for one in own)]).all():
         raise InputError(f"{blank.name}: the book cannot be priced there; use smaller shifts")
     shifts = {one.series: replace(one, size=float(one.size)) for one in (*own, *blank.shifts)}

@@ -27,7 +27,7 @@ def period_losses(
     for days in range(1, min(longest, last - first) + 1):
         starts = np.arange(first, last - days + 1)
         with np.errstate(all="ignore"):
-            loss = 0.0 - held.revalue(0, basket.moves(starts, starts + days, basket.factors), 0)
+            loss = 0.0 - held.revalue(0, held.moves(starts, starts + days, basket.factors), 0)
         eligible = np.isfinite(loss)
         for one in given:
             eligible &= one.holds(basket, series_moves(basket, one.shift, starts, starts + days))

@@ -7,6 +7,7 @@ import numpy as np
 
 from varterm.errors import InputError, ShortHistoryError
 from varterm.parsing import parse_date
+from varterm.portfolio.basis import filled_between
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.peaks import period_losses, worst_periods
@@ -61,7 +62,7 @@ def replay(
     ):
         raise ShortHistoryError(
             f"{name} is from {period[0]} to {period[1]}, and the book's prices, from {dates[0]} to "
-            f"{dates[-1]}, do not cover it; add prices, or give a young position a proxy"
+            f"{dates[-1]}, do not cover it; add prices, or give a young position {held.remedy}"
         )
     return _between(
         held, Outcome(name, kind, period=(str(dates[start]), str(dates[end]))), start, end
@@ -69,7 +70,9 @@ def replay(
 
 
 def worst_windows(held: PositionScenarios, count: int, longest: int) -> list[Outcome]:
-    periods = worst_periods(period_losses(held, 0, int(held.steps[0]), longest), count)
+    periods = worst_periods(
+        period_losses(_without_chance(held), 0, int(held.steps[0]), longest), count
+    )
     dates = held.basket.dates.astype(str).tolist()
     found = (
         _between(held, Outcome("", "worst", period=(dates[start], dates[end])), start, end)
@@ -81,10 +84,17 @@ def worst_windows(held: PositionScenarios, count: int, longest: int) -> list[Out
 
 def _between(held: PositionScenarios, blank: Outcome, start: int, end: int) -> Outcome:
     basket = held.basket
-    [moves] = basket.moves(np.array([start]), np.array([end]), np.arange(len(basket.grid.names)))
+    columns = np.arange(len(basket.grid.names))
+    [moves] = _without_chance(held).moves(np.array([start]), np.array([end]), columns)
     for column in basket.factors[np.isnan(moves[basket.factors])]:
         raise InputError(
             f"{blank.name}: {basket.grid.names[column]} is not positive then; move a date"
         )
     doubts = held.doubts_between(str(basket.dates[start]), str(basket.dates[end]))
-    return revalued(held, moves, replace(blank, warnings=tuple(doubts)))
+    filled = filled_between(held, np.array([start]), end - start)
+    return revalued(held, moves, replace(blank, warnings=tuple(doubts), filled_share=filled))
+
+
+def _without_chance(held: PositionScenarios) -> PositionScenarios:
+    """One scenario must not hang on a random draw, so a filled move is the expected one."""
+    return replace(held, residuals=False)

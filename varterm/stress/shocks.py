@@ -63,9 +63,17 @@ def shock(
             for one in named
             if one.series not in used
         ]
+    if not carry:
+        moves = _with_rest_of_book(held, moves)
     in_book = {as_shift(basket, column, 0.0).series for column in basket.columns}
     others = tuple(one for one in named if one.series not in in_book)
     return revalued(held, moves, Outcome(name, "shock", shifts=others, warnings=tuple(warnings)))
+
+
+def _with_rest_of_book(held: PositionScenarios, moves: Floats) -> Floats:
+    """A position without prices follows the shocks of the others, unless it has one itself."""
+    followed = held.with_rest_of_book(0, moves[None], np.arange(len(moves)))[0]
+    return np.where(np.isnan(moves) & (followed != 0), followed, moves)
 
 
 def _group(basket: Basket, leg: Leg) -> list[int]:
@@ -122,7 +130,7 @@ def _expected(held: PositionScenarios, shocks: Sequence[Shift], window: int) -> 
     if (sizes[in_logs] <= -1).any():
         raise InputError("shock: a fall of 100% or more cannot be carried; give a smaller one")
     causes[:, in_logs], sizes[in_logs] = np.log1p(causes[:, in_logs]), np.log1p(sizes[in_logs])
-    effects = basket.moves(ends - _CARRY_DAYS, ends, np.arange(len(basket.grid.names)))
+    effects = held.moves(ends - _CARRY_DAYS, ends, np.arange(len(basket.grid.names)))
     effects[:, ~basket.is_yield] = np.log1p(effects[:, ~basket.is_yield])
     known = np.isfinite(causes).all(axis=1) & np.isfinite(effects[:, basket.factors]).all(axis=1)
     if known.sum() < _FEWEST_MOVES:

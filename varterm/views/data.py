@@ -6,7 +6,7 @@ from varterm.jobs.inspection import Inspection
 from varterm.portfolio.positions import DEFAULT_BOOK
 from varterm.text import counted
 from varterm.views.lines import line, wrapped
-from varterm.views.table import Column, figure, table
+from varterm.views.table import Cells, Column, figure, table
 
 _MOST_FILES = 5
 
@@ -18,6 +18,7 @@ def how_lines(found: Inspection, width: int) -> list[Text]:
 
 
 def content_lines(found: Inspection, width: int, most: int | None = None) -> list[Text]:
+    rows: list[Cells]
     if found.positions:
         columns = [
             Column("Book", shrinks=True),
@@ -42,7 +43,10 @@ def content_lines(found: Inspection, width: int, most: int | None = None) -> lis
             figure("Days"),
             Column("From"),
             Column("To"),
-            figure("Last"),
+            figure("Last", 1),
+            figure("Filled"),
+            figure("Unchanged"),
+            figure("In a row"),
         ]
         rows = [
             (
@@ -51,8 +55,12 @@ def content_lines(found: Inspection, width: int, most: int | None = None) -> lis
                 str(one.dates[0]),
                 str(one.dates[-1]),
                 f"{one.values[-1]:,.7g}",
+                f"{counts.filled:,}",
+                f"{counts.unchanged:,}",
+                f"{counts.longest_unchanged:,}",
             )
             for one in found.series[:most]
+            for counts in [found.coverages[one.name]]
         ]
     more = len(found.positions or found.series) - len(rows)
     return table(columns, rows, width) + [line((f"and {more:,} more", "muted"))] * bool(more)

@@ -1,11 +1,17 @@
 """The firm's books as a table."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from rich.text import Text
+
 from varterm.jobs.firm import BookStatus
 from varterm.text import money, percent
 from varterm.views.backtest import zone_cell
-from varterm.views.lines import ABSENT, Part
+from varterm.views.basis import BASIS_COLUMNS, basis_cells
+from varterm.views.lines import ABSENT, Part, wrapped
 from varterm.views.risk import limit_cell
-from varterm.views.table import Cells, Column, figure
+from varterm.views.table import Cells, Column, figure, table
 
 FIRM_COLUMNS = (
     Column("Book", shrinks=True),
@@ -16,6 +22,7 @@ FIRM_COLUMNS = (
     figure("ES", 2),
     figure("Limit"),
     Column("Last 250"),
+    *(replace(column, optional=3) for column in BASIS_COLUMNS),
     figure("Open"),
 )
 
@@ -33,7 +40,23 @@ def firm_cells(status: BookStatus, waiting: int) -> Cells:
         status.currency or ABSENT,
         _at_level(status.var, status.level),
         _at_level(status.es, status.es_level),
-        limit_cell(status.utilisation),
+        ("STALE", "bad")
+        if status.is_stale and not status.breach
+        else limit_cell(status.utilisation),
         zone_cell(status.zone, status.exceptions or 0),
+        *basis_cells(status.basis),
         (f"{waiting:,}", "warn" if waiting else "muted"),
     )
+
+
+def firm_lines(
+    statuses: Sequence[BookStatus], waiting: Mapping[str, int], width: int
+) -> list[Text]:
+    """The table and, if it has no room for that, what each book's figures rest on."""
+    lines = table(FIRM_COLUMNS, [firm_cells(each, waiting[each.book]) for each in statuses], width)
+    if all(column.title in lines[0].plain for column in BASIS_COLUMNS):
+        return lines
+    for status in statuses:
+        if status.basis:
+            lines += wrapped(width, (f"{status.book}: {status.basis.describe()}", "muted"))
+    return lines

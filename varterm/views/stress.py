@@ -9,7 +9,7 @@ from varterm.stress.design import Design
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import Outcome
 from varterm.stress.shifts import Shift
-from varterm.text import money, percent, probability
+from varterm.text import money, percent, probability, share
 from varterm.views.backtest import date_axis
 from varterm.views.chart import Axis, Trace, brief, plot, round_axis
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
@@ -24,6 +24,7 @@ SCENARIO_COLUMNS = (
     figure("Repriced", 1),
     Column("From", optional=2),
     Column("To", optional=3),
+    figure("Filled"),
 )
 
 
@@ -34,6 +35,7 @@ def scenario_cells(outcome: Outcome) -> Cells:
         _loss(outcome.target if is_design else outcome.loss),
         _loss(outcome.loss) if is_design else "",
         *(outcome.period or ("", "")),
+        (share(outcome.filled_share), "warn") if outcome.filled_share else "",
     )
 
 
@@ -154,10 +156,10 @@ def _bars(
     used = max((min(len(name), 24) + len(text) for name, text, _ in rows), default=0) + 8
     half = min(max((width - used) // 2, 2), 16)
 
-    def bar(share: float) -> Part:
-        blocks = "█" * round(abs(share) * half)
-        return (f"{blocks:>{half}}│", "bad") if share < 0 else (f"{'':{half}}│{blocks}", "good")
+    def bar(part: float) -> Part:
+        blocks = "█" * round(abs(part) * half)
+        return (f"{blocks:>{half}}│", "bad") if part < 0 else (f"{'':{half}}│{blocks}", "good")
 
-    cells = [(name, text, bar(share)) for name, text, share in rows[:most]]
+    cells = [(name, text, bar(part)) for name, text, part in rows[:most]]
     lines = table((Column(title, shrinks=True), figure(unit), Column("")), cells, width)
     return lines + [line((f"and {len(rows) - most:,} more", "muted"))] * (len(rows) > most)

@@ -14,6 +14,7 @@ from varterm.views.backtest import (
     summary_cells,
     tests_table,
 )
+from varterm.views.basis import basis_lines
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 
@@ -60,7 +61,8 @@ class TestsPane(OneBacktestPane):
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or result.summary is None:
             return self.why_not(width)
-        lines = [line(" ", text) for text in tests_table(result.summary, width - 2)]
+        content = tests_table(result.summary, width - 2) + basis_lines(result.basis, width - 2)
+        lines = [line(" ", text) for text in content]
         return self.dimmed(self.scrolled(lines, height), result)
 
     def move(self, step: int) -> None:

@@ -15,6 +15,7 @@ from varterm.tui.commands import Command
 from varterm.tui.panes.base import Navigator, Record, RowsPane, status_of
 from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.live import Live
+from varterm.views.basis import basis_lines
 from varterm.views.firm import FIRM_COLUMNS, firm_cells
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
@@ -32,7 +33,9 @@ class FirmPane(RowsPane):
     about = (
         "Every saved book, by its model of record. Limit is the share of its VaR limit in use. "
         "Last 250 is the traffic light and its number of exceptions. Open counts those in the "
-        "inbox."
+        "inbox. Filled is the share of the scenarios' moves that were made up for missing prices, "
+        "and Proxied the share of the book that follows another series. Price age is that of the "
+        "oldest price, in weekdays."
     )
 
     def __init__(self, live: Live, navigator: Navigator) -> None:
@@ -88,7 +91,11 @@ class FirmPane(RowsPane):
     def notes(self, width: int) -> list[Text]:
         status = self._rows[self.cursor]
         problem = status.error or status.breach
-        return [line(), *wrapped(width, (str(problem), "bad"))] if problem else []
+        notes = wrapped(width, (str(problem), "bad")) if problem else []
+        notes += basis_lines(status.basis, width)
+        for warning in status.basis.warnings() if status.basis else ():
+            notes += wrapped(width, (warning, "warn"))
+        return [line(), *notes] if notes else []
 
     def nothing(self) -> Part:
         return (

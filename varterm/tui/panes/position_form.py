@@ -46,6 +46,12 @@ def position_fields(
         *(_term_field(name, terms[name], symbols) for name in _HELP),
         TextField("currency", (old and old.currency) or "", "Blank is the book's."),
         TextField("proxy", (old and old.proxy) or "", "What models see in its place.", symbols),
+        TextField(
+            "backfill",
+            (old and old.backfill) or "",
+            "Fills its missing past. Blank is the rest of the book.",
+            symbols,
+        ),
         TextField("book", book, "A new name makes a new book; a/b is part of a.", books),
     ]
 

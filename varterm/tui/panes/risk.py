@@ -14,6 +14,7 @@ from varterm.tui.dialogs import Form
 from varterm.tui.fields import TextField
 from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
 from varterm.views.backtest import model_name, summary_zone
+from varterm.views.basis import basis_lines
 from varterm.views.lines import ABSENT, Part, wrapped
 from varterm.views.risk import limit_cell
 from varterm.views.table import Cells, Column, figure
@@ -115,6 +116,7 @@ class RiskPane(ShownModelsPane):
         lines = self.reasons(sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width)
         if risks[0] is not None and risks[0].breach:
             lines = wrapped(width, (risks[0].breach, "bad")) + lines
+        lines += basis_lines(desk.chosen_risk.basis if desk.chosen_risk else None, width)
         for warning in desk.chosen_risk.warnings if desk.chosen_risk else ():
             lines += wrapped(width, (warning, "warn"))
         if desk.measure.horizon > 1 and (chosen := desk.chosen):

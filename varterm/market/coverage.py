@@ -1,0 +1,66 @@
+"""How much of each series is real: the counts that a supervisor asks to see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from varterm.arrays import DAY, Dates
+from varterm.market.checks import Finding
+from varterm.market.series import Series
+
+# The warning signs of Regulation (EU) 2024/1085, article 35.
+_FEWEST_REAL, _MOST_UNCHANGED, _LONGEST_UNCHANGED_RUN = 0.1, 0.2, 20
+_FEWEST_DAYS = 20
+_SHARE_OF_SERIES = 0.2
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Counts of days. A series is `filled` on the others' days on which it has no value.
+
+    `real_share` is of the days from its first value on.
+    """
+
+    filled: int
+    unchanged: int
+    longest_unchanged: int
+    real_share: float
+
+
+def coverages(series: Sequence[Series]) -> dict[str, Coverage]:
+    """Count against the days on which at least a fifth of the series have a row."""
+    rows = [np.empty(0, DAY), *(days for each in series for days in (each.dates, each.blanks))]
+    days, counts = np.unique(np.concatenate(rows), return_counts=True)
+    calendar = days[counts >= _SHARE_OF_SERIES * len(series)]
+    return {each.name: _coverage(each, calendar) for each in series}
+
+
+def coverage_findings(series: Series, coverage: Coverage) -> list[Finding]:
+    """Return the warning signs that the series shows."""
+    changes, texts = len(series.dates) - 1, {}
+    if coverage.real_share < _FEWEST_REAL:
+        texts["sparse"] = (
+            f"has a value on only {coverage.real_share:.0%} of the days since it began"
+        )
+    if changes >= _FEWEST_DAYS and coverage.unchanged > _MOST_UNCHANGED * changes:
+        texts["unchanged"] = f"is unchanged on {coverage.unchanged / changes:.0%} of its days"
+    elif coverage.longest_unchanged >= _LONGEST_UNCHANGED_RUN:
+        texts["unchanged"] = f"is unchanged for {coverage.longest_unchanged:,} days in a row"
+    first: date = series.dates[0].item()
+    last: date = series.dates[-1].item()
+    return [Finding(kind, first, last, f"{series.name} {text}") for kind, text in texts.items()]
+
+
+def _coverage(series: Series, calendar: Dates) -> Coverage:
+    is_real = np.isin(calendar, series.dates)
+    is_unchanged = (series.values if series.returns else np.diff(series.values)) == 0
+    edges = np.flatnonzero(np.diff(is_unchanged, prepend=False, append=False))
+    since_listing = is_real[calendar >= series.dates[0]]
+    return Coverage(
+        filled=int(np.count_nonzero(~is_real)),
+        unchanged=int(is_unchanged.sum()),
+        longest_unchanged=int((edges[1::2] - edges[::2]).max(initial=0)),
+        real_share=float(since_listing.mean()) if len(since_listing) else 1.0,
+    )

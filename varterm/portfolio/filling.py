@@ -1,0 +1,250 @@
+"""Moves for the holes in a series: before its listing, during a halt, after its last price.
+
+A carried price would be a calm that never was. A missing move is beta times a reference's move
+that day, plus one of the series' own residuals. Both come from what was known at the close.
+"""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.portfolio.calendars import distinct_rows
+
+FITTED_PRICES = 250
+"""A series' beta and residuals come from this many of its latest prices."""
+FEWEST_FOR_A_BETA = 20
+_FEWEST_OWN_RESIDUALS = 5
+_LEAST_PEERS = 0.01
+"""The share of the gross exposure below which the rest of the book is no reference."""
+_LEAST_SCATTER = 0.5
+"""A borrowed residual is at least this share of the reference's move: no hedge is perfect."""
+_WORST_MOVE = -0.95
+
+
+@dataclass(frozen=True, eq=False)
+class _Reference:
+    """What some factors' missing moves are taken from.
+
+    The rest of a book is made up differently as its series start and stop, and a beta holds only
+    for one make-up. So `moves` is days by make-ups, NaN where unknown, and `make_up` says which
+    applies on each day. `scatter` is how far its parts strayed from it that day.
+    """
+
+    fills: Flags
+    moves: Floats
+    make_up: Ints
+    scatter: Floats
+    default_beta: float
+    fewest_days: int = 0
+
+    @classmethod
+    def of_series(
+        cls, fills: Flags, moves: Floats, default_beta: float = 1.0, fewest_days: int = 0
+    ) -> "_Reference":
+        make_up, scatter = np.zeros(len(moves), dtype=np.intp), np.zeros(len(moves))
+        return cls(fills, moves[:, None], make_up, scatter, default_beta, fewest_days)
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """The filled `moves` for some `cells` of a window, which is moves by factors.
+
+    A move is NaN if there was nothing to fill it from.
+    """
+
+    cells: tuple[Ints, Ints]
+    moves: Floats
+
+
+class Filler:
+    """Fills a basket's moves between the steps `starts` and `ends`, as seen from some closes.
+
+    Without `residuals`, a missing move is only what its reference implies.
+    """
+
+    def __init__(
+        self, basket: Basket, starts: Ints, ends: Ints, closes: Sequence[int], *, residuals: bool
+    ) -> None:
+        self._basket, self._residuals = basket, residuals
+        self._starts, self._ends = starts, ends
+        holed = basket.holed(basket.factors)
+        missing_from = basket.missing_from(starts, ends, basket.factors[holed])
+        lacks_some = (missing_from <= basket.dates[max(closes)]).any(axis=0)
+        self._holed, self._wanted_from = holed[lacks_some], missing_from[:, lacks_some]
+        self._first = int(min(starts.min(), self._fit_starts(self._holed, min(closes)).min()))
+        steps = np.arange(self._first, max(closes)) + 1
+        columns = np.append(basket.factors, basket.references)
+        self._days = basket.dates[steps]
+        self._moves = basket.moves(steps - 1, steps, columns)
+        self._missing_from = basket.missing_from(steps - 1, steps, columns)
+        self._latest: tuple[object, Fill | None] = None, None
+
+    def fill(self, span: slice, close: int, gross: Floats) -> Fill | None:
+        """Fill a span of the moves, given each position's exposure at the close."""
+        # Sharing out the risk asks for the same close many times over.
+        if (request := (span, close, gross.tobytes())) != self._latest[0]:
+            self._latest = request, self._fill(span, close, gross)
+        return self._latest[1]
+
+    def _fill(self, span: slice, close: int, gross: Floats) -> Fill | None:
+        """A move across a whole hole is known. One that starts or ends in it is built by days."""
+        rows, holed = np.nonzero(self._wanted_from[span] <= self._basket.dates[close])
+        if not len(rows):
+            return None
+        places, columns = np.unique(self._holed[holed], return_inverse=True)
+        starts, ends = self._starts[span][rows], self._ends[span][rows]
+        since = int(starts.min())
+        daily = self._daily(since, close, places, gross)
+        if (ends - starts == 1).all():
+            return Fill((rows, places[columns]), daily[starts - since, columns])
+        is_yield = self._basket.is_yield[self._basket.factors[places]]
+        additive = np.where(is_yield, daily, np.log1p(np.where(is_yield, 0.0, daily)))
+        path = np.pad(np.nan_to_num(additive).cumsum(axis=0), ((1, 0), (0, 0)))
+        changes = path[ends - since, columns] - path[starts - since, columns]
+        moves = np.where(is_yield[columns], changes, np.expm1(changes))
+        return Fill((rows, places[columns]), moves)
+
+    def _fit_starts(self, places: Ints, close: int) -> Ints:
+        """The step from which each factor's own moves are fitted on."""
+        basket, starts = self._basket, []
+        for column in basket.factors[places]:
+            days = basket.grid.series[column].dates
+            count = int(np.searchsorted(days, basket.dates[close], side="right"))
+            starts.append(days[max(count - FITTED_PRICES, 0)] if count else basket.dates[close])
+        return np.minimum(np.searchsorted(basket.dates, starts), close)
+
+    def _daily(self, since: int, close: int, places: Ints, gross: Floats) -> Floats:
+        """The daily moves after step `since` up to the close, days by the factors at `places`."""
+        fit_starts = self._fit_starts(places, close)
+        first = max(min(since, int(fit_starts.min())), self._first)
+        span = slice(first - self._first, close - self._first)
+        is_missing = self._missing_from[span] <= self._basket.dates[close]
+        real = np.where(is_missing, np.nan, self._moves[span])
+        own, steps = real[:, places], np.arange(first, close)[:, None]
+        is_fitted = ~np.isnan(own) & (steps >= fit_starts)
+        is_wanted = is_missing[:, places] & (steps >= since)
+        daily = own.copy()
+        for reference in self._references(real, gross, is_wanted.any(axis=1), places):
+            fills = np.flatnonzero(reference.fills[places] & is_wanted.any(axis=0))
+            if not len(fills):
+                continue
+            moves = self._implied(
+                reference, own[:, fills], is_fitted[:, fills], self._days[span], places[fills]
+            )
+            daily[:, fills] = np.where(is_wanted[:, fills], moves, daily[:, fills])
+            is_wanted &= np.isnan(daily)
+            if not is_wanted.any():
+                break
+        is_yield = self._basket.is_yield[self._basket.factors[places]]
+        is_made = is_missing[:, places] & ~is_yield
+        return np.where(is_made, np.maximum(daily, _WORST_MOVE), daily)[since - first :]
+
+    def _references(
+        self, real: Floats, gross: Floats, wanted_days: Flags, places: Ints
+    ) -> Iterator[_Reference]:
+        """The best reference first. Each fills what those before it could not."""
+        basket, count = self._basket, len(self._basket.factors)
+        named = dict(zip(basket.references.tolist(), real[:, count:].T, strict=True))
+        main_slots = basket.slots[np.arange(len(gross)), basket.main_legs]
+        for column in np.setdiff1d(basket.backfills, NONE).tolist():
+            fills = np.isin(np.arange(count), main_slots[basket.backfills == column])
+            yield _Reference.of_series(fills, named[column])
+        counted_gross = np.where(basket.follows_book, 0.0, gross)
+        weights, is_of_leg = np.zeros((2, len(Leg), count + 1))  # The last takes NONE.
+        for leg in Leg:
+            np.add.at(weights[leg], basket.slots[:, leg], counted_gross)
+            is_of_leg[leg, basket.slots[:, leg]] = 1
+        weights, kinds = weights[:, :-1] / (counted_gross.sum() or 1), is_of_leg[:, :-1] > 0
+        factor_moves, is_price = real[:, :count], kinds[Leg.PRICE]
+        for leg in Leg:
+            if kinds[leg, places].any():
+                yield _peers(kinds[leg], factor_moves, weights[leg], wanted_days)
+        for column, moves in named.items():
+            if not basket.is_yield[column]:
+                yield _Reference.of_series(is_price, moves)
+        # A vol, a yield or a currency with nothing like it still moves with the book's prices.
+        yield _peers(~is_price, factor_moves, weights[Leg.PRICE], wanted_days, is_alike=False)
+        yield _Reference.of_series(np.ones(count, dtype=bool), np.zeros(len(real)), 0.0, 1)
+
+    def _implied(
+        self, reference: _Reference, own: Floats, is_fitted: Flags, days: Dates, places: Ints
+    ) -> Floats:
+        """Days by factors: each day's move as the reference implies it, NaN if it cannot."""
+        is_known, moves = ~np.isnan(reference.moves), np.nan_to_num(reference.moves)
+        own, fitted = np.where(is_fitted, own, 0.0), is_fitted.astype(np.float64)
+        overlaps, squares = is_known.T @ fitted, moves.T**2 @ fitted  # Make-ups by factors.
+        betas = np.divide(
+            moves.T @ own,
+            squares,
+            out=np.full_like(squares, reference.default_beta),
+            where=(overlaps >= FEWEST_FOR_A_BETA) & (squares > 0),
+        )[reference.make_up]
+        that_day = reference.moves[np.arange(len(days)), reference.make_up][:, None]
+        implied = betas * that_day
+        if self._residuals:
+            donors = _donor_days(days, is_fitted)
+            residuals = np.take_along_axis(own, donors, axis=0)
+            residuals -= betas * moves[donors, reference.make_up[:, None]]
+            # The sign is the day's, so the residuals keep their correlation and have no drift.
+            residuals *= _signs(days, "sign")[:, None]
+            scatter = np.maximum(reference.scatter, _LEAST_SCATTER * np.abs(that_day[:, 0]))
+            for at in np.flatnonzero(fitted.sum(axis=0) < _FEWEST_OWN_RESIDUALS):
+                if reference.default_beta:
+                    name = self._basket.factor_names[places[at]]
+                    residuals[:, at] = scatter * _signs(days, name)
+            implied += residuals
+        return np.where(overlaps[reference.make_up] >= reference.fewest_days, implied, np.nan)
+
+
+def _peers(
+    fills: Flags, real: Floats, weights: Floats, wanted_days: Flags, *, is_alike: bool = True
+) -> _Reference:
+    """The mean move of the factors that have one, weighted by their share of the exposure."""
+    is_real = ~np.isnan(real)
+    moves, counted = np.where(is_real, real, 0.0), is_real.astype(np.float64)
+    make_ups, own_make_up = distinct_rows(is_real[wanted_days] & (weights > 0))
+    shares = (make_ups * weights).T
+    present = counted @ shares
+    mean = np.divide(
+        moves @ shares, present, out=np.full_like(present, np.nan), where=present >= _LEAST_PEERS
+    )
+    make_up = np.zeros(len(real), dtype=np.intp)
+    make_up[wanted_days] = own_make_up
+    total = np.maximum(counted @ weights, _LEAST_PEERS)
+    scatter = np.sqrt(np.maximum(moves**2 @ weights / total - (moves @ weights / total) ** 2, 0))
+    if is_alike:
+        return _Reference(fills, mean, make_up, scatter, default_beta=1.0)
+    return _Reference(fills, mean, make_up, scatter, 0.0, fewest_days=FEWEST_FOR_A_BETA)
+
+
+def _donor_days(days: Dates, is_fitted: Flags) -> Ints:
+    """Days by factors: the fitted day whose residual each day borrows.
+
+    Every date has a seeded place on a circle, and a day takes the next fitted date along it. So
+    series that were fitted on the same days draw together, and a new close changes few draws.
+    """
+    places = _uniform(days, "donor")
+    by_place, drawn = np.argsort(places), _uniform(days, "draw")
+    donors = np.zeros(is_fitted.shape, dtype=np.intp)
+    for factor, fitted in enumerate(is_fitted[by_place].T):
+        if len(candidates := by_place[fitted]):
+            following = np.searchsorted(places[candidates], drawn)
+            donors[:, factor] = candidates[following % len(candidates)]
+    return donors
+
+
+def _signs(days: Dates, purpose: str) -> Floats:
+    return np.where(_uniform(days, purpose) < 0.5, -1.0, 1.0)
+
+
+def _uniform(days: Dates, purpose: str) -> Floats:
+    """A draw from 0 to 1 that depends on the date and the purpose alone (SplitMix64)."""
+    seed = np.uint64(zlib.crc32(purpose.encode(errors="replace")) << 32)
+    state = (days.astype(np.int64).astype(np.uint64) + seed) * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray((state ^ (state >> np.uint64(31))) / 2.0**64)

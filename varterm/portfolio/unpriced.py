@@ -1,0 +1,110 @@
+"""Symbols that have no prices at all: one error for all of them, or a word on their stand-ins."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from varterm.errors import InputError, UnknownSymbolError
+from varterm.portfolio.basket import NONE, Leg, Source
+from varterm.portfolio.holdings import NEGLIGIBLE, Holdings
+from varterm.portfolio.legs import Pricing
+from varterm.portfolio.positions import ALWAYS, Book, Snapshot, Unit
+from varterm.text import counted, listed, share
+
+
+def require_prices(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> list[str]:
+    """Raise unless every position has prices or a stand-in. Return warnings about the stand-ins.
+
+    A negligible part of a book may follow the rest of it without being asked to.
+    """
+    stand_ins = dict(pricing.stand_ins)
+    if pricing.unpriced:
+        mean_shares, largest_total = _shares(snapshots, pricing)
+        if largest_total > NEGLIGIBLE or mean_shares.keys() != pricing.unpriced.keys():
+            raise _unpriced_error(book, pricing, mean_shares, is_mean=len(snapshots) > 1)
+        stand_ins |= dict.fromkeys(pricing.unpriced, f"the rest of {book.name}")
+    if stand_ins:
+        _require_a_rest(book, snapshots, pricing)
+    followers: dict[str, list[str]] = {}
+    for symbol, stand_in in stand_ins.items():
+        followers.setdefault(stand_in, []).append(symbol)
+    return [
+        f"{listed(symbols, 5)} have no prices, so their clean P&L follows {stand_in} too"
+        if symbols[1:]
+        else f"{symbols[0]} has no prices, so its clean P&L follows {stand_in} too"
+        for stand_in, symbols in followers.items()
+    ]
+
+
+def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> None:
+    holdings = {tuple(each.holding for each in day.positions): day for day in snapshots}
+    for snapshot in holdings.values():
+        basket = pricing.basket(snapshot.positions)
+        if basket is None or not basket.follows_book.any():
+            continue
+        followers = [basket.positions[at].symbol for at in np.flatnonzero(basket.follows_book)]
+        is_asked = any(symbol in pricing.stand_ins for symbol in followers)
+        if is_asked and (basket.seen[~basket.follows_book, Leg.PRICE] == NONE).all():
+            when = "" if snapshot.start in (ALWAYS, date.max) else f" on {snapshot.start}"
+            raise InputError(
+                f"{book.name}: {listed(followers, 5)} cannot follow the rest of the book, which "
+                f"has no priced stock{when}; name a series as the default proxy"
+            )
+
+
+def _shares(snapshots: Sequence[Snapshot], pricing: Pricing) -> tuple[dict[str, float], float]:
+    """Return the mean share of each unpriced symbol that has a size, and their largest total."""
+    shares, largest_total, sizeless = defaultdict[str, float](float), 0.0, set[str]()
+    for snapshot in snapshots:
+        positions = snapshot.positions
+        places = [at for at, each in enumerate(positions) if each.symbol in pricing.unpriced]
+        basket = pricing.basket(positions) if places else None
+        sizeless |= {
+            positions[at].symbol
+            for at in places
+            if basket is None or basket.sources[at] == Source.LEFT_OUT
+        }
+        if basket is None:
+            continue
+        amounts = np.array([[position.amount for position in positions]])
+        if len(basket.dates):
+            day = np.datetime64(date.max if snapshot.start == ALWAYS else snapshot.start)
+            row = max(int(np.searchsorted(basket.dates, day, side="right")) - 1, 0)
+            gross = Holdings(basket, np.array([row]), amounts).gross[0]
+        else:
+            gross = np.abs(amounts[0]) * [each.unit is not Unit.QUANTITY for each in positions]
+        for at in places:
+            shares[positions[at].symbol] += gross[at] / gross.sum() / len(snapshots)
+        largest_total = max(largest_total, gross[places].sum() / gross.sum())
+    sized = sorted(shares.keys() - sizeless, key=lambda name: (-shares[name], name))
+    return {name: shares[name] for name in sized}, largest_total
+
+
+def _unpriced_error(
+    book: Book, pricing: Pricing, shares: dict[str, float], *, is_mean: bool
+) -> UnknownSymbolError:
+    in_units = [symbol for symbol in pricing.unpriced if symbol not in shares]
+    total = f"{share(sum(shares.values()))} of the book{' on average' if is_mean else ''}"
+    stand_in = (
+        "pass --default-proxy SERIES or --default-proxy book (in a workspace, set default_proxy)"
+    )
+    if len(pricing.unpriced) == 1:
+        [error] = pricing.unpriced.values()
+        return (
+            UnknownSymbolError(f"{error}. It is {total}; for a stand-in, {stand_in}")
+            if shares
+            else error
+        )
+    names = [f"{symbol} {share(part)}" for symbol, part in shares.items()]
+    names += [f"{symbol} (in units, so of unknown value)" for symbol in in_units]
+    remedies = [pricing.advice.replace("its prices", "their prices").replace("has it", "has them")]
+    if shares:
+        remedies.append(f"for those that have a value, {stand_in}" if in_units else stand_in)
+    else:
+        remedies.append("give them a value and a proxy")
+    return UnknownSymbolError(
+        f"{book.name}: no prices for {counted(len(names), 'name')}"
+        f"{f', {total}' if shares else ''}: {', '.join(names)}; {', or '.join(remedies)}"
+    )
