@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from varterm.cli.main import varterm
 
 # Extra arguments that keep the released rule for gaps: only days on which all series have a price.
-RELEASED_GAP_RULE = ()
+RELEASED_GAP_RULE = ("--gaps", "drop")
 
 # The morning after the last close, so that no price is stale.
 NOW = datetime(2020, 1, 1, 8, tzinfo=ZoneInfo("UTC"))
