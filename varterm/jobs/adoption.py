@@ -73,8 +73,22 @@ def _add_prices(
     path = next(path for path in names if not os.path.lexists(path))
     with writing(path):
         path.parent.mkdir(exist_ok=True)
-    write_atomically(path, csv_text(_with_one_reading(series_rows(series))).encode())
+    has_quotes = any(part.marks is not None or part.splits for part in series)
+    rows = _rows_with_quotes(series) if has_quotes else series_rows(series)
+    write_atomically(path, csv_text(_with_one_reading(rows)).encode())
     return path
+
+
+def _rows_with_quotes(series: Iterable[Series]) -> Iterator[list[object]]:
+    """Yield a header, then a row for each symbol and day with both closes and any split."""
+    yield ["date", "symbol", "close", "adjusted close", "split ratio"]
+    for part in series:
+        days = part.dates.tolist()
+        adjusted = dict(zip(days, part.values.tolist(), strict=True))
+        closes = {} if part.marks is None else dict(zip(days, part.marks.tolist(), strict=True))
+        ratios = {split.day: split.ratio for split in part.splits}
+        for day in sorted({*days, *ratios}):
+            yield [day, part.name, closes.get(day), adjusted.get(day), ratios.get(day)]
 
 
 def _with_one_reading(rows: Iterable[list[object]]) -> Iterator[list[object]]:

@@ -228,5 +228,4 @@ def _weight(config: _Section, ticker: object, weight: float) -> Position:
 
 def _between(series: Series, first: date, last: date) -> Series:
     kept = (series.dates >= np.datetime64(first)) & (series.dates <= np.datetime64(last))
-    marks = None if series.marks is None else series.marks[kept]
-    return replace(series, dates=series.dates[kept], values=series.values[kept], marks=marks)
+    return series.select(kept)

@@ -1,6 +1,6 @@
 """Price files to series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,6 +9,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats
 from varterm.errors import InputError
+from varterm.market.price_columns import PriceColumns, plain_columns, table_columns
 from varterm.market.price_layouts import Wanted, main_header, wanted_columns
 from varterm.market.series import Series, make_series, merge_series
 from varterm.tables.containers import Blob, blobs_at, data_files
@@ -84,19 +85,18 @@ def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
     _refuse_repeats(wanted, blob.source)
     series = (
         _series(
-            one.name,
-            one,
-            plain.dates,
-            plain.values[one.column - 1],
+            column.name,
+            column,
+            plain_columns(plain, column),
             blob.source,
             conventions.returns,
         )
-        for one in wanted
+        for column in wanted
     )
     return Reading(
         blob.source,
         tuple(one for one in series if len(one.dates)),
-        "plain CSV; a column for each series",
+        f"plain CSV; {_layout(wanted, plain.header, side_by_side=False)}",
     )
 
 
@@ -120,7 +120,7 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
     if remarks:
         headings = listed([quoted(one.heading) for one in remarks])
         warnings.append(f"{table.source}: not read, as it holds text: {headings}")
-    how = f"{sheet.form}; {_layout(wanted, side_by_side)}"
+    how = f"{sheet.form}; {_layout(wanted, header, side_by_side=side_by_side)}"
     if wanted:
         first, mark = wanted[0], table.decimal_mark(wanted[0].column, prices=True)
         how += f"; {quoted(table.rows[0][first.date_column])} is {dates[first.date_column][0]}"
@@ -131,7 +131,8 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
 
 
 def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
-    values, unit = table.numbers(wanted.column, percent=1, prices=True), table.conventions.returns
+    columns = table_columns(table, wanted, dates)
+    values, unit = columns.values, table.conventions.returns
     if (undated := np.isnat(dates) & ~np.isnan(values)).any():
         raise InputError(
             f"{table.where(int(undated.argmax()))}: {wanted.name} has a value and no date; add it"
@@ -143,8 +144,7 @@ def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
     if "%" in wanted.heading or any(cell.endswith("%") for cell in table.text(wanted.column)[:50]):
         unit = "percent"
     if wanted.symbol_column is None:
-        kept = ~np.isnat(dates)
-        yield _series(wanted.name, wanted, dates[kept], values[kept], table.source, unit)
+        yield _series(wanted.name, wanted, columns.take(~np.isnat(dates)), table.source, unit)
         return
     symbols = table.text(wanted.symbol_column)
     if "" in symbols:
@@ -153,7 +153,7 @@ def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
     for row, symbol in enumerate(symbols):
         rows.setdefault(symbol, []).append(row)
     for symbol, own in rows.items():
-        yield _series(symbol, wanted, dates[own], values[own], table.source, unit)
+        yield _series(symbol, wanted, columns.take(np.array(own)), table.source, unit)
 
 
 def _is_french(header: Iterable[str]) -> bool:
@@ -161,12 +161,12 @@ def _is_french(header: Iterable[str]) -> bool:
 
 
 def _series(
-    name: str, wanted: Wanted, dates: Dates, values: Floats, source: str, unit: str | None
+    name: str, wanted: Wanted, columns: PriceColumns, source: str, unit: str | None
 ) -> Series:
-    series = make_series(name, dates, values, source, few_clashes_allowed=True)
+    series = make_series(name, columns.dates, columns.values, source, few_clashes_allowed=True)
     if is_among(wanted.heading, RETURN) or _look_like_returns(series.values):
         return replace(series, returns=unit or "unknown")
-    return series
+    return columns.with_quotes(series)
 
 
 def _look_like_returns(values: Floats) -> bool:
@@ -190,9 +190,15 @@ def _refuse_repeats(wanted: list[Wanted], source: str) -> None:
         seen.add(one.name)
 
 
-def _layout(wanted: list[Wanted], side_by_side: bool) -> str:
+def _layout(wanted: list[Wanted], header: Sequence[str], *, side_by_side: bool) -> str:
     fields = dict.fromkeys(quoted(one.heading) for one in wanted if one.heading != one.name)
     taken = f", from {listed(list(fields), 3)}" if fields else ""
+    for role, columns in (
+        ("quoted closes", [column.quoted_column for column in wanted]),
+        ("splits", [column.split_column for column in wanted]),
+    ):
+        if headings := dict.fromkeys(quoted(header[n]) for n in columns if n is not None):
+            taken += f", {role} from {listed(list(headings), 3)}"
     if any(one.symbol_column is not None for one in wanted):
         return f"a row for each symbol and day{taken}"
     if side_by_side:

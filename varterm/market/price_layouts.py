@@ -2,33 +2,50 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from varterm.tables.vocabulary import (
+    ADJUSTED_CLOSE,
     BAR_FIELDS,
     CLOSE,
     DATE,
+    DIVIDEND,
+    PLAIN_CLOSE,
     PRICE,
     RETURN,
+    SPLIT,
     SYMBOL,
+    UNADJUSTED_CLOSE,
     is_among,
     rank_among,
 )
 
 _VALUE_FIELDS = (*CLOSE, *PRICE, *RETURN)
+# Beside a price, "value" is turnover, and "NAV" is not what the shares traded at.
+_QUOTED_FIELDS = (
+    *UNADJUSTED_CLOSE,
+    *PLAIN_CLOSE,
+    *(word for word in PRICE if word not in ("nav", "value", "wert")),
+)
 _ROW_NUMBERS = re.compile(r"unnamed: \d+|index|#|no\.?|nr\.?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|%|[$€£¥]|USD|EUR|GBP|JPY|CHF|percent|units?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """A column of values. With a `symbol_column`, each row says whose it is."""
+    """A column of values. With a `symbol_column`, each row says whose it is.
+
+    Beside it may be the close as quoted, if it is itself adjusted, and the corporate actions.
+    """
 
     column: int
     date_column: int
     name: str
     heading: str
     symbol_column: int | None = None
+    quoted_column: int | None = None
+    split_column: int | None = None
+    dividend_column: int | None = None
 
 
 def main_header(headers: Sequence[Sequence[str]], date_column: int) -> int:
@@ -65,7 +82,9 @@ def wanted_columns(
         others = [n for n, cell in enumerate(header) if cell and n not in (symbol, date_column)]
         best = _best(header, others) if len(others) > 1 else next(iter(others), None)
         if best is not None:
-            yield Wanted(best, date_column, "", header[best], symbol)
+            yield _with_companions(
+                Wanted(best, date_column, "", header[best], symbol), header, others
+            )
             return
     for start, stop in zip(starts, [*starts[1:], len(header)], strict=True):
         columns = [n for n in range(start if len(starts) > 1 else 0, stop) if n != start]
@@ -81,7 +100,8 @@ def wanted_columns(
             best = _best(header, own)
             # Two closes under one name are both passed on, so that the clash is reported.
             twins = (n for n in own if best is not None and header[n] == header[best])
-            yield from (Wanted(n, start, name, header[n]) for n in twins)
+            for n in twins:
+                yield _with_companions(Wanted(n, start, name, header[n]), header, own)
 
 
 def _has_fields(row: Sequence[str], date_column: int) -> bool:
@@ -94,10 +114,29 @@ def _has_fields(row: Sequence[str], date_column: int) -> bool:
     return values > 0 and (bars >= 2 or values + bars == len(cells))
 
 
-def _best(header: Sequence[str], columns: Sequence[int]) -> int | None:
+def _best(
+    header: Sequence[str], columns: Sequence[int], fields: tuple[str, ...] = _VALUE_FIELDS
+) -> int | None:
     """An adjusted close comes first, since it has no false jump at a split or a dividend."""
-    ranks = ((rank_among(header[column], _VALUE_FIELDS), column) for column in columns)
+    ranks = ((rank_among(header[column], fields), column) for column in columns)
     return min(((rank, column) for rank, column in ranks if rank is not None), default=(0, None))[1]
+
+
+def _with_companions(wanted: Wanted, header: Sequence[str], columns: Sequence[int]) -> Wanted:
+    """Add the other columns of the same symbol that bear on its price."""
+    if is_among(wanted.heading, RETURN):
+        return wanted
+    others = [column for column in columns if column != wanted.column]
+    unadjusted = [column for column in others if not is_among(header[column], ADJUSTED_CLOSE)]
+    is_adjusted = is_among(wanted.heading, ADJUSTED_CLOSE)
+    return replace(
+        wanted,
+        quoted_column=_best(
+            header, unadjusted, _QUOTED_FIELDS if is_adjusted else UNADJUSTED_CLOSE
+        ),
+        split_column=_best(header, others, SPLIT),
+        dividend_column=_best(header, others, DIVIDEND),
+    )
 
 
 def _names(

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Floats
+from varterm.arrays import DAY, Dates, Flags, Floats
 from varterm.errors import InputError, UnknownSymbolError, VartermError
+from varterm.market import splicing
+from varterm.market.splits import Split
 from varterm.text import near_names, quoted
 
 RETURN_UNITS = ("decimal", "percent", "log")
@@ -18,10 +20,10 @@ _MOST_CLASHES = 5
 class Series:
     """Finite values on distinct, ascending dates.
 
-    Changes are taken from `values`. Units are valued at `marks` where a source has them, so that
-    a dividend adjustment does not rewrite what a position was worth in the past. With `returns`,
-    the values are daily returns in that unit. `blanks` are the days on which its file has a row and
-    no value for it, and `clashes` those of them on which it has two.
+    Changes are taken from `values`. Units and strikes meet `marks`, the closes as they were quoted,
+    where a source has them, so that no dividend or split rewrites what a position was worth in the
+    past. With `returns`, the values are daily returns in that unit. `blanks` are the days on which
+    its file has a row and no value for it, and `clashes` those of them on which it has two.
     """
 
     name: str
@@ -35,6 +37,17 @@ class Series:
     blanks: Dates = field(default_factory=lambda: np.empty(0, DAY))
     parts: tuple[tuple[str, float], ...] = ()
     """What a derived series is made of: rates with their powers, or a yield with its scale."""
+    splits: tuple[Split, ...] = ()
+    """Oldest first. An ex-date need not be among the dates."""
+
+    @property
+    def quoted_closes(self) -> Floats:
+        return self.values if self.marks is None else self.marks
+
+    def select(self, kept: Flags) -> "Series":
+        """Return the series on some of its days."""
+        marks = None if self.marks is None else self.marks[kept]
+        return replace(self, dates=self.dates[kept], values=self.values[kept], marks=marks)
 
     def as_of(self, days: Dates) -> Floats:
         """The last value by each day; NaN unless it is from within a week before."""
@@ -93,30 +106,57 @@ def make_series(
 
 def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
     """Join the parts of each series, such as one file a year."""
-    merged: dict[str, Series] = {}
+    by_name: dict[str, list[Series]] = {}
     for part in parts:
-        if (earlier := merged.get(part.name)) is not None:
-            if earlier.returns != part.returns:
-                raise InputError(
-                    f"{earlier.source} and {part.source}: {part.name} is prices in one and "
-                    "returns in the other; keep one"
-                )
-            joined = make_series(
-                part.name,
-                np.concatenate([earlier.dates, part.dates]),
-                np.concatenate([earlier.values, part.values]),
-                f"{earlier.source} and {part.source}",
-            )
-            blanks = np.setdiff1d(np.append(earlier.blanks, part.blanks), joined.dates)
-            part = replace(
-                joined,
-                returns=part.returns,
-                blanks=blanks,
-                clashes=np.append(earlier.clashes, part.clashes),
-            )
         if len(part.dates):
-            merged[part.name] = part
-    return merged
+            by_name.setdefault(part.name, []).append(part)
+    return {name: _merged(group) for name, group in by_name.items()}
+
+
+def _merged(parts: list[Series]) -> Series:
+    for part in parts[1:]:
+        if part.returns != parts[0].returns:
+            raise InputError(
+                f"{parts[0].source} and {part.source}: {part.name} is prices in one and "
+                "returns in the other; keep one"
+            )
+    if all(part.marks is None for part in parts):
+        return reduce(_joined_as_they_are, parts)
+    # Newest first, since an older part may have been rescaled for a split that a newer one lists.
+    return reduce(_joined_to_older, sorted(parts, key=lambda part: part.dates[-1], reverse=True))
+
+
+def _joined_as_they_are(first: Series, second: Series) -> Series:
+    joined = make_series(
+        first.name,
+        np.concatenate([first.dates, second.dates]),
+        np.concatenate([first.values, second.values]),
+        f"{first.source} and {second.source}",
+    )
+    return replace(
+        joined,
+        returns=first.returns,
+        blanks=np.setdiff1d(np.append(first.blanks, second.blanks), joined.dates),
+        clashes=np.append(first.clashes, second.clashes),
+        splits=tuple(sorted({*first.splits, *second.splits})),
+    )
+
+
+def _joined_to_older(newer: Series, older: Series) -> Series:
+    if older.marks is None and newer.marks is None:
+        return _joined_as_they_are(older, newer)
+    source = f"{older.source} and {newer.source}"
+    if (joined := splicing.joined(older, newer)) is not None:
+        return replace(joined, source=source)
+    dates, old_rows, new_rows = np.intersect1d(older.dates, newer.dates, return_indices=True)
+    old, new = older.quoted_closes[old_rows], newer.quoted_closes[new_rows]
+    if older.marks is None or newer.marks is None or np.allclose(old, new, rtol=1e-4):
+        old, new = older.values[old_rows], newer.values[new_rows]
+    row = np.abs(old - new).argmax()
+    raise InputError(
+        f"{source}: {newer.name} is both {old[row]:.10g} and {new[row]:.10g} on {dates[row]}; "
+        "keep one value a day"
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,13 +19,23 @@ SYMBOL = _words(
 )
 ADJUSTED_CLOSE = _words(
     "adj close, adjusted close, adjusted, adjusted price, close adj, cierre ajustado, "
-    "clôture ajustée, cours de clôture ajusté, bereinigter schlusskurs, chiusura aggiustata"
+    "clôture ajustée, cours de clôture ajusté, bereinigter schlusskurs, chiusura aggiustata, "
+    "close adjusted, adj price, adj close price, adjusted close price, adjusted closing price"
 )
-CLOSE = ADJUSTED_CLOSE + _words(
+UNADJUSTED_CLOSE = _words(
+    "unadjusted close, unadj close, close unadjusted, close unadj, raw close, unadjusted price"
+)
+PLAIN_CLOSE = _words(
     "close, close/last, closing price, close price, last price, px_last, schluss, schlusskurs, "
     "zuletzt, letzter, clôture, dernier, fermeture, cierre, último, chiusura, fechamento, "
     "slotkoers, laatste, zamknięcie, ostatnio, stängning, senaste, закрытие"
 )
+CLOSE = ADJUSTED_CLOSE + PLAIN_CLOSE + UNADJUSTED_CLOSE
+YAHOO_SPLITS = ("stock splits",)
+SPLIT = YAHOO_SPLITS + _words(
+    "split coefficient, split factor, split ratio, stock split, splits, split, aktiensplit"
+)
+DIVIDEND = _words("dividends, dividend, dividend amount, div cash, ex-dividend, dividende")
 PRICE = _words(
     "price, last, kurs, preis, cours, prix, precio, prezzo, preço, "
     "koers, slot, cena, цена, nav, value, wert"
@@ -78,7 +88,8 @@ def _keys(names: tuple[str, ...]) -> dict[str, int]:
 
 
 def rank_among(heading: str, names: tuple[str, ...]) -> int | None:
-    return _keys(names).get(bare_key(heading))
+    keys = _keys(names)
+    return keys.get(heading_key(heading), keys.get(bare_key(heading)))
 
 
 def is_among(heading: str, names: tuple[str, ...]) -> bool:
