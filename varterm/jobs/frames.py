@@ -7,21 +7,32 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from varterm.arrays import DAY, Dates
+from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.loading import parse_holding, undated_ledger
 from varterm.market.french import FACTORS
+from varterm.market.price_columns import plain_columns
+from varterm.market.price_layouts import wanted_columns
 from varterm.market.series import Market, Series, make_series
 from varterm.parsing import parse_currency
 from varterm.portfolio.positions import Ledger
+from varterm.portfolio.splits import carried_through_splits, split_warnings
+from varterm.portfolio.strikes import ledger_strike_warnings
+from varterm.tables.plain import Plain
 from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import CLOSE, is_among
 from varterm.text import quoted
 from varterm.workspace.pnl_file import read_clean_pnl
 from varterm.workspace.positions_file import build_ledger, position_warnings, read_rows
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
 
 Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
+
+_SHAPE_OF_PRICES = (
+    "prices: give a DataFrame with dates down and a column for each symbol, "
+    'or for each symbol and field such as "Close" and "Adj Close"'
+)
 
 
 def frame_inputs(
@@ -41,6 +52,8 @@ def frame_inputs(
         own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
     settings = Settings(BookSettings(currency=currency))
     market = Market(_series(prices), advice="add a column for it to the prices")
+    notices += [*split_warnings(ledger, market), *ledger_strike_warnings(ledger, market)]
+    ledger = carried_through_splits(ledger, market)
     return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
 
 
@@ -74,22 +87,58 @@ def _dates(index: "pd.Index[Any]") -> Dates:
 
 
 def _series(prices: pd.DataFrame) -> dict[str, Series]:
-    if not isinstance(prices, pd.DataFrame) or prices.columns.nlevels > 1:
-        raise InputError("prices: give a DataFrame with dates down and a column for each symbol")
-    dates, found = _dates(prices.index), {}
+    if not isinstance(prices, pd.DataFrame):
+        raise InputError(_SHAPE_OF_PRICES)
+    series = _from_fields(prices) if prices.columns.nlevels > 1 else _from_columns(prices)
+    return {name: prices for name, prices in series.items() if len(prices.dates)}
+
+
+def _from_columns(prices: pd.DataFrame) -> dict[str, Series]:
+    dates = _dates(prices.index)
+    series = {
+        name: make_series(name, dates, values, "prices")
+        for name, values in _numbers(prices).items()
+    }
+    if "Mkt-RF" in series:  # Kenneth French's columns, which are returns in percent.
+        series |= {
+            name: replace(series[name], returns="percent") for name in FACTORS if name in series
+        }
+    return series
+
+
+def _from_fields(prices: pd.DataFrame) -> dict[str, Series]:
+    """Read columns by field and symbol, in either order, as `yfinance.download` gives them."""
+    has_closes = [
+        any(is_among(str(label), CLOSE) for label in prices.columns.unique(level))
+        for level in range(prices.columns.nlevels)
+    ]
+    if sorted(has_closes) != [False, True]:
+        raise InputError(_SHAPE_OF_PRICES)
+    dates, symbol_level, series = _dates(prices.index), has_closes.index(False), {}
+    for symbol in prices.columns.unique(symbol_level):
+        name = str(symbol)
+        fields = _numbers(pd.DataFrame(prices.xs(symbol, axis=1, level=symbol_level)))
+        plain = Plain(["date", *fields], dates, np.array(list(fields.values())))
+        for wanted in wanted_columns([plain.header], 0, name):
+            columns = plain_columns(plain, wanted)
+            if wanted.name == name:
+                series[name] = columns.with_quotes(
+                    make_series(name, dates, columns.values, "prices")
+                )
+    return series
+
+
+def _numbers(prices: pd.DataFrame) -> dict[str, Floats]:
+    numbers = {}
     for name, column in prices.items():
         try:
             values = column.to_numpy(dtype=np.float64, na_value=np.nan)
         except (TypeError, ValueError):
             values = None
-        if values is None or np.isinf(values).any() or str(name) in found:
+        if values is None or np.isinf(values).any() or str(name) in numbers:
             raise InputError(
                 f"prices: the column {quoted(name)} is repeated or is not all finite numbers; "
                 "fix or drop it"
             )
-        found[str(name)] = make_series(str(name), dates, values, "prices")
-    if "Mkt-RF" in found:  # Kenneth French's columns, which are returns in percent.
-        found |= {
-            name: replace(found[name], returns="percent") for name in FACTORS if name in found
-        }
-    return {name: series for name, series in found.items() if len(series.dates)}
+        numbers[str(name)] = values
+    return numbers

@@ -8,6 +8,7 @@ from varterm.models.base import Model
 from varterm.portfolio.instruments import Option
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
+from varterm.portfolio.strikes import strike_warnings
 from varterm.text import listed, money
 
 _TIMES_THE_WORST_DAY = 3
@@ -33,6 +34,7 @@ def doubts_about(var: float, model: Model, scenarios: Scenarios, horizon: int) -
         scenarios.dates[0].item(),
         np.busday_offset(scenarios.dates[0], horizon, "backward"),
     )
+    doubts += strike_warnings(scenarios.basket.positions, scenarios.basket.market, close)
     expiring = [
         position.name
         for position in scenarios.basket.positions
