@@ -71,11 +71,11 @@ def test_own_clean_pnl_wins_and_gaps_in_it_are_named(prices):
     assert found["pnl"].tail(4).eq(-1e6).tolist() == [False, True, True, True]
 
 
-def test_a_missing_price_is_skipped_not_filled(prices):
+def test_a_missing_price_can_be_skipped(prices):
     gap, next_day = prices.index[[-5, -4]]
     prices.loc[gap, "BBB"] = np.nan
     with pytest.warns(varterm.DataWarning, match="1 day without a price for BBB"):
-        found = days(prices, {"AAA": 1, "BBB": 1})
+        found = days(prices, {"AAA": 1, "BBB": 1}, gaps="drop")
     assert gap not in found.index
     both = prices[["AAA", "BBB"]].sum(axis=1)
     assert found.loc[next_day, "pnl"] == pytest.approx(both.iloc[-4] - both.iloc[-6])
@@ -85,7 +85,7 @@ def test_a_blank_in_the_only_series_a_split_and_unused_pnl_are_named(prices):
     prices.iloc[-5, 0] = np.nan
     prices.iloc[-30:, 0] /= 4
     with pytest.warns(varterm.DataWarning) as caught:
-        days(prices, {"AAA": 1}, clean_pnl=pd.Series(1.0, prices.index))
+        days(prices, {"AAA": 1}, clean_pnl=pd.Series(1.0, prices.index), gaps="drop")
     said = " ".join(str(warning.message) for warning in caught)
     for text in ("1 day without a price for AAA", "unadjusted 4-to-1 split", "P&L file has 1 day"):
         assert text in said
@@ -104,10 +104,11 @@ def test_a_closed_book_is_no_fault(prices):
         assert varterm.risk(prices, positions)["book"].tolist() == ["live"]
 
 
-def test_a_series_that_stops_early_is_named(prices):
+@pytest.mark.parametrize(("size", "gaps"), [(1, "drop"), (9, "fill")])
+def test_a_series_that_stops_the_book_is_named(prices, size, gaps):
     prices.iloc[-20:, 1] = np.nan
     with pytest.warns(varterm.DataWarning, match="figures stop at .* BBB"):
-        found = varterm.risk(prices, {"AAA": 1, "BBB": 1})
+        found = varterm.risk(prices, {"AAA": 1, "BBB": size}, gaps=gaps)
     assert found["as_of"][0] == str(prices.index[-21].date())
 
 

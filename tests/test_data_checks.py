@@ -1,4 +1,4 @@
-"""Suspect prices, and the one policy for calendars."""
+"""Suspect prices, the counts of real ones, and calendars that drop days."""
 
 from pathlib import Path
 
@@ -43,6 +43,26 @@ def test_each_fault_is_found_on_its_day_and_nothing_else_is(prices, kind, spoil)
     assert {check["kind"] for one in others for check in one["checks"]} == {"old"}
 
 
+def test_each_series_has_its_counts_and_its_warning_signs(prices):
+    prices.iloc[:100, 0] = prices.iloc[500:503, 0] = np.nan
+    prices.iloc[[10, 11, 12], 1], prices.iloc[300:325, 1] = 50.0, 60.0
+    prices["CCC"] = prices["CCC"][::2].reindex(prices.index).ffill()
+    prices["IDX"] = prices["IDX"][::20]
+    prices.to_csv("prices.csv")
+    series = answer("data", "show", "prices.csv")["series"]
+    counts = [
+        [each[key] for key in ("filled", "unchanged", "longest_unchanged")] for each in series
+    ]
+    assert counts == [[103, 0, 0], [0, 26, 24], [0, 600, 1], [1140, 0, 0]]
+    said = cli("data", "show", "prices.csv").stderr
+    for sign in (
+        "BBB is unchanged for 24 days",
+        "CCC is unchanged on 50%",
+        "IDX has a value on only 5%",
+    ):
+        assert sign in said
+
+
 @pytest.mark.parametrize(("step", "word"), [(5, "weekly"), (21, "monthly")])
 def test_prices_that_are_not_daily(prices, step, word):
     prices[::step].to_csv("prices.csv")
@@ -61,11 +81,11 @@ def test_an_exception_on_a_suspect_day_carries_the_warning(desk, prices):
     assert "Check the data: AAA goes from" in cli("inbox", "show", item["id"]).stdout
 
 
-def test_holidays_of_either_market_are_skipped_and_never_filled(prices):
+def test_holidays_of_either_market_can_be_dropped(prices):
     prices.iloc[7::10, 0], prices.iloc[3::10, 1] = np.nan, np.nan
     book = {"AAA": 1, "BBB": 1}
     with pytest.warns(varterm.DataWarning, match="without a price"):
-        found = varterm.risk(prices, book, model="normal")["var"][0]
+        found = varterm.risk(prices, book, model="normal", gaps="drop")["var"][0]
     assert found == varterm.risk(prices.dropna(), book, model="normal")["var"][0]
     assert found > varterm.risk(prices.ffill(), book, model="normal", window=312)["var"][0]
 
@@ -74,17 +94,17 @@ def test_a_seven_day_markets_weekend_counts_on_monday(prices):
     every_day = pd.date_range(prices.index[0], prices.index[-1])
     coin = np.exp(0.02 * np.random.default_rng(0).normal(size=len(every_day)).cumsum())
     both = prices.reindex(every_day).assign(COIN=coin)
-    with pytest.warns(varterm.DataWarning, match="without a price for AAA"):
-        mixed = varterm.backtest(both, {"AAA": 1, "COIN": 100}).series
-    total = (both["AAA"] + 100 * both["COIN"]).dropna()
-    assert mixed["pnl"].to_numpy() == pytest.approx(total.diff()[251:])
+    for coins, gaps in ((100, "drop"), (1, "fill")):
+        mixed = varterm.backtest(both, {"AAA": 1, "COIN": coins}, gaps=gaps).series
+        total = (both["AAA"] + coins * both["COIN"]).dropna()
+        assert mixed["pnl"].to_numpy() == pytest.approx(total.diff()[251:])
     assert len(varterm.backtest(both, {"COIN": 1}).series) == len(every_day) - 251
 
 
 def test_a_young_stock_never_shortens_the_window(prices):
     prices.iloc[:-100, 1] = np.nan
     with pytest.raises(varterm.InputError, match=r"BBB starts on .* give it a proxy"):
-        varterm.risk(prices, {"AAA": 1, "BBB": 1})
+        varterm.risk(prices, {"AAA": 1, "BBB": 1}, gaps="drop")
     proxied = pd.DataFrame({"symbol": ["AAA", "BBB"], "value": 100, "proxy": ["", "IDX"]})
     expected = varterm.risk(prices, {"AAA": 1, "IDX": 1}, value=100)
     assert varterm.risk(prices, proxied)["var"][0] == expected["var"][0]

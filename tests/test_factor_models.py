@@ -212,6 +212,7 @@ def test_frenchs_file_is_downloaded_once(yahoo, prices, monkeypatch):
 
 
 def test_the_published_factor_file(shared):
-    files = ("--prices", shared / "data", "--as-of", "2021-12-31")
+    factors, macro = shared / "data/F-F_Research_Data_Factors_daily.CSV", shared / "data/macro.csv"
+    files = ("--prices", factors, "--prices", macro, "--as-of", "2021-12-31")
     [found] = answer("risk", "SPX=1", *files, "--model", "fama-french")["results"]
     assert found["details"]["betas"]["SPX"]["Mkt-RF"] == pytest.approx(1, abs=0.05)

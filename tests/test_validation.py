@@ -234,8 +234,9 @@ def test_a_young_position_or_a_split_behind_a_stress_figure_is_named(prices, pri
     def warnings(*command):
         return cli(*command, "--prices", price_file).stderr
 
-    assert "NEW starts only on" in warnings("backtest", "BBB=100", "NEW=1")
-    assert "brexit" in warnings("stress", "replay", "BBB=100", "NEW=1")
+    for book in (["BBB=100", "NEW=1", "--gaps", "drop"], ["BBB=2", "NEW=100"]):
+        assert "NEW starts only on" in warnings("backtest", *book)
+        assert "brexit" in warnings("stress", "replay", *book)
     for command in (
         ["stress", "replay", "--episode", "brexit"],
         ["robustness"],

@@ -99,11 +99,13 @@ def _lagged(series: Series, days: int, last_close: np.datetime64) -> Series:
 
     dates = later(series.dates)
     count = max(int(np.searchsorted(dates, last_close, side="right")), 1)
+    # Only its moves are late. Units meet the day's own close, as on a statement and at a split.
+    rows = np.searchsorted(series.dates, dates[:count], side="right") - 1
     return replace(
         series,
         dates=dates[:count],
         values=series.values[:count],
-        marks=None if series.marks is None else series.marks[:count],
+        marks=None if series.returns else series.quoted_closes[rows],
         blanks=later(series.blanks),
         clashes=later(series.clashes),
     )
