@@ -40,7 +40,7 @@ def suspect_days(series: Series) -> tuple[Finding, ...]:
             "duplicate",
             day,
             day,
-            f"{series.name} has two different values on {day}, so that day is left out",
+            f"{series.name} has two different values on {day}, so neither is used",
         )
         for day in series.clashes.tolist()
     )
