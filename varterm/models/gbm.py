@@ -12,7 +12,6 @@ from varterm.models.curves import Lognormal, Normal
 from varterm.models.linear import FIRST_ORDER
 from varterm.models.resampling import Drawn
 from varterm.models.wrappers import Dressed
-from varterm.portfolio.basket import NONE, Leg
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 
@@ -57,8 +56,7 @@ class _Calibrated(Model):
     def portfolio(self, held: PositionScenarios, horizon: int) -> Dressed:
         """The book's log return is the weighted sum of its stocks'; else that of its full value."""
         value, basket = held.values.sum(axis=1), held.basket
-        is_plain = ~basket.is_repriced & (basket.seen[:, Leg.FX] == NONE)
-        is_revalued = (held.is_significant & ~is_plain).any(axis=1)
+        is_revalued = (held.is_significant & ~basket.is_home_stock).any(axis=1)
         pairs = zip(self.log_moves(held), held.exposures, strict=True)
         returns = np.array([np.einsum("mf,f->m", *pair) for pair in pairs]) / value[:, None]
         if is_revalued.any():

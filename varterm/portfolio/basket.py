@@ -121,6 +121,11 @@ class Basket:
     def is_repriced(self) -> Flags:
         return np.array([isinstance(one.terms, Option | Bond) for one in self.positions])
 
+    @cached_property
+    def is_home_stock(self) -> Flags:
+        """Whether each position's P&L is its value times one price's move, and nothing else."""
+        return np.asarray(~self.is_repriced & (self.seen[:, Leg.FX] == NONE))
+
     def levels(self, steps: Ints, leg: Leg, *, positive: bool = False) -> Floats:
         """Steps by positions; 1 for a position without that leg."""
         columns = self.own[:, leg]
