@@ -144,8 +144,10 @@ def test_restated_data_flags_or_withdraws_and_keeps_the_decision(filed):
 
 def test_exceptions_of_days_on_which_nothing_was_held_are_withdrawn(filed):
     rows = pd.read_csv(filed / "positions.csv").assign(date="2018-01-02")
-    rows.to_csv(filed / "positions.csv", index=False)
-    cli("run")
+    empty = rows.assign(date="2015-01-01", quantity=0)
+    pd.concat([empty, rows]).to_csv(filed / "positions.csv", index=False)
+    cli("run", code=2)
+    cli("run", "--restate")
     found = {(item["date"] > "2018-01-02", item["status"]) for item in exceptions("--all")}
     assert found == {(False, "withdrawn"), (True, "open")}
     assert [item["id"] for item in exceptions("--all", "--filter", "#1")] == [1]

@@ -44,11 +44,12 @@ def init(folder: Path, demo: bool) -> None:
 
 @click.command()
 @books_option
+@click.option("--restate", is_flag=True, help="Apply the changes to filed days that are held back.")
 @gap_options
 @worker_options
 @offline_option
 @printing_options
-def run(form: str, books: tuple[str, ...]) -> None:
+def run(form: str, books: tuple[str, ...], restate: bool) -> None:
     """Refresh prices, backtest, and file new exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.batch import run_batch
@@ -56,7 +57,7 @@ def run(form: str, books: tuple[str, ...]) -> None:
     workspace = current_workspace()
     with progress_bar() as progress:
         sources = chosen_sources(refresh=True)
-        batch = run_batch(workspace, sources, books, progress, chosen_workers())
+        batch = run_batch(workspace, sources, books, progress, chosen_workers(), restate=restate)
     _report(form, batch)
 
 
@@ -107,4 +108,4 @@ def _report(form: str, batch: "Batch", preamble: Sequence[str] = ()) -> None:
         document["results"],
         lambda width: [*map(line, preamble), *filing_lines(batch.filings, batch.waiting, width)],
     )
-    fail_if_any((filing.error for filing in batch.filings if filing.error), batch.breaches)
+    fail_if_any(batch.failures(), batch.breaches)

@@ -56,14 +56,22 @@ def inbox() -> None:
 def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
     """List the open exceptions."""
     from varterm.cli.output import warn
+    from varterm.jobs.book_warnings import held_back_warnings
     from varterm.jobs.inbox_query import Query
     from varterm.portfolio.positions import require_book, with_parents
+    from varterm.workspace.book_store import book_names
+    from varterm.workspace.database import reading
+    from varterm.workspace.filing_store import books_held_back
 
-    found = up_to_date_inbox(current_workspace())
+    workspace = current_workspace()
+    found = up_to_date_inbox(workspace)
     known = with_parents(item.filed.book for item in found.items.values())
-    for book in books if known else ():
-        require_book(book, known, "--book, among those with exceptions")
-    warn(found.warnings())
+    with reading(workspace) as db:
+        names, held_back = book_names(db), books_held_back(db)
+    if known:
+        where = "--book, among those with exceptions"
+        books = tuple(require_book(names.find(book), known, where) for book in books)
+    warn([*found.warnings(), *held_back_warnings(held_back)])
     nothing = "None to show." if found.items else "Nothing is filed; varterm run files exceptions."
     _print(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
 
@@ -92,7 +100,9 @@ def show_(form: str, number: int, estimate: str) -> None:
     found = up_to_date_inbox(workspace)
     [item] = found.pick([number])
     try:
-        analysis = analyse(load(workspace, Sources(offline=is_offline())), item, Estimate(estimate))
+        inputs = load(workspace, Sources(offline=is_offline()))
+        as_filed = inputs.as_filed_on(item.filed.book, item.filed.date)
+        analysis = analyse(as_filed, item, Estimate(estimate))
     except VartermError as error:
         analysis = Analysis(unavailable=str(error))
     related = relatives(found, item)

@@ -8,6 +8,7 @@ import click
 
 from varterm.cli.audit import export, log, verify
 from varterm.cli.batch import import_, init, run
+from varterm.cli.books import book
 from varterm.cli.classifier import classifier
 from varterm.cli.completion import complete_theme, completion
 from varterm.cli.data import data
@@ -85,6 +86,7 @@ for command in (
     import_,
     run,
     inbox,
+    book,
     classifier,
     firm,
     completion,

@@ -16,6 +16,7 @@ from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
 from varterm.views.basis import BASIS_COLUMNS, basis_cells, basis_lines
+from varterm.views.held_back import change_lines
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.regimes import regime_lines
@@ -162,6 +163,7 @@ def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> lis
         Column("Model", optional=1, shrinks=True),
         Column("Through"),
         *(figure(name.capitalize()) for name in counts),
+        figure("Held back"),
     )
     rows = [
         (
@@ -169,10 +171,13 @@ def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> lis
             one.model or ABSENT,
             ("failed", "bad") if one.error else str(one.through or "-"),
             *(f"{one.counts[name]:,}" for name in counts),
+            (counted(one.held_back.days, "day"), "bad") if one.held_back else "",
         )
         for one in filings
     ]
-    return [*table(columns, rows, width), line(f"{counted(waiting, 'exception')} open")]
+    summary = [*table(columns, rows, width), line(f"{counted(waiting, 'exception')} open")]
+    held = [filing.held_back for filing in filings if filing.held_back]
+    return stacked([summary, change_lines(held, width, most=10)])
 
 
 def log_lines(entries: Sequence[Entry], width: int) -> list[Text]:

@@ -1,12 +1,14 @@
-"""The regulator counts each day against the model that was of record on it."""
+"""The regulator counts each day as it was filed: by its model, its rule for gaps and its book."""
 
-from datetime import timedelta
+from contextlib import suppress
+from datetime import date, timedelta
 
 import numpy as np
 
 from varterm.backtesting.engine import Measure, Rolled, Track
 from varterm.backtesting.regulatory import Regulatory, regulatory_view
 from varterm.backtesting.traffic_light import YEAR
+from varterm.errors import InputError
 from varterm.jobs.cache import cached_roll
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
@@ -19,24 +21,55 @@ def regulatory_as_filed(
     inputs: Inputs, book: str, rolled: Rolled, measure: Measure, progress: Progress
 ) -> tuple[Regulatory | None, list[str]]:
     """`rolled` is of today's model of record. Return the view, and what else it rests on."""
-    track, missing, notes = rolled.track, set(rolled.missing), []
-    first, last = track.dates[-YEAR:][[0, -1]].tolist()
-    periods, record = inputs.record_periods.get(book, ()), inputs.record(book).model
+    task, record = f"Backtesting {book}", inputs.record(book).model
+    plain, last = _view(rolled, measure), rolled.track.dates[-1].item()
+    notes, other_grounds = [], []
+    if (remembered := inputs.as_filed(book)) is not inputs:
+        try:
+            rolled = cached_roll(remembered, book, record, measure, (None, last), task, progress)
+        except InputError:
+            return None, []  # Nothing was known to be held on those days.
+        other_grounds.append("the holdings that runs saw on each day")
+    first, rule = rolled.track.dates[-YEAR:][0].item(), inputs.settings.book(book).gaps
+    periods = inputs.record_periods.get(book, ())
     ends = [
         *(period.start - _DAY for period in periods[1:]),
         *(period.through for period in periods[-1:]),
     ]
     for period, until in zip(periods, ends, strict=True):
         start, end, model = max(period.start, first), min(until, last), parse_model(period.model)
-        if start > end or model == record:
+        has_other_rule = period.gaps is not rule and not inputs.is_feed(book)
+        if start > end or (model == record and not has_other_rule):
             continue
-        then = cached_roll(
-            inputs, book, model, measure, (start, end), f"Backtesting {book}", progress
-        )
-        outside = (track.dates < np.datetime64(start)) | (track.dates > np.datetime64(end))
-        track = Track.joined([track.take(outside), then.track])
-        missing = {day for day in missing if not start <= day <= end} | set(then.missing)
-        notes.append(
-            f"the regulator's count is against {model.spec()} up to {end}, as it was of record then"
-        )
-    return regulatory_view(track.as_reported(), measure, missing), notes
+        if has_other_rule:
+            # With days dropped, the last 250 reach further back.
+            span = None if period.start == date.min else period.start, end
+            with suppress(InputError):  # That rule can test none of these days any more.
+                ruled = remembered.under(period.gaps)
+                then = cached_roll(ruled, book, model, measure, span, task, progress)
+                rolled = _spliced(rolled, then, period.start, end)
+                other_grounds.append(f"the days up to {end} under --gaps {period.gaps}, as filed")
+        else:
+            then = cached_roll(remembered, book, model, measure, (start, end), task, progress)
+            rolled = _spliced(rolled, then, start, end)
+        if model != record:
+            notes.append(
+                f"the regulator's count is against {model.spec()} up to {end}, "
+                "as it was of record then"
+            )
+    view = _view(rolled, measure)
+    if other_grounds and not notes and view and plain and view.exceptions != plain.exceptions:
+        notes.append(f"the regulator's count takes {' and '.join(other_grounds)}")
+    return view, notes
+
+
+def _view(rolled: Rolled, measure: Measure) -> Regulatory | None:
+    return regulatory_view(rolled.track.as_reported(), measure, rolled.missing)
+
+
+def _spliced(rolled: Rolled, then: Rolled, start: date, end: date) -> Rolled:
+    dates = rolled.track.dates
+    outside = (dates < np.datetime64(start)) | (dates > np.datetime64(end))
+    missing = {day: why for day, why in rolled.missing.items() if not start <= day <= end}
+    track = Track.joined([rolled.track.take(outside), then.track])
+    return Rolled(track, missing | then.missing, rolled.caveats)

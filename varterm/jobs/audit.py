@@ -9,6 +9,7 @@ from varterm.text import quoted
 from varterm.workspace import log
 from varterm.workspace.database import reading
 from varterm.workspace.folder import Workspace
+from varterm.workspace.holdings_store import holdings_problems
 from varterm.workspace.replay import register_problems
 
 _SHORTEST_HEAD = 16
@@ -39,6 +40,7 @@ def verify(workspace: Workspace, earlier_head: str | None = None) -> Verificatio
     with reading(workspace) as db:
         entries, head = log.entries(db), log.head(db)
         problems = log.chain_problems(entries, head) + register_problems(db, entries)
+        problems += holdings_problems(db)
     hashes = [log.BEFORE_THE_FIRST, *(str(entry.hash) for entry in entries)]
     if earlier_head and not any(one.startswith(earlier_head.lower()) for one in hashes):
         problems.append("no entry has the given head: the log was rewritten or cut short since")

@@ -1,5 +1,6 @@
 """The unattended jobs: the daily run, and an import with everything that follows from it."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,25 +8,33 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from varterm.errors import InputError, NothingHeldError
+from varterm.errors import InputError, NothingHeldError, VartermError
+from varterm.jobs.book_warnings import HELD_BACK
 from varterm.jobs.feed_import import FeedFiles, FeedImport, import_feed, import_warnings
-from varterm.jobs.filing import BookFiling, file_exceptions
+from varterm.jobs.filing import BookFiling, ChangedMeanwhileError, file_exceptions
 from varterm.jobs.inbox import read_inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
 from varterm.jobs.labels import import_labels, read_labels
 from varterm.jobs.learning import retrain
-from varterm.jobs.loading import Sources, load
+from varterm.jobs.limits import unchecked_limits
+from varterm.jobs.loading import Sources, load, load_settled
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Question
+from varterm.jobs.restating import Consent, HeldBack
 from varterm.jobs.risk import measure_risk
 from varterm.jobs.workers import SERIAL, Workers
+from varterm.portfolio.positions import lineage
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
 from varterm.tables.vocabulary import DATE
 from varterm.text import counted, listed
+from varterm.workspace import settling
+from varterm.workspace.database import reading
+from varterm.workspace.filing_store import books_held_back
 from varterm.workspace.folder import Workspace
 
+_MOST_DAYS_MISSING = 7
 _ROW_OUTCOMES = ("new", "changed", "unchanged")
 _LABEL_OUTCOMES = ("decided", "examples", "unchanged", "conflicting", "unmatched")
 _LABEL_WARNINGS = {
@@ -38,7 +47,10 @@ _LABEL_WARNINGS = {
 
 @dataclass
 class Batch:
-    """`waiting` is the number of exceptions that are open afterwards."""
+    """`waiting` is the number of exceptions that are open afterwards.
+
+    `problems` are failures that belong to no book that is there.
+    """
 
     filings: list[BookFiling] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -46,6 +58,25 @@ class Batch:
     labels: Counter[str] | None = None
     waiting: int = 0
     breaches: list[str] = field(default_factory=list)
+    problems: list[VartermError] = field(default_factory=list)
+
+    @property
+    def held_back(self) -> list[HeldBack]:
+        return [filing.held_back for filing in self.filings if filing.held_back]
+
+    def failures(self) -> list[VartermError]:
+        """Return all that keeps this from being a success, but for limit breaches."""
+        failures = [*(filing.error for filing in self.filings if filing.error), *self.problems]
+        failures += [
+            InputError(f"{held.book}: held back: changes to {held.describe()}")
+            for held in self.held_back
+        ]
+        if self.held_back:
+            advice = "put the data back, or apply the changes with: varterm run --restate"
+            failures.append(
+                InputError(f"new days are filed, and filed days are as they were; {advice}")
+            )
+        return failures
 
     def imported(self) -> list[str]:
         said = [f"Imported {self.feed.describe()}"] if self.feed else []
@@ -68,6 +99,8 @@ class Batch:
             "open": self.waiting,
             "breaches": self.breaches,
             "warnings": self.warnings,
+            "held_back": [held.to_record() for held in self.held_back],
+            "problems": list(map(str, self.problems)),
         }
 
 
@@ -77,12 +110,30 @@ def run_batch(
     books: Sequence[str] = (),
     progress: Progress = silent,
     workers: Workers = SERIAL,
+    *,
+    restate: bool = False,
 ) -> Batch:
     workspace.require_writable()
-    inputs = load(workspace, sources, progress)
-    batch = Batch(warnings=[*inputs.warnings, *old_prices(inputs.held_series(), date.today())])
-    _file(batch, workspace, inputs, inputs.chosen_books(tuple(books)), progress, workers)
-    return _finished(batch, workspace, inputs.books(), progress)
+    consent = Consent.NONE
+    if restate:
+        consent = Consent.RESTATE_NAMED if books else Consent.RESTATE
+    deadline = time.monotonic() + settling.LONGEST_WAIT
+    while True:
+        inputs = load_settled(workspace, sources, progress)
+        chosen = inputs.chosen_books(tuple(books)) if books or not _is_wound_up(inputs) else []
+        filings = file_exceptions(workspace, inputs, chosen, progress, workers, consent=consent)
+        is_outdated = any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings)
+        if not is_outdated or time.monotonic() > deadline:
+            break
+    errors = {str(filing.error) for filing in filings}
+    warnings = [
+        text for text in inputs.warnings if not text.startswith(HELD_BACK) and text not in errors
+    ]
+    batch = Batch(filings, [*warnings, *old_prices(inputs.held_series(), date.today())])
+    _check_limits(batch, inputs, chosen)
+    if not books:
+        batch.problems = [*unchecked_limits(inputs).values(), *_long_missing(inputs, filings)]
+    return _finished(batch, workspace, inputs, progress)
 
 
 def import_batch(
@@ -98,14 +149,18 @@ def import_batch(
     inputs, batch, labels = load(workspace, sources, progress), Batch(), []
     conventions = conventions.or_else(inputs.settings.conventions)
     if labels_path is not None:
-        labels = read_labels(
-            read_table(labels_path, conventions, DATE), inputs.settings, files.book
-        )
+        table = read_table(labels_path, conventions, DATE)
+        labels = read_labels(table, inputs.settings, files.book, inputs.names)
     if files.vectors or files.pnl:
         batch.feed = import_feed(workspace, inputs, files, conventions, progress)
         inputs = load(workspace, sources, progress)
         batch.warnings += batch.feed.warnings + import_warnings(inputs, batch.feed)
-        _file(batch, workspace, inputs, batch.feed.books, progress)
+        books = [book for book in batch.feed.books if book in inputs.books()]
+        consent = _consent_of(workspace, batch.feed)
+        batch.filings = file_exceptions(
+            workspace, inputs, books, progress, consent=consent, quiet=0
+        )
+        _check_limits(batch, inputs, books)
     if labels:
         counts = batch.labels = import_labels(
             workspace, read_inbox(workspace, None, progress), labels
@@ -115,18 +170,36 @@ def import_batch(
             for outcome, warning in _LABEL_WARNINGS.items()
             if counts[outcome]
         ]
-    return _finished(batch, workspace, inputs.books(), progress)
+    return _finished(batch, workspace, inputs, progress)
 
 
-def _file(
-    batch: Batch,
-    workspace: Workspace,
-    inputs: Inputs,
-    books: Sequence[str],
-    progress: Progress,
-    workers: Workers = SERIAL,
-) -> None:
-    batch.filings = file_exceptions(workspace, inputs, books, progress, workers)
+def _is_wound_up(inputs: Inputs) -> bool:
+    """Return whether there is no book only because each was retired."""
+    return bool(inputs.retired) and not inputs.books() and all(map(inputs.is_retired, inputs.gone))
+
+
+def _long_missing(inputs: Inputs, filings: Sequence[BookFiling]) -> list[InputError]:
+    """A night's absence is a hiccup. After a week the parent's figures rest on a guess."""
+    through = {filing.book: filing.through for filing in filings}
+    return [
+        InputError(
+            f"{book} has been missing since {last_seen}, and {lineage(book)[0]} is still filed as "
+            "holding it; put it back, or use varterm book retire or rename"
+        )
+        for book, last_seen in (inputs.holdings.gone if inputs.holdings else {}).items()
+        if ((through.get(lineage(book)[0]) or last_seen) - last_seen).days > _MOST_DAYS_MISSING
+    ]
+
+
+def _consent_of(workspace: Workspace, feed: FeedImport) -> Consent:
+    """What an import changes is meant. What was held back before it waits, unless it corrects."""
+    with reading(workspace) as db:
+        was_held = not set(books_held_back(db)).isdisjoint(feed.books)
+    corrects = feed.vectors["changed"] or feed.pnl["changed"]
+    return Consent.IMPORT if corrects or not was_held else Consent.NONE
+
+
+def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
     if limited := tuple(book for book in books if inputs.settings.book(book).limit):
         measured = measure_risk(inputs, Question(limited))
         batch.breaches = [risk.breach for risk in measured.results if risk.breach]
@@ -138,14 +211,14 @@ def _file(
     batch.warnings += [f"{one.book}: {text}" for one in batch.filings for text in one.warnings]
 
 
-def _finished(
-    batch: Batch, workspace: Workspace, books: Sequence[str], progress: Progress
-) -> Batch:
+def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Progress) -> Batch:
     retrain(workspace, progress)
     inbox = read_inbox(workspace, None, progress)
     batch.waiting = inbox.waiting
     batch.warnings += inbox.warnings()
-    if gone := {item.filed.book for item in inbox.items.values() if item.is_open} - set(books):
+    with_open = {item.filed.book for item in inbox.items.values() if item.is_open}
+    unknown = with_open.difference(inputs.books(), inputs.as_filed().ledger.names())
+    if gone := [book for book in unknown if not inputs.is_retired(book)]:
         batch.warnings.append(
             f"these books have open exceptions but are gone: {listed(sorted(gone))}"
         )

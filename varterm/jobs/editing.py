@@ -8,6 +8,7 @@ from functools import cached_property
 
 from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.loading import Sources, load
 from varterm.jobs.risk import book_at
 from varterm.parsing import parse_currency, parse_number
 from varterm.portfolio.currencies import book_currency
@@ -20,13 +21,12 @@ from varterm.portfolio.positions import (
     Position,
     Snapshot,
     Unit,
-    book_name,
     lineage,
 )
 from varterm.portfolio.terms_text import parse_terms
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
-from varterm.workspace.positions_saving import Change, save_changes
+from varterm.workspace.positions_saving import Change, changed_meanwhile, save_changes
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,27 @@ class Draft:
         """Inputs in which every book has always held what it would hold after saving."""
         held = {book: inputs.ledger.latest(book) for book in inputs.ledger.snapshots}
         ledger = {book: (Snapshot(ALWAYS, own),) for book, own in {**held, **self.after}.items()}
-        return replace(inputs, ledger=Ledger(ledger), own_pnl={}, cached=False, record_periods={})
+        return replace(
+            inputs,
+            ledger=Ledger(ledger),
+            remembered=None,
+            holdings=None,
+            gone=inputs.gone.difference(self.after),
+            own_pnl={},
+            cached=False,
+            record_periods={},
+        )
 
 
 def typed_position(
     inputs: Inputs, fields: Mapping[str, str], *, may_download: bool, old: Position | None = None
 ) -> Position:
     """Check a form's symbol, size, unit, proxy, currency and book, and any type with its terms."""
-    book, size_text = book_name(fields["book"]), fields["size"].strip()
+    book, size_text = inputs.names.find(fields["book"]), fields["size"].strip()
     if inputs.feeds and lineage(book)[0] in inputs.feeds.names:
         raise InputError(f"book: {book} belongs to a feed, which has no positions; name another")
+    if inputs.is_retired(book):
+        raise InputError(f"book: {book} is retired; reopen it, or name another")
     unit = Unit.WEIGHT if size_text.endswith("%") else Unit(fields["unit"])
     size = parse_number(size_text.removesuffix("%"), "size") / (100 if unit is Unit.WEIGHT else 1)
     base = inputs.settings.book(book).value if unit is Unit.WEIGHT else None
@@ -123,15 +134,22 @@ def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
     for book, after in draft.after.items():
         with suppress(NothingHeldError):
             book_at(edited, book)  # What cannot be valued would stop the nightly batch.
+        if inputs.ledger.latest(book) != draft.before[book]:
+            raise changed_meanwhile(inputs.source, book)
         start = _start(inputs, book, (*draft.before[book], *after))
         changes[book] = Change(draft.before[book], after, start)
     settings = inputs.settings
     with changing(workspace):  # The database's lock keeps two savers apart.
+        if workspace.files_stamp() != inputs.stamp:
+            now = load(workspace, Sources(offline=True)).ledger
+            for book in (book for book in changes if now.latest(book) != draft.before[book]):
+                raise changed_meanwhile(inputs.source, book)
         save_changes(
             workspace.positions_path,
             changes,
             settings.conventions,
             lambda book: settings.book(book).value,
+            inputs.names,
         )
     latest = max(change.start for change in changes.values())
     return None if latest == ALWAYS else latest
@@ -140,7 +158,7 @@ def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
 def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
     """The latest close of anything involved, so that no P&L already known can change."""
     top = lineage(book)[0]
-    closes = [ALWAYS]
+    closes = [ALWAYS, *(snapshot.start for snapshot in inputs.ledger.snapshots.get(book, ())[-1:])]
     whole = inputs.book(top)
     held = Book(top, whole.currency, (Snapshot(ALWAYS, (*positions, *whole.held())),))
     bare = Book(top, book_currency(held, inputs.market), (), whole.currencies)

@@ -1,12 +1,12 @@
 """Importing a feed: everything is read and checked first, then stored in one transaction."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from varterm.errors import InputError, NoPnlError
+from varterm.errors import ConflictError, InputError, NoPnlError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
@@ -18,9 +18,11 @@ from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import DATE
 from varterm.text import counted, listed
 from varterm.workspace import feed_store, log
+from varterm.workspace.book_store import former_names
 from varterm.workspace.database import changing
 from varterm.workspace.feed_files import check_currencies, read_daily_pnl, read_vectors
 from varterm.workspace.folder import Workspace
+from varterm.workspace.pnl_file import respelt
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,11 @@ def import_feed(
 ) -> FeedImport:
     workspace.require_writable()
     done = FeedImport()
+    files = replace(files, book=inputs.names.find(files.book))
 
     def table_at(path: Path, step: int) -> Table:
         progress("Importing", step, 3)
-        table = read_table(path, conventions, DATE)
+        table = respelt(read_table(path, conventions, DATE), inputs.names)
         done.warnings += table.skip_warnings()
         currency_of = inputs.settings.book
         check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
@@ -82,14 +85,20 @@ def import_feed(
             table_at(files.vectors, 1), files.book, oldest_first=files.oldest_first
         )
     for book in (*vectors, *daily):
-        if (top := lineage(book)[0]) in inputs.ledger.names():
+        if (top := lineage(book)[0]) in inputs.as_filed().ledger.names():
             raise InputError(
                 f"{files.vectors or files.pnl}: {top} is already a book of positions in "
                 f"{inputs.source}; rename one of them (its own clean P&L goes in pnl.csv)"
             )
+    if retired := list(filter(inputs.is_retired, {*vectors, *daily})):
+        done.warnings.append(
+            f"stored but not filed, as retired: {listed(sorted(retired))}; see varterm book reopen"
+        )
     progress("Importing", 2, 3)
     with changing(workspace) as db:
         revision = feed_store.feed_revision(db)
+        if former_names(db) != inputs.names.former:
+            raise ConflictError("a book was renamed meanwhile, so nothing was stored; import again")
         for book, rows in daily.items():
             done.pnl += feed_store.store_pnl(db, book, rows)
             done.since[book] = rows.dates[0]
@@ -106,6 +115,8 @@ def import_warnings(inputs: Inputs, done: FeedImport) -> list[str]:
     """Check what was imported together with what was there, so that single days are judged too."""
     books_by_warning: dict[str, list[str]] = {}
     for book, since in done.since.items():
+        if inputs.is_retired(book):
+            continue
         try:
             history = inputs.history(book)
         except NoPnlError:

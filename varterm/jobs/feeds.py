@@ -1,14 +1,20 @@
 """The feed books of a workspace, loaded when they are first needed."""
 
 import sqlite3
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
+import numpy as np
+
+from varterm.arrays import Dates, Flags
 from varterm.errors import NoPnlError
-from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feed_totals import BookFeed, book_feed
-from varterm.portfolio.positions import children_of, with_parents
+from varterm.portfolio.positions import children_of, lineage, with_parents
 from varterm.workspace import feed_store
+from varterm.workspace.book_store import retired_books
 from varterm.workspace.database import reading
 from varterm.workspace.folder import Workspace
 
@@ -20,11 +26,13 @@ class Feeds:
     workspace: Workspace
     imported: tuple[str, ...]
     revision: int
+    retired: Mapping[str, date] = field(default_factory=dict)
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Feeds":
         with reading(workspace) as db:
-            return cls(workspace, tuple(feed_store.feed_books(db)), feed_store.feed_revision(db))
+            books = tuple(feed_store.feed_books(db))
+            return cls(workspace, books, feed_store.feed_revision(db), retired_books(db))
 
     def is_current(self) -> bool:
         with reading(self.workspace) as db:
@@ -37,13 +45,42 @@ class Feeds:
     def history(self, book: str, currency: str) -> FeedHistory:
         with reading(self.workspace) as db:
             feed = self._feed(db, book)
-        if feed.vectors is None or not len(feed.closes):
-            reason = feed.notes[-1] if feed.notes else "the feed has no vectors for it yet"
+        if feed is None or feed.vectors is None or not len(feed.closes):
+            reason = feed.notes[-1] if feed and feed.notes else "the feed has no vectors for it yet"
             raise NoPnlError(f"{book}: {reason}; import them")
         return FeedHistory(book, currency, feed.vectors, feed.daily, feed.notes)
 
-    def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed:
+    def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed | None:
         vectors, daily = feed_store.load_vectors(db, book), feed_store.load_pnl(db, book)
+        since = min(filter(None, map(self.retired.get, lineage(book))), default=None)
+        if since is not None:
+            vectors, daily = _before(np.datetime64(since), vectors, daily)
         is_whole = vectors is not None and len(daily.dates)
-        parts = [self._feed(db, child) for child in children_of(book, self.names) if not is_whole]
-        return book_feed(book, vectors, daily, parts)
+        children = [] if is_whole else children_of(book, self.names)
+        parts = list(filter(None, (self._feed(db, child) for child in children)))
+        if vectors is None and not len(daily.dates) and not parts:
+            return None  # It began only after it was retired.
+        feed = book_feed(book, vectors, daily, parts)
+        latest = np.array([feed.last])
+        if all(isinstance(part, _RetiredFeed) or part.is_live(latest) for part in parts):
+            inherited = [note for part in parts for note in part.notes]
+            notes = (n for n in feed.notes if n in inherited or "no longer includes" not in n)
+            feed = replace(feed, notes=tuple(notes))
+        return feed if since is None else _RetiredFeed(**vars(feed))
+
+
+class _RetiredFeed(BookFeed):
+    """Its parent's total does not wait for it after its last day."""
+
+    def is_live(self, dates: Dates) -> Flags:
+        return np.asarray((dates >= self.first) & (dates <= self.last))
+
+
+def _before(
+    day: np.datetime64, vectors: Vectors | None, daily: DailyPnl
+) -> tuple[Vectors | None, DailyPnl]:
+    daily = DailyPnl(daily.dates[daily.dates < day], daily.figures[daily.dates < day])
+    if vectors is None or not (kept := vectors.closes < day).any():
+        return None, daily
+    moved_on = None if vectors.scenario_dates is None else vectors.scenario_dates[kept]
+    return Vectors(vectors.closes[kept], vectors.pnl[kept], moved_on), daily

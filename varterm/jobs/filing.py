@@ -3,69 +3,40 @@
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
-from typing import Any
 
-from varterm.errors import ConflictError, NoPnlError, VartermError
+from varterm.errors import ConflictError, InputError, NoPnlError, StorageError, VartermError
 from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.cache import cached_roll, remembering
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
+from varterm.jobs.registering import BookFiling, Registrar, Tested
+from varterm.jobs.restating import Consent, Pass
 from varterm.jobs.workers import SERIAL, Task, Workers
 from varterm.models.registry import parse_model
-from varterm.text import listed, percent
+from varterm.portfolio.positions import Gaps
+from varterm.text import percent
 from varterm.triage.detection import find_exceptions
-from varterm.triage.evidence import Evidence
-from varterm.workspace import register
+from varterm.workspace import settling
 from varterm.workspace.database import changing, reading
 from varterm.workspace.feed_store import feed_revision
 from varterm.workspace.folder import Workspace
-from varterm.workspace.record_periods import RecordPeriod, record_periods, save_record_periods
+from varterm.workspace.record_periods import RecordPeriod, record_periods
+
+__all__ = ["BookFiling", "ChangedMeanwhileError", "file_exceptions", "require_current"]
 
 _DAY = timedelta(days=1)
 
 
-@dataclass
-class BookFiling:
-    book: str
-    model: str | None = None
-    through: date | None = None
-    counts: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
-    error: VartermError | None = None
-
-    def to_record(self) -> dict[str, Any]:
-        return {
-            "book": self.book,
-            "model": self.model,
-            "through": self.through and self.through.isoformat(),
-            **{name: self.counts[name] for name in ("filed", "restated", "withdrawn")},
-            "status": "unavailable" if self.error else "ok",
-            "reason": self.error and str(self.error),
-        }
+class ChangedMeanwhileError(ConflictError):
+    """The workspace is no longer what the inputs were read from."""
 
 
-@dataclass(frozen=True)
-class _Pass:
-    """One backtest: a period of record at one level."""
-
-    model: str
-    level: float
-    first: date
-    last: date
-    untested: frozenset[date]
-    found: dict[date, Evidence]
-
-    def tested(self, day: date) -> bool:
-        return self.first <= day <= self.last and day not in self.untested
-
-
-@dataclass
-class _Tested:
-    passes: list[_Pass] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+class _TooSoonError(Exception):
+    """Rolls the transaction back, for the files to be given time."""
 
 
 def file_exceptions(
@@ -74,105 +45,135 @@ def file_exceptions(
     books: Sequence[str],
     progress: Progress = silent,
     workers: Workers = SERIAL,
+    *,
+    consent: Consent = Consent.NONE,
+    quiet: float | None = None,
 ) -> list[BookFiling]:
-    """Workers test the books, and only this process writes. One that fails stops no other."""
-    workspace.require_writable()
-    filings, records = [BookFiling(book) for book in books], {}
+    """Workers test the books, and only this process writes. One that fails stops no other.
 
-    def make(filing: BookFiling) -> Task[_Tested]:
+    What a half-written file could explain is entered only once the files have been left alone
+    for `quiet` seconds.
+    """
+    workspace.require_writable()
+    inputs, filings = inputs.as_filed(), [BookFiling(book) for book in books]
+
+    def make(filing: BookFiling) -> Task[tuple[Tested, list[str]]]:
+        for renaming in inputs.holdings.renamings if inputs.holdings else ():
+            if renaming.touches(filing.book):
+                raise InputError(renaming.advice(inputs.books()))
         with reading(workspace) as db:
             stored = record_periods(db, filing.book)
         specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
-        own = inputs.narrowed(filing.book, list(map(parse_model, specs)))
-        records[filing.book] = stored, (periods := _with_current_record(stored, own, filing))
-        return partial(_test_book, own, filing.book, periods)
+        narrowed = inputs.narrowed(filing.book, list(map(parse_model, specs)))
+        series = [] if inputs.is_feed(filing.book) else list(narrowed.market.series)
+        plan = Tested(stored, _with_current_record(stored, narrowed, filing), series)
+        return partial(_test_book, narrowed, filing.book, plan)
 
-    results = workers.run("Filing", filings, make, progress)
-    for filing, tested in zip(filings, results, strict=True):
-        try:
-            if isinstance(tested, VartermError):
-                raise tested
-            filing.warnings += tested.warnings
-            _file_book(workspace, inputs, filing, *records[filing.book], tested.passes)
-        except NoPnlError as error:
-            filing.warnings.append(str(error).removeprefix(f"{filing.book}: "))
-        except VartermError as error:
-            filing.error = error.about(filing.book)
+    tested = {}
+    for filing, result in zip(filings, workers.run("Filing", filings, make, progress), strict=True):
+        if isinstance(result, NoPnlError):
+            filing.warnings.append(str(result).removeprefix(f"{filing.book}: "))
+        elif isinstance(result, VartermError):
+            filing.error = _with_a_way_out(result).about(filing.book)
+        else:
+            tested[filing.book] = result[0]
+            filing.warnings += result[1]
+    try:
+        filings = _entered(workspace, inputs, filings, tested, progress, consent, quiet)
+    except (ConflictError, StorageError) as error:
+        for filing in filings:
+            filing.error = error
+    for filing in filings:
         filing.warnings = list(dict.fromkeys(filing.warnings))
     return filings
 
 
-def _test_book(
-    inputs: Inputs, book: str, periods: list[RecordPeriod], progress: Progress
-) -> _Tested:
-    tested, ends = _Tested(), [*(period.start - _DAY for period in periods[1:]), None]
-    for period, end in zip(periods, ends, strict=True):
-        tested.passes += _passes(inputs, book, period, end, tested.warnings, progress)
-    return tested
+def require_current(db: sqlite3.Connection, workspace: Workspace, inputs: Inputs) -> None:
+    """Figures from older data would withdraw what a colleague has just filed from newer."""
+    revision = inputs.feeds.revision if inputs.feeds else 0
+    if (workspace.files_stamp(), feed_revision(db)) != (inputs.stamp, revision):
+        raise ChangedMeanwhileError(
+            f"{workspace.root}: its data changed meanwhile, so nothing was recorded; try again"
+        )
 
 
-def _file_book(
+def _entered(
     workspace: Workspace,
     inputs: Inputs,
-    filing: BookFiling,
-    stored: list[RecordPeriod],
-    periods: list[RecordPeriod],
-    passes: list[_Pass],
-) -> None:
-    book = filing.book
-    if not passes and not stored:
-        return
-    filing.through = max((one.last for one in passes), default=None)
-    periods[-1] = replace(periods[-1], through=max(periods[-1].through, filing.through or date.min))
-    with changing(workspace) as db:
-        # Figures from older data would withdraw what a colleague has just filed from newer.
-        revision = inputs.feeds.revision if inputs.feeds else 0
-        if (workspace.files_stamp(), feed_revision(db)) != (inputs.stamp, revision):
-            raise ConflictError(f"{book}: its data changed while it was being tested; run again")
-        if record_periods(db, book) in (stored, periods):
-            save_record_periods(db, book, periods)
-        for one in passes:
-            filing.counts += register.file_found(
-                db, book, one.level, one.model, one.found, one.tested
-            )
-        _settle_untested(db, inputs, filing, passes)
+    filings: list[BookFiling],
+    tested: dict[str, Tested],
+    progress: Progress,
+    consent: Consent,
+    quiet: float | None,
+) -> list[BookFiling]:
+    """Return the filings with what was entered for them."""
+    seconds = settling.QUIET_SECONDS if quiet is None else quiet
+    waiting = partial(progress, settling.WAITING, 0, 1)
+
+    def attempt(*, may_wait: bool) -> list[BookFiling]:
+        entered = [replace(each, counts=Counter(), warnings=[*each.warnings]) for each in filings]
+        with changing(workspace) as db:
+            require_current(db, workspace, inputs)
+            is_fresh = may_wait and settling.seconds_to_settle(workspace, seconds) > 0
+            registrar = Registrar(db, inputs, consent)
+            registrar.enter([(each, tested[each.book]) for each in entered if each.book in tested])
+            if is_fresh and (
+                registrar.is_doubtful or settling.ends_in_mid_line(workspace, seconds)
+            ):
+                raise _TooSoonError
+        return entered
+
+    settling.wait_for_writers(workspace, waiting)
+    with suppress(_TooSoonError):
+        return attempt(may_wait=True)
+    settling.wait_for_quiet(workspace, seconds, waiting)
+    return attempt(may_wait=False)
 
 
-def _settle_untested(
-    db: sqlite3.Connection, inputs: Inputs, filing: BookFiling, passes: Sequence[_Pass]
-) -> None:
-    """Withdraw what falls on a day when nothing was held. Missing data is no such proof."""
-    book = None if inputs.is_feed(filing.book) else inputs.book(filing.book)
-    unchecked = []
-    for filed in register.standing_in(db, filing.book):
-        if any(one.level == filed.evidence.level and one.tested(filed.date) for one in passes):
-            continue
-        if book is not None and not book.held(filed.date - _DAY):
-            filing.counts[register.reconcile(db, filed, None)] += 1
-        elif filed.decision is None and filed.date >= (inputs.settings.inbox_start or date.min):
-            unchecked.append(f"#{filed.id}")
-    if unchecked:
-        filing.warnings.append(
-            f"the data no longer lets these open exceptions be checked: {listed(unchecked, 5)}"
-        )
+def _with_a_way_out(error: VartermError) -> VartermError:
+    if "the holdings remembered for" not in str(error):
+        return error
+    return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
+
+
+def _test_book(
+    inputs: Inputs, book: str, plan: Tested, progress: Progress
+) -> tuple[Tested, list[str]]:
+    passes, warnings = list[Pass](), list[str]()
+    ends = [*(period.start - _DAY for period in plan.periods[1:]), None]
+    by_rule = {inputs.settings.book(book).gaps: inputs}
+    for period, end in zip(plan.periods, ends, strict=True):
+        if period.gaps not in by_rule:
+            by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
+        passes += _passes(by_rule[period.gaps], book, period, end, warnings, progress)
+    close = by_rule[plan.periods[-1].gaps].history(book).scenarios()[-1].dates[-1].item()
+    return replace(plan, passes=passes, close=close), warnings
 
 
 def _with_current_record(
     stored: list[RecordPeriod], inputs: Inputs, filing: BookFiling
 ) -> list[RecordPeriod]:
-    record, level = inputs.record(filing.book), inputs.measure(filing.book).level
+    book = filing.book
+    record, level = inputs.record(book), inputs.measure(book).level
+    gaps = inputs.settings.book(book).gaps
     filing.model, spec = record.label, record.model.spec(full=True)
     if not stored:
-        return [RecordPeriod(date.min, date.min, spec, level)]
+        return [RecordPeriod(date.min, date.min, spec, level, gaps)]
     last = stored[-1]
-    if (parse_model(last.model), last.level) == (record.model, level):
+    changes = []
+    if inputs.is_feed(book):
+        gaps = last.gaps  # A feed has no prices, so the rule means nothing to it.
+    if (parse_model(last.model), last.level) != (record.model, level):
+        changes.append(f"{record.model.spec()} at {percent(level)} is the model of record")
+    if last.gaps is not gaps:
+        changes.append(f"days with gaps are {'filled' if gaps is Gaps.FILL else 'dropped'}")
+    if not changes:
         return list(stored)
     filing.warnings.append(
-        f"{record.model.spec()} at {percent(level)} is the model of record after {last.through}; "
-        "exceptions up to then stay as they were"
+        f"{' and '.join(changes)} after {last.through}; exceptions up to then stay as they were"
     )
     kept = [period for period in stored if period.start <= last.through]
-    return [*kept, RecordPeriod(last.through + _DAY, last.through, spec, level)]
+    return [*kept, RecordPeriod(last.through + _DAY, last.through, spec, level, gaps)]
 
 
 def _passes(
@@ -182,9 +183,8 @@ def _passes(
     end: date | None,
     warnings: list[str],
     progress: Progress,
-) -> Iterator[_Pass]:
+) -> Iterator[Pass]:
     model = parse_model(period.model)
-    history = inputs.history(book)
     start = max(period.start, inputs.settings.inbox_start or date.min)
     span = None if start == date.min else start, end
     for level in dict.fromkeys((period.level, *inputs.settings.inbox_levels)):
@@ -195,14 +195,13 @@ def _passes(
             if end is None and not isinstance(error, NoPnlError):
                 raise
             if period.start == date.min and end is None:
-                warnings.append(str(error))
+                warnings.append(str(error).removeprefix(f"{book}: "))
             return
-        track = rolled.track
+        history, track = inputs.history(book), rolled.track
         warnings += rolling_warnings(history, rolled, to_end=end is None)
         if level == period.level:
             warnings += reported_var_warnings(track, level)
             track = track.as_reported()
         with remembering(inputs, "evidence", book, model, measure) as memory:
             found = find_exceptions(track, history, measure, model.window, memory)
-        first, last = track.dates[[0, -1]].tolist()
-        yield _Pass(period.model, level, first, last, frozenset(rolled.missing), found)
+        yield Pass(period.model, level, track, frozenset(rolled.missing), found)

@@ -1,14 +1,18 @@
 """Everything that the arithmetic needs, read once: books, prices, P&L, feeds and settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
 
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError
 from varterm.jobs.feeds import Feeds
+from varterm.jobs.remembering import Holdings
 from varterm.market.series import Market, Series
 from varterm.models.base import Model
 from varterm.models.registry import Choice, WholeHistory, parse_model
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
 from varterm.portfolio.feed import FeedHistory
 from varterm.portfolio.position_history import OwnPnl, PositionHistory, build_history
@@ -21,6 +25,7 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
+from varterm.workspace.filing_store import LastRun
 from varterm.workspace.record_periods import RecordPeriod
 from varterm.workspace.settings import Settings
 
@@ -30,6 +35,9 @@ class Inputs:
     """`stamp` identifies the state of the workspace's files that these were read from.
 
     With `cached`, results may come from the user's cache and go to it.
+
+    `ledger` has an undated book as always held, and `remembered` as runs saw it: see `as_filed`.
+    Either may still have the past of books that are `gone` from the files, or `retired`.
     """
 
     ledger: Ledger
@@ -42,17 +50,61 @@ class Inputs:
     stamp: object = None
     cached: bool = False
     record_periods: dict[str, list[RecordPeriod]] = field(default_factory=dict)
+    remembered: Ledger | None = None
+    holdings: Holdings | None = None
+    in_files: Ledger = field(default_factory=lambda: Ledger({}))
+    names: BookNames = field(default_factory=BookNames)
+    gone: frozenset[str] = frozenset()
+    retired: Mapping[str, date] = field(default_factory=dict)
+    last_runs: Mapping[str, LastRun] = field(default_factory=dict)
     _histories: dict[str, PositionHistory | FeedHistory] = field(default_factory=dict, init=False)
 
     def books(self) -> list[str]:
-        return with_parents([*self.ledger.snapshots, *(self.feeds.imported if self.feeds else ())])
+        """Return the books that are there now, with their parents."""
+        books = (*self.ledger.snapshots, *(self.feeds.imported if self.feeds else ()))
+        return with_parents(
+            book for book in books if book not in self.gone and not self.is_retired(book)
+        )
+
+    def is_retired(self, name: str) -> bool:
+        return bool(self.retired) and any(book in self.retired for book in lineage(name))
+
+    def was_filed(self, name: str) -> bool:
+        return bool(self.record_periods.get(name))
+
+    def as_filed(self, name: str | None = None) -> "Inputs":
+        """Return the inputs that the register rests on: these, if the named book is the same."""
+        if self.remembered is None or (
+            name is not None and _part(self.remembered, name) == _part(self.ledger, name)
+        ):
+            return self
+        return self._as_filed
+
+    def as_filed_on(self, name: str, day: date) -> "Inputs":
+        """Return the inputs that one day of a book was filed from, even if it has gone since."""
+        periods = [period for period in self.record_periods.get(name, ()) if period.start <= day]
+        gaps = periods[-1].gaps if periods else self.settings.book(name).gaps
+        if gaps not in self._by_gaps:
+            self._by_gaps[gaps] = replace(self.as_filed().under(gaps), gone=frozenset(), retired={})
+        return self._by_gaps[gaps]
+
+    @cached_property
+    def _as_filed(self) -> "Inputs":
+        return replace(self, ledger=self.remembered or self.ledger, remembered=None)
+
+    @cached_property
+    def _by_gaps(self) -> dict[Gaps, "Inputs"]:
+        return {}
 
     def chosen_books(self, names: tuple[str, ...] = ()) -> list[str]:
         """The named books, or all of them; there must be one."""
         known = self.books()
         if not known:
             raise InputError(f"{self.source}: the book is empty; add a position, or import a feed")
-        return [require_book(name, known, "--book") for name in dict.fromkeys(names)] or known
+        meant = [name if name in known else self.names.find(name) for name in names]
+        for name in filter(self.is_retired, meant):
+            raise InputError(f"--book: {name} is retired; varterm book reopen brings it back")
+        return list(dict.fromkeys(require_book(name, known, "--book") for name in meant)) or known
 
     def held_series(self) -> list[Series]:
         """Those that today's positions name."""
@@ -88,14 +140,14 @@ class Inputs:
 
     def narrowed(self, name: str, models: Sequence[Model]) -> "Inputs":
         """Only what one book needs, and so small enough to send to another process."""
-        snapshots = {
-            book: own for book, own in self.ledger.snapshots.items() if name in lineage(book)
-        }
+        ledger = _part(self.ledger, name)
+        remembered = self.remembered and _part(self.remembered, name)
+        if remembered == ledger:
+            remembered = None
         own_pnl = {book: own for book, own in self.own_pnl.items() if name in lineage(book)}
-        market, held = (
-            self.market,
-            (one for own in snapshots.values() for day in own for one in day.positions),
-        )
+        market = self.market
+        histories = [*ledger.snapshots.values(), *(remembered or Ledger({})).snapshots.values()]
+        held = (position for history in histories for day in history for position in day.positions)
         settings = self.settings.book(name)
         needed = [*map(market.find, (*series_names(held), *settings.stand_in_series))]
         # With a series missing, the error is to suggest names from the whole market.
@@ -111,7 +163,15 @@ class Inputs:
                 },
             )
         part = replace(
-            self, ledger=Ledger(snapshots), market=market, own_pnl=own_pnl, warnings=(), stamp=None
+            self,
+            ledger=ledger,
+            remembered=remembered,
+            holdings=None,
+            in_files=Ledger({}),
+            market=market,
+            own_pnl=own_pnl,
+            warnings=(),
+            stamp=None,
         )
         if self.is_feed(name):
             part.history(name)  # A worker may not see the database.
@@ -143,3 +203,8 @@ class Inputs:
     ) -> Measure:
         own = self.settings.book(name)
         return Measure(level or own.level, es_level or own.es_level, horizon)
+
+
+def _part(ledger: Ledger, name: str) -> Ledger:
+    """Return the snapshots of a book and its sub-books."""
+    return Ledger({book: past for book, past in ledger.snapshots.items() if name in lineage(book)})

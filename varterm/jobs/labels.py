@@ -10,13 +10,14 @@ from itertools import takewhile
 from varterm.errors import InputError
 from varterm.jobs.inbox import Inbox
 from varterm.parsing import parse_level
-from varterm.portfolio.positions import book_name
+from varterm.portfolio.book_names import BookNames
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE, heading_key
 from varterm.tables.writer import FORMULA_STARTS
 from varterm.text import quoted
 from varterm.triage.evidence import FORWARD_DAYS, Evidence, Label
 from varterm.workspace import log, register
+from varterm.workspace.book_store import book_names
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import CLEAN_PNL
@@ -68,12 +69,14 @@ def export_rows(inbox: Inbox) -> Iterator[Sequence[object]]:
         )
 
 
-def read_labels(table: Table, settings: Settings, unnamed: str) -> list[PastLabel]:
+def read_labels(
+    table: Table, settings: Settings, unnamed: str, names: BookNames
+) -> list[PastLabel]:
     dates = table.dates(table.require(*DATE)).tolist()
     labels = table.text(table.require("label"))
     books, levels, statuses, reasons, notes = (
-        table.text(table.find(*names))
-        for names in (BOOK, ["level"], ["status"], ["reason"], ["note"])
+        table.text(table.find(*headings))
+        for headings in (BOOK, ["level"], ["status"], ["reason"], ["note"])
     )
     figures = {
         name: table.numbers(table.find(name)).tolist() for name in ("var", *_ESTIMATE, *_P_VALUES)
@@ -83,7 +86,7 @@ def read_labels(table: Table, settings: Settings, unnamed: str) -> list[PastLabe
     for row, cell in enumerate(labels):
         if not cell or statuses[row] == register.Status.WITHDRAWN:
             continue
-        where, book = table.where(row), book_name(_as_typed(books[row]) or unnamed)
+        where, book = table.where(row), names.adopt(_as_typed(books[row]) or unnamed)
         if (label := _LABELS.get(heading_key(cell))) is None:
             raise InputError(
                 f"{where}: {quoted(cell)} is no label; write market_move or model_issue"
@@ -108,8 +111,9 @@ def import_labels(workspace: Workspace, inbox: Inbox, labels: Sequence[PastLabel
     }
     counts = Counter[str]()
     with changing(workspace) as db:
+        names = book_names(db)
         standing = {
-            (entry.book, entry.date, entry.level): entry
+            (names.find(entry.book or ""), entry.date, entry.level): entry
             for entry in register.standing_decisions(db)
         }
         undone = {
@@ -120,6 +124,8 @@ def import_labels(workspace: Workspace, inbox: Inbox, labels: Sequence[PastLabel
         for past in labels:
             item = items.get((past.book, past.date, past.level))
             known = standing.get((past.book, past.date.isoformat(), past.level))
+            if item is not None and item.filed.decision and not item.filed.withdrawn:
+                known = item.filed.decision  # It may be logged under a name that was freed.
             if item is not None and item.is_open and (item.filed.id, past.label) in undone:
                 counts["conflicting"] += 1
             elif item is not None and item.is_open:

@@ -1,21 +1,28 @@
 """From a workspace, or from arguments that name a portfolio, to inputs."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from varterm.errors import InputError
+from varterm.jobs.book_warnings import book_warnings, held_back_warnings
 from varterm.jobs.feeds import Feeds
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
+from varterm.jobs.remembering import Memory, join_holdings, read_memory
+from varterm.jobs.unpriced_past import first_priced_days, since
 from varterm.market import french, yahoo
 from varterm.market.lags import with_lags
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
 from varterm.models.registry import parse_choices
 from varterm.parsing import parse_number
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.currencies import missing_rates
+from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import (
     ALWAYS,
     DEFAULT_BOOK,
@@ -30,19 +37,18 @@ from varterm.portfolio.positions import (
     with_parents,
 )
 from varterm.tables.containers import data_files
-from varterm.tables.reader import read_sheets, read_table
+from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
 from varterm.tables.vocabulary import DATE
-from varterm.text import listed, near_names, quoted
+from varterm.text import listed, quoted
+from varterm.workspace import settling
+from varterm.workspace.book_store import book_names
 from varterm.workspace.database import reading
+from varterm.workspace.filing_store import LastRun, books_held_back, last_runs
 from varterm.workspace.folder import Workspace
 from varterm.workspace.pnl_file import read_clean_pnl
-from varterm.workspace.positions_file import (
-    build_ledger,
-    position_warnings,
-    positions_table,
-    read_rows,
-)
+from varterm.workspace.positions_file import Row, build_ledger
+from varterm.workspace.positions_folder import PositionsReader
 from varterm.workspace.record_periods import RecordPeriod, record_periods
 from varterm.workspace.settings import Settings, read_settings
 
@@ -73,6 +79,7 @@ class Sources:
     gaps: Gaps | None = None
     default_proxy: str | None = None
     lags: Mapping[str, int] = field(default_factory=dict)
+    with_pnl: bool = True
 
     @property
     def names_a_portfolio(self) -> bool:
@@ -81,41 +88,116 @@ class Sources:
 
 def load(workspace: Workspace | None, sources: Sources, progress: Progress = silent) -> Inputs:
     stamp = workspace.files_stamp() if workspace else None
-    settings = load_settings(workspace, sources)
     own = None if sources.names_a_portfolio else workspace
-    positions_path = sources.positions or (own.positions_path if own else None)
-    ledger, warnings = _ledger(sources, positions_path, settings)
-    pnl_path = sources.pnl or (own.pnl_path if own and own.pnl_path.exists() else None)
-    own_pnl, feeds = {}, Feeds.of(own) if own else None
-    known = [*ledger.names(), *(feeds.names if feeds else ())]
-    for book in [book for book in settings.books if known and book not in known]:
-        warnings.append(
-            f"the settings for {quoted(book)} apply to no book; {near_names(book, known)}"
-        )
-    if pnl_path is not None:
-        table = read_table(pnl_path, settings.conventions, DATE)
-        own_pnl = read_clean_pnl(table, ledger.names())
-        warnings += table.skip_warnings()
-        if not any(len(pnl.dates) for pnl in own_pnl.values()):
-            warnings.append(f"{pnl_path} has no P&L, so all clean P&L is computed from prices")
-    market, notices = _market(workspace, sources, settings, ledger, progress)
-    return Inputs(
-        ledger,
-        with_lags(market, settings.lags),
+    feeds = Feeds.of(own) if own else None  # First, as its revision vouches for all that follows.
+    names = _book_names(own)
+    settings = load_settings(workspace, sources)
+    in_files, warnings = _listed(own, sources, settings.respelt(names.find)[0], names)
+    settings, notices = settings.respelt(names.find)
+    record = _Record.of(own, in_files)
+    market, market_notices = _market(
+        workspace,
+        replace(sources, more_positions=(*sources.more_positions, *record.memory.instruments)),
         settings,
-        own_pnl,
-        feeds,
-        (*warnings, *notices),
-        str(positions_path or "holdings"),
-        stamp,
-        sources.cached,
-        _record_periods(own, known) if own else {},
+        in_files,
+        progress,
     )
+    market = with_lags(market, settings.lags)
+    holdings = join_holdings(in_files, record.memory, market)
+
+    def final(ledger: Ledger) -> Ledger:
+        """Return a ledger as the arithmetic is to see it, from what the files have said."""
+        firsts, unpriced = first_priced_days(ledger, in_files, record.memory, market, settings)
+        notices.extend(warning for warning in unpriced if warning not in notices)
+        return since(ledger, firsts)
+
+    inputs = Inputs(
+        ledger=final(holdings.shown),
+        remembered=final(holdings.remembered) if own else None,
+        holdings=holdings if own else None,
+        in_files=in_files,
+        market=market,
+        settings=settings,
+        feeds=feeds,
+        source=_source(own, sources),
+        stamp=stamp,
+        cached=sources.cached,
+        names=names,
+        gone=frozenset(record.memory.timelines.keys() - in_files.snapshots.keys()),
+        retired=record.memory.retired,
+        record_periods=record.periods,
+        last_runs=record.last_runs,
+    )
+    warnings += [*notices, *book_warnings(inputs), *held_back_warnings(record.held_back)]
+    own_pnl, pnl_notices = _own_pnl(own, sources, inputs)
+    return replace(inputs, own_pnl=own_pnl, warnings=(*warnings, *pnl_notices, *market_notices))
 
 
-def _record_periods(workspace: Workspace, books: Sequence[str]) -> dict[str, list[RecordPeriod]]:
+def load_settled(workspace: Workspace, sources: Sources, progress: Progress = silent) -> Inputs:
+    """Load once nobody is writing the files, and again if somebody was after all."""
+    waiting = partial(progress, settling.WAITING, 0, 1)
+    deadline = time.monotonic() + settling.LONGEST_WAIT
+    while True:
+        settling.wait_for_writers(workspace, waiting)
+        stamp = workspace.files_stamp()
+        try:
+            inputs = load(workspace, sources, progress)
+        except InputError:
+            if settling.ends_in_mid_line(workspace, settling.QUIET_SECONDS):
+                settling.wait_for_quiet(workspace, settling.QUIET_SECONDS, waiting)
+            if workspace.files_stamp() == stamp or time.monotonic() > deadline:
+                raise
+        else:
+            if workspace.files_stamp() == stamp or time.monotonic() > deadline:
+                return inputs
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What the database knows of the books, as of one moment."""
+
+    memory: Memory = field(default_factory=Memory)
+    periods: dict[str, list[RecordPeriod]] = field(default_factory=dict)
+    last_runs: Mapping[str, LastRun] = field(default_factory=dict)
+    held_back: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, workspace: Workspace | None, in_files: Ledger) -> "_Record":
+        if workspace is None:
+            return cls()
+        with reading(workspace) as db:
+            memory = read_memory(db, in_files)
+            periods = {book: record_periods(db, book) for book in memory.through}
+            return cls(memory, periods, last_runs(db), books_held_back(db))
+
+
+def _book_names(workspace: Workspace | None) -> BookNames:
+    if workspace is None:
+        return BookNames()
     with reading(workspace) as db:
-        return {book: record_periods(db, book) for book in books}
+        return book_names(db)
+
+
+def _source(workspace: Workspace | None, sources: Sources) -> str:
+    return str(sources.positions or (workspace.positions_path if workspace else "holdings"))
+
+
+def _own_pnl(
+    workspace: Workspace | None, sources: Sources, inputs: Inputs
+) -> tuple[dict[str, OwnPnl], list[str]]:
+    path = sources.pnl or (
+        workspace.pnl_path if workspace and workspace.pnl_path.exists() else None
+    )
+    if path is None or not sources.with_pnl:
+        return {}, []
+    table = read_table(path, inputs.settings.conventions, DATE)
+    present = [book for book in inputs.in_files.names() if not inputs.is_retired(book)]
+    past = [*inputs.as_filed().ledger.names(), *filter(inputs.is_retired, inputs.record_periods)]
+    own_pnl = read_clean_pnl(table, present or past, inputs.names, past)
+    warnings = table.skip_warnings()
+    if not any(len(pnl.dates) for pnl in own_pnl.values()):
+        warnings.append(f"{path} has no P&L, so all clean P&L is computed from prices")
+    return own_pnl, warnings
 
 
 def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
@@ -156,20 +238,24 @@ def undated_ledger(positions: Iterable[Position]) -> Ledger:
     return Ledger({DEFAULT_BOOK: (Snapshot(ALWAYS, tuple(one for one in positions if one.size)),)})
 
 
-def _ledger(sources: Sources, path: Path | None, settings: Settings) -> tuple[Ledger, list[str]]:
+def _listed(
+    workspace: Workspace | None, sources: Sources, settings: Settings, names: BookNames
+) -> tuple[Ledger, list[str]]:
+    """Read the positions as the files or the arguments list them."""
     if sources.holdings and sources.positions:
         raise InputError("both holdings and --positions were given; use one of them")
-    warnings = []
-    if path is None:
-        positions = [parse_holding(holding, sources.value) for holding in sources.holdings]
-        ledger = undated_ledger(positions)
-    elif sources.positions is None and not path.exists():
-        return Ledger({}), []
+    reader = PositionsReader(
+        settings.conventions, lambda book: settings.book(book).value, names, sources.vol
+    )
+    if sources.positions is not None:
+        rows, warnings = reader.rows_at(sources.positions)
+    elif workspace is not None:
+        rows, warnings = reader.workspace_rows(workspace)
     else:
-        table = positions_table(read_sheets(path, settings.conventions), settings.conventions)
-        rows = read_rows(table, lambda book: settings.book(book).value, sources.vol)
-        positions, ledger = [row.position for row in rows], build_ledger(rows)
-        warnings = position_warnings(rows, table)
+        rows = [Row(ALWAYS, parse_holding(text, sources.value)) for text in sources.holdings]
+        warnings = []
+    positions = [row.position for row in rows]
+    ledger = build_ledger(rows) if workspace or sources.positions else undated_ledger(positions)
     if sources.value is not None and not any(one.unit is Unit.WEIGHT for one in positions):
         raise InputError(
             "--value is what weights are shares of, and no position is a weight; "
@@ -223,9 +309,13 @@ def _market(
 
 
 def _books(ledger: Ledger, settings: Settings, more: Sequence[Position]) -> list[Book]:
+    added_to: dict[str, list[Position]] = {}
+    for position in more:
+        for name in lineage(position.book):
+            added_to.setdefault(name, []).append(position)
     books = []
-    for name in with_parents([*ledger.snapshots, *(position.book for position in more)]):
+    for name in with_parents([*ledger.snapshots, *added_to]):
         book = ledger.book(name, settings.currency_of)
-        added = Snapshot(date.max, tuple(one for one in more if name in lineage(one.book)))
+        added = Snapshot(date.max, tuple(added_to.get(name, ())))
         books.append(replace(book, snapshots=(*book.snapshots, added)))
     return books

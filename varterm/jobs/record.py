@@ -8,7 +8,7 @@ from varterm.jobs.filing import file_exceptions
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.progress import Progress, silent
-from varterm.portfolio.positions import book_name, children_of
+from varterm.portfolio.positions import children_of
 from varterm.tables.encodings import decode
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
@@ -34,7 +34,7 @@ def make_model_of_record(
             child: inputs.settings.book(child).model for child in children_of(book, inputs.books())
         }
         for name, model in {book: spec, **kept}.items():
-            key = next((key for key in books if book_name(key) == name), name)
+            key = next((key for key in books if inputs.names.find(key) == name), name)
             books.setdefault(key, tomlkit.table())["model"] = model
         write_atomically(path, tomlkit.dumps(document).encode())
     file_exceptions(workspace, load(workspace, Sources(offline=True)), [book], progress)

@@ -1,5 +1,6 @@
 """Positions, and books of them through time."""
 
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -135,6 +136,10 @@ class Book:
     def held(self, day: date = date.max) -> tuple[Position, ...]:
         return _held(self.snapshots, day)
 
+    def is_known_empty(self, day: date) -> bool:
+        """Return whether it held nothing then. Before its first snapshot that is not known."""
+        return bool(self.snapshots) and self.snapshots[0].start <= day and not self.held(day)
+
     def positions(self) -> list[Position]:
         """Everything that it has ever held."""
         return [position for snapshot in self.snapshots for position in snapshot.positions]
@@ -195,10 +200,19 @@ def book_name(text: str) -> str:
     return "/".join(part.strip() for part in text.split("/") if part.strip()) or DEFAULT_BOOK
 
 
+def book_key(name: str) -> str:
+    """Return what all spellings of a name share, whatever their letter case and Unicode form."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKD", name).casefold())
+
+
 def require_book(name: str, known: Sequence[str], where: str) -> str:
-    if name not in known:
-        raise InputError(f"{where}: no book is named {quoted(name)}; {near_names(name, known)}")
-    return name
+    """Return the known book that is meant, as it is spelt there."""
+    if name in known:
+        return name
+    for book in known:
+        if book_key(book) == book_key(name):
+            return book
+    raise InputError(f"{where}: no book is named {quoted(name)}; {near_names(name, known)}")
 
 
 def _held(snapshots: Sequence[Snapshot], day: date) -> tuple[Position, ...]:

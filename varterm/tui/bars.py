@@ -72,6 +72,7 @@ def status(live: Live, width: int) -> list[Text]:
     warnings = len(live.warnings())
     notes = (
         ("Read-only  " * live.workspace.readonly, "warn"),
+        ("Changes to filed days are held back (3, R)  " if live.held_back() else "", "bad"),
         (f"{counted(warnings, 'warning')} (w)  " * bool(warnings), "warn"),
         (live.settings.notice, "muted"),
         ("  O: your data" * (live.workspace.root == own_demo_folder()), "accent"),

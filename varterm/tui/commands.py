@@ -13,7 +13,8 @@ class Command:
     """`keys` are characters or key names. Only a command with a `label` is in the footer.
 
     One that works from `anywhere` is in the palette of other panes too. The rest act on a cursor,
-    which must be in sight.
+    which must be in sight. One that `gives_way` is newer than some users' own keys: it loses its
+    key to those, and stays in the palette.
     """
 
     keys: tuple[str, ...]
@@ -22,6 +23,7 @@ class Command:
     label: str = ""
     in_palette: bool = True
     anywhere: bool = False
+    gives_way: bool = False
 
 
 def hints(pairs: Sequence[tuple[str, str]]) -> Text:
@@ -33,7 +35,7 @@ def footer(commands: Sequence[Command], always: int, width: int) -> Text:
     pairs = [
         (command.keys[0].replace("escape", "esc"), command.label)
         for command in commands
-        if command.label
+        if command.label and command.keys
     ]
     while len(pairs) > always and sum(len(key) + len(label) + 3 for key, label in pairs) > width:
         del pairs[-always - 1]

@@ -10,6 +10,7 @@ from varterm.jobs.inspection import inspect_holdings
 from varterm.jobs.recovery import Recovered
 from varterm.text import listed
 from varterm.tui.bars import data_lines, help_lines, warning_lines
+from varterm.tui.books import book_form
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Dialog, Picker, Reader
 from varterm.tui.exports import export_form, report_form
@@ -57,6 +58,12 @@ def everywhere(bench: Bench) -> list[Command]:
         ),
         Command(("shift+tab",), "Previous pane", partial(bench.page.cycle, -1)),
         Command(("b",), "Switch book", opener(lambda: _book_picker(live)), "Book"),
+        Command(
+            ("B",),
+            "Rename, retire or reopen a book",
+            opener(lambda: book_form(live)),
+            gives_way=True,
+        ),
         Command(("z",), "Zoom the pane, or back", bench.zoom, "Zoom"),
         Command(
             ("r",),
@@ -110,10 +117,11 @@ def _data(live: Live) -> Reader:
 
 def _help(bench: Bench) -> Reader:
     pane = bench.page.focused
-    own, others = (
-        bench.keymap.apply(pane.name, commands)
-        for commands in (pane.commands(), [*everywhere(bench), *pane.movements()])
+    count = len(pane.commands())
+    commands = bench.keymap.apply(
+        pane.name, [*pane.commands(), *everywhere(bench), *pane.movements()]
     )
+    own, others = commands[:count], commands[count:]
     return Reader(f"Help: {pane.name}", partial(help_lines, pane.about, own, others))
 
 

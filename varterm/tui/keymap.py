@@ -22,11 +22,20 @@ class Keymap:
 
     def apply(self, pane: str, commands: Sequence[Command]) -> list[Command]:
         moved = {**self.sections.get(EVERYWHERE, {}), **self.sections.get(pane.lower(), {})}
+        if not moved:
+            return list(commands)
+        remapped = [
+            replace(
+                command, keys=tuple(new for key in command.keys for new in moved.get(key, [key]))
+            )
+            for command in commands
+        ]
+        taken = {key for command in remapped if not command.gives_way for key in command.keys}
         return [
-            replace(one, keys=tuple(new for key in one.keys for new in moved.get(key, [key])))
-            if moved
-            else one
-            for one in commands
+            replace(command, keys=tuple(key for key in command.keys if key not in taken))
+            if command.gives_way
+            else command
+            for command in remapped
         ]
 
 

@@ -3,21 +3,40 @@
 import sqlite3
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 
 from varterm.arrays import DAY
 from varterm.portfolio.feed import PNL_COLUMNS, DailyPnl, Vectors
+from varterm.portfolio.positions import lineage
 from varterm.workspace.database import advance, get_state
 
 
 def feed_revision(db: sqlite3.Connection) -> int:
+    """Return a number that changes with the feeds, and with all else that is loaded with them."""
     return int(get_state(db, "feed_revision", 0))
+
+
+def outdate_inputs(db: sqlite3.Connection) -> None:
+    """Make every process load the workspace again before it files anything."""
+    advance(db, "feed_revision")
 
 
 def feed_books(db: sqlite3.Connection) -> list[str]:
     rows = db.execute("SELECT book FROM feed_vectors UNION SELECT book FROM feed_pnl")
     return [book for (book,) in rows]
+
+
+def last_day(db: sqlite3.Connection, book: str) -> date | None:
+    """Return the last date for which a book or any of its sub-books has anything."""
+    rows = db.execute(
+        "SELECT book, max(date) FROM feed_vectors GROUP BY book "
+        "UNION SELECT book, max(date) FROM feed_pnl GROUP BY book"
+    )
+    return max(
+        (date.fromisoformat(day) for part, day in rows if book in lineage(part)), default=None
+    )
 
 
 def load_vectors(db: sqlite3.Connection, book: str) -> Vectors | None:
@@ -82,5 +101,5 @@ def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: Mapping[s
 
 def _noted(db: sqlite3.Connection, counts: Counter[str]) -> Counter[str]:
     if counts["new"] or counts["changed"]:
-        advance(db, "feed_revision")
+        outdate_inputs(db)
     return counts

@@ -23,6 +23,10 @@ class Workspace:
         return self.root / "positions.csv"
 
     @property
+    def positions_folder(self) -> Path:
+        return self.root / "positions"
+
+    @property
     def pnl_path(self) -> Path:
         return self.root / "pnl.csv"
 
@@ -40,7 +44,7 @@ class Workspace:
 
     def own_paths(self) -> list[Path]:
         edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
-        return [*edited, self.market_path, self.database_path]
+        return [*edited, self.positions_folder, self.market_path, self.database_path]
 
     def require_writable(self) -> None:
         if self.readonly:
@@ -49,10 +53,15 @@ class Workspace:
                 "as a user who may write there"
             )
 
+    def input_files(self) -> list[Path]:
+        """Return the files that the figures are worked out from, whether or not they exist."""
+        folders = self.positions_folder, self.market_path
+        inside = [path for folder in folders for path in sorted(folder.glob("[!.~]*"))]
+        return [self.settings_path, self.positions_path, self.pnl_path, *inside]
+
     def files_stamp(self) -> tuple[object, ...]:
         """A value that changes whenever a file that people edit does."""
-        named = [self.settings_path, self.positions_path, self.pnl_path]
-        return tuple(map(_stamp, [*named, *sorted(self.market_path.glob("[!.~]*"))]))
+        return tuple(map(_stamp, self.input_files()))
 
     def scenarios_stamp(self) -> object:
         return _stamp(self.scenarios_path)

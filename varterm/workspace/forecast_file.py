@@ -9,7 +9,7 @@ import numpy as np
 from varterm.arrays import Dates, Floats, Ints
 from varterm.errors import InputError
 from varterm.parsing import parse_level
-from varterm.portfolio.positions import book_name
+from varterm.portfolio.book_names import BookNames
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE
 from varterm.text import quoted
@@ -50,9 +50,11 @@ def read_forecasts(table: Table, *, level_is_given: bool) -> list[GivenForecasts
         cell: _level(cell, table.where(levels.index(cell))) if cell else None
         for cell in set(levels)
     }
+    book_names = BookNames()
+    spellings = {cell: book_names.adopt(cell) for cell in dict.fromkeys(books)}
     groups: dict[tuple[str, str, float | None], list[int]] = {}
     for row, (book, model, cell) in enumerate(zip(books, models, levels, strict=True)):
-        groups.setdefault((book_name(book), model, known[cell]), []).append(row)
+        groups.setdefault((spellings[book], model, known[cell]), []).append(row)
     for suffix, columns in _models_in(table):
         named = _STATED_LEVEL.fullmatch(suffix)
         own = _level(named[2] or f"{named[4]}%", f"{table.source}, VaR {suffix}") if named else None

@@ -28,6 +28,13 @@ class Action(StrEnum):
     IMPORT_FEED = "import_feed"
     CHANGE_RECORD = "change_record"
     ROLLBACK = "rollback"
+    CORRECT_HOLDINGS = "correct_holdings"
+    APPLY_HELD_BACK = "apply_held_back"
+    RENAME_BOOK = "rename_book"
+    MOVE = "move"
+    RETIRE_BOOK = "retire_book"
+    REOPEN_BOOK = "reopen_book"
+    FREE_NAME = "free_name"
 
 
 DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)

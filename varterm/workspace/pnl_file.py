@@ -1,12 +1,14 @@
 """The user's own daily P&L, by book."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from varterm.arrays import Ints
 from varterm.errors import InputError
 from varterm.market.series import Series, make_series
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import DEFAULT_BOOK, book_name, require_book
 from varterm.tables.table import Table
@@ -24,6 +26,17 @@ CLEAN_PNL = (
 )
 
 ACTUAL_PNL = ("actual_pnl", "actual P&L", "actual")
+
+
+def respelt(table: Table, names: BookNames) -> Table:
+    """Return the table with each book under its present name."""
+    if (column := table.find(*BOOK)) is None:
+        return table
+    spellings = {cell: cell and names.adopt(cell) for cell in dict.fromkeys(table.text(column))}
+    if all(cell == name for cell, name in spellings.items()):
+        return table
+    rows = [[*row[:column], spellings[row[column]], *row[column + 1 :]] for row in table.rows]
+    return replace(table, rows=rows)
 
 
 def rows_by_book(table: Table, unnamed: str) -> Iterator[tuple[str, Ints]]:
@@ -44,10 +57,17 @@ def series_by_book(table: Table, column: int | None, unnamed: str) -> dict[str, 
     }
 
 
-def read_clean_pnl(table: Table, books: Sequence[str]) -> dict[str, OwnPnl]:
+def read_clean_pnl(
+    table: Table,
+    books: Sequence[str],
+    names: BookNames | None = None,
+    past_books: Sequence[str] = (),
+) -> dict[str, OwnPnl]:
     """Read P&L for these books. A row may leave its book out if there is only one at the top."""
+    names = names or BookNames(books)
     tops = [book for book in books if "/" not in book]
-    unnamed = tops[0] if len(tops) == 1 else DEFAULT_BOOK
+    unnamed = tops[0] if len(tops) == 1 else names.find(DEFAULT_BOOK)
+    table, books = respelt(table, names), [*books, *past_books]
     found = series_by_book(table, table.require(*CLEAN_PNL), unnamed)
     if DEFAULT_BOOK in found and DEFAULT_BOOK not in books:
         raise InputError(f"{table.source}: say which book each row is for, in a book column")

@@ -11,7 +11,8 @@ from typing import TypeAlias
 
 from varterm.errors import InputError
 from varterm.parsing import parse_currency
-from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit, book_name
+from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.terms_text import NUMERIC_TERMS, TERMS, parse_terms
 from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.reader import keyed_table
@@ -84,7 +85,9 @@ def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
     return keyed_table(sheets, conventions, SYMBOL)
 
 
-def read_rows(table: Table, book_value: BookValue, vol: str | None = None) -> list[Row]:
+def read_rows(
+    table: Table, book_value: BookValue, vol: str | None = None, names: BookNames | None = None
+) -> list[Row]:
     """`vol` is for options that give none. Else a listed one's is the series SYMBOL_IV."""
     symbols = table.text(table.require(*HEADINGS["symbol"]))
     columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
@@ -102,9 +105,11 @@ def read_rows(table: Table, book_value: BookValue, vol: str | None = None) -> li
     weight_cells = table.text(columns[Unit.WEIGHT])
     weight_heading = table.header[columns[Unit.WEIGHT] or 0]
     terms = _terms_cells(table)
+    names = names or BookNames()
+    spellings = {cell: names.adopt(cell) for cell in dict.fromkeys(books)}
     rows = []
     for row, symbol in enumerate(symbols):
-        where, book = table.where(row), book_name(books[row])
+        where, book = table.where(row), spellings[books[row]]
         # An export often has all three; units are what is held, and the others follow from them.
         unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
         if unit is None:
@@ -161,10 +166,10 @@ def build_ledger(rows: Sequence[Row]) -> Ledger:
 
 
 def position_warnings(rows: Sequence[Row], table: Table) -> list[str]:
-    return table.skip_warnings() + _overlooked_columns(table) + _vanishing(rows, table.source)
+    return table.skip_warnings() + column_warnings(table) + sale_warnings(rows, table.source)
 
 
-def _overlooked_columns(table: Table) -> list[str]:
+def column_warnings(table: Table) -> list[str]:
     """Other columns are the user's own, unless one looks like a column that the file lacks."""
     known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
     lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
@@ -179,7 +184,7 @@ def _overlooked_columns(table: Table) -> list[str]:
     ]
 
 
-def _vanishing(rows: Sequence[Row], source: str) -> list[str]:
+def sale_warnings(rows: Sequence[Row], source: str) -> list[str]:
     """Catch a file that lists changes, or part of a book, where whole books are expected."""
     vanished = [
         sale

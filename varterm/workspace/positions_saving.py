@@ -11,6 +11,7 @@ import numpy as np
 
 from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
 from varterm.portfolio.terms_text import terms_text
 from varterm.tables.containers import Blob
@@ -40,7 +41,7 @@ _LIKENESSES: tuple[Callable[[Position], object], ...] = (
 
 @dataclass(frozen=True)
 class Change:
-    """A book's own positions as they were read, and as they shall be from the close of `start`."""
+    """A book's own positions as they were, and as they shall be from the close of `start`."""
 
     before: tuple[Position, ...]
     after: tuple[Position, ...]
@@ -48,23 +49,30 @@ class Change:
 
 
 def save_changes(
-    path: Path, changes: Mapping[str, Change], conventions: Conventions, book_value: BookValue
+    path: Path,
+    changes: Mapping[str, Change],
+    conventions: Conventions,
+    book_value: BookValue,
+    names: BookNames,
 ) -> None:
-    sheet = _Sheet(path, conventions, book_value)
+    sheet = _Sheet(path, conventions, book_value, names)
     for book, change in changes.items():
-        if sheet.ledger.latest(book) != change.before:
-            raise ConflictError(
-                f"{path}: {book} was changed there after you began; nothing was saved, "
-                "so discard your edits and make them again"
-            )
         sheet.apply(book, change)
     sheet.write({book: change.after for book, change in changes.items()})
+
+
+def changed_meanwhile(source: object, book: str) -> ConflictError:
+    return ConflictError(
+        f"{source}: {book} was changed there after you began; nothing was saved, "
+        "so discard your edits and make them again"
+    )
 
 
 def add_books(
     path: Path, rows: Sequence[Row], conventions: Conventions, book_value: BookValue
 ) -> None:
-    sheet, added = _Sheet(path, conventions, book_value), build_ledger(rows)
+    added = build_ledger(rows)
+    sheet = _Sheet(path, conventions, book_value, BookNames(added.snapshots))
     if taken := sorted(added.snapshots.keys() & sheet.ledger.snapshots.keys()):
         raise ConflictError(
             f"{path} already has {listed(taken)}; remove it there, or rename the new one"
@@ -75,7 +83,10 @@ def add_books(
 
 
 class _Sheet:
-    def __init__(self, path: Path, conventions: Conventions, book_value: BookValue) -> None:
+    def __init__(
+        self, path: Path, conventions: Conventions, book_value: BookValue, names: BookNames
+    ) -> None:
+        self._names = names
         self._path, self._conventions, self._book_value = path, conventions, book_value
         self._original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
         table, rows = self._read(self._original)
@@ -102,6 +113,10 @@ class _Sheet:
             if (row.position.book, row.start) != (book, start)
         ]
         positions = (*change.after, *closed)
+        if (
+            not positions
+        ):  # Without a row the book would be missing, which is not the same as empty.
+            positions = tuple(replace(position, size=0.0) for position in change.before)
         # The closest matches claim their rows first, as several lots may share a symbol.
         claims: dict[int, tuple[Position, list[str]]] = {}
         for likeness in _LIKENESSES:
@@ -140,7 +155,7 @@ class _Sheet:
                 "write; move it away, and open it with O in the app to copy its positions in"
             )
         table = positions_table(sheets, self._conventions)
-        return table, read_rows(table, self._book_value)
+        return table, read_rows(table, self._book_value, names=self._names)
 
     def _text(self) -> str:
         width = len(self._header)
@@ -158,6 +173,8 @@ class _Sheet:
             "currency": position.currency or "",
             "date": "" if row.start == ALWAYS else row.start.isoformat(),
         }
+        if old is not None:
+            del values["book"]  # It stays as the user spelt it.
         if self._columns["side"] is not None:
             values["side"] = "short" if position.size < 0 else "long"
         terms = terms_text(position.terms) if position.terms else {}

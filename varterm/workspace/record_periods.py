@@ -1,10 +1,11 @@
-"""Which model was a book's model of record on which days, so that a change spares the past."""
+"""The model of record and the rule for gaps on each day, so that a change spares the past."""
 
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from varterm.portfolio.positions import Gaps
 from varterm.text import percent
 from varterm.workspace import log
 
@@ -17,17 +18,27 @@ class RecordPeriod:
     through: date
     model: str
     level: float
+    gaps: Gaps
 
 
 def record_periods(db: sqlite3.Connection, book: str) -> list[RecordPeriod]:
     rows = db.execute(
-        "SELECT start, through, model, level FROM record_periods WHERE book = ? ORDER BY start",
+        "SELECT start, through, model, level, gaps FROM record_periods WHERE book = ? "
+        "ORDER BY start",
         (book,),
     )
     return [
-        RecordPeriod(date.fromisoformat(start), date.fromisoformat(through), model, level)
-        for start, through, model, level in rows
+        RecordPeriod(
+            date.fromisoformat(start), date.fromisoformat(through), model, level, Gaps(gaps)
+        )
+        for start, through, model, level, gaps in rows
     ]
+
+
+def filed_through(db: sqlite3.Connection) -> dict[str, date]:
+    """Return the last filed day of each book that has one."""
+    rows = db.execute("SELECT book, max(through) FROM record_periods GROUP BY book")
+    return {book: date.fromisoformat(through) for book, through in rows}
 
 
 def save_record_periods(db: sqlite3.Connection, book: str, periods: Sequence[RecordPeriod]) -> None:
@@ -35,17 +46,22 @@ def save_record_periods(db: sqlite3.Connection, book: str, periods: Sequence[Rec
     for period in periods:
         if period in stored:
             continue
-        last = stored[-1] if stored and period is periods[-1] else period
-        if (period.model, period.level) != (last.model, last.level):
+        if stored and period is periods[-1] and (note := _change(stored[-1], period)):
+            start = str(period.start)
             log.append(
-                db,
-                log.Action.CHANGE_RECORD,
-                book=book,
-                date=str(period.start),
-                level=period.level,
-                note=f"from {last.model} at {percent(last.level)} to {period.model}",
+                db, log.Action.CHANGE_RECORD, book=book, date=start, level=period.level, note=note
             )
+        days = str(period.start), str(period.through)
         db.execute(
-            "INSERT OR REPLACE INTO record_periods VALUES (?, ?, ?, ?, ?)",
-            (book, str(period.start), str(period.through), period.model, period.level),
+            "INSERT OR REPLACE INTO record_periods VALUES (?, ?, ?, ?, ?, ?)",
+            (book, *days, period.model, period.level, period.gaps.value),
         )
+
+
+def _change(old: RecordPeriod, new: RecordPeriod) -> str:
+    changes = []
+    if (old.model, old.level) != (new.model, new.level):
+        changes.append(f"from {old.model} at {percent(old.level)} to {new.model}")
+    if old.gaps is not new.gaps:
+        changes.append(f"gaps from {old.gaps} to {new.gaps}")
+    return "; ".join(changes)

@@ -1,14 +1,13 @@
 """The register of exceptions. Its decisions live in the log; each row points at its own."""
 
 import sqlite3
-from collections import Counter
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 from typing import Any
 
 from varterm.errors import ConflictError
+from varterm.portfolio.positions import book_key
 from varterm.triage.classifier import Suggestion
 from varterm.triage.evidence import Evidence, Label
 from varterm.workspace import log
@@ -59,6 +58,12 @@ class Filed:
             earlier.rule is None and self.label is not None and evidence.rule is self.label.opposite
         )
 
+    def is_changed_by(self, evidence: Evidence | None) -> bool:
+        """Whether these figures, or none, would restate, withdraw or reinstate it."""
+        if evidence is None or self.withdrawn:
+            return (evidence is None) != self.withdrawn
+        return evidence.restates(self.evidence) or self.is_refuted_by(evidence, self.evidence)
+
     def identity(self) -> dict[str, Any]:
         return {
             "exception_id": self.id,
@@ -80,28 +85,22 @@ def standing_in(db: sqlite3.Connection, book: str) -> list[Filed]:
     return _select(db, "e.book = ? AND NOT withdrawn", book)
 
 
-def file_found(
-    db: sqlite3.Connection,
-    book: str,
-    level: float,
-    model: str,
-    found: Mapping[date, Evidence],
-    was_tested: Callable[[date], bool],
-) -> Counter[str]:
-    """Bring the register in line with a backtest. Days that it did not test are left alone."""
-    known = {one.date: one for one in _select(db, "e.book = ? AND e.level = ?", book, level)}
-    counts = Counter[str]()
-    for day in sorted({*found, *filter(was_tested, known)}):
-        if day in known:
-            counts[reconcile(db, known[day], found.get(day))] += 1
-            continue
-        db.execute(
-            "INSERT INTO exceptions (book, date, level, model, evidence, filed_at, revision) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (book, str(day), level, model, found[day].to_json(), log.now(), _next_revision(db)),
-        )
-        counts["filed"] += 1
-    return counts
+def filed_in(db: sqlite3.Connection, book: str) -> list[Filed]:
+    return _select(db, "e.book = ?", book)
+
+
+def file_new(db: sqlite3.Connection, book: str, day: date, model: str, evidence: Evidence) -> None:
+    db.execute(
+        "INSERT INTO exceptions (book, date, level, model, evidence, filed_at, revision) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (book, str(day), evidence.level, model, evidence.to_json(), log.now(), _next_revision(db)),
+    )
+
+
+def move(db: sqlite3.Connection, filed: Filed, book: str) -> None:
+    """Put an exception under its book's new name."""
+    log.append(db, Action.MOVE, **filed.identity() | {"book": book}, note=f"from {filed.book}")
+    _update(db, filed, book=book)
 
 
 def decide(
@@ -157,9 +156,12 @@ def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
         (Action.IMPORT_LABEL.value,),
     )
     # An example counts once: its latest import, unless the register has since decided that day.
-    latest = {}
+    books = {row["id"]: row["book"] for row in db.execute("SELECT id, book FROM exceptions")}
+    latest: dict[object, Entry] = {}
     for entry in sorted((Entry(*row) for row in rows), key=lambda one: bool(one.exception_id)):
-        latest[entry.book, entry.date, entry.level] = entry
+        book = book_key(books.get(entry.exception_id, entry.book or ""))  # It may be renamed.
+        latest.pop((book, entry.date, entry.level, None), None)
+        latest[book, entry.date, entry.level, entry.exception_id] = entry
     return sorted(latest.values(), key=lambda entry: entry.entry)
 
 

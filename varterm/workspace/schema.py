@@ -75,4 +75,45 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             PRIMARY KEY (book, date)
         ) WITHOUT ROWID""",
     ),
+    (
+        "ALTER TABLE record_periods ADD COLUMN gaps TEXT NOT NULL DEFAULT 'drop'",
+        """CREATE TABLE holdings (
+            id INTEGER PRIMARY KEY,
+            book TEXT NOT NULL,
+            start TEXT NOT NULL,
+            digest TEXT NOT NULL,
+            undated INTEGER NOT NULL,
+            status TEXT NOT NULL,
+            seen_at TEXT NOT NULL,
+            seen_by TEXT NOT NULL
+        )""",
+        "CREATE INDEX holdings_by_book ON holdings (book, start)",
+        "CREATE TABLE holding_lists (digest TEXT PRIMARY KEY, text BLOB NOT NULL)",
+        "CREATE TABLE runs (book TEXT NOT NULL, day TEXT NOT NULL, close TEXT NOT NULL)",
+        "CREATE INDEX runs_by_book ON runs (book)",
+        "CREATE TABLE filings (book TEXT PRIMARY KEY, basis TEXT, held_days INTEGER NOT NULL)",
+        """CREATE TABLE filed_spans (
+            book TEXT NOT NULL,
+            level REAL NOT NULL,
+            first TEXT NOT NULL,
+            last TEXT NOT NULL,
+            PRIMARY KEY (book, level)
+        ) WITHOUT ROWID""",
+        """INSERT INTO filed_spans
+            SELECT book, levels.level, '0001-01-01', max(through)
+            FROM (SELECT book, level FROM record_periods UNION SELECT book, level FROM exceptions)
+                AS levels JOIN record_periods USING (book)
+            GROUP BY book, levels.level""",
+        """CREATE TABLE spared_days (
+            book TEXT NOT NULL,
+            date TEXT NOT NULL,
+            level REAL NOT NULL,
+            var REAL NOT NULL,
+            pnl REAL NOT NULL,
+            restatable INTEGER NOT NULL,
+            PRIMARY KEY (book, date, level)
+        ) WITHOUT ROWID""",
+        "CREATE TABLE former_names (key TEXT PRIMARY KEY, book TEXT NOT NULL) WITHOUT ROWID",
+        "CREATE TABLE retired_books (book TEXT PRIMARY KEY, since TEXT NOT NULL) WITHOUT ROWID",
+    ),
 )

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,7 +14,7 @@ from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
 from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
-from varterm.portfolio.positions import REST_OF_BOOK, Gaps, book_name, lineage, parse_gaps
+from varterm.portfolio.positions import REST_OF_BOOK, Gaps, book_key, book_name, lineage, parse_gaps
 from varterm.tables.dates import DATE_ORDERS
 from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
@@ -83,8 +84,27 @@ class Settings:
         """A sub-book inherits whatever it does not set itself, but for the limit."""
         settings = self.defaults
         for ancestor in lineage(name):
-            settings = replace(replace(settings, limit=None), **self.books.get(ancestor, {}))
+            section = self.books.get(ancestor) or self._by_key.get(book_key(ancestor), {})
+            settings = replace(replace(settings, limit=None), **section)
         return settings
+
+    def respelt(self, present_name: Callable[[str], str]) -> tuple["Settings", list[str]]:
+        """Put each section under its book's present name, and warn where two then disagree."""
+        books: dict[str, dict[str, Any]] = {}
+        warnings = []
+        for written in sorted(self.books, key=lambda name: present_name(name) != name):
+            section = books.setdefault(present_name(written), {})
+            for key, value in self.books[written].items():
+                if section.setdefault(key, value) != value:
+                    warnings.append(
+                        f"the {key} under [books.{quoted(written)}] is not used, as another "
+                        f"section sets it for {present_name(written)}; keep one"
+                    )
+        return replace(self, books=books), warnings
+
+    @cached_property
+    def _by_key(self) -> dict[str, Mapping[str, Any]]:
+        return {book_key(name): section for name, section in self.books.items()}
 
 
 def read_settings(path: Path) -> Settings:

@@ -11,6 +11,7 @@ from varterm.jobs.inbox import Item
 from varterm.jobs.inbox_query import ORDERS
 from varterm.text import counted, percent
 from varterm.triage.drivers import Estimate
+from varterm.tui.books import RestatePreview
 from varterm.tui.commands import Command
 from varterm.tui.dialogs import Form, Prompt
 from varterm.tui.fields import ChoiceField, Field, TextField
@@ -51,9 +52,18 @@ class InboxPane(RowsPane):
     def commands(self) -> list[Command]:
         triage, show = self.live.triage, partial(self.navigator.go, "Inbox", "Evidence")
         accept, override, undo, annotate = decision_commands(self)
+        restate = Command(
+            ("R",),
+            "Review and restate the filed days that are held back",
+            lambda: self.navigator.open(RestatePreview(self.live)),
+            "Restate" if self.live.held_back() else "",
+            anywhere=True,
+            gives_way=True,
+        )
         return [
             accept,
             override,
+            restate,
             Command(("enter",), "Read the evidence", show, "Evidence"),
             undo,
             Command(("/",), "Filter the inbox", self._filter, "Filter", anywhere=True),
@@ -88,6 +98,7 @@ class InboxPane(RowsPane):
     def notes(self, width: int) -> list[Text]:
         inbox, errors = self.live.triage.inbox, self.live.filing_errors()
         notes = [f"{counted(len(errors), 'book')} not filed: w says why"] * bool(errors)
+        notes += self._held_back()
         notes += [f"{text} (h)" for text in (inbox.warnings() if inbox else ())]
         return [text for note in notes for text in wrapped(width, (note, "bad"))]
 
@@ -99,6 +110,8 @@ class InboxPane(RowsPane):
             return "Nothing matches the filter. esc clears it."
         if problem := live.problem or next(iter(live.filing_errors()), None):
             return f"Exceptions may be missing. {problem}", "bad"
+        for note in self._held_back():
+            return f"Nothing is open. {note}", "bad"
         for warning in triage.inbox.warnings():
             return f"Nothing is open, but some were {warning}. h shows them.", "bad"
         if triage.inbox.items:
@@ -106,6 +119,10 @@ class InboxPane(RowsPane):
         if live.workspace.readonly:
             return "Nothing is filed, and a read-only app files nothing. varterm run does."
         return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
+
+    def _held_back(self) -> list[str]:
+        days = sum(held.days for held in self.live.held_back())
+        return [f"Changes to {counted(days, 'filed day')} held back (R)"] if days else []
 
     def _filter(self) -> None:
         triage = self.live.triage
@@ -170,7 +187,8 @@ class EvidencePane(Pane):
             self._showing, self._top = item.filed.id, 0
         analysis, subject = None, (item.filed.id, item.filed.evidence)
         if inputs is not None:
-            work = partial(analyse, inputs, item, self._estimate)
+            as_filed = inputs.as_filed_on(item.filed.book, item.filed.date)
+            work = partial(analyse, as_filed, item, self._estimate)
             analysis = self._analysis.get(subject, (inputs, self._estimate), work)
         if problem := self.live.problem or self._analysis.error:
             analysis = Analysis(unavailable=problem)

@@ -6,14 +6,18 @@ from datetime import date
 from functools import partial
 
 from varterm.errors import InputError
+from varterm.jobs.book_warnings import HELD_BACK
 from varterm.jobs.editing import Draft, save
-from varterm.jobs.filing import BookFiling, file_exceptions
+from varterm.jobs.filing import BookFiling, ChangedMeanwhileError, file_exceptions
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
-from varterm.jobs.loading import Sources, load
+from varterm.jobs.limits import unchecked_limits
+from varterm.jobs.loading import Sources, load, load_settled
 from varterm.jobs.progress import Progress
 from varterm.jobs.record import make_model_of_record
 from varterm.jobs.recovery import Recovered, keep_draft
+from varterm.jobs.restating import Consent, HeldBack
+from varterm.portfolio.positions import lineage
 from varterm.text import counted
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
@@ -21,6 +25,8 @@ from varterm.tui.state.stress import Stressing
 from varterm.tui.state.triage import Triage
 from varterm.workspace.folder import Workspace
 
+QUIET_SECONDS = 5.0
+"""Longer than a run waits: the app looks at every change, so it meets more writes under way."""
 _SECONDS_TO_FILL = 0.2
 """The VaR table and the inbox get this long to themselves at the start."""
 
@@ -33,6 +39,9 @@ class Live(Shared):
         self.desk, self.triage = Desk(self), Triage(self)
         self.stress = Stressing(self, self.desk)
         self._filings: list[BookFiling] = []
+        self._filed_from: Inputs | None = None
+        self._own_stamp: object = None
+        self._unchecked_limits: list[str] = []
         self._old_prices: list[str] = []
         self._files_stamp: object = None
         self._database_stamp = workspace.database_stamp()
@@ -76,7 +85,7 @@ class Live(Shared):
         if refresh:
             self._refreshed_at = time.monotonic()
         self.background.start(
-            "load", partial(load, self.workspace, self._sources(refresh)), done, self._lose
+            "load", partial(load_settled, self.workspace, self._sources(refresh)), done, self._lose
         )
 
     def fetch_what_is_new(self) -> None:
@@ -96,7 +105,7 @@ class Live(Shared):
         def done(result: tuple[date | None, Inputs]) -> None:
             start, saved = result
             self.desk.mark_saved()
-            self._files_stamp = saved.stamp
+            self._files_stamp = self._own_stamp = saved.stamp
             self._use(saved)
             self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
 
@@ -138,19 +147,76 @@ class Live(Shared):
         work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
         self.background.start("save", work, done, must_finish=True)
 
+    def held_back(self) -> list[HeldBack]:
+        return [filing.held_back for filing in self._filings if filing.held_back]
+
+    def restater(self) -> Callable[[], None]:
+        """Return what applies the changes that are held back now, and never any that come later."""
+        self.workspace.require_writable()
+        inputs, days = self._filed_from, sum(held.days for held in self.held_back())
+        if inputs is None or not days:
+            raise InputError("no change to a filed day is held back")
+        tops = {lineage(held.book)[0] for held in self.held_back()}
+        books = [book for book in inputs.books() if lineage(book)[0] in tops]
+
+        def done(filings: list[BookFiling]) -> None:
+            if errors := [filing.error for filing in filings if filing.error]:
+                self.complain(str(errors[0]))
+            else:
+                self._filings = [filing for filing in self._filings if filing.book not in books]
+                self.say(f"Applied the changes to {counted(days, 'filed day')}. The log says so.")
+            self.triage.refresh()
+            self.reload()
+
+        work = partial(
+            file_exceptions, self.workspace, inputs, books, consent=Consent.HELD_BACK, quiet=0
+        )
+        return partial(self.background.start, "save", work, done, must_finish=True)
+
+    def change_books(self, change: Callable[[Workspace, Inputs], str]) -> None:
+        """Rename, retire or reopen a book. `change` returns what it did."""
+        self.workspace.require_writable()
+        if self.desk.draft:
+            raise InputError("the portfolio has unsaved edits; save or discard them first")
+
+        def work(progress: Progress) -> str:
+            sources = Sources(offline=True, with_pnl=False)
+            return change(self.workspace, load_settled(self.workspace, sources, progress))
+
+        def done(message: str) -> None:
+            self._filings = []
+            self.say(message)
+            self.triage.refresh()
+            self.reload()
+
+        self.background.start("save", work, done, must_finish=True)
+
     def filing_errors(self) -> list[str]:
         return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
 
     def warnings(self) -> list[str]:
         found = [
             *self.filing_errors(),
-            *(self.inputs.warnings if self.inputs else ()),
+            *(f"{held.book}: held back: {held.describe()}" for held in self.held_back()),
+            *self._input_warnings(),
             *self._old_prices,
         ]
         found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
         found += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
         found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
         return list(dict.fromkeys(found))
+
+    def _input_warnings(self) -> list[str]:
+        if (inputs := self.inputs) is None:
+            return []
+        # An app that files knows for itself what is held back, and what keeps a book from that.
+        errors = {str(filing.error) for filing in self._filings}
+        warnings = [
+            text
+            for text in inputs.warnings
+            if self.workspace.readonly or not (text.startswith(HELD_BACK) or text in errors)
+        ]
+        return [*self._unchecked_limits, *warnings]
 
     def _sources(self, refresh: bool) -> Sources:
         positions, models = self.desk.draft.positions(), self.desk.selection.specs()
@@ -170,12 +236,16 @@ class Live(Shared):
     def _use(self, inputs: Inputs) -> None:
         self.inputs, self.settings, self.problem = inputs, inputs.settings, None
         self._old_prices = old_prices(inputs.held_series(), date.today())
+        self._unchecked_limits = list(map(str, unchecked_limits(inputs).values()))
+        if self.desk.book not in self.desk.books:
+            self.desk.book = inputs.names.find(self.desk.book)  # It may have been renamed.
         self.desk.recompute()
         if not self.desk.is_warm:
             self.background.start("warm", lambda _: None, self._warmed, delay=_SECONDS_TO_FILL)
         elif not self.workspace.readonly:
-            work = partial(file_exceptions, self.workspace, inputs, inputs.books())
-            self.background.start("filing", work, self._filed)
+            quiet = 0.0 if inputs.stamp == self._own_stamp else QUIET_SECONDS
+            work = partial(file_exceptions, self.workspace, inputs, inputs.books(), quiet=quiet)
+            self.background.start("filing", work, partial(self._filed, inputs))
 
     def _warmed(self, _: None) -> None:
         self.desk.is_warm = True
@@ -186,8 +256,11 @@ class Live(Shared):
         self.inputs, self.problem = None, error
         self.desk.recompute()
 
-    def _filed(self, filings: list[BookFiling]) -> None:
-        self._filings = filings
+    def _filed(self, inputs: Inputs, filings: list[BookFiling]) -> None:
+        if any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings):
+            self.reload()
+            return
+        self._filings, self._filed_from = filings, inputs
         if (count := sum(one.counts["filed"] for one in filings)) and self.message is None:
             self.say(f"Filed {counted(count, 'new exception')}.")
         self.triage.refresh()

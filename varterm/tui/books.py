@@ -1,0 +1,74 @@
+"""The dialogs that change the record: restating, and renaming or retiring a book."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from rich.text import Text
+
+from varterm.errors import InputError
+from varterm.jobs.books import rename_book, reopen_book, retire_book
+from varterm.portfolio.positions import with_parents
+from varterm.tui.dialogs import Form, Reader
+from varterm.tui.fields import ChoiceField, Field, TextField
+from varterm.tui.state.live import Live
+from varterm.views.held_back import change_lines
+from varterm.views.lines import stacked, wrapped
+
+_MOST_CHANGES_SHOWN = 200
+
+
+class RestatePreview(Reader):
+    """Shows what is held back. Only y applies it, as enter may have been typed ahead."""
+
+    hints = (("y", "Apply"), ("esc", "Leave as filed"), ("j k", "Scroll"))  # type: ignore[assignment]
+
+    def __init__(self, live: Live) -> None:
+        self._apply: Callable[[], None] = live.restater()
+        held = live.held_back()
+
+        def content(width: int) -> list[Text]:
+            advice = "If the data is wrong, put it back. y applies these changes, on the record."
+            changes = change_lines(held, width, most=_MOST_CHANGES_SHOWN, with_causes=True)
+            return stacked([wrapped(width, advice), changes])
+
+        super().__init__("Changes to filed days", cache(content))
+
+    def press(self, key: str) -> None:
+        super().press(key)
+        if key == "y":
+            self.closed = True
+            self._apply()
+
+
+def book_form(live: Live) -> Form:
+    live.workspace.require_writable()
+    if (inputs := live.inputs) is None:
+        raise InputError("the books are not loaded; varterm book does this on the command line")
+    books = with_parents([*inputs.books(), *inputs.record_periods, *inputs.retired])
+    old, new = live.desk.book, ""
+    if inputs.holdings is not None and inputs.holdings.renamings:
+        likely = inputs.holdings.renamings[0].at_the_top(inputs.books())
+        old, new = likely.old, likely.new
+    fields: list[Field] = [
+        ChoiceField(
+            "action", "rename", "Each is logged, and can be undone.", ("rename", "retire", "reopen")
+        ),
+        TextField("book", old, "Its sub-books go with it.", books),
+        TextField("new name", new, "Its exceptions, decisions, holdings and settings follow."),
+        TextField("note", "", "It is kept in the audit log."),
+    ]
+
+    def submit(values: dict[str, str]) -> None:
+        book, note = values["book"], values["note"].strip() or None
+        if values["action"] == "rename":
+            if not (name := values["new name"].strip()):
+                raise InputError("new name: give one")
+            live.change_books(lambda workspace, now: rename_book(workspace, now, book, name, note))
+        else:
+            change = retire_book if values["action"] == "retire" else reopen_book
+            live.change_books(lambda workspace, now: change(workspace, now, book, note))
+
+    def applies(name: str, values: Mapping[str, str]) -> bool:
+        return name != "new name" or values["action"] == "rename"
+
+    return Form("Rename, retire or reopen a book", fields, submit, applies=applies)

@@ -1,0 +1,79 @@
+"""What a book held at one close, as the text that the database keeps. This format never changes.
+
+Each position is a line: its size, a tab, and a JSON object with its `unit`, its `symbol` and its
+other cells under the headings of a positions file. A weight also has `of`, the book's value then.
+"""
+
+import json
+from collections.abc import Iterable
+from functools import partial
+
+from varterm.portfolio.positions import Position, Unit
+from varterm.portfolio.terms_text import parse_terms, terms_text
+
+
+class HoldingsWriter:
+    """Spells out each instrument once, however many days it is held."""
+
+    def __init__(self) -> None:
+        self._cells: dict[object, str] = {}
+
+    def text(self, positions: Iterable[Position]) -> str:
+        lines = []
+        for position in positions:
+            key = position.holding, position.weight_base
+            if (cells := self._cells.get(key)) is None:
+                cells = self._cells[key] = json.dumps(position_cells(position), sort_keys=True)
+            lines.append(f"{float(position.size)!r}\t{cells}\n")
+        return "".join(lines)
+
+
+class HoldingsReader:
+    """Reads one book's holdings. `instruments` has a position in each thing that it has met."""
+
+    def __init__(self, book: str) -> None:
+        self._book = book
+        self._makers: dict[str, partial[Position]] = {}
+        self._previous: dict[str, Position] = {}
+        self.instruments: list[Position] = []
+
+    def positions(self, text: str, where: str) -> tuple[Position, ...]:
+        lines, previous = text.splitlines(), self._previous
+        positions = tuple([previous.get(line) or self._position(line, where) for line in lines])
+        self._previous = dict(zip(lines, positions, strict=True))
+        return positions
+
+    def _position(self, line: str, where: str) -> Position:
+        size, _, cells = line.partition("\t")
+        if (make := self._makers.get(cells)) is None:
+            make = self._makers[cells] = self._maker(json.loads(cells), where)
+            self.instruments.append(make(float(size)))
+        return make(float(size))
+
+    def _maker(self, cells: dict[str, str], where: str) -> partial[Position]:
+        return partial(
+            Position,
+            cells["symbol"],
+            unit=Unit(cells["unit"]),
+            book=self._book,
+            proxy=cells.get("proxy"),
+            backfill=cells.get("backfill"),
+            currency=cells.get("currency"),
+            weight_base=float(cells["of"]) if "of" in cells else None,
+            terms=parse_terms(cells, where),
+            where=where,
+        )
+
+
+def position_cells(position: Position) -> dict[str, str]:
+    """Return everything about a position but its book and its size, without blanks."""
+    cells = {
+        "symbol": position.symbol,
+        "unit": position.unit.value,
+        "proxy": position.proxy,
+        "backfill": position.backfill,
+        "currency": position.currency,
+        "of": None if position.weight_base is None else repr(float(position.weight_base)),
+        **terms_text(position.terms),
+    }
+    return {heading: cell for heading, cell in cells.items() if cell}
