@@ -110,7 +110,7 @@ def forget(form: str, name: str, days: tuple[str, ...]) -> None:
 def _inputs(workspace: Workspace) -> "Inputs":
     from varterm.jobs.loading import Sources, load_settled
 
-    return load_settled(workspace, Sources(offline=True, with_pnl=False))
+    return load_settled(workspace, Sources(offline=True, names_only=True))
 
 
 def _change(form: str, work: Callable[[Workspace, "Inputs"], str]) -> None:

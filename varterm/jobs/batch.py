@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -157,6 +157,7 @@ def import_batch(
         batch.warnings += batch.feed.warnings + import_warnings(inputs, batch.feed)
         books = [book for book in batch.feed.books if book in inputs.books()]
         consent = _consent_of(workspace, batch.feed)
+        inputs = replace(inputs, holdings=None)  # Only a run remembers positions.
         batch.filings = file_exceptions(
             workspace, inputs, books, progress, consent=consent, quiet=0
         )

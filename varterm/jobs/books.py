@@ -10,7 +10,6 @@ from typing import Any
 from varterm.errors import InputError
 from varterm.jobs.filing import require_current
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.remembering import store_sightings
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import (
     ALWAYS,
@@ -84,8 +83,6 @@ def retire_book(workspace: Workspace, inputs: Inputs, name: str, note: str | Non
         book = require_book(inputs.names.find(name), _all_books(db, inputs), "book retire")
         if inputs.is_retired(book):
             raise InputError(f"{book} is retired already; varterm book reopen brings it back")
-        if inputs.holdings is not None:
-            store_sightings(db, inputs.holdings)
         book_store.retire(db, book, _first_empty_day(db, book), note)
     return f"Retired {book}. Its record stays, and no more days are filed for it."
 

@@ -44,7 +44,13 @@ class Fingerprints:
         """Say what differs from an earlier basis, on the days that it covers."""
         series = [name for name in before["prices"] if name in self._inputs.market.series]
         now = self.basis(book, series, date.fromisoformat(before["through"]))
-        moved = [name for name in series if now["prices"][name] != before["prices"][name]]
+        lags = now["settings"]["lags"], before["settings"]["lags"]
+        relagged = {name for name, _ in lags[0].items() ^ lags[1].items()}
+        moved = [
+            name
+            for name in series
+            if now["prices"][name] != before["prices"][name] and name not in relagged
+        ]
         repriced = [name for name in moved if now["prices"][name][0] != before["prices"][name][0]]
         settings = [key for key, old in before["settings"].items() if now["settings"][key] != old]
         causes = []

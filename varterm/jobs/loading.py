@@ -59,7 +59,8 @@ _DEFAULT_CACHE_MINUTES = 15
 class Sources:
     """What the user named in place of the workspace's own. `refresh` ignores Yahoo's cache.
 
-    `series`, and those that `more_positions` and `models` need, are fetched too.
+    `series`, and those that `more_positions` and `models` need, are fetched too. With
+    `names_only` the figures are of no use, but files and settings may disagree on a book's name.
     """
 
     holdings: tuple[str, ...] = ()
@@ -79,7 +80,7 @@ class Sources:
     gaps: Gaps | None = None
     default_proxy: str | None = None
     lags: Mapping[str, int] = field(default_factory=dict)
-    with_pnl: bool = True
+    names_only: bool = False
 
     @property
     def names_a_portfolio(self) -> bool:
@@ -179,7 +180,10 @@ def _book_names(workspace: Workspace | None) -> BookNames:
 
 
 def _source(workspace: Workspace | None, sources: Sources) -> str:
-    return str(sources.positions or (workspace.positions_path if workspace else "holdings"))
+    if workspace is None:
+        return str(sources.positions or "holdings")
+    folder = workspace.positions_folder
+    return str(folder if folder.is_dir() else workspace.positions_path)
 
 
 def _own_pnl(
@@ -188,7 +192,7 @@ def _own_pnl(
     path = sources.pnl or (
         workspace.pnl_path if workspace and workspace.pnl_path.exists() else None
     )
-    if path is None or not sources.with_pnl:
+    if path is None or sources.names_only:
         return {}, []
     table = read_table(path, inputs.settings.conventions, DATE)
     present = [book for book in inputs.in_files.names() if not inputs.is_retired(book)]
@@ -244,8 +248,12 @@ def _listed(
     """Read the positions as the files or the arguments list them."""
     if sources.holdings and sources.positions:
         raise InputError("both holdings and --positions were given; use one of them")
+    any_value = 1.0 if sources.names_only else None
     reader = PositionsReader(
-        settings.conventions, lambda book: settings.book(book).value, names, sources.vol
+        settings.conventions,
+        lambda book: settings.book(book).value or any_value,
+        names,
+        sources.vol,
     )
     if sources.positions is not None:
         rows, warnings = reader.rows_at(sources.positions)

@@ -185,6 +185,8 @@ def _sighting(
         if ALWAYS < snapshot.start < (retired or date.max)
     }
     if retired:
+        if snapshots[0].start == ALWAYS and book in memory.through and not known:
+            return Sighting({ALWAYS: snapshots[0], **dated}, frozenset([ALWAYS]))
         return Sighting(dated)
     first, last = min(dated, default=date.max), max(dated, default=ALWAYS)
     close = max(close, memory.last_filed(book))

@@ -180,7 +180,7 @@ class Live(Shared):
             raise InputError("the portfolio has unsaved edits; save or discard them first")
 
         def work(progress: Progress) -> str:
-            sources = Sources(offline=True, with_pnl=False)
+            sources = Sources(offline=True, names_only=True)
             return change(self.workspace, load_settled(self.workspace, sources, progress))
 
         def done(message: str) -> None:
@@ -254,6 +254,8 @@ class Live(Shared):
 
     def _lose(self, error: str) -> None:
         self.inputs, self.problem = None, error
+        if not self.has_complaint:
+            self.message = None  # Old news would hide the error.
         self.desk.recompute()
 
     def _filed(self, inputs: Inputs, filings: list[BookFiling]) -> None:
