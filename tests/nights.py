@@ -43,7 +43,7 @@ def daily_holdings(seed=0, books=("firm/a", "firm/b")):
         for day in DAYS
         for book in books
         for symbol in ("AAA", "BBB", "CCC")
-        if symbol != "CCC" or rng.random() < 0.8
+        if symbol != "CCC" or rng.random() < 0.96
     ]
     return pd.DataFrame(rows, columns=["date", "book", "symbol", "quantity"])
 

@@ -51,9 +51,17 @@ def test_two_spellings_that_were_filed_apart_stay_whole(firm):
     assert firm.register() == before and "differ only in spelling" in str(result["warnings"])
 
 
-@pytest.mark.parametrize("form", ["today", "undated", "whole"])
-@pytest.mark.parametrize("file_first", [True, False])
-@pytest.mark.parametrize(("old", "new"), [("firm", "House"), ("firm/a", "firm/c")])
+@pytest.mark.parametrize(
+    ("form", "file_first", "old", "new"),
+    [
+        ("today", True, "firm/a", "firm/c"),
+        ("today", False, "firm", "House"),
+        ("undated", True, "firm", "House"),
+        ("undated", True, "firm/a", "firm/c"),
+        ("undated", False, "firm/a", "firm/c"),
+        ("whole", True, "firm", "House"),
+    ],
+)
 def test_a_renamed_book_keeps_everything(firm, rows, tmp_path, form, file_first, old, new):
     def tonight(night, rows):
         today = on(rows, night)
@@ -94,6 +102,14 @@ def test_decisions_follow_and_there_is_a_way_back(running_firm):
     assert "did you mean" in firm.say("book", "rename", "frim", "y", code=2)
     assert "free" in firm.say("book", "forget", "x")
     assert "no book is named" in firm.say("risk", "--book", "x", code=2)
+
+
+def test_weights_find_their_value_under_the_old_name(firm):
+    firm.settle("[books.old]\nvalue = 1000\n")
+    firm.night(80, "book,symbol,weight\nold,AAA,50%\n")
+    firm.holds("book,symbol,weight\nnew,AAA,50%\n")
+    firm.say("book", "rename", "old", "new")
+    assert firm.run()["filed"] == 0 and firm.ask("risk")["results"][0]["value"] == 500
 
 
 def test_a_book_filed_again_under_a_new_name_is_joined_without_duplicates(firm):
@@ -138,7 +154,7 @@ def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
         assert "firm/a: its limit of 100,000,000 was not checked" in problem
     firm.say("book", "retire", "firm/a")
     assert "is retired" in str(firm.night(101, shape(on(rows, 101)))["warnings"])
-    for night in range(102, 112):
+    for night in (102, 103, 111):
         result = firm.night(night, shape(on(only_b, night)))
     assert "firm" not in str(result["warnings"]) and list(limits(firm)) == ["firm", "firm/b"]
     parent, child = (

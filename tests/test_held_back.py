@@ -66,6 +66,15 @@ def test_a_correction_stays_held_back_after_it_leaves_the_file(running_firm, row
     assert past(firm) == before and firm.actions() == []
 
 
+def test_rewritten_holdings_wait_however_few_exceptions_they_touch(firm, rows):
+    rows = rows.query("book == 'firm/a'").assign(book="a")
+    firm.night(100, on(rows, 0, 100))
+    last = DAYS.index(firm.items()[-1]["date"]) + 7
+    rows.loc[on(rows, last - 8, last).index, "quantity"] *= 2
+    [held] = firm.night(100, on(rows, 0, 100), code=2)["held_back"]
+    assert held["days"] <= 5
+
+
 def test_a_limit_breach_keeps_its_exit_code(running_firm, rows):
     spoil(running_firm, rows, "positions")
     running_firm.settle("[books.firm]\nlimit = 1\n")

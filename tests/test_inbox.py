@@ -11,6 +11,8 @@ from varterm.jobs.inbox_query import ORDERS, Query
 from varterm.triage.deadlines import deadlines
 from varterm.workspace.folder import open_workspace
 
+pytest_plugins = ["tests.nights"]
+
 
 def restate(desk, day, pnl):
     (desk / "pnl.csv").write_text(f"date,clean_pnl\n{day},{pnl}\n")
@@ -128,6 +130,7 @@ def test_a_provisional_item_firms_up(filed, prices):
     assert counts == [(1, True, False), (3, True, False), (5, False, False)]
 
 
+@pytest.mark.usefixtures("brisk")
 def test_restated_data_flags_or_withdraws_and_keeps_the_decision(filed):
     [item] = answer("inbox", "accept", 1)["exceptions"]
     assert restate(filed, item["date"], -1e6)["restated"] == 1
@@ -142,6 +145,7 @@ def test_restated_data_flags_or_withdraws_and_keeps_the_decision(filed):
     assert answer("inbox", "verify")["ok"]
 
 
+@pytest.mark.usefixtures("brisk")
 def test_exceptions_of_days_on_which_nothing_was_held_are_withdrawn(filed):
     rows = pd.read_csv(filed / "positions.csv").assign(date="2018-01-02")
     empty = rows.assign(date="2015-01-01", quantity=0)

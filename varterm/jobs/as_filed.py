@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from varterm.arrays import Flags
 from varterm.backtesting.engine import Measure, Rolled, Track
 from varterm.backtesting.regulatory import Regulatory, regulatory_view
 from varterm.backtesting.traffic_light import YEAR
@@ -18,15 +19,24 @@ _DAY = timedelta(days=1)
 
 
 def regulatory_as_filed(
-    inputs: Inputs, book: str, rolled: Rolled, measure: Measure, progress: Progress
+    inputs: Inputs,
+    book: str,
+    rolled: Rolled,
+    measure: Measure,
+    progress: Progress,
+    *,
+    since: date | None = None,
 ) -> tuple[Regulatory | None, list[str]]:
-    """`rolled` is of today's model of record. Return the view, and what else it rests on."""
+    """Return the view, and what else it rests on.
+
+    `rolled` is of today's model of record, and `since` is the first day that the user asked for.
+    """
     task, record = f"Backtesting {book}", inputs.record(book).model
     plain, last = _view(rolled, measure), rolled.track.dates[-1].item()
     notes, other_grounds = [], []
     if (remembered := inputs.as_filed(book)) is not inputs:
         try:
-            rolled = cached_roll(remembered, book, record, measure, (None, last), task, progress)
+            rolled = cached_roll(remembered, book, record, measure, (since, last), task, progress)
         except InputError:
             return None, []  # Nothing was known to be held on those days.
         other_grounds.append("the holdings that runs saw on each day")
@@ -43,11 +53,11 @@ def regulatory_as_filed(
             continue
         if has_other_rule:
             # With days dropped, the last 250 reach further back.
-            span = None if period.start == date.min else period.start, end
+            start = max(period.start, rolled.track.dates[0].item())
             with suppress(InputError):  # That rule can test none of these days any more.
                 ruled = remembered.under(period.gaps)
-                then = cached_roll(ruled, book, model, measure, span, task, progress)
-                rolled = _spliced(rolled, then, period.start, end)
+                then = cached_roll(ruled, book, model, measure, (None, end), task, progress)
+                rolled = _spliced(rolled, then, start, end)
                 other_grounds.append(f"the days up to {end} under --gaps {period.gaps}, as filed")
         else:
             then = cached_roll(remembered, book, model, measure, (start, end), task, progress)
@@ -68,8 +78,14 @@ def _view(rolled: Rolled, measure: Measure) -> Regulatory | None:
 
 
 def _spliced(rolled: Rolled, then: Rolled, start: date, end: date) -> Rolled:
-    dates = rolled.track.dates
-    outside = (dates < np.datetime64(start)) | (dates > np.datetime64(end))
+    """Return `rolled` with the days from `start` to `end` as they are in `then`."""
+
+    def within(track: Track) -> Flags:
+        return np.asarray(
+            (track.dates >= np.datetime64(start)) & (track.dates <= np.datetime64(end))
+        )
+
     missing = {day: why for day, why in rolled.missing.items() if not start <= day <= end}
-    track = Track.joined([rolled.track.take(outside), then.track])
-    return Rolled(track, missing | then.missing, rolled.caveats)
+    missing |= {day: why for day, why in then.missing.items() if start <= day <= end}
+    parts = rolled.track.take(~within(rolled.track)), then.track.take(within(then.track))
+    return Rolled(Track.joined(parts), missing, rolled.caveats)

@@ -11,8 +11,8 @@ from varterm.errors import InputError, VartermError
 from varterm.jobs.causes import Fingerprints
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.remembering import store_sightings
-from varterm.jobs.restating import Consent, Differences, HeldBack, Outcome, Pass, compare
-from varterm.jobs.upgrading import reason_to_spare, renamed_before_upgrading
+from varterm.jobs.restating import FEW_DAYS, Consent, Differences, HeldBack, Outcome, Pass, compare
+from varterm.jobs.upgrading import reason_to_spare, renamed_before_upgrading, unknown_past_warnings
 from varterm.portfolio.positions import lineage
 from varterm.text import counted, listed
 from varterm.workspace import feed_store, filing_store, holdings_store, log, register
@@ -112,6 +112,7 @@ class Registrar:
         if renaming := renamed_before_upgrading(db, inputs, book, differences):
             filing.error = InputError(renaming.advice(inputs.books()))
             return None
+        filing.warnings += unknown_past_warnings(db, inputs, book)
         entry = _Entry(filing, tested, differences, [])
         if differences.changes:
             entry.causes = self._causes(book, tested)
@@ -120,8 +121,18 @@ class Registrar:
         return entry
 
     def _needs_consent(self, entry: _Entry) -> bool:
-        differences = entry.differences
-        return differences.need_consent or (entry.tested.ends_early and bool(differences.changes))
+        if not entry.differences.changes:
+            return False
+        # A book may have few exceptions, and yet have years of its holdings rewritten.
+        rewritten = {
+            start
+            for part, starts in self._corrected.items()
+            if entry.filing.book in lineage(part)
+            for start in starts
+        }
+        return (
+            entry.differences.need_consent or entry.tested.ends_early or len(rewritten) > FEW_DAYS
+        )
 
     def _causes(self, book: str, tested: Tested) -> list[str]:
         if self._inputs.is_feed(book):

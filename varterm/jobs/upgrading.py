@@ -52,6 +52,19 @@ def reason_to_spare(
     return None
 
 
+def unknown_past_warnings(db: sqlite3.Connection, inputs: Inputs, book: str) -> list[str]:
+    """Say once that the files no longer have the days that an earlier varterm filed."""
+    if inputs.is_feed(book) or not filing_store.is_from_an_earlier_version(db, book):
+        return []
+    snapshots = inputs.book(book).snapshots
+    if not snapshots or snapshots[0].start < filed_through(db)[book]:
+        return []
+    return [
+        f"what it held before {snapshots[0].start} is not known, so its exceptions stay as filed "
+        "and its zone starts afresh; to test those days again, put their files in positions/"
+    ]
+
+
 def renamed_before_upgrading(
     db: sqlite3.Connection, inputs: Inputs, book: str, differences: Differences
 ) -> Renaming | None:

@@ -13,7 +13,7 @@ _COLUMNS = (
     Column("Date"),
     Column("Level", optional=2),
     Column("Would"),
-    Column("Exception", optional=1),
+    Column("Id", optional=1),
     figure("Filed P&L"),
     figure("New P&L"),
     figure("Filed VaR"),
@@ -35,6 +35,8 @@ def change_lines(
         lines += table(_COLUMNS, [_cells(change, has_levels) for change in shown], width)
         if more := len(held.changes) - len(shown):
             lines.append(line((f"and {counted(more, 'more change')}", "muted")))
+        if any(change.is_decided for change in shown):
+            lines.append(line(("* decided", "muted")))
         sections.append(lines)
     return stacked(sections)
 
@@ -51,7 +53,7 @@ def _cells(change: Outcome, with_level: bool) -> Cells:
     return (
         str(change.day),
         percent(change.level) if with_level else "",
-        (change.effect.value, "bad") if change.is_decided else change.effect.value,
-        "" if filed is None else f"#{filed.id}{' decided' if change.is_decided else ''}",
+        (f"{change.effect}*", "bad") if change.is_decided else change.effect.value,
+        "" if filed is None else f"#{filed.id}",
         *("-" if amount is None else money(amount) for amount in figures),
     )

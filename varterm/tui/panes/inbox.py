@@ -121,8 +121,8 @@ class InboxPane(RowsPane):
         return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
 
     def _held_back(self) -> list[str]:
-        days = sum(held.days for held in self.live.held_back())
-        return [f"Changes to {counted(days, 'filed day')} held back (R)"] if days else []
+        count = sum(len(held.changes) for held in self.live.held_back())
+        return [f"{counted(count, 'change')} held back (R)"] if count else []
 
     def _filter(self) -> None:
         triage = self.live.triage
