@@ -12,7 +12,13 @@ from varterm.triage import training
 from varterm.tui.state import live
 from varterm.workspace import schema, settling
 
-SETTINGS = '[record]\nmodel = "historical:window=20"\nlevel = 0.8\nes_level = 0.8\n[yahoo]\nenabled = false\n'
+SETTINGS = """[record]
+model = "historical:window=20"
+level = 0.8
+es_level = 0.8
+[yahoo]
+enabled = false
+"""
 PRICES = simulated_prices(120, seed=5)
 DAYS = list(PRICES.index.strftime("%Y-%m-%d"))
 _FIRST_CLASSIFIER = []
@@ -36,11 +42,11 @@ def brisk(monkeypatch):
 
 
 def daily_holdings(seed=0, books=("firm/a", "firm/b")):
-    """Each book trades every day, and now and then holds no CCC."""
+    """From day 55 each book trades every day, and now and then holds no CCC."""
     rng = np.random.default_rng(seed)
     rows = [
         (day, book, symbol, int(rng.integers(100, 900)))
-        for day in DAYS
+        for day in DAYS[55:]
         for book in books
         for symbol in ("AAA", "BBB", "CCC")
         if symbol != "CCC" or rng.random() < 0.96
@@ -55,8 +61,8 @@ class Firm:
         self.settle(settings)
         self.prices(len(DAYS) - 1)
 
-    def settle(self, settings, first=""):
-        (self.root / "varterm.toml").write_text(first + SETTINGS + settings, encoding="utf-8")
+    def settle(self, settings):
+        (self.root / "varterm.toml").write_text(SETTINGS + settings, encoding="utf-8")
 
     def prices(self, last, frame=PRICES):
         frame[: last + 1].to_csv(self.root / "market" / "prices.csv")

@@ -141,8 +141,7 @@ def test_a_name_that_changes_part_way_through_a_history_is_not_counted_twice(run
     assert [each["book"] for each in firm.run()["results"]] == ["firm", "firm/b", "firm/c"]
 
 
-@pytest.mark.parametrize("file_first", [True, False])
-@pytest.mark.parametrize("shape", [undated, lambda rows: rows])
+@pytest.mark.parametrize(("file_first", "shape"), [(True, undated), (False, pd.DataFrame.copy)])
 def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
     running_firm, rows, file_first, shape
 ):
@@ -154,7 +153,7 @@ def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
         assert "firm/a: its limit of 100,000,000 was not checked" in problem
     firm.say("book", "retire", "firm/a")
     assert "is retired" in str(firm.night(101, shape(on(rows, 101)))["warnings"])
-    for night in (102, 103, 111):
+    for night in (102, 103, 119):
         result = firm.night(night, shape(on(only_b, night)))
     assert "firm" not in str(result["warnings"]) and list(limits(firm)) == ["firm", "firm/b"]
     parent, child = (
@@ -163,7 +162,7 @@ def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
     )
     assert parent == child != [] and set(before) < set(firm.register())
     firm.say("book", "reopen", "firm/a")
-    assert firm.night(112, shape(on(rows, 112)))["held_back"] == []
+    assert firm.night(119, shape(on(rows, 119)))["held_back"] == []
     assert limits(firm)["firm/a"] == 1e8 and set(firm.actions()) == {"retire_book", "reopen_book"}
 
 

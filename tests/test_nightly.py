@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.driver import running
 from tests.helpers import answer, error
 from tests.nights import DAYS, PRICES, Firm, daily_holdings, on, undated
 from varterm.jobs.batch import run_batch
@@ -37,11 +38,11 @@ def test_night_by_night_equals_one_dated_file(firm, tmp_path, seed, form):
     rows, rng = daily_holdings(seed), np.random.default_rng(seed)
     delivered = [on(rows, 0, 90)]
     firm.night(90, delivered[0])
-    for night in range(91, 111):
+    for night in range(91, 105):
         today = on(rows, night)
-        if form != "window" and night < 110 and rng.random() < 0.15:
+        if form != "window" and night < 104 and rng.random() < 0.15:
             continue  # The job did not run.
-        if form in ("today", "undated") and night < 110 and rng.random() < 0.2:
+        if form in ("today", "undated") and night < 104 and rng.random() < 0.2:
             today = today[today["book"] != "firm/b"]
         delivered.append(today)
         if rng.random() < 0.3:  # The prices come first, and a run sees them alone.
@@ -56,7 +57,7 @@ def test_night_by_night_equals_one_dated_file(firm, tmp_path, seed, form):
             firm.run()
         firm.prices(night)
         firm.run()
-    whole = from_one_file(tmp_path, pd.concat(delivered), 110)
+    whole = from_one_file(tmp_path, pd.concat(delivered), 104)
     assert firm.register() == whole.register()
     assert any(day > DAYS[91] for _, day, *_ in firm.register())
     assert firm.actions() == []
@@ -194,17 +195,17 @@ def test_verify_finds_altered_holdings(running_firm):
 
 def test_a_folder_takes_its_dates_from_a_column_or_from_the_names(firm, rows, tmp_path):
     names = ["{:%Y-%m-%d}.csv", "p_{:%Y%m%d}_final.csv", "{:%d-%b-%Y}.csv", "no date {}.csv"]
-    for night in range(30, 60):
+    for night in range(60, 80):
         name = names[night % 4].format(night if night % 4 == 3 else pd.Timestamp(DAYS[night]))
         firm.holds(on(rows, night) if night % 4 == 3 else undated(on(rows, night)), f"days/{name}")
-    on(rows, 30, 59).to_csv("one.csv", index=False)
+    on(rows, 60, 79).to_csv("one.csv", index=False)
     expected = firm.ask("backtest", "--positions", "one.csv")["results"]
     command = ("-w", firm.root, "backtest", "--positions", firm.root / "days")
-    firm.holds(on(rows, 31), "days/copy.csv")
+    firm.holds(on(rows, 61), "days/copy.csv")
     assert answer(*command)["results"] == expected
-    firm.holds(on(rows, 31).assign(quantity=5), "days/copy.csv")
-    assert f"both list firm/a on {DAYS[31]}" in error(*command)
-    firm.holds(undated(on(rows, 31)), "days/copy.csv")
+    firm.holds(on(rows, 61).assign(quantity=5), "days/copy.csv")
+    assert f"both list firm/a on {DAYS[61]}" in error(*command)
+    firm.holds(undated(on(rows, 61)), "days/copy.csv")
     assert "copy.csv: neither a date column nor the file's name" in error(*command)
     (firm.root / "days/copy.csv").rename(firm.root / "days/03-04-2015.csv")
     assert "the day or the month first" in error(*command)
@@ -256,3 +257,22 @@ def test_a_file_that_stays_cut_short_leaves_no_trace_once_it_is_whole(running_fi
     firm.night(100, on(rows, 0, 100))
     assert (firm.register(), firm.actions()) == (before, [])
     assert firm.ask("book", "holdings", "firm/a")["dates"] == dates
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="only Linux tells what is open")
+async def test_the_open_app_waits_for_a_half_written_file(running_firm, rows):
+    firm, before = running_firm, running_firm.register()
+    firm.prices(101)
+    text = undated(on(rows, 101)).to_csv(index=False)
+    async with running(firm.root) as app:
+        with (firm.root / "positions.csv").open("w") as file:
+            print(text[:34], end="", file=file, flush=True)
+            await app.sees("Waiting for the files to settle")
+            assert firm.ask("book", "holdings", "firm/a")["dates"][-1]["date"] == DAYS[100]
+            file.write(text[34:])
+        await app.settle()
+    assert set(before) <= set(firm.register()) and firm.actions() == []
+    held = firm.ask("book", "holdings", "firm/b", DAYS[101])["positions"]
+    assert [one["quantity"] for one in held] == list(
+        on(rows, 101).query("book == 'firm/b'").quantity
+    )

@@ -95,12 +95,6 @@ class Position:
             self.backfill,
         )
 
-    def resized(self, size: float) -> "Position":
-        """Return a copy without checking it again, as years of holdings make a million of them."""
-        copy = object.__new__(Position)
-        object.__setattr__(copy, "__dict__", {**self.__dict__, "size": size})
-        return copy
-
     def series_names(self) -> list[str]:
         terms = self.terms
         others = (terms.vol, terms.rate) if isinstance(terms, Option) else ()

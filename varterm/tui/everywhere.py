@@ -58,12 +58,6 @@ def everywhere(bench: Bench) -> list[Command]:
         ),
         Command(("shift+tab",), "Previous pane", partial(bench.page.cycle, -1)),
         Command(("b",), "Switch book", opener(lambda: _book_picker(live)), "Book"),
-        Command(
-            ("B",),
-            "Rename, retire or reopen a book",
-            opener(lambda: book_form(live)),
-            gives_way=True,
-        ),
         Command(("z",), "Zoom the pane, or back", bench.zoom, "Zoom"),
         Command(
             ("r",),
@@ -96,6 +90,12 @@ def everywhere(bench: Bench) -> list[Command]:
             opener(lambda: _palette(bench)),
             "Commands",
             False,
+        ),
+        Command(
+            ("B",),
+            "Rename, retire or reopen a book",
+            opener(lambda: book_form(live)),
+            gives_way=True,
         ),
         Command(("?",), "Help on this pane", opener(lambda: _help(bench)), "Help"),
         Command(("q", "ctrl+c"), "Quit", bench.quit, "Quit"),

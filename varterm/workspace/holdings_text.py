@@ -6,6 +6,7 @@ other cells under the headings of a positions file. A weight also has `of`, the 
 
 import json
 from collections.abc import Iterable
+from functools import partial
 
 from varterm.portfolio.positions import Position, Unit
 from varterm.portfolio.terms_text import parse_terms, terms_text
@@ -28,17 +29,13 @@ class HoldingsWriter:
 
 
 class HoldingsReader:
-    """Reads one book's holdings. A line that the day before had too is not read again."""
+    """Reads one book's holdings. `instruments` has a position in each thing that it has met."""
 
     def __init__(self, book: str) -> None:
         self._book = book
-        self._by_cells: dict[str, Position] = {}
+        self._makers: dict[str, partial[Position]] = {}
         self._previous: dict[str, Position] = {}
-
-    @property
-    def instruments(self) -> list[Position]:
-        """A position in each thing that it has met."""
-        return list(self._by_cells.values())
+        self.instruments: list[Position] = []
 
     def positions(self, text: str, where: str) -> tuple[Position, ...]:
         lines, previous = text.splitlines(), self._previous
@@ -48,14 +45,15 @@ class HoldingsReader:
 
     def _position(self, line: str, where: str) -> Position:
         size, _, cells = line.partition("\t")
-        if cells not in self._by_cells:
-            self._by_cells[cells] = self._first(float(size), json.loads(cells), where)
-        return self._by_cells[cells].resized(float(size))
+        if (make := self._makers.get(cells)) is None:
+            make = self._makers[cells] = self._maker(json.loads(cells), where)
+            self.instruments.append(make(float(size)))
+        return make(float(size))
 
-    def _first(self, size: float, cells: dict[str, str], where: str) -> Position:
-        return Position(
+    def _maker(self, cells: dict[str, str], where: str) -> partial[Position]:
+        return partial(
+            Position,
             cells["symbol"],
-            size,
             unit=Unit(cells["unit"]),
             book=self._book,
             proxy=cells.get("proxy"),
