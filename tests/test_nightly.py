@@ -118,6 +118,56 @@ def test_an_undated_file_is_restated_at_each_close_where_a_split_may_be(firm, mo
     assert (last_run.day, str(last_run.close)) == (date.today(), DAYS[83])
 
 
+def with_a_split(firm, last):
+    """AAA splits four for one on day 85."""
+    closes = PRICES["AAA"][: last + 1]
+    quoted = closes.where(closes.index >= DAYS[85], 4 * closes)
+    adjusted = closes if last >= 85 else quoted
+    pd.DataFrame({"Close": quoted, "Adj Close": adjusted}).to_csv(firm.root / "market" / "AAA.csv")
+    firm.prices(last, PRICES.drop(columns="AAA"))
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_a_split_changes_no_filed_day_and_no_value(firm, tmp_path, is_dated):
+    firm.holds(f"date,symbol,quantity\n{DAYS[55] if is_dated else ''},AAA,100\n")
+    with_a_split(firm, 84)
+    firm.run()
+    if not is_dated:
+        firm.holds("symbol,quantity\nAAA,400\n")
+    with_a_split(firm, 119)
+    firm.run()
+    unsplit = f"date,symbol,quantity\n{DAYS[55] if is_dated else ''},AAA,400\n"
+    assert firm.register() == from_one_file(tmp_path, unsplit, 119).register()
+    assert any(day > DAYS[85] for _, day, *_ in firm.register()) and firm.actions() == []
+
+
+async def test_saving_after_a_split_keeps_the_new_units(firm):
+    firm.holds(f"date,symbol,quantity\n{DAYS[55]},AAA,100\n{DAYS[55]},BBB,10\n")
+    with_a_split(firm, 100)
+    async with running(firm.root) as app:
+        await app.press("j", "+", "s")
+    saved = pd.read_csv(firm.root / "positions.csv")
+    assert saved["quantity"].tolist() == [100, 10, 400, 11]
+
+
+async def test_the_open_app_waits_for_the_prices_of_the_next_nights_file(firm):
+    firm.night(80, "symbol,quantity\nAAA,100\n")
+    firm.holds("symbol,quantity\nBBB,7\n")
+    async with running(firm.root):
+        pass
+    assert "AAA" in firm.say("book", "holdings", "portfolio", DAYS[80])
+
+
+def test_a_negligible_position_does_not_date_an_undated_file(firm):
+    ahead = PRICES[:91].copy()
+    ahead.iloc[81:, :2] = np.nan
+    firm.night(80, "symbol,quantity\nAAA,100\nCCC,0.001\n")
+    firm.prices(90, ahead)
+    firm.holds("symbol,quantity\nBBB,100\nCCC,0.001\n")
+    firm.run()
+    assert "BBB" in firm.say("book", "holdings", "portfolio", DAYS[80])
+
+
 def test_a_date_listed_again_is_a_correction_on_the_record(running_firm, rows, tmp_path):
     firm = running_firm
     day = DAYS.index(next(item for item in firm.items() if item["book"] == "firm/a")["date"]) - 1

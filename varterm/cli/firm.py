@@ -21,7 +21,7 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     """Show each book's VaR, limit, zone and inbox."""
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.errors import NothingHeldError
-    from varterm.jobs.firm import book_statuses, open_by_book
+    from varterm.jobs.firm import book_statuses, missing_books, open_by_book
     from varterm.jobs.inbox import read_inbox
     from varterm.jobs.loading import load
     from varterm.views.firm import firm_lines
@@ -30,6 +30,7 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     with progress_bar() as progress:
         inputs = load(workspace, chosen_sources(), progress)
         statuses = list(book_statuses(inputs, inputs.chosen_books(books), progress))
+        statuses += [] if books else missing_books(inputs)
         waiting = open_by_book(read_inbox(workspace, None, progress))
     errors = [one.error for one in statuses if one.error]
     idle = [error for error in errors if isinstance(error, NothingHeldError)]

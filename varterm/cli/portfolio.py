@@ -68,8 +68,8 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     from varterm.cli.printouts import risk_lines
     from varterm.files import write_atomically
     from varterm.jobs.contributions import contributions
+    from varterm.jobs.limits import stale_limit, unchecked_limits
     from varterm.jobs.risk import measure_risk
-    from varterm.jobs.staleness import stale_limit
     from varterm.portfolio.basis import BASIS_KEYS
     from varterm.tables.writer import records_text
 
@@ -121,6 +121,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
         if one.error and one.book not in answer.errors
     ]
     unchecked += filter(None, (stale_limit(inputs, one, question.end) for one in bound))
+    unchecked += [] if question.books else unchecked_limits(inputs).values()
     fail_if_any([*answer.errors.values(), *unchecked], [one.breach for one in bound if one.breach])
 
 

@@ -12,12 +12,13 @@ from varterm.jobs.inspection import Inspection, series_rows
 from varterm.jobs.workspaces import create_workspace
 from varterm.market.price_files import read_prices
 from varterm.market.series import Series, merge_series
-from varterm.portfolio.positions import DEFAULT_BOOK, Unit, book_name
+from varterm.portfolio.positions import DEFAULT_BOOK, Unit
 from varterm.tables.containers import data_files
 from varterm.tables.numbers import unambiguous
 from varterm.tables.table import Conventions
 from varterm.tables.writer import FORMULA_STARTS, csv_text
 from varterm.text import counted, listed, quoted
+from varterm.workspace.book_store import book_names
 from varterm.workspace.database import changing
 from varterm.workspace.folder import SETTINGS_FILE, Workspace, open_workspace
 from varterm.workspace.positions_saving import add_books
@@ -29,14 +30,14 @@ def adopt(found: Inspection, name: str, root: Path) -> tuple[Workspace, str]:
     exists = os.path.lexists(root / SETTINGS_FILE)
     workspace = open_workspace(root) if exists else create_workspace(root)
     settings = read_settings(workspace.settings_path)
-    with changing(workspace):  # The database's lock keeps two writers apart.
+    with changing(workspace) as db:  # The database's lock keeps two writers apart.
         if found.series:
             path = _add_prices(workspace, found.series, name, settings.conventions)
             return workspace, f"Added {len(found.series):,} series to {path}."
-        rows = []
+        rows, names = [], book_names(db)
         for row in found.positions:
             held = row.position
-            book = book_name(name) if held.book == DEFAULT_BOOK else held.book
+            book = names.find(name if held.book == DEFAULT_BOOK else held.book)
             base = settings.book(book).value
             if held.unit is Unit.WEIGHT and base is None:
                 raise InputError(

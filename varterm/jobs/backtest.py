@@ -145,7 +145,9 @@ def backtest_of(
         track = track.as_reported()
     summary = summarise(track, measure, rolled.missing)
     if is_as_filed and summary.regulatory:
-        regulatory, notes = regulatory_as_filed(inputs, book, rolled, measure, progress)
+        regulatory, notes = regulatory_as_filed(
+            inputs, book, rolled, measure, progress, since=start
+        )
         summary, warnings = replace(summary, regulatory=regulatory), warnings + notes
     warnings += regulatory_warnings(summary)
     return Backtest(

@@ -17,7 +17,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
 from varterm.jobs.labels import import_labels, read_labels
 from varterm.jobs.learning import retrain
-from varterm.jobs.limits import unchecked_limits
+from varterm.jobs.limits import stale_limit, unchecked_limits
 from varterm.jobs.loading import Sources, load, load_settled
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.question import Question
@@ -120,6 +120,8 @@ def run_batch(
     deadline = time.monotonic() + settling.LONGEST_WAIT
     while True:
         inputs = load_settled(workspace, sources, progress)
+        if inputs.holdings is not None:
+            inputs = replace(inputs, holdings=replace(inputs.holdings, by_a_run=True))
         chosen = inputs.chosen_books(tuple(books)) if books or not _is_wound_up(inputs) else []
         filings = file_exceptions(workspace, inputs, chosen, progress, workers, consent=consent)
         is_outdated = any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings)
@@ -204,7 +206,9 @@ def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
     if limited := tuple(book for book in books if inputs.settings.book(book).limit):
         measured = measure_risk(inputs, Question(limited))
         batch.breaches = [risk.breach for risk in measured.results if risk.breach]
+        stale = {risk.book: stale_limit(inputs, risk) for risk in measured.results}
         for filing in batch.filings:
+            filing.error = filing.error or stale.get(filing.book)
             if (why := measured.errors.get(filing.book)) and not isinstance(why, NothingHeldError):
                 filing.error = filing.error or InputError(
                     f"{filing.book}: its limit was not checked: {why}"

@@ -11,9 +11,9 @@ from varterm.jobs.as_filed import regulatory_as_filed
 from varterm.jobs.cache import cached_roll
 from varterm.jobs.inbox import Inbox
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.limits import stale_limit, unchecked_limits
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.risk import book_at, limit_of, risk_at
-from varterm.jobs.staleness import stale_limit
 from varterm.portfolio.basis import Basis, basis_record
 
 
@@ -64,6 +64,14 @@ def book_statuses(
             yield BookStatus(book, error=error.with_traceback(None))
 
 
+def missing_books(inputs: Inputs) -> list[BookStatus]:
+    """Return a row for each limit whose book has gone."""
+    return [
+        BookStatus(book, limit=inputs.settings.book(book).limit, error=error)
+        for book, error in unchecked_limits(inputs).items()
+    ]
+
+
 def open_by_book(inbox: Inbox) -> Counter[str]:
     return Counter(item.filed.book for item in inbox.items.values() if item.is_open)
 
@@ -72,10 +80,11 @@ def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
     close, choice, measure = book_at(inputs, book), inputs.record(book), inputs.measure(book)
     risk, view = risk_at(close, choice, measure, limit_of(inputs, book, measure)), None
     with suppress(InputError):  # A new book has no zone yet.
+        filed = inputs.as_filed(book)
         rolled = cached_roll(
-            inputs, book, choice.model, measure, (None, None), f"Backtesting {book}", progress
+            filed, book, choice.model, measure, (None, None), f"Backtesting {book}", progress
         )
-        view, _ = regulatory_as_filed(inputs, book, rolled, measure, progress)
+        view, _ = regulatory_as_filed(filed, book, rolled, measure, progress)
     stale = stale_limit(inputs, risk)
     return BookStatus(
         book,

@@ -121,8 +121,7 @@ class Inputs:
         return True
 
     def book(self, name: str) -> Book:
-        book, settings = self.ledger.book(name, self.settings.currency_of), self.settings.book(name)
-        return replace(book, gaps=settings.gaps, default_proxy=settings.default_proxy)
+        return self.settings.applied_to(self.ledger, name)
 
     def under(self, gaps: Gaps) -> "Inputs":
         """Return the same inputs with every book under this rule for gaps."""

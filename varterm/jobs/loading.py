@@ -36,6 +36,8 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
+from varterm.portfolio.splits import carried_through_splits, split_warnings
+from varterm.portfolio.strikes import ledger_strike_warnings
 from varterm.tables.containers import data_files
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -104,13 +106,13 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         progress,
     )
     market = with_lags(market, settings.lags)
-    holdings = join_holdings(in_files, record.memory, market)
+    holdings = join_holdings(in_files, record.memory, market, settings)
 
     def final(ledger: Ledger) -> Ledger:
         """Return a ledger as the arithmetic is to see it, from what the files have said."""
         firsts, unpriced = first_priced_days(ledger, in_files, record.memory, market, settings)
         notices.extend(warning for warning in unpriced if warning not in notices)
-        return since(ledger, firsts)
+        return since(carried_through_splits(ledger, market), firsts)
 
     inputs = Inputs(
         ledger=final(holdings.shown),
@@ -129,6 +131,10 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         record_periods=record.periods,
         last_runs=record.last_runs,
     )
+    warnings += [
+        *split_warnings(holdings.remembered, market),
+        *ledger_strike_warnings(in_files, market),
+    ]
     warnings += [*notices, *book_warnings(inputs), *held_back_warnings(record.held_back)]
     own_pnl, pnl_notices = _own_pnl(own, sources, inputs)
     return replace(inputs, own_pnl=own_pnl, warnings=(*warnings, *pnl_notices, *market_notices))

@@ -2,16 +2,21 @@
 
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from varterm.errors import VartermError
 from varterm.jobs.vanishing import Renaming, likely_renamings
 from varterm.market.series import Market
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit, lineage
+from varterm.portfolio.valuation import value_book
 from varterm.workspace import book_store, holdings_store
+from varterm.workspace.database import get_state, set_state
 from varterm.workspace.holdings_store import REMOVED, Listing, Status, Timeline
 from varterm.workspace.holdings_text import HoldingsReader, HoldingsWriter
 from varterm.workspace.record_periods import filed_through
+from varterm.workspace.settings import Settings
 
 _MOST_DAYS_AHEAD = 7
 """A date further beyond the prices was a slip, and is forgotten once the file drops it."""
@@ -51,7 +56,8 @@ class Holdings:
 
     `gone` books are missing from the files, by the date of their last holdings. Those that are
     `cut_short` end in the middle of a remembered date. `has_shrunk` is milder: a book's latest list
-    is much shorter than the one before, or only its beginning.
+    is much shorter than the one before, or only its beginning. `by_a_run` says that the
+    nightly job is looking, and not the open app.
     """
 
     remembered: Ledger
@@ -62,6 +68,7 @@ class Holdings:
     renamings: Sequence[Renaming]
     cut_short: frozenset[str]
     has_shrunk: bool
+    by_a_run: bool = False
 
 
 def read_memory(db: sqlite3.Connection, listed: Ledger) -> Memory:
@@ -85,9 +92,9 @@ def read_memory(db: sqlite3.Connection, listed: Ledger) -> Memory:
     return Memory(timelines, snapshots, tuple(instruments), filed_through(db), retired)
 
 
-def join_holdings(listed: Ledger, memory: Memory, market: Market) -> Holdings:
+def join_holdings(listed: Ledger, memory: Memory, market: Market, settings: Settings) -> Holdings:
     """A book that the files leave out still holds what it last did: nothing says it was sold."""
-    closes = _latest_closes(listed, market)
+    closes = _latest_closes(listed, market, settings)
     absent = [book for book in memory.timelines if book not in listed.snapshots]
     stillborn = [book for book in absent if _never_counted(book, memory, closes)]
     gone = {
@@ -157,6 +164,11 @@ def store_sightings(db: sqlite3.Connection, holdings: Holdings) -> None:
             is_undated = start in sighting.undated
             if is_undated and start < last_filed and standing:
                 continue  # A colleague has filed a later close meanwhile.
+            if is_undated and start != ALWAYS:
+                if holdings.by_a_run:
+                    set_state(db, f"close of the last run: {book}", str(start))
+                elif get_state(db, f"close of the last run: {book}", None) == str(start):
+                    continue  # The next night's file has come before its prices.
             text = writer.text(snapshot.positions)
             seen[start] = Listing(_stored(db, text, standing.get(start)), is_undated)
         holdings_store.remember(db, book, seen, last_filed)
@@ -238,8 +250,8 @@ def _may_split(positions: Iterable[Position], market: Market) -> bool:
     return any(series.marks is not None for series in filter(None, map(market.find, in_units)))
 
 
-def _latest_closes(listed: Ledger, market: Market) -> dict[str, date]:
-    """Return, for each book at the top, the last day on which anything in it has a price."""
+def _latest_closes(listed: Ledger, market: Market, settings: Settings) -> dict[str, date]:
+    """Return the latest close of each book at the top; if it has none, the last day of a price."""
     symbols: dict[str, set[str]] = {}
     for book in listed.snapshots:
         names = (position.series_names()[:2] for position in listed.latest(book))
@@ -247,7 +259,11 @@ def _latest_closes(listed: Ledger, market: Market) -> dict[str, date]:
     closes = {}
     for top, names_held in symbols.items():
         priced = list(filter(None, map(market.find, names_held))) or market.series.values()
-        closes[top] = max((series.dates[-1].item() for series in priced), default=ALWAYS)
+        last_days = {series.dates[-1].item() for series in priced}
+        closes[top] = max(last_days, default=ALWAYS)
+        if len(last_days) > 1:  # The newest price may be that of a negligible position.
+            with suppress(VartermError):
+                closes[top] = value_book(settings.applied_to(listed, top), market).as_of
     return closes
 
 

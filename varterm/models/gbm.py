@@ -56,7 +56,7 @@ class _Calibrated(Model):
     def portfolio(self, held: PositionScenarios, horizon: int) -> Dressed:
         """The book's log return is the weighted sum of its stocks'; else that of its full value."""
         value, basket = held.values.sum(axis=1), held.basket
-        is_revalued = (held.is_significant & ~basket.is_home_stock).any(axis=1)
+        is_revalued = np.asarray((held.is_significant & ~basket.is_home_stock).any(axis=1))
         pairs = zip(self.log_moves(held), held.exposures, strict=True)
         returns = np.array([np.einsum("mf,f->m", *pair) for pair in pairs]) / value[:, None]
         if is_revalued.any():

@@ -10,10 +10,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class LastRun:
-    """The calendar day on which a book was last filed, and the latest close that it had then."""
+    """The calendar day on which a book was last filed, and the latest close that it had then.
+
+    It `was_ever_current` if some run had a close of the week before.
+    """
 
     day: date
     close: date
+    was_ever_current: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,11 @@ class Spared:
 
 
 def last_runs(db: sqlite3.Connection) -> dict[str, LastRun]:
-    rows = db.execute("SELECT book, day, close, max(rowid) FROM runs GROUP BY book")
+    rows = db.execute("SELECT book, day, close, max(rowid) FROM runs GROUP BY book").fetchall()
+    query = "SELECT DISTINCT book FROM runs WHERE julianday(day) - julianday(close) <= 7"
+    current = {book for (book,) in db.execute(query)}
     return {
-        book: LastRun(date.fromisoformat(day), date.fromisoformat(close))
+        book: LastRun(date.fromisoformat(day), date.fromisoformat(close), book in current)
         for book, day, close, _ in rows
     }
 

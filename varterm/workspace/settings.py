@@ -14,7 +14,16 @@ from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
 from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
-from varterm.portfolio.positions import REST_OF_BOOK, Gaps, book_key, book_name, lineage, parse_gaps
+from varterm.portfolio.positions import (
+    REST_OF_BOOK,
+    Book,
+    Gaps,
+    Ledger,
+    book_key,
+    book_name,
+    lineage,
+    parse_gaps,
+)
 from varterm.tables.dates import DATE_ORDERS
 from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
@@ -70,6 +79,11 @@ class Settings:
 
     def currency_of(self, book: str) -> str | None:
         return self.book(book).currency
+
+    def applied_to(self, ledger: Ledger, name: str) -> Book:
+        """Return one of a ledger's books, with its currency and its rules for gaps."""
+        book, settings = ledger.book(name, self.currency_of), self.book(name)
+        return replace(book, gaps=settings.gaps, default_proxy=settings.default_proxy)
 
     def overridden(self, **values: Any) -> "Settings":
         """Return these settings with the values that are not None imposed on every book."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.firm import BookStatus, book_statuses, open_by_book
+from varterm.jobs.firm import BookStatus, book_statuses, missing_books, open_by_book
 from varterm.jobs.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.text import counted
@@ -114,6 +114,7 @@ class FirmPane(RowsPane):
             self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
             self.live.background.cancel("firm")
             if inputs is not None:
+                self._statuses |= {status.book: status for status in missing_books(inputs)}
                 self.live.background.stream(
                     "firm", lambda progress: book_statuses(inputs, books, progress), self._take
                 )
