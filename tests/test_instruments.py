@@ -8,7 +8,7 @@ from scipy import stats
 import varterm
 from tests.driver import running
 from tests.helpers import answer, cli, error, exceptions, make_workspace
-from varterm.portfolio.formulas import black_scholes, black_scholes_greeks, bond_price
+from varterm.instruments.formulas import black_scholes, black_scholes_greeks, bond_price
 
 ROLLING_PUT = {"symbol": "AAA", "quantity": 100, "type": "put", "moneyness": "95%", "tenor": "6m"}
 

@@ -231,7 +231,12 @@ def test_every_kind_of_position_reads_back_and_the_format_is_fixed(demo):
         '"vol": "IV"}\n0.6\t{"of": "1000.0", "symbol": "\\u00c9\\n", "unit": "weight"}\n'
     )
     put, weight = positions = HoldingsReader("b").positions(stored, "here")
-    assert (put.size, put.terms.strike, put.terms.vol, weight.amount) == (-2.5, 95, "IV", 600)
+    assert (put.size, put.instrument.strike, put.instrument.vol, weight.amount) == (
+        -2.5,
+        95,
+        "IV",
+        600,
+    )
     assert HoldingsWriter().text(positions) == stored
 
 

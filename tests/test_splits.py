@@ -12,9 +12,10 @@ import varterm
 from tests.driver import running
 from tests.helpers import answer, cli, error, simulated_prices
 from varterm.errors import DataWarning, InputError
+from varterm.instruments.bond import Bond
+from varterm.instruments.option import Option
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
-from varterm.portfolio.instruments import Bond, Option
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.tables import plain
@@ -279,10 +280,10 @@ def test_a_dated_holding_is_carried_through_each_split():
         (
             DAYS[0],
             Position("aaa", 100),
-            Position("AAA", -3, terms=call),
-            Position("AAA", 5, terms=Option(True, 0.3, moneyness=1, tenor=1)),
+            Position("AAA", -3, instrument=call),
+            Position("AAA", 5, instrument=Option(True, 0.3, moneyness=1, tenor=1)),
             Position("AAA", 7, Unit.VALUE),
-            Position("AAA", 8, terms=Bond(10)),
+            Position("AAA", 8, instrument=Bond(10)),
             Position("BBB", 9, proxy="AAA"),
         )
     )
@@ -292,7 +293,7 @@ def test_a_dated_holding_is_carried_through_each_split():
         DAYS[100]: [400, -12, 20, 7, 8, 9],
         DAYS[300]: [40, -12, 2, 7, 8, 9],
     }
-    assert [day.positions[1].terms.strike for day in snapshots] == [400, 100, 100]
+    assert [day.positions[1].instrument.strike for day in snapshots] == [400, 100, 100]
 
 
 @pytest.mark.parametrize("days", [[ALWAYS], [DAYS[100]], [DAYS[0], DAYS[100]], [ALWAYS, DAYS[200]]])

@@ -11,18 +11,18 @@ import varterm
 from tests.helpers import answer
 from tests.test_splits import BOTH, DAYS, GROWTH, by_symbol, read, stock
 from varterm.errors import DataWarning
+from varterm.instruments.option import Option
 from varterm.market.series import Market
-from varterm.portfolio.instruments import Option
 from varterm.portfolio.positions import Position
-from varterm.portfolio.strikes import strike_warnings
+from varterm.portfolio.term_checks import term_warnings
 
 EXPIRY = date(2017, 1, 20)
 
 
 def warnings_for(bars, times_the_spot, *, is_call=True, row=-1, expiry=EXPIRY):
     terms = Option(is_call, 0.3, strike=times_the_spot * bars["Close"].iloc[row], expiry=expiry)
-    return strike_warnings(
-        [Position("AAA", 1, terms=terms)], Market({"AAA": read(bars)}), DAYS[row]
+    return term_warnings(
+        [Position("AAA", 1, instrument=terms)], Market({"AAA": read(bars)}), DAYS[row]
     )
 
 

@@ -2,12 +2,23 @@
 
 
 class VartermError(Exception):
-    """A failure that can be shown as it is, without a traceback."""
+    """A failure that can be shown as it is, without a traceback.
+
+    Give `where` and `advice` apart from `what` if a caller needs one of them alone.
+    """
 
     exit_code = 1
 
+    def __init__(self, what: str, *, where: str | None = None, advice: str | None = None) -> None:
+        super().__init__((f"{where}: " if where else "") + what + (f"; {advice}" if advice else ""))
+        self.what, self.where, self.advice = what, where, advice
+
+    @property
+    def without_where(self) -> str:
+        return f"{self.what}; {self.advice}" if self.advice else self.what
+
     def about(self, book: str) -> "VartermError":
-        """A bare one comes from a worker, which does not say whose task it was."""
+        """Return it with the book's name if it is from a worker, which does not know that."""
         return VartermError(f"{book}: {self}") if type(self) is VartermError else self
 
 

@@ -7,13 +7,12 @@ from datetime import date
 from functools import cached_property
 
 from varterm.errors import InputError, NothingHeldError, VartermError
+from varterm.instruments.registry import parse_instrument
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.loading import Sources, load
 from varterm.jobs.risk import book_at
 from varterm.parsing import parse_currency, parse_number
 from varterm.portfolio.currencies import book_currency
-from varterm.portfolio.instruments import Cash
-from varterm.portfolio.legs import Pricing
 from varterm.portfolio.positions import (
     ALWAYS,
     Book,
@@ -23,7 +22,7 @@ from varterm.portfolio.positions import (
     Unit,
     lineage,
 )
-from varterm.portfolio.terms_text import parse_terms
+from varterm.portfolio.pricing import Pricing
 from varterm.workspace.database import changing
 from varterm.workspace.folder import Workspace
 from varterm.workspace.positions_saving import Change, changed_meanwhile, save_changes
@@ -103,11 +102,12 @@ def typed_position(
             inputs.market.require(text, name)
         return text.upper()
 
-    terms = parse_terms(fields, "position")
+    instrument = parse_instrument(fields, "position")
     proxy = spelling("proxy", needs_prices=True) or None
     has_stand_in = bool(proxy or inputs.settings.book(book).default_proxy)
-    is_priced = not has_stand_in or unit is Unit.QUANTITY or terms is not None
-    symbol = spelling("symbol", needs_prices=is_priced and not isinstance(terms, Cash))
+    may_lack_prices = has_stand_in and unit is not Unit.QUANTITY and instrument.is_linear
+    is_series = any(factor.is_symbol for factor in instrument.risk_factors(fields["symbol"]))
+    symbol = spelling("symbol", needs_prices=is_series and not may_lack_prices)
     stated = fields.get("currency", "").strip()
     currency = parse_currency(stated, "currency") if stated else None
     position = Position(
@@ -120,7 +120,7 @@ def typed_position(
         currency=currency,
         weight_base=base,
         where="position",
-        terms=terms,
+        instrument=instrument,
     )
     if not may_download:
         Pricing(inputs.book(book), [position], inputs.market)  # Raises for a missing series.

@@ -18,7 +18,7 @@ from varterm.market.series import Market, Series, make_series
 from varterm.parsing import parse_currency
 from varterm.portfolio.positions import Ledger
 from varterm.portfolio.splits import carried_through_splits, split_warnings
-from varterm.portfolio.strikes import ledger_strike_warnings
+from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.plain import Plain
 from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import CLOSE, is_among
@@ -52,7 +52,7 @@ def frame_inputs(
         own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
     settings = Settings(BookSettings(currency=currency))
     market = Market(_series(prices), advice="add a column for it to the prices")
-    notices += [*split_warnings(ledger, market), *ledger_strike_warnings(ledger, market)]
+    notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     ledger = carried_through_splits(ledger, market)
     return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
 

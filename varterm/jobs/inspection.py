@@ -15,7 +15,6 @@ from varterm.market.coverage import Coverage, coverage_findings, coverages
 from varterm.market.grid import align
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series, merge_series
-from varterm.portfolio.instruments import Bond
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import header_place, sheets_of
@@ -112,7 +111,7 @@ def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
     prices = {
         inputs.market.find(name)
         for one in held
-        if not isinstance(one.terms, Bond)
+        if one.symbol_is_a_price
         for name in (one.symbol, one.proxy or "")
     }
     series = sorted(inputs.held_series(), key=lambda one: one.name)

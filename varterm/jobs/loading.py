@@ -37,7 +37,7 @@ from varterm.portfolio.positions import (
     with_parents,
 )
 from varterm.portfolio.splits import carried_through_splits, split_warnings
-from varterm.portfolio.strikes import ledger_strike_warnings
+from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.containers import data_files
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -133,7 +133,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     )
     warnings += [
         *split_warnings(holdings.remembered, market),
-        *ledger_strike_warnings(in_files, market),
+        *ledger_term_warnings(in_files, market),
     ]
     warnings += [*notices, *book_warnings(inputs), *held_back_warnings(record.held_back)]
     own_pnl, pnl_notices = _own_pnl(own, sources, inputs)

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from varterm.models.base import Model
-from varterm.portfolio.instruments import Option
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
-from varterm.portfolio.strikes import strike_warnings
+from varterm.portfolio.term_checks import term_warnings
 from varterm.text import listed, money
 
 _TIMES_THE_WORST_DAY = 3
@@ -34,12 +33,12 @@ def doubts_about(var: float, model: Model, scenarios: Scenarios, horizon: int) -
         scenarios.dates[0].item(),
         np.busday_offset(scenarios.dates[0], horizon, "backward"),
     )
-    doubts += strike_warnings(scenarios.basket.positions, scenarios.basket.market, close)
+    doubts += term_warnings(scenarios.basket.positions, scenarios.basket.market, close)
     expiring = [
         position.name
         for position in scenarios.basket.positions
-        if horizon > 1 and isinstance(terms := position.terms, Option) and terms.expiry
-        if close < terms.expiry and np.datetime64(terms.expiry) < end
+        if horizon > 1 and (last_day := position.instrument.last_day)
+        if close < last_day and np.datetime64(last_day) < end
     ]
     if expiring:
         doubts.append(

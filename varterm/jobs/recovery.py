@@ -14,14 +14,25 @@ from typing import Any
 import platformdirs
 
 from varterm.files import write_atomically, writing
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, INSTRUMENTS
+from varterm.instruments.terms import Holds
 from varterm.jobs.editing import Draft
-from varterm.portfolio.instruments import Bond, Cash, Option
 from varterm.portfolio.positions import Position, Unit
 from varterm.workspace.folder import Workspace
 
 DRAFT_VERSION = 1
-_TERMS = {"option": Option, "bond": Bond, "cash": Cash}
-_KINDS = {kind: name for name, kind in _TERMS.items()}
+_STORED_FIELDS = (
+    "symbol",
+    "size",
+    "unit",
+    "book",
+    "proxy",
+    "backfill",
+    "currency",
+    "weight_base",
+    "where",
+)
+_INSTRUMENTS = {instrument.__name__.lower(): instrument for instrument in INSTRUMENTS}
 
 
 @dataclass(frozen=True)
@@ -67,21 +78,29 @@ def _folder(workspace: Workspace) -> Path:
 
 
 def _spelt(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:
-    def spelt(one: Position) -> dict[str, Any]:
-        return {**vars(one), "terms": one.terms and [_KINDS[type(one.terms)], asdict(one.terms)]}
-
-    return {book: list(map(spelt, held)) for book, held in books.items()}
+    return {book: list(map(_position_record, held)) for book, held in books.items()}
 
 
 def _read(books: Mapping[str, Any]) -> dict[str, tuple[Position, ...]]:
-    def read(stored: dict[str, Any]) -> Position:
-        kind, terms = stored["terms"] or (None, dict[str, Any]())
-        if terms.get("expiry"):
-            terms["expiry"] = date.fromisoformat(terms["expiry"])
-        own: dict[str, Any] = {
-            "unit": Unit(stored["unit"]),
-            "terms": kind and _TERMS[kind](**terms),
-        }
-        return Position(**stored | own)
+    return {book: tuple(map(_position, held)) for book, held in books.items()}
 
-    return {book: tuple(map(read, held)) for book, held in books.items()}
+
+def _position_record(position: Position) -> dict[str, Any]:
+    """A stored format: `terms` is null for a stock, else its instrument's name and fields."""
+    instrument, terms = position.instrument, None
+    if instrument != DEFAULT_INSTRUMENT:
+        terms = [type(instrument).__name__.lower(), asdict(instrument)]
+    return {**{name: getattr(position, name) for name in _STORED_FIELDS}, "terms": terms}
+
+
+def _position(record: Mapping[str, Any]) -> Position:
+    fields = {name: record[name] for name in _STORED_FIELDS if name in record}
+    fields["unit"] = Unit(record["unit"])
+    if record["terms"]:
+        name, terms = record["terms"]
+        instrument = _INSTRUMENTS[name]
+        for term in instrument.terms:
+            if term.holds is Holds.DATE and terms.get(term.name):
+                terms[term.name] = date.fromisoformat(terms[term.name])
+        fields["instrument"] = instrument(**terms)
+    return Position(**fields)

@@ -12,13 +12,13 @@ import numpy as np
 
 from varterm.errors import InputError
 from varterm.files import read_bytes
+from varterm.instruments.option import Option
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.loading import Sources, load, undated_ledger
 from varterm.jobs.progress import Progress
 from varterm.market.price_files import read_prices
 from varterm.market.series import Series
 from varterm.parsing import parse_date, parse_number
-from varterm.portfolio.instruments import Option
 from varterm.portfolio.positions import Position, Unit
 from varterm.tables.containers import data_files
 from varterm.tables.encodings import decode
@@ -125,7 +125,7 @@ def load_configured(path: Path, sources: Sources, progress: Progress) -> Inputs:
         inputs = load(None, replace(sources, prices=files), progress)
         series = dict(inputs.market.series)
     else:
-        stocks = tuple(position for position in positions if position.terms is None)
+        stocks = tuple(position for position in positions if position.is_worth_its_price)
         inputs = load(None, replace(sources, more_positions=stocks), progress)
         series = {**local, **inputs.market.series}
     span = (
@@ -192,7 +192,7 @@ def _with_option(config: _Section, series: Mapping[str, Series]) -> list[Positio
             f"{options.at('tickers')}: portfolio_type 3 is one stock and its option; name one"
         )
     kind = options.choice("option_type", "put", "call")
-    terms = Option(
+    option = Option(
         kind == "call",
         _vol_series(config, series, str(tickers[0]), kind),
         moneyness=parse_book_value(options.values.get("moneyness", 1.0), options.at("moneyness")),
@@ -202,7 +202,7 @@ def _with_option(config: _Section, series: Mapping[str, Series]) -> list[Positio
     )
     return [
         _weight(config, tickers[0], 1 - share),
-        replace(_weight(config, tickers[0], share), terms=terms),
+        replace(_weight(config, tickers[0], share), instrument=option),
     ]
 
 

@@ -46,7 +46,9 @@ class Stress:
         figures = (one.loss if one.target is None else one.target for one in self.outcomes)
         if any(figure is not None for figure in figures):
             return None
-        return InputError(next((one.reason for one in self.outcomes), "the book has no past loss"))
+        return InputError(
+            next(filter(None, (one.reason for one in self.outcomes)), "the book has no past loss")
+        )
 
     def records(self) -> list[dict[str, Any]]:
         close = self.close

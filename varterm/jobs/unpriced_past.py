@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from varterm.jobs.remembering import Memory
 from varterm.market.series import Market
-from varterm.portfolio.positions import Ledger, Position, Snapshot, Unit, lineage
+from varterm.portfolio.positions import Ledger, Position, Snapshot, lineage
 from varterm.text import listed
 from varterm.workspace.settings import Settings
 
@@ -60,7 +60,7 @@ def since(ledger: Ledger, firsts: Mapping[str, date]) -> Ledger:
 
 def _unpriced(position: Position, market: Market, settings: Settings) -> list[str]:
     has_stand_in = position.proxy or settings.book(position.book).default_proxy
-    needs_own = position.unit is Unit.QUANTITY or position.terms or not has_stand_in
+    needs_own = not (position.has_a_value and has_stand_in)
     return [
         name
         for name in position.series_names()

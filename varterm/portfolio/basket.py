@@ -8,19 +8,15 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.instruments.base import FactorKind
 from varterm.market.grid import Grid
 from varterm.market.series import Market
-from varterm.portfolio.instruments import Bond, Option
 from varterm.portfolio.positions import Gaps, Position, Unit
 
 NONE = -1
-
-
-class Leg(IntEnum):
-    PRICE = 0
-    VOL = 1
-    RATE = 2
-    FX = 3
+"""In place of a grid column: there is no series."""
+MAIN, FX = 0, -1
+"""Among a position's legs: its first risk factor, and its exchange rate."""
 
 
 class Source(IntEnum):
@@ -41,8 +37,11 @@ class Source(IntEnum):
 class Basket:
     """Positions, the grid columns that they depend on, and the grid rows that are their days.
 
-    `own` is positions by legs, and `seen` the same for the series that models use. `backfills`
-    has a column for each position. A position `is_unlisted` if its series start later, so that it
+    A position's legs are its risk factors, padded with NONE, and last its exchange rate. `own`
+    holds their columns and `seen` those that models use; like `kinds` and `scales`, they are
+    positions by legs. `backfills` has a column for each position.
+
+    A position `is_unlisted` if its series start later, so that it
     has a stand-in or is left out for now. A step is a place in the `calendar`.
     """
 
@@ -50,11 +49,12 @@ class Basket:
     positions: tuple[Position, ...]
     own: Ints
     seen: Ints
+    kinds: Ints
+    scales: Floats
     backfills: Ints
     default_proxy: int
     sources: Ints
     is_unlisted: Flags
-    vol_scales: Floats
     is_yield: Flags
     in_own_currency: Flags
     market: Market
@@ -80,8 +80,18 @@ class Basket:
 
     @cached_property
     def main_legs(self) -> Ints:
-        """The leg whose trading is each position's: its price, else its yield or its currency."""
+        """The leg whose trading is each position's: its first series, or else its currency."""
         return np.asarray((self.seen != NONE).argmax(axis=1))
+
+    @cached_property
+    def price_columns(self) -> Ints:
+        """The price that models see for each position's symbol; NONE if that is no price."""
+        return np.where(self.kinds[:, MAIN] == FactorKind.PRICE, self.seen[:, MAIN], NONE)
+
+    def columns_of(self, *kinds: FactorKind) -> Ints:
+        """Return the columns of some kinds of risk factor, whether models see them or not."""
+        is_wanted = np.isin(self.kinds, kinds)
+        return np.setdiff1d(np.append(self.own[is_wanted], self.seen[is_wanted]), NONE)
 
     @cached_property
     def columns(self) -> Ints:
@@ -90,7 +100,7 @@ class Basket:
     @cached_property
     def real_columns(self) -> Ints:
         """The columns that are series, and not the rest of a book."""
-        return np.setdiff1d(self.columns, self.seen[self.follows_book, Leg.PRICE])
+        return np.setdiff1d(self.columns, self.price_columns[self.follows_book])
 
     @cached_property
     def references(self) -> Ints:
@@ -119,16 +129,16 @@ class Basket:
 
     @cached_property
     def is_repriced(self) -> Flags:
-        return np.array([isinstance(one.terms, Option | Bond) for one in self.positions])
+        is_linear = np.array([position.instrument.is_linear for position in self.positions])
+        return np.asarray(~is_linear & (self.sources != Source.LEFT_OUT))
 
     @cached_property
     def is_home_stock(self) -> Flags:
         """Whether each position's P&L is its value times one price's move, and nothing else."""
-        return np.asarray(~self.is_repriced & (self.seen[:, Leg.FX] == NONE))
+        return np.asarray(~self.is_repriced & (self.seen[:, FX] == NONE))
 
-    def levels(self, steps: Ints, leg: Leg, *, positive: bool = False) -> Floats:
-        """Steps by positions; 1 for a position without that leg."""
-        columns = self.own[:, leg]
+    def levels(self, steps: Ints, columns: Ints, *, positive: bool = False) -> Floats:
+        """Steps by columns: the latest close as quoted, or the latest positive one; 1 for NONE."""
         if (columns == NONE).all():
             return np.broadcast_to(1.0, (len(steps), len(columns)))
         marks = self.grid.positive_marks if positive else self.grid.standing_marks

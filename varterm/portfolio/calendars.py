@@ -3,7 +3,8 @@
 import numpy as np
 
 from varterm.arrays import Flags, Floats, Ints
-from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.instruments.base import FactorKind
+from varterm.portfolio.basket import NONE, Basket
 
 # To the nearest percent, so that five equal positions do not sit on the edge.
 MATERIAL = 0.195
@@ -67,7 +68,7 @@ def _traded(basket: Basket, counts: Flags) -> Flags:
     own, seen = basket.own[places, legs], basket.seen[places, legs]
     has_started = np.arange(len(grid.dates)) >= grid.first_rows[seen, None]
     traded = grid.priced[seen] | (grid.priced[own] & has_started)
-    defaults = np.where(legs == Leg.PRICE, basket.default_proxy, NONE)
+    defaults = np.where(basket.kinds[places, legs] == FactorKind.PRICE, basket.default_proxy, NONE)
     for references in (basket.backfills[places], defaults):
         if (named := references != NONE).any():
             traded[named] |= grid.priced[references[named]] & ~has_started[named]

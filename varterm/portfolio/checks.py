@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from varterm.arrays import Ints
+from varterm.instruments.base import FactorKind
 from varterm.market.checks import Finding, suspect_days
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.lags import closing_hours
-from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.positions import Gaps
 from varterm.text import counted, listed
@@ -73,10 +74,9 @@ def price_warnings(
 
 def findings_between(basket: Basket, after: np.datetime64, last: np.datetime64) -> list[Finding]:
     """What is in doubt about the changes of prices and exchange rates in a span of days."""
-    legs = np.concatenate([basket.own, basket.seen])[:, [Leg.PRICE, Leg.FX]]
     return [
         finding
-        for column in np.setdiff1d(legs, NONE)
+        for column in basket.columns_of(FactorKind.PRICE, FactorKind.FX)
         for finding in suspect_days(basket.grid.series[column])
         if finding.last > after and finding.first <= last
     ]
@@ -120,7 +120,7 @@ def ending_warnings(held: Holdings, last_row: int) -> list[str]:
 def closing_hours_warnings(held: Holdings) -> list[str]:
     """Say so when part of the book closes so much earlier that it reacts on the next date."""
     basket, close = held.basket, int(held.steps[-1])
-    columns = np.intersect1d(basket.seen[:, Leg.PRICE], basket.real_columns)
+    columns = np.intersect1d(basket.price_columns, basket.real_columns)
     if len(columns) < 2:
         return []
     ends = np.arange(max(close - _DAYS_TO_COMPARE, 0), close) + 1

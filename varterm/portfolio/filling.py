@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
-from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.instruments.base import FactorKind
+from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.calendars import distinct_rows
 
 FITTED_PRICES = 250
@@ -153,22 +154,28 @@ class Filler:
         for column in np.setdiff1d(basket.backfills, NONE).tolist():
             fills = np.isin(np.arange(count), main_slots[basket.backfills == column])
             yield _Reference.of_series(fills, named[column])
-        counted_gross = np.where(basket.follows_book, 0.0, gross)
-        weights, is_of_leg = np.zeros((2, len(Leg), count + 1))  # The last takes NONE.
-        for leg in Leg:
-            np.add.at(weights[leg], basket.slots[:, leg], counted_gross)
-            is_of_leg[leg, basket.slots[:, leg]] = 1
-        weights, kinds = weights[:, :-1] / (counted_gross.sum() or 1), is_of_leg[:, :-1] > 0
-        factor_moves, is_price = real[:, :count], kinds[Leg.PRICE]
-        for leg in Leg:
-            if kinds[leg, places].any():
-                yield _peers(kinds[leg], factor_moves, weights[leg], wanted_days)
+        weights, is_of_kind = self._by_kind(np.where(basket.follows_book, 0.0, gross))
+        factor_moves, is_price = real[:, :count], is_of_kind[FactorKind.PRICE]
+        for kind in FactorKind:
+            if is_of_kind[kind, places].any():
+                yield _peers(is_of_kind[kind], factor_moves, weights[kind], wanted_days)
         for column, moves in named.items():
             if not basket.is_yield[column]:
                 yield _Reference.of_series(is_price, moves)
         # A vol, a yield or a currency with nothing like it still moves with the book's prices.
-        yield _peers(~is_price, factor_moves, weights[Leg.PRICE], wanted_days, is_alike=False)
+        yield _peers(
+            ~is_price, factor_moves, weights[FactorKind.PRICE], wanted_days, is_alike=False
+        )
         yield _Reference.of_series(np.ones(count, dtype=bool), np.zeros(len(real)), 0.0, 1)
+
+    def _by_kind(self, gross: Floats) -> tuple[Floats, Flags]:
+        """Kinds by factors: each one's share of the exposure, and whether it is of that kind."""
+        basket = self._basket
+        weights = np.zeros((len(FactorKind), len(basket.factors) + 1))  # The last takes NONE.
+        is_of_kind = np.zeros(weights.shape, dtype=bool)
+        np.add.at(weights, (basket.kinds, basket.slots), gross[:, None] / (gross.sum() or 1))
+        is_of_kind[basket.kinds, basket.slots] = True
+        return weights[:, :-1], is_of_kind[:, :-1]
 
     def _implied(
         self, reference: _Reference, own: Floats, is_fitted: Flags, days: Dates, places: Ints

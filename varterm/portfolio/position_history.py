@@ -18,9 +18,9 @@ from varterm.portfolio.checks import (
     hole_doubts,
 )
 from varterm.portfolio.history import Outcomes
-from varterm.portfolio.legs import Pricing
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, lineage
+from varterm.portfolio.pricing import Pricing
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.stretches import stretches_of
 from varterm.portfolio.unpriced import require_prices
@@ -150,7 +150,7 @@ class PositionHistory:
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> PositionHistory:
     positions = book.positions()
     if not positions:
-        raise NothingHeldError(f"{book.name}: the book is empty; add a position")
+        raise NothingHeldError("the book is empty", where=book.name, advice="add a position")
     pricing = Pricing(book, positions, market)
     warnings = require_prices(book, book.snapshots, pricing)
     relevant = {name: pnl for name, pnl in own_pnl.items() if book.name in lineage(name)}

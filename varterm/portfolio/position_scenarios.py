@@ -14,11 +14,12 @@ from varterm.portfolio.digests import running_digests
 from varterm.portfolio.filling import Fill, Filler
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.positions import Gaps
+from varterm.portfolio.revaluation import Revaluation
 from varterm.portfolio.scenarios import period_starts
 
 
 @dataclass(frozen=True, eq=False)
-class PositionScenarios(Holdings):
+class PositionScenarios(Revaluation):
     """With `absolute_changes` a price moves by past differences, and not by past ratios.
 
     Without `residuals`, a filled move has no random part. Holes are filled as in the book that
@@ -180,7 +181,7 @@ class PositionScenarios(Holdings):
             names[basket.seen],
             names[basket.references],
             basket.sources,
-            basket.vol_scales,
+            basket.scales,
             basket.is_yield[columns],
             basket.in_own_currency,
         )

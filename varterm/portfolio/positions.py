@@ -8,8 +8,8 @@ from datetime import date
 from enum import StrEnum
 
 from varterm.errors import InputError
-from varterm.parsing import parse_currency
-from varterm.portfolio.instruments import Cash, Option, Terms
+from varterm.instruments.base import FactorKind, Instrument, RiskFactor
+from varterm.instruments.registry import DEFAULT_INSTRUMENT
 from varterm.text import near_names, quoted
 
 DEFAULT_BOOK = "portfolio"
@@ -40,8 +40,7 @@ class Position:
     A quantity is a number of units, whose value moves with the price. A value is a constant amount
     of money, and so is a weight, as a share of `weight_base`. With a `proxy`, models see that
     series in place of the symbol's own; `backfill` stands in only where the symbol has no prices.
-    An option's symbol is its underlier, a bond's is its yield, and that of cash is its currency. A
-    bond's quantity is its face value.
+    What the symbol and a unit are depends on the `instrument`.
     """
 
     symbol: str
@@ -52,7 +51,7 @@ class Position:
     currency: str | None = None
     weight_base: float | None = None
     where: str = field(default="holdings", compare=False)
-    terms: Terms | None = None
+    instrument: Instrument = DEFAULT_INSTRUMENT
     backfill: str | None = None
 
     def __post_init__(self) -> None:
@@ -65,44 +64,54 @@ class Position:
                 f"{self.where}: the weight of {self.symbol} needs the book's value; pass --value "
                 f'(in a workspace, set value under [books."{self.book}"] in varterm.toml)'
             )
-        if isinstance(self.terms, Option) and self.terms.expiry and self.unit is not Unit.QUANTITY:
+        if self.instrument.last_day and self.unit is not Unit.QUANTITY:
             raise InputError(
-                f"{self.where}: an option that expires cannot keep a constant value; "
-                "give its quantity"
+                f"{self.where}: a {self.instrument.type_name} that expires cannot keep a constant "
+                "value; give its quantity"
             )
-        if isinstance(self.terms, Cash):
-            currency = self.currency or parse_currency(self.symbol, f"{self.where}, cash")
-            if len(self.symbol) == 3 and self.symbol.upper() != currency:
-                raise InputError(
-                    f"{self.where}: this cash is both {self.symbol} and {currency}; correct one"
-                )
-            object.__setattr__(self, "currency", currency)
+        currency = self.instrument.currency(self.symbol, self.currency, self.where)
+        object.__setattr__(self, "currency", currency)
 
     @property
     def name(self) -> str:
-        return f"{self.symbol} {self.terms.describe()}" if self.terms else self.symbol
+        return f"{self.symbol} {terms}" if (terms := self.instrument.describe()) else self.symbol
 
     @property
     def holding(self) -> tuple[object, ...]:
         """Everything but the size."""
-        return (
-            self.symbol,
-            self.unit,
-            self.book,
-            self.proxy,
-            self.currency,
-            self.terms,
-            self.backfill,
-        )
+        series = self.symbol, self.proxy, self.backfill
+        return *series, self.unit, self.book, self.currency, self.instrument
+
+    @property
+    def risk_factors(self) -> tuple[RiskFactor, ...]:
+        return self.instrument.risk_factors(self.symbol)
+
+    @property
+    def symbol_is_a_price(self) -> bool:
+        """Whether its symbol names a price, as against a yield or a currency."""
+        return any(each.is_symbol and each.kind is FactorKind.PRICE for each in self.risk_factors)
+
+    @property
+    def is_worth_its_price(self) -> bool:
+        """Whether a unit is worth just what its symbol is quoted at, as a stock is."""
+        return self.instrument.is_linear and self.symbol_is_a_price
+
+    @property
+    def has_a_value(self) -> bool:
+        """Whether its size is known without its price, so that another series can stand in."""
+        return self.unit is not Unit.QUANTITY and self.is_worth_its_price
 
     def series_names(self) -> list[str]:
-        terms = self.terms
-        others = (terms.vol, terms.rate) if isinstance(terms, Option) else ()
-        names = () if isinstance(terms, Cash) else (self.symbol, self.proxy, self.backfill, *others)
+        """Return the series that it names, those for its symbol first."""
+        names: list[object] = []
+        for factor in self.risk_factors:
+            names += (
+                [factor.source, self.proxy, self.backfill] if factor.is_symbol else [factor.source]
+            )
         return [name for name in names if isinstance(name, str)]
 
     def has_expired(self, day: date) -> bool:
-        return isinstance(self.terms, Option) and (self.terms.expiry or date.max) <= day
+        return self.instrument.last_day is not None and self.instrument.last_day <= day
 
     @property
     def amount(self) -> float:
@@ -170,7 +179,9 @@ class Ledger:
 
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for position in positions for name in position.series_names()))
+    """Return each series that the positions name, once."""
+    distinct = {position.holding: position for position in positions}.values()
+    return tuple(dict.fromkeys(name for position in distinct for name in position.series_names()))
 
 
 def parse_gaps(value: object, where: str) -> Gaps:

@@ -1,21 +1,16 @@
 """A book's Greeks at one close, in the units in which desks quote them."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
-from varterm.portfolio.basket import Leg
-from varterm.portfolio.contracts import DAYS_IN_A_YEAR, OptionContract
+from varterm.instruments.sensitivities import sensitivities
 from varterm.portfolio.holdings import Holdings
 
-_POINT, _BASIS_POINT = 0.01, 0.0001
+_IN_UNITS = ("delta", "gamma")
 
 
 @dataclass(frozen=True)
 class PositionGreeks:
-    """Delta is in units of the underlier, and gamma its change as that rises by 1.
-
-    The others are money: for a point of vol, a calendar day, a point of the rate, and a fall of
-    one basis point in the yield.
-    """
+    """A whole position's `Sensitivities`, with those that are money in the book's currency."""
 
     name: str
     delta: float | None = None
@@ -27,27 +22,19 @@ class PositionGreeks:
 
 
 def position_greeks(held: Holdings) -> list[PositionGreeks]:
-    """Of the options and bonds, and of the stocks that hedge those options."""
-    positions, found = held.basket.positions, []
-    underliers = {positions[place].symbol for place in held.contracts}
+    """Return those of the repriced positions, and of the stocks that hedge them."""
+    positions, greeks = held.basket.positions, []
+    underliers = {positions[place].symbol for place in held.quotes}
     for place, position in enumerate(positions):
-        contract, units = held.contracts.get(place), float(held.units[0, place])
-        if isinstance(contract, OptionContract):
-            greeks, size = contract.greeks(0), units * contract.terms.multiplier
-            money = size * float(held.fx[0, place])
-            found.append(
-                PositionGreeks(
-                    position.name,
-                    delta=size * greeks.delta,
-                    gamma=size * greeks.gamma,
-                    vega=money * greeks.vega * _POINT,
-                    theta=money * greeks.theta / DAYS_IN_A_YEAR,
-                    rho=money * greeks.rho * _POINT,
-                )
-            )
-        elif contract is not None:
-            slope = float(held.sensitivity(place, Leg.RATE)[0])
-            found.append(PositionGreeks(position.name, dv01=-slope * _BASIS_POINT))
-        elif position.terms is None and position.symbol in underliers:
-            found.append(PositionGreeks(position.name, delta=units))
-    return found
+        units, fx = float(held.units[0, place]), float(held.fx[0, place])
+        if place in held.quotes:
+            per_unit = asdict(sensitivities(position.instrument, held.quotes[place], 0))
+            figures = {
+                name: figure * units * (1 if name in _IN_UNITS else fx)
+                for name, figure in per_unit.items()
+                if figure is not None
+            }
+            greeks.append(PositionGreeks(position.name, **figures))
+        elif position.is_worth_its_price and position.symbol in underliers:
+            greeks.append(PositionGreeks(position.name, delta=units))
+    return greeks

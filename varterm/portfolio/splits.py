@@ -11,7 +11,6 @@ import numpy as np
 
 from varterm.market.series import Market, Series
 from varterm.market.splits import Split
-from varterm.portfolio.instruments import Option
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 
 _SAME_QUANTITY = 0.05
@@ -103,26 +102,24 @@ def _carried(
 def _is_affected(position: Position, event: _Event, market: Market) -> bool:
     return (
         position.unit is Unit.QUANTITY
-        and (position.terms is None or isinstance(position.terms, Option))
         and market.find(position.symbol) is event.series
         and not position.has_expired(event.split.day)
+        and position.instrument.after_split(event.split.ratio) is not None
     )
 
 
 def _restated(position: Position, event: _Event, market: Market) -> Position:
     if not _is_affected(position, event, market):
         return position
-    ratio, terms = event.split.ratio, position.terms
-    if isinstance(terms, Option) and terms.strike is not None:
-        terms = replace(terms, strike=terms.strike / ratio)
-    return replace(position, size=position.size * ratio, terms=terms)
+    instrument = position.instrument.after_split(event.split.ratio) or position.instrument
+    return replace(position, size=position.size * event.split.ratio, instrument=instrument)
 
 
 def _shares(snapshot: Snapshot, event: _Event, market: Market) -> list[Position]:
     return [
         position
         for position in snapshot.positions
-        if position.terms is None and _is_affected(position, event, market)
+        if position.is_worth_its_price and _is_affected(position, event, market)
     ]
 
 

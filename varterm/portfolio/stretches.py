@@ -12,9 +12,9 @@ from varterm.errors import InputError, NothingHeldError
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.calendars import complete_days, material_days
 from varterm.portfolio.holdings import Holdings
-from varterm.portfolio.legs import Pricing
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS, Book, Gaps, Position, Snapshot
+from varterm.portfolio.pricing import Pricing
 from varterm.text import listed
 
 _NEVER = np.datetime64(date.max)
@@ -184,8 +184,9 @@ def _amounts(run: Sequence[Snapshot], days: Dates) -> Floats:
 
 def _nothing_at_risk(book: Book) -> NothingHeldError:
     return NothingHeldError(
-        f"{book.name}: it holds only cash in its own currency, which has no market risk; "
-        "add a position, or keep the cash in a book that has one"
+        "it holds only cash in its own currency, which has no market risk",
+        where=book.name,
+        advice="add a position, or keep the cash in a book that has one",
     )
 
 

@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from varterm.errors import InputError, UnknownSymbolError
-from varterm.portfolio.basket import NONE, Leg, Source
+from varterm.portfolio.basket import NONE, Source
 from varterm.portfolio.holdings import NEGLIGIBLE, Holdings
-from varterm.portfolio.legs import Pricing
 from varterm.portfolio.positions import ALWAYS, Book, Snapshot, Unit
+from varterm.portfolio.pricing import Pricing
 from varterm.text import counted, listed, share
 
 
@@ -46,7 +46,7 @@ def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing)
             continue
         followers = [basket.positions[at].symbol for at in np.flatnonzero(basket.follows_book)]
         is_asked = any(symbol in pricing.stand_ins for symbol in followers)
-        if is_asked and (basket.seen[~basket.follows_book, Leg.PRICE] == NONE).all():
+        if is_asked and (basket.price_columns[~basket.follows_book] == NONE).all():
             when = "" if snapshot.start in (ALWAYS, date.max) else f" on {snapshot.start}"
             raise InputError(
                 f"{book.name}: {listed(followers, 5)} cannot follow the rest of the book, which "
@@ -99,7 +99,9 @@ def _unpriced_error(
         )
     names = [f"{symbol} {share(part)}" for symbol, part in shares.items()]
     names += [f"{symbol} (in units, so of unknown value)" for symbol in in_units]
-    remedies = [pricing.advice.replace("its prices", "their prices").replace("has it", "has them")]
+    remedies = [
+        pricing.market.advice.replace("its prices", "their prices").replace("has it", "has them")
+    ]
     if shares:
         remedies.append(f"for those that have a value, {stand_in}" if in_units else stand_in)
     else:

@@ -16,9 +16,9 @@ from varterm.portfolio.checks import (
     latest_priced_row,
     stale_warnings,
 )
-from varterm.portfolio.legs import Pricing
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot
+from varterm.portfolio.pricing import Pricing
 from varterm.portfolio.stretches import last_close
 from varterm.portfolio.unpriced import require_prices
 from varterm.text import listed
@@ -58,7 +58,7 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     positions = book.held(day)
     if not positions:
         when = f" on {as_of}" if as_of else ""
-        raise NothingHeldError(f"{book.name}: the book is empty{when}; add a position")
+        raise NothingHeldError(f"the book is empty{when}", where=book.name, advice="add a position")
     pricing = Pricing(book, positions, market)
     warnings = require_prices(book, [Snapshot(day, positions)], pricing)
     scenarios = last_close(book, positions, pricing, as_of)

@@ -7,14 +7,19 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import InputError
-from varterm.portfolio.basket import NONE, Basket, Leg
+from varterm.instruments.base import FactorKind
 from varterm.portfolio.currencies import may_be_a_rate
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.shifts import Shift, as_shift, in_series_units, series_moves, series_named
 from varterm.text import listed
 
-GROUPS = {"prices": Leg.PRICE, "vols": Leg.VOL, "yields": Leg.RATE, "currencies": Leg.FX}
+GROUPS = {
+    "prices": FactorKind.PRICE,
+    "vols": FactorKind.VOL,
+    "yields": FactorKind.RATE,
+    "currencies": FactorKind.FX,
+}
 CARRY_WINDOW = 1000
 _CARRY_DAYS = 5
 """Over a week it matters little that markets close at different hours."""
@@ -37,8 +42,8 @@ def shock(
         raise InputError(f"{name}: a series is shocked twice; keep one shock")
     moves = np.full(len(basket.grid.names), np.nan)
     for one in groups:
-        leg = GROUPS[one.series.lower()]
-        moves[_group(basket, leg)] = _group_move(one, leg)
+        kind = GROUPS[one.series.lower()]
+        moves[basket.columns_of(kind)] = _group_move(one, kind)
     direct, used = _direct(held, named)
     moves = np.where(np.isnan(direct), moves, direct)
     warnings = [
@@ -46,9 +51,9 @@ def shock(
         for one in named
         if one.unit == "absolute" and 0 < abs(one.size) < 1 and _level(held, one) > 25
     ]
-    priced = (basket.grid.names[column] for column in _group(basket, Leg.PRICE))
+    priced = (basket.grid.names[column] for column in basket.columns_of(FactorKind.PRICE))
     pairs = [one for one in priced if may_be_a_rate(one) and "USD" in one]
-    if pairs and any(GROUPS[one.series.lower()] is Leg.FX for one in groups):
+    if pairs and any(GROUPS[one.series.lower()] is FactorKind.FX for one in groups):
         warnings.append(
             f"{name}: {listed(pairs, 3)}, held as positions, count as prices and not as "
             "currencies; shock them by name"
@@ -76,15 +81,11 @@ def _with_rest_of_book(held: PositionScenarios, moves: Floats) -> Floats:
     return np.where(np.isnan(moves) & (followed != 0), followed, moves)
 
 
-def _group(basket: Basket, leg: Leg) -> list[int]:
-    return sorted({*basket.own[:, leg].tolist(), *basket.seen[:, leg].tolist()} - {NONE})
-
-
-def _group_move(shift: Shift, leg: Leg) -> float:
-    unit, example = ("bp", "+100bp") if leg is Leg.RATE else ("relative", "-10%")
+def _group_move(shift: Shift, kind: FactorKind) -> float:
+    unit, example = ("bp", "+100bp") if kind is FactorKind.RATE else ("relative", "-10%")
     if shift.unit != unit:
         raise InputError(f"shock: {shift} will not do; write it like {shift.series}={example}")
-    return shift.size * (1e-4 if leg is Leg.RATE else 1)
+    return shift.size * (1e-4 if kind is FactorKind.RATE else 1)
 
 
 def _level(held: PositionScenarios, shift: Shift) -> float:

@@ -8,8 +8,8 @@ import json
 from collections.abc import Iterable
 from functools import partial
 
+from varterm.instruments.registry import instrument_cells, parse_instrument
 from varterm.portfolio.positions import Position, Unit
-from varterm.portfolio.terms_text import parse_terms, terms_text
 
 
 class HoldingsWriter:
@@ -60,7 +60,7 @@ class HoldingsReader:
             backfill=cells.get("backfill"),
             currency=cells.get("currency"),
             weight_base=float(cells["of"]) if "of" in cells else None,
-            terms=parse_terms(cells, where),
+            instrument=parse_instrument(cells, where),
             where=where,
         )
 
@@ -74,6 +74,6 @@ def position_cells(position: Position) -> dict[str, str]:
         "backfill": position.backfill,
         "currency": position.currency,
         "of": None if position.weight_base is None else repr(float(position.weight_base)),
-        **terms_text(position.terms),
+        **instrument_cells(position.instrument),
     }
     return {heading: cell for heading, cell in cells.items() if cell}

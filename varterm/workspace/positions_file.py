@@ -10,10 +10,11 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from varterm.errors import InputError
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, parse_instrument, terms_of
+from varterm.instruments.terms import Holds
 from varterm.parsing import parse_currency
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
-from varterm.portfolio.terms_text import NUMERIC_TERMS, TERMS, parse_terms
 from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.reader import keyed_table
 from varterm.tables.sheet import Sheet
@@ -44,7 +45,7 @@ HEADINGS = {
     "side": SIDE,
     "proxy": ("proxy",),
     "backfill": ("backfill",),
-    **{term: (term,) for term in TERMS},
+    **{name: (name, *term.other_headings) for name, term in TERMS.items()},
     "type": (
         "type",
         "option_type",
@@ -54,10 +55,6 @@ HEADINGS = {
         "security_type",
         "asset_type",
     ),
-    "expiry": ("expiry", "expiration", "expiry_date"),
-    "multiplier": ("multiplier", "mult", "contract size"),
-    "vol": ("vol", "implied_vol", "iv", "volatility"),
-    "dividend": ("dividend", "dividend_yield"),
 }
 _SIDES = {
     **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
@@ -134,9 +131,9 @@ def read_rows(
                 option[0],
                 {"vol": vol or f"{option[0]}_IV", **option[1], **given, "type": option[1]["type"]},
             )
-        elif vol and given.keys() & {"strike", "tenor"} and given.get("type", "").lower() != "bond":
+        elif vol and "vol" in terms_of(given.get("type", "")):
             given.setdefault("vol", vol)
-        instrument = parse_terms(given, where) if given else None
+        instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
         position = Position(
             symbol,
             size,
@@ -147,7 +144,7 @@ def read_rows(
             currency=currency,
             weight_base=base,
             where=where,
-            terms=instrument,
+            instrument=instrument,
         )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
@@ -222,9 +219,10 @@ def _terms_cells(table: Table) -> dict[str, list[str]]:
         if (column := table.find(*HEADINGS[name])) is None:
             continue
         cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
-        if name == "expiry":
+        holds = TERMS[name].holds if name in TERMS else Holds.WORD
+        if holds is Holds.DATE:
             cells = [str(day or "") for day in table.dates(column, optional=True).tolist()]
-        elif name in NUMERIC_TERMS:
+        elif holds is not Holds.WORD:
             mark = table.decimal_mark(column)
             cells = [cell and _with_point(cell, mark) for cell in cells]
         found[name] = cells

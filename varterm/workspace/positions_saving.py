@@ -11,9 +11,9 @@ import numpy as np
 
 from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, instrument_cells
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
-from varterm.portfolio.terms_text import terms_text
 from varterm.tables.containers import Blob
 from varterm.tables.numbers import unambiguous
 from varterm.tables.reader import sheets_of
@@ -34,8 +34,8 @@ EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
 _NUMBER = re.compile(r"-?[\d.]+")
 _LIKENESSES: tuple[Callable[[Position], object], ...] = (
     lambda position: position,
-    lambda position: (position.symbol, position.terms),
-    lambda position: (position.symbol, type(position.terms)),
+    lambda position: (position.symbol, position.instrument),
+    lambda position: (position.symbol, type(position.instrument)),
 )
 
 
@@ -177,8 +177,15 @@ class _Sheet:
             del values["book"]  # It stays as the user spelt it.
         if self._columns["side"] is not None:
             values["side"] = "short" if position.size < 0 else "long"
-        terms = terms_text(position.terms) if position.terms else {}
-        if old is not None and (old.symbol, old.terms) == (position.symbol, position.terms):
+        terms = (
+            instrument_cells(position.instrument)
+            if position.instrument != DEFAULT_INSTRUMENT
+            else {}
+        )
+        if old is not None and (old.symbol, old.instrument) == (
+            position.symbol,
+            position.instrument,
+        ):
             terms = {}  # They stay as the user wrote them.
             del values["symbol"]
         numbers = {name: text for name, text in terms.items() if _NUMBER.fullmatch(text)}

@@ -5,45 +5,40 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from varterm.instruments.registry import (
+    DEFAULT_INSTRUMENT,
+    TERMS,
+    TYPES,
+    instrument_cells,
+    terms_of,
+)
+from varterm.instruments.terms import Holds, Term
 from varterm.portfolio.positions import Position, Unit
-from varterm.portfolio.terms_text import BOND_TERMS, KINDS, OPTION_TERMS, TERMS, terms_text
 from varterm.text import percent
 from varterm.tui.fields import ChoiceField, Field, TextField
-
-_HELP = {
-    "strike": "With an expiry. Or leave both blank, and give a moneyness and a tenor.",
-    "expiry": "YYYY-MM-DD.",
-    "moneyness": "Strike over spot, such as 95%: the option is struck anew at every close.",
-    "tenor": "Such as 3m or 1y.",
-    "vol": "Implied: a number such as 20%, or a series.",
-    "vol_risk": "Whether models move the vol series, or hold it flat.",
-    "rate": "A number such as 2%, or a yield series. Blank is 0.",
-    "dividend": "The yield, such as 1.5%. Blank is 0.",
-    "multiplier": "Units of the underlier in one option. Blank is 1.",
-    "maturity": "Constant, such as 10y. The symbol is its yield series.",
-    "coupon": "Such as 3%. Blank is a par bond.",
-    "yield_unit": "percent or decimal. Needed only if the yield series never exceeds 0.3.",
-}
 
 
 def position_fields(
     old: Position | None, book: str, symbols: Sequence[str], books: Sequence[str]
 ) -> list[Field]:
-    terms = terms_text(old.terms if old else None)
+    instrument = old.instrument if old else DEFAULT_INSTRUMENT
+    cells = instrument_cells(instrument)
     # With the currencies among the names, tab does not turn cash in EUR into EURUSD.
     pairs = (name for name in symbols if re.fullmatch("[A-Z]{3}USD(=X)?|USD[A-Z]{3}(=X)?", name))
     held = sorted({*symbols, *(pair[start : start + 3] for pair in pairs for start in (0, 3))})
     return [
         TextField("symbol", old.symbol if old else "", "A series, or for cash its currency.", held),
         TextField("size", size_text(old) if old else "", "Negative for a short position."),
-        ChoiceField("type", terms["type"] or "stock", "A stock may be an ETF or an index.", KINDS),
+        ChoiceField(
+            "type", instrument.type_name, "A stock may be an ETF or an index.", list(TYPES)
+        ),
         ChoiceField(
             "unit",
             old.unit if old else Unit.QUANTITY,
             "Units or face value, a constant amount, or a percentage of the book's value.",
             list(Unit),
         ),
-        *(_term_field(name, terms[name], symbols) for name in _HELP),
+        *(_term_field(term, cells[name], symbols) for name, term in TERMS.items()),
         TextField("currency", (old and old.currency) or "", "Blank is the book's."),
         TextField("proxy", (old and old.proxy) or "", "What models see in its place.", symbols),
         TextField(
@@ -57,8 +52,8 @@ def position_fields(
 
 
 def applies(name: str, values: Mapping[str, str]) -> bool:
-    own = {"call": OPTION_TERMS, "put": OPTION_TERMS, "bond": BOND_TERMS}.get(values["type"], ())
-    return name in own or name not in TERMS
+    """Whether the form shows a field, given the type that is chosen in it."""
+    return name not in TERMS or name in terms_of(values["type"])
 
 
 def size_text(position: Position) -> str:
@@ -67,7 +62,8 @@ def size_text(position: Position) -> str:
     return np.format_float_positional(position.size, trim="-")
 
 
-def _term_field(name: str, value: str, symbols: Sequence[str]) -> Field:
-    if name == "vol_risk":
-        return ChoiceField(name, value or "shocked", _HELP[name], ("shocked", "flat"))
-    return TextField(name, value, _HELP[name], symbols if name in ("vol", "rate") else ())
+def _term_field(term: Term, value: str, symbols: Sequence[str]) -> Field:
+    if term.choices:
+        return ChoiceField(term.name, value or term.choices[0], term.help, term.choices)
+    suggestions = symbols if term.holds is Holds.NUMBER_OR_SERIES else ()
+    return TextField(term.name, value, term.help, suggestions)

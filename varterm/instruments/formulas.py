@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from varterm.arrays import Floats
+from varterm.instruments.base import Numbers
 from varterm.special import exprel, ndtr
-
-Numbers: TypeAlias = Floats | float
 
 # At expiry the formula then gives the payoff itself, without a division by zero.
 _LEAST_SPREAD = 1e-12

@@ -1,15 +1,11 @@
 """Strikes that cannot be meant: in the wrong unit, or from the other side of a split."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable
 from datetime import date, timedelta
 
 import numpy as np
 
-from varterm.market.series import Market, Series
-from varterm.portfolio.instruments import Option
-from varterm.portfolio.positions import ALWAYS, Ledger, Position
+from varterm.market.series import Series
 
 _LONGEST_LIFE = timedelta(3 * 365)
 _USUAL_LIFE = timedelta(365)
@@ -22,50 +18,14 @@ _ZERO_STRIKE = 500.0
 _DEVIATIONS_IN_REACH = 3.0
 
 
-def strike_warnings(
-    positions: Iterable[Position], market: Market, day: date = date.max
-) -> list[str]:
-    """Name each live option whose strike does not fit the close quoted by `day`, and the fix."""
-    warnings = []
-    for position in positions:
-        terms = position.terms
-        if not isinstance(terms, Option) or terms.strike is None or terms.expiry is None:
-            continue
-        if (series := market.find(position.symbol)) is None or series.returns:
-            continue
-        history = _recent(series, day)
-        if len(history.dates) and not position.has_expired(history.dates[-1].item()):
-            fault = _split_fault(terms.strike, terms.expiry, history) or _size_fault(
-                terms.strike, history, is_call=terms.is_call
-            )
-            if fault:
-                warnings.append(f"{position.where}: the strike of {position.name} {fault}")
-    return list(dict.fromkeys(warnings))
-
-
-def ledger_strike_warnings(ledger: Ledger, market: Market) -> list[str]:
-    """Check each option where a ledger lists it; an undated one on the last day of its life.
-
-    It takes the ledger as it was read, before `carried_through_splits`.
-    """
-    warnings: dict[object, str] = {}
-    splits = sorted(split.day for series in market.series.values() for split in series.splits)
-    checked = set()
-    for snapshots in ledger.snapshots.values():
-        for snapshot in snapshots:
-            splits_so_far = bisect_right(splits, snapshot.start)
-            for position in snapshot.positions:
-                terms = position.terms
-                if not isinstance(terms, Option) or terms.expiry is None:
-                    continue
-                if (key := (position.name, splits_so_far)) not in checked:
-                    checked.add(key)
-                    day = (
-                        terms.expiry - timedelta(1) if snapshot.start == ALWAYS else snapshot.start
-                    )
-                    for warning in strike_warnings([position], market, day):
-                        warnings.setdefault(position.name, warning)
-    return list(warnings.values())
+def strike_fault(
+    strike: float, expiry: date, underlier: Series, day: date, *, is_call: bool
+) -> str | None:
+    """Say how a live option's strike does not fit the close quoted by `day`, and the fix."""
+    history = _recent(underlier, day)
+    if not len(history.dates) or expiry <= history.dates[-1].item():
+        return None
+    return _split_fault(strike, expiry, history) or _size_fault(strike, history, is_call=is_call)
 
 
 def _recent(series: Series, day: date) -> Series:

@@ -1,0 +1,190 @@
+"""What any move of the market does to a book: linear positions by matrix, the rest repriced."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from varterm.arrays import Floats, Ints
+from varterm.instruments.base import EVERY_CLOSE, Numbers, Rows
+from varterm.instruments.sensitivities import slope
+from varterm.portfolio.basket import FX, MAIN, NONE
+from varterm.portfolio.holdings import SMALL, Holdings
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class _CurrencyGroup:
+    """The linear positions under one exchange rate, which is the factor at `fx_slot`.
+
+    `exposures` is closes by factors, and `values` is their total at each close.
+    """
+
+    fx_slot: int
+    exposures: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Revaluation(Holdings):
+    """Holdings that give their P&L, which is money in the book's currency."""
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """Closes by factors: the P&L per unit of each one's move, to first order."""
+        basket, slots = self.basket, self.basket.slots
+        total = np.zeros((len(basket.factors) + 1, len(self.steps)))  # The last takes NONE.
+        np.add.at(total, slots[:, FX], self.values.T)
+        np.add.at(total, np.where(basket.is_repriced, NONE, slots[:, MAIN]), self.values.T)
+        for place, quotes in self.quotes.items():
+            instrument = basket.positions[place].instrument
+            size = self.units[:, place] * self.fx[:, place]
+            for leg in np.flatnonzero(slots[place, :FX] != NONE).tolist():
+                total[slots[place, leg]] += size * slope(instrument, quotes, leg)
+        return np.ascontiguousarray(total[:-1].T)
+
+    def revalue(self, row: int, moves: Floats, horizon: int) -> Floats:
+        """Return one close's P&L in each scenario; `moves` is scenarios by factors."""
+        total = np.zeros(len(moves))
+        for group in self._currency_groups:
+            # Without BLAS, so that a day's digits do not depend on where its moves lie in memory.
+            local = np.einsum("mf,f->m", moves, group.exposures[row])
+            if group.fx_slot != NONE:
+                local = local + moves[:, group.fx_slot] * (local + group.values[row])
+            total += local
+        for place in self.quotes:
+            legs = [0.0 if slot == NONE else moves[:, slot] for slot in self.basket.slots[place]]
+            total += self._in_scenarios(place, row, legs, horizon)
+        return self.without_rounding(total, row)
+
+    def shocked(self, row: int, moves: Floats) -> Floats:
+        """Return each position's P&L under an instant move of each grid column.
+
+        Where its own series has NaN, a position moves with its proxy, or else not at all.
+        """
+        padded = np.append(moves, np.nan)  # NONE is the last.
+        actual, modelled = padded[self.basket.own], padded[self.basket.seen]
+        legs = np.where(np.isnan(actual), np.where(np.isnan(modelled), 0.0, modelled), actual)
+        pnl = _linear_pnl(self.values[row], legs[:, MAIN], legs[:, FX])
+        for place in self.quotes:
+            pnl[place] = self._in_scenarios(place, row, list(legs[place]), 0)
+        return pnl
+
+    def scenario_pnl_by_position(self, row: int, count: int) -> Floats:
+        """Return the last `count` days by positions, each under its own series and no proxy."""
+        basket = self.basket
+        ends = np.arange(self.steps[row] - count, self.steps[row]) + 1
+        main, fx = (basket.moves(ends - 1, ends, basket.own[:, leg]) for leg in (MAIN, FX))
+        pnl = _linear_pnl(self.values[row], self._followed(main, row), fx)
+        for place in self.quotes:
+            legs = basket.moves(ends - 1, ends, basket.own[place])
+            pnl[:, place] = self._in_scenarios(place, row, list(legs.T), 1)
+        return pnl
+
+    def pnl_by_position(self, ends: Ints, columns: Ints) -> Floats:
+        """Return what happened from each close to its step in `ends`: closes by positions.
+
+        `columns` are the basket's `own` for clean P&L, and its `seen` for model P&L.
+        """
+        basket = self.basket
+        main, fx = (self._real_moves(ends, columns[:, leg]) for leg in (MAIN, FX))
+        pnl = _linear_pnl(self.values, self._followed(main, EVERY_CLOSE), fx)
+        days = (basket.dates[ends] - self.dates).astype(np.float64)
+        for place in self.quotes:
+            settled = ends
+            if (last_day := basket.positions[place].instrument.last_day) is not None:
+                last_step = np.searchsorted(basket.dates, np.datetime64(last_day), "right") - 1
+                settled = np.maximum(self.steps, np.minimum(ends, last_step))
+            moves = self._real_moves(settled, columns[place, :FX])
+            pnl[:, place] = self._repriced(place, EVERY_CLOSE, [*moves.T, fx[:, place]], days)
+        return pnl
+
+    def without_rounding(self, pnl: Floats, at: Rows) -> Floats:
+        """Return 0 for the rounding that a perfect hedge leaves, lest it count as an exception."""
+        if not self.quotes:
+            return pnl
+        return np.where(np.abs(pnl) < _ROUNDING * np.abs(self.values[at]).sum(axis=-1), 0.0, pnl)
+
+    def with_rest_of_book(self, row: int, moves: Floats, columns: Ints) -> Floats:
+        """Put the rest of each book's moves into `moves`, which is scenarios by sorted columns."""
+        if not self._rest_of_book:
+            return moves
+        prices = np.searchsorted(columns, self.basket.price_columns)
+        by_position, moves = np.nan_to_num(moves[:, prices]), moves.copy()
+        for column, weights in self._rest_of_book.items():
+            moves[:, np.searchsorted(columns, column)] = by_position @ weights[row]
+        return moves
+
+    @cached_property
+    def _rest_of_book(self) -> dict[int, Floats]:
+        """For each column that is the rest of a book, its weights: closes by positions.
+
+        They are the shares of that book's priced positions or, if it has too few, the basket's.
+        """
+        basket, weights = self.basket, dict[int, Floats]()
+        if not basket.follows_book.any():
+            return weights
+        is_priced = (basket.price_columns != NONE) & ~basket.follows_book
+        books = np.array([position.book for position in basket.positions])
+        for place in np.flatnonzero(basket.follows_book):
+            if (column := int(basket.price_columns[place])) in weights:
+                continue
+            in_book = self.gross * (books == books[place])
+            is_enough = in_book @ is_priced > SMALL * in_book.sum(axis=1)
+            peers = np.where(is_enough[:, None], in_book, self.gross) * is_priced
+            total = peers.sum(axis=1, keepdims=True)
+            weights[column] = peers / np.where(total > 0, total, 1.0)
+        return weights
+
+    def _followed(self, moves: Floats, at: Rows) -> Floats:
+        """Give the positions that follow the rest of a book its move; `moves` is by position."""
+        known = np.nan_to_num(moves) if self._rest_of_book else moves
+        for column, weights in self._rest_of_book.items():
+            mean = (known * weights[at]).sum(axis=1, keepdims=True)
+            moves = np.where(self.basket.price_columns == column, mean, moves)
+        return moves
+
+    def _real_moves(self, ends: Ints, columns: Ints) -> Floats:
+        """Closes by columns. What is not listed yet, or is small and unusable, does not move."""
+        moves = self.basket.moves(self.steps, ends, columns)
+        if len(unknown := np.flatnonzero(np.isnan(moves).any(axis=0))):
+            is_unlisted = np.isnan(self.basket.prices(self.steps, columns[unknown]))
+            is_still = is_unlisted | self.is_small(columns[unknown])
+            patchy = moves[:, unknown]
+            moves[:, unknown] = np.where(is_still & np.isnan(patchy), 0.0, patchy)
+        return moves
+
+    @cached_property
+    def _currency_groups(self) -> list[_CurrencyGroup]:
+        slots, is_linear, groups = self.basket.slots, ~self.basket.is_repriced, []
+        for fx_slot in np.unique(slots[is_linear, FX]).tolist():
+            members = is_linear & (slots[:, FX] == fx_slot)
+            # The last row takes NONE, and so holds the cash.
+            exposures = np.zeros((len(self.basket.factors) + 1, len(self.steps)))
+            np.add.at(exposures, slots[members, MAIN], self.values[:, members].T)
+            by_close = np.ascontiguousarray(exposures.T)
+            groups.append(_CurrencyGroup(fx_slot, by_close[:, :-1], by_close.sum(axis=1)))
+        return groups
+
+    def _in_scenarios(self, place: int, row: int, legs: Sequence[Numbers], horizon: int) -> Floats:
+        """One position's P&L when its legs move and `horizon` trading days pass."""
+        if not horizon:
+            return self._repriced(place, row, legs, 0.0)
+        quotes, day = self.quotes[place], self.dates[row]
+        instrument = self.basket.positions[place].instrument
+        moves = instrument.moves_in_life(quotes, row, legs[: len(quotes.factors)], horizon)
+        days = (np.busday_offset(day, horizon, roll="backward") - day) / np.timedelta64(1, "D")
+        return self._repriced(place, row, [*moves, legs[FX]], days)
+
+    def _repriced(self, place: int, at: Rows, legs: Sequence[Numbers], days: Numbers) -> Floats:
+        quotes, instrument = self.quotes[place], self.basket.positions[place].instrument
+        price = instrument.price(quotes, at, legs[: len(quotes.factors)], days)
+        change = price * (1 + legs[FX]) - self.unit_prices[at, place]
+        return np.asarray(self.units[at, place] * self.fx[at, place] * change)
+
+
+def _linear_pnl(values: Floats, price_moves: Floats, fx_moves: Floats) -> Floats:
+    local = values * price_moves
+    return local + fx_moves * (local + values)
