@@ -63,6 +63,11 @@ class Grid:
         return _spread(self.marks, self.marks > 0)
 
     @cached_property
+    def is_ever_not_positive(self) -> Flags:
+        """Whether each series is zero or negative on some day."""
+        return np.asarray((self.prices <= 0).any(axis=0))
+
+    @cached_property
     def has_holes(self) -> Flags:
         """Whether each series starts late, ends early or pauses for longer than a holiday."""
         if self.is_complete.all():
@@ -91,25 +96,25 @@ class Grid:
 
 @lru_cache(maxsize=2)  # An edit to a size leaves the series as they were.
 def align(series: tuple[Series, ...]) -> Grid:
-    calendars = {one.dates.tobytes(): one.dates for one in series}
+    calendars = {each.dates.tobytes(): each.dates for each in series}
     dates = np.unique(
-        np.concatenate([np.empty(0, DAY), *calendars.values(), *(one.blanks for one in series)])
+        np.concatenate([np.empty(0, DAY), *calendars.values(), *(each.blanks for each in series)])
     )
     rows = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
     prices = np.full((len(dates), len(series)), np.nan)
-    marks = prices.copy() if any(one.marks is not None for one in series) else prices
-    for column, one in enumerate(series):
-        at = rows[one.dates.tobytes()]
-        prices[at, column] = one.values
+    marks = prices.copy() if any(each.marks is not None for each in series) else prices
+    for column, each in enumerate(series):
+        at = rows[each.dates.tobytes()]
+        prices[at, column] = each.values
         if marks is not prices:
-            marks[at, column] = one.values if one.marks is None else one.marks
+            marks[at, column] = each.values if each.marks is None else each.marks
     priced = np.ascontiguousarray(~np.isnan(prices).T)
     listed = priced.copy()
-    for column, one in enumerate(series):
-        listed[column, np.searchsorted(dates, one.blanks)] = True
+    for column, each in enumerate(series):
+        listed[column, np.searchsorted(dates, each.blanks)] = True
     for shared in (dates, prices, marks, priced, listed):
         shared.flags.writeable = False
-    return Grid(tuple(one.name for one in series), dates, prices, marks, priced, listed, series)
+    return Grid(tuple(each.name for each in series), dates, prices, marks, priced, listed, series)
 
 
 def _latest_rows(usable: Flags) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import NONE, Basket, Source
 from varterm.portfolio.holdings import SMALL, Holdings
 from varterm.text import listed, share
@@ -57,21 +58,27 @@ class Basis:
         age = f"{self.price_age:,} weekday{'' if self.price_age == 1 else 's'}"
         return ", ".join([*parts, f"oldest price {age} old"])
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         warnings, on_average = [], " on average" if self.is_average else ""
         if self.filled_share >= SMALL:
-            warnings.append(
+            text = (
                 f"{share(self.filled_share)} of the scenarios' moves{on_average} are filled, where "
                 f"{listed(self.filled, 3)} had no prices"
             )
-        if self.stale:
+            names = list(self.filled)
             warnings.append(
+                Notice(NoticeKind.FILLED, text, share=self.filled_share, positions=names)
+            )
+        if self.stale:
+            text = (
                 f"{share(self.stale_share)} of the book{on_average} is valued at stale prices, and "
                 f"makes no P&L: {listed(self.stale, 3)}"
             )
+            warnings.append(Notice(NoticeKind.STALE_PRICES, text, share=self.stale_share))
         if self.left_out:
             until = "until listed" if self.is_average else "as not yet listed"
-            warnings.append(f"left out {until}, for want of a value: {listed(self.left_out, 3)}")
+            text = f"left out {until}, for want of a value: {listed(self.left_out, 3)}"
+            warnings.append(Notice(NoticeKind.LEFT_OUT, text, positions=list(self.left_out)))
         return warnings
 
 

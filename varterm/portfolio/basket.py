@@ -71,7 +71,10 @@ class Basket:
 
     @cached_property
     def factor_names(self) -> list[str]:
-        return [self.grid.names[column] for column in self.factors]
+        return self.names(self.factors)
+
+    def names(self, columns: Ints) -> list[str]:
+        return [self.grid.names[column] for column in columns]
 
     @cached_property
     def slots(self) -> Ints:

@@ -21,8 +21,8 @@ def book_currency(book: Book, market: Market) -> str:
     """That of its settings; else the one that Yahoo quotes all its series in; else dollars."""
     if book.currency is not None:
         return book.currency
-    found = (market.find(position.symbol) for position in book.positions())
-    quoted_in = {series.currency if series else None for series in found}
+    held = (market.find(position.symbol) for position in book.positions())
+    quoted_in = {series.currency if series else None for series in held}
     return (quoted_in.pop() if len(quoted_in) == 1 else None) or DEFAULT_CURRENCY
 
 
@@ -74,7 +74,7 @@ def _find(market: Market, foreign: str, home: str) -> Series | None:
             dates, at, rows = np.intersect1d(first.dates, second.dates, return_indices=True)
             if len(dates):
                 values = first.values[at] * second.values[rows]
-                parts = (part for one in (first, second) for part in one.parts or [(one.name, 1.0)])
+                parts = (part for leg in (first, second) for part in leg.parts or [(leg.name, 1.0)])
                 return Series(foreign + home, dates, values, first.source, parts=tuple(parts))
     return None
 

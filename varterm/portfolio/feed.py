@@ -8,13 +8,16 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats, Ints
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.digests import running_digests
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.scenarios import Scenarios, period_starts
 from varterm.text import counted, listed
 
-CLEAR_MATCH, CLEAR_LEAD, FEWEST_SCENARIOS = 0.5, 0.3, 30
-"""When a correlation between two vectors shows how they line up."""
+# Two vectors line up at a shift if their correlation there is this high, and this far ahead.
+CLEAR_MATCH = 0.5
+CLEAR_LEAD = 0.3
+FEWEST_SCENARIOS = 30
 PNL_COLUMNS = ("clean_pnl", "actual_pnl", "model_pnl", "reported_var")
 _SHORTEST_WHOLE_VECTOR = 0.98
 _VECTORS_IN_A_YEAR = 260
@@ -43,8 +46,9 @@ class Vectors:
         return int(whole[:_VECTORS_IN_A_YEAR].min())
 
     def days_skipped(self) -> Dates:
-        """Weekdays without a vector whose moves are in the next one, and so were no holidays."""
-        gaps, skipped = np.busday_count(self.closes[:-1], self.closes[1:]), [np.empty(0, DAY)]
+        """Return the weekdays that lack a vector but were no holidays: the next has their moves."""
+        gaps = np.busday_count(self.closes[:-1], self.closes[1:])
+        skipped = [np.empty(0, DAY)]
         for row in np.flatnonzero(gaps > 1):
             width = min(self.lengths[row : row + 2])
             before, after = self.pnl[row : row + 2, -width:]
@@ -66,6 +70,8 @@ class DailyPnl:
 
 @dataclass(frozen=True, eq=False)
 class FeedScenarios:
+    """Some `rows` of a feed's vectors, as a model is given them."""
+
     vectors: Vectors
     calendar: Dates
     rows: Ints
@@ -122,7 +128,7 @@ class FeedHistory:
     currency: str
     vectors: Vectors
     daily: DailyPnl
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
     @cached_property
     def calendar(self) -> Dates:
@@ -150,30 +156,30 @@ class FeedHistory:
         if horizon > 1:
             reported = np.full(len(starts), np.nan)
         outcomes = Outcomes(
-            dates[starts + horizon],
-            clean,
-            model,
-            ~np.isnan(clean),
-            actual,
-            reported,
-            "the feed has no clean P&L",
+            dates=dates[starts + horizon],
+            clean_pnl=clean,
+            model_pnl=model,
+            supplied=~np.isnan(clean),
+            actual_pnl=actual,
+            reported_var=reported,
+            why_no_pnl="the feed has no clean P&L",
         )
         yield self.scenarios()[0], outcomes
 
-    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
+    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
         return ()
 
-    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
+    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[Notice]:
         before, days = self.calendar[:-1], self.calendar[1:]
         wanted = (before >= first) & ((days <= last) | to_end)
         untested = days[wanted & ~np.isin(before, self.vectors.closes)].astype(str).tolist()
         if not untested:
             return list(self.notes)
-        return [
-            *self.notes,
+        text = (
             f"{counted(len(untested), 'day')} not tested, for want of a vector at the close "
-            f"before: {listed(untested, 3)}; import the missing vectors",
-        ]
+            f"before: {listed(untested, 3)}; import the missing vectors"
+        )
+        return [*self.notes, Notice(NoticeKind.NOT_TESTED, text, dates=untested)]
 
 
 def correlation(left: Floats, right: Floats) -> Floats:

@@ -7,6 +7,7 @@ and its newest entry is nearly that day's P&L.
 import numpy as np
 
 from varterm.arrays import Floats, Ints
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.feed import (
     CLEAR_LEAD,
     CLEAR_MATCH,
@@ -20,8 +21,12 @@ _SHIFTS = (1, -1, 0, 2, 3)
 _FEWEST_DAYS = 20
 
 
-def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[str]:
+def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[Notice]:
     """Check the closes from `since` on, with enough earlier ones to judge by."""
+    return [Notice(NoticeKind.FEED, text) for text in _layout_faults(history, since)]
+
+
+def _layout_faults(history: FeedHistory, since: np.datetime64) -> list[str]:
     closes, window = history.vectors.closes, history.vectors.window()
     first = max(int(np.searchsorted(closes, since)) - 3 * _FEWEST_DAYS, 0)
     rows = first + np.flatnonzero(history.vectors.lengths[first:] >= window)
@@ -41,17 +46,17 @@ def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[str]:
             "the scenarios do not move up a place from one close to the next, so the forward "
             "p-values are unreliable; export them in date order, or with a scenario_date column"
         ]
-    warnings = _dating_warnings(history, places, vectors[:, -1])
+    faults = _dating_faults(history, places, vectors[:, -1])
     for odd, meaning in (
         (shifts > 1, "follow a missing day"),
         (shifts == 0, "repeat the day before"),
     ):
         if days := closes[rows[1:]][judged & odd].astype(str).tolist():
-            warnings.append(
+            faults.append(
                 f"the vectors of {counted(len(days), 'close')} seem to {meaning}: "
                 f"{listed(days, 3)}; check the export for those days"
             )
-    return warnings
+    return faults
 
 
 def _best_shifts(before: Floats, after: Floats) -> Floats:
@@ -68,7 +73,7 @@ def _best_shifts(before: Floats, after: Floats) -> Floats:
     return np.where(clear, np.array(_SHIFTS)[scores.argmax(axis=0)], np.nan)
 
 
-def _dating_warnings(history: FeedHistory, places: Ints, newest: Floats) -> list[str]:
+def _dating_faults(history: FeedHistory, places: Ints, newest: Floats) -> list[str]:
     by_date = dict(zip(history.daily.dates.tolist(), history.daily.figures[:, 0], strict=True))
     pnl = np.array(
         [np.nan, *(by_date.get(day, np.nan) for day in history.calendar.tolist()), np.nan]

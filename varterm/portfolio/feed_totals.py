@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.feed import PNL_COLUMNS, DailyPnl, Vectors
 from varterm.text import listed
 
@@ -15,14 +16,18 @@ _NO_DATES = np.empty(0, DAY)
 
 @dataclass(frozen=True, eq=False)
 class BookFeed:
-    """It is live while either vectors or P&L arrive, so that both sums have the same parts."""
+    """One book of a feed.
+
+    It counts in its parent from its `first` day until soon after its `last`, whether that day had a
+    vector or a P&L, so that the parent's vectors and P&L are sums of the same books.
+    """
 
     name: str
     vectors: Vectors | None
     daily: DailyPnl
     first: np.datetime64
     last: np.datetime64
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
     @property
     def closes(self) -> Dates:
@@ -36,9 +41,9 @@ def book_feed(
     name: str, vectors: Vectors | None, daily: DailyPnl, parts: Sequence[BookFeed]
 ) -> BookFeed:
     """Complete what the feed gives of a book itself from its sub-books."""
-    own = np.concatenate([daily.dates, _NO_DATES if vectors is None else vectors.closes])
-    span = np.array([*own, *(day for part in parts for day in (part.first, part.last))])
-    notes: list[str] = []
+    days = np.concatenate([daily.dates, _NO_DATES if vectors is None else vectors.closes])
+    span = np.array([*days, *(day for part in parts for day in (part.first, part.last))])
+    notes: list[Notice] = []
     # A parent with vectors of its own may hold more than its sub-books do.
     if parts and (vectors is None or not len(daily.dates)):
         notes = [note for part in parts for note in part.notes] + _left_out(parts)
@@ -47,21 +52,18 @@ def book_feed(
     return BookFeed(name, vectors, daily, span.min(), span.max(), tuple(notes))
 
 
-def _left_out(parts: Sequence[BookFeed]) -> list[str]:
-    latest = max(part.last for part in parts)
-    closed = [
-        f"{one.name} (silent after {one.last})"
-        for one in parts
-        if not one.is_live(np.array([latest]))
-    ]
-    notes = [f"the total no longer includes {listed(closed, 3)}"] if closed else []
+def _left_out(parts: Sequence[BookFeed]) -> list[Notice]:
+    latest, notes = max(part.last for part in parts), []
+    if closed := [part for part in parts if not part.is_live(np.array([latest]))]:
+        names = listed([f"{part.name} (silent after {part.last})" for part in closed], 3)
+        text = f"the total no longer includes {names}"
+        notes.append(Notice(NoticeKind.FEED, text, books=[part.name for part in closed]))
     newest = max((part.closes[-1] for part in parts if len(part.closes)), default=latest)
-    late = [
-        one.name for one in parts if one.is_live(np.array([newest])) and newest not in one.closes
-    ]
-    return notes + [f"there is no total for {newest}, as {listed(late, 3)} has no vector"] * bool(
-        late
-    )
+    live = [part for part in parts if part.is_live(np.array([newest]))]
+    if late := [part.name for part in live if newest not in part.closes]:
+        text = f"there is no total for {newest}, as {listed(late, 3)} has no vector"
+        notes.append(Notice(NoticeKind.FEED, text, books=late, date=str(newest)))
+    return notes
 
 
 def _add_vectors(parts: Sequence[BookFeed]) -> Vectors | None:
@@ -72,18 +74,18 @@ def _add_vectors(parts: Sequence[BookFeed]) -> Vectors | None:
     given = [part.vectors for part in parts if part.vectors is not None]
     if not given:
         return None
-    width = max(part.pnl.shape[1] for part in given)
+    width = max(vectors.pnl.shape[1] for vectors in given)
     total = np.zeros((len(closes), width))
     dates = np.full(total.shape, "NaT", dtype=DAY)
     alike = np.ones(len(closes), dtype=bool)
-    for one in given:
-        _, at, rows = np.intersect1d(closes, one.closes, return_indices=True)
-        padding = ((0, 0), (width - one.pnl.shape[1], 0))
-        total[at] += np.pad(one.pnl[rows], padding, constant_values=np.nan)
-        if one.scenario_dates is not None:
-            own, earlier = one.scenario_dates[rows], dates[at, -one.pnl.shape[1] :]
-            alike[at] &= ~((own != earlier) & ~np.isnat(own) & ~np.isnat(earlier)).any(axis=1)
-            dates[at, -one.pnl.shape[1] :] = np.where(np.isnat(own), earlier, own)
+    for vectors in given:
+        _, at, rows = np.intersect1d(closes, vectors.closes, return_indices=True)
+        padding = ((0, 0), (width - vectors.pnl.shape[1], 0))
+        total[at] += np.pad(vectors.pnl[rows], padding, constant_values=np.nan)
+        if vectors.scenario_dates is not None:
+            stated, earlier = vectors.scenario_dates[rows], dates[at, -vectors.pnl.shape[1] :]
+            alike[at] &= ~((stated != earlier) & ~np.isnat(stated) & ~np.isnat(earlier)).any(axis=1)
+            dates[at, -vectors.pnl.shape[1] :] = np.where(np.isnat(stated), earlier, stated)
     return Vectors(closes[alike], total[alike], None if np.isnat(dates).all() else dates[alike])
 
 
@@ -100,10 +102,11 @@ def _add_pnl(parts: Sequence[BookFeed]) -> DailyPnl:
     return DailyPnl(dates, figures)
 
 
-def _overlaid(summed: DailyPnl, own: DailyPnl) -> DailyPnl:
-    dates = np.union1d(summed.dates, own.dates)
+def _overlaid(summed: DailyPnl, given: DailyPnl) -> DailyPnl:
+    """The figures that the feed gives for a book win over the sums of its parts."""
+    dates = np.union1d(summed.dates, given.dates)
     figures = np.full((len(dates), len(PNL_COLUMNS)), np.nan)
-    for daily in (summed, own):
+    for daily in (summed, given):
         at = np.searchsorted(dates, daily.dates)
         figures[at] = np.where(np.isnan(daily.figures), figures[at], daily.figures)
     return DailyPnl(dates, figures)

@@ -4,16 +4,16 @@ A carried price would be a calm that never was. A missing move is beta times a r
 that day, plus one of the series' own residuals. Both come from what was known at the close.
 """
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import Flags, Floats, Ints
 from varterm.instruments.base import FactorKind
 from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.calendars import distinct_rows
+from varterm.portfolio.draws import Draws
 
 FITTED_PRICES = 250
 """A series' beta and residuals come from this many of its latest prices."""
@@ -76,10 +76,12 @@ class Filler:
         missing_from = basket.missing_from(starts, ends, basket.factors[holed])
         lacks_some = (missing_from <= basket.dates[max(closes)]).any(axis=0)
         self._holed, self._wanted_from = holed[lacks_some], missing_from[:, lacks_some]
-        self._first = int(min(starts.min(), self._fit_starts(self._holed, min(closes)).min()))
+        fit_starts = _fit_starts(basket, self._holed, np.array(closes))
+        self._fit_starts = dict(zip(closes, fit_starts, strict=True))
+        self._first = int(min(starts.min(), fit_starts.min()))
         steps = np.arange(self._first, max(closes)) + 1
         columns = np.append(basket.factors, basket.references)
-        self._days = basket.dates[steps]
+        self._draws = Draws.of(basket.dates[steps], basket.factor_names)
         self._moves = basket.moves(steps - 1, steps, columns)
         self._missing_from = basket.missing_from(steps - 1, steps, columns)
         self._latest: tuple[object, Fill | None] = None, None
@@ -109,32 +111,27 @@ class Filler:
         moves = np.where(is_yield[columns], changes, np.expm1(changes))
         return Fill((rows, places[columns]), moves)
 
-    def _fit_starts(self, places: Ints, close: int) -> Ints:
-        """The step from which each factor's own moves are fitted on."""
-        basket, starts = self._basket, []
-        for column in basket.factors[places]:
-            days = basket.grid.series[column].dates
-            count = int(np.searchsorted(days, basket.dates[close], side="right"))
-            starts.append(days[max(count - FITTED_PRICES, 0)] if count else basket.dates[close])
-        return np.minimum(np.searchsorted(basket.dates, starts), close)
-
     def _daily(self, since: int, close: int, places: Ints, gross: Floats) -> Floats:
         """The daily moves after step `since` up to the close, days by the factors at `places`."""
-        fit_starts = self._fit_starts(places, close)
+        fit_starts = self._fit_starts[close][np.searchsorted(self._holed, places)]
         first = max(min(since, int(fit_starts.min())), self._first)
         span = slice(first - self._first, close - self._first)
         is_missing = self._missing_from[span] <= self._basket.dates[close]
         real = np.where(is_missing, np.nan, self._moves[span])
-        own, steps = real[:, places], np.arange(first, close)[:, None]
-        is_fitted = ~np.isnan(own) & (steps >= fit_starts)
+        observed, steps = real[:, places], np.arange(first, close)[:, None]
+        is_fitted = ~np.isnan(observed) & (steps >= fit_starts)
         is_wanted = is_missing[:, places] & (steps >= since)
-        daily = own.copy()
+        daily = observed.copy()
         for reference in self._references(real, gross, is_wanted.any(axis=1), places):
             fills = np.flatnonzero(reference.fills[places] & is_wanted.any(axis=0))
             if not len(fills):
                 continue
             moves = self._implied(
-                reference, own[:, fills], is_fitted[:, fills], self._days[span], places[fills]
+                reference,
+                observed[:, fills],
+                is_fitted[:, fills],
+                self._draws.on(span),
+                places[fills],
             )
             daily[:, fills] = np.where(is_wanted[:, fills], moves, daily[:, fills])
             is_wanted &= np.isnan(daily)
@@ -178,31 +175,30 @@ class Filler:
         return weights[:, :-1], is_of_kind[:, :-1]
 
     def _implied(
-        self, reference: _Reference, own: Floats, is_fitted: Flags, days: Dates, places: Ints
+        self, reference: _Reference, observed: Floats, is_fitted: Flags, draws: Draws, places: Ints
     ) -> Floats:
         """Days by factors: each day's move as the reference implies it, NaN if it cannot."""
         is_known, moves = ~np.isnan(reference.moves), np.nan_to_num(reference.moves)
-        own, fitted = np.where(is_fitted, own, 0.0), is_fitted.astype(np.float64)
+        observed, fitted = np.where(is_fitted, observed, 0.0), is_fitted.astype(np.float64)
         overlaps, squares = is_known.T @ fitted, moves.T**2 @ fitted  # Make-ups by factors.
         betas = np.divide(
-            moves.T @ own,
+            moves.T @ observed,
             squares,
             out=np.full_like(squares, reference.default_beta),
             where=(overlaps >= FEWEST_FOR_A_BETA) & (squares > 0),
         )[reference.make_up]
-        that_day = reference.moves[np.arange(len(days)), reference.make_up][:, None]
+        that_day = reference.moves[np.arange(len(moves)), reference.make_up][:, None]
         implied = betas * that_day
         if self._residuals:
-            donors = _donor_days(days, is_fitted)
-            residuals = np.take_along_axis(own, donors, axis=0)
+            donors = draws.donor_days(is_fitted)
+            residuals = np.take_along_axis(observed, donors, axis=0)
             residuals -= betas * moves[donors, reference.make_up[:, None]]
             # The sign is the day's, so the residuals keep their correlation and have no drift.
-            residuals *= _signs(days, "sign")[:, None]
-            scatter = np.maximum(reference.scatter, _LEAST_SCATTER * np.abs(that_day[:, 0]))
-            for at in np.flatnonzero(fitted.sum(axis=0) < _FEWEST_OWN_RESIDUALS):
-                if reference.default_beta:
-                    name = self._basket.factor_names[places[at]]
-                    residuals[:, at] = scatter * _signs(days, name)
+            residuals *= draws.signs[:, None]
+            borrows = fitted.sum(axis=0) < _FEWEST_OWN_RESIDUALS
+            if reference.default_beta and borrows.any():
+                scatter = np.maximum(reference.scatter[:, None], _LEAST_SCATTER * np.abs(that_day))
+                residuals[:, borrows] = scatter * draws.factor_signs[:, places[borrows]]
             implied += residuals
         return np.where(overlaps[reference.make_up] >= reference.fewest_days, implied, np.nan)
 
@@ -228,30 +224,11 @@ def _peers(
     return _Reference(fills, mean, make_up, scatter, 0.0, fewest_days=FEWEST_FOR_A_BETA)
 
 
-def _donor_days(days: Dates, is_fitted: Flags) -> Ints:
-    """Days by factors: the fitted day whose residual each day borrows.
-
-    Every date has a seeded place on a circle, and a day takes the next fitted date along it. So
-    series that were fitted on the same days draw together, and a new close changes few draws.
-    """
-    places = _uniform(days, "donor")
-    by_place, drawn = np.argsort(places), _uniform(days, "draw")
-    donors = np.zeros(is_fitted.shape, dtype=np.intp)
-    for factor, fitted in enumerate(is_fitted[by_place].T):
-        if len(candidates := by_place[fitted]):
-            following = np.searchsorted(places[candidates], drawn)
-            donors[:, factor] = candidates[following % len(candidates)]
-    return donors
-
-
-def _signs(days: Dates, purpose: str) -> Floats:
-    return np.where(_uniform(days, purpose) < 0.5, -1.0, 1.0)
-
-
-def _uniform(days: Dates, purpose: str) -> Floats:
-    """A draw from 0 to 1 that depends on the date and the purpose alone (SplitMix64)."""
-    seed = np.uint64(zlib.crc32(purpose.encode(errors="replace")) << 32)
-    state = (days.astype(np.int64).astype(np.uint64) + seed) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray((state ^ (state >> np.uint64(31))) / 2.0**64)
+def _fit_starts(basket: Basket, places: Ints, closes: Ints) -> Ints:
+    """Closes by the factors at `places`: the step from which each one's moves are fitted on."""
+    starts = []
+    for column in basket.factors[places]:
+        days = basket.grid.series[column].dates
+        known = np.searchsorted(days, basket.dates[closes], side="right")
+        starts.append(np.searchsorted(basket.dates, days[np.maximum(known - FITTED_PRICES, 0)]))
+    return np.asarray(np.minimum(np.transpose(starts), closes[:, None]))

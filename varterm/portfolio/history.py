@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats
+from varterm.notices import Notice
 from varterm.portfolio.scenarios import Scenarios
 
 
@@ -39,8 +40,8 @@ class History(Protocol):
     def periods(self, horizon: int) -> Iterator[tuple[Scenarios, Outcomes]]:
         """Each block with the P&L over the `horizon` days after each of its closes."""
 
-    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
+    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
         """What is suspect in the data behind the P&L from one close to a later day."""
 
-    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
+    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[Notice]:
         """Warn about the data between two closes; `to_end` if the user set no end date."""

@@ -8,10 +8,13 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.errors import NothingHeldError
+from varterm.instruments.base import EVERY_CLOSE
 from varterm.market.series import Market, Series
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basis import Basis, basis_of
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.checks import (
+    Span,
     calendar_warnings,
     closing_hours_warnings,
     ending_warnings,
@@ -47,7 +50,7 @@ class PositionHistory:
     currency: str
     stretches: tuple[PositionScenarios, ...]
     own_pnl: Mapping[str, OwnPnl]
-    pricing_warnings: tuple[str, ...]
+    pricing_warnings: tuple[Notice, ...]
 
     def scenarios(self) -> list[Scenarios]:
         return list(self.stretches)
@@ -56,8 +59,8 @@ class PositionHistory:
         for stretch in self.stretches:
             yield stretch, self._outcomes(stretch, horizon)
 
-    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[str, ...]:
-        stretch = next(one for one in reversed(self.stretches) if one.dates[0] <= struck)
+    def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
+        stretch = next(each for each in reversed(self.stretches) if each.dates[0] <= struck)
         steps = np.searchsorted(stretch.basket.dates, [struck, day])
         close = stretch.take(np.searchsorted(stretch.steps, steps[:1]))
         suspect = calendar_warnings([(stretch.basket, steps)], judge_frequency=False)
@@ -65,11 +68,13 @@ class PositionHistory:
 
     def basis(self, closes: Dates, history: int) -> Basis:
         """What the forecasts struck at these closes, each from `history` days, rest on."""
-        parts = (one.take(np.flatnonzero(np.isin(one.dates, closes))) for one in self.stretches)
+        parts = (each.take(np.flatnonzero(np.isin(each.dates, closes))) for each in self.stretches)
         return basis_of([part for part in parts if len(part.steps)], history)
 
-    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[str]:
-        spans, endings, latest = [], [], None
+    def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[Notice]:
+        spans: list[Span] = []
+        endings: list[Notice] = []
+        latest = None
         for stretch in self.stretches:
             basket, steps = stretch.basket, stretch.steps
             steps = np.arange(steps[0], min(steps[-1] + 2, len(basket.calendar)))
@@ -85,16 +90,20 @@ class PositionHistory:
         warnings += closing_hours_warnings(latest) if latest else []
         return warnings + self._unused_pnl(first, _NEVER if to_end else last)
 
-    def _unused_pnl(self, first: np.datetime64, last: np.datetime64) -> list[str]:
+    def _unused_pnl(self, first: np.datetime64, last: np.datetime64) -> list[Notice]:
         given = [pnl.dates[pnl.values != 0] for pnl in self.own_pnl.values()]
-        paid = [one.basket.dates[one.steps[0] + 1 : one.steps[-1] + 2] for one in self.stretches]
+        paid = [
+            stretch.basket.dates[stretch.steps[0] + 1 : stretch.steps[-1] + 2]
+            for stretch in self.stretches
+        ]
         days = np.setdiff1d(np.concatenate([np.empty(0, DAY), *given]), np.concatenate(paid))
         if not (unused := days[(days > first) & (days <= last)].astype(str).tolist()):
             return []
-        return [
+        text = (
             f"the P&L file has {counted(len(unused), 'day')} without prices or positions, which "
             f"cannot be tested alone: {listed(unused, 3)}"
-        ]
+        )
+        return [Notice(NoticeKind.PNL_FILE, text, dates=unused)]
 
     def _outcomes(self, stretch: PositionScenarios, horizon: int) -> Outcomes:
         basket, starts = stretch.basket, stretch.steps
@@ -103,28 +112,30 @@ class PositionHistory:
         clean = model = stretch.pnl_by_position(ends, basket.own)
         if (basket.own != basket.seen).any():
             model = stretch.pnl_by_position(ends, basket.seen)
-        total, model_pnl = (
-            stretch.without_rounding(one.sum(axis=1), slice(None)) for one in (clean, model)
-        )
+        total = stretch.without_rounding(clean.sum(axis=1), EVERY_CLOSE)
+        model_pnl = stretch.without_rounding(model.sum(axis=1), EVERY_CLOSE)
         clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)
-        dates = np.where(known, basket.dates[ends], np.datetime64("NaT", "D"))
-        absent = np.full(len(dates), np.nan)
-        actual = self._actual(basket.dates, starts, ends, clean_pnl)
-        why_no_pnl = "a price is not positive, so there is no P&L"
-        return Outcomes(dates, clean_pnl, model_pnl, supplied & known, actual, absent, why_no_pnl)
+        return Outcomes(
+            dates=np.where(known, basket.dates[ends], np.datetime64("NaT", "D")),
+            clean_pnl=clean_pnl,
+            model_pnl=model_pnl,
+            supplied=supplied & known,
+            actual_pnl=self._actual(basket.dates, starts, ends, clean_pnl),
+            reported_var=np.full(len(starts), np.nan),
+            why_no_pnl="a price is not positive, so there is no P&L",
+        )
 
     def _actual(self, dates: Dates, starts: Ints, ends: Ints, clean_pnl: Floats) -> Floats:
         """The book's own, or else its clean P&L with each sub-book's difference added."""
-        given = {name: own for name, own in self.own_pnl.items() if own.actual is not None}
+        given = {name: pnl.actual for name, pnl in self.own_pnl.items() if pnl.actual is not None}
         total = clean_pnl if given else np.full(len(starts), np.nan)
-        for name, own in given.items():
-            if own.actual is not None and not any(above in given for above in lineage(name)[:-1]):
-                actual = _sum_between(own.actual, dates, starts, ends)
-                total = (
-                    actual
-                    if name == self.book
-                    else total + actual - _sum_between(own, dates, starts, ends)
-                )
+        for name, daily in given.items():
+            if any(parent in given for parent in lineage(name)[:-1]):
+                continue
+            actual = _sum_between(daily, dates, starts, ends)
+            if name == self.book:
+                return actual
+            total = total + actual - _sum_between(self.own_pnl[name], dates, starts, ends)
         return total
 
     def _with_own_pnl(
@@ -134,15 +145,15 @@ class PositionHistory:
         clean_pnl = computed.copy()
         replaced = np.zeros(by_position.shape, dtype=bool)
         for name in sorted(self.own_pnl, key=len):
-            inside = np.array([name in lineage(one.book) for one in basket.positions])
+            inside = np.array([name in lineage(position.book) for position in basket.positions])
             if self.book not in lineage(name) or not inside.any():
                 continue
-            own = _sum_between(self.own_pnl[name], basket.dates, starts, ends)
-            use = ~np.isnan(own) & ~replaced[:, inside].any(axis=1)
+            given = _sum_between(self.own_pnl[name], basket.dates, starts, ends)
+            use = ~np.isnan(given) & ~replaced[:, inside].any(axis=1)
             if name == self.book:
-                clean_pnl[use] = own[use]
+                clean_pnl[use] = given[use]
             else:
-                clean_pnl[use] += own[use] - by_position[np.ix_(use, inside)].sum(axis=1)
+                clean_pnl[use] += given[use] - by_position[np.ix_(use, inside)].sum(axis=1)
             replaced[np.ix_(use, inside)] = True
         return clean_pnl, np.asarray(replaced.any(axis=1))
 

@@ -9,10 +9,12 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
+from varterm.notices import Notice
+from varterm.portfolio.basket import NONE
 from varterm.portfolio.checks import price_warnings
 from varterm.portfolio.digests import running_digests
 from varterm.portfolio.filling import Fill, Filler
-from varterm.portfolio.holdings import Holdings
+from varterm.portfolio.holdings import SMALL, Holdings
 from varterm.portfolio.positions import Gaps
 from varterm.portfolio.revaluation import Revaluation
 from varterm.portfolio.scenarios import period_starts
@@ -101,8 +103,18 @@ class PositionScenarios(Revaluation):
         return map(filler.fill, spans, closes, self.gross)
 
     def pnl(self, count: int, horizon: int = 1) -> Floats:
-        windows = enumerate(self.windows(count, horizon))
-        return np.array([self.revalue(row, moves, horizon) for row, moves in windows])
+        """Closes by scenarios: the P&L under the last `count` overlapping moves."""
+        if (count, horizon) not in self._latest_pnl:
+            windows = enumerate(self.windows(count, horizon))
+            pnl = np.array([self.revalue(row, moves, horizon) for row, moves in windows])
+            self._latest_pnl.clear()
+            self._latest_pnl[count, horizon] = pnl
+        return self._latest_pnl[count, horizon].copy()
+
+    @cached_property
+    def _latest_pnl(self) -> dict[tuple[int, int], Floats]:
+        """Each member of a blend asks for the same, and filling holes makes that costly."""
+        return {}
 
     def move_dates(self, row: int, count: int) -> Dates:
         stop = self.steps[row] + 1
@@ -143,8 +155,8 @@ class PositionScenarios(Revaluation):
                 reason = (
                     f"{basket.grid.names[columns[factor]]} is {prices[offset, factor]:g} on "
                     f"{basket.dates[first + offset]}, and a relative change needs positive prices; "
-                    "correct the price, give the position a proxy, or use "
-                    "historical:changes=absolute"
+                    "correct the price, give the position a proxy, shorten the window, or for VaR "
+                    "use historical:changes=absolute"
                 )
                 age = self.steps - (first + offset)
                 rows = np.flatnonzero((age >= 0) & (age <= history) & matters)
@@ -159,7 +171,13 @@ class PositionScenarios(Revaluation):
         priced = basket.grid.priced[np.ix_(holed, basket.calendar[: self.steps.max() + 1])]
         has_moved = np.logical_or.accumulate(priced[:, 1:] & priced[:, :-1], axis=1)
         has_moved = np.pad(has_moved, ((0, 0), (1, 0)))[:, self.steps]
-        for row in np.flatnonzero(~has_moved.all(axis=0) & (self.steps > 0)).tolist():
+        if has_moved.all():
+            return faults
+        is_in_doubt = ~has_moved.T & ~self.is_small(holed)
+        unbroken = np.setdiff1d(basket.price_columns, [NONE, *holed])
+        has_peers = self.column_shares(np.intersect1d(unbroken, basket.real_columns)).sum(1) > SMALL
+        is_in_doubt &= ~(has_peers[:, None] & np.isin(holed, basket.price_columns))
+        for row in np.flatnonzero(is_in_doubt.any(axis=1) & (self.steps > 0)).tolist():
             close = self.take(np.array([row]))
             ends = np.arange(max(self.steps[row] - history, 0), self.steps[row]) + 1
             if (fill := next(close._fills(ends - 1, ends, [slice(None)]))) is None:
@@ -209,7 +227,7 @@ class PositionScenarios(Revaluation):
             return None
         return f"{name} starts only on {start}", oldest
 
-    def doubts_between(self, first: str, last: str) -> list[str]:
+    def doubts_between(self, first: str, last: str) -> list[Notice]:
         """What is suspect in the prices between two closes."""
         dates = self.basket.dates
         steps = np.flatnonzero((dates >= np.datetime64(first)) & (dates <= np.datetime64(last)))

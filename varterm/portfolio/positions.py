@@ -168,10 +168,12 @@ class Ledger:
         return _held(self.snapshots.get(name, ()), date.max)
 
     def book(self, name: str, currency_of: Callable[[str], str | None]) -> Book:
-        parts = [own for owner, own in self.snapshots.items() if name in lineage(owner)]
-        starts = sorted({snapshot.start for own in parts for snapshot in own})
+        parts = [history for owner, history in self.snapshots.items() if name in lineage(owner)]
+        starts = sorted({snapshot.start for history in parts for snapshot in history})
         merged = (
-            Snapshot(start, tuple(position for own in parts for position in _held(own, start)))
+            Snapshot(
+                start, tuple(position for history in parts for position in _held(history, start))
+            )
             for start in starts
         )
         currencies = {owner: currency_of(owner) for owner in self.snapshots}

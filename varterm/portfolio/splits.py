@@ -11,6 +11,7 @@ import numpy as np
 
 from varterm.market.series import Market, Series
 from varterm.market.splits import Split
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 
 _SAME_QUANTITY = 0.05
@@ -42,7 +43,7 @@ def carried_through_splits(ledger: Ledger, market: Market) -> Ledger:
     return replace(ledger, snapshots=books)
 
 
-def split_warnings(ledger: Ledger, market: Market) -> list[str]:
+def split_warnings(ledger: Ledger, market: Market) -> list[Notice]:
     """Name the rows whose units do not match the close that they meet.
 
     It takes the ledger as it was read, before `carried_through_splits`.
@@ -123,22 +124,26 @@ def _shares(snapshot: Snapshot, event: _Event, market: Market) -> list[Position]
     ]
 
 
-def _not_restated(before: Snapshot, after: Snapshot, event: _Event, market: Market) -> list[str]:
+def _not_restated(before: Snapshot, after: Snapshot, event: _Event, market: Market) -> list[Notice]:
     lots = _shares(after, event, market)
     old = math.fsum(lot.size for lot in _shares(before, event, market))
     new = math.fsum(lot.size for lot in lots)
     ratio = event.split.ratio
     if not old or abs(new / old - 1) > min(_SAME_QUANTITY, abs(ratio - 1) / 4):
         return []
-    return [
+    text = (
         f"{lots[0].where}: {lots[0].symbol} is still {new:,.10g} units on {after.start}, after its "
         f"{event.split.describe()}; unless it was traded, write {new * ratio:,.10g}"
-    ]
+    )
+    return [Notice(NoticeKind.SPLIT, text, symbol=lots[0].symbol, date=str(event.split.day))]
 
 
-def _ahead_of_prices(snapshot: Snapshot, event: _Event, market: Market) -> list[str]:
-    return [
+def _ahead_of_prices(snapshot: Snapshot, event: _Event, market: Market) -> list[Notice]:
+    if not (lots := _shares(snapshot, event, market)):
+        return []
+    lot = lots[0]
+    text = (
         f"{lot.where}: the units of {lot.symbol} are from after its {event.split.describe()} and "
         "its last close is from before, so its value is wrong until a newer close is there"
-        for lot in _shares(snapshot, event, market)[:1]
-    ]
+    )
+    return [Notice(NoticeKind.SPLIT, text, symbol=lot.symbol, date=str(event.split.day))]

@@ -5,26 +5,30 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 
 from varterm.market.series import Market
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import ALWAYS, Ledger, Position
 
 
-def term_warnings(positions: Iterable[Position], market: Market, day: date = date.max) -> list[str]:
+def term_warnings(
+    positions: Iterable[Position], market: Market, day: date = date.max
+) -> list[Notice]:
     """Name each live position whose terms do not fit the prices up to `day`, and the fix."""
     warnings = []
     for position in positions:
         if position.instrument.is_linear or (series := market.find(position.symbol)) is None:
             continue
         if not series.returns and (doubt := position.instrument.doubt(series, day, position.name)):
-            warnings.append(f"{position.where}: {doubt}")
+            text = f"{position.where}: {doubt}"
+            warnings.append(Notice(NoticeKind.TERMS, text, positions=[position.name]))
     return list(dict.fromkeys(warnings))
 
 
-def ledger_term_warnings(ledger: Ledger, market: Market) -> list[str]:
+def ledger_term_warnings(ledger: Ledger, market: Market) -> list[Notice]:
     """Check each position that expires where it is listed; an undated one on its last day of life.
 
     It takes the ledger as it was read, before `carried_through_splits`.
     """
-    warnings: dict[str, str] = {}
+    warnings: dict[str, Notice] = {}
     splits = sorted(split.day for series in market.series.values() for split in series.splits)
     checked = set()
     for snapshot in (each for snapshots in ledger.snapshots.values() for each in snapshots):

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from varterm.errors import InputError, UnknownSymbolError
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import NONE, Source
 from varterm.portfolio.holdings import NEGLIGIBLE, Holdings
 from varterm.portfolio.positions import ALWAYS, Book, Snapshot, Unit
@@ -14,7 +15,7 @@ from varterm.portfolio.pricing import Pricing
 from varterm.text import counted, listed, share
 
 
-def require_prices(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> list[str]:
+def require_prices(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> list[Notice]:
     """Raise unless every position has prices or a stand-in. Return warnings about the stand-ins.
 
     A negligible part of a book may follow the rest of it without being asked to.
@@ -30,12 +31,15 @@ def require_prices(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) 
     followers: dict[str, list[str]] = {}
     for symbol, stand_in in stand_ins.items():
         followers.setdefault(stand_in, []).append(symbol)
-    return [
-        f"{listed(symbols, 5)} have no prices, so their clean P&L follows {stand_in} too"
-        if symbols[1:]
-        else f"{symbols[0]} has no prices, so its clean P&L follows {stand_in} too"
-        for stand_in, symbols in followers.items()
-    ]
+    return [_follows(symbols, stand_in) for stand_in, symbols in followers.items()]
+
+
+def _follows(symbols: list[str], stand_in: str) -> Notice:
+    if len(symbols) == 1:
+        text = f"{symbols[0]} has no prices, so it follows {stand_in}"
+    else:
+        text = f"{listed(symbols, 5)} have no prices, so they follow {stand_in}"
+    return Notice(NoticeKind.NO_PRICES, text, symbols=symbols, stand_in=stand_in)
 
 
 def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> None:
@@ -56,7 +60,9 @@ def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing)
 
 def _shares(snapshots: Sequence[Snapshot], pricing: Pricing) -> tuple[dict[str, float], float]:
     """Return the mean share of each unpriced symbol that has a size, and their largest total."""
-    shares, largest_total, sizeless = defaultdict[str, float](float), 0.0, set[str]()
+    shares = defaultdict[str, float](float)
+    sizeless: set[str] = set()
+    largest_total = 0.0
     for snapshot in snapshots:
         positions = snapshot.positions
         places = [at for at, each in enumerate(positions) if each.symbol in pricing.unpriced]
@@ -99,9 +105,7 @@ def _unpriced_error(
         )
     names = [f"{symbol} {share(part)}" for symbol, part in shares.items()]
     names += [f"{symbol} (in units, so of unknown value)" for symbol in in_units]
-    remedies = [
-        pricing.market.advice.replace("its prices", "their prices").replace("has it", "has them")
-    ]
+    remedies = [f"for each, {pricing.market.advice}"]
     if shares:
         remedies.append(f"for those that have a value, {stand_in}" if in_units else stand_in)
     else:

@@ -8,13 +8,14 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.errors import InputError, NothingHeldError
 from varterm.market.series import Market
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basis import basis_of
 from varterm.portfolio.checks import (
     calendar_warnings,
     closing_hours_warnings,
     ending_warnings,
+    flat_price_warnings,
     latest_priced_row,
-    stale_warnings,
 )
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot
@@ -23,7 +24,7 @@ from varterm.portfolio.stretches import last_close
 from varterm.portfolio.unpriced import require_prices
 from varterm.text import listed
 
-_LONGEST_HOLIDAY = 5
+_LONG_WEEKEND = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,10 @@ class Valuation:
     currency: str
     values: Floats
     scenarios: PositionScenarios
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     known_until: date
 
-    def window_warnings(self, history: int) -> list[str]:
+    def window_warnings(self, history: int) -> list[Notice]:
         """Warn about the prices in the last `history` changes."""
         last = int(self.scenarios.steps[0])
         steps = np.arange(max(last - history, 0), last + 1)
@@ -48,7 +49,7 @@ class Valuation:
         return [
             *basis_of([self.scenarios], history).warnings(),
             *calendar_warnings([(basket, steps)]),
-            *stale_warnings(basket, steps),
+            *flat_price_warnings(basket, steps),
         ]
 
 
@@ -66,12 +67,15 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     last_row = int(np.searchsorted(pricing.grid.dates, np.datetime64(day), side="right")) - 1
     warnings += ending_warnings(scenarios, last_row) + closing_hours_warnings(scenarios)
     dated = max(snapshot.start for snapshot in book.snapshots if snapshot.start <= day)
-    if as_of and (as_of - close).days > _LONGEST_HOLIDAY:
-        warnings.append(f"the last close by {as_of} is that of {close}")
+    if as_of and (as_of - close).days > _LONG_WEEKEND:
+        text = f"the last close by {as_of} is that of {close}"
+        warnings.append(Notice(NoticeKind.OLD_PRICES, text, date=str(close)))
     elif dated > close:
-        warnings.append(f"positions dated {dated} are valued at the close of {close}")
+        text = f"positions dated {dated} are valued at the close of {close}"
+        warnings.append(Notice(NoticeKind.OLD_PRICES, text, date=str(close)))
     if expired := [position.name for position in positions if position.has_expired(close)]:
-        warnings.append(f"expired, and so worth nothing: {listed(expired, 3)}")
+        text = f"expired, and so worth nothing: {listed(expired, 3)}"
+        warnings.append(Notice(NoticeKind.EXPIRY, text, positions=expired))
     if not np.isfinite(values := scenarios.values[0]).all():
         raise InputError(f"{book.name}: it cannot be valued on {close}; check that day's prices")
     known_until = max(dated, pricing.grid.dates[latest_priced_row(scenarios, last_row)].item())

@@ -52,7 +52,9 @@ def parse_episode(text: str) -> tuple[date, date]:
 def replay(
     held: PositionScenarios, name: str, period: tuple[date, date], kind: str = "episode"
 ) -> Outcome:
-    dates, wanted = held.basket.dates[: held.steps[0] + 1], np.array(period, dtype="datetime64[D]")
+    """Revalue the book under the moves between the last closes by the period's two dates."""
+    dates = held.basket.dates[: held.steps[0] + 1]
+    wanted = np.array(period, dtype="datetime64[D]")
     start, end = steps = np.searchsorted(dates, wanted, side="right") - 1
     if (
         start < 0
@@ -74,22 +76,20 @@ def worst_windows(held: PositionScenarios, count: int, longest: int) -> list[Out
         period_losses(_without_chance(held), 0, int(held.steps[0]), longest), count
     )
     dates = held.basket.dates.astype(str).tolist()
-    found = (
+    outcomes = (
         _between(held, Outcome("", "worst", period=(dates[start], dates[end])), start, end)
         for start, end in periods
     )
-    ranked = sorted(found, key=lambda one: -(one.loss or 0))
-    return [replace(one, name=f"Worst {rank}") for rank, one in enumerate(ranked, 1)]
+    ranked = sorted(outcomes, key=lambda outcome: -(outcome.loss or 0))
+    return [replace(worst, name=f"Worst {rank}") for rank, worst in enumerate(ranked, 1)]
 
 
 def _between(held: PositionScenarios, blank: Outcome, start: int, end: int) -> Outcome:
     basket = held.basket
     columns = np.arange(len(basket.grid.names))
     [moves] = _without_chance(held).moves(np.array([start]), np.array([end]), columns)
-    for column in basket.factors[np.isnan(moves[basket.factors])]:
-        raise InputError(
-            f"{blank.name}: {basket.grid.names[column]} is not positive then; move a date"
-        )
+    if unusable := basket.names(basket.factors[np.isnan(moves[basket.factors])]):
+        raise InputError(f"{blank.name}: {unusable[0]} is not positive then; move a date")
     doubts = held.doubts_between(str(basket.dates[start]), str(basket.dates[end]))
     filled = filled_between(held, np.array([start]), end - start)
     return revalued(held, moves, replace(blank, warnings=tuple(doubts), filled_share=filled))

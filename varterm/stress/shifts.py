@@ -31,7 +31,7 @@ class Shift:
     def amount(self, digits: int = 10) -> str:
         if self.unit == "relative":
             return f"{100 * self.size:+.{digits}g}%"
-        return f"{self.size:+.{digits}g}{'bp' * (self.unit == 'bp')}"
+        return f"{self.size:+.{digits}g}{'bp' if self.unit == 'bp' else ''}"
 
     def __str__(self) -> str:
         return f"{self.series}={self.amount()}"
@@ -46,13 +46,13 @@ class Condition:
         return f"{self.shift.series}{self.comparison}{self.shift.amount()}"
 
     def holds(self, basket: Basket, moves: Floats) -> Flags:
-        """Rounded, as 1.7 - 1.6 is less than 0.1 in floats."""
+        """Whether each move meets it, after rounding: in floats 1.7 - 1.6 is less than 0.1."""
         bound = in_series_units(basket, self.shift).size
         return np.asarray(_COMPARISONS[self.comparison](moves.round(10), bound))
 
 
 def parse_shock(text: str) -> Shift:
-    """The last = counts, as Yahoo has symbols such as CL=F."""
+    """Read SPX=-10%. The last = counts, as Yahoo has symbols such as CL=F."""
     series, _, size = text.rpartition("=")
     if not series.strip():
         raise InputError(f"shock: {quoted(text)} will not do; write SPX=-10% or DGS10=+25bp")
@@ -67,9 +67,9 @@ def parse_condition(text: str) -> Condition:
 
 def series_named(basket: Basket, name: str, where: str) -> Series:
     """Any series of the market, or a cross rate that the book needs."""
-    own = (one for one in basket.grid.series if one.name.casefold() == name.casefold())
-    found = basket.market.find(name) or next(own, None) or basket.market.require(name, where)
-    return found.as_prices()
+    in_book = (each for each in basket.grid.series if each.name.casefold() == name.casefold())
+    series = basket.market.find(name) or next(in_book, None) or basket.market.require(name, where)
+    return series.as_prices()
 
 
 def yield_scales(basket: Basket) -> dict[str, float]:
@@ -79,7 +79,7 @@ def yield_scales(basket: Basket) -> dict[str, float]:
 
 
 def in_series_units(basket: Basket, shift: Shift) -> Shift:
-    """Under the series' own name, and without basis points."""
+    """Return the shift under its series' exact name, with basis points turned into its units."""
     series = series_named(basket, shift.series, str(shift))
     name, scale = series.name, yield_scales(basket).get(series.name)
     in_percent = _LARGEST_DECIMAL_YIELD < np.abs(series.values).max() < _LARGEST_YIELD

@@ -8,6 +8,7 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.errors import InputError
 from varterm.instruments.base import FactorKind
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.currencies import may_be_a_rate
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.outcome import Outcome, revalued
@@ -35,44 +36,57 @@ def shock(
     carry: bool = False,
     window: int = CARRY_WINDOW,
 ) -> Outcome:
+    """Revalue the book under shocks to series, or to the `GROUPS` of them.
+
+    With `carry`, every other series makes its expected move given those, as over the last `window`
+    days.
+    """
     basket = held.basket
-    named = [in_series_units(basket, one) for one in shocks if one.series.lower() not in GROUPS]
-    groups = [one for one in shocks if one.series.lower() in GROUPS]
-    if len({one.series.lower() for one in (*named, *groups)}) < len(shocks):
+    of_groups = [shift for shift in shocks if shift.series.lower() in GROUPS]
+    of_series = [in_series_units(basket, shift) for shift in shocks if shift not in of_groups]
+    if len({shift.series.lower() for shift in (*of_series, *of_groups)}) < len(shocks):
         raise InputError(f"{name}: a series is shocked twice; keep one shock")
     moves = np.full(len(basket.grid.names), np.nan)
-    for one in groups:
-        kind = GROUPS[one.series.lower()]
-        moves[basket.columns_of(kind)] = _group_move(one, kind)
-    direct, used = _direct(held, named)
+    for shift in of_groups:
+        kind = GROUPS[shift.series.lower()]
+        moves[basket.columns_of(kind)] = _group_move(shift, kind)
+    direct, used = _direct(held, of_series)
     moves = np.where(np.isnan(direct), moves, direct)
-    warnings = [
-        f"{name}: {one} is in the series' own units; for a percentage, add %"
-        for one in named
-        if one.unit == "absolute" and 0 < abs(one.size) < 1 and _level(held, one) > 25
-    ]
-    priced = (basket.grid.names[column] for column in basket.columns_of(FactorKind.PRICE))
-    pairs = [one for one in priced if may_be_a_rate(one) and "USD" in one]
-    if pairs and any(GROUPS[one.series.lower()] is FactorKind.FX for one in groups):
-        warnings.append(
-            f"{name}: {listed(pairs, 3)}, held as positions, count as prices and not as "
-            "currencies; shock them by name"
-        )
-    if carry and groups:
+    doubts = _doubts(held, of_series, of_groups)
+    if carry and of_groups:
         raise InputError(f"{name}: only the shocks of single series can be carried; name them")
     if carry:
-        moves = np.where(np.isnan(moves), _expected(held, named, window), moves)
+        moves = np.where(np.isnan(moves), _expected(held, of_series, window), moves)
     else:
-        warnings += [
-            f"{name}: the book does not depend on {one.series}; carry the shock for it to matter"
-            for one in named
-            if one.series not in used
-        ]
-    if not carry:
         moves = _with_rest_of_book(held, moves)
+        doubts += [
+            f"the book does not depend on {shift.series}; carry the shock for it to matter"
+            for shift in of_series
+            if shift.series not in used
+        ]
     in_book = {as_shift(basket, column, 0.0).series for column in basket.columns}
-    others = tuple(one for one in named if one.series not in in_book)
-    return revalued(held, moves, Outcome(name, "shock", shifts=others, warnings=tuple(warnings)))
+    others = tuple(shift for shift in of_series if shift.series not in in_book)
+    warnings = tuple(Notice(NoticeKind.STRESS, f"{name}: {text}", scenario=name) for text in doubts)
+    return revalued(held, moves, Outcome(name, "shock", shifts=others, warnings=warnings))
+
+
+def _doubts(
+    held: PositionScenarios, of_series: Sequence[Shift], of_groups: Sequence[Shift]
+) -> list[str]:
+    """Name the shocks that probably do not mean what they say."""
+    doubts = [
+        f"{shift} is in the series' own units; for a percentage, add %"
+        for shift in of_series
+        if shift.unit == "absolute" and 0 < abs(shift.size) < 1 and _level(held, shift) > 25
+    ]
+    prices = held.basket.names(held.basket.columns_of(FactorKind.PRICE))
+    pairs = [name for name in prices if may_be_a_rate(name) and "USD" in name]
+    if pairs and any(GROUPS[shift.series.lower()] is FactorKind.FX for shift in of_groups):
+        doubts.append(
+            f"{listed(pairs, 3)}, held as positions, count as prices and not as currencies; "
+            "shock them by name"
+        )
+    return doubts
 
 
 def _with_rest_of_book(held: PositionScenarios, moves: Floats) -> Floats:
@@ -94,7 +108,7 @@ def _level(held: PositionScenarios, shift: Shift) -> float:
 
 def _direct(held: PositionScenarios, shocks: Sequence[Shift]) -> tuple[Floats, set[str]]:
     """The moves of the columns that are made of shocked series, and the series that they use."""
-    basket, by_name = held.basket, {one.series: one for one in shocks}
+    basket, by_name = held.basket, {shift.series: shift for shift in shocks}
     moves, used = np.full(len(basket.grid.names), np.nan), set[str]()
 
     def growth(shift: Shift) -> float:
@@ -108,12 +122,14 @@ def _direct(held: PositionScenarios, shocks: Sequence[Shift]) -> tuple[Floats, s
         parts = ((series.name, 1.0),) if series.name in by_name else series.parts
         if not (hit := [(by_name[name], weight) for name, weight in parts if name in by_name]):
             continue
-        used.update(one.series for one, _ in hit)
+        used.update(shift.series for shift, _ in hit)
         if basket.is_yield[column]:
             moves[column] = hit[0][0].size * hit[0][1]
         else:
             with np.errstate(all="ignore"):
-                moves[column] = math.prod(np.power(growth(one), power) for one, power in hit) - 1
+                moves[column] = (
+                    math.prod(np.power(growth(shift), power) for shift, power in hit) - 1
+                )
     return moves, used
 
 
@@ -122,11 +138,11 @@ def _expected(held: PositionScenarios, shocks: Sequence[Shift], window: int) -> 
     basket, close = held.basket, int(held.steps[0])
     ends = np.arange(max(close - window + 1, _CARRY_DAYS), close + 1)
     causes = np.column_stack(
-        [series_moves(basket, one, ends - _CARRY_DAYS, ends) for one in shocks]
+        [series_moves(basket, shift, ends - _CARRY_DAYS, ends) for shift in shocks]
     )
     sizes, in_logs = (
-        np.array([one.size for one in shocks]),
-        [one.unit == "relative" for one in shocks],
+        np.array([shift.size for shift in shocks]),
+        [shift.unit == "relative" for shift in shocks],
     )
     if (sizes[in_logs] <= -1).any():
         raise InputError("shock: a fall of 100% or more cannot be carried; give a smaller one")

@@ -50,7 +50,7 @@ class Breakdown:
 
     def drivers(self) -> list[Driver]:
         """The parts that had P&L on the day, worst first."""
-        found = [
+        drivers = [
             _driver(name, clean, model, self.scenarios.get(name))
             for name, clean, model in zip(
                 self.names, self.clean_pnl[-1], self.model_pnl[-1], strict=True
@@ -60,8 +60,8 @@ class Breakdown:
         rest = self.total_clean_pnl[-1] - self.clean_pnl[-1].sum()
         if abs(rest) > 1e-4 * abs(self.total_clean_pnl[-1]):
             rest_model = self.total_model_pnl[-1] - self.model_pnl[-1].sum()
-            found.append(_driver(REST, rest, rest_model, None))
-        return sorted(found, key=lambda driver: driver.clean_pnl)
+            drivers.append(_driver(REST, rest, rest_model, None))
+        return sorted(drivers, key=lambda driver: driver.clean_pnl)
 
     def attributions(self) -> dict[str, Attribution | str]:
         """Attribute each kind of P&L over the days before the exception."""
@@ -81,7 +81,7 @@ class Breakdown:
 
 def by_sub_book(parent: Recent, children: Mapping[str, Recent], estimate: Estimate) -> Breakdown:
     aligned = [child.on(parent.dates) for child in children.values()]
-    known = not any(np.isnan(one.model_pnl[-1]) for one in (parent, *aligned))
+    known = not any(np.isnan(book.model_pnl[-1]) for book in (parent, *aligned))
     if not known and np.isnan(parent.forward_pnl[-1]):
         estimate = Estimate.IMPLIED  # The vector of the day's own close has not come yet.
 
@@ -93,14 +93,14 @@ def by_sub_book(parent: Recent, children: Mapping[str, Recent], estimate: Estima
         return book.pnl_under(parent.implied_scenarios)
 
     return Breakdown(
-        "sub-book",
-        tuple(children),
-        np.column_stack([child.clean_pnl for child in aligned]),
-        np.column_stack([model_pnl(child) for child in aligned]),
-        {name: child.vectors[-1] for name, child in zip(children, aligned, strict=True)},
-        parent.clean_pnl,
-        model_pnl(parent),
-        None if known else estimate,
+        kind="sub-book",
+        names=tuple(children),
+        clean_pnl=np.column_stack([child.clean_pnl for child in aligned]),
+        model_pnl=np.column_stack([model_pnl(child) for child in aligned]),
+        scenarios={name: child.vectors[-1] for name, child in zip(children, aligned, strict=True)},
+        total_clean_pnl=parent.clean_pnl,
+        total_model_pnl=model_pnl(parent),
+        estimate=None if known else estimate,
     )
 
 
@@ -116,7 +116,7 @@ def by_position(book: Recent, history: PositionHistory) -> Breakdown:
             continue
         held = stretch.take(rows)
         pnl = np.array(
-            [held.pnl_by_position(held.steps + 1, one) for one in (basket.own, basket.seen)]
+            [held.pnl_by_position(held.steps + 1, legs) for legs in (basket.own, basket.seen)]
         )
         on_the_day = None
         if at[-1] == len(book.dates) - 1:
@@ -128,7 +128,13 @@ def by_position(book: Recent, history: PositionHistory) -> Breakdown:
                 scenarios[name] = scenarios.get(name, 0.0) + on_the_day[:, index]
     clean_pnl, model_pnl = np.stack(list(columns.values()), axis=-1)
     return Breakdown(
-        "position", tuple(columns), clean_pnl, model_pnl, scenarios, book.clean_pnl, book.model_pnl
+        kind="position",
+        names=tuple(columns),
+        clean_pnl=clean_pnl,
+        model_pnl=model_pnl,
+        scenarios=scenarios,
+        total_clean_pnl=book.clean_pnl,
+        total_model_pnl=book.model_pnl,
     )
 
 
