@@ -37,8 +37,12 @@ def isolated(monkeypatch, tmp_path):
 
 @pytest.fixture
 def shared():
-    if not SHARED.is_dir():
-        pytest.skip("the published data in ../shared is not here")
+    """The folder of published data. The project may not ship it, so no formula relies on it."""
+    if SHARED is None:
+        pytest.skip("it needs published data: set VARTERM_DATA (see docs/benchmarks.md)")
+    for part in ("data", "reference", "layouts"):
+        if not (SHARED / part).is_dir():
+            pytest.skip(f"it needs published data: the folder in VARTERM_DATA has no {part}/")
     return SHARED
 
 

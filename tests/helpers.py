@@ -1,6 +1,7 @@
 """Simulated data, and the command as a user runs it."""
 
 import json
+import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from varterm.backtesting.engine import Track
 from varterm.backtesting.summary import all_tests
 from varterm.cli.main import varterm
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = next(folder for folder in Path(__file__).parents if (folder / "pyproject.toml").is_file())
+# The folder of published data, if there is one. Absolute, as each test runs in a folder of its own.
+SHARED = Path(os.environ["VARTERM_DATA"]).resolve() if os.environ.get("VARTERM_DATA") else None
 POSITIONS = "book,symbol,quantity,proxy\nmain,AAA,1000,\nmain,BBB,-400,\nmain,CCC,600,IDX\n"
 HALF_AND_HALF = pd.DataFrame(
     {"symbol": ["SPX", "DGS10"], "value": 50, "type": ["stock", "bond"], "maturity": ["", "10y"]}
