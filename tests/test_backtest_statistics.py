@@ -22,6 +22,8 @@ def test_basel_zones():
     colours = [zone(250, count, 0.99) for count in range(12)]
     assert colours == ["green"] * 5 + ["amber"] * 5 + ["red"] * 2
     assert zone_limits(500, 0.99) == (8, 14)
+    assert zone_limits(1000, 0.99) == (14, 23)
+    assert zone(250, 40, 0.9) == "amber"
     assert zone_limits(250, 0.975) == (10, 16)
     assert zone_limits(250, 0.95) == (17, 26)
     assert zone(5, 0, 0.99) is None
