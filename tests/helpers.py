@@ -58,6 +58,13 @@ def simulated_prices(days=1200, seed=1):
     )
 
 
+def demo_market(*files):
+    """Return some of the demo's files of prices side by side, from 2003 to 2016."""
+    paths = [ROOT / "sample_data" / "demo" / "market" / f"{name}.csv" for name in files]
+    tables = [pd.read_csv(path, index_col=0, parse_dates=True) for path in paths]
+    return pd.concat(tables, axis=1, sort=True)
+
+
 def arch_log_likelihood(model, parameters):
     """Score our parameters with an arch model's own code, starting from the mean square."""
     data, process, values = (

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+import statsmodels.api as sm
+from arch import arch_model
 from scipy import integrate, stats
 from sklearn.linear_model import LinearRegression
 
 import varterm
-from tests.helpers import answer, error
+from tests.helpers import answer, demo_market, error
 from varterm.market import french
 from varterm.models.covariance import Dcc, shrunk
 
@@ -44,6 +46,31 @@ def test_gbm_against_scipys_lognormal(prices, side, weights):
     found = risk(prices, f"gbm:weights={weights}", book, horizon=5)
     assert found["var"] == pytest.approx(loss(0.99))
     assert found["es"] == pytest.approx(integrate.quad(loss, 0.975, 1)[0] / 0.025, 1e-6)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_gbms_annual_figures_and_the_p_value_of_the_next_day(prices, side):
+    logs = np.log(prices["AAA"]).diff()[-251:-1]
+    drift, volatility = logs.mean(), logs.std(ddof=0)
+    parameters = risk(prices[:-1], "gbm", {"AAA": side})["details"]["parameters"]
+    assert parameters["annual_volatility"] == pytest.approx(volatility * 252**0.5)
+    assert parameters["annual_drift"] == pytest.approx(252 * (drift + volatility**2 / 2))
+    days = varterm.backtest(prices[-260:], {"AAA": side}, model="gbm").series
+    lower = stats.norm.cdf(
+        np.log(prices["AAA"].iloc[-1] / prices["AAA"].iloc[-2]), drift, volatility
+    )
+    assert days["pit"].iloc[-1] == pytest.approx(lower if side > 0 else 1 - lower)
+
+
+def test_underlier_gbm_has_the_moments_of_lognormals(prices):
+    """For normal x and y, E[exp(x + y)] = E[exp(x)] E[exp(y)] exp(cov(x, y))."""
+    logs = np.log1p(moves(prices))
+    covariance = 60 * logs.cov(ddof=0).to_numpy()
+    growth = stats.lognorm.mean(np.sqrt(covariance.diagonal()), scale=np.exp(60 * logs.mean()))
+    mean = HELD @ growth
+    mean_square = HELD @ (np.outer(growth, growth) * np.exp(covariance)) @ HELD
+    expected = Z * np.sqrt(mean_square - mean**2) - (mean - HELD.sum())
+    assert risk(prices, "gbm:assumption=underliers", horizon=60)["var"] == pytest.approx(expected)
 
 
 def test_underlier_gbm_has_the_moments_of_a_simulation(prices):
@@ -139,6 +166,36 @@ def test_dcc_recovers_its_parameters_and_tomorrows_matrix():
     )
 
 
+def test_dcc_is_engles_recursion_over_archs_volatilities():
+    indices = demo_market("indices", "oil").dropna()[:"2011"].tail(501)[["SPX", "WTI"]]
+    result = risk(indices, "covariance:estimator=dcc,refit=1", {"SPX": 1, "WTI": -0.5}, window=500)
+    fits = [
+        arch_model(percent, mean="Zero").fit(disp="off", backcast=np.mean(percent**2), tol=1e-10)
+        for percent in 100 * indices.pct_change().dropna().to_numpy().T
+    ]
+    scores = np.column_stack([fit.std_resid for fit in fits])
+
+    def correlations(a, b):
+        """Return that of each day, and then tomorrow's."""
+        usual = scores.T @ scores / len(scores)
+        matrices = [usual]
+        for day in scores:
+            matrices.append((1 - a - b) * usual + a * np.outer(day, day) + b * matrices[-1])
+        q = np.array(matrices)
+        return q[:, 0, 1] / np.sqrt(q[:, 0, 0] * q[:, 1, 1])
+
+    def log_likelihood(a, b):
+        rho = correlations(a, b)[:-1]
+        return stats.norm.logpdf(scores[:, 1], rho * scores[:, 0], np.sqrt(1 - rho**2)).sum()
+
+    a, b = (result["details"]["parameters"][name] for name in ("dcc_a", "dcc_b"))
+    for step_a, step_b in ((0.002, 0), (-0.002, 0), (0, 0.005), (0, -0.005)):
+        assert log_likelihood(a + step_a, b + step_b) < log_likelihood(a, b)
+    long, short = np.sqrt([fit.forecast().variance.iloc[-1, 0] for fit in fits]) * [10, -5]
+    variance = long**2 + short**2 + 2 * correlations(a, b)[-1] * long * short
+    assert result["var"] == pytest.approx(Z * np.sqrt(variance), 1e-3)
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -179,6 +236,21 @@ def test_factor_models_against_a_regression(prices, price_file, model, count):
     assert list(found["details"]["betas"]["BBB"].values()) == pytest.approx(fitted.coef_[1])
     share = found["details"]["parameters"]["systematic_share"]
     assert share == pytest.approx(systematic / (systematic + specific))
+
+
+def test_betas_are_of_returns_in_excess_of_the_riskless_rate(prices, price_file):
+    factors, _ = factor_file(prices)
+    riskless = pd.Series(np.random.default_rng(1).uniform(0, 0.004, len(prices)), prices.index)
+    published = (100 * factors.assign(RF=riskless)).rename_axis("")
+    Path("factors.CSV").write_text("Simulated.\n\n" + published.to_csv(date_format="%Y%m%d"))
+    book = ("AAA=100%", "--value", 1000, "--prices", price_file, "--prices", "factors.CSV")
+    [result] = answer("risk", *book, "--model", "fama-french", "--horizon", 10)["results"]
+    excess = (prices["AAA"].pct_change() - riskless).tail(250)
+    regression = sm.OLS(excess, sm.add_constant(factors.tail(250))).fit()
+    betas = regression.params.drop("const").to_dict()
+    assert result["details"]["betas"]["AAA"] == pytest.approx(betas)
+    # With one stock, systematic and specific variance add up to its own.
+    assert result["var"] == pytest.approx(Z * 1000 * excess.std() * 10**0.5)
 
 
 def test_late_factors_warn_and_old_or_missing_ones_refuse(prices, price_file):

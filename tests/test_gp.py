@@ -81,6 +81,29 @@ def test_long_short_and_hedged(prices):
     assert 0.3 < neutral["var"][0] / neutral["var"][1] < 3
 
 
+@pytest.mark.parametrize("book", [{"AAA": 0.6, "BBB": 0.4}, {"AAA": 1, "BBB": -0.5}])
+def test_var_from_the_prices_up_by_scikit_learn(prices, book):
+    result = varterm.risk(prices, book, value=100, model="gp", horizon=4).iloc[0]
+    returns = prices[list(book)].pct_change().tail(1000).to_numpy() @ list(book.values())
+    path = np.cumsum([0, *100 * returns])  # A hedged book has an index of P&L, and a long a price.
+    if min(book.values()) > 0:
+        path = 100 * np.cumprod([1, *(1 + returns)]) / np.prod(1 + returns)
+    windows = np.array([path[start : start + 10] for start in range(len(path) - 9)])
+    means, deviations = windows.mean(axis=1), windows.std(axis=1, ddof=1)
+    patterns = stats.zscore(windows, axis=1, ddof=1)
+    following = (path[10:] - means[:-1]) / deviations[:-1]
+    closest = np.linalg.norm(patterns[:-1] - patterns[-1], axis=1).argsort()[:50]
+
+    fitted = result["details"]["parameters"]
+    signal = ConstantKernel(fitted["signal_variance"]) * RBF(fitted["length_scale"])
+    kernel = signal + WhiteKernel(fitted["noise_variance"])
+    process = GaussianProcessRegressor(kernel, alpha=0, optimizer=None)
+    process.fit(patterns[closest], following[closest])
+    [mean], [deviation] = process.predict(patterns[-1:], return_std=True)
+    next_value = stats.norm(means[-1] + deviations[-1] * mean, deviations[-1] * deviation)
+    assert result["var"] == pytest.approx(2 * (path[-1] - next_value.ppf(0.01)), 1e-5)
+
+
 def test_the_empirical_tail_is_the_quantile_of_its_own_past_errors(prices):
     model = "gp:window=300,errors=100"
     past = varterm.backtest(prices, {"AAA": 1, "BBB": -1}, model=model).series.tail(100)

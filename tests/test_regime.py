@@ -75,6 +75,46 @@ def test_one_cluster_without_a_prior_is_historical(prices, horizon):
     assert ours[columns].to_numpy() == pytest.approx(plain[columns].to_numpy(), rel=1e-9)
 
 
+def test_a_day_weighs_its_outcomes_chance_over_the_days_that_had_it(prices):
+    result = varterm.risk(prices, {"AAA": 1}, value=100, model="regime", level=0.95).iloc[0]
+    regimes = result["details"]["regimes"]
+    pnl = 100 * prices["AAA"].pct_change().tail(250).to_numpy()
+    scores = stats.zscore(pnl)
+    outcomes = pd.Series(np.select([scores < -0.8, scores > 0.8], ["loss", "gain"], "flat"))
+    chances = {
+        outcome: sum(regime["probability"] * regime["outcomes"][outcome] for regime in regimes)
+        for outcome in ("loss", "flat", "gain")
+    }
+    assert result["details"]["outcomes"] == pytest.approx(chances)
+    weights = (outcomes.map(chances) / outcomes.map(outcomes.value_counts())).to_numpy()
+    var, var_975 = -np.quantile(pnl, [0.05, 0.025], weights=weights, method="inverted_cdf")
+    assert result["var"] == pytest.approx(var)
+    assert result["es"] == pytest.approx(var_975 + weights @ np.maximum(-pnl - var_975, 0) / 0.025)
+
+
+def test_with_one_cluster_the_chances_are_the_counts_with_the_prior(prices):
+    model = "regime:clusters=1,prior=5,threshold=1.5"
+    [details] = varterm.risk(prices, {"AAA": 1}, model=model)["details"]
+    scores = stats.zscore(prices["AAA"].pct_change().tail(250))
+    counts, _ = np.histogram(scores, [-np.inf, -1.5, 1.5, np.inf])
+    assert list(details["outcomes"].values()) == pytest.approx((counts + 5) / (250 + 15))
+
+
+def test_todays_regime_follows_from_bayes_rule_on_standardised_features(prices):
+    model = "regime:features=IDX:return5+BBB:vol10,spread=0.7"
+    [details] = varterm.risk(prices, {"AAA": 1}, model=model)["details"]
+    features = pd.concat(
+        [prices["IDX"].pct_change(5), prices["BBB"].diff().rolling(10).std(ddof=0)], axis=1
+    )
+    eves = features[-251:-1]  # Of the window's 250 moves.
+    today = (features.iloc[-1] - eves.mean()) / eves.std(ddof=0)
+    centres = [list(regime["marks"].values()) for regime in details["regimes"]]
+    densities = stats.norm.pdf(today.to_numpy(), centres, 0.7**0.5).prod(axis=1)
+    # Doubt about the centres, which this leaves out, moves the odds by under 2%.
+    chances = [regime["probability"] for regime in details["regimes"]]
+    assert chances == pytest.approx(densities / densities.sum(), rel=0.02)
+
+
 def test_transforms_agree_with_pandas(prices):
     own, recent = prices["AAA"], prices["AAA"].rolling(7)
     expected = {

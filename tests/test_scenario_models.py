@@ -138,3 +138,25 @@ def test_the_open_source_risk_engines_var(shared):
         forecast = Empirical(rows["PLAmount"].to_numpy()[None])
         assert forecast.var(0.99) == -published.loc[group, "Quantile_0.010000"]
         assert forecast.var(0.95) == -published.loc[group, "Quantile_0.050000"]
+
+
+@pytest.mark.parametrize("horizon", [1, 4])
+def test_evt_is_scipys_pareto_over_the_101st_worst_loss(prices, horizon):
+    losses = np.sort(-pnl(prices, 1000))
+    threshold = losses[-101]
+    shape, _, scale = stats.genpareto.fit(losses[-100:] - threshold, floc=0)
+    tail = stats.genpareto(shape, threshold, scale)  # It holds a tenth of the chance.
+    result = risk(prices, "evt", level=0.999, horizon=horizon)
+    assert result["var"] == pytest.approx(horizon**0.5 * tail.isf(0.01), 2e-4)
+    beyond = tail.expect(lb=tail.isf(0.25), conditional=True)
+    assert result["es"] == pytest.approx(horizon**0.5 * beyond, 2e-4)
+
+
+@pytest.mark.parametrize("model", ["normal", "student-t"])
+def test_a_sample_mean_is_earned_on_each_day_of_the_horizon(prices, model):
+    moves = pnl(prices, 250)
+    centred = stats.norm(0, moves.std(ddof=1))
+    if model == "student-t":
+        centred = stats.t(*stats.t.fit(moves - moves.mean(), floc=0))
+    expected = 3 * centred.ppf(0.99) - 9 * moves.mean()
+    assert risk(prices, f"{model}:mean=sample", horizon=9)["var"] == pytest.approx(expected, 1e-3)
