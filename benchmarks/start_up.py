@@ -1,17 +1,17 @@
-"""How soon the app paints and fills, and a quick question is answered."""
+"""How soon the app's panes are filled, and a quick question is answered."""
 
-import os
 import re
-import statistics
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
-from benchmarks.common import simulated_stocks, timed
+import pandas as pd
+
+from benchmarks.common import scratch_folder, simulated_stocks, timed
 from tests.terminal import VARTERM, Terminal
 
-EMPTY = """
+RUNS = 9
+SIZE = (160, 45)
+EMPTY_APP = """
 from textual.app import App
 from textual.widgets import Static
 class Empty(App):
@@ -19,43 +19,48 @@ class Empty(App):
         yield Static("varterm")
 Empty().run()
 """
-RUNS = 9
+RISK_ROWS = [rf"{name}\*? +[\d,]+ +[\d,]+" for name in ("historical", "blend", "normal", "ewma")]
+INBOX_ROW = r"2016-\d\d-\d\d\S* +\S+ .*(market|model)"
 
 
-def is_filled(text):
-    rows = (rf"{name}\*? +[\d,]+ +[\d,]+" for name in ("historical", "blend", "normal", "ewma"))
-    return all(re.search(row, text) for row in (*rows, r"2016-\d\d-\d\d\S* +\S+ .*(market|model)"))
+def until_filled(app):
+    return app.until(lambda: all(re.search(row, app.text) for row in (*RISK_ROWS, INBOX_ROW)))
 
 
-def launch(command, *, fills=False):
-    with Terminal(command, (160, 45)) as terminal:
-        painted = terminal.until("varterm")
-        return painted, terminal.until(lambda: is_filled(terminal.text)) if fills else None
+def seconds_to_finish(*command):
+    seconds, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True))
+    return seconds
 
 
-def seconds(*command):
-    return timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
+def time_each_once(price_file):
+    seconds = {}
+    with Terminal([sys.executable, "-c", EMPTY_APP], SIZE) as app:
+        seconds["an empty Textual app"] = app.until("varterm")
+    with Terminal(VARTERM, SIZE) as app:
+        seconds["splash"] = app.until("varterm")
+        seconds["filled"] = until_filled(app)
+    seconds["importing pandas"] = seconds_to_finish(sys.executable, "-c", "import pandas")
+    question = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", price_file)
+    seconds["question"] = seconds_to_finish(*VARTERM, *question)
+    return seconds
 
 
-with tempfile.TemporaryDirectory() as folder:
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    for kind in ("DATA", "CONFIG", "CACHE", "STATE"):
-        os.environ[f"XDG_{kind}_HOME"] = f"{folder}/{kind}"
-    with Terminal(VARTERM, (160, 45)) as first:
-        first.until(lambda: is_filled(first.text))
-        first.rest(3)
-    simulated_stocks(6000, 10).round(4).to_csv(prices := Path(folder) / "prices.csv")
-    question = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", prices)
-    runs = [
-        (
-            launch([sys.executable, "-c", EMPTY])[0],
-            *launch(VARTERM, fills=True),
-            seconds(sys.executable, "-c", "import pandas"),
-            seconds(*VARTERM, *question),
-        )
-        for _ in range(RUNS)
-    ]
-empty, painted, filled, pandas, quick = map(statistics.median, zip(*runs, strict=True))
-print(f"first paint: {painted:.2f} s, {painted / empty:.2f} times an empty Textual app")
-print(f"VaR table and inbox filled: {filled:.2f} s, {filled / empty:.2f} times")
-print(f"quick risk: {quick:.2f} s, {quick / pandas:.2f} times importing pandas")
+def main():
+    with scratch_folder() as folder:
+        with Terminal(VARTERM, SIZE) as first_launch:  # It makes the demo, and fills the cache.
+            until_filled(first_launch)
+            first_launch.rest(3)
+        price_file = folder / "prices.csv"
+        simulated_stocks(6000, 10).round(4).to_csv(price_file)
+        median = pd.DataFrame([time_each_once(price_file) for _ in range(RUNS)]).median()
+    for title, measured, reference in (
+        ("VaR table and inbox filled", "filled", "an empty Textual app"),
+        ("splash screen", "splash", "an empty Textual app"),
+        ("quick risk", "question", "importing pandas"),
+    ):
+        ratio = median[measured] / median[reference]
+        print(f"{title}: {median[measured]:.2f} s, {ratio:.2f} times {reference}")
+
+
+if __name__ == "__main__":
+    main()
