@@ -2,13 +2,15 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import varterm
 from tests.helpers import POSITIONS, answer, cli, exceptions, simulated_prices
 from varterm.backtesting import engine
-from varterm.jobs.cache import results_folder, sweep
+from varterm.jobs.cache import package_digest, results_folder, source_digest, sweep
 from varterm.models.registry import MODELS
 from varterm.triage import detection
 
@@ -163,3 +165,41 @@ def test_what_was_used_longest_ago_goes_first(desk, computed):
     computed.clear()
     backtest("normal")
     assert not computed and len(list(results_folder().iterdir())) == 1
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A stand-in for the package, with one small file for each kind in each of its folders."""
+    real, root = Path(varterm.__file__).parent, tmp_path / "package"
+    for path in real.rglob("[!.]*.*"):
+        if path.is_file() and not {"__pycache__", "sample_data", "themes"} & set(path.parts):
+            stand_in = root / path.parent.relative_to(real) / f"file{path.suffix}"
+            stand_in.parent.mkdir(parents=True, exist_ok=True)
+            stand_in.write_text("before")
+    (root / "new" / "nested").mkdir(parents=True)
+    (root / "new" / "nested" / "table.json").write_text("before")
+    return root
+
+
+def test_the_code_digest_is_of_the_whole_package():
+    assert source_digest() == package_digest(Path(varterm.__file__).parent)
+
+
+def test_editing_or_renaming_a_file_in_any_folder_changes_the_digest(package):
+    files = [path for path in package.rglob("*") if path.is_file()]
+    assert package / "instruments" / "file.py" in files
+    digests = [package_digest(package)]
+    for path in files:
+        path.write_text("after")
+        digests.append(package_digest(package))
+        path.rename(path.with_stem("renamed"))
+        digests.append(package_digest(package))
+    assert len(set(digests)) == len(digests)
+
+
+def test_a_checkout_and_an_installed_wheel_have_one_digest(package, tmp_path):
+    installed = shutil.copytree(package, tmp_path / "elsewhere")
+    for name in ("jobs/__pycache__/file.pyc", "sample_data/prices.csv", "themes/a.toml", ".swp"):
+        (installed / name).parent.mkdir(exist_ok=True)
+        (installed / name).write_text("no source")
+    assert package_digest(installed) == package_digest(package)

@@ -3,11 +3,16 @@
 import os
 import secrets
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from varterm.errors import InputError, StorageError
+
+PACKAGE_FOLDER = Path(sys.modules["varterm"].__path__[0])
+BUNDLED_FOLDERS = ("sample_data", "themes")
+"""Data that the wheel holds inside the package, and a checkout beside it."""
 
 
 def read_bytes(path: Path, most: int = 500_000_000) -> bytes:
@@ -82,6 +87,6 @@ def share_like(path: Path, model: Path) -> None:
 
 
 def bundled(name: str) -> Path:
-    """Find a folder that the wheel holds inside the package, and a checkout beside it."""
-    package = Path(__file__).parent
-    return package / name if (package / name).is_dir() else package.parent / name
+    """Return the path of one of the BUNDLED_FOLDERS."""
+    inside = PACKAGE_FOLDER / name
+    return inside if inside.is_dir() else PACKAGE_FOLDER.parent / name

@@ -18,7 +18,7 @@ import platformdirs
 from varterm.backtesting.engine import Measure, Rolled, roll
 from varterm.backtesting.memory import KEY_BYTES, Memory, Remembered
 from varterm.errors import StorageError
-from varterm.files import write_atomically
+from varterm.files import BUNDLED_FOLDERS, PACKAGE_FOLDER, write_atomically
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
 from varterm.models.base import Model
@@ -73,11 +73,30 @@ def results_folder() -> Path:
 
 @cache
 def source_digest() -> str:
-    digest, root = hashlib.sha256(), Path(__file__).parents[1]
-    for package in ("backtesting", "jobs", "market", "models", "portfolio", "triage"):
-        for path in sorted((root / package).rglob("*.py")):
-            digest.update(path.read_bytes())
+    """Return a digest of this varterm's files, the same for a checkout and for its wheel."""
+    return package_digest(PACKAGE_FOLDER)
+
+
+def package_digest(root: Path) -> str:
+    """Hash the name and the content of every file in a package, but for its bundled data."""
+    digest = hashlib.sha256()
+    for entry in sorted(root.iterdir()):
+        if entry.name not in BUNDLED_FOLDERS:
+            for path in _source_files(entry):
+                digest.update(os.fsencode(path.relative_to(root).as_posix()) + b"\0")
+                digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
+
+
+def _source_files(path: Path) -> Iterator[Path]:
+    """Yield the files at or under a path, without compiled code and editors' hidden files."""
+    if path.name == "__pycache__" or path.name.startswith("."):
+        return
+    if path.is_dir():
+        for child in sorted(path.iterdir()):
+            yield from _source_files(child)
+    elif path.is_file():
+        yield path
 
 
 @cache
