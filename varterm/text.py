@@ -27,13 +27,19 @@ def listed(names: Sequence[str], limit: int = 8) -> str:
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
+def similar_names(name: str, known: Iterable[str]) -> list[str]:
+    """Return up to three known names that may have been meant, the likeliest first."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=3, cutoff=0.55)
+    return [by_folded[match] for match in matches]
+
+
 def near_names(name: str, known: Iterable[str]) -> str:
     """Say which known names were probably meant, or else what there is to choose from."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    near = difflib.get_close_matches(name.casefold(), by_folded, n=3, cutoff=0.55)
-    if near:
-        return f"did you mean {' or '.join(by_folded[match] for match in near)}?"
-    return f"choose from {listed(list(by_folded.values()))}" if by_folded else "there are none"
+    choices = list({candidate.casefold(): candidate for candidate in known}.values())
+    if similar := similar_names(name, choices):
+        return f"did you mean {' or '.join(similar)}?"
+    return f"choose from {listed(choices)}" if choices else "there are none"
 
 
 def money(amount: float, *, signed: bool = False, cents: bool = False) -> str:

@@ -14,6 +14,7 @@ from varterm.jobs.cache import cached_roll
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress
 from varterm.models.registry import parse_model
+from varterm.notices import Notice, NoticeKind
 
 _DAY = timedelta(days=1)
 
@@ -26,7 +27,7 @@ def regulatory_as_filed(
     progress: Progress,
     *,
     since: date | None = None,
-) -> tuple[Regulatory | None, list[str]]:
+) -> tuple[Regulatory | None, list[Notice]]:
     """Return the view, and what else it rests on.
 
     `rolled` is of today's model of record, and `since` is the first day that the user asked for.
@@ -63,13 +64,15 @@ def regulatory_as_filed(
             then = cached_roll(remembered, book, model, measure, (start, end), task, progress)
             rolled = _spliced(rolled, then, start, end)
         if model != record:
-            notes.append(
+            text = (
                 f"the regulator's count is against {model.spec()} up to {end}, "
                 "as it was of record then"
             )
+            notes.append(Notice(NoticeKind.REGULATORY, text, model=model.spec(), through=str(end)))
     view = _view(rolled, measure)
     if other_grounds and not notes and view and plain and view.exceptions != plain.exceptions:
-        notes.append(f"the regulator's count takes {' and '.join(other_grounds)}")
+        text = f"the regulator's count takes {' and '.join(other_grounds)}"
+        notes.append(Notice(NoticeKind.REGULATORY, text, exceptions=view.exceptions))
     return view, notes
 
 

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from varterm.errors import InputError, NothingHeldError, VartermError
-from varterm.jobs.book_warnings import HELD_BACK
 from varterm.jobs.feed_import import FeedFiles, FeedImport, import_feed, import_warnings
-from varterm.jobs.filing import BookFiling, ChangedMeanwhileError, file_exceptions
+from varterm.jobs.filing import BookFiling, ChangedMeanwhileError, file_exceptions, warnings_beside
 from varterm.jobs.inbox import read_inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.inspection import old_prices
@@ -24,6 +23,7 @@ from varterm.jobs.question import Question
 from varterm.jobs.restating import Consent, HeldBack
 from varterm.jobs.risk import measure_risk
 from varterm.jobs.workers import SERIAL, Workers
+from varterm.notices import Notice, NoticeKind, as_notice
 from varterm.portfolio.positions import lineage
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -53,7 +53,7 @@ class Batch:
     """
 
     filings: list[BookFiling] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     feed: FeedImport | None = None
     labels: Counter[str] | None = None
     waiting: int = 0
@@ -99,6 +99,9 @@ class Batch:
             "open": self.waiting,
             "breaches": self.breaches,
             "warnings": self.warnings,
+            "warning_details": [
+                as_notice(warning, NoticeKind.REGISTER).to_record() for warning in self.warnings
+            ],
             "held_back": [held.to_record() for held in self.held_back],
             "problems": list(map(str, self.problems)),
         }
@@ -127,10 +130,7 @@ def run_batch(
         is_outdated = any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings)
         if not is_outdated or time.monotonic() > deadline:
             break
-    errors = {str(filing.error) for filing in filings}
-    warnings = [
-        text for text in inputs.warnings if not text.startswith(HELD_BACK) and text not in errors
-    ]
+    warnings = warnings_beside(filings, inputs)
     batch = Batch(filings, [*warnings, *old_prices(inputs.held_series(), date.today())])
     _check_limits(batch, inputs, chosen)
     if not books:
@@ -169,7 +169,12 @@ def import_batch(
             workspace, read_inbox(workspace, None, progress), labels
         )
         batch.warnings += [
-            f"{counted(counts[outcome], 'label')} {warning}"
+            Notice(
+                NoticeKind.LABELS,
+                f"{counted(counts[outcome], 'label')} {warning}",
+                outcome=outcome,
+                count=counts[outcome],
+            )
             for outcome, warning in _LABEL_WARNINGS.items()
             if counts[outcome]
         ]
@@ -213,7 +218,11 @@ def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
                 filing.error = filing.error or InputError(
                     f"{filing.book}: its limit was not checked: {why}"
                 )
-    batch.warnings += [f"{one.book}: {text}" for one in batch.filings for text in one.warnings]
+    batch.warnings += [
+        as_notice(warning, NoticeKind.NOT_TESTED).about(filing.book)
+        for filing in batch.filings
+        for warning in filing.warnings
+    ]
 
 
 def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Progress) -> Batch:
@@ -223,8 +232,7 @@ def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Prog
     batch.warnings += inbox.warnings()
     with_open = {item.filed.book for item in inbox.items.values() if item.is_open}
     unknown = with_open.difference(inputs.books(), inputs.as_filed().ledger.names())
-    if gone := [book for book in unknown if not inputs.is_retired(book)]:
-        batch.warnings.append(
-            f"these books have open exceptions but are gone: {listed(sorted(gone))}"
-        )
+    if gone := sorted(book for book in unknown if not inputs.is_retired(book)):
+        text = f"these books have open exceptions but are gone: {listed(gone)}"
+        batch.warnings.append(Notice(NoticeKind.BOOK_GONE, text, books=gone))
     return batch

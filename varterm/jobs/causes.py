@@ -2,7 +2,9 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,25 @@ from varterm.portfolio.positions import lineage
 from varterm.text import listed
 
 Basis = dict[str, Any]
-QUOTED_CLOSES = "the closes at which units are valued have changed"
+
+
+class CauseKind(Enum):
+    FEED = auto()
+    POSITIONS = auto()
+    CUT_SHORT = auto()
+    PRICES = auto()
+    QUOTED_CLOSES = auto()
+    PNL = auto()
+    SETTINGS = auto()
+    UNKNOWN = auto()
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why filed days would now come out differently. `text` follows "because"."""
+
+    kind: CauseKind
+    text: str
 
 
 class Fingerprints:
@@ -40,30 +60,33 @@ class Fingerprints:
             },
         }
 
-    def changes_since(self, book: str, before: Mapping[str, Any]) -> list[str]:
-        """Say what differs from an earlier basis, on the days that it covers."""
+    def changes_since(self, book: str, before: Mapping[str, Any]) -> list[Cause]:
+        """Return what differs from an earlier basis, on the days that it covers."""
         series = [name for name in before["prices"] if name in self._inputs.market.series]
         now = self.basis(book, series, date.fromisoformat(before["through"]))
-        lags = now["settings"]["lags"], before["settings"]["lags"]
-        relagged = {name for name, _ in lags[0].items() ^ lags[1].items()}
-        moved = [
+        lag_changes = now["settings"]["lags"].items() ^ before["settings"]["lags"].items()
+        with_new_lag = {name for name, _ in lag_changes}
+        changed = [
             name
             for name in series
-            if now["prices"][name] != before["prices"][name] and name not in relagged
+            if now["prices"][name] != before["prices"][name] and name not in with_new_lag
         ]
-        repriced = [name for name in moved if now["prices"][name][0] != before["prices"][name][0]]
+        repriced = [name for name in changed if now["prices"][name][0] != before["prices"][name][0]]
         settings = [key for key, old in before["settings"].items() if now["settings"][key] != old]
         causes = []
         if repriced:
-            causes.append(f"past prices of {listed(repriced, 4)} have changed")
-        elif moved:
-            causes.append(QUOTED_CLOSES)
+            text = f"past prices of {listed(repriced, 4)} have changed"
+            causes.append(Cause(CauseKind.PRICES, text))
+        elif changed:
+            text = "the closes at which units are valued have changed"
+            causes.append(Cause(CauseKind.QUOTED_CLOSES, text))
         if removed := [name for name in before["prices"] if name not in series]:
-            causes.append(f"the prices of {listed(removed, 4)} are gone")
+            causes.append(Cause(CauseKind.PRICES, f"the prices of {listed(removed, 4)} are gone"))
         if now["pnl"] != before["pnl"]:
-            causes.append("past P&L in pnl.csv has changed")
+            causes.append(Cause(CauseKind.PNL, "past P&L in pnl.csv has changed"))
         if settings:
-            causes.append(f"the settings have changed ({', '.join(settings)})")
+            text = f"the settings have changed ({', '.join(settings)})"
+            causes.append(Cause(CauseKind.SETTINGS, text))
         return causes
 
     def _series(self, name: str, through: date) -> list[int]:

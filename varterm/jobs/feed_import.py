@@ -9,6 +9,7 @@ import numpy as np
 from varterm.errors import ConflictError, InputError, NoPnlError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
+from varterm.notices import Notice, NoticeKind, as_notice
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feed_checks import shift_warnings
@@ -42,7 +43,7 @@ class FeedImport:
     vectors: Counter[str] = field(default_factory=Counter)
     pnl: Counter[str] = field(default_factory=Counter)
     since: dict[str, np.datetime64] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     @property
     def books(self) -> list[str]:
@@ -90,10 +91,9 @@ def import_feed(
                 f"{files.vectors or files.pnl}: {top} is already a book of positions in "
                 f"{inputs.source}; rename one of them (its own clean P&L goes in pnl.csv)"
             )
-    if retired := list(filter(inputs.is_retired, {*vectors, *daily})):
-        done.warnings.append(
-            f"stored but not filed, as retired: {listed(sorted(retired))}; see varterm book reopen"
-        )
+    if retired := sorted(filter(inputs.is_retired, {*vectors, *daily})):
+        text = f"stored but not filed, as retired: {listed(retired)}; see varterm book reopen"
+        done.warnings.append(Notice(NoticeKind.FEED, text, books=retired))
     progress("Importing", 2, 3)
     with changing(workspace) as db:
         revision = feed_store.feed_revision(db)
@@ -111,9 +111,9 @@ def import_feed(
     return done
 
 
-def import_warnings(inputs: Inputs, done: FeedImport) -> list[str]:
+def import_warnings(inputs: Inputs, done: FeedImport) -> list[Notice]:
     """Check what was imported together with what was there, so that single days are judged too."""
-    books_by_warning: dict[str, list[str]] = {}
+    books_by_warning: dict[Notice, list[str]] = {}
     for book, since in done.since.items():
         if inputs.is_retired(book):
             continue
@@ -123,5 +123,8 @@ def import_warnings(inputs: Inputs, done: FeedImport) -> list[str]:
             continue  # Filing says so.
         if isinstance(history, FeedHistory):
             for warning in shift_warnings(history, since):
-                books_by_warning.setdefault(warning, []).append(book)
-    return [f"{listed(books)}: {warning}" for warning, books in books_by_warning.items()]
+                books_by_warning.setdefault(as_notice(warning, NoticeKind.FEED), []).append(book)
+    return [
+        warning.prefixed(f"{listed(books)}: ", books=books)
+        for warning, books in books_by_warning.items()
+    ]

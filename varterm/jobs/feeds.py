@@ -10,6 +10,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags
 from varterm.errors import NoPnlError
+from varterm.notices import NoticeKind, as_notice
 from varterm.portfolio.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feed_totals import BookFeed, book_feed
 from varterm.portfolio.positions import children_of, lineage, with_parents
@@ -47,7 +48,7 @@ class Feeds:
             feed = self._feed(db, book)
         if feed is None or feed.vectors is None or not len(feed.closes):
             reason = feed.notes[-1] if feed and feed.notes else "the feed has no vectors for it yet"
-            raise NoPnlError(f"{book}: {reason}; import them")
+            raise NoPnlError(str(reason), where=book, advice="import them")
         return FeedHistory(book, currency, feed.vectors, feed.daily, feed.notes)
 
     def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed | None:
@@ -63,8 +64,14 @@ class Feeds:
         feed = book_feed(book, vectors, daily, parts)
         latest = np.array([feed.last])
         if all(isinstance(part, _RetiredFeed) or part.is_live(latest) for part in parts):
+            # Only retired sub-books have stopped, and it is no news that the total lacks them.
             inherited = [note for part in parts for note in part.notes]
-            notes = (n for n in feed.notes if n in inherited or "no longer includes" not in n)
+            notes = (
+                note
+                for note in feed.notes
+                if note in inherited
+                or as_notice(note, NoticeKind.FEED).kind is not NoticeKind.LEFT_OUT
+            )
             feed = replace(feed, notes=tuple(notes))
         return feed if since is None else _RetiredFeed(**vars(feed))
 

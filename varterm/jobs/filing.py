@@ -8,15 +8,23 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
-from varterm.errors import ConflictError, InputError, NoPnlError, StorageError, VartermError
+from varterm.errors import (
+    ConflictError,
+    NoPnlError,
+    NothingHeldError,
+    StorageError,
+    VartermError,
+)
 from varterm.jobs.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.cache import cached_roll, remembering
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.progress import Progress, silent
 from varterm.jobs.registering import BookFiling, Registrar, Tested
 from varterm.jobs.restating import Consent, Pass
+from varterm.jobs.vanishing import UnconfirmedRenamingError
 from varterm.jobs.workers import SERIAL, Task, Workers
 from varterm.models.registry import parse_model
+from varterm.notices import Notice, NoticeKind, as_notice, distinct
 from varterm.portfolio.positions import Gaps
 from varterm.text import percent
 from varterm.triage.detection import find_exceptions
@@ -26,7 +34,13 @@ from varterm.workspace.feed_store import feed_revision
 from varterm.workspace.folder import Workspace
 from varterm.workspace.record_periods import RecordPeriod, record_periods
 
-__all__ = ["BookFiling", "ChangedMeanwhileError", "file_exceptions", "require_current"]
+__all__ = [
+    "BookFiling",
+    "ChangedMeanwhileError",
+    "file_exceptions",
+    "require_current",
+    "warnings_beside",
+]
 
 _DAY = timedelta(days=1)
 
@@ -57,10 +71,10 @@ def file_exceptions(
     workspace.require_writable()
     inputs, filings = inputs.as_filed(), [BookFiling(book) for book in books]
 
-    def make(filing: BookFiling) -> Task[tuple[Tested, list[str]]]:
+    def make(filing: BookFiling) -> Task[tuple[Tested, list[Notice]]]:
         for renaming in inputs.holdings.renamings if inputs.holdings else ():
             if renaming.touches(filing.book):
-                raise InputError(renaming.advice(inputs.books()))
+                raise renaming.error(inputs.books())
         with reading(workspace) as db:
             stored = record_periods(db, filing.book)
         specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
@@ -72,9 +86,9 @@ def file_exceptions(
     tested = {}
     for filing, result in zip(filings, workers.run("Filing", filings, make, progress), strict=True):
         if isinstance(result, NoPnlError):
-            filing.warnings.append(str(result).removeprefix(f"{filing.book}: "))
+            filing.warnings.append(_not_tested(result, filing.book))
         elif isinstance(result, VartermError):
-            filing.error = _with_a_way_out(result).about(filing.book)
+            filing.error = _with_advice_to_forget(result, inputs).about(filing.book)
         else:
             tested[filing.book] = result[0]
             filing.warnings += result[1]
@@ -84,8 +98,24 @@ def file_exceptions(
         for filing in filings:
             filing.error = error
     for filing in filings:
-        filing.warnings = list(dict.fromkeys(filing.warnings))
+        filing.warnings = distinct(filing.warnings)
     return filings
+
+
+def warnings_beside(filings: Sequence[BookFiling], inputs: Inputs) -> list[Notice]:
+    """Return the inputs' warnings, without what the filings report themselves.
+
+    That is what is held back, and a renaming that has kept a book from being filed.
+    """
+    errors = [filing.error for filing in filings]
+    renamings = [error for error in errors if isinstance(error, UnconfirmedRenamingError)]
+    warnings = (as_notice(warning, NoticeKind.POSITIONS) for warning in inputs.warnings)
+    return [
+        warning
+        for warning in warnings
+        if warning.kind is not NoticeKind.HELD_BACK
+        and not any(error.repeats(warning) for error in renamings)
+    ]
 
 
 def require_current(db: sqlite3.Connection, workspace: Workspace, inputs: Inputs) -> None:
@@ -130,16 +160,25 @@ def _entered(
     return attempt(may_wait=False)
 
 
-def _with_a_way_out(error: VartermError) -> VartermError:
-    if "the holdings remembered for" not in str(error):
+def _not_tested(error: VartermError, book: str) -> Notice:
+    """Return the reason that a book has no P&L to test as a warning, without the book's name."""
+    kind = NoticeKind.EMPTY_BOOK if isinstance(error, NothingHeldError) else NoticeKind.NOT_TESTED
+    return Notice(kind, error.without_where if error.where == book else str(error))
+
+
+def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
+    """Add a way out if the error points at a remembered position, which no file can correct."""
+    remembered = inputs.holdings.memory.instruments if inputs.holdings else ()
+    if not any(position.where in str(error) for position in remembered):
         return error
     return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
 
 
 def _test_book(
     inputs: Inputs, book: str, plan: Tested, progress: Progress
-) -> tuple[Tested, list[str]]:
-    passes, warnings = list[Pass](), list[str]()
+) -> tuple[Tested, list[Notice]]:
+    passes: list[Pass] = []
+    warnings: list[Notice] = []
     ends = [*(period.start - _DAY for period in plan.periods[1:]), None]
     by_rule = {inputs.settings.book(book).gaps: inputs}
     for period, end in zip(plan.periods, ends, strict=True):
@@ -169,8 +208,16 @@ def _with_current_record(
         changes.append(f"days with gaps are {'filled' if gaps is Gaps.FILL else 'dropped'}")
     if not changes:
         return list(stored)
+    text = f"{' and '.join(changes)} after {last.through}; exceptions up to then stay as they were"
     filing.warnings.append(
-        f"{' and '.join(changes)} after {last.through}; exceptions up to then stay as they were"
+        Notice(
+            NoticeKind.REGISTER,
+            text,
+            after=str(last.through),
+            model=spec,
+            level=level,
+            gaps=str(gaps),
+        )
     )
     kept = [period for period in stored if period.start <= last.through]
     return [*kept, RecordPeriod(last.through + _DAY, last.through, spec, level, gaps)]
@@ -181,7 +228,7 @@ def _passes(
     book: str,
     period: RecordPeriod,
     end: date | None,
-    warnings: list[str],
+    warnings: list[Notice],
     progress: Progress,
 ) -> Iterator[Pass]:
     model = parse_model(period.model)
@@ -195,7 +242,7 @@ def _passes(
             if end is None and not isinstance(error, NoPnlError):
                 raise
             if period.start == date.min and end is None:
-                warnings.append(str(error).removeprefix(f"{book}: "))
+                warnings.append(_not_tested(error, book))
             return
         history, track = inputs.history(book), rolled.track
         warnings += rolling_warnings(history, rolled, to_end=end is None)

@@ -15,6 +15,7 @@ from varterm.market.french import FACTORS
 from varterm.market.price_columns import plain_columns
 from varterm.market.price_layouts import wanted_columns
 from varterm.market.series import Market, Series, make_series
+from varterm.notices import Notice
 from varterm.parsing import parse_currency
 from varterm.portfolio.positions import Ledger
 from varterm.portfolio.splits import carried_through_splits, split_warnings
@@ -57,7 +58,7 @@ def frame_inputs(
     return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
 
 
-def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[str]]:
+def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Notice]]:
     if isinstance(positions, pd.DataFrame):
         table = _table(positions, "positions")
         rows = read_rows(table, lambda book: value)

@@ -12,6 +12,7 @@ from varterm.jobs.remembering import Holdings
 from varterm.market.series import Market, Series
 from varterm.models.base import Model
 from varterm.models.registry import Choice, WholeHistory, parse_model
+from varterm.notices import Notice
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
 from varterm.portfolio.feed import FeedHistory
@@ -45,7 +46,7 @@ class Inputs:
     settings: Settings = field(default_factory=Settings)
     own_pnl: dict[str, OwnPnl] = field(default_factory=dict)
     feeds: Feeds | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     source: str = "holdings"
     stamp: object = None
     cached: bool = False

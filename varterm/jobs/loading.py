@@ -19,6 +19,7 @@ from varterm.market.lags import with_lags
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
 from varterm.models.registry import parse_choices
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_number
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.currencies import missing_rates
@@ -194,7 +195,7 @@ def _source(workspace: Workspace | None, sources: Sources) -> str:
 
 def _own_pnl(
     workspace: Workspace | None, sources: Sources, inputs: Inputs
-) -> tuple[dict[str, OwnPnl], list[str]]:
+) -> tuple[dict[str, OwnPnl], list[Notice]]:
     path = sources.pnl or (
         workspace.pnl_path if workspace and workspace.pnl_path.exists() else None
     )
@@ -206,7 +207,8 @@ def _own_pnl(
     own_pnl = read_clean_pnl(table, present or past, inputs.names, past)
     warnings = table.skip_warnings()
     if not any(len(pnl.dates) for pnl in own_pnl.values()):
-        warnings.append(f"{path} has no P&L, so all clean P&L is computed from prices")
+        text = f"{path} has no P&L, so all clean P&L is computed from prices"
+        warnings.append(Notice(NoticeKind.PNL_FILE, text, source=str(path)))
     return own_pnl, warnings
 
 
@@ -250,7 +252,7 @@ def undated_ledger(positions: Iterable[Position]) -> Ledger:
 
 def _listed(
     workspace: Workspace | None, sources: Sources, settings: Settings, names: BookNames
-) -> tuple[Ledger, list[str]]:
+) -> tuple[Ledger, list[Notice]]:
     """Read the positions as the files or the arguments list them."""
     if sources.holdings and sources.positions:
         raise InputError("both holdings and --positions were given; use one of them")
@@ -284,7 +286,7 @@ def _market(
     settings: Settings,
     ledger: Ledger,
     progress: Progress,
-) -> tuple[Market, list[str]]:
+) -> tuple[Market, list[Notice]]:
     files = sources.prices or (data_files(workspace.market_path) if workspace else [])
     series, readings = read_prices(files, settings.conventions)
     warnings = [warning for reading in readings for warning in reading.warnings]

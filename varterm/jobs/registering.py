@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from varterm.errors import InputError, VartermError
-from varterm.jobs.causes import Fingerprints
+from varterm.errors import VartermError
+from varterm.jobs.causes import Cause, CauseKind, Fingerprints
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.remembering import store_sightings
 from varterm.jobs.restating import FEW_DAYS, Consent, Differences, HeldBack, Outcome, Pass, compare
 from varterm.jobs.upgrading import reason_to_spare, renamed_before_upgrading, unknown_past_warnings
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import lineage
-from varterm.text import counted, listed
+from varterm.text import listed
 from varterm.workspace import feed_store, filing_store, holdings_store, log, register
 from varterm.workspace.filing_store import LastRun, Spared
 from varterm.workspace.record_periods import RecordPeriod, record_periods, save_record_periods
@@ -26,7 +27,7 @@ class BookFiling:
     model: str | None = None
     through: date | None = None
     counts: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     error: VartermError | None = None
     held_back: HeldBack | None = None
 
@@ -66,7 +67,7 @@ class _Entry:
     filing: BookFiling
     tested: Tested
     differences: Differences
-    causes: list[str]
+    causes: list[Cause]
 
 
 class Registrar:
@@ -110,7 +111,7 @@ class Registrar:
             None if inputs.is_feed(book) else inputs.book(book),
         )
         if renaming := renamed_before_upgrading(db, inputs, book, differences):
-            filing.error = InputError(renaming.advice(inputs.books()))
+            filing.error = renaming.error(inputs.books())
             return None
         filing.warnings += unknown_past_warnings(db, inputs, book)
         entry = _Entry(filing, tested, differences, [])
@@ -134,22 +135,26 @@ class Registrar:
             entry.differences.need_consent or entry.tested.ends_early or len(rewritten) > FEW_DAYS
         )
 
-    def _causes(self, book: str, tested: Tested) -> list[str]:
+    def _causes(self, book: str, tested: Tested) -> list[Cause]:
+        """Return why the book's filed days would now differ."""
         if self._inputs.is_feed(book):
-            return ["its feed has changed"]
-        causes = [
+            return [Cause(CauseKind.FEED, "its feed has changed")]
+        corrections = [
             f"the positions of {part} have changed for {holdings_store.span_words(starts)}"
             for part, starts in self._corrected.items()
             if book in lineage(part)
         ]
-        causes = causes[:2] + [f"so have those of {len(causes) - 2:,} more"] * (len(causes) > 2)
+        if len(corrections) > 2:
+            corrections = [*corrections[:2], f"so have those of {len(corrections) - 2:,} more"]
+        causes = [Cause(CauseKind.POSITIONS, text) for text in corrections]
         if any(book in lineage(part) for part in self._cut_short):
-            causes.append("the file stops part-way through a date")
+            causes.append(Cause(CauseKind.CUT_SHORT, "the file stops part-way through a date"))
         if tested.ends_early:
-            causes.append(f"the data now ends on {tested.through}")
+            causes.append(Cause(CauseKind.CUT_SHORT, f"the data now ends on {tested.through}"))
         if (basis := filing_store.load_basis(self._db, book)) is not None:
             causes += self._fingerprints.changes_since(book, basis)
-        return causes or ["its positions, prices, P&L or settings are not what was filed from"]
+        unknown = "its positions, prices, P&L or settings are not what was filed from"
+        return causes or [Cause(CauseKind.UNKNOWN, unknown)]
 
     def _unspared(self, entry: _Entry) -> list[Outcome]:
         """Leave out the changes that only upgrading brings, unless the user asks for them."""
@@ -165,11 +170,7 @@ class Registrar:
             ]
             filing_store.spare(db, book, days)
             if days and not self._restates(days[0]):
-                flags = "--restate" if sparing.restatable else "--restate --book with its name"
-                entry.filing.warnings.append(
-                    f"{counted(len(days), 'day')} filed before the upgrade would now differ, as "
-                    f"{sparing.reason}; they stay as filed, unless you use run {flags}"
-                )
+                entry.filing.warnings.append(sparing.warning(len(days)))
         spared = filing_store.spared_days(db, book)
         return [
             change
@@ -193,7 +194,7 @@ class Registrar:
             return
         filing.through = tested.through
         through = self._save_periods(book, tested)
-        pending = HeldBack(book, tuple(changes), tuple(entry.causes))
+        pending = HeldBack(book, tuple(changes), tuple(cause.text for cause in entry.causes))
         was_held = book in filing_store.books_held_back(db)
         if changes and is_held:
             filing.held_back, changes = pending, []
@@ -232,14 +233,14 @@ class Registrar:
             )
         return through
 
-    def _unchecked_warnings(self, book: str, differences: Differences) -> list[str]:
+    def _unchecked_warnings(self, book: str, differences: Differences) -> list[Notice]:
         """Days before the first known holdings could never be checked, so they are no news."""
         if not differences.unchecked:
             return []
         inputs = self._inputs
         snapshots = () if inputs.is_feed(book) else inputs.book(book).snapshots
         ids = [
-            f"#{filed.id}"
+            filed.id
             for filed in differences.unchecked
             if filed.decision is None
             and filed.date >= (inputs.settings.inbox_start or date.min)
@@ -247,7 +248,9 @@ class Registrar:
         ]
         if not ids:
             return []
-        return [f"the data no longer lets these open exceptions be checked: {listed(ids, 5)}"]
+        numbers = listed([f"#{number}" for number in ids], 5)
+        text = f"the data no longer lets these open exceptions be checked: {numbers}"
+        return [Notice(NoticeKind.REGISTER, text, exceptions=ids)]
 
 
 def _top(book: str) -> str:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from varterm.jobs.remembering import Memory
 from varterm.market.series import Market
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import Ledger, Position, Snapshot, lineage
 from varterm.text import listed
 from varterm.workspace.settings import Settings
@@ -14,7 +15,7 @@ from varterm.workspace.settings import Settings
 
 def first_priced_days(
     ledger: Ledger, files: Ledger, memory: Memory, market: Market, settings: Settings
-) -> tuple[dict[str, date], list[str]]:
+) -> tuple[dict[str, date], list[Notice]]:
     """Return the close from which each such book at the top can be worked out, and warnings."""
     lacking = {
         position.holding: names
@@ -33,12 +34,16 @@ def first_priced_days(
             if names := [n for held in snapshot.positions for n in lacking.get(held.holding, ())]:
                 firsts[top] = max(following.start, firsts.get(top, date.min))
                 symbols.setdefault(top, []).extend(names)
-    warnings = [
-        f"{top}: days up to {first} stay as filed and cannot be tested again, as there are no "
-        f"prices for what it held then: {listed(sorted(set(symbols[top])), 5)}"
-        for top, first in firsts.items()
-    ]
+    warnings = [_warning(top, first, sorted(set(symbols[top]))) for top, first in firsts.items()]
     return firsts, warnings
+
+
+def _warning(book: str, first: date, symbols: list[str]) -> Notice:
+    text = (
+        f"days up to {first} stay as filed and cannot be tested again, as there are no "
+        f"prices for what it held then: {listed(symbols, 5)}"
+    )
+    return Notice(NoticeKind.NOT_TESTED, text, through=str(first), series=symbols).about(book)
 
 
 def since(ledger: Ledger, firsts: Mapping[str, date]) -> Ledger:

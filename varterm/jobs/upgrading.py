@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from varterm.jobs.causes import QUOTED_CLOSES
+from varterm.jobs.causes import Cause, CauseKind
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.restating import Differences
 from varterm.jobs.vanishing import Renaming
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import ALWAYS, Gaps, lineage, series_names
+from varterm.text import counted
 from varterm.workspace import filing_store, register
 from varterm.workspace.record_periods import filed_through, record_periods
 
@@ -24,13 +26,21 @@ class Sparing:
     through: date
     restatable: bool
 
+    def warning(self, days: int) -> Notice:
+        flags = "--restate" if self.restatable else "--restate --book with its name"
+        text = (
+            f"{counted(days, 'day')} filed before the upgrade would now differ, as "
+            f"{self.reason}; they stay as filed, unless you use run {flags}"
+        )
+        return Notice(NoticeKind.REGISTER, text, days=days, restatable=self.restatable)
+
 
 def reason_to_spare(
     db: sqlite3.Connection,
     inputs: Inputs,
     book: str,
     differences: Differences,
-    causes: Sequence[str],
+    causes: Sequence[Cause],
 ) -> Sparing | None:
     """Return why a book's changes come from the upgrade, or None if they come from its data."""
     spans = filing_store.filed_spans(db, book).values()
@@ -39,7 +49,8 @@ def reason_to_spare(
         return None
     revalued = Sparing("units are now valued at the close as quoted", max(ends), restatable=True)
     if not filing_store.is_from_an_earlier_version(db, book):
-        return revalued if list(causes) == [QUOTED_CLOSES] else None  # A split is known only now.
+        # Quoted closes alone change when a split that the old cache lacked becomes known.
+        return revalued if [cause.kind for cause in causes] == [CauseKind.QUOTED_CLOSES] else None
     unknown = Sparing("not all that it held then is known", max(ends), restatable=False)
     if _lacks_a_sub_books_past(db, inputs, book):
         return unknown
@@ -52,17 +63,19 @@ def reason_to_spare(
     return None
 
 
-def unknown_past_warnings(db: sqlite3.Connection, inputs: Inputs, book: str) -> list[str]:
+def unknown_past_warnings(db: sqlite3.Connection, inputs: Inputs, book: str) -> list[Notice]:
     """Say once that the files no longer have the days that an earlier varterm filed."""
     if inputs.is_feed(book) or not filing_store.is_from_an_earlier_version(db, book):
         return []
     snapshots = inputs.book(book).snapshots
     if not snapshots or snapshots[0].start < filed_through(db)[book]:
         return []
-    return [
-        f"what it held before {snapshots[0].start} is not known, so its exceptions stay as filed "
+    known_from = snapshots[0].start.isoformat()
+    text = (
+        f"what it held before {known_from} is not known, so its exceptions stay as filed "
         "and its zone starts afresh; to test those days again, put their files in positions/"
-    ]
+    )
+    return [Notice(NoticeKind.NOT_TESTED, text, known_from=known_from)]
 
 
 def renamed_before_upgrading(

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
+from varterm.errors import InputError
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import Ledger, Snapshot, lineage
 
 _LEAST_SHARED = 0.5
@@ -27,17 +29,36 @@ class Renaming:
             return Renaming(old, new).at_the_top(books)
         return self
 
-    def advice(self, books: Collection[str]) -> str:
+    def warning(self, books: Collection[str]) -> Notice:
+        """Say how to confirm or deny the renaming. `books` are those that are still there."""
         whole = self.at_the_top(books)
         old, new = shlex.quote(whole.old), shlex.quote(whole.new)
-        return (
+        text = (
             f"{whole.new} has appeared in place of {whole.old}, with its positions, and is not "
             f"filed yet; if it is the same book, use: varterm book rename {old} {new}; "
             f"if not: varterm book retire {old}"
         )
+        return Notice(NoticeKind.BOOK_NAME, text, book=whole.new, in_place_of=whole.old)
+
+    def error(self, books: Collection[str]) -> "UnconfirmedRenamingError":
+        """Return the warning as the error that keeps a book from being filed."""
+        error = UnconfirmedRenamingError(str(self.warning(books)))
+        error.renaming = self.at_the_top(books)
+        return error
 
     def touches(self, book: str) -> bool:
         return book in lineage(self.old) or book in lineage(self.new)
+
+
+class UnconfirmedRenamingError(InputError):
+    """A book is not filed until the user says whether it is another one under a new name."""
+
+    renaming: Renaming
+
+    def repeats(self, warning: Notice) -> bool:
+        """Return whether a warning is about the same renaming."""
+        old, new = warning.fields.get("in_place_of"), warning.fields.get("book")
+        return (old, new) == (self.renaming.old, self.renaming.new)
 
 
 def likely_renamings(

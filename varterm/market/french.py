@@ -12,6 +12,7 @@ from varterm.files import write_atomically
 from varterm.market.price_files import readings_of
 from varterm.market.series import Series
 from varterm.market.yahoo import Downloads
+from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob
 from varterm.tables.table import Conventions
 
@@ -40,7 +41,13 @@ def fetch(*, offline: bool) -> Downloads:
         if age is None:
             result.failures = dict.fromkeys(FACTORS, error)
         else:
-            result.warnings.append(f"using factors cached {age / 86_400:.0f} days ago: {error}")
+            days = round(age / 86_400)
+            text = f"using factors cached {days} days ago: {error}"
+            result.warnings.append(
+                Notice(
+                    NoticeKind.DOWNLOAD, text, series=list(FACTORS), days=days, reason=str(error)
+                )
+            )
         return result
     with suppress(OSError, VartermError):  # It is only fetched again next time.
         path.parent.mkdir(parents=True, exist_ok=True)

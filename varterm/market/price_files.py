@@ -12,6 +12,7 @@ from varterm.errors import InputError
 from varterm.market.price_columns import PriceColumns, plain_columns, table_columns
 from varterm.market.price_layouts import Wanted, main_header, wanted_columns
 from varterm.market.series import Series, make_series, merge_series
+from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.dated import Dated, dated_rows
 from varterm.tables.numbers import is_missing, is_number
@@ -33,7 +34,7 @@ class Reading:
     source: str
     series: tuple[Series, ...]
     how: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def read_prices(
@@ -53,7 +54,8 @@ def readings_of(blob: Blob, conventions: Conventions) -> list[Reading]:
         if reading is not None and reading.series:
             found.append(reading)
         else:
-            passed_over.append(f"{sheet.source}: no prices found, so it was not read")
+            text = f"{sheet.source}: no prices found, so it was not read"
+            passed_over.append(Notice(NoticeKind.NOT_READ, text, source=sheet.source))
     if not found:
         raise InputError(
             f"{blob.source}: no prices found; it needs a column of daily dates, and a column of "
@@ -118,8 +120,9 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
         table, skipped=[one for one in dated.skipped if any(map(is_number, one.cells))]
     ).skip_warnings()
     if remarks:
-        headings = listed([quoted(one.heading) for one in remarks])
-        warnings.append(f"{table.source}: not read, as it holds text: {headings}")
+        headings = [remark.heading for remark in remarks]
+        text = f"{table.source}: not read, as it holds text: {listed(list(map(quoted, headings)))}"
+        warnings.append(Notice(NoticeKind.NOT_READ, text, source=table.source, columns=headings))
     how = f"{sheet.form}; {_layout(wanted, header, side_by_side=side_by_side)}"
     if wanted:
         first, mark = wanted[0], table.decimal_mark(wanted[0].column, prices=True)

@@ -10,7 +10,7 @@ from varterm.arrays import DAY, Dates, Flags, Floats
 from varterm.errors import InputError, UnknownSymbolError, VartermError
 from varterm.market import splicing
 from varterm.market.splits import Split
-from varterm.text import near_names, quoted
+from varterm.text import near_names, quoted, similar_names
 
 RETURN_UNITS = ("decimal", "percent", "log")
 _MOST_CLASHES = 5
@@ -172,17 +172,20 @@ class Market:
         return self.series.get(symbol) or self._by_folded_name.get(_folded(symbol))
 
     def require(self, symbol: str, where: str) -> Series:
-        if found := self.find(symbol):
-            return found
+        """Return the symbol's series, or raise an error that says why there is none."""
+        if series := self.find(symbol):
+            return series
         failure = self.failures.get(symbol)
         if failure is not None and not isinstance(failure, UnknownSymbolError):
-            raise type(failure)(f"{where}: {failure}")
-        problem = failure or f"no prices for {quoted(symbol)}"
-        near = near_names(symbol, self.series).rstrip("?") if self.series else ""
-        ending = f"{near}, or {self.advice}" if near else self.advice
-        if near.startswith("did"):
-            ending = f"{near}? If not, {self.advice}"
-        raise UnknownSymbolError(f"{where}: {problem}; {ending}")
+            raise type(failure)(str(failure), where=where)
+        if similar_names(symbol, self.series):
+            advice = f"{near_names(symbol, self.series)} If not, {self.advice}"
+        elif self.series:
+            advice = f"{near_names(symbol, self.series)}, or {self.advice}"
+        else:
+            advice = self.advice
+        problem = str(failure or f"no prices for {quoted(symbol)}")
+        raise UnknownSymbolError(problem, where=where, advice=advice)
 
     @cached_property
     def _by_folded_name(self) -> dict[str, Series | None]:

@@ -24,6 +24,7 @@ from varterm.market.yahoo_download import (
     forget_replies,
     spellings,
 )
+from varterm.notices import Notice, NoticeKind
 from varterm.text import counted, listed, quoted
 
 Progress: TypeAlias = Callable[[str, int, int], None]
@@ -46,7 +47,7 @@ def network_forbidden() -> bool:
 class Downloads:
     series: dict[str, Series] = field(default_factory=dict)
     failures: dict[str, VartermError] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def fetch(
@@ -71,17 +72,24 @@ def fetch(
                 result.failures[symbol] = failure
             continue
         result.series[symbol] = cached.history.series
-        result.warnings += cached.history.notes
+        result.warnings += [
+            Notice(NoticeKind.DOWNLOAD, note, series=symbol) for note in cached.history.notes
+        ]
         if symbol in due and symbol not in refresh.fetched:
             reason = str(failure or "offline")
             if not cached.knows_splits:
                 reason += " (that cache has no splits, so units held before one are misvalued)"
             stale.setdefault(reason, []).append((cached.fetched_at, symbol))
-    for reason, entries in stale.items():
-        names = listed([symbol for _, symbol in entries])
-        oldest = _local_time(min(entries)[0])
-        result.warnings.append(f"using Yahoo prices cached on {oldest} for {names}: {reason}")
+    result.warnings += [_old_cache_warning(entries, reason) for reason, entries in stale.items()]
     return result
+
+
+def _old_cache_warning(entries: Sequence[tuple[float, str]], reason: str) -> Notice:
+    """Warn of symbols, each with the time of its download, that could not be refreshed."""
+    symbols = [symbol for _, symbol in entries]
+    oldest = _local_time(min(fetched_at for fetched_at, _ in entries))
+    text = f"using Yahoo prices cached on {oldest} for {listed(symbols)}: {reason}"
+    return Notice(NoticeKind.DOWNLOAD, text, series=symbols, cached_at=oldest, reason=reason)
 
 
 @dataclass
@@ -92,7 +100,7 @@ class _Refresh:
     progress: Progress
     fetched: set[str] = field(default_factory=set)
     failures: dict[str, VartermError] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     setbacks: dict[str, Setback] = field(default_factory=dict)
 
     def run(self, symbols: Sequence[str]) -> None:
@@ -168,7 +176,10 @@ class _Refresh:
         try:
             yahoo_cache.write_history(updated)
         except StorageError as error:
-            self.warnings.append(f"prices were not cached: {error}")
+            text = f"prices were not cached: {error}"
+            self.warnings.append(
+                Notice(NoticeKind.DOWNLOAD, text, series=symbol, reason=str(error))
+            )
 
     def _note_failure(self, symbol: str, error: VartermError) -> None:
         self.failures[symbol] = error
@@ -244,15 +255,17 @@ def _closes_agree(new: Series, old: Series) -> bool:
     return bool(same.any() and np.count_nonzero(~same) <= min(_CORRECTED_DAYS, len(same) // 2))
 
 
-def _revisions(updated: Cached, cached: Cached) -> list[str]:
+def _revisions(updated: Cached, cached: Cached) -> list[Notice]:
     """Warn when quoted closes change, as they do if Yahoo rescales for a split that it omits."""
     new, old = updated.history.series, cached.history.series
     if not cached.knows_splits or (new.currency == old.currency and _closes_agree(new, old)):
         return []
-    return [
-        f"Yahoo has changed the past closes of {new.name} since {_local_time(cached.fetched_at)}, "
+    cached_at = _local_time(cached.fetched_at)
+    text = (
+        f"Yahoo has changed the past closes of {new.name} since {cached_at}, "
         "so past figures change too; check them, or use a price file"
-    ]
+    )
+    return [Notice(NoticeKind.DOWNLOAD, text, series=new.name, cached_at=cached_at)]
 
 
 def _local_time(seconds: float) -> str:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from varterm.errors import InputError
 from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, parse_instrument, terms_of
 from varterm.instruments.terms import Holds
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_currency
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
@@ -62,6 +63,7 @@ _SIDES = {
 }
 _LARGEST_BARE_WEIGHT = 5
 _FEWEST_IN_A_SELL_OFF = 5
+_MOST_SALES_DETAILED = 100
 _LONG_WEEKEND = 4
 
 BookValue: TypeAlias = Callable[[str], float | None]
@@ -73,6 +75,12 @@ class Row:
 
     start: date
     position: Position
+
+
+class _Sale(NamedTuple):
+    position: str
+    book: str
+    date: str
 
 
 def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
@@ -162,17 +170,24 @@ def build_ledger(rows: Sequence[Row]) -> Ledger:
     )
 
 
-def position_warnings(rows: Sequence[Row], table: Table) -> list[str]:
+def position_warnings(rows: Sequence[Row], table: Table) -> list[Notice]:
     return table.skip_warnings() + column_warnings(table) + sale_warnings(rows, table.source)
 
 
-def column_warnings(table: Table) -> list[str]:
+def column_warnings(table: Table) -> list[Notice]:
     """Other columns are the user's own, unless one looks like a column that the file lacks."""
     known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
     lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
     lacking = [name for name in lacking if name not in tuple(Unit)]
     return [
-        f"{table.source}: the column {quoted(heading)} is not read; if it is the {name}, rename it"
+        Notice(
+            NoticeKind.NOT_READ,
+            f"{table.source}: the column {quoted(heading)} is not read; "
+            f"if it is the {name}, rename it",
+            source=table.source,
+            columns=[heading],
+            resembles=name,
+        )
         for heading in table.header
         if (key := heading_key(heading)) not in known
         for name in lacking
@@ -181,33 +196,42 @@ def column_warnings(table: Table) -> list[str]:
     ]
 
 
-def sale_warnings(rows: Sequence[Row], source: str) -> list[str]:
+def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:
     """Catch a file that lists changes, or part of a book, where whole books are expected."""
-    vanished = [
+    sales = [
         sale
         for book, snapshots in _by_book(rows).items()
         for sale in _doubtful_sales(book, snapshots)
     ]
-    if not vanished:
+    if not sales:
         return []
-    return [
-        f"{source}: each date lists a whole book, so these count as sold: {listed(vanished, 3)}; "
+    names = [f"{sale.position} ({sale.book}, {sale.date})" for sale in sales]
+    text = (
+        f"{source}: each date lists a whole book, so these count as sold: {listed(names, 3)}; "
         "add a row of size 0 to confirm, or repeat the position"
-    ]
+    )
+    first_sales = [sale._asdict() for sale in sales[:_MOST_SALES_DETAILED]]
+    return [Notice(NoticeKind.POSITIONS, text, source=source, count=len(sales), sold=first_sales)]
 
 
-def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]]) -> list[str]:
-    """A file of whole books repeats most positions from date to date, and its sales are sales."""
-    sales, sell_offs, held_count = list[str](), list[str](), 0
+def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]]) -> list[_Sale]:
+    """Return the positions that vanish from one date to the next, if that may be a mistake.
+
+    A file of whole books repeats most positions, so there only a sell-off is in doubt.
+    """
+    sales: list[_Sale] = []
+    sell_offs: list[_Sale] = []
+    held_count = 0
     for (_, before), (start, after) in pairwise(snapshots):
         named = {position.name for position in after}
-        held = [each.name for each in before if each.size and not each.has_expired(start)]
-        sold = [f"{name} ({book}, {start})" for name in held if name not in named]
+        held = [lot.name for lot in before if lot.size and not lot.has_expired(start)]
+        sold = [_Sale(name, book, start.isoformat()) for name in held if name not in named]
         if len(sold) >= _FEWEST_IN_A_SELL_OFF and len(sold) > len(held) / 2:
             sell_offs += sold
         sales += sold
         held_count += len(held)
-    is_daily = all((b - a).days <= _LONG_WEEKEND for (a, _), (b, _) in pairwise(snapshots))
+    days = [day for day, _ in snapshots]
+    is_daily = all((later - earlier).days <= _LONG_WEEKEND for earlier, later in pairwise(days))
     lists_changes = 2 * len(sales) > held_count or (2 * len(sales) == held_count and not is_daily)
     return sales if lists_changes else sell_offs
 

@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from varterm.errors import InputError
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS
 from varterm.tables.containers import Blob, blobs_at, data_files
@@ -37,25 +38,32 @@ class PositionsReader:
     names: BookNames
     vol: str | None = None
 
-    def workspace_rows(self, workspace: Workspace) -> tuple[list[Row], list[str]]:
+    def workspace_rows(self, workspace: Workspace) -> tuple[list[Row], list[Notice]]:
         """Read positions/ and positions.csv. The file wins, as the app saves edits there."""
         path, folder = workspace.positions_path, workspace.positions_folder
         rows, warnings = self.rows_at(path) if path.exists() else ([], [])
         if not (folder.is_dir() and data_files(folder)):
             return rows, warnings
-        files, notices = self._by_file(list(blobs_at(folder)))
+        files, folder_warnings = self._by_file(list(blobs_at(folder)))
         in_folder = _joined(self._dated(files), may_add_up=False)
         edited = {(row.position.book, row.start) for row in rows}
         latest = {row.position.book: row.start for row in sorted(in_folder, key=_start)}
         warnings += [
-            f"{path} lists {book} on {start} too, and is read in place of {folder} for that date"
+            Notice(
+                NoticeKind.POSITIONS,
+                f"{path} lists {book} on {start} too, and is read in place of {folder} "
+                "for that date",
+                source=str(path),
+                book=book,
+                date=start.isoformat(),
+            )
             for book, start in latest.items()
             if (book, start) in edited
         ]
         kept = [row for row in in_folder if (row.position.book, row.start) not in edited]
-        return [*kept, *rows], [*warnings, *notices, *sale_warnings(in_folder, str(folder))]
+        return [*kept, *rows], [*warnings, *folder_warnings, *sale_warnings(in_folder, str(folder))]
 
-    def rows_at(self, path: Path) -> tuple[list[Row], list[str]]:
+    def rows_at(self, path: Path) -> tuple[list[Row], list[Notice]]:
         blobs = list(blobs_at(path))
         if len(blobs) == 1 and not path.is_dir():
             table = self._table(blobs[0])
@@ -70,7 +78,7 @@ class PositionsReader:
     def _table(self, blob: Blob) -> Table:
         return positions_table(sheets_of(blob, self.conventions), self.conventions)
 
-    def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, list[Row]], list[str]]:
+    def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, list[Row]], list[Notice]]:
         """Read files with the same columns together, so that one may settle another's doubts."""
         alike: dict[tuple[str, ...], list[tuple[str, Table]]] = {}
         for blob in blobs:

@@ -13,6 +13,7 @@ from varterm.files import read_bytes
 from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
 from varterm.portfolio.positions import (
     REST_OF_BOOK,
@@ -102,17 +103,21 @@ class Settings:
             settings = replace(replace(settings, limit=None), **section)
         return settings
 
-    def respelt(self, present_name: Callable[[str], str]) -> tuple["Settings", list[str]]:
+    def respelt(self, present_name: Callable[[str], str]) -> tuple["Settings", list[Notice]]:
         """Put each section under its book's present name, and warn where two then disagree."""
         books: dict[str, dict[str, Any]] = {}
         warnings = []
         for written in sorted(self.books, key=lambda name: present_name(name) != name):
-            section = books.setdefault(present_name(written), {})
+            book = present_name(written)
+            section = books.setdefault(book, {})
             for key, value in self.books[written].items():
                 if section.setdefault(key, value) != value:
-                    warnings.append(
+                    text = (
                         f"the {key} under [books.{quoted(written)}] is not used, as another "
-                        f"section sets it for {present_name(written)}; keep one"
+                        f"section sets it for {book}; keep one"
+                    )
+                    warnings.append(
+                        Notice(NoticeKind.SETTINGS, text, book=book, section=written, setting=key)
                     )
         return replace(self, books=books), warnings
 
@@ -208,7 +213,8 @@ def _model(value: Any, where: str) -> str:
     try:
         parse_model(str(value))
     except InputError as error:
-        raise InputError(f"{where}: {str(error).removeprefix('model: ')}") from None
+        problem = error.without_where if error.where == "model" else str(error)
+        raise InputError(problem, where=where) from None
     return str(value).strip()
 
 
