@@ -11,9 +11,16 @@ _RESAMPLES = 2000
 
 
 def diebold_mariano(differences: Floats, lags: int | None = None) -> tuple[float, float] | None:
-    """The mean over its Newey-West error, and the two-sided p-value. None for equal forecasts."""
-    days, centred = len(differences), differences - differences.mean()
-    lags = min(math.floor(4 * (days / 100) ** (2 / 9)) if lags is None else lags, days - 1)
+    """Return the Diebold-Mariano statistic and its two-sided p-value; None for equal forecasts.
+
+    `differences` is one model's daily losses less the other's. The statistic is their mean over its
+    Newey-West standard error.
+    """
+    days = len(differences)
+    centred = differences - differences.mean()
+    if lags is None:
+        lags = math.floor(4 * (days / 100) ** (2 / 9))
+    lags = min(lags, days - 1)
     variance = centred @ centred + 2 * sum(
         (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
     )
@@ -28,22 +35,36 @@ def confidence_set(losses: Floats) -> Floats:
 
     `losses` is days by models. The statistic is the range, under a circular block bootstrap.
     """
-    days, count = losses.shape
-    block, means = max(round(days**0.5), 1), losses.mean(axis=0)
-    running = np.vstack([np.zeros(count), np.tile(losses - means, (2, 1))]).cumsum(axis=0)
-    sums, rng = running[block : block + days] - running[:days], np.random.default_rng(2011)
-    blocks = math.ceil(days / block)
-    errors = sum(sums[rng.integers(days, size=_RESAMPLES)] for _ in range(blocks)) / (
-        blocks * block
-    )
-    apart = np.asarray(errors)[:, :, None] - np.asarray(errors)[:, None]
-    spread = np.sqrt((apart**2).mean(axis=0))
-    spread[spread <= 1e-9 * np.abs(losses).mean()] = np.inf  # Twins cannot be told apart.
-    observed, resampled = (means[:, None] - means) / spread, apart / spread
-    p_values, left, highest = np.ones(count), list(range(count)), 0.0
-    while len(left) > 1:
-        own = observed[np.ix_(left, left)]
-        ranges = resampled[:, left][:, :, left].max(axis=(1, 2))
-        highest = max(highest, float(np.mean(ranges >= own.max())))
-        p_values[left.pop(int(own.max(axis=1).argmax()))] = highest
+    count = losses.shape[1]
+    means = losses.mean(axis=0)
+    errors = _bootstrap_errors(losses - means)
+    differences = errors[:, :, None] - errors[:, None]  # (resamples, models, models)
+    standard_errors = np.sqrt((differences**2).mean(axis=0))
+    # Models with the same losses cannot be told apart.
+    standard_errors[standard_errors <= 1e-9 * np.abs(losses).mean()] = np.inf
+    observed = (means[:, None] - means) / standard_errors
+    resampled = differences / standard_errors
+
+    # Eliminate the worst model in turn. Its p-value is the highest of the tests so far.
+    p_values = np.ones(count)
+    remaining = list(range(count))
+    highest = 0.0
+    while len(remaining) > 1:
+        t_statistics = observed[np.ix_(remaining, remaining)]
+        ranges = resampled[:, remaining][:, :, remaining].max(axis=(1, 2))
+        highest = max(highest, float(np.mean(ranges >= t_statistics.max())))
+        worst = remaining.pop(int(t_statistics.max(axis=1).argmax()))
+        p_values[worst] = highest
     return p_values
+
+
+def _bootstrap_errors(centred: Floats) -> Floats:
+    """Return the means of circular block resamples of (days, models), as (resamples, models)."""
+    days, count = centred.shape
+    length = max(round(days**0.5), 1)
+    blocks = math.ceil(days / length)
+    cumulative = np.vstack([np.zeros(count), np.tile(centred, (2, 1))]).cumsum(axis=0)
+    block_sums = cumulative[length : length + days] - cumulative[:days]  # By first day.
+    rng = np.random.default_rng(2011)
+    totals = sum(block_sums[rng.integers(days, size=_RESAMPLES)] for _ in range(blocks))
+    return np.asarray(totals / (blocks * length))

@@ -1,11 +1,14 @@
-"""Tests of how many exceptions there are. Likelihoods are in logs, so nothing underflows."""
+"""Tests of how many exceptions there are: `count` in `days`, against an expected `rate`.
+
+Likelihoods are in logs, so nothing underflows.
+"""
 
 import math
 
 import numpy as np
 
 from varterm.arrays import Floats, Ints
-from varterm.backtesting.finding import Finding, judged
+from varterm.backtesting.finding import Finding, judge
 from varterm.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
 
 Counts = Floats | Ints | float
@@ -13,9 +16,10 @@ Counts = Floats | Ints | float
 
 def binomial(days: int, count: int, rate: float) -> Finding:
     """The two-sided z test, beside twice the smaller exact tail."""
-    score, chances = float(binomial_score(count, days, rate)), binomial_chances(days, rate)
-    exact = min(1.0, 2 * float(min(chances[: count + 1].sum(), chances[count:].sum())))
-    return judged(score, 2 * ndtr(-abs(score)), direction(days, count, rate), exact)
+    score = float(binomial_score(count, days, rate))
+    probabilities = binomial_chances(days, rate)
+    exact = min(1.0, 2 * float(min(probabilities[: count + 1].sum(), probabilities[count:].sum())))
+    return judge(score, 2 * ndtr(-abs(score)), direction(days, count, rate), exact)
 
 
 def pof(days: int, count: int, rate: float) -> Finding:
@@ -23,7 +27,7 @@ def pof(days: int, count: int, rate: float) -> Finding:
     ratios = pof_ratio(np.arange(days + 1), days, rate)
     ratio = float(ratios[count])
     exact = min(1.0, float(binomial_chances(days, rate)[ratios >= ratio * (1 - 1e-12)].sum()))
-    return judged(ratio, chdtrc(1, ratio), direction(days, count, rate), exact)
+    return judge(ratio, chdtrc(1, ratio), direction(days, count, rate), exact)
 
 
 def binomial_score(count: Counts, days: int, rate: float) -> Floats:
@@ -31,20 +35,21 @@ def binomial_score(count: Counts, days: int, rate: float) -> Floats:
 
 
 def pof_ratio(count: Counts, days: Counts, rate: float) -> Floats:
-    return np.asarray(
-        np.maximum(2 * (best_log_likelihood(count, days) - _log_likelihood(count, days, rate)), 0.0)
-    )
+    """Return Kupiec's likelihood ratio: the observed rate against the expected one."""
+    gain = best_log_likelihood(count, days) - _log_likelihood(count, days, rate)
+    return np.asarray(np.maximum(2 * gain, 0.0))
 
 
 def best_log_likelihood(count: Counts, days: Counts) -> Floats:
+    """Return the Bernoulli log-likelihood at the observed rate."""
     return _log_likelihood(count, days, count / np.maximum(days, 1))
 
 
 def binomial_chances(days: int, rate: float) -> Floats:
     """P(X = k) for k from 0 to `days`."""
     counts = np.arange(days + 1, dtype=np.float64)
-    ways = gammaln(days + 1) - gammaln(counts + 1) - gammaln(days - counts + 1)
-    return np.asarray(np.exp(ways + _log_likelihood(counts, days, rate)))
+    log_combinations = gammaln(days + 1) - gammaln(counts + 1) - gammaln(days - counts + 1)
+    return np.asarray(np.exp(log_combinations + _log_likelihood(counts, days, rate)))
 
 
 def direction(days: int, count: int, rate: float) -> str:

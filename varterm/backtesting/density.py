@@ -6,17 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.backtesting.finding import Finding, judged, not_applicable, simulated_p_value
-from varterm.backtesting.hits import Hits, correct_hits, uniforms
+from varterm.backtesting.finding import Finding, judge, not_applicable, simulated_p_value
+from varterm.backtesting.hits import Hits, simulated_depths, simulated_hits
 from varterm.backtesting.timing import LAGS
 from varterm.special import chdtrc, log_ndtr, ndtr, ndtri
 
 NAMES = ("berkowitz", "berkowitz_tail", "du_escanciano", "du_escanciano_conditional")
 _CLIP = 1e-12
 _FEWEST_DAYS = 10
+_LARGEST_RHO = 0.9999
 
 
 def density_tests(pit: Floats, rate: float) -> dict[str, Finding]:
+    """Run the tests on `pit`, the probability integral transform of each day's P&L."""
     if np.isnan(pit).any():
         return dict.fromkeys(NAMES, not_applicable("it needs a pit for every day"))
     if len(pit) < _FEWEST_DAYS or np.ptp(pit) == 0:
@@ -33,94 +35,123 @@ def density_tests(pit: Floats, rate: float) -> dict[str, Finding]:
 
 
 def _berkowitz(scores: Floats, note: str | None) -> Finding:
-    """The exact AR(1) likelihood, with the mean and the variance concentrated out."""
-    days, now, before = len(scores), scores[1:], scores[:-1]
-    sums = now.sum(), before.sum(), now @ now, now @ before, before @ before
-    centre, width = 0.0, 0.9999
+    """Berkowitz's likelihood ratio of an AR(1) against independent standard normal scores.
+
+    The likelihood is exact, with the mean and the variance concentrated out, which leaves rho.
+    """
+    days = len(scores)
+    now, before = scores[1:], scores[:-1]
+    sum_now, sum_before = now.sum(), before.sum()
+    now_now, now_before, before_before = now @ now, now @ before, before @ before
+    # Ever finer grids take 0.3 ms in all; importing scipy.optimize would add 0.2 s to a backtest.
+    best_rho = 0.0
+    width = _LARGEST_RHO
     for _ in range(6):
-        rho = np.linspace(centre - width, centre + width, 41).clip(-0.9999, 0.9999)
-        first = 1 - rho**2
-        linear = first * scores[0] + (1 - rho) * (sums[0] - rho * sums[1])
-        weight = first + (days - 1) * (1 - rho) ** 2
-        squares = first * scores[0] ** 2 + sums[2] - 2 * rho * sums[3] + rho**2 * sums[4]
+        rho = np.linspace(best_rho - width, best_rho + width, 41).clip(-_LARGEST_RHO, _LARGEST_RHO)
+        first_day = 1 - rho**2  # Its weight, as it has the stationary variance.
+        linear = first_day * scores[0] + (1 - rho) * (sum_now - rho * sum_before)
+        weight = first_day + (days - 1) * (1 - rho) ** 2  # The mean is linear / weight.
+        squares = (
+            first_day * scores[0] ** 2 + now_now - 2 * rho * now_before + rho**2 * before_before
+        )
         variance = np.maximum(squares - linear**2 / weight, 1e-300) / days
-        twice = np.log(first) - days * (np.log(variance) + 1)
-        centre, width = rho[twice.argmax()], width / 20
-    ratio, spread = max(twice.max() + scores @ scores, 0.0), scores.std()
+        twice_log_likelihood = np.log(first_day) - days * (np.log(variance) + 1)
+        best_rho = rho[twice_log_likelihood.argmax()]
+        width /= 20
+    ratio = max(twice_log_likelihood.max() + scores @ scores, 0.0)
+    # The verdict names whichever departure adds most to the ratio.
+    deviation = scores.std()
+    wrong_width = "narrow" if deviation > 1 else "wide"
     faults = {
-        f"the forecast is too {'narrow' if spread > 1 else 'wide'}": 2 * math.log(spread) ** 2,
+        f"the forecast is too {wrong_width}": 2 * math.log(deviation) ** 2,
         "the forecast is off centre": scores.mean() ** 2,
-        "outcomes follow one another": centre**2,
+        "outcomes follow one another": best_rho**2,
     }
-    return judged(ratio, chdtrc(3, ratio), max(faults, key=faults.__getitem__), note=note)
+    return judge(ratio, chdtrc(3, ratio), max(faults, key=faults.__getitem__), note=note)
 
 
 def _berkowitz_tail(scores: Floats, rate: float, note: str | None) -> Finding:
-    """A normal, censored above VaR. In mean / sigma and 1 / sigma its likelihood is concave."""
-    cut = float(ndtri(rate))
-    tail = scores[scores < cut]
-    above = len(scores) - len(tail)
-    if len(tail) < 2 or not (above or np.ptp(tail)):
+    """Berkowitz's likelihood ratio of a fitted against a standard normal, censored above VaR.
+
+    A point is (mean / sigma, 1 / sigma), in which the log-likelihood is concave.
+    """
+    cutoff = float(ndtri(rate))
+    tail = scores[scores < cutoff]
+    censored = len(scores) - len(tail)
+    if len(tail) < 2 or not (censored or np.ptp(tail)):
         return not_applicable("it needs two days in the tail")
 
-    def height(point: Floats) -> float:
-        if point[1] <= 0:
+    def log_likelihood(point: Floats) -> float:
+        shift, precision = point
+        if precision <= 0:
             return -math.inf
-        body = len(tail) * math.log(point[1]) - ((point[1] * tail - point[0]) ** 2).sum() / 2
-        return float(body + above * log_ndtr(point[0] - point[1] * cut))
+        in_tail = len(tail) * math.log(precision) - ((precision * tail - shift) ** 2).sum() / 2
+        return float(in_tail + censored * log_ndtr(shift - precision * cutoff))
 
-    start = point = np.array([0.0, 1.0])
-    rows, edge = np.column_stack([-np.ones(len(tail)), tail]), np.array([1.0, -cut])
+    # Newton's method takes 0.5 ms; SciPy's minimize takes 2 ms, and 0.2 s to import.
+    null = point = np.array([0.0, 1.0])
+    design = np.column_stack([-np.ones(len(tail)), tail])  # design @ point standardises the tail.
+    edge = np.array([1.0, -cutoff])
     for _ in range(50):
-        margin = point @ edge
-        mills = math.exp(-(margin**2) / 2 - log_ndtr(margin)) / math.sqrt(2 * math.pi)
-        slope = above * mills * edge - rows.T @ (rows @ point) + [0, len(tail) / point[1]]
-        bend = rows.T @ rows + above * mills * (margin + mills) * np.outer(edge, edge)
-        step = np.linalg.solve(bend + np.diag([0, len(tail) / point[1] ** 2]), slope)
-        if slope @ step < 1e-12:
+        margin = point @ edge  # From the cutoff up to the mean, in sigmas.
+        inverse_mills = math.exp(-(margin**2) / 2 - log_ndtr(margin)) / math.sqrt(2 * math.pi)
+        gradient = censored * inverse_mills * edge - design.T @ (design @ point)
+        gradient[1] += len(tail) / point[1]
+        information = design.T @ design
+        information += censored * inverse_mills * (margin + inverse_mills) * np.outer(edge, edge)
+        information[1, 1] += len(tail) / point[1] ** 2
+        step = np.linalg.solve(information, gradient)
+        if gradient @ step < 1e-12:
             break
-        point = max((point + step / 2**halvings for halvings in range(8)), key=height)
-    ratio = max(2 * (height(point) - height(start)), 0.0)
-    is_heavy = (cut - tail).sum() / len(scores) > rate * cut + math.exp(-(cut**2) / 2) / math.sqrt(
-        2 * math.pi
+        point = max((point + step / 2**halvings for halvings in range(8)), key=log_likelihood)
+    ratio = max(2 * (log_likelihood(point) - log_likelihood(null)), 0.0)
+    mean_excess = (cutoff - tail).sum() / len(scores)
+    expected_excess = rate * cutoff + math.exp(-(cutoff**2) / 2) / math.sqrt(2 * math.pi)
+    problem = (
+        f"the tail is too {'light' if mean_excess > expected_excess else 'heavy'} in the forecast"
     )
-    problem = f"the tail is too {'light' if is_heavy else 'heavy'} in the forecast"
-    return judged(ratio, chdtrc(2, ratio), problem, note=note)
+    return judge(ratio, chdtrc(2, ratio), problem, note=note)
 
 
 def _du_escanciano(pit: Floats, rate: float) -> tuple[Finding, Finding]:
-    hits, depths = Hits.of(pit < rate), np.append(1 - pit[pit < rate] / rate, 0.0)[None]
+    """Du and Escanciano's tests of the cumulative violations: their mean, then independence."""
+    hits = Hits.of(pit < rate)
+    depths = np.append(1 - pit[pit < rate] / rate, 0.0)[None]  # In the slots of `hits`.
     [score], [serial] = _cumulative_violations(hits, depths, rate)
     null_scores, null_serials = _violations_null(len(pit), rate)
-    exact = min(
-        1.0, 2 * min(simulated_p_value(side * score, side * null_scores) for side in (1, -1))
-    )
+    one_sided = min(simulated_p_value(score, null_scores), simulated_p_value(-score, -null_scores))
     problem = "tail losses are too large" if score > 0 else "too conservative"
-    mean = judged(score, 2 * ndtr(-abs(score)), problem, exact)
+    unconditional = judge(score, 2 * ndtr(-abs(score)), problem, min(1.0, 2 * one_sided))
     if not hits.counts[0]:
-        return mean, not_applicable("no day is in the tail")
-    return mean, judged(
-        serial, chdtrc(LAGS, serial), "tail losses cluster", simulated_p_value(serial, null_serials)
-    )
+        return unconditional, not_applicable("no day is in the tail")
+    exact = simulated_p_value(serial, null_serials)
+    return unconditional, judge(serial, chdtrc(LAGS, serial), "tail losses cluster", exact)
 
 
 @lru_cache(maxsize=16)
 def _violations_null(days: int, rate: float) -> tuple[Floats, Floats]:
-    hits = correct_hits(days, rate)
-    return _cumulative_violations(hits, uniforms(hits) * hits.real, rate)
+    hits = simulated_hits(days, rate)
+    return _cumulative_violations(hits, simulated_depths(hits) * hits.is_hit, rate)
 
 
 def _cumulative_violations(hits: Hits, depths: Floats, rate: float) -> tuple[Floats, Floats]:
-    """The z score of their mean, and the Box-Pierce statistic of their autocorrelations."""
-    days, mean = hits.length, rate / 2
+    """Return each sequence's z score of the mean violation, and its Box-Pierce statistic.
+
+    A day's violation is its depth into the tail, from 0 to 1, and 0 outside it. `depths` is
+    (sequences, slots).
+    """
+    days = hits.length
+    mean = rate / 2
     score = (depths.sum(axis=1) / days - mean) / math.sqrt(rate * (1 / 3 - rate / 4) / days)
 
     def covariance(lag: int) -> Floats:
-        partner = hits.earlier(lag, depths) if lag else depths
+        lagged = hits.earlier(lag, depths) if lag else depths
         times_counted = 1.0 * (hits.days >= lag) + (hits.days < days - lag)
         return np.asarray(
-            (depths * (partner - mean * times_counted)).sum(axis=1) / (days - lag) + mean**2
+            (depths * (lagged - mean * times_counted)).sum(axis=1) / (days - lag) + mean**2
         )
 
-    serial = days * sum(covariance(lag) ** 2 for lag in range(1, LAGS + 1)) / covariance(0) ** 2
+    serial = (
+        days * sum(autocovariance(lag) ** 2 for lag in range(1, LAGS + 1)) / autocovariance(0) ** 2
+    )
     return score, np.where(hits.counts > 0, serial, np.nan)

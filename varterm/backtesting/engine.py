@@ -31,7 +31,12 @@ class Measure:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Forecasts beside their outcomes, by P&L date. Each was struck at the close in `struck`."""
+    """Forecasts beside their outcomes, each of shape (days,), by P&L date.
+
+    Each forecast was made at the close in `struck`. `es` is at the ES level, and `es_at_level` at
+    the VaR's. `clean_p` and `model_p` are the p-values of the clean and the model P&L. `supplied`
+    flags clean P&L that the user gave.
+    """
 
     dates: Dates
     struck: Dates
@@ -60,8 +65,8 @@ class Track:
     @classmethod
     def joined(cls, tracks: Sequence["Track"]) -> "Track":
         columns = ([getattr(track, column.name) for track in tracks] for column in fields(cls))
-        whole = cls(*map(np.concatenate, columns))
-        return whole.take(whole.dates.argsort(kind="stable"))
+        joined = cls(*map(np.concatenate, columns))
+        return joined.take(joined.dates.argsort(kind="stable"))
 
     def take(self, rows: Flags | Ints | slice) -> "Track":
         return Track(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -69,7 +74,7 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Rolled:
-    """The days that have both figures, and why each of the others has not.
+    """A backtest: the days that have a forecast and a P&L, and why the others are missing.
 
     Each forecast had a window of `history` daily moves.
     """
@@ -89,16 +94,13 @@ def forecast_block(
     if scenarios.history.min() < needed:
         raise _too_short(model, needed, scenarios)
     model.settings()["window"].parse(model.window, "window")
-    seen = model.view(scenarios)
-    forecast = model.forecast(seen, horizon)
-    if (
-        (flaw := model.option_flaw(horizon))
-        and isinstance(seen, PositionScenarios)
-        and seen.has_options
-    ):
+    viewed = model.view(scenarios)
+    forecast = model.forecast(viewed, horizon)
+    flaw = model.option_flaw(horizon)
+    if flaw and isinstance(viewed, PositionScenarios) and viewed.has_options:
         advice = f"{model.name} {flaw}; prefer historical or monte-carlo for this book"
         forecast = Dressed(forecast, warning=advice)
-    return forecast, {**forecast.failures(), **seen.faults(needed)}
+    return forecast, {**forecast.failures(), **viewed.faults(needed)}
 
 
 def roll(
@@ -117,16 +119,25 @@ def roll(
     missing: dict[date, str] = {}
     span = (start or date.min, end or date.max)
     blocks = list(_blocks(model, history, measure.horizon, *span, too_early=missing))
-    total, done = sum(len(rows) for _, _, rows in blocks), 0
-    tracks, caveats, keys = [], set[str](), dict[Scenarios, list[bytes]]()
+    total = sum(len(rows) for _, _, rows in blocks)
+    done = 0
+    tracks = []
+    caveats: set[str] = set()
+    keys: dict[Scenarios, list[bytes]] = {}  # Of the latest scenarios, which blocks share.
     for scenarios, outcomes, rows in blocks:
         progress(done, total)
         pnl = np.column_stack([outcomes.clean_pnl, outcomes.model_pnl])
-        if memory is not None and scenarios not in keys:
-            keys = {scenarios: close_keys(model, scenarios, pnl)}
-        own = [keys[scenarios][row] for row in rows] if keys else []
-        scored = _recalled_or_scored(model, scenarios.take(rows), pnl[rows], measure, memory, own)
-        track, failures = _track(scored.figures, scenarios, outcomes, rows), scored.failures
+        if memory is None:
+            scored = _score(model, scenarios.take(rows), pnl[rows], measure)
+        else:
+            if scenarios not in keys:
+                keys = {scenarios: close_keys(model, scenarios, pnl)}
+            block_keys = [keys[scenarios][row] for row in rows]
+            scored = _score_with_cache(
+                model, scenarios.take(rows), pnl[rows], measure, memory, block_keys
+            )
+        track = _track(scored.figures, scenarios, outcomes, rows)
+        failures = scored.failures
         for row in np.flatnonzero(np.isnan(track.clean_pnl)):
             failures.setdefault(int(row), outcomes.why_no_pnl)
         for row in np.flatnonzero(~np.isfinite(track.var + track.es + track.clean_p)):
@@ -136,46 +147,54 @@ def roll(
         caveats |= scored.caveats
         done += len(rows)
     progress(done, total)
-    whole = Track.joined(tracks)
-    if not len(whole.dates):
+    joined = Track.joined(tracks)
+    if not len(joined.dates):
         raise InputError(f"no day could be tested: {missing[max(missing)]}")
     if start is None:  # The first window is then expected to go untested.
-        first = blocks[0][1].dates[blocks[0][2][0]].item()
+        _, outcomes, rows = blocks[0]
+        first = outcomes.dates[rows[0]].item()
         missing = {day: reason for day, reason in missing.items() if day >= first}
-    return Rolled(whole, missing, tuple(sorted(caveats)), model.history_needed(measure.horizon))
+    return Rolled(joined, missing, tuple(sorted(caveats)), model.history_needed(measure.horizon))
 
 
 def _blocks(
     model: Model, history: History, horizon: int, start: date, end: date, too_early: dict[date, str]
 ) -> Iterator[tuple[Scenarios, Outcomes, Ints]]:
+    """Yield the closes to forecast from, as rows of scenarios, in blocks that fit in memory.
+
+    P&L dates with too little history before them are added to `too_early`, with the reason.
+    """
     needed = model.history_needed(horizon)
     size = max(1, _CELLS_PER_BLOCK // model.width(horizon))
-    closes_before, found = 0, False
-    known: list[np.datetime64] = []
-    deepest: Scenarios | None = None
+    closes_before = 0
+    has_yielded = False
+    pnl_range: list[np.datetime64] = []
+    last_wanted: Scenarios | None = None
     for scenarios, outcomes in history.periods(horizon):
         # Counted from the book's first close, so neither the range nor the model moves a period.
         begins_period = (closes_before + np.arange(len(outcomes.dates))) % horizon == 0
         closes_before += len(outcomes.dates)
         dates = outcomes.dates
-        known += list(dates[~np.isnat(dates)][[0, -1]]) if (~np.isnat(dates)).any() else []
+        pnl_dates = dates[~np.isnat(dates)]
+        if len(pnl_dates):
+            pnl_range += [pnl_dates[0], pnl_dates[-1]]
         wanted = begins_period & (dates >= np.datetime64(start)) & (dates <= np.datetime64(end))
         if wanted.any():
-            deepest = scenarios.take(np.flatnonzero(wanted)[-1:])
+            last_wanted = scenarios.take(np.flatnonzero(wanted)[-1:])
         rows = np.flatnonzero(wanted & (scenarios.history >= needed))
-        if short := dates[wanted & (scenarios.history < needed)].tolist():
+        if early_dates := dates[wanted & (scenarios.history < needed)].tolist():
             reason = f"{model.name} needs {needed:,} earlier changes; {scenarios.shortage()}"
-            too_early.update(dict.fromkeys(short, reason))
+            too_early.update(dict.fromkeys(early_dates, reason))
         for first in range(0, len(rows), size):
-            found = True
+            has_yielded = True
             yield scenarios, outcomes, rows[first : first + size]
-    if found:
+    if has_yielded:
         return
-    if deepest is not None:
-        raise _too_short(model, needed, deepest)
-    if known:
+    if last_wanted is not None:
+        raise _too_short(model, needed, last_wanted)
+    if pnl_range:
         raise NoPnlError(
-            f"no P&L falls in the range; it runs from {known[0]} to {known[-1]}, so choose "
+            f"no P&L falls in the range; it runs from {pnl_range[0]} to {pnl_range[-1]}, so choose "
             "dates in there"
         )
     raise NoPnlError(
@@ -185,40 +204,43 @@ def _blocks(
 
 
 @dataclass(frozen=True, eq=False)
-class _Scored:
+class _BlockFigures:
+    """The forecasts' figures, (closes, len(_FIGURES)), with failures by row and caveats."""
+
     figures: Floats
     failures: dict[int, str]
     caveats: set[str]
 
 
-def _recalled_or_scored(
-    model: Model,
-    block: Scenarios,
-    pnl: Floats,
-    measure: Measure,
-    memory: Memory | None,
-    keys: list[bytes],
-) -> _Scored:
-    if memory is None:
-        return _score(model, block, pnl, measure)
-    found = {row: one for row, key in enumerate(keys) if (one := memory.recall(key))}
+def _score_with_cache(
+    model: Model, block: Scenarios, pnl: Floats, measure: Measure, memory: Memory, keys: list[bytes]
+) -> _BlockFigures:
+    """Score the closes whose keys are not in the cache, and add those that succeed to it."""
     figures = np.empty((len(keys), len(_FIGURES)))
-    figures[list(found)] = np.reshape([own for own, _ in found.values()], (-1, len(_FIGURES)))
-    caveats = {text for _, own in found.values() for text in own}
-    if not (rows := [row for row in range(len(keys)) if row not in found]):
-        return _Scored(figures, {}, caveats)
-    fresh = _score(model, block.take(np.array(rows)), pnl[rows], measure)
-    figures[rows], texts = fresh.figures, tuple(sorted(fresh.caveats))
-    for place, own in enumerate(fresh.figures.tolist()):
-        if place not in fresh.failures:
-            memory.used[keys[rows[place]]] = own, texts
-    return _Scored(
-        figures, {rows[at]: why for at, why in fresh.failures.items()}, caveats | fresh.caveats
-    )
+    caveats: set[str] = set()
+    uncached = []
+    for row, key in enumerate(keys):
+        cached = memory.recall(key)
+        if cached is None:
+            uncached.append(row)
+        else:
+            figures[row], cached_caveats = cached
+            caveats.update(cached_caveats)
+    if not uncached:
+        return _BlockFigures(figures, {}, caveats)
+    fresh = _score(model, block.take(np.array(uncached)), pnl[uncached], measure)
+    figures[uncached] = fresh.figures
+    fresh_caveats = tuple(sorted(fresh.caveats))
+    for index, row in enumerate(uncached):
+        if index not in fresh.failures:
+            memory.used[keys[row]] = fresh.figures[index].tolist(), fresh_caveats
+    failures = {uncached[index]: reason for index, reason in fresh.failures.items()}
+    return _BlockFigures(figures, failures, caveats | fresh.caveats)
 
 
 @np.errstate(all="ignore")
-def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _Scored:
+def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _BlockFigures:
+    """Forecast from each close, and rank `pnl`, which is (closes, 2): clean and model P&L."""
     forecast, failures = forecast_block(model, block, measure.horizon)
     clean_pnl, model_pnl = np.ascontiguousarray(pnl.T)
     clean_p = forecast.p_value(clean_pnl)
@@ -233,15 +255,16 @@ def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _Sc
         "var_975": forecast.var(0.975),
     }
     caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
-    return _Scored(np.column_stack([figures[name] for name in _FIGURES]), failures, set(caveats))
+    return _BlockFigures(
+        np.column_stack([figures[name] for name in _FIGURES]), failures, set(caveats)
+    )
 
 
 def _track(figures: Floats, scenarios: Scenarios, outcomes: Outcomes, rows: Ints) -> Track:
     given = ("dates", "clean_pnl", "model_pnl", "supplied", "actual_pnl", "reported_var")
     columns = {name: getattr(outcomes, name)[rows] for name in given}
-    return Track(
-        struck=scenarios.dates[rows], **columns | dict(zip(_FIGURES, figures.T, strict=True))
-    )
+    columns.update(zip(_FIGURES, figures.T, strict=True))
+    return Track(struck=scenarios.dates[rows], **columns)
 
 
 def _too_short(model: Model, needed: int, scenarios: Scenarios) -> ShortHistoryError:

@@ -1,4 +1,4 @@
-"""What a statistical test found."""
+"""The result of a statistical test."""
 
 from dataclasses import dataclass
 from typing import SupportsFloat
@@ -12,7 +12,10 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Finding:
-    """`p_value` is the textbook one. The verdict prefers the finite-sample `exact_p_value`."""
+    """A test's statistic, p-values and verdict.
+
+    `p_value` is the textbook one. The verdict prefers the finite-sample `exact_p_value`.
+    """
 
     statistic: float | None
     p_value: float | None
@@ -25,15 +28,17 @@ class Finding:
         return self.p_value is not None and self.verdict != "pass"
 
 
-def judged(
+def judge(
     statistic: float,
     p_value: SupportsFloat,
     problem: str,
     exact: float | None = None,
     note: str | None = None,
 ) -> Finding:
-    verdict = problem if (float(p_value) if exact is None else exact) < SIGNIFICANCE else "pass"
-    return Finding(float(statistic), float(p_value), verdict, exact, note)
+    """Return a finding whose verdict is `problem` if the test rejects, and otherwise "pass"."""
+    deciding = float(p_value) if exact is None else exact
+    verdict = problem if deciding < SIGNIFICANCE else "pass"
+    return Finding(float(statistic), float(p_value), verdict, exact_p_value=exact, note=note)
 
 
 def not_applicable(reason: str) -> Finding:
@@ -41,6 +46,6 @@ def not_applicable(reason: str) -> Finding:
 
 
 def simulated_p_value(statistic: float, null: Floats) -> float:
-    """How often a correct model's statistic is as large, where it is defined."""
+    """Return the share of the simulated `null` statistics that are as large, ignoring NaN."""
     defined = null[np.isfinite(null)]
     return float((np.sum(defined >= statistic - 1e-9 * abs(statistic)) + 1) / (len(defined) + 1))

@@ -1,4 +1,4 @@
-"""Figures that were worked out before, each under a digest of all that it depends on."""
+"""A cache of each close's figures, keyed by a digest of all that they depend on."""
 
 import hashlib
 from collections.abc import Sequence
@@ -20,36 +20,41 @@ Remembered: TypeAlias = tuple[Sequence[float], tuple[str, ...]]
 
 @dataclass
 class Memory:
-    """For one model and measure. `used` is what this run recalled or added."""
+    """The cache of one model and measure.
+
+    `known` is what earlier runs stored, and `used` is what this run recalled or added.
+    """
 
     known: dict[bytes, Remembered] = field(default_factory=dict)
     used: dict[bytes, Remembered] = field(default_factory=dict)
 
     def recall(self, key: bytes) -> Remembered | None:
-        if (found := self.known.get(key)) is not None:
-            self.used[key] = found
-        return found
+        cached = self.known.get(key)
+        if cached is not None:
+            self.used[key] = cached
+        return cached
 
     @property
     def has_learnt(self) -> bool:
+        """Whether this run added anything."""
         return not self.used.keys() <= self.known.keys()
 
 
 def close_keys(model: Model, scenarios: Scenarios, outcomes: Floats | None = None) -> list[bytes]:
-    """A key changes with any input up to its close, or with its row of `outcomes`."""
+    """Return each close's key, which changes with any input up to it and its row of `outcomes`."""
     parts = [scenarios.digests()]
-    others = (
-        model.other_series(scenarios.basket.market)
-        if isinstance(scenarios, PositionScenarios)
-        else []
-    )
-    for one in filter(None, others):
-        stops = np.searchsorted(one.dates, scenarios.dates, side="right")
-        parts.append(running_digests((one.name, one.returns), one.dates, one.values, stops))
+    other_series = []
+    if isinstance(scenarios, PositionScenarios):
+        other_series = model.other_series(scenarios.basket.market)
+    for series in filter(None, other_series):
+        stops = np.searchsorted(series.dates, scenarios.dates, side="right")
+        parts.append(
+            running_digests((series.name, series.returns), series.dates, series.values, stops)
+        )
     if outcomes is not None:
         parts.append(row.tobytes() for row in outcomes)
-    found = bytes(one is not None for one in others)
+    presence = bytes(series is not None for series in other_series)
     return [
-        hashlib.sha256(found + b"".join(row)).digest()[:KEY_BYTES]
+        hashlib.sha256(presence + b"".join(row)).digest()[:KEY_BYTES]
         for row in zip(*parts, strict=True)
     ]

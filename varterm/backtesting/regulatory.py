@@ -6,18 +6,23 @@ from datetime import date
 
 import numpy as np
 
-from varterm.arrays import DAY, Floats
+from varterm.arrays import DAY, Floats, Ints
 from varterm.backtesting.engine import Measure, Track
 from varterm.backtesting.traffic_light import YEAR, zone
 
+# By the number of exceptions, from 0 to 10 or more: the 1996 plus factor, and FRTB's multiplier.
 _PLUS_FACTORS = (0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1)
 _MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2)
 DESK_LIMITS = {0.99: 12, 0.975: 30}
+"""The most exceptions that a desk may have in a year, by level."""
 
 
 @dataclass(frozen=True)
 class Regulatory:
-    """A day without a VaR or a P&L counts as an exception here. `absent` says why one is None."""
+    """The Basel and FRTB figures of the last 250 days.
+
+    A day without a VaR or a P&L counts as an exception here. `absent` says why a figure is None.
+    """
 
     days: int
     missing_days: int
@@ -40,60 +45,83 @@ class Regulatory:
 def regulatory_view(
     track: Track, measure: Measure, missing: Collection[date] = ()
 ) -> Regulatory | None:
-    """None beyond one day, for which there are no such rules."""
+    """Return the regulatory figures; None beyond one day, for which there are no such rules."""
     if measure.horizon > 1:
         return None
     year = np.union1d(track.dates, np.array(list(missing), dtype=DAY))[-YEAR:]
     track = track.take(track.dates >= year[0])
-    lost, has_actual = len(year) - len(track.dates), not np.isnan(track.actual_pnl).all()
+    missing_days = len(year) - len(track.dates)
+    is_full_year = len(year) == YEAR
+    has_actual = not np.isnan(track.actual_pnl).all()
 
-    def counts(var: Floats) -> list[int]:
-        kinds = (track.clean_pnl, track.actual_pnl)[: 1 + has_actual]
-        return [lost + int(np.sum(~(pnl >= -var))) for pnl in kinds]
+    def count(pnl: Floats, var: Floats) -> int:
+        return missing_days + int(np.sum(~(pnl >= -var)))  # Negated, so that NaN counts.
 
-    own, is_whole = counts(track.var), len(year) == YEAR
-    by_level = {0.99: track.var_99, 0.975: track.var_975, measure.level: track.var}
-    desk = {
-        level: None if np.isnan(by_level[level]).any() else max(counts(by_level[level]))
+    def larger_count(var: Floats) -> int:
+        actual = count(track.actual_pnl, var) if has_actual else 0
+        return max(count(track.clean_pnl, var), actual)
+
+    actual = count(track.actual_pnl, track.var) if has_actual else None
+    exceptions = larger_count(track.var)
+    plus_factor = multiplier = None
+    if is_full_year and measure.level == 0.99:
+        plus_factor = _PLUS_FACTORS[min(exceptions, 10)]
+        multiplier = _MULTIPLIERS[min(exceptions, 10)]
+
+    var_by_level = {0.99: track.var_99, 0.975: track.var_975, measure.level: track.var}
+    desk_exceptions = {
+        level: larger_count(var_by_level[level])
         for level in DESK_LIMITS
+        if not np.isnan(var_by_level[level]).any()
     }
-    step = min(max(own), 10) if is_whole and measure.level == 0.99 else None
-    passes = None
-    if is_whole and None not in desk.values():
-        passes = all((desk[level] or 0) <= most for level, most in DESK_LIMITS.items())
-    pla = attribution_test(track.clean_pnl, track.model_pnl)
+    desk_passes = None
+    if is_full_year and len(desk_exceptions) == len(DESK_LIMITS):
+        desk_passes = all(desk_exceptions[level] <= most for level, most in DESK_LIMITS.items())
+
+    pla_spearman, pla_ks, pla_zone = attribution_test(track.clean_pnl, track.model_pnl)
     reasons = {
-        "actual": (has_actual or None, "it needs actual P&L"),
-        "multiplier": (step, "it needs 250 days at 99%"),
-        "desk_passes": (passes, "it needs 250 days of VaR at both 99% and 97.5%"),
-        "pla_zone": (pla[2], "it needs model P&L that varies, for every day"),
+        "actual": (actual, "it needs actual P&L"),
+        "multiplier": (multiplier, "it needs 250 days at 99%"),
+        "desk_passes": (desk_passes, "it needs 250 days of VaR at both 99% and 97.5%"),
+        "pla_zone": (pla_zone, "it needs model P&L that varies, for every day"),
     }
     return Regulatory(
-        len(year), lost, own[0], own[1] if has_actual else None,
-        int(np.isnan(track.actual_pnl).sum()) * has_actual, max(own),
-        zone(len(year), max(own), measure.level),
-        None if step is None else _PLUS_FACTORS[step],
-        None if step is None else _MULTIPLIERS[step],
-        desk[0.99], desk[0.975], passes, *pla,
+        days=len(year),
+        missing_days=missing_days,
+        hypothetical=count(track.clean_pnl, track.var),
+        actual=actual,
+        missing_actual=int(np.isnan(track.actual_pnl).sum()) if has_actual else 0,
+        exceptions=exceptions,
+        zone=zone(len(year), exceptions, measure.level),
+        plus_factor=plus_factor,
+        multiplier=multiplier,
+        desk_exceptions_99=desk_exceptions.get(0.99),
+        desk_exceptions_975=desk_exceptions.get(0.975),
+        desk_passes=desk_passes,
+        pla_spearman=pla_spearman,
+        pla_ks=pla_ks,
+        pla_zone=pla_zone,
         absent={name: reason for name, (value, reason) in reasons.items() if value is None},
-    )  # fmt: skip
+    )
 
 
 def attribution_test(clean: Floats, model: Floats) -> tuple[float | None, float | None, str | None]:
-    """Spearman's correlation, the Kolmogorov-Smirnov distance and their zone."""
+    """Return FRTB's P&L attribution test: Spearman, Kolmogorov-Smirnov and their zone."""
     if len(clean) < 2 or np.isnan(model).any() or not (np.ptp(clean) and np.ptp(model)):
         return None, None, None
-    ordered, both = [np.sort(pnl) for pnl in (clean, model)], np.append(clean, model)
-    ranks = [
-        own.searchsorted(pnl) + own.searchsorted(pnl, "right")
-        for own, pnl in zip(ordered, (clean, model), strict=True)
-    ]
+    spearman = float(np.corrcoef(_doubled_ranks(clean), _doubled_ranks(model))[0, 1])
     # In whole counts, since 30/250 can come out of a difference of shares as 0.1200000000000001.
-    apart = np.abs(
-        ordered[0].searchsorted(both, "right") - ordered[1].searchsorted(both, "right")
-    ).max()
-    spearman, distance = float(np.corrcoef(ranks)[0, 1]), int(apart) / len(clean)
+    pooled = np.append(clean, model)
+    clean_counts = np.sort(clean).searchsorted(pooled, "right")
+    model_counts = np.sort(model).searchsorted(pooled, "right")
+    distance = int(np.abs(clean_counts - model_counts).max()) / len(clean)
     return spearman, distance, attribution_zone(spearman, distance)
+
+
+def _doubled_ranks(values: Floats) -> Ints:
+    """Return twice each value's rank, less 1. Ties share their mean rank."""
+    ordered = np.sort(values)
+    return ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
 
 
 def attribution_zone(spearman: float, distance: float) -> str:

@@ -16,7 +16,11 @@ CRITICAL_VALUES = {"binomial": (1.645, 2.326), "pof": (3.841, 6.635), "tuff": (3
 
 @dataclass(frozen=True, eq=False)
 class Rolling:
-    """By each window's last day. TUFF is NaN in a window without an exception."""
+    """Exception counts and test statistics of each window, dated by its last day.
+
+    TUFF is NaN in a window without an exception. `limits` are the most exceptions that are green,
+    and amber.
+    """
 
     dates: Dates
     counts: Floats
@@ -24,10 +28,10 @@ class Rolling:
     limits: tuple[int, int]
 
     def zone_shares(self) -> dict[str, float]:
-        steps = np.searchsorted(self.limits, self.counts)
+        zones = np.searchsorted(self.limits, self.counts)
         return {
-            name: float(np.mean(steps == step))
-            for step, name in enumerate(("green", "amber", "red"))
+            name: float(np.mean(zones == index))
+            for index, name in enumerate(("green", "amber", "red"))
         }
 
     def rejection_shares(self) -> dict[str, list[float]]:
@@ -38,18 +42,24 @@ class Rolling:
 
 
 def rolling_year(track: Track, measure: Measure) -> Rolling | None:
-    """Beyond one day, a year is as many periods as fit in it. None without a whole year."""
-    size, exceptions = YEAR // measure.horizon, track.exceptions
-    limits, rate = zone_limits(size, measure.level), float(tail_share(measure.level))
-    if not FEWEST_DAYS <= size <= len(exceptions) or limits[0] < 0:
+    """Test each rolling year; None without a whole one.
+
+    Beyond one day, a year is as many periods as fit in it.
+    """
+    size = YEAR // measure.horizon
+    exceptions = track.exceptions
+    rate = float(tail_share(measure.level))
+    most_green, most_amber = zone_limits(size, measure.level)
+    if not FEWEST_DAYS <= size <= len(exceptions) or most_green < 0:
         return None
-    running = np.append(0.0, exceptions.cumsum())
-    counts, starts = running[size:] - running[:-size], np.arange(len(exceptions) - size + 1)
-    broken = np.append(np.flatnonzero(exceptions), len(exceptions))
-    wait = broken[broken.searchsorted(starts)] - starts + 1
+    cumulative = np.append(0.0, exceptions.cumsum())
+    counts = cumulative[size:] - cumulative[:-size]
+    starts = np.arange(len(exceptions) - size + 1)
+    exception_days = np.append(np.flatnonzero(exceptions), len(exceptions))
+    wait = exception_days[exception_days.searchsorted(starts)] - starts + 1  # Until the first.
     statistics = {
         "binomial": binomial_score(counts, size, rate),
         "pof": pof_ratio(counts, size, rate),
         "tuff": np.where(counts > 0, pof_ratio(1.0, wait, rate), np.nan),
     }
-    return Rolling(track.dates[size - 1 :], counts, statistics, limits)
+    return Rolling(track.dates[size - 1 :], counts, statistics, (most_green, most_amber))

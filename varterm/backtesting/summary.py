@@ -41,7 +41,10 @@ TEST_TITLES = {
 
 @dataclass(frozen=True)
 class Summary:
-    """The zone is that of the last `zone_days`. `absent` says why a figure is None."""
+    """A backtest's counts, zone, scores and tests.
+
+    The zone is that of the last `zone_days`. `absent` says why a figure is None.
+    """
 
     days: int
     exceptions: int
@@ -58,16 +61,17 @@ class Summary:
 
     @property
     def other_zone(self) -> str | None:
-        """The regulator's, if missing days, actual P&L or an earlier model make it another."""
-        return (
-            self.regulatory.zone if self.regulatory and self.regulatory.zone != self.zone else None
-        )
+        """The regulatory zone, if missing days, actual P&L or an earlier model make it differ."""
+        if self.regulatory and self.regulatory.zone != self.zone:
+            return self.regulatory.zone
+        return None
 
 
 def summarise(
     track: Track, measure: Measure, missing: Collection[date] = (), sigma: Floats | None = None
 ) -> Summary:
-    exceptions, level = track.exceptions, measure.level
+    exceptions = track.exceptions
+    level = measure.level
     recent = exceptions[-YEAR:]
     colour = zone(len(recent), int(recent.sum()), level)
     share = green_share(exceptions, level)
@@ -94,9 +98,14 @@ def summarise(
 
 
 def all_tests(track: Track, level: float, sigma: Floats | None = None) -> dict[str, Finding]:
-    """Without a `sigma`, McNeil and Frey's residuals are scaled by ES."""
-    rate, hits = float(tail_share(level)), Hits.of(track.exceptions)
-    days, count, es = hits.length, int(hits.counts[0]), track.es_at_level
+    """Run every test, and return the findings by the keys of `TEST_TITLES`.
+
+    Without a `sigma`, McNeil and Frey's residuals are scaled by ES.
+    """
+    rate = float(tail_share(level))
+    hits = Hits.of(track.exceptions)
+    days, count = hits.length, int(hits.counts[0])
+    es = track.es_at_level
     frequency = pof(days, count, rate)
     return {
         "binomial": binomial(days, count, rate),

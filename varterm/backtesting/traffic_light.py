@@ -23,7 +23,9 @@ def zone(days: int, count: int, level: float) -> str | None:
     green, amber = zone_limits(days, level)
     if days < FEWEST_DAYS or green < 0:
         return None
-    return "green" if count <= green else "amber" if count <= amber else "red"
+    if count <= green:
+        return "green"
+    return "amber" if count <= amber else "red"
 
 
 def green_share(exceptions: Flags, level: float) -> float | None:
@@ -31,5 +33,5 @@ def green_share(exceptions: Flags, level: float) -> float | None:
     green, _ = zone_limits(YEAR, level)
     if len(exceptions) < YEAR or green < 0:
         return None
-    running = np.concatenate([[0], np.cumsum(exceptions)])
-    return float(np.mean(running[YEAR:] - running[:-YEAR] <= green))
+    cumulative = np.concatenate([[0], np.cumsum(exceptions)])
+    return float(np.mean(cumulative[YEAR:] - cumulative[:-YEAR] <= green))

@@ -1,4 +1,4 @@
-"""Where a model's risk comes from, found by running the model itself on reweighted books."""
+"""Risk contributions, computed by running the model itself on reweighted books."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from varterm.arrays import Flags, Floats
 from varterm.errors import InputError
 
 Measurer: TypeAlias = Callable[[Floats], Floats]
-"""Rows of weights on the parts, to rows of VaR and ES; NaN where the model fails."""
+"""Maps weights on a book's parts, (trials, parts), to VaR and ES, (trials, 2); NaN on failure."""
 
 _LARGEST_REMAINDER = 0.2
-_JUMPS = (
+_NOT_DIFFERENTIABLE = (
     "the fit jumps when a position changes a little, so its risk cannot be shared out; "
     "try another model"
 )
@@ -21,7 +21,10 @@ _JUMPS = (
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """Groups of parts by VaR and ES. Incremental risk is what goes if the group is removed."""
+    """Risk by group of parts. Each array is (groups, 2): VaR and ES, in money.
+
+    Incremental risk is how much the total falls if the group is removed.
+    """
 
     component: Floats
     standalone: Floats
@@ -29,24 +32,26 @@ class Allocation:
 
 
 def components(measure: Measurer, total: Floats, count: int, bump: float | None) -> Floats:
-    """Euler's allocation: each part's size times the risk's slope by it, parts by VaR and ES.
+    """Return the Euler allocation of `total` to `count` parts, (parts, 2): VaR and ES.
 
-    Risk grows in proportion to the book, so they sum to the total. What differencing across a
-    kink leaves over is spread by size.
+    A part's component is the derivative of the risk by its weight, from a central difference of
+    `bump`. Risk grows in proportion to the book, so the components sum to the total. Any remainder
+    from differencing across a kink is shared out by their absolute sizes.
     """
     if bump is None:
-        raise InputError(_JUMPS)
+        raise InputError(_NOT_DIFFERENTIABLE)
     steps = bump * np.eye(count)
     up, down = np.split(measure(np.concatenate([1 + steps, 1 - steps])), 2)
     slopes = (up - down) / (2 * bump)
-    sizes, remainder = np.abs(slopes).sum(axis=0), total - slopes.sum(axis=0)
-    if not (np.abs(remainder) <= _LARGEST_REMAINDER * sizes + 1e-9).all():
-        raise InputError(_JUMPS)
-    return np.asarray(slopes + remainder * np.abs(slopes) / np.where(sizes > 0, sizes, 1))
+    gross = np.abs(slopes).sum(axis=0)
+    remainder = total - slopes.sum(axis=0)
+    if not (np.abs(remainder) <= _LARGEST_REMAINDER * gross + 1e-9).all():
+        raise InputError(_NOT_DIFFERENTIABLE)
+    return np.asarray(slopes + remainder * np.abs(slopes) / np.where(gross > 0, gross, 1))
 
 
 def allocate(measure: Measurer, total: Floats, groups: Flags, bump: float | None) -> Allocation:
-    """`groups` is groups by parts."""
+    """Allocate risk to groups of parts. `groups` flags their members, (groups, parts)."""
     by_part = components(measure, total, groups.shape[1], bump)
     alone, without = np.split(measure(np.concatenate([groups, ~groups]).astype(np.float64)), 2)
-    return Allocation(groups @ by_part, alone, total - without)
+    return Allocation(component=groups @ by_part, standalone=alone, incremental=total - without)

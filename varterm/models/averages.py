@@ -7,29 +7,37 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.models.base import setting
 from varterm.models.estimation import Estimator
-from varterm.models.variance import Fixed
+from varterm.models.variance import UnitVariance
 from varterm.models.volatility import Filtered, VolatilityModel
 from varterm.portfolio.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class _Averaged(VolatilityModel):
+class _AverageOfSquares(VolatilityModel):
+    """A model whose variance needs no fitting, and is the same for every day ahead."""
+
     bump = 1e-4
 
     def is_compiled(self) -> bool:
         return self.dist != "normal" and self.tail == "dist"
 
-    def scored(self, pnl: Floats, variance: Floats) -> Filtered:
-        """`variance` is that before each move and, in one more column, after the last."""
-        before = np.sqrt(variance[:, :-1])
-        scores = np.divide(pnl, before, out=np.zeros_like(pnl), where=before > 0)
-        shapeless = np.empty((len(pnl), 0))
+    def standardise(self, pnl: Floats, variance: Floats) -> Filtered:
+        """Divide the P&L by its volatility, and fit the distribution's shape to the result.
+
+        `pnl` is (closes, days). `variance` is (closes, days + 1): the forecast for each day, and
+        then tomorrow's.
+        """
+        volatility = np.sqrt(variance[:, :-1])
+        scores = np.divide(pnl, volatility, out=np.zeros_like(pnl), where=volatility > 0)
         filtered = Filtered(
-            scores, lambda days: variance[:, -1:].repeat(days, 1), "normal", shapeless
+            scores=scores,
+            variance_ahead=lambda days: variance[:, -1:].repeat(days, axis=1),
+            dist="normal",
+            shapes=np.empty((len(pnl), 0)),
         )
         if not self.is_compiled():
             return filtered
-        estimator = Estimator(Fixed(), self.dist)
+        estimator = Estimator(UnitVariance(), self.dist)
         fits = estimator.fit(scores)
         return replace(
             filtered,
@@ -41,7 +49,7 @@ class _Averaged(VolatilityModel):
 
 
 @dataclass(frozen=True)
-class MovingAverage(_Averaged):
+class MovingAverage(_AverageOfSquares):
     name = "ma"
     summary = "Volatility from the last few weeks, all days alike"
 
@@ -52,13 +60,13 @@ class MovingAverage(_Averaged):
 
     def filtered(self, scenarios: Scenarios) -> Filtered:
         pnl = scenarios.pnl(self.window + self.days)
-        running = np.pad((pnl**2).cumsum(axis=1), ((0, 0), (1, 0)))
-        variance = (running[:, self.days :] - running[:, : -self.days]) / self.days
-        return self.scored(pnl[:, self.days :], variance)
+        cumulative = np.pad((pnl**2).cumsum(axis=1), ((0, 0), (1, 0)))
+        variance = (cumulative[:, self.days :] - cumulative[:, : -self.days]) / self.days
+        return self.standardise(pnl[:, self.days :], variance)
 
 
 @dataclass(frozen=True)
-class Ewma(_Averaged):
+class Ewma(_AverageOfSquares):
     """RiskMetrics volatility; with an empirical tail, filtered historical simulation."""
 
     name = "ewma"
@@ -70,15 +78,18 @@ class Ewma(_Averaged):
 
     def filtered(self, scenarios: Scenarios) -> Filtered:
         pnl = scenarios.pnl(self.window)
-        return self.scored(pnl, ewma_variance(pnl, self.decay))
+        return self.standardise(pnl, ewma_variance(pnl, self.decay))
 
 
 def ewma_variance(pnl: Floats, decay: float) -> Floats:
-    """The mean is taken as zero, and the recursion starts from the window's mean square."""
+    """Return the EWMA variance for each day of `pnl` and tomorrow, (closes, days + 1).
+
+    The mean is taken as zero, and the recursion starts from the window's mean square.
+    """
     squares = pnl**2
-    news = np.ascontiguousarray((1 - decay) * squares.T)
-    variance = np.empty((len(news) + 1, len(pnl)))
+    updates = np.ascontiguousarray((1 - decay) * squares.T)  # (days, closes)
+    variance = np.empty((len(updates) + 1, len(pnl)))
     variance[0] = squares.mean(axis=1)
-    for day, update in enumerate(news):
+    for day, update in enumerate(updates):
         variance[day + 1] = decay * variance[day] + update
     return np.ascontiguousarray(variance.T)

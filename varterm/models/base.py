@@ -1,4 +1,4 @@
-"""What every model is: declared settings, a need for history, and a forecast."""
+"""The interface of every model: its settings, the history it needs, and its forecast."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -22,7 +22,10 @@ Details: TypeAlias = dict[str, Any]
 
 
 class Forecast(ABC):
-    """One P&L distribution for each close of a block. VaR and ES are positive for a loss."""
+    """One P&L distribution for each close of a block.
+
+    Methods return arrays of shape (closes,), in money. VaR and ES are positive for a loss.
+    """
 
     @abstractmethod
     def var(self, level: float) -> Floats: ...
@@ -69,16 +72,20 @@ class Setting:
         return f"{self.bounds[0]:.10g} to {self.bounds[1]:.10g}"
 
     def parse(self, value: object, where: str) -> int | float | str:
-        if self.bounds is None and not self.choices:
-            if (name := str(value).strip()) and "," not in name:
-                return name
-        elif self.bounds is None:
-            if (choice := str(value).strip().lower()) in self.choices:
-                return choice
-        elif isinstance(self.default, int):
-            return parse_count(value, where, int(self.bounds[0]), int(self.bounds[1]))
-        elif self.bounds[0] <= (number := parse_number(value, where)) <= self.bounds[1]:
-            return number
+        """Return the value in the setting's type, or raise an error that names `where`."""
+        text = str(value).strip()
+        if self.bounds is not None:
+            low, high = self.bounds
+            if isinstance(self.default, int):
+                return parse_count(value, where, int(low), int(high))
+            number = parse_number(value, where)
+            if low <= number <= high:
+                return number
+        elif self.choices:
+            if text.lower() in self.choices:
+                return text.lower()
+        elif text and "," not in text:
+            return text
         raise InputError(f"{where}: {quoted(value)} will not do; give {self.allowed}")
 
 
@@ -91,9 +98,8 @@ def setting(
     form: str = Setting.form,
 ) -> Value:
     """Declare a field of a model as a setting."""
-    return field(
-        default=default, metadata={"setting": Setting(help, default, bounds, choices, form)}
-    )
+    rules = Setting(help, default, bounds=bounds, choices=choices, form=form)
+    return field(default=default, metadata={"setting": rules})
 
 
 def window_setting(default: int, fewest: int = 2) -> int:
@@ -101,21 +107,22 @@ def window_setting(default: int, fewest: int = 2) -> int:
 
 
 def age_weights(count: int, decay: float) -> Floats:
-    """Oldest first, and summing to 1."""
+    """Return exponentially decaying weights that sum to 1, the oldest day's first."""
     weights = decay ** np.arange(count - 1, -1, -1.0)
     return np.asarray(weights / weights.sum())
 
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A model's fields are its settings. Subclass it and add the class to the registry."""
+    """A risk model, whose fields are its settings. Subclass it and add it to the registry."""
 
     name: ClassVar[str]
     summary: ClassVar[str]
     bump: ClassVar[float | None] = 1e-6
-    """The relative change of a position that shows its marginal risk above the fit's own noise.
+    """The relative change in a position by which marginal risk is differenced.
 
-    None if the risk jumps about so much that it has no slope worth the name.
+    It must be large enough to outweigh the fit's numerical noise. None if the model's risk is too
+    discontinuous to differentiate.
     """
 
     window: int = window_setting(250)
@@ -133,7 +140,7 @@ class Model(ABC):
         return False
 
     def width(self, horizon: int) -> int:
-        """About how many numbers a close needs in memory."""
+        """Roughly how many numbers a close needs in memory, which sizes a backtest's blocks."""
         return self.history_needed(horizon) + horizon
 
     def view(self, scenarios: Scenarios) -> Scenarios:
@@ -141,28 +148,33 @@ class Model(ABC):
         return scenarios
 
     def option_flaw(self, horizon: int) -> str | None:
-        """What it gets wrong about a book with options."""
+        """What the model gets wrong about a book with options, as a phrase; None if nothing."""
         return "scales or smooths option P&L, and so misstates time decay and bounded losses"
 
     def other_series(self, market: Market) -> list[Series | None]:
-        """Every series beyond the book's own that it may read; None for one that is absent."""
+        """Every series beyond the book's own that the model may read; None for an absent one."""
         return []
 
     def wanted_series(self, market: Market) -> list[str]:
-        """Series beyond the book's own that it needs and the market lacks."""
+        """The names of series beyond the book's own that the model needs and the market lacks."""
         return []
 
     def positions(self, scenarios: Scenarios, how: str = "") -> PositionScenarios:
+        """Return the scenarios if they come from positions, and refuse a feed.
+
+        `how` names the setting that needs positions, and ends in a space.
+        """
         if not isinstance(scenarios, PositionScenarios):
             raise InputError(f"{self.name} {how}needs positions, and a feed has only P&L")
         return scenarios
 
     def horizon_method(self) -> str:
+        """How the model goes beyond one day, in words for the user."""
         return "square root of time"
 
     @classmethod
     def settings(cls) -> dict[str, Setting]:
-        return {one.name: one.metadata["setting"] for one in fields(cls)}
+        return {declared.name: declared.metadata["setting"] for declared in fields(cls)}
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.settings()}

@@ -14,7 +14,7 @@ _FEWEST_DAYS = 200
 
 @dataclass(frozen=True)
 class Blend(Model):
-    """The members err differently; `benchmarks/blend.py` says on what they were chosen."""
+    """The mean of four forecasts whose errors differ, as chosen in `benchmarks/blend.py`."""
 
     name = "blend"
     summary = "Recommended: the mean of GJR, EGARCH, APARCH and EWMA forecasts with fat tails"
@@ -31,9 +31,9 @@ class Blend(Model):
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         members = (
-            Gjr(self.window, "t", refit=self.refit),
-            Egarch(self.window, "skewt", refit=self.refit),
-            Aparch(self.window, "t", "evt", refit=self.refit),
-            Ewma(self.window, tail="empirical"),
+            Gjr(window=self.window, dist="t", refit=self.refit),
+            Egarch(window=self.window, dist="skewt", refit=self.refit),
+            Aparch(window=self.window, dist="t", tail="evt", refit=self.refit),
+            Ewma(window=self.window, tail="empirical"),
         )
-        return Averaged({one.spec(): one.forecast(scenarios, horizon) for one in members})
+        return Averaged({member.spec(): member.forecast(scenarios, horizon) for member in members})

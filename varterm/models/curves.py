@@ -1,4 +1,7 @@
-"""Distributions with a formula, one row for each close. The fat-tailed ones have unit variance."""
+"""Parametric distributions. Every parameter is an array of shape (closes,).
+
+The skewed t and the GED have zero mean and unit variance.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,7 +17,9 @@ from varterm.special import gammaincc, gammainccinv, gammaln, ndtr, ndtri, stdtr
 SMALLEST_P_VALUE = 1e-16
 
 
-class Curve(Forecast):
+class ParametricForecast(Forecast):
+    """A distribution whose VaR, ES and p-values come from closed forms."""
+
     @abstractmethod
     def mean_below(self, share: float) -> Floats:
         """The mean of the outcomes below the quantile."""
@@ -33,7 +38,7 @@ class Curve(Forecast):
 
 
 @dataclass(frozen=True, eq=False)
-class Normal(Curve):
+class Normal(ParametricForecast):
     mean: Floats
     deviation: Floats
 
@@ -49,8 +54,11 @@ class Normal(Curve):
 
 
 @dataclass(frozen=True, eq=False)
-class TruncatedNormal(Curve):
-    """`mean` and `deviation` are those from before the cut. Either end may be infinite."""
+class TruncatedNormal(ParametricForecast):
+    """A normal distribution cut off at `lowest` and `highest`, which may be infinite.
+
+    `mean` and `deviation` are those from before the cut.
+    """
 
     mean: Floats
     deviation: Floats
@@ -62,12 +70,14 @@ class TruncatedNormal(Curve):
         return np.asarray(self.mean + self.deviation * ndtri(below + share * inside))
 
     def mean_below(self, share: float) -> Floats:
-        ends = (
+        _, inside = self._masses
+        scores = (
             standardised(end - self.mean, self.deviation)
             for end in (self.lowest, self.quantile(share))
         )
-        low, high = (np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) for score in ends)
-        return np.asarray(self.mean + self.deviation * (low - high) / (share * self._masses[1]))
+        density_low, density_high = (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) for z in scores)
+        shift = self.deviation * (density_low - density_high) / (share * inside)
+        return np.asarray(self.mean + shift)
 
     def cdf(self, pnl: Floats) -> Floats:
         below, inside = self._masses
@@ -77,12 +87,13 @@ class TruncatedNormal(Curve):
 
     @cached_property
     def _masses(self) -> tuple[Floats, Floats]:
+        """The uncut normal's probability below `lowest`, and between the two ends."""
         below, upto = map(Normal(self.mean, self.deviation).cdf, (self.lowest, self.highest))
         return below, upto - below
 
 
 @dataclass(frozen=True, eq=False)
-class Lognormal(Curve):
+class Lognormal(ParametricForecast):
     """The P&L of a `value`, long or short, whose log return is normal."""
 
     value: Floats
@@ -105,79 +116,90 @@ class Lognormal(Curve):
 
 
 @dataclass(frozen=True, eq=False)
-class SkewedT(Curve):
-    """Hansen's (1994): two halves of a t, of widths 1 - skew and 1 + skew. No skew is Student's."""
+class SkewedT(ParametricForecast):
+    """Hansen's (1994) skewed t, which is Student's when the skew is 0.
+
+    It joins the left half of a t, stretched by 1 - skew, to the right half, stretched by 1 + skew.
+    That raw variable is then standardised.
+    """
 
     nu: Floats
     skew: Floats
 
     def quantile(self, share: Share) -> Floats:
-        t, width = self._t_at(share)
-        return (width * t - self._shift) / self._spread
+        t, width = self._t_quantile(share)
+        return (width * t - self._raw_mean) / self._raw_deviation
 
     def mean_below(self, share: float) -> Floats:
-        t, width = self._t_at(share)
-        left_half = self._moment(np.zeros_like(t))
-        total = (1 - self.skew) ** 2 * left_half + width**2 * (self._moment(t) - left_half)
-        return (total / share - self._shift) / self._spread
+        t, width = self._t_quantile(share)
+        left_half = self._partial_mean(np.zeros_like(t))
+        total = (1 - self.skew) ** 2 * left_half + width**2 * (self._partial_mean(t) - left_half)
+        return (total / share - self._raw_mean) / self._raw_deviation
 
     def cdf(self, pnl: Floats) -> Floats:
-        centred = pnl * self._spread + self._shift
-        width = 1 + np.sign(centred) * self.skew
-        beyond = width * stdtr(self.nu, -np.abs(centred) / width)
-        return np.where(centred < 0, beyond, 1 - beyond)
+        raw = pnl * self._raw_deviation + self._raw_mean
+        width = 1 + np.sign(raw) * self.skew
+        tail = width * stdtr(self.nu, -np.abs(raw) / width)
+        return np.where(raw < 0, tail, 1 - tail)
 
     @cached_property
-    def _shift(self) -> Floats:
-        return -4 * self.skew * self._moment(np.zeros_like(self.nu))
+    def _raw_mean(self) -> Floats:
+        return -4 * self.skew * self._partial_mean(np.zeros_like(self.nu))
 
     @cached_property
-    def _spread(self) -> Floats:
+    def _raw_deviation(self) -> Floats:
         return np.asarray(
-            np.sqrt((1 + 3 * self.skew**2) * self.nu / (self.nu - 2) - self._shift**2)
+            np.sqrt((1 + 3 * self.skew**2) * self.nu / (self.nu - 2) - self._raw_mean**2)
         )
 
-    def _t_at(self, share: Share) -> tuple[Floats, Floats]:
+    def _t_quantile(self, share: Share) -> tuple[Floats, Floats]:
+        """Return the plain t's value at this quantile, and the stretch of the half it is in."""
         is_left = share < (1 - self.skew) / 2
         width = np.where(is_left, 1 - self.skew, 1 + self.skew)
         t = stdtrit(self.nu, np.where(is_left, share, 1 - share) / width)
         return np.where(is_left, t, -t), width
 
-    def _moment(self, t: Floats) -> Floats:
-        """E[T; T < t] of a plain t."""
+    def _partial_mean(self, t: Floats) -> Floats:
+        """Return E[T; T < t] for a plain Student's t."""
         nu = self.nu
         peak = np.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2)) / np.sqrt(np.pi * nu)
         return np.asarray(-peak * nu / (nu - 1) * (1 + t**2 / nu) ** ((1 - nu) / 2))
 
 
 @dataclass(frozen=True, eq=False)
-class Ged(Curve):
+class Ged(ParametricForecast):
     """The generalised error distribution: normal at nu = 2, and Laplace at 1."""
 
     nu: Floats
 
     def quantile(self, share: Share) -> Floats:
-        size = self._scale * self._power_at(share) ** (1 / self.nu)
+        size = self._scale * self._gamma_quantile(share) ** (1 / self.nu)
         return np.where(share < 0.5, -size, size)
 
     def mean_below(self, share: float) -> Floats:
         mean_size = self._scale * np.exp(gammaln(2 / self.nu) - gammaln(1 / self.nu))
-        return np.asarray(-mean_size / 2 * gammaincc(2 / self.nu, self._power_at(share)) / share)
+        return np.asarray(
+            -mean_size / 2 * gammaincc(2 / self.nu, self._gamma_quantile(share)) / share
+        )
 
     def cdf(self, pnl: Floats) -> Floats:
-        beyond = gammaincc(1 / self.nu, (np.abs(pnl) / self._scale) ** self.nu) / 2
-        return np.where(pnl < 0, beyond, 1 - beyond)
+        tail = gammaincc(1 / self.nu, (np.abs(pnl) / self._scale) ** self.nu) / 2
+        return np.where(pnl < 0, tail, 1 - tail)
 
     @cached_property
     def _scale(self) -> Floats:
         return np.asarray(np.exp((gammaln(1 / self.nu) - gammaln(3 / self.nu)) / 2))
 
-    def _power_at(self, share: Share) -> Floats:
+    def _gamma_quantile(self, share: Share) -> Floats:
+        """Return |x / scale|^nu at the quantile x. That power has a gamma distribution."""
         return np.asarray(gammainccinv(1 / self.nu, 2 * np.minimum(share, 1 - share)))
 
 
-def unit_curve(dist: str, shapes: Floats) -> Curve:
-    """`shapes` is rows by nu and then the skew, as far as the distribution has them."""
+def unit_distribution(dist: str, shapes: Floats) -> ParametricForecast:
+    """Return the named distribution with zero mean and unit variance.
+
+    `shapes` is (closes, 0 to 2): nu and then the skew, as far as the distribution has them.
+    """
     zeros = np.zeros(len(shapes))
     if dist == "normal":
         return Normal(zeros, zeros + 1)
@@ -187,5 +209,8 @@ def unit_curve(dist: str, shapes: Floats) -> Curve:
 
 
 def standardised(excess: Floats, scale: Floats) -> Floats:
-    """A perfect hedge has no spread, and any other outcome is then as unlikely as can be."""
+    """Return `excess` / `scale`, which is huge where the scale is 0.
+
+    A perfect hedge has no spread, and any other outcome is then as unlikely as can be.
+    """
     return np.asarray(np.divide(excess, scale, out=np.sign(excess) * 1e12, where=scale > 0))

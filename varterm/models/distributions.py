@@ -18,15 +18,19 @@ def tail_share(level: float) -> Fraction:
 
 
 def rank_p_value(scenarios: Floats, pnl: Floats) -> Floats:
-    """(worse + half the ties + 0.5) / (n + 1), along the last axis of `scenarios`."""
+    """Return the P&L's p-value by its rank among the n scenarios on their last axis.
+
+    It is (worse + half the ties + 0.5) / (n + 1), and so never 0 or 1.
+    """
     outcome = np.asarray(pnl)[..., None]
-    worse, tied = (scenarios < outcome).sum(axis=-1), (scenarios == outcome).sum(axis=-1)
+    worse = (scenarios < outcome).sum(axis=-1)
+    tied = (scenarios == outcome).sum(axis=-1)
     return np.asarray((worse + 0.5 * tied + 0.5) / (scenarios.shape[-1] + 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Forecast):
-    """Equally likely scenarios.
+    """Equally likely scenarios: P&L of shape (closes, n).
 
     VaR is the k-th worst of n, k = ceil(n (1 - level)), so it is always a real scenario; with
     `interpolate` it is the linear quantile of Excel and NumPy. ES is the mean of the worst
@@ -45,11 +49,12 @@ class Empirical(Forecast):
         return int(self.scenarios.shape[1])
 
     def tail_size(self, level: float) -> Fraction:
+        """How many scenarios lie in the tail, which need not be a whole number."""
         return self.size * tail_share(level)
 
     def quantile(self, share: Share) -> Floats:
-        places = np.clip(np.ceil(self.size * share - 1e-9) - 1, 0, self.size - 1).astype(int)
-        return np.asarray(self.worst_first[np.arange(len(self.scenarios)), places])
+        ranks = np.clip(np.ceil(self.size * share - 1e-9) - 1, 0, self.size - 1).astype(int)
+        return np.asarray(self.worst_first[np.arange(len(self.scenarios)), ranks])
 
     def var(self, level: float) -> Floats:
         if self.interpolate:

@@ -31,10 +31,10 @@ class _FactorModel(Model):
         """For each factor, the names that it may go by, the best first."""
 
     def other_series(self, market: Market) -> list[Series | None]:
-        return [*(_first(market, names) for names in self.candidates()), market.find("RF")]
+        return [*(_find_series(market, names) for names in self.candidates()), market.find("RF")]
 
     def wanted_series(self, market: Market) -> list[str]:
-        return [names[0] for names in self.candidates() if _first(market, names) is None]
+        return [names[0] for names in self.candidates() if _find_series(market, names) is None]
 
     def option_flaw(self, horizon: int) -> str | None:
         return FIRST_ORDER
@@ -42,52 +42,68 @@ class _FactorModel(Model):
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         held = self.positions(scenarios)
         basket = held.basket
-        series = [self._require(basket.market, names) for names in self.candidates()]
-        names = [one.name for one in series]
+        factors = [self._require_series(basket.market, names) for names in self.candidates()]
+        names = [factor.name for factor in factors]
+
+        # Only days with every factor's return are used. `ends` are their steps in the calendar.
         ends = np.arange(1, held.steps.max() + 1)
-        factors = np.column_stack([_returns(one, basket.dates)[: len(ends)] for one in series])
-        known = np.isfinite(factors).all(axis=1)
-        ends, factors = ends[known], factors[known]
+        returns = np.column_stack(  # (days, common factors)
+            [_daily_returns(factor, basket.dates)[: len(ends)] for factor in factors]
+        )
+        known = np.isfinite(returns).all(axis=1)
+        ends, returns = ends[known], returns[known]
+
+        # Each close's window is the last `window` of those days, up to its entry in `stops`.
         stops = np.searchsorted(ends, held.steps, side="right")
         first = max(int(stops.min()) - self.window, 0)
-        ends, factors, stops = ends[first:], factors[first:], stops - first
+        ends, returns = ends[first:], returns[first:]
+        stops = stops - first
         spans = [slice(max(stop - self.window, 0), stop) for stop in stops.tolist()]
         windows = held.windows_among(ends - 1, ends, spans)
-        rates = np.zeros(len(ends))
-        if "Mkt-RF" in names and (riskless := basket.market.find("RF")) is not None:
-            rates = np.nan_to_num(_returns(riskless, basket.dates)[ends - 1])
+
+        risk_free = np.zeros(len(ends))
+        risk_free_series = basket.market.find("RF")
+        if "Mkt-RF" in names and risk_free_series is not None:
+            risk_free = np.nan_to_num(_daily_returns(risk_free_series, basket.dates)[ends - 1])
         is_price = ~basket.is_yield[basket.factors]
-        variance, failures, warning = np.zeros(len(stops)), {}, None
-        described: Details = {}
+
+        variance = np.zeros(len(stops))
+        failures: dict[int, str] = {}
+        warning = None
+        details: Details = {}
         for row, (stop, days, moves) in enumerate(zip(stops, spans, windows, strict=True)):
             last = basket.dates[ends[stop - 1]] if stop else None
             if stop < self.window or last is None or held.dates[row] - last > _LONGEST_LAG:
-                failures[row] = self._uncovered(series)
+                failures[row] = self._why_uncovered(factors)
                 continue
             if held.dates[row] - last > _USUAL_LAG:
                 warning = f"{self.name} is fitted up to {last}, where its factors end"
-            excess = moves - np.outer(rates[days], is_price) if rates.any() else moves
-            betas, systematic, specific = _regress(factors[days], excess, held.exposures[row])
+            excess = moves - np.outer(risk_free[days], is_price) if risk_free.any() else moves
+            betas, systematic, specific = _regress(returns[days], excess, held.exposures[row])
             variance[row] = horizon * (systematic + specific)
             if row == 0:
-                described = _described(held, names, betas, systematic, specific)
-        return delta_normal(variance, lambda: described, failures, warning)
+                details = _details(held, names, betas, systematic, specific)
+        return delta_normal(variance, lambda: details, failures, warning)
 
-    def _require(self, market: Market, names: tuple[str, ...]) -> Series:
-        if (found := _first(market, names)) is not None:
-            return found
+    def _require_series(self, market: Market, names: tuple[str, ...]) -> Series:
+        series = _find_series(market, names)
+        if series is not None:
+            return series
         if (failure := market.failures.get(names[0])) is not None:
             raise InputError(f"{self.name} needs {names[0]}: {failure}")
-        choice = "" if len(names) > 1 else f" ({near_names(names[0], market.series)})"
+        hint = "" if len(names) > 1 else f" ({near_names(names[0], market.series)})"
         raise InputError(
-            f"{self.name} needs the series {quoted(names[0])}{choice}; add it, or Kenneth French's "
+            f"{self.name} needs the series {quoted(names[0])}{hint}; add it, or Kenneth French's "
             f"daily factor file, to the prices, or name another, as in {self.name}:market=SYMBOL"
         )
 
-    def _uncovered(self, series: list[Series]) -> str:
-        start, end = max(one.dates[0] for one in series), min(one.dates[-1] for one in series)
+    def _why_uncovered(self, factors: list[Series]) -> str:
+        start, end = (
+            max(factor.dates[0] for factor in factors),
+            min(factor.dates[-1] for factor in factors),
+        )
         return (
-            f"{listed([one.name for one in series])}, from {start} to {end}, do not cover the "
+            f"{listed([factor.name for factor in factors])}, from {start} to {end}, do not cover the "
             f"{self.window:,} days before the close; add newer or older factor returns"
         )
 
@@ -114,35 +130,40 @@ class FamaFrench(_FactorModel):
         return [market, (self.size,), (self.value,)]
 
 
-def _first(market: Market, names: tuple[str, ...]) -> Series | None:
-    """The demo's factors are simulated, and their names say so."""
-    found = (market.find(prefix + name) for prefix in ("", "SIM-") for name in names)
-    return next(filter(None, found), None)
+def _find_series(market: Market, names: tuple[str, ...]) -> Series | None:
+    """Return the first of these series that the market has, or else the demo's simulated one."""
+    candidates = (market.find(prefix + name) for prefix in ("", "SIM-") for name in names)
+    return next(filter(None, candidates), None)
 
 
-def _returns(series: Series, dates: Dates) -> Floats:
-    """The change into each date but the first; NaN unless the series has both ends."""
-    prices, levels = series.as_prices(), np.full(len(dates), np.nan)
-    _, at, rows = np.intersect1d(dates, prices.dates, return_indices=True)
-    if (prices.values[rows] <= 0).any():
+def _daily_returns(series: Series, dates: Dates) -> Floats:
+    """Return the return into each date but the first; NaN unless the series has both ends."""
+    prices = series.as_prices()
+    levels = np.full(len(dates), np.nan)
+    _, date_rows, price_rows = np.intersect1d(dates, prices.dates, return_indices=True)
+    if (prices.values[price_rows] <= 0).any():
         raise InputError(
             f"{series.name} is not positive throughout, so it is no price; "
             "give an index, or returns"
         )
-    levels[at] = prices.values[rows]
+    levels[date_rows] = prices.values[price_rows]
     return np.asarray(levels[1:] / levels[:-1] - 1)
 
 
 def _regress(factors: Floats, moves: Floats, exposures: Floats) -> tuple[Floats, float, float]:
-    """Return the betas, factors by series, and the book's systematic and specific variance."""
-    factors, moves = factors - factors.mean(axis=0), np.nan_to_num(moves - moves.mean(axis=0))
+    """Return the betas, and the book's daily systematic and specific variance.
+
+    `factors` is (days, factors) and `moves` is (days, series), so the betas are (factors, series).
+    """
+    factors = factors - factors.mean(axis=0)
+    moves = np.nan_to_num(moves - moves.mean(axis=0))
     betas = np.linalg.pinv(factors.T @ factors, hermitian=True) @ (factors.T @ moves)
-    residual = ((moves - factors @ betas) ** 2).sum(axis=0)
+    residual_squares = ((moves - factors @ betas) ** 2).sum(axis=0)
     systematic = ((factors @ (betas @ exposures)) ** 2).sum()
-    return betas, systematic / (len(moves) - 1), residual @ exposures**2 / (len(moves) - 1)
+    return betas, systematic / (len(moves) - 1), residual_squares @ exposures**2 / (len(moves) - 1)
 
 
-def _described(
+def _details(
     held: PositionScenarios, names: list[str], betas: Floats, systematic: float, specific: float
 ) -> Details:
     total = systematic + specific

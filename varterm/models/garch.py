@@ -38,24 +38,30 @@ class GarchFamily(VolatilityModel):
     def filtered(self, scenarios: Scenarios) -> Filtered:
         estimator = Estimator(self.equation(), self.dist, self.mean == "constant")
         pnl = scenarios.pnl(self.window)
+        # Cold fits at anchor dates start each day's refit, or serve as they are until the next.
         interval = COLD_START_INTERVAL if self.refit == 1 else self.refit
-        anchors, owners = scenarios.anchors(interval, self.window)
-        anchored = estimator.fit(anchors.pnl(self.window)).take(owners)
+        anchors, anchor_of_close = scenarios.anchors(interval, self.window)
+        anchor_fits = estimator.fit(anchors.pnl(self.window)).take(anchor_of_close)
         advance = estimator.fit if self.refit == 1 else estimator.filter
-        return from_fits(estimator, pnl, advance(pnl, anchored))
+        return from_fits(estimator, pnl, advance(pnl, anchor_fits))
 
 
 def from_fits(estimator: Estimator, pnl: Floats, fits: Fits) -> Filtered:
+    """Standardise `pnl`, (closes, days), by the volatility that was fitted to it."""
     scale = fits.scale[:, None]
-    data = (pnl - fits.mean[:, None]) / scale
+    scaled = (pnl - fits.mean[:, None]) / scale
+
+    def variance_ahead(days: int) -> Floats:
+        return scale**2 * estimator.equation.ahead(fits.theta, scaled, fits.variance, days)
+
     return Filtered(
-        data / np.sqrt(fits.variance[:, :-1]),
-        lambda days: scale**2 * estimator.equation.ahead(fits.theta, data, fits.variance, days),
-        estimator.dist,
-        estimator.shapes(fits.theta),
-        fits.mean,
-        fits.failures(),
-        lambda: {
+        scores=scaled / np.sqrt(fits.variance[:, :-1]),
+        variance_ahead=variance_ahead,
+        dist=estimator.dist,
+        shapes=estimator.shapes(fits.theta),
+        mean=fits.mean,
+        failures=fits.failures(),
+        describe=lambda: {
             "parameters": estimator.parameters(fits),
             "log_likelihood": float(fits.log_likelihood[0]),
         },

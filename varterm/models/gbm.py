@@ -10,14 +10,15 @@ from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Model, age_weights, setting
 from varterm.models.curves import Lognormal, Normal
 from varterm.models.linear import FIRST_ORDER
-from varterm.models.resampling import Drawn
+from varterm.models.resampling import Simulated
 from varterm.models.wrappers import Dressed
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 
 TRADING_DAYS = 252
 _LEAST_NET_SHARE = 0.05
-_NOTICEABLE_STRAIN, _MOST_STRAIN = 0.05, 0.25
+_WARN_VOLATILITY, _REFUSE_VOLATILITY = 0.05, 0.25
+"""Of a long and short book over the horizon, as a share of its net value."""
 _LEVERAGED = "one GBM misstates a leveraged long and short book; compare assumption=underliers"
 _CELLS_PER_BATCH = 2_000_000
 _NO_NET_VALUE = (
@@ -26,13 +27,13 @@ _NO_NET_VALUE = (
 )
 
 
-def _assumption(default: str) -> str:
+def _assumption_setting(default: str) -> str:
     help = "the book's value is one GBM, or its underliers are correlated ones"
     return setting(default, help, choices=("portfolio", "underliers"))
 
 
 @dataclass(frozen=True)
-class _Calibrated(Model):
+class _GbmModel(Model):
     """Drift and variance are the weighted mean and population variance of daily log returns."""
 
     weights: str = setting("equal", "of the days in the window", choices=("equal", "exponential"))
@@ -42,23 +43,31 @@ class _Calibrated(Model):
         return age_weights(self.window, 1.0 if self.weights == "equal" else self.decay)
 
     def log_moves(self, held: PositionScenarios) -> Iterator[Floats]:
-        """A yield's changes stay as they are."""
+        """Yield each close's log returns, (days, factors). A yield's changes stay as they are."""
         is_yield = held.basket.is_yield[held.basket.factors]
         return (np.where(is_yield, moves, np.log1p(moves)) for moves in held.windows(self.window))
 
     def underliers(self, held: PositionScenarios) -> Iterator[tuple[Floats, Floats]]:
-        """For each close the daily drifts, and a matrix D whose D'D is the daily covariance."""
+        """Yield each close's daily drifts, and weighted deviations D from them.
+
+        D is (days, factors), and D'D is the daily covariance.
+        """
         weights = self.day_weights()[:, None]
         for moves in self.log_moves(held):
             drift = (weights * moves).sum(axis=0)
             yield drift, np.sqrt(weights) * (moves - drift)
 
     def portfolio(self, held: PositionScenarios, horizon: int) -> Dressed:
-        """The book's log return is the weighted sum of its stocks'; else that of its full value."""
-        value, basket = held.values.sum(axis=1), held.basket
-        is_revalued = np.asarray((held.is_significant & ~basket.is_home_stock).any(axis=1))
-        pairs = zip(self.log_moves(held), held.exposures, strict=True)
-        returns = np.array([np.einsum("mf,f->m", *pair) for pair in pairs]) / value[:, None]
+        """Forecast the book's value as one lognormal.
+
+        For a book of home-currency stocks the log return is the weighted sum of theirs. Any other
+        book is revalued in full.
+        """
+        value = held.values.sum(axis=1)
+        is_revalued = np.asarray((held.is_significant & ~held.basket.is_home_stock).any(axis=1))
+        closes = zip(self.log_moves(held), held.exposures, strict=True)
+        pnl = np.array([np.einsum("df,f->d", moves, exposures) for moves, exposures in closes])
+        returns = pnl / value[:, None]  # (closes, days)
         if is_revalued.any():
             revalued = np.log1p(held.pnl(self.window) / value[:, None])
             returns = np.where(is_revalued[:, None], revalued, returns)
@@ -66,29 +75,30 @@ class _Calibrated(Model):
         variance = (self.day_weights() * (returns - drift[:, None]) ** 2).sum(axis=1)
         is_hedged = np.abs(value) <= _LEAST_NET_SHARE * np.abs(held.values).sum(axis=1)
         # A lognormal cannot lose more than its value, but a book that is long and short can.
-        is_mixed = ~held.is_one_sided
-        strain = np.where(is_mixed, np.sqrt(variance * horizon), 0.0)
-        is_hedged |= strain > _MOST_STRAIN
+        is_long_short = ~held.is_one_sided
+        long_short_volatility = np.where(is_long_short, np.sqrt(variance * horizon), 0.0)
+        is_hedged |= long_short_volatility > _REFUSE_VOLATILITY
         failed = np.flatnonzero(is_hedged | ~np.isfinite(variance)).tolist()
+        is_leveraged = (long_short_volatility[~is_hedged] > _WARN_VOLATILITY).any()
         return Dressed(
             Lognormal(value, drift * horizon, np.sqrt(variance * horizon)),
             failed=dict.fromkeys(failed, _NO_NET_VALUE),
-            describe=lambda: {"parameters": _annual(drift[0], variance[0])},
-            warning=_LEVERAGED if (strain[~is_hedged] > _NOTICEABLE_STRAIN).any() else None,
+            describe=lambda: {"parameters": _annualised(drift[0], variance[0])},
+            warning=_LEVERAGED if is_leveraged else None,
         )
 
     def describe_underliers(self, held: PositionScenarios) -> Details:
         drifts, deviations = next(self.underliers(held.take(np.array([0]))))
         rows = zip(held.basket.factor_names, drifts, (deviations**2).sum(axis=0), strict=True)
-        return {"underliers": [{"name": name, **_annual(*daily)} for name, *daily in rows]}
+        return {"underliers": [{"name": name, **_annualised(*daily)} for name, *daily in rows]}
 
 
 @dataclass(frozen=True)
-class Gbm(_Calibrated):
+class Gbm(_GbmModel):
     name = "gbm"
     summary = "Closed forms under geometric Brownian motion, long or short"
 
-    assumption: str = _assumption("portfolio")
+    assumption: str = _assumption_setting("portfolio")
 
     def horizon_method(self) -> str:
         return "closed form"
@@ -100,29 +110,28 @@ class Gbm(_Calibrated):
         held = self.positions(scenarios)
         if self.assumption == "portfolio":
             return self.portfolio(held, horizon)
-        moments = []
-        for exposures, (drift, deviations) in zip(
-            held.exposures, self.underliers(held), strict=True
-        ):
-            covariance = horizon * deviations.T @ deviations
+        # A normal with the exact mean and variance of a sum of correlated lognormals.
+        means, volatilities = [], []
+        closes = zip(held.exposures, self.underliers(held), strict=True)
+        for exposures, (drift, deviations) in closes:
+            covariance = horizon * deviations.T @ deviations  # (factors, factors)
             gains = exposures * np.expm1(horizon * drift + covariance.diagonal() / 2)
             expected = exposures + gains
-            moments.append(
-                (gains.sum(), max(expected @ np.expm1(covariance) @ expected, 0.0) ** 0.5)
-            )
+            means.append(gains.sum())
+            volatilities.append(max(expected @ np.expm1(covariance) @ expected, 0.0) ** 0.5)
         return Dressed(
-            Normal(*np.array(moments).T),
+            Normal(np.array(means), np.array(volatilities)),
             describe=lambda: self.describe_underliers(held),
         )
 
 
 @dataclass(frozen=True)
-class MonteCarlo(_Calibrated):
+class MonteCarlo(_GbmModel):
     name = "monte-carlo"
     summary = "Simulated geometric Brownian motion, with every position repriced in full"
     bump = 0.1  # Wide enough to average over the paths around the quantile.
 
-    assumption: str = _assumption("underliers")
+    assumption: str = _assumption_setting("underliers")
     paths: int = setting(10_000, "outcomes simulated for each close", bounds=(100, 5_000_000))
     seed: int = setting(0, "with the date, it fixes the draws", bounds=(0, 999_999))
 
@@ -138,25 +147,28 @@ class MonteCarlo(_Calibrated):
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         held = self.positions(scenarios)
         if self.assumption == "portfolio":
-            closed = self.portfolio(held, horizon)
-            curve = closed.inner
-            assert isinstance(curve, Lognormal)
-            draws = np.array(
-                [
-                    np.concatenate([*self._draws(day, np.ones((1, 1)), 1)])[:, 0]
-                    for day in held.dates
-                ]
-            )
-            returns = curve.drift[:, None] + curve.deviation[:, None] * draws
-            outcomes = Drawn(curve.value[:, None] * np.expm1(returns))
-            return replace(closed, inner=outcomes)
+            return self._simulate_portfolio(held, horizon)
+        return self._simulate_underliers(held, horizon)
+
+    def _simulate_portfolio(self, held: PositionScenarios, horizon: int) -> Forecast:
+        closed_form = self.portfolio(held, horizon)
+        lognormal = closed_form.inner
+        assert isinstance(lognormal, Lognormal)
+        unit_root = np.ones((1, 1))
+        draws = np.array(  # (closes, paths)
+            [np.concatenate([*self._draws(day, unit_root, leading=1)])[:, 0] for day in held.dates]
+        )
+        returns = lognormal.drift[:, None] + lognormal.deviation[:, None] * draws
+        return replace(closed_form, inner=Simulated(lognormal.value[:, None] * np.expm1(returns)))
+
+    def _simulate_underliers(self, held: PositionScenarios, horizon: int) -> Forecast:
         is_yield = held.basket.is_yield[held.basket.factors]
         pnl = []
         for row, (drift, deviations) in enumerate(self.underliers(held)):
             # Negligible factors come last, so that the others' draws are as without them.
             is_significant = held.significant_factors[row]
             order = np.argsort(~is_significant, kind="stable")
-            # Unlike Cholesky's, this root exists with more series than days.
+            # R'R is the covariance. Unlike a Cholesky factor, R exists with more series than days.
             root = np.asarray(np.linalg.qr(np.nan_to_num(deviations[:, order]), "r"))
             root = math.sqrt(horizon) * root[:, order.argsort()]
             batches = []
@@ -166,12 +178,13 @@ class MonteCarlo(_Calibrated):
                 moves[:, is_yield] = draws[:, is_yield]
                 batches.append(held.revalue(row, moves, horizon))
             pnl.append(np.concatenate(batches))
-        return Dressed(Drawn(np.array(pnl)), describe=lambda: self.describe_underliers(held))
+        return Dressed(Simulated(np.array(pnl)), describe=lambda: self.describe_underliers(held))
 
     def _draws(self, day: np.datetime64, root: Floats, leading: int) -> Iterator[Floats]:
-        """Batches of correlated normals, in mirrored pairs.
+        """Yield batches of antithetic normal draws, (paths, factors), of covariance root'root.
 
-        The root's `leading` rows have a stream of their own, which the others do not disturb.
+        The root's `leading` rows have a random stream of their own, which the others do not
+        disturb.
         """
         seed = [self.seed, day.astype(object).toordinal()]
         rng, rng_of_rest = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
@@ -185,7 +198,7 @@ class MonteCarlo(_Calibrated):
             yield np.concatenate([half, -half])[:count]
 
 
-def _annual(drift: float, variance: float) -> dict[str, float]:
+def _annualised(drift: float, variance: float) -> dict[str, float]:
     return {
         "annual_drift": float(TRADING_DAYS * (drift + variance / 2)),
         "annual_volatility": math.sqrt(TRADING_DAYS * variance),

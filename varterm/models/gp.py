@@ -40,7 +40,7 @@ class Gp(Model):
         return True
 
     def history_needed(self, horizon: int) -> int:
-        return self.window + self.errors * (self.tail == "empirical")
+        return self.window + (self.errors if self.tail == "empirical" else 0)
 
     def width(self, horizon: int) -> int:
         # Blocks with an empirical tail are long, as each refits the days before its first.
@@ -52,25 +52,31 @@ class Gp(Model):
         values, matches, next_day = self._next_day(scenarios)
         reason = "too few of its patterns move; check for stale prices"
         failures = dict.fromkeys(np.flatnonzero(~matches.usable).tolist(), reason)
-        mean, deviation = (one * math.sqrt(horizon) for one in (next_day.mean, next_day.deviation))
+        mean = next_day.mean * math.sqrt(horizon)
+        deviation = next_day.deviation * math.sqrt(horizon)
 
         def describe() -> Details:
-            return _described(scenarios, self.window, matches, next_day)
+            return _details(scenarios, self.window, matches, next_day)
 
         if self.tail == "dist":
-            lowest, highest = (
-                np.where(values > 0, -values, -np.inf),
-                np.where(values < 0, -values, np.inf),
-            )
-            curve = TruncatedNormal(mean, deviation, lowest, highest)
-            return Dressed(curve, failed=failures, describe=describe)
+            # A long book cannot lose, nor a short one gain, more than its value.
+            lowest = np.where(values > 0, -values, -np.inf)
+            highest = np.where(values < 0, -values, np.inf)
+            truncated = TruncatedNormal(mean, deviation, lowest, highest)
+            return Dressed(truncated, failed=failures, describe=describe)
         scores = self._past_errors(self.positions(scenarios, "with an empirical tail "))
         reason = f"it has no forecast for some of the last {self.errors:,} days; set fewer errors"
         failures |= dict.fromkeys(np.flatnonzero(np.isnan(scores).any(axis=1)).tolist(), reason)
-        return Dressed(Empirical(scores), deviation, mean, failures, describe)
+        return Dressed(
+            Empirical(scores), scale=deviation, mean=mean, failed=failures, describe=describe
+        )
 
     def _next_day(self, scenarios: Scenarios) -> tuple[Floats, Matches, Prediction]:
-        """A book that is all long or all short has a price. Any other has an index of P&L."""
+        """Return each close's one-sided value, its matching patterns, and tomorrow's P&L.
+
+        The patterns are cut from the book's value if it is all long or all short, and otherwise
+        from its cumulative P&L.
+        """
         values = _one_sided_values(scenarios)
         pnl = np.pad(scenarios.pnl(self.window), ((0, 0), (1, 0)))
         growth = (1 + pnl / np.where(values == 0, np.inf, values)[:, None]).cumprod(axis=1)
@@ -80,51 +86,49 @@ class Gp(Model):
         return values, matches, predict(matches, per_lag=self.scales == "per-lag")
 
     def _past_errors(self, held: PositionScenarios) -> Floats:
-        """Each close's own amounts, as if held at the closes before it."""
+        """Return the standardised errors of the forecasts before each close, (closes, errors).
+
+        Those forecasts are made afresh, as if the close's positions had been held then.
+        """
         scores = np.empty((len(held.steps), self.errors))
-        books, owners = np.unique(held.amounts, axis=0, return_inverse=True)
-        for place, amounts in enumerate(books):
-            own = held.steps[owners.ravel() == place]
-            steps = np.arange(own.min() - self.errors, own.max())
-            blocks = np.split(steps, np.arange(_CLOSES_AT_A_TIME, len(steps), _CLOSES_AT_A_TIME))
-            errors = np.concatenate(
-                [
-                    self._errors(replace(held, steps=at, amounts=np.tile(amounts, (len(at), 1))))
-                    for at in blocks
-                ]
-            )
-            scores[owners.ravel() == place] = sliding_window_view(errors, self.errors)[
-                own - own.min()
-            ]
+        books, book_of_close = np.unique(held.amounts, axis=0, return_inverse=True)
+        for book, amounts in enumerate(books):
+            holds_book = book_of_close.ravel() == book
+            closes = held.steps[holds_book]
+            earlier = np.arange(closes.min() - self.errors, closes.max())
+            errors = []
+            for steps in np.split(
+                earlier, range(_CLOSES_AT_A_TIME, len(earlier), _CLOSES_AT_A_TIME)
+            ):
+                block = replace(held, steps=steps, amounts=np.tile(amounts, (len(steps), 1)))
+                errors.append(self._errors(block))
+            windows = sliding_window_view(np.concatenate(errors), self.errors)
+            scores[holds_book] = windows[closes - closes.min()]
         return scores
 
     def _errors(self, held: PositionScenarios) -> Floats:
+        """Return the z-score of the next day's P&L under each close's forecast."""
         _, matches, next_day = self._next_day(held)
         pnl = held.pnl_by_position(held.steps + 1, held.basket.seen).sum(axis=1)
         return np.where(matches.usable, (pnl - next_day.mean) / next_day.deviation, np.nan)
 
 
 def _one_sided_values(scenarios: Scenarios) -> Floats:
-    """0 for a feed, and for a book that is hedged or has options."""
+    """Return the book's value at each close; 0 for a feed, a hedged book or one with options."""
     if not isinstance(scenarios, PositionScenarios) or scenarios.has_options:
         return np.zeros(len(scenarios.dates))
     return np.asarray(scenarios.values.sum(axis=1) * scenarios.is_one_sided)
 
 
-def _described(scenarios: Scenarios, window: int, matches: Matches, fit: Prediction) -> Details:
-    dates, lengths = scenarios.move_dates(0, window).astype(str), fit.lengths[0].tolist()
-    steps = matches.deviation[0] * (matches.following[0] - matches.patterns[0, :, -1])
-    rows = zip(
-        dates[matches.ends[0] - 1].tolist(),
-        matches.distances[0].tolist(),
-        steps.tolist(),
-        strict=True,
-    )
-    names = (
-        [f"length_scale_{lag}" for lag in range(1, len(lengths) + 1)]
-        if lengths[1:]
-        else ["length_scale"]
-    )
+def _details(scenarios: Scenarios, window: int, matches: Matches, fit: Prediction) -> Details:
+    """Describe the first close's fit, and its matches with the P&L that each suggests."""
+    dates = scenarios.move_dates(0, window).astype(str)[matches.ends[0] - 1]
+    next_pnl = matches.deviation[0] * (matches.following[0] - matches.patterns[0, :, -1])
+    rows = zip(dates.tolist(), matches.distances[0].tolist(), next_pnl.tolist(), strict=True)
+    lengths = fit.lengths[0].tolist()
+    names = ["length_scale"]
+    if len(lengths) > 1:
+        names = [f"length_scale_{lag}" for lag in range(1, len(lengths) + 1)]
     return {
         "parameters": {
             "mu": float(fit.mean[0]),

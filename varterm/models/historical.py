@@ -17,7 +17,7 @@ def scaling_setting(default: str) -> str:
 
 
 @dataclass(frozen=True)
-class _FromPastMoves(Model):
+class _HistoricalSimulation(Model):
     changes: str = setting(
         "relative",
         "move prices by past ratios, or by past differences",
@@ -31,6 +31,7 @@ class _FromPastMoves(Model):
         return replace(self.positions(scenarios, "with absolute changes "), absolute_changes=True)
 
     def pnl(self, scenarios: Scenarios, horizon: int) -> Floats:
+        """Return the scenario P&L over the horizon, (closes, window)."""
         if self.scaling == "overlap":
             return scenarios.pnl(self.window, horizon)
         return scenarios.pnl(self.window) * math.sqrt(horizon)
@@ -46,7 +47,7 @@ class _FromPastMoves(Model):
 
 
 @dataclass(frozen=True)
-class Historical(_FromPastMoves):
+class Historical(_HistoricalSimulation):
     name = "historical"
     summary = "Today's positions under each past day's move, all equally likely"
 
@@ -59,7 +60,7 @@ class Historical(_FromPastMoves):
 
 
 @dataclass(frozen=True)
-class AgeWeighted(_FromPastMoves):
+class AgeWeighted(_HistoricalSimulation):
     name = "age-weighted"
     summary = "Historical simulation in which recent days are more likely"
 
@@ -70,7 +71,7 @@ class AgeWeighted(_FromPastMoves):
 
 
 @dataclass(frozen=True)
-class Bootstrap(_FromPastMoves):
+class Bootstrap(_HistoricalSimulation):
     name = "bootstrap"
     summary = "Historical VaR and ES averaged over resamples, with a confidence interval"
 
@@ -82,7 +83,7 @@ class Bootstrap(_FromPastMoves):
 
 
 @dataclass(frozen=True)
-class Evt(_FromPastMoves):
+class Evt(_HistoricalSimulation):
     name = "evt"
     summary = "A generalised Pareto tail, fitted to the losses over a threshold"
     bump = 1e-2

@@ -18,5 +18,6 @@ def delta_normal(
     failures: dict[int, str] | None = None,
     warning: str | None = None,
 ) -> Forecast:
-    curve = Normal(np.zeros(len(variance)), np.sqrt(np.maximum(variance, 0.0)))
-    return Dressed(curve, failed=failures or {}, describe=describe, warning=warning)
+    """Return a zero-mean normal forecast from each close's P&L variance over the horizon."""
+    normal = Normal(np.zeros(len(variance)), np.sqrt(np.maximum(variance, 0.0)))
+    return Dressed(normal, failed=failures or {}, describe=describe, warning=warning)

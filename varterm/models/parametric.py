@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.base import Forecast, Model, setting, window_setting
-from varterm.models.curves import Normal, unit_curve
+from varterm.models.curves import Normal, unit_distribution
 from varterm.models.estimation import Estimator
 from varterm.models.variance import ArchEquation
 from varterm.models.wrappers import Dressed
@@ -15,7 +15,7 @@ from varterm.portfolio.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class _Static(Model):
+class _ConstantVolatility(Model):
     mean: str = setting("zero", "the expected P&L", choices=("zero", "sample"))
 
     def expected(self, pnl: Floats) -> Floats:
@@ -23,7 +23,7 @@ class _Static(Model):
 
 
 @dataclass(frozen=True)
-class NormalModel(_Static):
+class NormalModel(_ConstantVolatility):
     """The variance-covariance method: the sample variance of scenario P&L is x'Sx."""
 
     name = "normal"
@@ -31,14 +31,15 @@ class NormalModel(_Static):
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         pnl = scenarios.pnl(self.window)
-        mean, deviation = self.expected(pnl), pnl.std(axis=1, ddof=1)
+        mean = self.expected(pnl)
+        deviation = pnl.std(axis=1, ddof=1)
         parameters = {"mu": float(mean[0]), "volatility": float(deviation[0])}
-        curve = Normal(mean * horizon, deviation * math.sqrt(horizon))
-        return Dressed(curve, describe=lambda: {"parameters": parameters})
+        normal = Normal(mean * horizon, deviation * math.sqrt(horizon))
+        return Dressed(normal, describe=lambda: {"parameters": parameters})
 
 
 @dataclass(frozen=True)
-class StudentT(_Static):
+class StudentT(_ConstantVolatility):
     name = "student-t"
     summary = "A Student t whose scale and degrees of freedom are fitted by maximum likelihood"
     bump = 1e-2
@@ -49,19 +50,21 @@ class StudentT(_Static):
         return True
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        pnl, estimator = scenarios.pnl(self.window), Estimator(ArchEquation(0), "t")
+        pnl = scenarios.pnl(self.window)
+        estimator = Estimator(ArchEquation(order=0), dist="t")
         mean = self.expected(pnl)
         fits = estimator.fit(pnl - mean[:, None])
-        shapes, deviation = estimator.shapes(fits.theta), fits.scale * np.sqrt(fits.variance[:, -1])
+        shapes = estimator.shapes(fits.theta)
+        deviation = fits.scale * np.sqrt(fits.variance[:, -1])
         parameters = {
             "mu": float(mean[0]),
             "volatility": float(deviation[0]),
             "nu": float(shapes[0, 0]),
         }
         return Dressed(
-            unit_curve("t", shapes),
-            deviation * math.sqrt(horizon),
-            mean * horizon,
-            fits.failures(),
-            lambda: {"parameters": parameters},
+            unit_distribution("t", shapes),
+            scale=deviation * math.sqrt(horizon),
+            mean=mean * horizon,
+            failed=fits.failures(),
+            describe=lambda: {"parameters": parameters},
         )

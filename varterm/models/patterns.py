@@ -14,20 +14,31 @@ _PER_LAG_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    """For each path, its nearest patterns, nearest first. `ends` are their last places in it."""
+    """The past patterns nearest to each path's latest one, nearest first, all standardised."""
 
     ends: Ints
+    """Each pattern's last index in the path, (paths, neighbours)."""
     distances: Floats
+    """Euclidean, from the latest pattern, (paths, neighbours)."""
     patterns: Floats
+    """(paths, neighbours, length)."""
     following: Floats
+    """The value that came after each pattern, (paths, neighbours)."""
     latest: Floats
+    """(paths, length)."""
     deviation: Floats
+    """The latest pattern's standard deviation, in the path's units, (paths,)."""
     usable: Flags
+    """Whether the latest pattern and all its neighbours vary, (paths,)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The change to the next value, in the path's units; the rest in the patterns'."""
+    """The forecast change to each path's next value, and the fitted hyperparameters.
+
+    `mean` and `deviation` are in the path's units. The length scales, (paths, 1 or length), and the
+    `signal` and `noise` variances are in those of the standardised patterns.
+    """
 
     mean: Floats
     deviation: Floats
@@ -37,48 +48,54 @@ class Prediction:
 
 
 def nearest(paths: Floats, length: int, count: int) -> Matches:
-    """Each pattern is standardised by its own mean and deviation, and so is what followed it."""
-    windows = sliding_window_view(paths, length, axis=1)
+    """Return the `count` patterns of `length` values nearest to the end of each path.
+
+    Each pattern is standardised by its own mean and deviation, and so is what followed it.
+    """
+    windows = sliding_window_view(paths, length, axis=1)  # (paths, starts, length)
     lags = np.moveaxis(windows, 2, 0)
     mean = sum(lags[1:], lags[0]) / length
     deviation = np.sqrt(sum((lag - mean) ** 2 for lag in lags) / (length - 1))
     varies = deviation > 1e-12 * np.abs(mean)
     deviation = np.where(varies, deviation, 1.0)
     latest = (windows[:, -1] - mean[:, -1:]) / deviation[:, -1:]
-    squares = sum(((lag - mean) / deviation - latest[:, [at]]) ** 2 for at, lag in enumerate(lags))
-    squares = np.where(varies, squares, np.inf)[:, :-1]
+    squared_distances = sum(
+        ((lag - mean) / deviation - latest[:, [index]]) ** 2 for index, lag in enumerate(lags)
+    )
+    squared_distances = np.where(varies, squared_distances, np.inf)[:, :-1]
     rows = np.arange(len(paths))[:, None]
-    starts = np.argpartition(squares, count - 1, axis=1)[:, :count]
-    starts = starts[rows, squares[rows, starts].argsort(axis=1, kind="stable")]
+    starts = np.argpartition(squared_distances, count - 1, axis=1)[:, :count]
+    starts = starts[rows, squared_distances[rows, starts].argsort(axis=1, kind="stable")]
     centre, scale = mean[rows, starts], deviation[rows, starts]
     return Matches(
         ends=starts + length - 1,
-        distances=np.sqrt(squares[rows, starts]),
+        distances=np.sqrt(squared_distances[rows, starts]),
         patterns=(windows[rows, starts] - centre[..., None]) / scale[..., None],
         following=(paths[rows, starts + length] - centre) / scale,
         latest=latest,
         deviation=deviation[:, -1],
-        usable=varies[:, -1] & np.isfinite(squares[rows, starts]).all(axis=1),
+        usable=varies[:, -1] & np.isfinite(squared_distances[rows, starts]).all(axis=1),
     )
 
 
 def predict(matches: Matches, *, per_lag: bool) -> Prediction:
-    """A length scale for each lag starts from the best single one."""
+    """Fit a Gaussian process to each path's matches, and predict from its latest pattern."""
     from varterm.models.kernels.gaussian_process import fit_and_predict
 
-    data = [
-        np.ascontiguousarray(one) for one in (matches.patterns, matches.following, matches.latest)
-    ]
-    points = np.tile(np.log([_FIRST_LENGTH, _FIRST_NOISE]), (len(matches.latest), 1))
-    found = fit_and_predict(data[0], data[1], data[2], points, _TOLERANCE)
-    if per_lag:
-        points = points.repeat([matches.latest.shape[1], 1], axis=1)
-        found = fit_and_predict(data[0], data[1], data[2], points, _PER_LAG_TOLERANCE)
-    mean, variance, signal = found.T
+    inputs = np.ascontiguousarray(matches.patterns)
+    targets = np.ascontiguousarray(matches.following)
+    queries = np.ascontiguousarray(matches.latest)
+    # The kernel overwrites these starting points with the fitted ones.
+    log_parameters = np.tile(np.log([_FIRST_LENGTH, _FIRST_NOISE]), (len(queries), 1))
+    predictions = fit_and_predict(inputs, targets, queries, log_parameters, _TOLERANCE)
+    if per_lag:  # Each lag's length scale starts from the best single one.
+        log_parameters = log_parameters.repeat([queries.shape[1], 1], axis=1)
+        predictions = fit_and_predict(inputs, targets, queries, log_parameters, _PER_LAG_TOLERANCE)
+    mean, variance, signal = predictions.T
     return Prediction(
         mean=matches.deviation * (mean - matches.latest[:, -1]),
         deviation=matches.deviation * np.sqrt(variance),
-        lengths=np.exp(points[:, :-1]),
+        lengths=np.exp(log_parameters[:, :-1]),
         signal=signal,
-        noise=signal * np.exp(points[:, -1]),
+        noise=signal * np.exp(log_parameters[:, -1]),
     )

@@ -1,4 +1,7 @@
-"""Historical simulation, reweighted by the outcomes that today's market regime makes likely."""
+"""Historical simulation, reweighted by the outcomes that today's market regime makes likely.
+
+The method is that of Nagpal (2024).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,14 +55,20 @@ class Regime(Model):
         return None
 
     def other_series(self, market: Market) -> list[Series | None]:
-        return [one.find(market) for one in parse_features(self.features) if one.series != BOOK]
+        return [
+            feature.find(market)
+            for feature in parse_features(self.features)
+            if feature.series != BOOK
+        ]
 
     def wanted_series(self, market: Market) -> list[str]:
-        features = (one for one in parse_features(self.features) if one.series != BOOK)
-        return [one.names[-1] for one in features if one.find(market) is None]
+        features = (feature for feature in parse_features(self.features) if feature.series != BOOK)
+        return [feature.names[-1] for feature in features if feature.find(market) is None]
 
     def cavi(self, categories: int) -> Cavi:
-        return Cavi(self.clusters, categories, self.spread, self.prior, self.restarts)
+        return Cavi(
+            self.clusters, categories, spread=self.spread, prior=self.prior, restarts=self.restarts
+        )
 
     def conditions(self, scenarios: Scenarios, lag: int) -> tuple[Floats, dict[int, str]]:
         return conditions(parse_features(self.features), scenarios, self.window, lag)
@@ -67,17 +76,20 @@ class Regime(Model):
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         pnl = scenarios.pnl(self.window, horizon)
         features, failures = self.conditions(scenarios, horizon)
-        centred, edge = pnl - pnl.mean(axis=1)[:, None], self.threshold * pnl.std(axis=1)[:, None]
+        centred = pnl - pnl.mean(axis=1)[:, None]
+        edge = self.threshold * pnl.std(axis=1)[:, None]
+        # Each day's index in _OUTCOMES, (closes, window).
         outcomes = 1 + (centred > edge).astype(np.intp) - (centred < -edge)
         fit = self.cavi(len(_OUTCOMES)).fit(features[..., : self.window], outcomes)
-        sizes = (outcomes[:, None] == np.arange(len(_OUTCOMES))[:, None]).sum(axis=2)
-        chances = fit.predict(features[..., -1]) * (sizes > 0)
-        chances /= chances.sum(axis=1, keepdims=True)
-        weights = np.take_along_axis(chances / np.maximum(sizes, 1), outcomes, axis=1)
+        # An outcome's probability today, (closes, outcomes), is shared equally among its days.
+        day_counts = (outcomes[:, None] == np.arange(len(_OUTCOMES))[:, None]).sum(axis=2)
+        probabilities = fit.predict(features[..., -1]) * (day_counts > 0)
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        weights = np.take_along_axis(probabilities / np.maximum(day_counts, 1), outcomes, axis=1)
 
         def describe() -> Details:
             dates = scenarios.move_dates(0, features.shape[2])
-            today = dict(zip(_OUTCOMES, chances[0].tolist(), strict=True))
+            today = dict(zip(_OUTCOMES, probabilities[0].tolist(), strict=True))
             return {**self.describe(fit, features, dates, _OUTCOMES), "outcomes": today}
 
         return Dressed(Weighted(pnl, weights), failed=failures, describe=describe)
@@ -85,17 +97,21 @@ class Regime(Model):
     def describe(
         self, fit: Clusters, features: Floats, dates: Dates, outcomes: Sequence[str]
     ) -> Details:
-        """Of the first close. `marks` are a regime's typical features, as z-scores."""
-        names, path = list(map(str, parse_features(self.features))), fit.membership(features)[0]
+        """Describe the first close's regimes. `marks` are their mean features, as z-scores."""
+        names = [str(feature) for feature in parse_features(self.features)]
+        membership = fit.membership(features)[0]  # (clusters, days)
         regimes = [
             {
                 "regime": number + 1,
-                "probability": float(path[number, -1]),
-                "share_of_days": float(path[number].mean()),
+                "probability": float(membership[number, -1]),
+                "share_of_days": float(membership[number].mean()),
                 "marks": dict(zip(names, fit.means[0, number].tolist(), strict=True)),
                 "outcomes": dict(zip(outcomes, fit.outcomes[0, number].tolist(), strict=True)),
             }
             for number in range(self.clusters)
         ]
-        history = {"dates": dates.astype(str).tolist(), "probabilities": path.round(4).tolist()}
+        history = {
+            "dates": dates.astype(str).tolist(),
+            "probabilities": membership.round(4).tolist(),
+        }
         return {"regimes": regimes, "regime_history": history}

@@ -87,23 +87,25 @@ def parse_model(spec: str, window: int | None = None) -> Model:
 
     A window that is shared by many models may be too short for some, which then say so when run.
     """
-    name, _, listed = spec.partition(":")
+    name, _, settings = spec.partition(":")
     name = name.strip().lower()
     if name not in MODELS:
         raise InputError(f"model: none is named {quoted(name)}; {near_names(name, MODELS)}")
-    model, values = MODELS[name](), {}
-    for pair in filter(str.strip, listed.split(",")):
+    model = MODELS[name]()
+    values = {}
+    for pair in filter(str.strip, settings.split(",")):
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"{name}: {quoted(pair)} is not key=value; write {name}:window=500")
         values[key.strip().lower()] = value
     model = configure(replace(model, window=int(window or model.window)), values)
     if isinstance(window, WholeHistory) and "window" not in values:
-        return replace(model, window=max(2 * window - model.history_needed(1), 2))
+        run_up = model.history_needed(1) - window
+        return replace(model, window=max(window - run_up, 2))
     return model
 
 
 def parse_choices(specs: Iterable[str], window: int | None = None) -> tuple[Choice, ...]:
     """Read several specs; "all" stands for every model."""
-    labels = [one for spec in specs for one in (MODELS if spec == "all" else [spec.strip()])]
+    labels = [label for spec in specs for label in (MODELS if spec == "all" else [spec.strip()])]
     return tuple(Choice(label, parse_model(label, window)) for label in dict.fromkeys(labels))

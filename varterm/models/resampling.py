@@ -1,4 +1,4 @@
-"""Empirical distributions that are weighted, resampled or drawn."""
+"""Empirical distributions that are weighted, bootstrapped or simulated."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True, eq=False)
 class Weighted(Forecast):
-    """The empirical rules on cumulative weight. `weights` sum to 1, for each row or for all."""
+    """Scenarios of unequal probability, under `Empirical`'s rules on cumulative weight.
+
+    `scenarios` is (closes, n). `weights` is (n,) or (closes, n), and sums to 1 over the scenarios.
+    """
 
     scenarios: Floats
     weights: Floats
@@ -27,11 +30,12 @@ class Weighted(Forecast):
 
     def quantile(self, share: Share) -> Floats:
         pnl, cumulative = self._sorted
-        places = (cumulative[:, :-1] < np.reshape(share, (-1, 1)) - _ROUNDING).sum(axis=1)
-        return np.asarray(pnl[np.arange(len(pnl)), places])
+        ranks = (cumulative[:, :-1] < np.reshape(share, (-1, 1)) - _ROUNDING).sum(axis=1)
+        return np.asarray(pnl[np.arange(len(pnl)), ranks])
 
     def es(self, level: float) -> Floats:
-        share, (pnl, cumulative) = float(tail_share(level)), self._sorted
+        share = float(tail_share(level))
+        pnl, cumulative = self._sorted
         in_tail = np.diff(np.minimum(cumulative, share), prepend=0.0, axis=1)
         return np.asarray(0.0 - (in_tail * pnl).sum(axis=1) / share)
 
@@ -46,6 +50,7 @@ class Weighted(Forecast):
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats]:
+        """The P&L, worst first, and its cumulative weight."""
         order: Ints = np.argsort(self.scenarios, axis=1, kind="stable")
         weights = np.take_along_axis(np.broadcast_to(self.weights, order.shape), order, axis=1)
         return np.take_along_axis(self.scenarios, order, axis=1), weights.cumsum(axis=1)
@@ -63,26 +68,31 @@ class Resampled(Empirical):
 
     def var(self, level: float) -> Floats:
         rank = math.ceil(self.tail_size(level))
-        return self._mean(betainc(rank, self.size - rank + 1, self._shares))
+        return self._expected_loss(betainc(rank, self.size - rank + 1, self._shares))
 
     def es(self, level: float) -> Floats:
-        tail, shares = float(self.tail_size(level)), self._shares
+        tail = float(self.tail_size(level))
         whole = math.floor(tail)
-        # The mean of min(X, tail), where X counts the draws among the worst i.
-        few = self.size * shares * (1 - bdtrc(whole - 1, self.size - 1, shares)) if whole else 0.0
-        return self._mean((few + tail * bdtrc(whole, self.size, shares)) / tail)
+        shares = self._shares
+        # E[min(X, tail)], where the binomial X counts the draws among the worst i scenarios.
+        uncapped = (
+            self.size * shares * (1 - bdtrc(whole - 1, self.size - 1, shares)) if whole else 0.0
+        )
+        capped = tail * bdtrc(whole, self.size, shares)
+        return self._expected_loss((uncapped + capped) / tail)
 
     def details(self, level: float, es_level: float) -> Details:
         ends = np.array([1 + self.confidence, 1 - self.confidence]) / 2
-        rank, sample = math.ceil(self.tail_size(level)), self.worst_first[0]
-        places = np.ceil(self.size * betaincinv(rank, self.size - rank + 1, ends)).astype(int) - 1
+        rank = math.ceil(self.tail_size(level))
+        sample = self.worst_first[0]
+        ranks = np.ceil(self.size * betaincinv(rank, self.size - rank + 1, ends)).astype(int) - 1
         rng = np.random.default_rng(self.seed)
         batches = (rng.choice(sample, (_RESAMPLES // 20, self.size)) for _ in range(20))
         shortfalls = np.concatenate([Empirical(batch).es(es_level) for batch in batches])
         return {
             "interval": {
                 "confidence": self.confidence,
-                "var": (-sample[places]).tolist(),
+                "var": (-sample[ranks]).tolist(),
                 "es": np.quantile(shortfalls, ends[::-1]).tolist(),
             }
         }
@@ -91,22 +101,28 @@ class Resampled(Empirical):
     def _shares(self) -> Floats:
         return np.linspace(0, 1, self.size + 1)
 
-    def _mean(self, cumulative: Floats) -> Floats:
+    def _expected_loss(self, cumulative: Floats) -> Floats:
+        """Return the mean loss, given the cumulative weight on the worst 0 to n scenarios."""
         return np.asarray(0.0 - (self.worst_first * np.diff(cumulative)).sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn(Empirical):
-    """Simulated outcomes, which know how much their figures owe to chance."""
+class Simulated(Empirical):
+    """Monte Carlo outcomes, whose details give the standard errors of VaR and ES."""
 
     def details(self, level: float, es_level: float) -> Details:
-        sample, rank = self.worst_first[0], float(self.tail_size(level))
-        spread = math.sqrt(rank * level)
-        low, high = max(round(rank - 2 * spread) - 1, 0), max(round(rank + 2 * spread) - 1, 1)
-        beyond = np.maximum(-sample - self.var(es_level)[0], 0.0)
+        sample = self.worst_first[0]
+        rank = float(self.tail_size(level))
+        # VaR's error is that of its binomial rank, times the loss per rank around it.
+        rank_error = math.sqrt(rank * level)
+        low, high = (
+            max(round(rank - 2 * rank_error) - 1, 0),
+            max(round(rank + 2 * rank_error) - 1, 1),
+        )
+        excess_losses = np.maximum(-sample - self.var(es_level)[0], 0.0)
         return {
             "standard_error": {
-                "var": float((sample[high] - sample[low]) / (high - low) * spread),
-                "es": float(beyond.std() / (1 - es_level) / math.sqrt(self.size)),
+                "var": float((sample[high] - sample[low]) / (high - low) * rank_error),
+                "es": float(excess_losses.std() / (1 - es_level) / math.sqrt(self.size)),
             }
         }

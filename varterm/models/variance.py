@@ -1,6 +1,6 @@
-"""The variance equations that are fitted: their limits, their starts and their forecasts.
+"""The variance equations that are fitted: their bounds, starting values and forecasts.
 
-Parameters are for data scaled to a mean square of 1, in the order of the kernels.
+`theta` is (closes, parameters), in the order of `bounds()`, for data scaled to a mean square of 1.
 """
 
 import math
@@ -14,9 +14,9 @@ from varterm.arrays import Floats
 from varterm.models import kernels
 
 _OMEGA = (1e-7, 10.0)
-_SHARE = (0.0, 1.0)
-_NEWS_AND_MEMORY = ((0.08, 0.89), (0.02, 0.975), (0.2, 0.5))
-"""Where cold fits start: the usual answer, and the two kinds of rival optimum."""
+_UNIT_INTERVAL = (0.0, 1.0)
+_ALPHA_BETA_STARTS = ((0.08, 0.89), (0.02, 0.975), (0.2, 0.5))
+"""Where cold fits start: a typical optimum, a highly persistent one and a short-lived one."""
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,27 @@ class Equation(ABC):
 
     @abstractmethod
     def persistence_weights(self) -> tuple[float, ...]:
-        """The mix of the parameters that may not exceed 1."""
+        """The weights that sum the parameters to the persistence, which may not exceed 1."""
 
     def rescaled(self, theta: Floats, factor: Floats) -> Floats:
-        """Each row's process for data that is `factor` times as large."""
+        """Return the parameters of the same process for data `factor` times as large."""
         return np.column_stack([theta[:, 0] * factor**2, theta[:, 1:]])
 
     def named(self, theta: Floats) -> dict[str, float]:
         return dict(zip(self.bounds(), theta.tolist(), strict=False))
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
-        """Each coming day's expected variance. All arguments have a row for each close."""
+        """Return each coming day's expected variance, (closes, horizon).
+
+        `data` is (closes, days). `variance` is (closes, days + 1), and ends with tomorrow's.
+        """
         weights = self.persistence_weights()
         persistence = (theta[:, : len(weights)] * weights).sum(axis=1)
         return _iterate(variance[:, -1], theta[:, 0], persistence, horizon)
 
 
 @dataclass(frozen=True)
-class Fixed(Equation):
+class UnitVariance(Equation):
     """For fitting only a shape, to scores that have a variance of 1 already."""
 
     recursion = kernels.FIXED
@@ -68,13 +71,13 @@ class Fixed(Equation):
 
 @dataclass(frozen=True)
 class ArchEquation(Equation):
-    """Of order 0 it is a constant variance."""
+    """ARCH with `order` lags. With none, the variance is constant."""
 
     recursion = kernels.LINEAR
     order: int
 
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {"omega": _OMEGA, **{f"alpha{lag + 1}": _SHARE for lag in range(self.order)}}
+        return {"omega": _OMEGA, **{f"alpha{lag + 1}": _UNIT_INTERVAL for lag in range(self.order)}}
 
     def starts(self) -> list[tuple[float, ...]]:
         return [(0.6, *[0.4 / self.order] * self.order)] if self.order else [(1.0,)]
@@ -97,10 +100,10 @@ class GarchEquation(Equation):
     recursion = kernels.LINEAR_WITH_MEMORY
 
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {"omega": _OMEGA, "alpha": _SHARE, "beta": _SHARE}
+        return {"omega": _OMEGA, "alpha": _UNIT_INTERVAL, "beta": _UNIT_INTERVAL}
 
     def starts(self) -> list[tuple[float, ...]]:
-        return [(1 - news - memory, news, memory) for news, memory in _NEWS_AND_MEMORY]
+        return [(1 - alpha - beta, alpha, beta) for alpha, beta in _ALPHA_BETA_STARTS]
 
     def persistence_weights(self) -> tuple[float, ...]:
         return 0.0, 1.0, 1.0
@@ -108,15 +111,23 @@ class GarchEquation(Equation):
 
 @dataclass(frozen=True)
 class GjrEquation(Equation):
-    """Fitted as one weight for gains and one for losses, which makes its limits plain bounds."""
+    """GJR, fitted as a weight for gains and one for losses, so that plain bounds suffice.
+
+    In `theta`, the gamma column therefore holds alpha + gamma. `named` gives the usual gamma.
+    """
 
     recursion = kernels.LINEAR_WITH_MEMORY
 
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {"omega": _OMEGA, "alpha": _SHARE, "gamma": (0.0, 2.0), "beta": _SHARE}
+        return {
+            "omega": _OMEGA,
+            "alpha": _UNIT_INTERVAL,
+            "gamma": (0.0, 2.0),
+            "beta": _UNIT_INTERVAL,
+        }
 
     def starts(self) -> list[tuple[float, ...]]:
-        return [(1 - news - memory, news, news, memory) for news, memory in _NEWS_AND_MEMORY]
+        return [(1 - alpha - beta, alpha, alpha, beta) for alpha, beta in _ALPHA_BETA_STARTS]
 
     def persistence_weights(self) -> tuple[float, ...]:
         return 0.0, 0.5, 0.5, 1.0
@@ -127,15 +138,20 @@ class GjrEquation(Equation):
 
 @dataclass(frozen=True)
 class EgarchEquation(Equation):
-    """A negative alpha is ruled out: the filter then amplifies its own errors."""
+    """EGARCH. A negative alpha is ruled out, as the filter then amplifies its own errors."""
 
     recursion = kernels.EXPONENTIAL
 
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {"omega": (-9.0, 9.0), "alpha": (0.0, 3.0), "gamma": (-3.0, 3.0), "beta": _SHARE}
+        return {
+            "omega": (-9.0, 9.0),
+            "alpha": (0.0, 3.0),
+            "gamma": (-3.0, 3.0),
+            "beta": _UNIT_INTERVAL,
+        }
 
     def starts(self) -> list[tuple[float, ...]]:
-        return [(0.0, 2 * news, 0.0, news + memory) for news, memory in _NEWS_AND_MEMORY]
+        return [(0.0, 2 * alpha, 0.0, alpha + beta) for alpha, beta in _ALPHA_BETA_STARTS]
 
     def persistence_weights(self) -> tuple[float, ...]:
         return ()
@@ -144,17 +160,18 @@ class EgarchEquation(Equation):
         return np.column_stack([theta[:, 0] + (1 - theta[:, 3]) * 2 * np.log(factor), theta[:, 1:]])
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
-        """Future scores are drawn from the window's own; under a t the mean would be infinite."""
+        """Average over the window's own scores, since under a t the mean would be infinite."""
         omega, alpha, gamma, beta = theta.T[:4, :, None]
         if horizon == 1:
             return variance[:, -1:]
         scores = data / np.sqrt(variance[:, :-1])
-        news = omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores
-        days, growth = [variance[:, -1:]], np.ones_like(beta)
+        shocks = omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores
+        forecasts = [variance[:, -1:]]
+        growth = np.ones_like(beta)
         for day in range(1, horizon):
-            growth = growth * np.exp(beta ** (day - 1) * news).mean(axis=1, keepdims=True)
-            days.append(days[0] ** (beta**day) * growth)
-        return np.hstack(days)
+            growth = growth * np.exp(beta ** (day - 1) * shocks).mean(axis=1, keepdims=True)
+            forecasts.append(forecasts[0] ** (beta**day) * growth)
+        return np.hstack(forecasts)
 
 
 @dataclass(frozen=True)
@@ -163,11 +180,17 @@ class AparchEquation(Equation):
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         leverage, power = (-0.9997, 0.9997), (0.5, 4.0)
-        return {"omega": _OMEGA, "alpha": _SHARE, "gamma": leverage, "beta": _SHARE, "delta": power}
+        return {
+            "omega": _OMEGA,
+            "alpha": _UNIT_INTERVAL,
+            "gamma": leverage,
+            "beta": _UNIT_INTERVAL,
+            "delta": power,
+        }
 
     def starts(self) -> list[tuple[float, ...]]:
         return [
-            (1 - 0.85 * news - memory, news, 0.0, memory, 1.4) for news, memory in _NEWS_AND_MEMORY
+            (1 - 0.85 * alpha - beta, alpha, 0.0, beta, 1.4) for alpha, beta in _ALPHA_BETA_STARTS
         ]
 
     def persistence_weights(self) -> tuple[float, ...]:
@@ -177,18 +200,19 @@ class AparchEquation(Equation):
         return np.column_stack([theta[:, 0] * factor ** theta[:, 4], theta[:, 1:]])
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
-        """The recursion is exact for volatility to the power delta, and taken for the variance."""
+        """Forecast volatility to the power delta, which is exact, and convert it to a variance."""
         if horizon == 1:
             return variance[:, -1:]
         omega, alpha, gamma, beta, delta = theta.T[:5]
         scores = data / np.sqrt(variance[:, :-1])
-        news = ((np.abs(scores) - gamma[:, None] * scores) ** delta[:, None]).mean(axis=1)
-        powers = _iterate(variance[:, -1] ** (delta / 2), omega, alpha * news + beta, horizon)
+        mean_shock = ((np.abs(scores) - gamma[:, None] * scores) ** delta[:, None]).mean(axis=1)
+        powers = _iterate(variance[:, -1] ** (delta / 2), omega, alpha * mean_shock + beta, horizon)
         return np.asarray(powers ** (2 / delta[:, None]))
 
 
 def _iterate(first: Floats, constant: Floats, persistence: Floats, horizon: int) -> Floats:
-    days = [first]
+    """Iterate x <- constant + persistence x from `first`, giving (closes, horizon)."""
+    forecasts = [first]
     for _ in range(1, horizon):
-        days.append(constant + persistence * days[-1])
-    return np.column_stack(days)
+        forecasts.append(constant + persistence * forecasts[-1])
+    return np.column_stack(forecasts)

@@ -8,22 +8,28 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.base import Details, Forecast, Model, setting
-from varterm.models.curves import unit_curve
+from varterm.models.curves import unit_distribution
 from varterm.models.distributions import Empirical
 from varterm.models.estimation import DISTRIBUTIONS
 from varterm.models.pareto import ParetoTail
 from varterm.models.wrappers import Dressed
 from varterm.portfolio.scenarios import Scenarios
 
-_TERMS = (1, 2, 3, 5, 10, 20, 40, 60, 120, 250)
+_TERM_STRUCTURE_DAYS = (1, 2, 3, 5, 10, 20, 40, 60, 120, 250)
 
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """Past P&L over its volatility, and `ahead`: each coming day's variance, up to a horizon."""
+    """P&L split into a volatility and standardised residuals, the scores.
+
+    - `scores`: past P&L, less `mean`, over its volatility, (closes, days).
+    - `variance_ahead(horizon)`: each coming day's variance, in money squared, (closes, horizon).
+    - `dist`, `shapes`: the distribution fitted to the scores, as `unit_distribution` takes it.
+    - `mean`: the expected daily P&L.
+    """
 
     scores: Floats
-    ahead: Callable[[int], Floats]
+    variance_ahead: Callable[[int], Floats]
     dist: str
     shapes: Floats
     mean: Floats | float = 0.0
@@ -31,15 +37,25 @@ class Filtered:
     describe: Callable[[], Details] = dict
 
     def forecast(self, tail: str, horizon: int) -> Forecast:
-        scores: Forecast = unit_curve(self.dist, self.shapes)
-        if tail != "dist":
-            scores = ParetoTail(Empirical(self.scores)) if tail == "evt" else Empirical(self.scores)
-        scale = np.sqrt(self.ahead(horizon).sum(axis=1))
-        return Dressed(scores, scale, self.mean * horizon, self.failures, self.details)
+        scores: Forecast = unit_distribution(self.dist, self.shapes)
+        if tail == "evt":
+            scores = ParetoTail(Empirical(self.scores))
+        elif tail == "empirical":
+            scores = Empirical(self.scores)
+        return Dressed(
+            scores,
+            scale=np.sqrt(self.variance_ahead(horizon).sum(axis=1)),
+            mean=self.mean * horizon,
+            failed=self.failures,
+            describe=self.details,
+        )
 
     def details(self) -> Details:
-        total = self.ahead(_TERMS[-1])[0].cumsum()
-        terms = [{"days": days, "volatility": (total[days - 1] / days) ** 0.5} for days in _TERMS]
+        cumulative = self.variance_ahead(_TERM_STRUCTURE_DAYS[-1])[0].cumsum()
+        terms = [
+            {"days": days, "volatility": (cumulative[days - 1] / days) ** 0.5}
+            for days in _TERM_STRUCTURE_DAYS
+        ]
         finite = [term for term in terms if np.isfinite(term["volatility"])]
         return {**self.describe(), "term_structure": finite}
 

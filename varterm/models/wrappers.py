@@ -16,7 +16,7 @@ _BISECTIONS = 30
 
 @dataclass(frozen=True, eq=False)
 class Dressed(Forecast):
-    """`mean` + `scale` times another forecast, with what its model has to say about it."""
+    """`mean` + `scale` times another forecast, with its model's failures, details and warning."""
 
     inner: Forecast
     scale: Floats | float = 1.0
@@ -44,11 +44,12 @@ class Dressed(Forecast):
         return "; ".join(filter(None, (self.warning, self.inner.caveat(level)))) or None
 
     def details(self, level: float, es_level: float) -> Details:
-        inner, own = self.inner.details(level, es_level), self.describe()
-        parameters = {**own.get("parameters", {}), **inner.get("parameters", {})}
+        inner = self.inner.details(level, es_level)
+        outer = self.describe()
+        parameters = {**outer.get("parameters", {}), **inner.get("parameters", {})}
         for point in inner.get("threshold_stability", ()):
             point["var"] = float(np.ravel(self.scale * point["var"] - self.mean)[0])
-        return {**inner, **own, **({"parameters": parameters} if parameters else {})}
+        return {**inner, **outer, **({"parameters": parameters} if parameters else {})}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,10 @@ class Averaged(Forecast):
         return _mean([member.quantile(share) for member in self.members.values()])
 
     def p_value(self, pnl: Floats) -> Floats:
-        score, step = np.zeros(len(pnl)), _WIDEST_SCORE
+        """Invert the quantile function by bisecting on the p-value's normal score."""
+        # SciPy's find_root would save 1 ms in 7 on 250 closes, and takes 0.2 s to import.
+        score = np.zeros(len(pnl))
+        step = _WIDEST_SCORE
         for _ in range(_BISECTIONS):
             step /= 2
             score += np.where(self.quantile(ndtr(score)) <= pnl, step, -step)
@@ -76,8 +80,8 @@ class Averaged(Forecast):
     def failures(self) -> Mapping[int, str]:
         return {
             row: f"in its member {name}, {why}"
-            for name, one in self.members.items()
-            for row, why in one.failures().items()
+            for name, member in self.members.items()
+            for row, why in member.failures().items()
         }
 
     def caveat(self, level: float) -> str | None:
@@ -85,15 +89,16 @@ class Averaged(Forecast):
 
     def details(self, level: float, es_level: float) -> Details:
         members = [
-            {"model": name, "var": float(one.var(level)[0]), "es": float(one.es(es_level)[0])}
-            for name, one in self.members.items()
+            {"model": name, "var": float(member.var(level)[0]), "es": float(member.es(es_level)[0])}
+            for name, member in self.members.items()
         ]
         terms: dict[int, list[float]] = {}
         for member in self.members.values():
             for term in member.details(level, es_level).get("term_structure", ()):
                 terms.setdefault(term["days"], []).append(term["volatility"])
         structure = [
-            {"days": days, "volatility": float(np.mean(own))} for days, own in terms.items()
+            {"days": days, "volatility": float(np.mean(volatilities))}
+            for days, volatilities in terms.items()
         ]
         return {"members": members, "term_structure": structure}
 

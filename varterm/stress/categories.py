@@ -11,12 +11,12 @@ FEWEST_PERIODS = 5
 """Neighbouring days share their worst period, so it is distinct periods that are counted."""
 
 _SEVERITIES = ("low", "medium", "high")
-_EDGES = (0.5, 0.8)
+_SEVERITY_QUANTILES = (0.5, 0.8)
 
 
 @dataclass(frozen=True, eq=False)
 class Categories:
-    """`of_day` places each day among the `names`. `notes` state each merge."""
+    """Categories of peak loss. `of_day` is each day's index in `names`; `notes` state merges."""
 
     names: list[str]
     of_day: Ints
@@ -28,38 +28,44 @@ def distinct_periods(peaks: Peaks, days: Flags) -> int:
 
 
 def is_enough(peaks: Peaks, days: Flags) -> bool:
+    """Whether the flagged days hold enough distinct periods, and losses, to fit a normal to."""
     return distinct_periods(peaks, days) >= FEWEST_PERIODS and bool(np.ptp(peaks.losses[days]) > 0)
 
 
 def categorise(peaks: Peaks, key: str | None, rose: Flags) -> Categories:
-    severity = np.searchsorted(np.quantile(peaks.losses, _EDGES), peaks.losses)
-    sides, notes = {"": np.ones(len(severity), dtype=bool)}, []
+    """Sort the peaks by severity and, if there is a `key` factor, by whether it `rose`."""
+    severity = np.searchsorted(np.quantile(peaks.losses, _SEVERITY_QUANTILES), peaks.losses)
+    sides = {"": np.ones(len(severity), dtype=bool)}  # By the suffix of their categories' names.
+    notes = []
     if key is not None and is_enough(peaks, rose) and is_enough(peaks, ~rose):
         sides = {f", {key} down": ~rose, f", {key} up": rose}
     elif key is not None:
-        way = "rose" if is_enough(peaks, ~rose) else "fell"
+        direction = "rose" if is_enough(peaks, ~rose) else "fell"
         notes.append(
-            f"{key} {way} in too few of the worst periods, so its two directions are merged"
+            f"{key} {direction} in too few of the worst periods, so its two directions are merged"
         )
-    names, of_day = list[str](), np.zeros(len(severity), dtype=np.intp)
-    for side, on_side in sides.items():
-        for bands in _merged(peaks, severity, on_side):
+    names: list[str] = []
+    of_day = np.zeros(len(severity), dtype=np.intp)
+    for suffix, on_side in sides.items():
+        for bands in _merge_thin_bands(peaks, severity, on_side):
             of_day[on_side & np.isin(severity, bands)] = len(names)
             words = [_SEVERITIES[band] for band in bands]
-            names.append(("any" if len(words) == len(_SEVERITIES) else " or ".join(words)) + side)
+            names.append(("any" if len(words) == len(_SEVERITIES) else " or ".join(words)) + suffix)
             if len(bands) > 1:
                 notes.append(
-                    f"{' and '.join(words)} losses{side.replace(',', ' with', 1)} are merged, as "
+                    f"{' and '.join(words)} losses{suffix.replace(',', ' with', 1)} are merged, as "
                     f"each category needs {FEWEST_PERIODS} distinct periods"
                 )
     return Categories(names, of_day, notes)
 
 
-def _merged(peaks: Peaks, severity: Ints, on_side: Flags) -> list[list[int]]:
-    """From the most severe down, a band that is too thin takes in the next."""
-    groups, waiting = list[list[int]](), list[int]()
+def _merge_thin_bands(peaks: Peaks, severity: Ints, on_side: Flags) -> list[list[int]]:
+    """Group the severity bands: from the worst down, one with too few periods joins the next."""
+    groups: list[list[int]] = []
+    waiting: list[int] = []
     for band in reversed(range(len(_SEVERITIES))):
         waiting.insert(0, band)
         if is_enough(peaks, on_side & np.isin(severity, waiting)):
-            groups, waiting = [waiting, *groups], []
+            groups.insert(0, waiting)
+            waiting = []
     return [waiting + groups[0], *groups[1:]]

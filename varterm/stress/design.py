@@ -37,7 +37,7 @@ _FEWEST_PERIODS_IN_ALL = 2 * FEWEST_PERIODS
 
 @dataclass(frozen=True)
 class Brief:
-    """The peak loss is over `max_days` or fewer, `within` the coming days."""
+    """What to design a scenario for: the peak loss over up to `max_days`, `within` the next days."""
 
     confidences: tuple[float, ...] = (0.75, 0.95)
     max_days: int = 15
@@ -48,7 +48,7 @@ class Brief:
     model: Regime = field(default_factory=lambda: Regime(window=1000, clusters=4))
 
     def describe(self) -> str:
-        given = f", given {' and '.join(map(str, self.given))}" * bool(self.given)
+        given = f", given {' and '.join(map(str, self.given))}" if self.given else ""
         return (
             f"peak loss over {counted(self.max_days, 'day')} or fewer in the next "
             f"{self.within}{given}"
@@ -57,7 +57,7 @@ class Brief:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The coming peak loss is a mixture of normals, one for each category."""
+    """The distribution of the coming peak loss: a mixture of normals, one for each category."""
 
     held: PositionScenarios
     brief: Brief
@@ -70,31 +70,32 @@ class Design:
 
     @cached_property
     def chances(self) -> Floats:
+        """Each category's probability in today's market."""
         return np.asarray(self.fit.predict(self.features[..., -1])[0])
 
     @cached_property
-    def _members(self) -> Floats:
-        """Categories by days, each row summing to 1."""
+    def _category_weights(self) -> Floats:
+        """Weights that average over each category's days, (categories, days)."""
         members = self.categories.of_day == np.arange(len(self.categories.names))[:, None]
         return np.asarray(members / members.sum(axis=1, keepdims=True))
 
     @cached_property
     def means(self) -> Floats:
-        return self._members @ self.peaks.losses
+        return self._category_weights @ self.peaks.losses
 
     @cached_property
     def deviations(self) -> Floats:
         squares = (self.peaks.losses - self.means[:, None]) ** 2
-        return np.asarray(np.sqrt((self._members * squares).sum(axis=1)))
+        return np.asarray(np.sqrt((self._category_weights * squares).sum(axis=1)))
 
     def cdf(self, losses: Floats) -> Floats:
         return np.asarray(ndtr((losses[:, None] - self.means) / self.deviations) @ self.chances)
 
     def target(self, confidence: float) -> float:
-        low, high = (
-            (self.means - 9 * self.deviations).min(),
-            (self.means + 9 * self.deviations).max(),
-        )
+        """Return the peak loss, in money, that is not exceeded with this confidence."""
+        low = (self.means - 9 * self.deviations).min()
+        high = (self.means + 9 * self.deviations).max()
+        # Ever finer grids take 0.3 ms. SciPy's brentq takes 0.1 ms, but 0.2 s to import.
         for _ in range(12):
             grid = np.linspace(low, high, 33)
             above = min(max(int(np.searchsorted(self.cdf(grid), confidence)), 1), 32)
@@ -102,22 +103,26 @@ class Design:
         return float(high)
 
     def scenario(self, confidence: float) -> Outcome:
-        basket, peaks, target = self.held.basket, self.peaks, self.target(confidence)
-        name, weights = f"Design {percent(confidence)}", self._day_weights(target)
+        """Return the expected shifts at this confidence's target loss, and the P&L under them."""
+        basket = self.held.basket
+        peaks = self.peaks
+        name = f"Design {percent(confidence)}"
+        target = self.target(confidence)
+        weights = self._day_weights(target)
         moves = np.full(len(basket.grid.names), np.nan)
         moves[basket.factors] = weights @ self.held.moves(peaks.starts, peaks.ends, basket.factors)
         shifts, warnings = [], []
-        for one in self.brief.given:
-            size = weights @ series_moves(basket, one.shift, peaks.starts, peaks.ends)
-            shifts.append(replace(in_series_units(basket, one.shift), size=float(size)))
-            if not one.holds(basket, np.array(size)):
+        for condition in self.brief.given:
+            size = weights @ series_moves(basket, condition.shift, peaks.starts, peaks.ends)
+            shifts.append(replace(in_series_units(basket, condition.shift), size=float(size)))
+            if not condition.holds(basket, np.array(size)):
                 warnings.append(
-                    f"{name}: every period behind it has {one}, but at this loss the expected "
+                    f"{name}: every period behind it has {condition}, but at this loss the expected "
                     f"shift is {shifts[-1].amount(3)}; try the other weighting, or a lower "
                     "confidence"
                 )
         in_book = {as_shift(basket, column, 0.0).series for column in basket.factors}
-        others = tuple(one for one in shifts if one.series not in in_book)
+        others = tuple(shift for shift in shifts if shift.series not in in_book)
         blank = Outcome(name, "design", None, others, (), None, confidence, target, tuple(warnings))
         try:
             return revalued(self.held, moves, blank)
@@ -125,33 +130,46 @@ class Design:
             return replace(blank, shifts=(), reason=f"{error}; try the other weighting")
 
     def details(self) -> Details:
-        names, dates = self.categories.names, self.held.move_dates(0, self.features.shape[2])
+        names = self.categories.names
+        dates = self.held.move_dates(0, self.features.shape[2])
         categories = [
             {
                 "category": name,
-                "probability": float(self.chances[place]),
-                "mean_loss": float(self.means[place]),
-                "deviation": float(self.deviations[place]),
-                "periods": distinct_periods(self.peaks, self.categories.of_day == place),
+                "probability": float(self.chances[index]),
+                "mean_loss": float(self.means[index]),
+                "deviation": float(self.deviations[index]),
+                "periods": distinct_periods(self.peaks, self.categories.of_day == index),
             }
-            for place, name in enumerate(names)
+            for index, name in enumerate(names)
         ]
         regimes = self.brief.model.describe(self.fit, self.features, dates, names)
         return {"key": self.key, "categories": categories, **regimes, "notes": self.notes}
 
     def _day_weights(self, target: float) -> Floats:
-        """A regression on the loss is a weighted mean of past moves, and so is a mix of them."""
-        scores, weights = (target - self.means) / self.deviations, self.chances
+        """Return the weights, (days,), that average past moves to those expected at the target.
+
+        Within a category the moves are regressed on the loss, and a regression's prediction is a
+        weighted mean of the observations. The categories are then mixed by their probabilities.
+        """
+        target_scores = (target - self.means) / self.deviations  # (categories,)
+        mix = self.chances
         if self.brief.weighting == "posterior":
-            weights = weights * np.exp(((scores**2).min() - scores**2) / 2) / self.deviations
-        own = (self.peaks.losses - self.means[:, None]) / self.deviations[:, None]
-        return np.asarray(weights / weights.sum() @ (self._members * (1 + scores[:, None] * own)))
+            squares = target_scores**2
+            mix = mix * np.exp((squares.min() - squares) / 2) / self.deviations
+        day_scores = (self.peaks.losses - self.means[:, None]) / self.deviations[:, None]
+        regressions = self._category_weights * (1 + target_scores[:, None] * day_scores)
+        return np.asarray(mix / mix.sum() @ regressions)
 
 
 def design(held: PositionScenarios, brief: Brief) -> Design:
-    """It learns only from the days whose `within` days had passed by the close."""
-    basket, close, model = held.basket, int(held.steps[0]), brief.model
-    if close < (needed := model.history_needed(brief.within)):
+    """Fit the distribution of the peak loss that follows the first close of `held`.
+
+    It learns only from the days whose `within` days had passed by the close.
+    """
+    model = brief.model
+    close = int(held.steps[0])
+    needed = model.history_needed(brief.within)
+    if close < needed:
         raise ShortHistoryError(
             f"too little history: a stress design needs {needed:,} daily changes and there are "
             f"{close:,} by {held.dates[0]}; {held.shortage()}"
@@ -162,33 +180,43 @@ def design(held: PositionScenarios, brief: Brief) -> Design:
             reason.replace(", or use historical:changes=absolute", ", or shorten the window")
         )
     first = close - brief.within - model.window + 1
-    every = peak_losses(
-        period_losses(held, first, close, brief.max_days, brief.given), first, brief.within
-    )
-    found = np.isfinite(every.losses)
-    _require_enough(every, found, brief)
-    peaks = Peaks(every.losses[found], every.starts[found], every.ends[found])
-    key = _key(held, brief, peaks)
-    key_moves = (
-        series_moves(basket, Shift(key, 0, "absolute"), peaks.starts, peaks.ends)
-        if key
-        else peaks.losses
-    )
+    losses = period_losses(held, first, close, brief.max_days, brief.given)
+    all_peaks = peak_losses(losses, first, brief.within)
+    has_peak = np.isfinite(all_peaks.losses)
+    _require_enough(all_peaks, has_peak, brief)
+    peaks = Peaks(all_peaks.losses[has_peak], all_peaks.starts[has_peak], all_peaks.ends[has_peak])
+
+    key = _key_factor(held, brief, peaks)
+    key_moves = peaks.losses  # Without a key, their direction is not used.
+    if key:
+        key_moves = series_moves(held.basket, Shift(key, 0, "absolute"), peaks.starts, peaks.ends)
     if np.isnan(key_moves).any():
         raise InputError(f"key: {key} does not cover the window; choose another, or none")
     categories = categorise(peaks, key, key_moves > 0)
-    known = np.ascontiguousarray(features[..., : model.window][..., found])
-    fit = model.cavi(len(categories.names)).fit(known, categories.of_day[None])
-    notes = [
-        f"only {found.sum():,} of the {model.window:,} days were followed by such a period; the "
-        "confidence holds if one comes"
-    ] * (not found.all())
-    return Design(held, brief, peaks, key, categories, fit, features, notes + categories.notes)
+
+    training_features = np.ascontiguousarray(features[..., : model.window][..., has_peak])
+    fit = model.cavi(len(categories.names)).fit(training_features, categories.of_day[None])
+    notes = []
+    if not has_peak.all():
+        notes.append(
+            f"only {has_peak.sum():,} of the {model.window:,} days were followed by such a period; "
+            "the confidence holds if one comes"
+        )
+    return Design(
+        held=held,
+        brief=brief,
+        peaks=peaks,
+        key=key,
+        categories=categories,
+        fit=fit,
+        features=features,
+        notes=notes + categories.notes,
+    )
 
 
-def _require_enough(peaks: Peaks, found: Flags, brief: Brief) -> None:
-    count = distinct_periods(peaks, found)
-    if count < _FEWEST_PERIODS_IN_ALL or not is_enough(peaks, found):
+def _require_enough(peaks: Peaks, has_peak: Flags, brief: Brief) -> None:
+    count = distinct_periods(peaks, has_peak)
+    if count < _FEWEST_PERIODS_IN_ALL or not is_enough(peaks, has_peak):
         advice = "loosen the conditions, or lengthen" if brief.given else "lengthen"
         raise InputError(
             f"the last {brief.model.window:,} days hold {counted(count, 'distinct period')} of "
@@ -197,18 +225,20 @@ def _require_enough(peaks: Peaks, found: Flags, brief: Brief) -> None:
         )
 
 
-def _key(held: PositionScenarios, brief: Brief, peaks: Peaks) -> str | None:
-    """By default the factor of most risk among those that went both ways in the worst periods."""
+def _key_factor(held: PositionScenarios, brief: Brief, peaks: Peaks) -> str | None:
+    """Return the series whose direction splits the categories, if any.
+
+    By default it is the factor of most risk among those that went both ways in the worst periods.
+    """
     basket = held.basket
     if brief.key.lower() != AUTO:
         return None if brief.key.lower() == NO_KEY else series_named(basket, brief.key, "key").name
     moves = held.moves(peaks.starts, peaks.ends, basket.factors)
     both_ways = np.abs((moves > 0).mean(axis=0) - 0.5) < 0.35
     # The key's own prices sort the periods, so it must have them throughout.
-    is_real = ~np.isnan(basket.moves(peaks.starts, peaks.ends, basket.factors)).any(axis=0)
-    is_real &= (basket.missing_from(peaks.starts, peaks.ends, basket.factors) > held.dates[0]).all(
-        0
-    )
-    risk = np.abs(held.exposures[0]) * moves.std(axis=0) * both_ways * is_real
-    risk *= ~held.is_small(basket.factors)[0]
+    has_prices = ~np.isnan(basket.moves(peaks.starts, peaks.ends, basket.factors)).any(axis=0)
+    missing_from = basket.missing_from(peaks.starts, peaks.ends, basket.factors)
+    has_prices &= (missing_from > held.dates[0]).all(axis=0)
+    eligible = both_ways & has_prices & ~held.is_small(basket.factors)[0]
+    risk = np.abs(held.exposures[0]) * moves.std(axis=0) * eligible  # (factors,), in money
     return as_shift(basket, basket.factors[risk.argmax()], 0.0).series if risk.any() else None

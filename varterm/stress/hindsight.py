@@ -19,7 +19,10 @@ from varterm.stress.peaks import peak_losses, period_losses
 
 @dataclass(frozen=True, eq=False)
 class Hindsight:
-    """`targets` is closes by confidences. Only every `stride`-th is independent of the others."""
+    """Past designs' target losses, (closes, confidences), and the peak losses that followed.
+
+    The periods overlap, so only every `stride`-th close is tested.
+    """
 
     confidences: tuple[float, ...]
     dates: Dates
@@ -31,14 +34,15 @@ class Hindsight:
     def scores(self) -> list[dict[str, Any]]:
         scores = []
         for confidence, targets in zip(self.confidences, self.targets.T, strict=True):
-            broken, rate = (self.followed > targets)[:: self.stride], float(tail_share(confidence))
-            test = pof(len(broken), int(broken.sum()), rate)
+            exceeded = (self.followed > targets)[:: self.stride]
+            rate = float(tail_share(confidence))
+            test = pof(len(exceeded), int(exceeded.sum()), rate)
             scores.append(
                 {
                     "confidence": confidence,
-                    "periods": len(broken),
-                    "exceeded": int(broken.sum()),
-                    "expected": len(broken) * rate,
+                    "periods": len(exceeded),
+                    "exceeded": int(exceeded.sum()),
+                    "expected": len(exceeded) * rate,
                     "p_value": test.exact_p_value,
                     "verdict": test.verdict,
                 }
@@ -67,7 +71,8 @@ def hindsight(
     progress: Callable[[int, int], None],
 ) -> Hindsight:
     """Design at every so many closes, counted from the book's first, with what was held then."""
-    needed, (start, end) = brief.model.history_needed(brief.within), map(np.datetime64, span)
+    needed = brief.model.history_needed(brief.within)
+    start, end = map(np.datetime64, span)
     closes = [(stretch, row) for stretch in history.stretches for row in range(len(stretch.steps))]
     closes = [
         (stretch, row)
@@ -75,31 +80,31 @@ def hindsight(
         if needed <= stretch.steps[row] < len(stretch.basket.dates) - brief.within
         and start <= stretch.dates[row] <= end
     ]
-    rows, why = [], f"it takes {needed:,} days before a close and {brief.within} after it"
+    dates, targets, followed = [], [], []
+    reason = f"it takes {needed:,} days before a close and {brief.within} after it"
     for done, (stretch, row) in enumerate(closes):
         progress(done, len(closes))
-        held, close = stretch.take(np.array([row])), int(stretch.steps[row])
+        held = stretch.take(np.array([row]))
+        close = int(stretch.steps[row])
         losses = period_losses(held, close, close + brief.within, brief.max_days, brief.given)
+        peak_loss = peak_losses(losses, close, brief.within).losses[0]
+        if not np.isfinite(peak_loss):
+            continue
         try:
-            if np.isfinite(followed := peak_losses(losses, close, brief.within).losses[0]):
-                rows.append(
-                    (
-                        held.dates[0],
-                        list(map(design(held, brief).target, brief.confidences)),
-                        followed,
-                    )
-                )
+            designed = design(held, brief)
         except InputError as error:
-            why = str(error)
-    if not rows:
-        raise InputError(f"no design in the range can be backtested: {why}")
-    dates, targets, outcomes = zip(*rows, strict=True)
-    stride, skipped = math.ceil(brief.within / every), len(closes) - len(rows)
+            reason = str(error)
+            continue
+        dates.append(held.dates[0])
+        targets.append([designed.target(confidence) for confidence in brief.confidences])
+        followed.append(peak_loss)
+    if not dates:
+        raise InputError(f"no design in the range can be backtested: {reason}")
     return Hindsight(
-        brief.confidences,
-        np.array(dates, DAY),
-        np.array(targets),
-        np.array(outcomes),
-        stride,
-        skipped,
+        confidences=brief.confidences,
+        dates=np.array(dates, DAY),
+        targets=np.array(targets),
+        followed=np.array(followed),
+        stride=math.ceil(brief.within / every),
+        skipped=len(closes) - len(dates),
     )

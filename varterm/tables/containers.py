@@ -16,12 +16,15 @@ from varterm.tables.limits import LIMITS, check_limit
 STANDARD_INPUT = Path("-")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DEEPEST = 2
+_DEEPEST_NESTING = 2
 
 
 @dataclass(frozen=True)
 class Blob:
-    """`source` is for messages, and `stem` is the name without its suffixes."""
+    """A file's bytes.
+
+    `source` is for messages, and `stem` is the name without its suffixes.
+    """
 
     source: str
     stem: str
@@ -35,6 +38,7 @@ def data_files(folder: Path) -> list[Path]:
 
 
 def blobs_at(path: Path) -> Iterator[Blob]:
+    """Yield each data file at the path, with archives unpacked."""
     if path == STANDARD_INPUT:
         content = sys.stdin.buffer.read(LIMITS["bytes"] + 1)
         check_limit("standard input", "bytes", len(content))
@@ -52,27 +56,36 @@ def blobs_at(path: Path) -> Iterator[Blob]:
 
 
 def _unpacked(blob: Blob) -> list[Blob]:
-    """All layers share one allowance, so that nesting cannot multiply it."""
-    found, pending, total = [], [(blob, 0)], 0
+    """Return the files in an archive, or else the blob itself.
+
+    All levels of nesting share one size limit, so that nesting cannot multiply it.
+    """
+    files = []
+    pending = [(blob, 0)]
+    unpacked_bytes = 0
     while pending:
         blob, depth = pending.pop(0)
         try:
-            inner = _opened(blob, total)
+            members = _open_archive(blob, unpacked_bytes)
         except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
             raise InputError(
                 f"{blob.source}: cannot be unpacked ({error}); unpack it yourself"
             ) from None
-        if inner is None:
-            found.append(blob)
-        elif depth == _DEEPEST or not inner:
+        if members is None:
+            files.append(blob)
+        elif depth == _DEEPEST_NESTING or not members:
             raise InputError(f"{blob.source}: no data file is directly in this archive; unpack it")
         else:
-            total += sum(len(one.content) for one in inner)
-            pending += [(one, depth + 1) for one in inner]
-    return found
+            unpacked_bytes += sum(len(member.content) for member in members)
+            pending += [(member, depth + 1) for member in members]
+    return files
 
 
-def _opened(blob: Blob, used: int) -> list[Blob] | None:
+def _open_archive(blob: Blob, used: int) -> list[Blob] | None:
+    """Return the data files in a gzip or zip archive; None for a workbook or any other file.
+
+    `used` is how many bytes have been unpacked already.
+    """
     stream = io.BytesIO(blob.content)
     if blob.content.startswith(b"\x1f\x8b"):
         content = gzip.GzipFile(fileobj=stream).read(LIMITS["unpacked bytes"] - used + 1)
@@ -83,7 +96,7 @@ def _opened(blob: Blob, used: int) -> list[Blob] | None:
     with zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
         check_limit(blob.source, "files", len(members))
-        check_limit(blob.source, "unpacked bytes", used + sum(one.file_size for one in members))
+        check_limit(blob.source, "unpacked bytes", used + sum(member.file_size for member in members))
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return None
         names = ((member, PurePosixPath(member.filename).name) for member in members)
@@ -99,7 +112,7 @@ def _is_data(name: str) -> bool:
 
 
 def _stem(name: str) -> str:
-    """Only known suffixes go, since BRK.B is a symbol."""
+    """Return the name without its known suffixes. Others stay, since BRK.B is a symbol."""
     while name.lower().endswith(_SUFFIXES):
         name = name.rpartition(".")[0]
     return name

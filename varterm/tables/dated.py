@@ -17,7 +17,10 @@ _MOST_HEADER_ROWS = 4
 
 @dataclass(frozen=True)
 class Dated:
-    """`headers` are the rows just above the data, and `skipped` those below that have no date."""
+    """A sheet split into its headers and its dated rows.
+
+    `headers` are the rows just above the data, and `skipped` those below that have no date.
+    """
 
     sheet: Sheet
     date_column: int
@@ -27,19 +30,21 @@ class Dated:
 
 
 def dated_rows(sheet: Sheet) -> Dated | None:
-    """None if the sheet has no column of dates."""
-    sheet = _upright(sheet)
+    """Find the sheet's headers and dated rows; None if it has no column of dates."""
+    sheet = _with_dates_down(sheet)
     records = sheet.records
-    if (column := _date_column(sheet)) is None:
+    column = _date_column(sheet)
+    if column is None:
         return None
-    dated = (place for place, record in enumerate(records) if _is_dated(record, column))
-    start = next((place for place in dated if _has_figures(records[place], column)), None)
+    dated = (row for row, record in enumerate(records) if _is_dated(record, column))
+    start = next((row for row in dated if _has_figures(records[row], column)), None)
     if start is None:
         return None
     # Rows without figures belong too, and one with a bad date is reported, not taken for a title.
-    while start and (
-        _is_dated(above := records[start - 1], column) or _has_a_bad_date(above, column)
-    ):
+    while start:
+        above = records[start - 1]
+        if not (_is_dated(above, column) or _has_a_bad_date(above, column)):
+            break
         start -= 1
     if not start:
         raise InputError(f"{sheet.source}: the first row is data; add a header such as date,BA,NOC")
@@ -50,9 +55,9 @@ def dated_rows(sheet: Sheet) -> Dated | None:
     end = len(records)
     while _is_a_footer(records[end - 1], column):
         end -= 1
-    repeats = [header.cells for header in headers]
-    body = [record for record in records[start:end] if record.cells not in repeats]
-    return Dated(sheet, column, repeats, body, records[end:])
+    header_cells = [header.cells for header in headers]
+    body = [record for record in records[start:end] if record.cells not in header_cells]
+    return Dated(sheet, date_column=column, headers=header_cells, body=body, skipped=records[end:])
 
 
 def _is_dated(record: Record, column: int) -> bool:
@@ -61,7 +66,7 @@ def _is_dated(record: Record, column: int) -> bool:
 
 
 def _has_figures(record: Record, column: int) -> bool:
-    return any(is_number(cell) for place, cell in enumerate(record.cells) if place != column)
+    return any(is_number(cell) for other, cell in enumerate(record.cells) if other != column)
 
 
 def _has_a_bad_date(record: Record, column: int) -> bool:
@@ -70,24 +75,30 @@ def _has_a_bad_date(record: Record, column: int) -> bool:
 
 
 def _is_a_footer(record: Record, column: int) -> bool:
-    """A row that goes on in a table beside this one, or that has a mistyped date, is none."""
+    """Whether a row at the end is a footer.
+
+    It is not if its date is only mistyped, or if a table beside this one goes on in it.
+    """
     cell = record.cell(column)
     if _is_dated(record, column) or _has_a_bad_date(record, column):
         return False
-    others = range(column + 1, len(record.cells) - 1)
+    columns_to_the_right = range(column + 1, len(record.cells) - 1)
     return bool(cell) or not any(
-        _is_dated(record, place) and record.cell(place + 1) for place in others
+        _is_dated(record, other) and record.cell(other + 1) for other in columns_to_the_right
     )
 
 
 def _date_column(sheet: Sheet) -> int | None:
-    """A number counts as Excel's serial date only under a heading that says date."""
+    """Return the first column that holds dates, preferring one that is headed as such.
+
+    A number counts as Excel's serial date only under a heading that says date.
+    """
     sample = sheet.records[:_SAMPLE_ROWS]
-    if (place := header_place(sheet, DATE)) is not None:
-        for column, heading in enumerate(sheet.records[place].cells):
-            if is_among(heading, DATE) and any(
-                _is_dated(one, column) for one in sample[place + 1 :]
-            ):
+    header_row = header_place(sheet, DATE)
+    if header_row is not None:
+        below = sample[header_row + 1 :]
+        for column, heading in enumerate(sheet.records[header_row].cells):
+            if is_among(heading, DATE) and any(_is_dated(record, column) for record in below):
                 return column
     counts = Counter(
         column
@@ -99,12 +110,12 @@ def _date_column(sheet: Sheet) -> int | None:
     return min((column for column, count in counts.items() if 2 * count > most), default=None)
 
 
-def _upright(sheet: Sheet) -> Sheet:
-    """Turn a sheet whose dates run across."""
+def _with_dates_down(sheet: Sheet) -> Sheet:
+    """Transpose a sheet whose dates run across, and return any other as it is."""
     across = sheet.records[0].cells[1:]
     if len(across) < 3 or not all(map(is_date, across[:3])) or is_date(sheet.records[0].cells[0]):
         return sheet
     columns = zip_longest(*(record.cells for record in sheet.records), fillvalue="")
-    turned = [Record(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
-    turned[0].cells[0] = "date"
-    return replace(sheet, records=turned, row_word="column")
+    transposed = [Record(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    transposed[0].cells[0] = "date"
+    return replace(sheet, records=transposed, row_word="column")

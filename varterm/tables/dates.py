@@ -43,7 +43,7 @@ def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
     text = cell.lower().lstrip("'")
     if not text.isascii():
         letters = (
-            one for one in unicodedata.normalize("NFKD", text) if not unicodedata.combining(one)
+            letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
         )
         text = unicodedata.normalize("NFC", "".join(letters))
     text = _FILLER.sub("", _WEEKDAY.sub("", _TIME.sub("", text))).strip()
@@ -59,10 +59,10 @@ def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
     else:
         return None
     try:
-        found = date(_full_year(year), _month_number(month), int(day))
+        parsed = date(_full_year(year), _month_number(month), int(day))
     except ValueError:
         return None
-    return found if 1800 <= found.year <= 2200 else None
+    return parsed if 1800 <= parsed.year <= 2200 else None
 
 
 def is_date(cell: str) -> bool:
@@ -74,14 +74,17 @@ def proven_order(cells: Sequence[str]) -> str | None:
     if _has_the_year_first(cells):
         return "ymd"
     for cell in cells:
-        fits = [order for order in DATE_ORDERS[:2] if read_date(cell, order)]
-        if len(fits) == 1:
-            return fits[0]
+        orders = [order for order in DATE_ORDERS[:2] if read_date(cell, order)]
+        if len(orders) == 1:
+            return orders[0]
     return None
 
 
 def _has_the_year_first(cells: Sequence[str]) -> bool:
-    """Read the other way, 20-01-02, 20-01-03 and 20-01-06 would be years apart."""
+    """Whether dates with two-digit years have the year first.
+
+    Read the other way, 20-01-02, 20-01-03 and 20-01-06 would be years apart.
+    """
     days = [read_date(cell, "ymd") for cell in cells[:40] if _YEAR_LAST.fullmatch(cell)]
     if len(days) < 3 or not all(days):
         return False
@@ -95,7 +98,8 @@ def _full_year(year: str) -> int:
 
 
 def _month_number(month: str) -> int:
+    """Read a month's number, name or abbreviation; 0 if it is unknown or ambiguous."""
     if month.isdigit():
         return int(month)
-    fits = [n for n, names in enumerate(_MONTHS, 1) if f" {month}" in f" {names}"]
-    return fits[0] if len(fits) == 1 else 0
+    matches = [number for number, names in enumerate(_MONTHS, 1) if f" {month}" in f" {names}"]
+    return matches[0] if len(matches) == 1 else 0

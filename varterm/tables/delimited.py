@@ -28,20 +28,21 @@ def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
     if text.lstrip()[:1] in ("<", "{"):
         raise InputError(f"{blob.source}: this is HTML, XML or JSON; save it as CSV or XLSX")
     if declared := _SEPARATOR_LINE.match(text):
-        separator, text = declared[1], text[declared.end() :]
+        separator = declared[1]
+        text = text[declared.end() :]
     else:
         separator = _separator(text[:400_000])
     check_limit(blob.source, "rows", max(text.count("\n"), text.count("\r")))
     check_limit(blob.source, "cells", text.count(separator))
     records = list(_records(text, separator, blob.source))
-    check_limit(blob.source, "columns", max((len(one.cells) for one in records), default=0))
+    check_limit(blob.source, "columns", max((len(record.cells) for record in records), default=0))
     form = f"{encoding} text, separated by {_SEPARATORS.get(separator, separator)}"
-    return Sheet(blob.source, blob.stem, records, form, separator)
+    return Sheet(blob.source, blob.stem, records, form=form, separator=separator)
 
 
 def _separator(sample: str) -> str:
-    """The one that splits most rows alike, best with a header among them."""
-    fits = {}
+    """Guess the separator: the one that splits most rows to one width, best under a header."""
+    scores = {}
     for separator in _SEPARATORS:
         reader = csv.reader(
             io.StringIO(sample, newline=""), delimiter=separator, skipinitialspace=True
@@ -49,17 +50,18 @@ def _separator(sample: str) -> str:
         rows = [cells for cells in islice(reader, _SAMPLE_ROWS) if len(cells) > 1]
         width, count = max(Counter(map(len, rows)).items(), key=itemgetter(1), default=(0, 0))
         has_header = any(len(row) == width and row[-1][:1].isalpha() for row in rows)
-        fits[separator] = count * (1.5 if has_header and separator != " " else 1)
-    best = max("\t;|,", key=fits.__getitem__)
-    if fits[best] < 2 <= fits[" "]:
+        scores[separator] = count * (1.5 if has_header and separator != " " else 1)
+    best = max("\t;|,", key=scores.__getitem__)
+    if scores[best] < 2 <= scores[" "]:
         return " "
-    return best if fits[best] else ","
+    return best if scores[best] else ","
 
 
 def _records(text: str, separator: str, source: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    line, has_odd_quotes = 1, text.count('"') % 2
-    # Most files have neither below their header, and are read in half the time.
+    line = 1
+    has_odd_quotes = text.count('"') % 2 == 1
+    # Most files have no padding and no ruled lines, and skipping those checks halves the time.
     below_header = re.split("[\r\n]", text, maxsplit=1)[-1]
     may_be_padded = any(mark in below_header for mark in _PADDING + '"')
     may_have_rules = "--" in text or "=" in text

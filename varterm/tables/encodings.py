@@ -38,6 +38,7 @@ def decode(content: bytes, source: str, given: str | None = None) -> tuple[str, 
 
 
 def _candidates(content: bytes, given: str | None) -> list[str]:
+    """Return the encodings to try, in order."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return [encoding]

@@ -51,8 +51,8 @@ def read_number(cell: str, mark: str) -> float | None:
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that it allows, with any percent sign left off."""
-    found = ((mark, read_number(cell.rstrip("% \u00a0\u202f"), mark)) for mark in ".,")
-    return {mark: value for mark, value in found if value is not None}
+    values = ((mark, read_number(cell.rstrip("% \u00a0\u202f"), mark)) for mark in ".,")
+    return {mark: value for mark, value in values if value is not None}
 
 
 def is_number(cell: str) -> bool:
@@ -60,19 +60,22 @@ def is_number(cell: str) -> bool:
 
 
 def is_doubtful(cell: str) -> bool:
+    """Whether the cell's value depends on the decimal mark, as that of 1,234 does."""
     return ("." in cell or "," in cell) and len(set(readings(cell).values())) > 1
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that is a number under one mark only."""
     for cell in cells:
-        if ("." in cell or "," in cell) and len(fits := readings(cell)) == 1:
-            return next(iter(fits))
+        if "." in cell or "," in cell:
+            marks = list(readings(cell))
+            if len(marks) == 1:
+                return marks[0]
     return None
 
 
 def unambiguous(number: str) -> str:
-    """Three decimals could be read as a thousands group, and four cannot."""
+    """Pad three decimals to four, so that they cannot be read as a thousands group."""
     return number + "0" if re.fullmatch(r"-?\d+\.\d{3}", number) else number
 
 

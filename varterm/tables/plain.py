@@ -17,7 +17,7 @@ _ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d")
 
 @dataclass(frozen=True, eq=False)
 class Plain:
-    """`values` is columns by dates."""
+    """A file of dates and numbers. `values` is (columns, dates)."""
 
     header: list[str]
     dates: Dates
@@ -25,20 +25,20 @@ class Plain:
 
 
 def read_plain_file(blob: Blob) -> Plain | None:
-    """None for anything irregular, which the careful reader then reads or explains."""
+    """Read a large regular file with pandas; None for any other, which the full reader takes."""
     content = blob.content
-    first = content[: content.find(b"\n") + 1]
-    if len(content) < WORTHWHILE_BYTES or b'"' in first or b"," not in first:
+    header_line = content[: content.find(b"\n") + 1]
+    if len(content) < WORTHWHILE_BYTES or b'"' in header_line or b"," not in header_line:
         return None
-    if not _ISO.match(content[len(first) : len(first) + 10].decode("latin-1")):
+    if not _ISO.match(content[len(header_line) : len(header_line) + 10].decode("latin-1")):
         return None
     import pandas as pd
 
-    width = first.count(b",") + 1
+    width = header_line.count(b",") + 1
     check_limit(blob.source, "columns", width)
     check_limit(blob.source, "cells of plain numbers", width * content.count(b"\n"))
     try:
-        header = [heading.strip() for heading in first.decode("utf-8-sig").split(",")]
+        header = [heading.strip() for heading in header_line.decode("utf-8-sig").split(",")]
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             frame = pd.read_csv(
                 io.BytesIO(content),
@@ -48,12 +48,9 @@ def read_plain_file(blob: Blob) -> Plain | None:
                 keep_default_na=False,
                 na_values=[""],
             )
-        is_numeric = all(kind.kind in "fi" for kind in set(frame.dtypes))
-        if (
-            frame.shape[1] != width - 1
-            or not is_numeric
-            or not all(_ISO.fullmatch(str(day)) for day in frame.index)
-        ):
+        is_numeric = all(dtype.kind in "fi" for dtype in set(frame.dtypes))
+        has_iso_dates = all(_ISO.fullmatch(str(day)) for day in frame.index)
+        if frame.shape[1] != width - 1 or not is_numeric or not has_iso_dates:
             return None
         values = np.ascontiguousarray(frame.to_numpy(dtype=np.float64).T)
         dates = np.array(frame.index.tolist(), dtype=DAY)

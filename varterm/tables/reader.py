@@ -41,10 +41,9 @@ def keyed_table(sheets: Sequence[Sheet], conventions: Conventions, key: tuple[st
 
     A workbook's other sheets are taken for notes. Among several files, each must have it.
     """
-    is_one_workbook = (
-        len({sheet.source.rpartition(", sheet ")[0] or sheet.source for sheet in sheets}) == 1
-    )
-    wanted = [one for one in sheets if not is_one_workbook or header_place(one, key) is not None]
+    files = {sheet.source.rpartition(", sheet ")[0] or sheet.source for sheet in sheets}
+    is_one_workbook = len(files) == 1
+    wanted = [sheet for sheet in sheets if not is_one_workbook or header_place(sheet, key) is not None]
     first, *others = (_table(sheet, conventions, key) for sheet in wanted or sheets[:1])
     for other in others:
         if list(map(heading_key, other.header)) != list(map(heading_key, first.header)):
@@ -65,18 +64,27 @@ def keyed_table(sheets: Sequence[Sheet], conventions: Conventions, key: tuple[st
 
 
 def header_place(sheet: Sheet, key: tuple[str, ...]) -> int | None:
-    """Of the rows that name the key, the widest: a title may say "Date, 2024-01-02" too."""
-    naming = [
-        (len(record.filled), not any(cell[:1].isdigit() for cell in record.cells), -place)
-        for place, record in enumerate(sheet.records[:_MOST_TITLE_ROWS])
-        if any(is_among(cell, key) for cell in record.cells)
+    """Return the index of the header row, which has one of the names in `key`; None if none has.
+
+    A title may say "Date, 2024-01-02" too, so the widest such row wins, then one without numbers,
+    and then the first.
+    """
+    records = sheet.records[:_MOST_TITLE_ROWS]
+
+    def rank(row: int) -> tuple[int, bool]:
+        has_numbers = any(cell[:1].isdigit() for cell in records[row].cells)
+        return len(records[row].filled), not has_numbers
+
+    candidates = [
+        row for row, record in enumerate(records) if any(is_among(cell, key) for cell in record.cells)
     ]
-    return -max(naming)[2] if naming else None
+    return max(candidates, key=rank, default=None)
 
 
 def table_of(
     sheet: Sheet, header: Sequence[str], body: Sequence[Record], conventions: Conventions
 ) -> Table:
+    """Make a table, padding or trimming each record of `body` in place to the header's width."""
     for line, cells in body:
         if any(cells[len(header) :]):
             raise InputError(
@@ -86,27 +94,33 @@ def table_of(
             )
         del cells[len(header) :]
         cells.extend([""] * (len(header) - len(cells)))
-    rows, lines = [record.cells for record in body], [record.line for record in body]
     return Table(
-        sheet.source, header, rows, lines, conventions, sheet.separator, (), sheet.row_word
+        source=sheet.source,
+        header=header,
+        rows=[record.cells for record in body],
+        lines=[record.line for record in body],
+        conventions=conventions,
+        separator=sheet.separator,
+        row_word=sheet.row_word,
     )
 
 
 def _table(sheet: Sheet, conventions: Conventions, key: tuple[str, ...]) -> Table:
+    """Make a table of one sheet, setting aside its titles, units, totals and footers."""
     records = sheet.records
     start = header_place(sheet, key)
     if start is None:
-        start = next((place for place, one in enumerate(records) if len(one.filled) > 1), 0)
+        start = next((index for index, record in enumerate(records) if len(record.filled) > 1), 0)
     header, body = records[start].cells, records[start + 1 :]
-    column = next((place for place, cell in enumerate(header) if is_among(cell, key)), 0)
+    key_column = next((index for index, cell in enumerate(header) if is_among(cell, key)), 0)
     skipped = []
     while body and _is_a_remark(body[-1]):
         skipped.append(body.pop())
-    if body and not body[0].cell(column) and not any(map(str.isdigit, "".join(body[0].cells))):
+    if body and not body[0].cell(key_column) and not any(map(str.isdigit, "".join(body[0].cells))):
         skipped.append(body.pop(0))  # Units.
     kept = []
     for record in body:
-        label = record.cell(column) or record.filled[0]
+        label = record.cell(key_column) or record.filled[0]
         if is_total(label):
             skipped.append(record)
         elif record.cells != header:
@@ -118,9 +132,11 @@ def _table(sheet: Sheet, conventions: Conventions, key: tuple[str, ...]) -> Tabl
 
 
 def _is_a_remark(record: Record) -> bool:
-    """A lone word may be a row that lacks its figures, and that must not pass for a footer."""
+    """Whether a row is only punctuation, or prose without numbers.
+
+    A lone word may be a row that lacks its figures, and that must not pass for a footer.
+    """
     first, *others = record.filled
     is_prose = " " in first and sum(map(str.isalpha, first)) > len(first) / 3
-    return not any(map(str.isalnum, first + "".join(others))) or (
-        is_prose and not any(map(is_number, others))
-    )
+    is_punctuation = not any(map(str.isalnum, first + "".join(others)))
+    return is_punctuation or (is_prose and not any(map(is_number, others)))

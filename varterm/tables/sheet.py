@@ -18,7 +18,10 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Only the rows that have content. `form` says how the file was read."""
+    """The rows of a file or worksheet that have content.
+
+    For messages, `form` says how the file was read, and `row_word` what its rows are called.
+    """
 
     source: str
     name: str

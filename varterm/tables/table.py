@@ -32,12 +32,16 @@ class Conventions:
     returns: str | None = None
 
     def or_else(self, other: "Conventions") -> "Conventions":
-        return Conventions(*(own or vars(other)[name] for name, own in vars(self).items()))
+        """Return these conventions, with any that are unset taken from `other`."""
+        return Conventions(*(value or vars(other)[name] for name, value in vars(self).items()))
 
 
 @dataclass(frozen=True)
 class Table:
-    """`skipped` holds the rows below the header that are no data, such as totals and footers."""
+    """Rows of text under a header, with the line that each came from.
+
+    `skipped` holds the rows below the header that are no data, such as totals and footers.
+    """
 
     source: str
     header: Sequence[str]
@@ -55,13 +59,15 @@ class Table:
         return f"{source} {self.row_word} {self.lines[row]}"
 
     def skip_warnings(self) -> list[str]:
-        rows = [f"{one.line} {quoted(one.filled[0], 24)}" for one in self.skipped]
-        return [f"{self.source}: not read as data: {self.row_word} {listed(rows, 4)}"] * bool(rows)
+        if not self.skipped:
+            return []
+        rows = [f"{record.line} {quoted(record.filled[0], 24)}" for record in self.skipped]
+        return [f"{self.source}: not read as data: {self.row_word} {listed(rows, 4)}"]
 
     def find(self, *names: str) -> int | None:
         """Return the column of the first of these names that the header has."""
         for key in map(heading_key, names):
-            columns = self._places[0].get(key) or self._places[1].get(key) or []
+            columns = self._columns_by_key.get(key, [])
             if len(columns) > 1:
                 raise InputError(
                     f"{self.source}: two columns are headed "
@@ -96,35 +102,44 @@ class Table:
                 f"{self.source}: the column {quoted(self.header[column])} is in thousands or "
                 "millions; give whole amounts, or if they are, take that out of the heading"
             )
-        cells, mark = self.text(column), self.decimal_mark(column, prices=prices)
+        cells = self.text(column)
+        mark = self.decimal_mark(column, prices=prices)
         if mark == "." and (plain := read_plain(cells)) is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if is_missing(cell):
                 continue
-            divisor, value = percent if cell.endswith("%") else 1, readings(cell).get(mark)
+            value = readings(cell).get(mark)
+            divisor = percent if cell.endswith("%") else 1
             if value is None or divisor is None:
                 raise self._not_a_number(row, column, mark)
             values[row] = value / divisor
         return values
 
     def decimal_mark(self, column: int | None, *, prices: bool = False) -> str:
-        """Between commas "1,234" is taken as a thousand, but not as a price, which may be 1.234."""
-        cells, given = self.text(column), self.conventions.decimal
+        """Return the column's decimal mark, from its cells, the user's setting or other columns.
+
+        Failing those, "1,234" in a comma-separated file is taken as a thousand, unless it is a
+        price, which may be 1.234.
+        """
+        cells = self.text(column)
+        given = self.conventions.decimal
         joined = "".join(cells)
         if "." not in joined and "," not in joined:
             return given or ("," if self.separator == ";" and self._file_mark == "," else ".")
         proven = proven_mark(cells)
         if proven is not None and given in (None, proven):
             return proven
-        doubtful = next((row for row, cell in enumerate(cells) if is_doubtful(cell)), None)
-        if mark := (proven if doubtful is None else given) or self._file_mark:
+        doubtful_row = next((row for row, cell in enumerate(cells) if is_doubtful(cell)), None)
+        # The setting overrules the cells only where it changes how one of them reads.
+        mark = (proven if doubtful_row is None else given) or self._file_mark
+        if mark:
             return mark
-        if doubtful is None or (self.separator == "," and not (prices and "," in joined)):
+        if doubtful_row is None or (self.separator == "," and not (prices and "," in joined)):
             return "."
         raise InputError(
-            f"{self.where(doubtful)}: the mark in {quoted(cells[doubtful])} may be a decimal or a "
+            f"{self.where(doubtful_row)}: the mark in {quoted(cells[doubtful_row])} may be a decimal or a "
             "thousands mark; pass --decimal . or --decimal , "
             "(in a workspace, set decimal under [files])"
         )
@@ -138,33 +153,34 @@ class Table:
         distinct = [cell for cell in dict.fromkeys(cells) if not (optional and is_missing(cell))]
         given = self.conventions.date_order
         order = given if given == "ymd" else proven_order(distinct) or given
+        orders = [order] if order else DATE_ORDERS[:2]
         days = {}
         for cell in distinct:
-            found = {
-                read_date(cell, one, serials=True)
-                for one in ([order] if order else DATE_ORDERS[:2])
-            }
-            if len(found) > 1:
+            parsed = {read_date(cell, candidate, serials=True) for candidate in orders}
+            if len(parsed) > 1:
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {quoted(cell)} may have the day or the "
                     "month first; pass --date-order dmy or mdy "
                     "(in a workspace, set date_order under [files])"
                 )
-            if None in found:
+            if None in parsed:
+                in_order = f" in the order {order}" if order else ""
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {quoted(cell)} is not a date"
-                    f"{f' in the order {order}' if order else ''}; write it YYYY-MM-DD"
+                    f"{in_order}; write it YYYY-MM-DD"
                 )
-            days[cell] = found.pop()
+            days[cell] = parsed.pop()
         return np.array([days.get(cell) for cell in cells], dtype=DAY)
 
     @cached_property
-    def _places(self) -> tuple[dict[str, list[int]], ...]:
-        places: tuple[dict[str, list[int]], ...] = ({}, {})
+    def _columns_by_key(self) -> dict[str, list[int]]:
+        """The columns under each heading. A whole heading wins over one without its brackets."""
+        whole: dict[str, list[int]] = {}
+        bare: dict[str, list[int]] = {}
         for column, heading in enumerate(self.header):
-            for by_key, key in zip(places, (heading_key(heading), bare_key(heading)), strict=True):
-                by_key.setdefault(key, []).append(column)
-        return places
+            whole.setdefault(heading_key(heading), []).append(column)
+            bare.setdefault(bare_key(heading), []).append(column)
+        return bare | whole
 
     @cached_property
     def _columns(self) -> list[tuple[str, ...]]:
@@ -172,7 +188,7 @@ class Table:
 
     @cached_property
     def _file_mark(self) -> str | None:
-        """What the columns that show their mark agree on."""
+        """The decimal mark of the columns that prove one, if they agree."""
         marks = {proven_mark(cells[:2000]) for cells in self._columns} - {None}
         return marks.pop() if len(marks) == 1 else None
 

@@ -40,7 +40,7 @@ PRICE = _words(
     "price, last, kurs, preis, cours, prix, precio, prezzo, preço, "
     "koers, slot, cena, цена, nav, value, wert"
 )
-"""These may also be tickers, so they count as the close only in the right company."""
+"""These may also be tickers, so whether one means the close depends on the other headings."""
 RETURN = _words("return, returns, ret, daily return, rendite, rendement, rentabilidad, rendimento")
 BAR_FIELDS = _words(
     "open, high, low, volume, vol, px_open, px_high, px_low, px_volume, eröffnung, erster, hoch, "
@@ -78,18 +78,19 @@ def heading_key(heading: str) -> str:
 
 @lru_cache(maxsize=65_536)
 def bare_key(heading: str) -> str:
-    """Without a remark in brackets, as in "Qty (Quantity)" and "Close [EUR]"."""
+    """Fold a heading without its remark in brackets, as in "Qty (Quantity)" or "Close [EUR]"."""
     return heading_key(re.sub(r"[(\[].*", "", heading))
 
 
 @lru_cache(maxsize=256)
-def _keys(names: tuple[str, ...]) -> dict[str, int]:
+def _ranks_by_key(names: tuple[str, ...]) -> dict[str, int]:
     return {heading_key(name): rank for rank, name in reversed(list(enumerate(names)))}
 
 
 def rank_among(heading: str, names: tuple[str, ...]) -> int | None:
-    keys = _keys(names)
-    return keys.get(heading_key(heading), keys.get(bare_key(heading)))
+    """Return the heading's index among the names, where lower is better; None if absent."""
+    ranks = _ranks_by_key(names)
+    return ranks.get(heading_key(heading), ranks.get(bare_key(heading)))
 
 
 def is_among(heading: str, names: tuple[str, ...]) -> bool:

@@ -14,7 +14,7 @@ from varterm.tables.sheet import Record, Sheet
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _UNNAMED_SHEET = re.compile(r"(work)?sheet|tabelle|feuil|hoja|foglio|blad|planilha|arkusz", re.I)
-_CELL_PLACE = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_CELL_REFERENCE = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 def is_workbook(content: bytes) -> bool:
@@ -22,14 +22,18 @@ def is_workbook(content: bytes) -> bool:
 
 
 def workbook_sheets(blob: Blob) -> list[Sheet]:
-    """A sheet with a name of its own is named by it, unless it is the only one."""
+    """Return the visible sheets that have content.
+
+    A sheet keeps its own name, unless that is a default or it is the only one; it then takes the
+    file's.
+    """
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_extent(blob)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(blob.content))
         names = [
-            one.name for one in workbook.sheets_metadata if one.visible == SheetVisibleEnum.Visible
+            sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible
         ]
         grids = {
             name: _records(workbook.get_sheet_by_name(name).to_python(skip_empty_area=False))
@@ -43,10 +47,10 @@ def workbook_sheets(blob: Blob) -> list[Sheet]:
     filled = {name: records for name, records in grids.items() if records}
     return [
         Sheet(
-            f"{blob.source}, sheet {name}",
-            blob.stem if len(filled) == 1 or _UNNAMED_SHEET.match(name) else name,
-            records,
-            "a workbook",
+            source=f"{blob.source}, sheet {name}",
+            name=blob.stem if len(filled) == 1 or _UNNAMED_SHEET.match(name) else name,
+            records=records,
+            form="a workbook",
             row_word="row",
         )
         for name, records in filled.items()
@@ -62,9 +66,9 @@ def parquet_sheet(blob: Blob) -> Sheet:
         ) from None
     try:
         file = parquet.ParquetFile(io.BytesIO(blob.content))
-        about = file.metadata
-        check_limit(blob.source, "cells", about.num_rows * about.num_columns)
-        sizes = (about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        metadata = file.metadata
+        check_limit(blob.source, "cells", metadata.num_rows * metadata.num_columns)
+        sizes = (metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
         check_limit(blob.source, "unpacked bytes", sum(sizes))
         table = file.read()
         columns = [column.to_pylist() for column in table.columns]
@@ -78,17 +82,22 @@ def parquet_sheet(blob: Blob) -> Sheet:
 
 
 def _check_extent(blob: Blob) -> None:
-    """One stray cell in a far corner would have the whole rectangle allocated."""
+    """Refuse a sheet that spans too many cells, before the reader allocates them all.
+
+    One stray cell in a far corner is enough.
+    """
     if blob.content.startswith(_OLD_EXCEL):
         return
     with zipfile.ZipFile(io.BytesIO(blob.content)) as archive:
         for name in archive.namelist():
-            columns, rows = set(), 0
+            columns = set()
+            rows = 0
             if name.startswith("xl/worksheets/"):
-                for place in _CELL_PLACE.finditer(archive.read(name)):
-                    columns.add(place[1])
-                    rows = max(rows, int(place[2]))
+                for reference in _CELL_REFERENCE.finditer(archive.read(name)):
+                    columns.add(reference[1])
+                    rows = max(rows, int(reference[2]))
             last = max(columns, key=lambda letters: (len(letters), letters), default=b"")
+            # Column letters count in base 26, from A = 1.
             width = sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
             check_limit(blob.source, "cells", rows * width)
 

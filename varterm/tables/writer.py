@@ -20,10 +20,10 @@ def csv_text(rows: Iterable[Sequence[object]], separator: str = ",") -> str:
 
 def export_text(rows: Iterable[Sequence[object]]) -> str:
     """Write for a spreadsheet: text never runs as a formula, and a flag is 1 or 0."""
-    return csv_text([_inert(cell) for cell in row] for row in rows)
+    return csv_text([_spreadsheet_safe(cell) for cell in row] for row in rows)
 
 
-def _inert(cell: object) -> object:
+def _spreadsheet_safe(cell: object) -> object:
     if isinstance(cell, bool):
         return int(cell)
     if isinstance(cell, str) and cell.startswith(FORMULA_STARTS):
@@ -32,6 +32,7 @@ def _inert(cell: object) -> object:
 
 
 def records_text(rows: Sequence[Record], columns: Sequence[str] = ()) -> str:
+    """Write records as CSV for a spreadsheet, `columns` first. Nested keys are joined by dots."""
     flat = [dict(_flattened(row)) for row in rows]
     header = list(dict.fromkeys([*columns, *(key for row in flat for key in row)]))
     return export_text([header, *([row.get(key) for key in header] for row in flat)])

@@ -14,10 +14,11 @@ _FEWEST_DAYS = 20
 
 @dataclass(frozen=True, eq=False)
 class Attribution:
-    """Parts by importance: the first is the last whose coefficient vanishes as the penalty grows.
+    """A book's parts in the order in which they enter the lasso as its penalty falls.
 
-    `path` is parts by `penalties`, which fall, as shares of the one that removes every part.
-    `variance_left[i]` is the share of variance that the first i + 1 parts leave unexplained.
+    `path` holds their coefficients, (parts, penalties). `penalties` fall, and are shares of the one
+    that removes every part. `variance_left[i]` is the share of variance that the first i + 1 parts
+    leave unexplained.
     """
 
     names: tuple[str, ...]
@@ -40,20 +41,26 @@ def attribute(total: Floats, parts: Floats, names: Sequence[str]) -> Attribution
     known = ~np.isnan(total) & ~np.isnan(parts).any(axis=1)
     if known.sum() < _FEWEST_DAYS:
         return f"it needs {_FEWEST_DAYS} earlier days, and there are {known.sum()}"
-    total, parts = total[known] - total[known].mean(), parts[known] - parts[known].mean(axis=0)
+    total = total[known] - total[known].mean()
+    parts = parts[known] - parts[known].mean(axis=0)
     if not (total @ parts).any():
         return "no part has any" if total.any() else "there is none"
     # One scale for all, so that the solver's tolerances mean the same in any currency.
     total, parts = total / total.std(), parts / total.std()
     penalties, path = _lasso_path(total, parts)
-    entered = (path != 0).argmax(axis=1)
-    order = [part for part in np.argsort(entered, kind="stable") if path[part].any()][:_MOST_RANKED]
-    left = []
+    entry_steps = (path != 0).argmax(axis=1)
+    order = [part for part in np.argsort(entry_steps, kind="stable") if path[part].any()][:_MOST_RANKED]
+    variance_left = []
     for count in range(1, len(order) + 1):
         chosen = parts[:, order[:count]]
-        left.append(np.var(total - chosen @ np.linalg.lstsq(chosen, total)[0]))
-    ranked = tuple(names[part] for part in order)
-    return Attribution(ranked, penalties / penalties[0], path[order], np.array(left), len(total))
+        variance_left.append(np.var(total - chosen @ np.linalg.lstsq(chosen, total)[0]))
+    return Attribution(
+        names=tuple(names[part] for part in order),
+        penalties=penalties / penalties[0],
+        path=path[order],
+        variance_left=np.array(variance_left),
+        days=len(total),
+    )
 
 
 def _lasso_path(total: Floats, parts: Floats) -> tuple[Floats, Floats]:

@@ -40,8 +40,10 @@ class Svm:
     bias: float
 
     def p_model_issue(self, points: Floats) -> Floats:
+        """Return the probability of a model issue for each row of (exceptions, features)."""
         kernel = np.exp(-self.gamma * squared_distances(points, self.support))
-        return np.asarray(np.exp(-np.logaddexp(0, -(kernel @ self.weights + self.bias))))
+        log_odds = kernel @ self.weights + self.bias
+        return np.asarray(np.exp(-np.logaddexp(0, -log_odds)))
 
     def to_record(self) -> dict[str, Any]:
         return {**vars(self), "support": self.support.tolist(), "weights": self.weights.tolist()}
@@ -70,13 +72,13 @@ class Classifier:
         return self.simulated_share > 0.5
 
     def p_model_issue(self, items: Sequence[Evidence]) -> Floats:
-        result = np.empty(len(items))
-        for known, svm in ((True, self.with_model_p), (False, self.without_model_p)):
-            rows = [row for row, item in enumerate(items) if (item.model_p is not None) == known]
+        probabilities = np.empty(len(items))
+        for has_model_p, svm in ((True, self.with_model_p), (False, self.without_model_p)):
+            rows = [row for row, evidence in enumerate(items) if (evidence.model_p is not None) == has_model_p]
             if rows:
-                points = features([items[row] for row in rows], with_model_p=known)
-                result[rows] = svm.p_model_issue(points)
-        return result
+                points = features([items[row] for row in rows], with_model_p=has_model_p)
+                probabilities[rows] = svm.p_model_issue(points)
+        return probabilities
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -96,5 +98,6 @@ class Classifier:
 
 
 def squared_distances(points: Floats, others: Floats) -> Floats:
+    """Return the squared Euclidean distances between rows, (points, others)."""
     lengths = (points**2).sum(axis=1)[:, None] + (others**2).sum(axis=1)
     return np.asarray(np.maximum(lengths - 2 * points @ others.T, 0.0))

@@ -25,5 +25,9 @@ def deadlines(day: date, today: date) -> Deadlines:
     notify_by = date.fromisoformat(str(np.busday_offset(day, _WORKING_DAYS_TO_NOTIFY, "backward")))
     year, month = day.year + day.month // 12, day.month % 12 + 1
     analysis_due = date(year, month, min(day.day, calendar.monthrange(year, month)[1]))
-    overdue = "analysis" if today > analysis_due else "notice" if today > notify_by else None
+    overdue = None
+    if today > analysis_due:
+        overdue = "analysis"
+    elif today > notify_by:
+        overdue = "notice"
     return Deadlines((today - day).days, notify_by, analysis_due, overdue)

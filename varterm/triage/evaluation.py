@@ -46,12 +46,12 @@ class Score:
         """False and true positive rates at each threshold; None with a single label."""
         if self.is_issue.all() or not self.is_issue.any():
             return None
-        _, steps = np.unique(-self.p_model_issue, return_inverse=True)
-        false, true = (
-            np.append(0.0, np.cumsum(np.bincount(steps, kind))) / kind.sum()
-            for kind in (~self.is_issue, self.is_issue)
+        _, thresholds = np.unique(-self.p_model_issue, return_inverse=True)
+        false_positives, true_positives = (
+            np.append(0.0, np.cumsum(np.bincount(thresholds, has_label))) / has_label.sum()
+            for has_label in (~self.is_issue, self.is_issue)
         )
-        return false, true
+        return false_positives, true_positives
 
     @property
     def auc(self) -> float | None:
@@ -60,7 +60,10 @@ class Score:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """On decisions once there are enough of them; until then on simulated examples."""
+    """The cross-validated scores of the SVM and of the best KNN.
+
+    They are on decisions once there are enough of them, and until then on simulated examples.
+    """
 
     simulated: bool
     svm: Score
@@ -77,18 +80,20 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate. `with_model_p` says which simulated examples stand in for decisions."""
     simulated = len(decisions) < FEWEST_DECISIONS
-    truths, svm_p, knn_p = [], [], []
-    for known, svm in ((True, classifier.with_model_p), (False, classifier.without_model_p)):
-        data = training_set(decisions, with_model_p=known).thinned(_MOST_ROWS)
+    labels, svm_p, knn_p = [], [], []
+    for has_model_p, svm in ((True, classifier.with_model_p), (False, classifier.without_model_p)):
+        data = training_set(decisions, with_model_p=has_model_p).thinned(_MOST_ROWS)
         # A decision is scored by the SVM that would have made the suggestion for it.
-        scored = ~data.is_decision & (known == with_model_p) if simulated else data.is_served
+        scored = data.is_served
+        if simulated:
+            scored = ~data.is_decision & (has_model_p == with_model_p)
         if scored.any():
             step()
             distances = squared_distances(data.points, data.points)
-            truths.append(data.is_issue[scored])
+            labels.append(data.is_issue[scored])
             svm_p.append(_held_out_svm(data, distances, svm)[scored])
             knn_p.append(_held_out_knn(data, distances)[scored])
-    is_issue = np.concatenate(truths)
+    is_issue = np.concatenate(labels)
     by_count = [Score(is_issue, column) for column in np.concatenate(knn_p).T]
     best = max(range(len(by_count)), key=lambda index: (by_count[index].accuracy, index))
     svm_score = Score(is_issue, np.concatenate(svm_p))
@@ -96,12 +101,12 @@ def evaluate(
 
 
 def nearest(evidence: Evidence, others: Sequence[Evidence], count: int) -> list[int]:
-    """Return the places of the most similar others, as the SVM measures likeness."""
+    """Return the indices of the `count` others that are nearest in the SVM's features."""
     if not others:
         return []
     points = _common_features([evidence, *others])
     distances = squared_distances(points[:1], points[1:])[0]
-    return [int(place) for place in np.argsort(distances, kind="stable")[:count]]
+    return [int(index) for index in np.argsort(distances, kind="stable")[:count]]
 
 
 def tsne_map(items: Sequence[Evidence]) -> Floats | None:
@@ -127,9 +132,9 @@ def _held_out_svm(data: TrainingSet, distances: Floats, svm: Svm) -> Floats:
 
 
 def _held_out_knn(data: TrainingSet, distances: Floats) -> Floats:
-    """Rows by neighbour counts: the weighted vote of the nearest rows in other folds."""
-    apart = np.where(data.folds[:, None] == data.folds, np.inf, distances)
-    neighbours = np.argsort(apart, axis=1, kind="stable")[:, : max(NEIGHBOUR_COUNTS)]
+    """Return the weighted vote of the nearest rows in other folds, (rows, neighbour counts)."""
+    across_folds = np.where(data.folds[:, None] == data.folds, np.inf, distances)
+    neighbours = np.argsort(across_folds, axis=1, kind="stable")[:, : max(NEIGHBOUR_COUNTS)]
     weights = data.weights[neighbours]
     votes = np.cumsum(weights * data.is_issue[neighbours], axis=1) / np.cumsum(weights, axis=1)
     return np.asarray(votes[:, np.array(NEIGHBOUR_COUNTS) - 1])

@@ -28,7 +28,11 @@ class Label(StrEnum):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The figures of one exception. It is stored as JSON, so a new field needs a default."""
+    """The figures of one exception. It is stored as JSON, so a new field needs a default.
+
+    `clean_p` and `model_p` are the p-values of the clean and the model P&L. `forward_p` ranks the
+    day's move in each of the next scenario vectors. The estimates are a `Replica`'s.
+    """
 
     level: float
     var: float
@@ -68,6 +72,7 @@ class Evidence:
 
     @property
     def provisional(self) -> bool:
+        """Whether some forward p-values are still to come."""
         return len(self.forward_p) < FORWARD_DAYS
 
     @property
@@ -88,12 +93,13 @@ class Evidence:
     def adds_to(self, earlier: "Evidence") -> bool:
         """Whether anything but the rounding of the money figures is new."""
         rounded = ("var", "clean_pnl", "model_pnl", "es", "estimated_model_pnl", "estimate_error")
-        return any(
-            value is not None and before is None if name in rounded else value != before
-            for (name, value), before in zip(
-                vars(self).items(), vars(earlier).values(), strict=True
-            )
-        )
+        for name, value in vars(self).items():
+            before = getattr(earlier, name)
+            has_arrived = value is not None and before is None
+            is_new = has_arrived if name in rounded else value != before
+            if is_new:
+                return True
+        return False
 
     def to_json(self) -> str:
         return json.dumps(vars(self), allow_nan=False)
@@ -101,5 +107,5 @@ class Evidence:
     @classmethod
     def from_json(cls, text: str) -> "Evidence":
         record: dict[str, Any] = dict(json.loads(text))
-        record |= {key: tuple(one) for key, one in record.items() if isinstance(one, list)}
+        record |= {key: tuple(value) for key, value in record.items() if isinstance(value, list)}
         return cls(**record)

@@ -13,7 +13,8 @@ NOTHING_UNEXPLAINED = (
 
 
 def explain(evidence: Evidence, suggested: Label | None = None) -> str:
-    points_to, sentence = _reading(evidence)
+    """Return the sentence, which also says so if the `suggested` label disagrees with it."""
+    points_to, sentence = _interpret(evidence)
     if suggested is None or points_to in (None, suggested):
         return sentence + "."
     return f"{sentence}; even so, the classifier's closest examples say {suggested.words}."
@@ -23,14 +24,16 @@ def cannot_be_a_model_issue(evidence: Evidence) -> bool:
     return evidence.unexplained_pnl == 0 and not evidence.pnl_supplied
 
 
-def _outcome(pnl: float, hedge: str = "") -> str:
-    return f"{'lost' if pnl < 0 else 'gained'} {hedge}{money(abs(pnl))}"
+def _lost_or_gained(pnl: float, qualifier: str = "") -> str:
+    return f"{'lost' if pnl < 0 else 'gained'} {qualifier}{money(abs(pnl))}"
 
 
-def _reading(evidence: Evidence) -> tuple[Label | None, str]:
-    var, model_pnl = money(evidence.var), evidence.model_pnl
+def _interpret(evidence: Evidence) -> tuple[Label | None, str]:
+    """Return the label that the evidence points to, if any, and the reason in words."""
+    var = money(evidence.var)
+    model_pnl = evidence.model_pnl
     if model_pnl is not None:
-        outcome = _outcome(model_pnl)
+        outcome = _lost_or_gained(model_pnl)
         if evidence.rule is Label.MARKET_MOVE:
             return evidence.rule, f"Moves that the model sees {outcome}, alone beyond VaR of {var}"
         missed = money(model_pnl - evidence.clean_pnl)
@@ -38,17 +41,20 @@ def _reading(evidence: Evidence) -> tuple[Label | None, str]:
             f"Moves that the model sees {outcome}, within VaR of {var}; "
             f"risk that it does not see lost {missed}"
         )
-    if (estimate := evidence.estimated_model_pnl) is not None:
-        seen = f"Going by later vectors, moves that the model sees {_outcome(estimate, 'about ')}"
+    estimate = evidence.estimated_model_pnl
+    if estimate is not None:
+        outcome = _lost_or_gained(estimate, "about ")
+        lead = f"Going by later vectors, moves that the model sees {outcome}"
         if estimate < -evidence.var:
-            return Label.MARKET_MOVE, f"{seen}, alone beyond VaR of {var}"
-        return Label.MODEL_ISSUE, f"{seen}, within VaR of {var}; the rest is risk that it misses"
+            return Label.MARKET_MOVE, f"{lead}, alone beyond VaR of {var}"
+        return Label.MODEL_ISSUE, f"{lead}, within VaR of {var}; the rest is risk that it misses"
     if not evidence.forward_p:
         return None, (
             f"The loss of {money(-evidence.clean_pnl)} broke VaR of {var}, and only that day's own "
             "vector will show whether the market moved enough to explain it"
         )
-    p_value, tail = median(evidence.forward_p[:3]), float(tail_share(evidence.level))
+    p_value = median(evidence.forward_p[:3])
+    tail = float(tail_share(evidence.level))
     ranked = f"Replayed in the model, the day's move has a p-value of {probability(p_value)}"
     # The move is one of the scenarios it is ranked among, which lifts its p-value a little.
     if p_value <= 1.25 * tail:

@@ -10,9 +10,10 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def implied_p_values(clean_p: Floats, size: int | None = None, penalty: float = PENALTY) -> Floats:
-    """Replace a pool of `size` uniform numbers, one a day, by that day's implied p-value.
+    """Return each day's implied p-value, from its clean one.
 
-    The pool is a golden-ratio sequence and not a random one: whatever is left of it stays evenly
+    A pool of `size` uniform numbers has one replaced each day by that day's `best_insertion`. The
+    pool is a golden-ratio sequence and not a random one: whatever is left of it stays evenly
     spread, so no day's figure owes anything to a draw.
     """
     pool = (np.arange(1, max(size or 0, len(clean_p)) + 1) * _GOLDEN_RATIO) % 1
@@ -26,10 +27,11 @@ def best_insertion(pool: Floats, clean_p: float, penalty: float) -> float:
 
     Between two neighbours of the sorted pool that is a quadratic, so each gap is solved exactly.
     """
+    # Each array has an entry for each of the len(pool) + 1 gaps that x could go in.
     quantiles = (np.arange(len(pool) + 1) + 0.5) / (len(pool) + 1)
-    below = np.append(0.0, np.cumsum((pool - quantiles[:-1]) ** 2))
-    above = np.append(np.cumsum(((pool - quantiles[1:]) ** 2)[::-1])[::-1], 0.0)
-    free = (quantiles + penalty * clean_p) / (1 + penalty)
-    x = np.clip(free, np.append(0.0, pool), np.append(pool, 1.0))
-    cost = below + above + (x - quantiles) ** 2 + penalty * (x - clean_p) ** 2
+    cost_below = np.append(0.0, np.cumsum((pool - quantiles[:-1]) ** 2))
+    cost_above = np.append(np.cumsum(((pool - quantiles[1:]) ** 2)[::-1])[::-1], 0.0)
+    unconstrained = (quantiles + penalty * clean_p) / (1 + penalty)
+    x = np.clip(unconstrained, np.append(0.0, pool), np.append(pool, 1.0))
+    cost = cost_below + cost_above + (x - quantiles) ** 2 + penalty * (x - clean_p) ** 2
     return float(x[cost.argmin()])

@@ -15,10 +15,11 @@ from varterm.triage.implied import implied_p_values
 
 @dataclass(frozen=True, eq=False)
 class Recent:
-    """By P&L date. `vectors` were struck at the close before, and hold the newest move last.
+    """A book's P&L and scenario vectors, by P&L date.
 
-    `forward_pnl` is the day's move under the positions of its own close: the best estimate of a
-    model P&L that is not known.
+    `vectors` is (days, scenarios): each was struck at the close before, and holds the newest move
+    last. `forward_pnl` is the day's move under the positions of its own close, which is the best
+    estimate of a model P&L that is not known.
     """
 
     dates: Dates
@@ -43,27 +44,30 @@ class Recent:
         return np.asarray(np.argsort(self.vectors, axis=1)[np.arange(len(ranks)), ranks])
 
     def pnl_under(self, scenarios: Ints) -> Floats:
+        """Return each day's P&L under the scenario whose index is given for it."""
         return self.vectors[np.arange(len(scenarios)), scenarios]
 
     def forward_p(self) -> list[Floats]:
         """The first to the fifth forward p-values of all days, each as a sample."""
-        newest = range(1, min(FORWARD_DAYS, self.vectors.shape[1]) + 1)
-        return [rank_p_value(self.vectors, self.vectors[:, -k]) for k in newest]
+        ages = range(1, min(FORWARD_DAYS, self.vectors.shape[1]) + 1)
+        return [rank_p_value(self.vectors, self.vectors[:, -age]) for age in ages]
 
     def on(self, dates: Dates) -> Self:
-        """The same on a parent's dates, with zeros where this book has no figures."""
-        _, at, rows = np.intersect1d(dates, self.dates, return_indices=True)
+        """Return the figures on a parent book's dates, with zeros where this book has none."""
+        _, parent_rows, rows = np.intersect1d(dates, self.dates, return_indices=True)
         columns = []
         for column in fields(self)[1:]:
             values = getattr(self, column.name)
-            columns.append(np.zeros((len(dates), *values.shape[1:])))
-            columns[-1][at] = values[rows]
+            aligned = np.zeros((len(dates), *values.shape[1:]))
+            aligned[parent_rows] = values[rows]
+            columns.append(aligned)
         return type(self)(dates, *columns)
 
 
 def recent_days(history: History, last: np.datetime64, days: int, window: int) -> Recent | None:
     """Return up to `days` P&L dates that end by `last`; None if there is none."""
     blocks = []
+    day_count = 0
     newest_move: dict[object, float] = {}
     for scenarios, outcomes in reversed(list(history.periods(1))):
         usable = (scenarios.history >= window) & (scenarios.dates <= last)
@@ -73,19 +77,15 @@ def recent_days(history: History, last: np.datetime64, days: int, window: int) -
             continue
         vectors = scenarios.take(rows).pnl(window)
         newest_move.update(zip(scenarios.dates[rows].tolist(), vectors[:, -1], strict=True))
-        paid = (outcomes.dates[rows] <= last) & ~np.isnan(outcomes.clean_pnl[rows])
-        rows = rows[paid]
+        has_pnl = (outcomes.dates[rows] <= last) & ~np.isnan(outcomes.clean_pnl[rows])
+        rows = rows[has_pnl]
         blocks.append(
-            (
-                outcomes.dates[rows],
-                outcomes.clean_pnl[rows],
-                outcomes.model_pnl[rows],
-                vectors[paid],
-            )
+            (outcomes.dates[rows], outcomes.clean_pnl[rows], outcomes.model_pnl[rows], vectors[has_pnl])
         )
-        if sum(len(block[0]) for block in blocks) >= days:
+        day_count += len(rows)
+        if day_count >= days:
             break
-    if not any(len(block[0]) for block in blocks):
+    if not day_count:
         return None
     dates, clean_pnl, model_pnl, vectors = (
         np.concatenate(column[::-1])[-days:] for column in zip(*blocks, strict=True)

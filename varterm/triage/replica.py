@@ -19,7 +19,10 @@ _RESOLUTION = 1e-4
 
 @dataclass(frozen=True)
 class Replica:
-    """`error` is the standard deviation of what the mix misses on an ordinary day."""
+    """An estimated model P&L, in money, with its p-value.
+
+    `error` is the standard deviation of what the mix misses on an ordinary day.
+    """
 
     pnl: float
     p_value: float
@@ -27,11 +30,16 @@ class Replica:
 
 
 def replicate(vector: Floats, shared: Floats, later: Floats, moves: Floats) -> Replica | None:
-    """`shared` is the part of `vector` that the columns of `later` have too."""
+    """Estimate the model P&L of an exception; None if the vectors share too few scenarios.
+
+    - `vector`: the scenario P&L struck before the exception.
+    - `shared`: its entries for the scenarios that the later vectors have too, (shared,).
+    - `later`: the later vectors' P&L in those scenarios, (shared, later vectors).
+    - `moves`: their P&L under the exception's own move, (later vectors,).
+    """
     if len(shared) < _FEWEST_SHARED:
         return None
     mix = np.linalg.lstsq(later, shared, rcond=_RESOLUTION)[0]
     pnl = float(moves @ mix)
-    return Replica(
-        pnl, float(rank_p_value(vector, np.array(pnl))), float(np.std(shared - later @ mix))
-    )
+    p_value = float(rank_p_value(vector, np.array(pnl)))
+    return Replica(pnl, p_value, error=float(np.std(shared - later @ mix)))

@@ -37,6 +37,7 @@ class Example:
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
+    """Labelled examples, the simulated ones first. `points` is (examples, features)."""
     points: Floats
     is_issue: Flags
     weights: Floats
@@ -53,12 +54,12 @@ class TrainingSet:
             weights[kept] = self.weights[kept] * len(kind) / max(len(kept), 1)
         rows = np.flatnonzero(weights)
         return TrainingSet(
-            self.points[rows],
-            self.is_issue[rows],
-            weights[rows],
-            self.folds[rows],
-            self.is_decision[rows],
-            self.is_served[rows],
+            points=self.points[rows],
+            is_issue=self.is_issue[rows],
+            weights=weights[rows],
+            folds=self.folds[rows],
+            is_decision=self.is_decision[rows],
+            is_served=self.is_served[rows],
         )
 
 
@@ -72,26 +73,29 @@ def train(
         data = training_set(decisions, with_model_p=with_model_p)
         return tuned_svm(data, lambda: progress(next(steps), total))
 
-    classifier = Classifier(fitted(True), fitted(False), len(decisions))
+    classifier = Classifier(
+        with_model_p=fitted(True), without_model_p=fitted(False), decisions=len(decisions)
+    )
     progress(total, total)
     return classifier
 
 
 def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> TrainingSet:
     simulated = simulated_exceptions(with_model_p=with_model_p)
-    usable = [one for one in decisions if not with_model_p or one.evidence.model_p is not None]
-    labels = [item.rule for item in simulated] + [one.label for one in usable]
+    usable = [decision for decision in decisions if not with_model_p or decision.evidence.model_p is not None]
+    labels = [example.rule for example in simulated] + [decision.label for decision in usable]
     # Books break VaR together; split across folds, one would give the other's label away.
-    _, day_numbers = np.unique([one.day.toordinal() for one in usable], return_inverse=True)
+    _, day_numbers = np.unique([decision.day.toordinal() for decision in usable], return_inverse=True)
     is_decision = np.arange(len(labels)) >= len(simulated)
-    served = [(one.evidence.model_p is not None) == with_model_p for one in usable]
+    served = [(decision.evidence.model_p is not None) == with_model_p for decision in usable]
+    evidence = [*simulated, *(decision.evidence for decision in usable)]
     return TrainingSet(
-        features([*simulated, *(one.evidence for one in usable)], with_model_p=with_model_p),
-        np.array([label is Label.MODEL_ISSUE for label in labels]),
-        np.where(is_decision, DECISION_WEIGHT, SIMULATED_WEIGHT / len(simulated)),
-        np.concatenate([np.arange(len(simulated)), day_numbers]) % FOLDS,
-        is_decision,
-        np.array([False] * len(simulated) + served),
+        points=features(evidence, with_model_p=with_model_p),
+        is_issue=np.array([label is Label.MODEL_ISSUE for label in labels]),
+        weights=np.where(is_decision, DECISION_WEIGHT, SIMULATED_WEIGHT / len(simulated)),
+        folds=np.concatenate([np.arange(len(simulated)), day_numbers]) % FOLDS,
+        is_decision=is_decision,
+        is_served=np.array([False] * len(simulated) + served),
     )
 
 
@@ -106,29 +110,32 @@ def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm
     for gamma, c in _GRID:
         step()
         scores = held_out_scores(sample, np.exp(-gamma * distances), c)
-        trials.append((*calibration(scores, sample), gamma, c))
+        log_loss, slope, offset = calibration(scores, sample)
+        trials.append((log_loss, slope, offset, gamma, c))
     _, slope, offset, gamma, c = min(trials)
     # Rounded first, so that the stored numbers are exactly the ones that were fitted.
     points = data.points.round(4)
     kernel = np.exp(-gamma * squared_distances(points, points))
-    support, weights, bias = _solve(kernel, data.is_issue, data.weights, c)
-    return Svm(c, gamma, points[support], slope * weights, slope * bias + offset)
+    support, weights, bias = _fit_svm(kernel, data.is_issue, data.weights, c)
+    return Svm(c=c, gamma=gamma, support=points[support], weights=slope * weights, bias=slope * bias + offset)
 
 
 def held_out_scores(data: TrainingSet, kernel: Floats, c: float) -> Floats:
+    """Return each example's decision score from an SVM fitted to the other folds."""
     scores = np.empty(len(kernel))
     for fold in range(FOLDS):
-        held, rest = np.flatnonzero(data.folds == fold), np.flatnonzero(data.folds != fold)
-        support, weights, bias = _solve(
+        held_out, rest = np.flatnonzero(data.folds == fold), np.flatnonzero(data.folds != fold)
+        support, weights, bias = _fit_svm(
             kernel[rest][:, rest], data.is_issue[rest], data.weights[rest], c
         )
-        scores[held] = kernel[np.ix_(held, rest[support])] @ weights + bias
+        scores[held_out] = kernel[np.ix_(held_out, rest[support])] @ weights + bias
     return scores
 
 
-def _solve(
+def _fit_svm(
     kernel: Floats, is_issue: Flags, weights: Floats, c: float
 ) -> tuple[Ints, Floats, float]:
+    """Return the support vectors' rows, their dual coefficients, and the intercept."""
     load_scipy()  # In the app another thread may be importing it, and the two could deadlock.
     from sklearn import config_context
     from sklearn.svm import SVC
@@ -148,9 +155,10 @@ def calibration(scores: Floats, data: TrainingSet) -> tuple[float, float, float]
     shares = data.weights / data.weights.sum()
 
     def loss(line: Floats) -> tuple[float, Floats]:
-        odds = line[0] * scores + line[1]
-        errors = shares * (expit(odds) - targets)
-        value = shares @ (np.logaddexp(0, odds) - targets * odds)
+        slope, offset = line
+        log_odds = slope * scores + offset
+        errors = shares * (expit(log_odds) - targets)
+        value = shares @ (np.logaddexp(0, log_odds) - targets * log_odds)
         return float(value), np.array([errors @ scores, errors.sum()])
 
     best = minimize(loss, np.array([1.0, 0.0]), jac=True, method="BFGS")

@@ -3,8 +3,15 @@
 They work on data scaled to a mean square of 1, which is also the variance before the first day.
 """
 
-LINEAR, LINEAR_WITH_MEMORY, EXPONENTIAL, POWER, FIXED = range(5)
-"""The recursions: ARCH; GARCH and GJR; EGARCH; APARCH; and a variance of 1."""
+# The variance recursions. `likelihood.prepare` relies on their order.
+LINEAR = 0  # ARCH
+LINEAR_WITH_MEMORY = 1  # GARCH and GJR
+EXPONENTIAL = 2  # EGARCH
+POWER = 3  # APARCH
+FIXED = 4  # A variance of 1
 
-NORMAL, STUDENT_T, SKEWED_T, GED = range(4)
-"""The densities. Their shapes are: none; 1/nu; 1/nu and the skew; nu."""
+# The densities, with their shape parameters.
+NORMAL = 0  # none
+STUDENT_T = 1  # 1/nu
+SKEWED_T = 2  # 1/nu and the skew
+GED = 3  # nu

@@ -26,23 +26,27 @@ def shape_count(density: int) -> int:
 
 @kernel
 def prepare(recursion: int, count: int, data: Floats) -> Floats:
-    """What the recursion needs of the data, whatever its `count` parameters are."""
+    """Return the inputs of a recursion that do not depend on its `count` parameters.
+
+    They are (terms, days + 1): ln |data| for APARCH, and for the linear recursions a row of ones
+    and then the lagged squares. Before the first day, a square is 1.
+    """
     days = len(data)
     memory = recursion == LINEAR_WITH_MEMORY
-    rows = np.ones((1 if recursion >= EXPONENTIAL else count - memory, days + 1))
+    terms = np.ones((1 if recursion >= EXPONENTIAL else count - memory, days + 1))
     if recursion == POWER:
         for t in range(days):
-            rows[0, t] = math.log(abs(data[t])) if data[t] != 0 else 0.0
-    elif memory and count == 4:
-        rows[1, 0] = rows[2, 0] = 0.5
+            terms[0, t] = math.log(abs(data[t])) if data[t] != 0 else 0.0
+    elif memory and count == 4:  # GJR takes gains and losses apart.
+        terms[1, 0] = terms[2, 0] = 0.5
         for t in range(days):
             gain, loss = max(data[t], 0.0), min(data[t], 0.0)
-            rows[1, t + 1], rows[2, t + 1] = gain * gain, loss * loss
+            terms[1, t + 1], terms[2, t + 1] = gain * gain, loss * loss
     else:
-        for lag in range(1, len(rows)):
+        for lag in range(1, len(terms)):
             for t in range(lag, days + 1):
-                rows[lag, t] = data[t - lag] * data[t - lag]
-    return rows
+                terms[lag, t] = data[t - lag] * data[t - lag]
+    return terms
 
 
 @kernel
@@ -56,13 +60,17 @@ def log_likelihood(
     gradient: Floats,
     hessian: Floats,
 ) -> float:
-    """Fill the last three; with an empty `gradient`, spare most of the work on derivatives.
+    """Return the log-likelihood, and fill `variance`, `gradient` and `hessian`.
 
-    `theta` holds the recursion's parameters, and then the shapes.
+    `theta` holds the recursion's parameters, and then the shapes. An empty `gradient` skips most of
+    the work on derivatives.
     """
-    days, shapes, memory = len(data), shape_count(density), recursion == LINEAR_WITH_MEMORY
+    days = len(data)
+    shapes = shape_count(density)
+    memory = recursion == LINEAR_WITH_MEMORY
     count = len(theta) - shapes
-    slopes, terms = np.empty((count, days + 1)), prepared
+    slopes = np.empty((count, days + 1))  # Of each day's log variance, by each parameter.
+    terms = prepared
     if recursion == EXPONENTIAL:
         recursions.exponential(theta, data, variance, slopes)
     elif recursion == POWER:
@@ -79,22 +87,17 @@ def log_likelihood(
     if density == NORMAL:
         total = densities.normal(scores, first, second)
     else:
-        shape, skew = theta[count], theta[-1] if shapes == 2 else 0.0
+        shape = theta[count]
+        skew = theta[-1] if shapes == 2 else 0.0
         table = densities.constants_table(density, shape, skew, shapes)
         if density == GED:
             total = densities.generalised_error(
                 table, shape, scores, first, second, mixed, gradient, hessian
             )
         else:
+            differentiated = shapes if len(gradient) else 0
             total = densities.student(
-                table,
-                shapes if len(gradient) else 0,
-                scores,
-                first,
-                second,
-                mixed,
-                gradient,
-                hessian,
+                table, differentiated, scores, first, second, mixed, gradient, hessian
             )
     total -= 0.5 * densities.log_sum(variance, days)
     if not math.isfinite(total + variance[days]):
@@ -107,14 +110,15 @@ def log_likelihood(
         recursions.power_curvature(theta, terms, slopes, first, second, hessian)
     else:
         recursions.linear_curvature(theta, count, memory, variance, slopes, first, second, hessian)
-    _through_the_variance(slopes, first, second, mixed, gradient, hessian)
+    _apply_chain_rule(slopes, first, second, mixed, gradient, hessian)
     return total
 
 
 @kernel
-def _through_the_variance(
+def _apply_chain_rule(
     slopes: Floats, first: Floats, second: Floats, mixed: Floats, gradient: Floats, hessian: Floats
 ) -> None:
+    """Turn derivatives by each day's log variance into derivatives by the parameters."""
     days, count = len(first), len(slopes)
     for i in range(count):
         total = 0.0

@@ -1,4 +1,7 @@
-"""Damped Newton ascent under linear limits: each row (a, b) of `limits` demands a . theta >= b."""
+"""Damped Newton ascent under linear constraints: each row (a, b) demands a . theta >= b.
+
+It refits over 60 times as fast as arch does with SciPy's SLSQP (benchmarks/garch.py).
+"""
 
 import math
 
@@ -9,10 +12,10 @@ from varterm.models.kernels.compiling import kernel
 from varterm.models.kernels.likelihood import log_likelihood, prepare, shape_count
 
 _MOST_STEPS = 150
-_MOST_HALVINGS = 14
-_STIFFNESS = 1e12
-_TOUCHING = 1e-8
-# Where no step helps, as at a kink, the fit stands if it is this close to what was promised.
+_MOST_BACKTRACKS = 14
+_PENALTY = 1e12
+_ACTIVE_SLACK = 1e-8
+# Where no step helps, as at a kink, the fit stands if the predicted gain is no more than this.
 _NEGLIGIBLE_GAIN = 0.01
 
 
@@ -23,21 +26,24 @@ def fit_rows(
     data: Floats,
     wanted: Flags,
     starts: Floats,
-    limits: Floats,
+    constraints: Floats,
     tolerance: float,
     theta: Floats,
     variance: Floats,
-    height: Floats,
+    log_likelihoods: Floats,
 ) -> None:
-    """Fit each wanted row of `data` from its own starts, into that row of the last three."""
+    """Fit each wanted row of `data`, into that row of the last three arguments.
+
+    `data` is (rows, days), and `starts` is (rows, starts, parameters).
+    """
     for row in range(len(data)):
         if wanted[row]:
-            height[row] = _fit(
+            log_likelihoods[row] = _fit(
                 recursion,
                 density,
                 data[row],
                 starts[row],
-                limits,
+                constraints,
                 tolerance,
                 theta[row],
                 variance[row],
@@ -50,67 +56,81 @@ def _fit(
     density: int,
     data: Floats,
     starts: Floats,
-    limits: Floats,
+    constraints: Floats,
     tolerance: float,
     best: Floats,
     variance: Floats,
 ) -> float:
-    """Climb from each start, and fill `best` and `variance` from the highest that converged.
+    """Maximise from each start, and fill `best` and `variance` from the best that converged.
 
     Return its log-likelihood, or minus infinity. With a tolerance of infinity, only evaluate.
     """
     size = len(best)
     prepared = prepare(recursion, size - shape_count(density), data)
-    gradient, hessian, path = np.empty(size), np.empty((size, size)), np.empty(len(variance))
-    theta, trial, step, highest = np.empty(size), np.empty(size), np.empty(size), -math.inf
+    gradient, hessian = np.empty(size), np.empty((size, size))
+    trial_variance = np.empty(len(variance))
+    theta, trial, step = np.empty(size), np.empty(size), np.empty(size)
+    highest = -math.inf
     for start in range(len(starts)):
         _copy(starts[start], trial)
-        value, length, gain, halvings, converged = -math.inf, 1.0, math.inf, 0, False
+        value = -math.inf
+        gain = math.inf  # What the next step is predicted to add to the log-likelihood.
+        length = 1.0
+        backtracks = 0
+        converged = False
         for _ in range(_MOST_STEPS):
-            wanted = gradient if gain > tolerance else gradient[:0]
-            reached = log_likelihood(
-                recursion, density, trial, data, prepared, path, wanted, hessian
+            # The last step needs no derivatives.
+            trial_gradient = gradient if gain > tolerance else gradient[:0]
+            trial_value = log_likelihood(
+                recursion, density, trial, data, prepared, trial_variance, trial_gradient, hessian
             )
-            improved = reached > value
+            improved = trial_value > value
             if improved:
-                value, length, halvings = reached, 1.0, 0
+                value = trial_value
+                length = 1.0
+                backtracks = 0
                 _copy(trial, theta)
             if value == -math.inf:
                 break
-            if gain <= tolerance or halvings == _MOST_HALVINGS:
+            if gain <= tolerance or backtracks == _MOST_BACKTRACKS:
                 converged = gain <= max(tolerance, _NEGLIGIBLE_GAIN)
-                if not improved:
+                if not improved:  # Restore the variance of the point that stands.
                     log_likelihood(
-                        recursion, density, theta, data, prepared, path, gradient, hessian
+                        recursion, density, theta, data, prepared, trial_variance, gradient, hessian
                     )
                 break
             if improved:
-                gain = _direction(theta, gradient, hessian, limits, step)
+                gain = _newton_step(theta, gradient, hessian, constraints, step)
             else:
-                length, halvings = length * 0.4, halvings + 1
+                length *= 0.4
+                backtracks += 1
             for i in range(size):
                 trial[i] = theta[i] + length * step[i]
         if converged and value > highest:
             highest = value
             _copy(theta, best)
-            _copy(path, variance)
+            _copy(trial_variance, variance)
     return highest
 
 
 @kernel
-def _direction(
-    theta: Floats, gradient: Floats, hessian: Floats, limits: Floats, step: Floats
+def _newton_step(
+    theta: Floats, gradient: Floats, hessian: Floats, constraints: Floats, step: Floats
 ) -> float:
-    """Fill `step` with the best one within the limits, and return the gain that it promises.
+    """Fill `step` with the constrained Newton step, and return its predicted gain.
 
-    A limit in the way becomes a stiff spring, and is let go, once, if the spring pulls inwards.
+    This is an active-set method. A constraint that blocks the step becomes active, and is enforced
+    by a large quadratic penalty. It is released, at most once, if the step would rather move off
+    it.
     """
-    size, count = len(theta), len(limits)
-    slack, held, released = np.empty(count), np.empty(count), np.zeros(count)
+    size, count = len(theta), len(constraints)
+    slack = np.empty(count)
+    active, released = np.empty(count), np.zeros(count)  # Flags, as 1 or 0.
     for k in range(count):
-        slack[k] = dot(limits[k], theta) - limits[k, size]
-        held[k] = 1.0 if slack[k] < _TOUCHING else 0.0
-    matrix, damping = np.empty((size, size)), 0.0
+        slack[k] = dot(constraints[k], theta) - constraints[k, size]
+        active[k] = 1.0 if slack[k] < _ACTIVE_SLACK else 0.0
+    matrix = np.empty((size, size))
+    damping = 0.0
     for _ in range(40 + 3 * count):
         for i in range(size):
             step[i] = gradient[i]
@@ -118,39 +138,45 @@ def _direction(
                 matrix[i, j] = -hessian[i, j]
             matrix[i, i] += damping * (abs(hessian[i, i]) + 1) + 1e-6
             for k in range(count):
-                if held[k] and limits[k, i]:
-                    step[i] -= _STIFFNESS * limits[k, i] * slack[k]
+                if active[k] and constraints[k, i]:
+                    step[i] -= _PENALTY * constraints[k, i] * slack[k]
                     for j in range(size):
-                        matrix[i, j] += _STIFFNESS * limits[k, i] * limits[k, j]
+                        matrix[i, j] += _PENALTY * constraints[k, i] * constraints[k, j]
         if not _solve(matrix, step):
             damping = max(4 * damping, 1e-4)
             continue
-        soonest, blocking, loosest, pulling = 1.0, -1, 0.0, -1
+        soonest, blocking = 1.0, -1  # The first constraint that the step would cross.
+        loosest, to_release = 0.0, -1  # The active one that it would leave furthest behind.
         for k in range(count):
-            change = dot(limits[k], step)
-            if not held[k] and slack[k] + change < -_TOUCHING and slack[k] / -change < soonest:
+            change = dot(constraints[k], step)
+            if (
+                not active[k]
+                and slack[k] + change < -_ACTIVE_SLACK
+                and slack[k] / -change < soonest
+            ):
                 soonest, blocking = slack[k] / -change, k
-            if held[k] and not released[k] and slack[k] + change > loosest:
-                loosest, pulling = slack[k] + change, k
+            if active[k] and not released[k] and slack[k] + change > loosest:
+                loosest, to_release = slack[k] + change, k
         if blocking >= 0:
-            held[blocking] = 1.0
-        elif pulling >= 0:
-            held[pulling], released[pulling] = 0.0, 1.0
+            active[blocking] = 1.0
+        elif to_release >= 0:
+            active[to_release], released[to_release] = 0.0, 1.0
         else:
             gain = dot(gradient, step)
-            if gain > -_TOUCHING:
+            if gain > -_ACTIVE_SLACK:
                 return 0.5 * abs(gain)
-            # Springs have forced the step downhill; a shorter one needs fewer of them.
+            # The penalties have forced the step downhill; a shorter one needs fewer of them.
             damping = max(4 * damping, 1e-2)
             for k in range(count):
-                held[k], released[k] = 1.0 if slack[k] < _TOUCHING else 0.0, 0.0
+                active[k] = 1.0 if slack[k] < _ACTIVE_SLACK else 0.0
+                released[k] = 0.0
     step.fill(0.0)
     return math.inf
 
 
 @kernel
 def _solve(matrix: Floats, vector: Floats) -> bool:
-    """Eliminate in place; False unless the matrix is positive definite."""
+    """Solve in place by Gaussian elimination; False unless the matrix is positive definite."""
     size = len(vector)
     for i in range(size):
         if not matrix[i, i] > 0:
@@ -169,7 +195,7 @@ def _solve(matrix: Floats, vector: Floats) -> bool:
 
 @kernel
 def dot(left: Floats, right: Floats) -> float:
-    """`left` may be the longer, as a row of limits is."""
+    """Return the dot product. `left` may be the longer, as a constraint's row is."""
     total = 0.0
     for i in range(len(right)):
         total += left[i] * right[i]
@@ -178,6 +204,6 @@ def dot(left: Floats, right: Floats) -> float:
 
 @kernel
 def _copy(source: Floats, target: Floats) -> None:
-    """A loop, since slice assignment takes seconds to compile."""
+    """Copy by a loop, since slice assignment takes seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]

@@ -1,9 +1,11 @@
 """Variance recursions, with the first and second derivatives of the log variance.
 
-Each fills `variance`, which has one more entry than the data for tomorrow, and `slopes`, which is
-parameters by days. Second derivatives are only ever needed summed with weights, and one backward
-pass gives that sum: see the `*_curvature` functions. They add to `hessian`, and move whatever is
-a multiple of a day's outer product of slopes into `second`.
+Each recursion fills `variance`, (days + 1,), which ends with tomorrow's, and `slopes`, (parameters,
+days + 1), the log variance's derivatives. A local `by_x` is a derivative by x.
+
+The Hessian needs second derivatives only as a weighted sum over the days, which one backward pass
+gives. The `*_curvature` functions add that sum to `hessian`, except for any multiple of a day's
+outer product of slopes, which they add to `second`. See `densities` for `first` and `second`.
 """
 
 import math
@@ -15,6 +17,9 @@ from varterm.models.kernels.compiling import kernel
 
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 _WIDEST_LOG_VARIANCE = 40.0
+# The rows that `power` returns: the shock term and its derivatives, s^delta, and ln variance.
+_SHOCK, _BY_GAMMA, _BY_DELTA, _BY_GAMMA_GAMMA, _BY_GAMMA_DELTA, _BY_DELTA_DELTA = range(6)
+_LEVEL, _LOG_VARIANCE = 6, 7
 
 
 @kernel
@@ -29,15 +34,19 @@ def linear(theta: Floats, shocks: Floats, memory: bool, variance: Floats, slopes
             variance[t] += theta[j] * shocks[j, t]
             slopes[j, t] = shocks[j, t]
     if memory:
-        level, by_beta, by_omega, by_first, by_last = 1.0, 0.0, 0.0, 0.0, 0.0
+        level = 1.0
+        by_beta = by_omega = by_first = by_last = 0.0
         for t in range(days):  # GARCH has one kind of shock, and GJR two.
             by_beta = level + beta * by_beta
             by_omega = 1.0 + beta * by_omega
             by_first = shocks[1, t] + beta * by_first
             by_last = shocks[count - 1, t] + beta * by_last
             level = variance[t] + beta * level
-            variance[t], slopes[count, t], slopes[0, t] = level, by_beta, by_omega
-            slopes[1, t], slopes[count - 1, t] = by_first, by_last
+            variance[t] = level
+            slopes[count, t] = by_beta
+            slopes[0, t] = by_omega
+            slopes[1, t] = by_first
+            slopes[count - 1, t] = by_last
     for j in range(count + memory):
         for t in range(days):
             slopes[j, t] /= variance[t]
@@ -59,7 +68,9 @@ def linear_curvature(
         second[t] -= first[t]
     if not memory:
         return
-    beta, later, weights = theta[count - 1], 0.0, np.empty(days)
+    beta = theta[count - 1]
+    weights = np.empty(days)
+    later = 0.0  # The derivative of all later days' likelihood by tomorrow's variance.
     for t in range(days):
         weights[t] = first[t] / variance[t]
     for t in range(days - 1, -1, -1):
@@ -75,24 +86,26 @@ def linear_curvature(
 def exponential(theta: Floats, data: Floats, variance: Floats, slopes: Floats) -> None:
     """ln variance = omega + alpha (|z| - sqrt(2 / pi)) + gamma z + beta ln variance."""
     omega, alpha, gamma, beta = theta[0], theta[1], theta[2], theta[3]
-    level, by_omega, by_alpha, by_gamma, by_beta = omega, 1.0, 0.0, 0.0, 0.0
+    log_variance = omega
+    by_omega = 1.0
+    by_alpha = by_gamma = by_beta = 0.0
     for t in range(len(data) + 1):
-        slopes[0, t], slopes[1, t], slopes[2, t], slopes[3, t] = (
-            by_omega,
-            by_alpha,
-            by_gamma,
-            by_beta,
+        slopes[0, t] = by_omega
+        slopes[1, t] = by_alpha
+        slopes[2, t] = by_gamma
+        slopes[3, t] = by_beta
+        inverse_sd = (
+            math.exp(-0.5 * log_variance) if abs(log_variance) < _WIDEST_LOG_VARIANCE else math.nan
         )
-        precision = math.exp(-0.5 * level) if abs(level) < _WIDEST_LOG_VARIANCE else math.nan
-        variance[t] = 1 / (precision * precision)
-        z = data[t] * precision if t < len(data) else 0.0
+        variance[t] = 1 / (inverse_sd * inverse_sd)
+        z = data[t] * inverse_sd if t < len(data) else 0.0
         news = alpha * abs(z) + gamma * z
         carry = beta - 0.5 * news
         by_omega = 1 + carry * by_omega
         by_alpha = abs(z) - _MEAN_ABSOLUTE_NORMAL + carry * by_alpha
         by_gamma = z + carry * by_gamma
-        by_beta = level + carry * by_beta
-        level = omega - alpha * _MEAN_ABSOLUTE_NORMAL + beta * level + news
+        by_beta = log_variance + carry * by_beta
+        log_variance = omega - alpha * _MEAN_ABSOLUTE_NORMAL + beta * log_variance + news
 
 
 @kernel
@@ -100,11 +113,13 @@ def exponential_curvature(
     theta: Floats, scores: Floats, slopes: Floats, first: Floats, second: Floats, hessian: Floats
 ) -> None:
     days = len(first)
-    later, weights = 0.0, np.empty(days)
+    weights = np.empty(days)
+    later = 0.0  # The derivative of all later days' likelihood by tomorrow's log variance.
     for t in range(days - 1, -1, -1):
         news = theta[1] * abs(scores[t]) + theta[2] * scores[t]
         second[t] += 0.25 * later * news
-        weights[t], later = later, first[t] + (theta[3] - 0.5 * news) * later
+        weights[t] = later
+        later = first[t] + (theta[3] - 0.5 * news) * later
     for j in range(4):
         with_alpha, with_gamma, with_beta = 0.0, 0.0, 0.0
         for t in range(days):
@@ -121,8 +136,8 @@ def exponential_curvature(
 def power(theta: Floats, data: Floats, logs: Floats, variance: Floats, slopes: Floats) -> Floats:
     """s^delta = omega + alpha (|e| - gamma e)^delta + beta s^delta; `logs` is ln |e|.
 
-    Return rows for `power_curvature`: the shock term that enters each day (on the first, its
-    mean), its derivatives by gamma, delta, gamma twice, both and delta twice; s^delta; ln variance.
+    Return the terms that `power_curvature` needs, (8, days + 1). On the first day the shock term
+    is its sample mean.
     """
     omega, alpha, gamma, beta, delta = theta[0], theta[1], theta[2], theta[3], theta[4]
     days = len(data)
@@ -132,34 +147,36 @@ def power(theta: Floats, data: Floats, logs: Floats, variance: Floats, slopes: F
         log_size = logs[t] + (log_up if data[t] > 0 else log_down)
         ratio = -1 / (1 - gamma) if data[t] > 0 else 1 / (1 + gamma)
         shock = math.exp(delta * log_size) if data[t] != 0 else 0.0
-        terms[0, t + 1], terms[1, t + 1] = shock, delta * shock * ratio
-        terms[2, t + 1], terms[3, t + 1] = (
-            shock * log_size,
-            delta * (delta - 1) * shock * ratio * ratio,
-        )
-        terms[4, t + 1] = shock * ratio * (1 + delta * log_size)
-        terms[5, t + 1] = shock * log_size * log_size
+        terms[_SHOCK, t + 1] = shock
+        terms[_BY_GAMMA, t + 1] = delta * shock * ratio
+        terms[_BY_DELTA, t + 1] = shock * log_size
+        terms[_BY_GAMMA_GAMMA, t + 1] = delta * (delta - 1) * shock * ratio * ratio
+        terms[_BY_GAMMA_DELTA, t + 1] = shock * ratio * (1 + delta * log_size)
+        terms[_BY_DELTA_DELTA, t + 1] = shock * log_size * log_size
     for j in range(6):
         total = 0.0
         for t in range(days):
             total += terms[j, t + 1]
         terms[j, 0] = total / days
-    level, by_omega, by_alpha, by_gamma, by_beta, by_delta = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    level = 1.0
+    by_omega = by_alpha = by_gamma = by_beta = by_delta = 0.0
     for t in range(days + 1):
         by_omega = 1 + beta * by_omega
-        by_alpha = terms[0, t] + beta * by_alpha
-        by_gamma = alpha * terms[1, t] + beta * by_gamma
+        by_alpha = terms[_SHOCK, t] + beta * by_alpha
+        by_gamma = alpha * terms[_BY_GAMMA, t] + beta * by_gamma
         by_beta = level + beta * by_beta
-        by_delta = alpha * terms[2, t] + beta * by_delta
-        level = omega + alpha * terms[0, t] + beta * level
-        log_variance, chain = 2 / delta * math.log(level), 2 / (delta * level)
-        terms[6, t], terms[7, t], variance[t] = level, log_variance, math.exp(log_variance)
-        slopes[0, t], slopes[1, t], slopes[2, t] = (
-            chain * by_omega,
-            chain * by_alpha,
-            chain * by_gamma,
-        )
-        slopes[3, t], slopes[4, t] = chain * by_beta, chain * by_delta - log_variance / delta
+        by_delta = alpha * terms[_BY_DELTA, t] + beta * by_delta
+        level = omega + alpha * terms[_SHOCK, t] + beta * level
+        log_variance = 2 / delta * math.log(level)
+        chain = 2 / (delta * level)  # The log variance's derivative by the level.
+        terms[_LEVEL, t] = level
+        terms[_LOG_VARIANCE, t] = log_variance
+        variance[t] = math.exp(log_variance)
+        slopes[0, t] = chain * by_omega
+        slopes[1, t] = chain * by_alpha
+        slopes[2, t] = chain * by_gamma
+        slopes[3, t] = chain * by_beta
+        slopes[4, t] = chain * by_delta - log_variance / delta
     return terms
 
 
@@ -167,32 +184,38 @@ def power(theta: Floats, data: Floats, logs: Floats, variance: Floats, slopes: F
 def power_curvature(
     theta: Floats, terms: Floats, slopes: Floats, first: Floats, second: Floats, hessian: Floats
 ) -> None:
-    alpha, beta, delta, days = theta[1], theta[3], theta[4], len(first)
-    weights, sums = np.zeros(days + 1), np.zeros(6)
+    """Add APARCH's curvature. Rows 0 to 4 are omega, alpha, gamma, beta and delta."""
+    alpha, beta, delta = theta[1], theta[3], theta[4]
+    days = len(first)
+    weights = np.zeros(days + 1)
+    sums = np.zeros(6)  # Of the shock term's derivatives, weighted.
     for t in range(days - 1, -1, -1):
-        weights[t] = 2 * first[t] / (delta * terms[6, t]) + beta * weights[t + 1]
+        log_variance = terms[_LOG_VARIANCE, t]
+        weights[t] = 2 * first[t] / (delta * terms[_LEVEL, t]) + beta * weights[t + 1]
         second[t] -= 0.5 * delta * first[t]
-        hessian[4, 4] -= first[t] * terms[7, t] * terms[7, t] / (2 * delta)
+        hessian[4, 4] -= first[t] * log_variance * log_variance / (2 * delta)
     for j in range(5):
         with_shock, with_beta, with_delta = 0.0, 0.0, 0.0
-        own = 1.0 if j == 4 else 0.0
+        is_delta = 1.0 if j == 4 else 0.0
         for t in range(days):
+            level, log_variance = terms[_LEVEL, t], terms[_LOG_VARIANCE, t]
             with_shock += weights[t] * terms[j + 1, t]
             with_beta += (
-                weights[t + 1] * 0.5 * terms[6, t] * (delta * slopes[j, t] + own * terms[7, t])
+                weights[t + 1] * 0.5 * level * (delta * slopes[j, t] + is_delta * log_variance)
             )
-            with_delta -= first[t] * (0.5 * terms[7, t] + 1 / delta) * slopes[j, t]
+            with_delta -= first[t] * (0.5 * log_variance + 1 / delta) * slopes[j, t]
         sums[j + 1] = with_shock
         add_both(hessian, j, 3, with_beta)
         add_both(hessian, j, 4, with_delta)
-    add_both(hessian, 1, 2, sums[1])
-    add_both(hessian, 1, 4, sums[2])
-    add_both(hessian, 2, 4, alpha * sums[4])
-    hessian[2, 2] += alpha * sums[3]
-    hessian[4, 4] += alpha * sums[5]
+    add_both(hessian, 1, 2, sums[_BY_GAMMA])
+    add_both(hessian, 1, 4, sums[_BY_DELTA])
+    add_both(hessian, 2, 4, alpha * sums[_BY_GAMMA_DELTA])
+    hessian[2, 2] += alpha * sums[_BY_GAMMA_GAMMA]
+    hessian[4, 4] += alpha * sums[_BY_DELTA_DELTA]
 
 
 @kernel
 def add_both(matrix: Floats, row: int, column: int, value: float) -> None:
+    """Add the value on both sides of the diagonal, and so twice on it."""
     matrix[row, column] += value
     matrix[column, row] += value
