@@ -35,7 +35,9 @@ def period_losses(
             loss = 0.0 - held.revalue(0, held.moves(starts, starts + days, basket.factors), 0)
         eligible = np.isfinite(loss)
         for condition in given:
-            eligible &= condition.holds(basket, series_moves(basket, condition.shift, starts, starts + days))
+            eligible &= condition.holds(
+                basket, series_moves(basket, condition.shift, starts, starts + days)
+            )
         losses[: len(starts), days - 1] = np.where(eligible, loss, -np.inf)
     return losses
 

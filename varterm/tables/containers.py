@@ -96,7 +96,9 @@ def _open_archive(blob: Blob, used: int) -> list[Blob] | None:
     with zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
         check_limit(blob.source, "files", len(members))
-        check_limit(blob.source, "unpacked bytes", used + sum(member.file_size for member in members))
+        check_limit(
+            blob.source, "unpacked bytes", used + sum(member.file_size for member in members)
+        )
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return None
         names = ((member, PurePosixPath(member.filename).name) for member in members)

@@ -116,6 +116,8 @@ def _with_dates_down(sheet: Sheet) -> Sheet:
     if len(across) < 3 or not all(map(is_date, across[:3])) or is_date(sheet.records[0].cells[0]):
         return sheet
     columns = zip_longest(*(record.cells for record in sheet.records), fillvalue="")
-    transposed = [Record(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    transposed = [
+        Record(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)
+    ]
     transposed[0].cells[0] = "date"
     return replace(sheet, records=transposed, row_word="column")

@@ -43,7 +43,9 @@ def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
     text = cell.lower().lstrip("'")
     if not text.isascii():
         letters = (
-            letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
+            letter
+            for letter in unicodedata.normalize("NFKD", text)
+            if not unicodedata.combining(letter)
         )
         text = unicodedata.normalize("NFC", "".join(letters))
     text = _FILLER.sub("", _WEEKDAY.sub("", _TIME.sub("", text))).strip()

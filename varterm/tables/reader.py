@@ -43,7 +43,9 @@ def keyed_table(sheets: Sequence[Sheet], conventions: Conventions, key: tuple[st
     """
     files = {sheet.source.rpartition(", sheet ")[0] or sheet.source for sheet in sheets}
     is_one_workbook = len(files) == 1
-    wanted = [sheet for sheet in sheets if not is_one_workbook or header_place(sheet, key) is not None]
+    wanted = [
+        sheet for sheet in sheets if not is_one_workbook or header_place(sheet, key) is not None
+    ]
     first, *others = (_table(sheet, conventions, key) for sheet in wanted or sheets[:1])
     for other in others:
         if list(map(heading_key, other.header)) != list(map(heading_key, first.header)):
@@ -76,7 +78,9 @@ def header_place(sheet: Sheet, key: tuple[str, ...]) -> int | None:
         return len(records[row].filled), not has_numbers
 
     candidates = [
-        row for row, record in enumerate(records) if any(is_among(cell, key) for cell in record.cells)
+        row
+        for row, record in enumerate(records)
+        if any(is_among(cell, key) for cell in record.cells)
     ]
     return max(candidates, key=rank, default=None)
 

@@ -33,7 +33,9 @@ def workbook_sheets(blob: Blob) -> list[Sheet]:
         _check_extent(blob)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(blob.content))
         names = [
-            sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible
+            sheet.name
+            for sheet in workbook.sheets_metadata
+            if sheet.visible == SheetVisibleEnum.Visible
         ]
         grids = {
             name: _records(workbook.get_sheet_by_name(name).to_python(skip_empty_area=False))
@@ -68,7 +70,9 @@ def parquet_sheet(blob: Blob) -> Sheet:
         file = parquet.ParquetFile(io.BytesIO(blob.content))
         metadata = file.metadata
         check_limit(blob.source, "cells", metadata.num_rows * metadata.num_columns)
-        sizes = (metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        sizes = (
+            metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)
+        )
         check_limit(blob.source, "unpacked bytes", sum(sizes))
         table = file.read()
         columns = [column.to_pylist() for column in table.columns]

@@ -49,7 +49,9 @@ def attribute(total: Floats, parts: Floats, names: Sequence[str]) -> Attribution
     total, parts = total / total.std(), parts / total.std()
     penalties, path = _lasso_path(total, parts)
     entry_steps = (path != 0).argmax(axis=1)
-    order = [part for part in np.argsort(entry_steps, kind="stable") if path[part].any()][:_MOST_RANKED]
+    order = [part for part in np.argsort(entry_steps, kind="stable") if path[part].any()][
+        :_MOST_RANKED
+    ]
     variance_left = []
     for count in range(1, len(order) + 1):
         chosen = parts[:, order[:count]]

@@ -74,7 +74,11 @@ class Classifier:
     def p_model_issue(self, items: Sequence[Evidence]) -> Floats:
         probabilities = np.empty(len(items))
         for has_model_p, svm in ((True, self.with_model_p), (False, self.without_model_p)):
-            rows = [row for row, evidence in enumerate(items) if (evidence.model_p is not None) == has_model_p]
+            rows = [
+                row
+                for row, evidence in enumerate(items)
+                if (evidence.model_p is not None) == has_model_p
+            ]
             if rows:
                 points = features([items[row] for row in rows], with_model_p=has_model_p)
                 probabilities[rows] = svm.p_model_issue(points)

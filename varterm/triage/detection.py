@@ -26,6 +26,7 @@ _REPLICA_FIGURES = len(fields(Replica))
 @dataclass(frozen=True, eq=False)
 class _ScenarioVector:
     """One close's scenario P&L, with the date of the move behind each scenario."""
+
     moved_on: Dates
     pnl: Floats
 
@@ -86,12 +87,15 @@ def find_exceptions(
 @dataclass(frozen=True, eq=False)
 class _Closes:
     """A book's closes, as a source of scenario vectors of up to `window` moves."""
+
     blocks: Sequence[Scenarios]
     window: int
 
     def vectors(self, first: np.datetime64) -> Iterator[_ScenarioVector]:
         """Yield the vectors struck from the close `first` on, up to the first with a data fault."""
-        for (scenarios, count), closes in groupby(self._starting_at(first), lambda close: close[:2]):
+        for (scenarios, count), closes in groupby(
+            self._starting_at(first), lambda close: close[:2]
+        ):
             rows = np.array([row for _, _, row in closes])
             # The first few are nearly always enough, and they share most of their moves.
             for start in range(0, len(rows), 1 + FORWARD_DAYS):
@@ -148,7 +152,9 @@ def _forward_evidence(vectors: Iterator[_ScenarioVector], day: Dates) -> _Forwar
     The first of `vectors` is the one struck before the exception. `day` is an array of one date.
     """
     before = next(vectors, None)
-    with_the_move = (vector for vector in vectors if vector.moved_on[0] <= day[0] <= vector.moved_on[-1])
+    with_the_move = (
+        vector for vector in vectors if vector.moved_on[0] <= day[0] <= vector.moved_on[-1]
+    )
     after = list(islice(with_the_move, FORWARD_DAYS))
     return _ForwardEvidence(
         # The move is one of the scenarios that it is ranked among, so it ties with itself.
@@ -157,7 +163,9 @@ def _forward_evidence(vectors: Iterator[_ScenarioVector], day: Dates) -> _Forwar
     )
 
 
-def _replica(before: _ScenarioVector, after: Sequence[_ScenarioVector], day: Dates) -> Replica | None:
+def _replica(
+    before: _ScenarioVector, after: Sequence[_ScenarioVector], day: Dates
+) -> Replica | None:
     shared = reduce(np.intersect1d, (vector.moved_on for vector in after), before.moved_on)
     later = np.column_stack([vector.under(np.append(shared, day)) for vector in after])
     return replicate(before.pnl, before.under(shared), later[:-1], later[-1])

@@ -47,7 +47,8 @@ def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
         columns.append(np.clip(_normal_scores(model_p) - boundary, *_SCORE_RANGE))
         return np.asarray(np.column_stack(columns) * _SCALES_WITH_MODEL_P)
     estimated_p = [
-        evidence.estimated_model_p or first_forward_p for evidence, first_forward_p in zip(items, p_values[:, 1], strict=True)
+        evidence.estimated_model_p or first_forward_p
+        for evidence, first_forward_p in zip(items, p_values[:, 1], strict=True)
     ]
     columns.append(np.clip(_normal_scores(estimated_p) - boundary, *_SCORE_RANGE))
     margins = np.array([_margin(evidence) for evidence in items], dtype=np.float64)

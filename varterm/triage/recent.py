@@ -80,7 +80,12 @@ def recent_days(history: History, last: np.datetime64, days: int, window: int) -
         has_pnl = (outcomes.dates[rows] <= last) & ~np.isnan(outcomes.clean_pnl[rows])
         rows = rows[has_pnl]
         blocks.append(
-            (outcomes.dates[rows], outcomes.clean_pnl[rows], outcomes.model_pnl[rows], vectors[has_pnl])
+            (
+                outcomes.dates[rows],
+                outcomes.clean_pnl[rows],
+                outcomes.model_pnl[rows],
+                vectors[has_pnl],
+            )
         )
         day_count += len(rows)
         if day_count >= days:

@@ -36,7 +36,9 @@ def simulated_exceptions(*, with_model_p: bool) -> tuple[Evidence, ...]:
     rng = np.random.default_rng(_SEED)
     exceptions: list[Evidence] = []
     unexplained_sizes = (0.0, *_UNEXPLAINED) if with_model_p else _UNEXPLAINED
-    for turnover, unexplained, is_normal in product(_TURNOVERS, unexplained_sizes, (False, with_model_p)):
+    for turnover, unexplained, is_normal in product(
+        _TURNOVERS, unexplained_sizes, (False, with_model_p)
+    ):
         vectors, model_pnl = _simulate_desk(turnover, rng)
         before = vectors[: len(model_pnl)]
         volatility = before.std(axis=1)

@@ -38,6 +38,7 @@ class Example:
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
     """Labelled examples, the simulated ones first. `points` is (examples, features)."""
+
     points: Floats
     is_issue: Flags
     weights: Floats
@@ -82,10 +83,16 @@ def train(
 
 def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> TrainingSet:
     simulated = simulated_exceptions(with_model_p=with_model_p)
-    usable = [decision for decision in decisions if not with_model_p or decision.evidence.model_p is not None]
+    usable = [
+        decision
+        for decision in decisions
+        if not with_model_p or decision.evidence.model_p is not None
+    ]
     labels = [example.rule for example in simulated] + [decision.label for decision in usable]
     # Books break VaR together; split across folds, one would give the other's label away.
-    _, day_numbers = np.unique([decision.day.toordinal() for decision in usable], return_inverse=True)
+    _, day_numbers = np.unique(
+        [decision.day.toordinal() for decision in usable], return_inverse=True
+    )
     is_decision = np.arange(len(labels)) >= len(simulated)
     served = [(decision.evidence.model_p is not None) == with_model_p for decision in usable]
     evidence = [*simulated, *(decision.evidence for decision in usable)]
@@ -117,7 +124,13 @@ def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm
     points = data.points.round(4)
     kernel = np.exp(-gamma * squared_distances(points, points))
     support, weights, bias = _fit_svm(kernel, data.is_issue, data.weights, c)
-    return Svm(c=c, gamma=gamma, support=points[support], weights=slope * weights, bias=slope * bias + offset)
+    return Svm(
+        c=c,
+        gamma=gamma,
+        support=points[support],
+        weights=slope * weights,
+        bias=slope * bias + offset,
+    )
 
 
 def held_out_scores(data: TrainingSet, kernel: Floats, c: float) -> Floats:
