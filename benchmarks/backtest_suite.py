@@ -7,8 +7,8 @@ from benchmarks.common import timed
 from tests.helpers import track_of
 from varterm.backtesting.engine import Measure
 from varterm.backtesting.summary import summarise
-from varterm.jobs.backtest import Backtest
-from varterm.jobs.league import leagues
+from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.league import leagues
 from varterm.models.registry import parse_choices
 
 NORMAL_VAR, NORMAL_ES = 2.326, 2.665  # At 99%, in standard deviations.

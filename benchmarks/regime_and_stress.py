@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 import varterm
 from benchmarks.common import peak_megabytes, simulated_stocks, timed
-from varterm.models.patterns import nearest
+from varterm.models.gaussian_process.patterns import nearest
 
 PATTERN_LENGTH = 10
 NEIGHBOURS = 50

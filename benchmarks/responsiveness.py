@@ -7,7 +7,7 @@ import time
 
 from benchmarks.common import scratch_folder, simulated_stocks, varterm
 from tests.terminal import VARTERM, Terminal
-from varterm.jobs.cache import results_folder
+from varterm.jobs.runtime.cache import results_folder
 from varterm.workspace.preferences import remember
 
 

@@ -40,8 +40,8 @@ def time_each_once(price_file):
         seconds["splash"] = app.until("varterm")
         seconds["filled"] = until_filled(app)
     seconds["importing pandas"] = seconds_to_finish(sys.executable, "-c", "import pandas")
-    question = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", price_file)
-    seconds["question"] = seconds_to_finish(*VARTERM, *question)
+    request = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", price_file)
+    seconds["question"] = seconds_to_finish(*VARTERM, *request)
     return seconds
 
 

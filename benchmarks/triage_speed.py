@@ -11,8 +11,8 @@ from textual import events
 from benchmarks.common import peak_megabytes, scratch_folder, timed, varterm
 from benchmarks.feeds import demo_series, import_feed, write_feed
 from tests.driver import running
-from varterm.jobs.inbox import decide, read_inbox
-from varterm.jobs.learning import retrain
+from varterm.jobs.exceptions.inbox import decide, read_inbox
+from varterm.jobs.exceptions.learning import retrain
 from varterm.workspace.folder import open_workspace
 
 DECISIONS = 2000
@@ -69,7 +69,7 @@ async def milliseconds_to_paint(app, key, watched):
 async def deciding(root):
     async with running(root) as driver:
         await driver.press("3")
-        triage = driver.app.screen.live.triage
+        triage = driver.app.screen.state.triage
         open_count = triage.waiting
         moves, accepts = [], []
         for _ in range(30):

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from tests.driver import running
-from varterm.jobs.workspaces import create_workspace
+from varterm.jobs.data.workspaces import create_workspace
 
 
 async def picture(folder: Path) -> str:

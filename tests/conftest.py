@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from tests.helpers import SHARED, cli, make_workspace, simulated_feed, simulated_prices
 from tests.network import keep_to_loopback
-from varterm.jobs import learning
+from varterm.jobs.exceptions import learning
 from varterm.triage.training import train
 from varterm.workspace.preferences import remember
 

@@ -7,7 +7,7 @@ import sys
 from distributed import Worker
 
 from tests.network import LOOPBACK, keep_to_loopback
-from varterm.jobs import filing
+from varterm.jobs.exceptions import filing
 
 
 async def serve(address):

@@ -37,7 +37,7 @@ class Driver:
 
     async def settle(self):
         await self.until(lambda: isinstance(self.app.screen, Workbench))
-        background = self.app.screen.live.background
+        background = self.app.screen.state.background
         await self.pilot.pause()
         while background.busy():
             await self.until(lambda: not background.busy())

@@ -9,8 +9,9 @@ import pytest
 
 from tests.helpers import answer, cli, exceptions, simulated_prices
 from varterm.triage import training
-from varterm.tui.state import live
-from varterm.workspace import schema, settling
+from varterm.tui.state import app_state
+from varterm.workspace.files import settling
+from varterm.workspace.store import schema
 
 SETTINGS = """[record]
 model = "historical:window=20"
@@ -35,10 +36,10 @@ def brisk(monkeypatch):
             _FIRST_CLASSIFIER.append(training.train([]))
         return _FIRST_CLASSIFIER[0]
 
-    monkeypatch.setattr("varterm.jobs.learning.train", train)
+    monkeypatch.setattr("varterm.jobs.exceptions.learning.train", train)
     monkeypatch.setattr(settling, "QUIET_SECONDS", 0.0)
     monkeypatch.setattr(settling, "_SECONDS_BETWEEN_WRITES", 0.001)
-    monkeypatch.setattr(live, "QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(app_state, "QUIET_SECONDS", 0.0)
 
 
 def daily_holdings(seed=0, books=("firm/a", "firm/b")):

@@ -11,7 +11,7 @@ from varterm.market.price_files import read_prices
 from varterm.tables.containers import Blob
 from varterm.tables.reader import keyed_table, sheets_of
 from varterm.tables.table import Conventions
-from varterm.workspace.positions_file import read_rows
+from varterm.workspace.files.positions_file import read_rows
 
 
 def table(text):

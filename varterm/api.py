@@ -9,28 +9,28 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from varterm.errors import DataWarning, InputError
-from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
-from varterm.jobs.contributions import contributions as share_out
-from varterm.jobs.frames import Positions, frame_inputs
+from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
+from varterm.jobs.backtests.league import leagues
+from varterm.jobs.data.frames import Positions, frame_inputs
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.league import leagues
-from varterm.jobs.question import Answer, Question
-from varterm.jobs.risk import Close, measure_risk
-from varterm.jobs.stress import (
+from varterm.jobs.request import Answer, RiskRequest
+from varterm.jobs.risk.contributions import contributions as share_out
+from varterm.jobs.risk.stress import (
     WORST_COUNT,
     WORST_DAYS,
     Stress,
     applied,
     designed,
-    parse_brief,
+    parse_stress_spec,
     replayed,
     stress_books,
 )
+from varterm.jobs.risk.var import Close, measure_risk
 from varterm.market.lags import parse_lag_days, with_lags
 from varterm.parsing import parse_count
 from varterm.portfolio.positions import parse_gaps
 from varterm.stress.shifts import parse_shock
-from varterm.workspace.scenario_file import Saved
+from varterm.workspace.files.scenario_file import Saved
 
 Day: TypeAlias = date | str | None
 
@@ -77,9 +77,9 @@ def risk(
     Bad input raises `InputError`, and doubtful data warns with `DataWarning`. If only some of the
     models fail, their rows have the status "unavailable" and a reason.
     """
-    question = Question.parse((), _specs(model), level, es_level, horizon, window, as_of=as_of)
+    request = RiskRequest.parse((), _specs(model), level, es_level, horizon, window, as_of=as_of)
     inputs = frame_inputs(prices, positions, value, currency)
-    found = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), question)
+    found = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), request)
     _complain(found)
     return _frame([result.to_record() for result in found.results])
 
@@ -100,8 +100,8 @@ def contributions(
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
-    question = Question.parse((), _specs(options.pop("model", "historical")), **options)
-    found, rows = measure_risk(inputs, question), []
+    request = RiskRequest.parse((), _specs(options.pop("model", "historical")), **options)
+    found, rows = measure_risk(inputs, request), []
     _complain(found)
     for result in found.results:
         parts = None if result.error else share_out(inputs, result)
@@ -136,9 +136,9 @@ def backtest(
     The arguments are those of `risk`. `start` and `end` bound the P&L dates. `clean_pnl` replaces
     the computed P&L: a series by date, or a frame with the columns date, book and clean_pnl.
     """
-    question = Question.parse((), _specs(model), level, es_level, horizon, window, start, end)
+    request = RiskRequest.parse((), _specs(model), level, es_level, horizon, window, start, end)
     inputs = frame_inputs(prices, positions, value, currency, clean_pnl)
-    found = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), question)
+    found = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), request)
     _complain(found)
     records = [result.to_record() for result in found.results]
     tests = [
@@ -177,9 +177,9 @@ def stress_design(
 ) -> pd.DataFrame:
     """Design a scenario for each book and confidence, as `varterm stress design` does."""
     confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
-    brief = parse_brief(confidences, max_days, within, _specs(given), key, weighting, model)
+    spec = parse_stress_spec(confidences, max_days, within, _specs(given), key, weighting, model)
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
-    return _stressed(inputs, as_of, lambda close: designed(close, brief))
+    return _stressed(inputs, as_of, lambda close: designed(close, spec))
 
 
 def stress_replay(
@@ -236,7 +236,7 @@ def _with_gaps(
 
 
 def _stressed(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:
-    found = stress_books(inputs, Question.parse(as_of=as_of), work)
+    found = stress_books(inputs, RiskRequest.parse(as_of=as_of), work)
     _complain(found, depth=4)
     return _frame([record for result in found.results for record in result.records()])
 

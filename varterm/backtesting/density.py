@@ -144,7 +144,7 @@ def _cumulative_violations(hits: Hits, depths: Floats, rate: float) -> tuple[Flo
     mean = rate / 2
     score = (depths.sum(axis=1) / days - mean) / math.sqrt(rate * (1 / 3 - rate / 4) / days)
 
-    def covariance(lag: int) -> Floats:
+    def autocovariance(lag: int) -> Floats:
         lagged = hits.earlier(lag, depths) if lag else depths
         times_counted = 1.0 * (hits.days >= lag) + (hits.days < days - lag)
         return np.asarray(

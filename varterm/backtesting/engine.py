@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
-from varterm.backtesting.memory import Memory, close_keys
+from varterm.backtesting.memory import FigureCache, close_keys
 from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
-from varterm.models.wrappers import Dressed
+from varterm.models.distributions.combined import AdjustedForecast
 from varterm.portfolio.history import History, Outcomes
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -99,7 +99,7 @@ def forecast_block(
     flaw = model.option_flaw(horizon)
     if flaw and isinstance(viewed, PositionScenarios) and viewed.has_options:
         advice = f"{model.name} {flaw}; prefer historical or monte-carlo for this book"
-        forecast = Dressed(forecast, warning=advice)
+        forecast = AdjustedForecast(forecast, warning=advice)
     return forecast, {**forecast.failures(), **viewed.faults(needed)}
 
 
@@ -110,7 +110,7 @@ def roll(
     start: date | None = None,
     end: date | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
-    memory: Memory | None = None,
+    memory: FigureCache | None = None,
 ) -> Rolled:
     """Backtest on the P&L dates from `start` to `end`.
 
@@ -213,7 +213,12 @@ class _BlockFigures:
 
 
 def _score_with_cache(
-    model: Model, block: Scenarios, pnl: Floats, measure: Measure, memory: Memory, keys: list[bytes]
+    model: Model,
+    block: Scenarios,
+    pnl: Floats,
+    measure: Measure,
+    memory: FigureCache,
+    keys: list[bytes],
 ) -> _BlockFigures:
     """Score the closes whose keys are not in the cache, and add those that succeed to it."""
     figures = np.empty((len(keys), len(_FIGURES)))

@@ -19,7 +19,7 @@ Remembered: TypeAlias = tuple[Sequence[float], tuple[str, ...]]
 
 
 @dataclass
-class Memory:
+class FigureCache:
     """The cache of one model and measure.
 
     `known` is what earlier runs stored, and `used` is what this run recalled or added.

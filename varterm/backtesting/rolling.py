@@ -8,7 +8,7 @@ from varterm.arrays import Dates, Floats
 from varterm.backtesting.coverage import binomial_score, pof_ratio
 from varterm.backtesting.engine import Measure, Track
 from varterm.backtesting.traffic_light import FEWEST_DAYS, YEAR, zone_limits
-from varterm.models.distributions import tail_share
+from varterm.models.distributions.empirical import tail_share
 
 CRITICAL_VALUES = {"binomial": (1.645, 2.326), "pof": (3.841, 6.635), "tuff": (3.841, 6.635)}
 """At 5% and at 1%. The binomial is one-sided here."""

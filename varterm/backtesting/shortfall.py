@@ -7,7 +7,7 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.backtesting.finding import Finding, judge, not_applicable, simulated_p_value
 from varterm.backtesting.hits import DRAWS, simulated_depths, simulated_hits
-from varterm.models.curves import SkewedT
+from varterm.models.distributions.parametric import SkewedT
 
 NAMES = ("acerbi_z1", "acerbi_z2", "acerbi_minimally_biased", "mcneil_frey")
 NORMAL = 1e6

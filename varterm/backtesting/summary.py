@@ -16,7 +16,7 @@ from varterm.backtesting.regulatory import Regulatory, regulatory_view
 from varterm.backtesting.shortfall import shortfall_tests
 from varterm.backtesting.timing import timing_tests
 from varterm.backtesting.traffic_light import YEAR, green_share, zone
-from varterm.models.distributions import tail_share
+from varterm.models.distributions.empirical import tail_share
 
 TEST_TITLES = {
     "binomial": "Binomial",

@@ -4,7 +4,7 @@ import numpy as np
 
 from varterm.arrays import Flags
 from varterm.backtesting.coverage import binomial_chances
-from varterm.models.distributions import tail_share
+from varterm.models.distributions.empirical import tail_share
 
 YEAR = 250
 FEWEST_DAYS = 30

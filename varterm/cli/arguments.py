@@ -22,10 +22,10 @@ from varterm.cli.options import (
 from varterm.errors import InputError
 
 if TYPE_CHECKING:
-    from varterm.jobs.backtest import Backtest
+    from varterm.jobs.backtests.backtest import Backtest
     from varterm.jobs.inputs import Inputs
-    from varterm.jobs.progress import Progress
-    from varterm.jobs.question import Answer, Question
+    from varterm.jobs.request import Answer, RiskRequest
+    from varterm.jobs.runtime.progress import Progress
 
 book_options = together(
     click.argument("holdings", nargs=-1),
@@ -82,15 +82,15 @@ backtest_options = together(
 
 
 def tested_forecasts(path: Path, given: dict[str, Any]) -> "Answer[Backtest]":
-    from varterm.jobs.forecasts import backtest_forecasts
+    from varterm.jobs.backtests.forecasts import backtest_forecasts
 
     if given["holdings"] or given["positions"] or given["models"]:
         raise InputError("--forecasts tests that file alone; leave the portfolio and --model out")
-    return backtest_forecasts(path, file_conventions(), parse_question(given), given["currency"])
+    return backtest_forecasts(path, file_conventions(), parse_request(given), given["currency"])
 
 
-def parse_question(given: dict[str, Any]) -> "Question":
-    from varterm.jobs.question import Question
+def parse_request(given: dict[str, Any]) -> "RiskRequest":
+    from varterm.jobs.request import RiskRequest
 
     names = (
         "books",
@@ -104,13 +104,13 @@ def parse_question(given: dict[str, Any]) -> "Question":
         "as_of",
         "limit",
     )
-    return Question.parse(**{name: given[name] for name in names if given.get(name) is not None})
+    return RiskRequest.parse(**{name: given[name] for name in names if given.get(name) is not None})
 
 
 def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
-    from varterm.jobs.loading import load
-    from varterm.jobs.report_config import load_configured
-    from varterm.jobs.warming import prepare_kernels
+    from varterm.jobs.data.loading import load
+    from varterm.jobs.data.report_config import load_configured
+    from varterm.jobs.runtime.precompile import prepare_kernels
     from varterm.models.registry import parse_choices
     from varterm.parsing import parse_currency
     from varterm.workspace.settings import parse_book_value

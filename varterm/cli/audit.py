@@ -17,8 +17,8 @@ def log(form: str, number: int | None) -> None:
     """Print the audit log, or one exception's part of it."""
     from varterm.cli.output import show
     from varterm.cli.printouts import log_lines
-    from varterm.jobs.audit import entry_record, read_log
-    from varterm.workspace.log import COLUMNS
+    from varterm.jobs.exceptions.audit import entry_record, read_log
+    from varterm.workspace.store.log import COLUMNS
 
     entries = read_log(current_workspace(), number)
     document = {"entries": [entry_record(entry) for entry in entries]}
@@ -32,7 +32,7 @@ def log(form: str, number: int | None) -> None:
 def verify(form: str, head: str | None) -> None:
     """Check that no log entry was altered or removed; exit 1 if one was."""
     from varterm.cli.output import show
-    from varterm.jobs import audit
+    from varterm.jobs.exceptions import audit
     from varterm.views.lines import line
 
     found = audit.verify(current_workspace(), head)
@@ -54,8 +54,8 @@ def export(out: Path | None) -> None:
     """Write the decisions as CSV, which import --labels reads."""
     from varterm.cli.output import print_csv
     from varterm.files import refuse_to_overwrite, write_atomically
-    from varterm.jobs.inbox import read_inbox
-    from varterm.jobs.labels import EXPORT_COLUMNS, export_rows
+    from varterm.jobs.exceptions.inbox import read_inbox
+    from varterm.jobs.exceptions.labels import EXPORT_COLUMNS, export_rows
     from varterm.tables.writer import export_text
 
     workspace = current_workspace()

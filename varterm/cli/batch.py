@@ -22,11 +22,11 @@ from varterm.cli.options import (
     worker_options,
 )
 from varterm.errors import InputError
-from varterm.jobs.workspaces import create_workspace
+from varterm.jobs.data.workspaces import create_workspace
 from varterm.text import printable
 
 if TYPE_CHECKING:
-    from varterm.jobs.batch import Batch
+    from varterm.jobs.exceptions.batch import Batch
 
 
 @click.command()
@@ -52,7 +52,7 @@ def init(folder: Path, demo: bool) -> None:
 def run(form: str, books: tuple[str, ...], restate: bool) -> None:
     """Refresh prices, backtest, and file new exceptions."""
     from varterm.cli.output import progress_bar
-    from varterm.jobs.batch import run_batch
+    from varterm.jobs.exceptions.batch import run_batch
 
     workspace = current_workspace()
     with progress_bar() as progress:
@@ -79,8 +79,8 @@ def import_(
 ) -> None:
     """Load another engine's feed and file its exceptions."""
     from varterm.cli.output import progress_bar
-    from varterm.jobs.batch import import_batch
-    from varterm.jobs.feed_import import FeedFiles
+    from varterm.jobs.data.feed_import import FeedFiles
+    from varterm.jobs.exceptions.batch import import_batch
     from varterm.portfolio.positions import book_name
 
     if not (vectors or pnl or labels):

@@ -27,7 +27,7 @@ def book() -> None:
 @printing_options
 def list_(form: str) -> None:
     """List every book, gone and retired ones too."""
-    from varterm.jobs.books import list_books
+    from varterm.jobs.books.lifecycle import list_books
 
     workspace = current_workspace()
     records = list(map(asdict, list_books(workspace, _inputs(workspace))))
@@ -45,7 +45,7 @@ def rename(form: str, old: str, new: str, note: str | None) -> None:
     Its sub-books, exceptions, decisions, holdings, settings and limit follow. The files may be
     changed before or after, or never. To go back, rename it again.
     """
-    from varterm.jobs.books import rename_book
+    from varterm.jobs.books.lifecycle import rename_book
 
     _change(form, lambda workspace, inputs: rename_book(workspace, inputs, old, new, note))
 
@@ -56,7 +56,7 @@ def rename(form: str, old: str, new: str, note: str | None) -> None:
 @printing_options
 def retire(form: str, name: str, note: str | None) -> None:
     """Close a book or a feed, and keep its record."""
-    from varterm.jobs.books import retire_book
+    from varterm.jobs.books.lifecycle import retire_book
 
     _change(form, lambda workspace, inputs: retire_book(workspace, inputs, name, note))
 
@@ -67,7 +67,7 @@ def retire(form: str, name: str, note: str | None) -> None:
 @printing_options
 def reopen(form: str, name: str, note: str | None) -> None:
     """Bring a retired book back."""
-    from varterm.jobs.books import reopen_book
+    from varterm.jobs.books.lifecycle import reopen_book
 
     _change(form, lambda workspace, inputs: reopen_book(workspace, inputs, name, note))
 
@@ -78,7 +78,7 @@ def reopen(form: str, name: str, note: str | None) -> None:
 @printing_options
 def holdings(form: str, name: str, day: str | None) -> None:
     """List the dates that are remembered, or what was held at one close."""
-    from varterm.jobs.books import remembered_dates, remembered_positions
+    from varterm.jobs.books.lifecycle import remembered_dates, remembered_positions
     from varterm.parsing import parse_date
 
     workspace = current_workspace()
@@ -100,15 +100,15 @@ def forget(form: str, name: str, days: tuple[str, ...]) -> None:
     Without dates, drop the book's corrections that are held back. Given a name that a book once
     had, free that name for another book.
     """
-    from varterm.jobs import books
+    from varterm.jobs.books import lifecycle
     from varterm.parsing import parse_date
 
     dates = [parse_date(day, "date") for day in days]
-    _change(form, lambda workspace, inputs: books.forget(workspace, inputs, name, dates))
+    _change(form, lambda workspace, inputs: lifecycle.forget(workspace, inputs, name, dates))
 
 
 def _inputs(workspace: Workspace) -> "Inputs":
-    from varterm.jobs.loading import Sources, load_settled
+    from varterm.jobs.data.loading import Sources, load_settled
 
     return load_settled(workspace, Sources(offline=True, names_only=True))
 

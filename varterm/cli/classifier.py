@@ -8,7 +8,7 @@ from varterm.cli.inbox import ID, up_to_date_inbox
 from varterm.cli.options import current_workspace, printing_options, workspace_options
 
 if TYPE_CHECKING:
-    from varterm.workspace.versions import Version
+    from varterm.workspace.store.versions import Version
 
 
 @click.group()
@@ -22,7 +22,7 @@ def classifier() -> None:
 def show_(form: str) -> None:
     """Show how it does out of sample, and what its last training changed."""
     from varterm.cli.output import progress_bar, show
-    from varterm.jobs.classifier_report import report_on_classifier
+    from varterm.jobs.exceptions.classifier_report import report_on_classifier
     from varterm.views.classifier import report_lines, roc_chart
     from varterm.views.lines import heading, stacked
 
@@ -50,7 +50,7 @@ def show_(form: str) -> None:
 def train(form: str) -> None:
     """Train on every decision that stands."""
     from varterm.cli.output import progress_bar
-    from varterm.jobs.learning import active_version, retrain
+    from varterm.jobs.exceptions.learning import active_version, retrain
 
     workspace = current_workspace()
     with progress_bar() as progress:
@@ -63,14 +63,14 @@ def train(form: str) -> None:
 @printing_options
 def rollback(form: str, to: int | None) -> None:
     """Use an earlier version until the next decision or training."""
-    from varterm.jobs.learning import roll_back
+    from varterm.jobs.exceptions.learning import roll_back
 
     _print(form, roll_back(current_workspace(), to), "Rolled back.")
 
 
 def _print(form: str, version: "Version", outcome: str) -> None:
     from varterm.cli.output import show
-    from varterm.jobs.classifier_report import version_record
+    from varterm.jobs.exceptions.classifier_report import version_record
     from varterm.views.classifier import version_lines
     from varterm.views.lines import line
 

@@ -7,7 +7,7 @@ import click
 from click.shell_completion import get_completion_class
 
 from varterm.errors import VartermError
-from varterm.jobs.workspaces import named_workspace, own_demo_folder
+from varterm.jobs.data.workspaces import named_workspace, own_demo_folder
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
 
@@ -52,7 +52,7 @@ def complete_episode(ctx: click.Context) -> Iterable[str]:
 
 @_offering
 def complete_period(ctx: click.Context) -> Iterable[str]:
-    from varterm.jobs.robustness import PERIODS
+    from varterm.jobs.backtests.robustness import PERIODS
 
     return PERIODS
 
@@ -66,7 +66,7 @@ def complete_theme(ctx: click.Context) -> Iterable[str]:
 
 @_offering
 def complete_book(ctx: click.Context) -> Iterable[str]:
-    from varterm.jobs.loading import Sources, load
+    from varterm.jobs.data.loading import Sources, load
 
     workspace = named_workspace(ctx.meta.get("workspace"), readonly=True)
     return load(workspace or Workspace(own_demo_folder(), True), Sources(offline=True)).books()

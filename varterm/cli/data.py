@@ -34,8 +34,8 @@ def show_(form: str, file: Path, vol: str | None) -> None:
     printed by date, exactly as they were read.
     """
     from varterm.cli.output import print_csv, show, warn
-    from varterm.jobs.inspection import inspect, series_rows
-    from varterm.jobs.loading import Sources, load_settings
+    from varterm.jobs.data.inspection import inspect, series_rows
+    from varterm.jobs.data.loading import Sources, load_settings
     from varterm.tables.writer import export_text
     from varterm.views.data import content_lines, how_lines
 

@@ -21,9 +21,9 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     """Show each book's VaR, limit, zone and inbox."""
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.errors import NothingHeldError
-    from varterm.jobs.firm import book_statuses, missing_books, open_by_book
-    from varterm.jobs.inbox import read_inbox
-    from varterm.jobs.loading import load
+    from varterm.jobs.data.loading import load
+    from varterm.jobs.exceptions.inbox import read_inbox
+    from varterm.jobs.risk.firm import book_statuses, missing_books, open_by_book
     from varterm.views.firm import firm_lines
 
     workspace = current_workspace()

@@ -18,7 +18,7 @@ from varterm.cli.options import (
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
-    from varterm.jobs.inbox import Inbox, Item
+    from varterm.jobs.exceptions.inbox import Inbox, Item
 
 ID = click.IntRange(1, 2**62)
 _LEADING_COLUMNS = (
@@ -56,12 +56,12 @@ def inbox() -> None:
 def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
     """List the open exceptions."""
     from varterm.cli.output import warn
-    from varterm.jobs.book_warnings import held_back_warnings
-    from varterm.jobs.inbox_query import Query
+    from varterm.jobs.books.book_warnings import held_back_warnings
+    from varterm.jobs.exceptions.inbox_query import Query
     from varterm.portfolio.positions import require_book, with_parents
-    from varterm.workspace.book_store import book_names
-    from varterm.workspace.database import reading
-    from varterm.workspace.filing_store import books_held_back
+    from varterm.workspace.store.book_store import book_names
+    from varterm.workspace.store.database import reading
+    from varterm.workspace.store.filing_store import books_held_back
 
     workspace = current_workspace()
     found = up_to_date_inbox(workspace)
@@ -90,8 +90,13 @@ def show_(form: str, number: int, estimate: str) -> None:
     """Show the evidence on one exception."""
     from varterm.cli.output import show
     from varterm.errors import VartermError
-    from varterm.jobs.dossier import Analysis, analyse, dossier_record, relatives
-    from varterm.jobs.loading import Sources, load
+    from varterm.jobs.data.loading import Sources, load
+    from varterm.jobs.exceptions.exception_analysis import (
+        Analysis,
+        analyse,
+        analysis_record,
+        relatives,
+    )
     from varterm.triage.drivers import Estimate
     from varterm.views.evidence import evidence_lines
     from varterm.views.lines import line
@@ -109,7 +114,7 @@ def show_(form: str, number: int, estimate: str) -> None:
     title = line((item.filed.name.replace("e", "E", 1), "bold"))
     show(
         form,
-        dossier_record(item, analysis, related, today),
+        analysis_record(item, analysis, related, today),
         [item.to_record(today)],
         lambda width: [title, *evidence_lines(item, analysis, related, today, width)],
         prose=True,
@@ -135,7 +140,7 @@ def override(**given: Any) -> None:
 @printing_options
 def undo(form: str, ids: tuple[int, ...]) -> None:
     """Open a decided exception again. The log keeps both steps."""
-    from varterm.jobs import inbox as jobs
+    from varterm.jobs.exceptions import inbox as jobs
 
     workspace = current_workspace()
     before = jobs.read_inbox(workspace)
@@ -147,8 +152,8 @@ def up_to_date_inbox(workspace: Workspace) -> "Inbox":
     """Learn from new decisions first. Deciding does not, so that it acts on what was listed."""
     from varterm.cli.output import progress_bar, warn
     from varterm.errors import StorageError
-    from varterm.jobs.inbox import read_inbox
-    from varterm.jobs.learning import retrain
+    from varterm.jobs.exceptions.inbox import read_inbox
+    from varterm.jobs.exceptions.learning import retrain
 
     with progress_bar() as progress:
         found = read_inbox(workspace, None, progress)
@@ -168,7 +173,7 @@ def _decide(
     note: str | None,
     expect: str | None,
 ) -> None:
-    from varterm.jobs.inbox import decide, match_reason, read_inbox
+    from varterm.jobs.exceptions.inbox import decide, match_reason, read_inbox
     from varterm.triage.evidence import Label
     from varterm.workspace.settings import read_settings
 

@@ -33,7 +33,7 @@ class _Commands(click.Group):
             click.echo(f"error: {printable(error)}", err=True)
             ctx.exit(error.exit_code if isinstance(error, VartermError) else 1)
         except Exception as error:
-            from varterm.faults import log_fault, trace_of
+            from varterm.crash_log import log_fault, trace_of
 
             click.echo(f"error: {printable(log_fault(trace_of(error)))}", err=True)
             ctx.exit(1)

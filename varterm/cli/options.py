@@ -10,13 +10,13 @@ import click
 
 from varterm.cli.completion import complete_book
 from varterm.errors import InputError
-from varterm.jobs.workspaces import named_workspace, own_demo
+from varterm.jobs.data.workspaces import named_workspace, own_demo
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
-    from varterm.jobs.loading import Sources
-    from varterm.jobs.workers import Workers
+    from varterm.jobs.data.loading import Sources
+    from varterm.jobs.runtime.workers import Workers
     from varterm.tables.table import Conventions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -126,7 +126,7 @@ worker_options = together(
 
 
 def chosen_workers() -> "Workers":
-    from varterm.jobs.workers import Workers
+    from varterm.jobs.runtime.workers import Workers
     from varterm.market.yahoo import network_forbidden
 
     meta = click.get_current_context().meta
@@ -135,7 +135,7 @@ def chosen_workers() -> "Workers":
 
 def chosen_sources(**given: Any) -> "Sources":
     """Return `given` together with what the shared options say."""
-    from varterm.jobs.loading import Sources
+    from varterm.jobs.data.loading import Sources
     from varterm.market.lags import parse_lag
     from varterm.portfolio.positions import Gaps
 

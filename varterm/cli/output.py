@@ -17,7 +17,7 @@ from rich.theme import Theme
 
 from varterm.cli.options import wants_ascii
 from varterm.errors import VartermError
-from varterm.jobs.progress import Progress
+from varterm.jobs.runtime.progress import Progress
 from varterm.tables.writer import Record, records_text
 from varterm.text import printable
 from varterm.views.ascii import in_ascii

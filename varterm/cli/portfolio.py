@@ -10,7 +10,7 @@ from varterm.cli.arguments import (
     book_options,
     load_inputs,
     measure_options,
-    parse_question,
+    parse_request,
     tested_forecasts,
 )
 from varterm.cli.options import (
@@ -67,17 +67,17 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import risk_lines
     from varterm.files import write_atomically
-    from varterm.jobs.contributions import contributions
-    from varterm.jobs.limits import stale_limit, unchecked_limits
-    from varterm.jobs.risk import measure_risk
-    from varterm.portfolio.basis import BASIS_KEYS
+    from varterm.jobs.risk.contributions import contributions
+    from varterm.jobs.risk.limits import stale_limit, unchecked_limits
+    from varterm.jobs.risk.var import measure_risk
+    from varterm.portfolio.gaps.basis import BASIS_KEYS
     from varterm.tables.writer import records_text
 
     plots, saves = _configure(given)
-    details, question = details or plots, parse_question({**given, "start": None})
+    details, request = details or plots, parse_request({**given, "start": None})
     with progress_bar() as progress:
         inputs = load_inputs(given, progress)
-        answer = measure_risk(inputs, question, progress)
+        answer = measure_risk(inputs, request, progress)
         parts = [
             contributions(inputs, one, progress) if by_part and not one.error else None
             for one in answer.results
@@ -113,15 +113,15 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     bound = [
         one
         for one in answer.results
-        if one.limit and (question.limit or one.choice.model == inputs.record(one.book).model)
+        if one.limit and (request.limit or one.choice.model == inputs.record(one.book).model)
     ]
     unchecked = [
         InputError(f"{one.book}: its limit was not checked: {one.error}")
         for one in bound
         if one.error and one.book not in answer.errors
     ]
-    unchecked += filter(None, (stale_limit(inputs, one, question.end) for one in bound))
-    unchecked += [] if question.books else unchecked_limits(inputs).values()
+    unchecked += filter(None, (stale_limit(inputs, one, request.end) for one in bound))
+    unchecked += [] if request.books else unchecked_limits(inputs).values()
     fail_if_any([*answer.errors.values(), *unchecked], [one.breach for one in bound if one.breach])
 
 
@@ -141,14 +141,14 @@ def backtest(
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import backtest_lines
     from varterm.files import refuse_to_overwrite, write_atomically
-    from varterm.jobs.backtest import SERIES_COLUMNS, run_backtests
-    from varterm.jobs.league import leagues
-    from varterm.portfolio.basis import BASIS_KEYS
+    from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
+    from varterm.jobs.backtests.league import leagues
+    from varterm.portfolio.gaps.basis import BASIS_KEYS
     from varterm.tables.writer import export_text
 
     plots, saves = _configure(given)
-    question, series = (
-        parse_question(given),
+    request, series = (
+        parse_request(given),
         series or (_saved_output("backtest") if saves else None),
     )
     if series is not None:
@@ -159,7 +159,7 @@ def backtest(
     with progress_bar() as progress:
         if forecasts is None:
             answer = run_backtests(
-                load_inputs(given, progress), question, progress, chosen_workers()
+                load_inputs(given, progress), request, progress, chosen_workers()
             )
         else:
             answer = tested_forecasts(forecasts, given)
@@ -198,10 +198,10 @@ def _configure(given: dict[str, Any]) -> tuple[bool, bool]:
     """Fill in from --param-config what no option gives. Return whether to plot, and to save."""
     if given["param_config"] is None:
         return False, False
-    from varterm.jobs.report_config import read_parameters
+    from varterm.jobs.data.report_config import read_parameters
 
     parameters = read_parameters(given["param_config"])
-    given.update({name: given.get(name) or value for name, value in parameters.question.items()})
+    given.update({name: given.get(name) or value for name, value in parameters.request.items()})
     return parameters.plots, parameters.saves
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from rich.text import Text
 
-from varterm.jobs.backtest import Backtest
-from varterm.jobs.contributions import Contributions
-from varterm.jobs.filing import BookFiling
-from varterm.jobs.league import League
-from varterm.jobs.risk import Risk
-from varterm.jobs.robustness import Cell
-from varterm.jobs.stress import Stress
+from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.league import League
+from varterm.jobs.backtests.robustness import Cell
+from varterm.jobs.exceptions.filing import BookFiling
+from varterm.jobs.risk.contributions import Contributions
+from varterm.jobs.risk.stress import Stress
+from varterm.jobs.risk.var import Risk
 from varterm.models.registry import MODELS
 from varterm.text import counted, money, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
@@ -38,7 +38,7 @@ from varterm.views.validation import (
     regulatory_lines,
     rolling_chart,
 )
-from varterm.workspace.log import Entry
+from varterm.workspace.store.log import Entry
 
 _WIDEST_SECTION = 110
 _MOST_IN_DETAIL = 3
@@ -125,7 +125,7 @@ def stress_lines(results: Sequence[Stress], width: int) -> list[Text]:
     sections, width = [], min(width, _WIDEST_SECTION)
     for one in results:
         close, outcomes = one.close, one.outcomes
-        about = f": the {one.design.brief.describe()}" if one.design else ""
+        about = f": the {one.design.spec.describe()}" if one.design else ""
         title = wrapped(
             width, (f"{close.book}, close {close.as_of}, in {close.currency}", "bold"), about
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_question
+from varterm.cli.arguments import book_options, load_inputs, measure_options, parse_request
 from varterm.cli.completion import complete_episode
 from varterm.cli.options import (
     chosen_workspace,
@@ -22,10 +22,10 @@ from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
     from varterm.jobs.inputs import Inputs
-    from varterm.jobs.progress import Progress
-    from varterm.jobs.risk import Close
-    from varterm.jobs.stress import Stress
-    from varterm.workspace.scenario_file import Saved
+    from varterm.jobs.risk.stress import Stress
+    from varterm.jobs.risk.var import Close
+    from varterm.jobs.runtime.progress import Progress
+    from varterm.workspace.files.scenario_file import Saved
 
 _shared_options = together(
     click.option("--save", metavar="NAME", help="Keep the last scenario in the workspace."),
@@ -96,29 +96,29 @@ def design(backtest: bool, every: int | None, **given: Any) -> None:
     --model regime:key=value sets the regimes; historical ignores them. --window defaults to 1000.
     --level and --horizon stand for --confidence and --max-days.
     """
-    from varterm.jobs.stress import design_backtest, designed, parse_brief
+    from varterm.jobs.risk.stress import design_backtest, designed, parse_stress_spec
 
-    question = parse_question(given)
-    if len(question.models) > 1:
+    request = parse_request(given)
+    if len(request.models) > 1:
         raise InputError("--model: a design takes one; leave the others out")
-    brief = parse_brief(
+    spec = parse_stress_spec(
         [*given["confidences"], *filter(None, [given["level"]])],
         given["max_days"] or given["horizon"] or 15,
         *(given["within"], given["conditions"], given["key"], given["weighting"]),
-        next(iter(question.models), "regime"),
-        question.window,
+        next(iter(request.models), "regime"),
+        request.window,
     )
 
     def work(inputs: "Inputs", close: "Close", progress: "Progress") -> "Stress":
-        found, span = designed(close, brief), (question.start or date.min, question.end or date.max)
-        if not (backtest or every or question.start):
+        found, span = designed(close, spec), (request.start or date.min, request.end or date.max)
+        if not (backtest or every or request.start):
             return found
         return replace(
-            found, hindsight=design_backtest(inputs, close.book, brief, span, every, progress)
+            found, hindsight=design_backtest(inputs, close.book, spec, span, every, progress)
         )
 
-    series = [one.shift.series for one in brief.given] + [brief.key] * (
-        brief.key not in ("auto", "none")
+    series = [one.shift.series for one in spec.given] + [spec.key] * (
+        spec.key not in ("auto", "none")
     )
     _run(given, work, ["es_level"], series)
 
@@ -144,7 +144,7 @@ def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
 
     A worst period lasts --horizon days or fewer, by default 10.
     """
-    from varterm.jobs.stress import WORST_COUNT, WORST_DAYS, replayed
+    from varterm.jobs.risk.stress import WORST_COUNT, WORST_DAYS, replayed
     from varterm.parsing import parse_count
     from varterm.stress.replay import parse_episode
 
@@ -172,11 +172,11 @@ def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
 @_shared_options
 def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given: Any) -> None:
     """Revalue the book under your own shocks, or else the saved scenarios."""
-    from varterm.jobs.stress import applied
+    from varterm.jobs.risk.stress import applied
     from varterm.stress.shifts import parse_shock
     from varterm.stress.shocks import GROUPS
     from varterm.text import near_names, quoted
-    from varterm.workspace.scenario_file import Saved, read_scenarios
+    from varterm.workspace.files.scenario_file import Saved, read_scenarios
 
     saved = read_scenarios(current_workspace(quiet=True)) if names or not shocks else {}
     for name in set(names) - set(saved):
@@ -191,7 +191,7 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
     series = [
         one.series for each in scenarios for one in each.shocks if one.series.lower() not in GROUPS
     ]
-    window, unused = parse_question(given).window, ["models", "level", "es_level", "horizon"]
+    window, unused = parse_request(given).window, ["models", "level", "es_level", "horizon"]
     _run(given, lambda _, close, __: applied(close, scenarios, window), unused, series, own)
 
 
@@ -200,7 +200,7 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
 @workspace_options
 def delete(name: str) -> None:
     """Delete a saved scenario."""
-    from varterm.workspace.scenario_file import delete_scenario
+    from varterm.workspace.files.scenario_file import delete_scenario
 
     delete_scenario(current_workspace(), name)
     click.echo(f"Deleted {printable(name)}")
@@ -215,15 +215,15 @@ def _run(
 ) -> None:
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import stress_lines
-    from varterm.jobs.stress import as_saved, stress_books
-    from varterm.portfolio.basis import BASIS_KEYS
-    from varterm.workspace.scenario_file import save_scenario
+    from varterm.jobs.risk.stress import as_saved, stress_books
+    from varterm.portfolio.gaps.basis import BASIS_KEYS
+    from varterm.workspace.files.scenario_file import save_scenario
 
     workspace = None if given["save"] is None else _saving_workspace(given)
     with progress_bar() as progress:
         inputs = load_inputs({**given, "series": series}, progress)
         answer = stress_books(
-            inputs, parse_question(given), lambda close: work(inputs, close, progress)
+            inputs, parse_request(given), lambda close: work(inputs, close, progress)
         )
     warn(
         [

@@ -10,7 +10,7 @@ from varterm.cli.arguments import (
     book_options,
     load_inputs,
     measure_options,
-    parse_question,
+    parse_request,
     tested_forecasts,
 )
 from varterm.cli.completion import complete_period
@@ -58,7 +58,7 @@ def robustness(form: str, periods: tuple[str, ...], rolling: bool, **given: Any)
     from varterm.cli.output import progress_bar, show, warn
     from varterm.cli.printouts import grid_lines
     from varterm.errors import InputError
-    from varterm.jobs.robustness import parse_grid, run_grid
+    from varterm.jobs.backtests.robustness import parse_grid, run_grid
 
     names = ("levels", "horizons", "windows", "sides", "books", "models")
     grid = parse_grid(periods, *(given[name] for name in names))
@@ -88,7 +88,7 @@ def report(out: Path, forecasts: Path | None, **given: Any) -> None:
     """Write a report to hand in, or its charts."""
     from varterm.cli.output import fail_if_any, progress_bar, warn
     from varterm.files import refuse_to_overwrite
-    from varterm.jobs.validation import validate, validate_forecasts
+    from varterm.jobs.backtests.validation import validate, validate_forecasts
     from varterm.report.files import check_name, write_report
 
     check_name(out)
@@ -106,7 +106,7 @@ def report(out: Path, forecasts: Path | None, **given: Any) -> None:
     with progress_bar() as progress:
         if forecasts is None:
             found = validate(
-                workspace, load_inputs(given, progress), parse_question(given), paths, progress
+                workspace, load_inputs(given, progress), parse_request(given), paths, progress
             )
         else:
             found = validate_forecasts(tested_forecasts(forecasts, given), forecasts)

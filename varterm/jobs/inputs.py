@@ -7,15 +7,15 @@ from functools import cached_property
 
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError
-from varterm.jobs.feeds import Feeds
-from varterm.jobs.remembering import Holdings
+from varterm.jobs.books.holdings_history import HoldingsHistory
+from varterm.jobs.data.feeds import Feeds
 from varterm.market.series import Market, Series
 from varterm.models.base import Model
 from varterm.models.registry import Choice, WholeHistory, parse_model
 from varterm.notices import Notice
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
-from varterm.portfolio.feed import FeedHistory
+from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.position_history import OwnPnl, PositionHistory, build_history
 from varterm.portfolio.positions import (
     Book,
@@ -26,9 +26,9 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
-from varterm.workspace.filing_store import LastRun
-from varterm.workspace.record_periods import RecordPeriod
 from varterm.workspace.settings import Settings
+from varterm.workspace.store.filing_store import LastRun
+from varterm.workspace.store.record_periods import RecordPeriod
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Inputs:
     cached: bool = False
     record_periods: dict[str, list[RecordPeriod]] = field(default_factory=dict)
     remembered: Ledger | None = None
-    holdings: Holdings | None = None
+    holdings: HoldingsHistory | None = None
     in_files: Ledger = field(default_factory=lambda: Ledger({}))
     names: BookNames = field(default_factory=BookNames)
     gone: frozenset[str] = frozenset()

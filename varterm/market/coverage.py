@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from varterm.arrays import DAY, Dates
-from varterm.market.checks import Finding
+from varterm.market.checks import Suspicion
 from varterm.market.series import Series
 
 # The warning signs of Regulation (EU) 2024/1085, article 35.
@@ -37,7 +37,7 @@ def coverages(series: Sequence[Series]) -> dict[str, Coverage]:
     return {each.name: _coverage(each, calendar) for each in series}
 
 
-def coverage_findings(series: Series, coverage: Coverage) -> list[Finding]:
+def coverage_findings(series: Series, coverage: Coverage) -> list[Suspicion]:
     """Return the warning signs that the series shows."""
     changes, texts = len(series.dates) - 1, {}
     if coverage.real_share < _FEWEST_REAL:
@@ -50,7 +50,7 @@ def coverage_findings(series: Series, coverage: Coverage) -> list[Finding]:
         texts["unchanged"] = f"is unchanged for {coverage.longest_unchanged:,} days in a row"
     first: date = series.dates[0].item()
     last: date = series.dates[-1].item()
-    return [Finding(kind, first, last, f"{series.name} {text}") for kind, text in texts.items()]
+    return [Suspicion(kind, first, last, f"{series.name} {text}") for kind, text in texts.items()]
 
 
 def _coverage(series: Series, calendar: Dates) -> Coverage:

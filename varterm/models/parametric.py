@@ -7,10 +7,10 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.base import Forecast, Model, setting, window_setting
-from varterm.models.curves import Normal, unit_distribution
-from varterm.models.estimation import Estimator
-from varterm.models.variance import ArchEquation
-from varterm.models.wrappers import Dressed
+from varterm.models.distributions.combined import AdjustedForecast
+from varterm.models.distributions.parametric import Normal, unit_distribution
+from varterm.models.volatility.estimation import Estimator
+from varterm.models.volatility.variance import ArchEquation
 from varterm.portfolio.scenarios import Scenarios
 
 
@@ -35,7 +35,7 @@ class NormalModel(_ConstantVolatility):
         deviation = pnl.std(axis=1, ddof=1)
         parameters = {"mu": float(mean[0]), "volatility": float(deviation[0])}
         normal = Normal(mean * horizon, deviation * math.sqrt(horizon))
-        return Dressed(normal, describe=lambda: {"parameters": parameters})
+        return AdjustedForecast(normal, describe=lambda: {"parameters": parameters})
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class StudentT(_ConstantVolatility):
             "volatility": float(deviation[0]),
             "nu": float(shapes[0, 0]),
         }
-        return Dressed(
+        return AdjustedForecast(
             unit_distribution("t", shapes),
             scale=deviation * math.sqrt(horizon),
             mean=mean * horizon,

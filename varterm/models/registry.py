@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from varterm.errors import InputError
-from varterm.models.averages import Ewma, MovingAverage
 from varterm.models.base import Model
-from varterm.models.blend import Blend
-from varterm.models.covariance import Covariance
-from varterm.models.factors import FamaFrench, SingleFactor
-from varterm.models.garch import Aparch, Arch, Egarch, Garch, Gjr
-from varterm.models.gbm import Gbm, MonteCarlo
-from varterm.models.gp import Gp
-from varterm.models.historical import AgeWeighted, Bootstrap, Evt, Historical
+from varterm.models.gaussian_process.model import Gp
+from varterm.models.historical.regime import Regime
+from varterm.models.historical.simulation import AgeWeighted, Bootstrap, Evt, Historical
 from varterm.models.parametric import NormalModel, StudentT
-from varterm.models.regime import Regime
+from varterm.models.risk_factors.covariance import Covariance
+from varterm.models.risk_factors.factors import FamaFrench, SingleFactor
+from varterm.models.risk_factors.gbm import Gbm, MonteCarlo
+from varterm.models.volatility.averages import Ewma, MovingAverage
+from varterm.models.volatility.blend import Blend
+from varterm.models.volatility.garch import Aparch, Arch, Egarch, Garch, Gjr
 from varterm.text import near_names, quoted
 
 _REGISTERED: tuple[type[Model], ...] = (

@@ -37,18 +37,18 @@ class Source(IntEnum):
 class Basket:
     """Positions, the grid columns that they depend on, and the grid rows that are their days.
 
-    A position's legs are its risk factors, padded with NONE, and last its exchange rate. `own`
-    holds their columns and `seen` those that models use; like `kinds` and `scales`, they are
-    positions by legs. `backfills` has a column for each position.
+    A position's legs are its risk factors, padded with NONE, and last its exchange rate.
+    `actual_factors` holds their columns, and `modelled_factors` those that models use. Like `kinds`
+    and `scales`, both are positions by legs. `backfills` has a column for each position.
 
-    A position `is_unlisted` if its series start later, so that it
-    has a stand-in or is left out for now. A step is a place in the `calendar`.
+    A position `is_unlisted` if its series start later, so that it has a stand-in or is left out for
+    now. A step is a place in the `calendar`.
     """
 
     grid: Grid
     positions: tuple[Position, ...]
-    own: Ints
-    seen: Ints
+    actual_factors: Ints
+    modelled_factors: Ints
     kinds: Ints
     scales: Floats
     backfills: Ints
@@ -67,7 +67,7 @@ class Basket:
     @cached_property
     def factors(self) -> Ints:
         """The columns that models see."""
-        return np.unique(self.seen[self.seen != NONE])
+        return np.unique(self.modelled_factors[self.modelled_factors != NONE])
 
     @cached_property
     def factor_names(self) -> list[str]:
@@ -78,27 +78,35 @@ class Basket:
 
     @cached_property
     def slots(self) -> Ints:
-        """`seen` as places among the factors."""
-        return np.where(self.seen == NONE, NONE, np.searchsorted(self.factors, self.seen))
+        """`modelled_factors` as places among the factors."""
+        return np.where(
+            self.modelled_factors == NONE,
+            NONE,
+            np.searchsorted(self.factors, self.modelled_factors),
+        )
 
     @cached_property
     def main_legs(self) -> Ints:
         """The leg whose trading is each position's: its first series, or else its currency."""
-        return np.asarray((self.seen != NONE).argmax(axis=1))
+        return np.asarray((self.modelled_factors != NONE).argmax(axis=1))
 
     @cached_property
     def price_columns(self) -> Ints:
         """The price that models see for each position's symbol; NONE if that is no price."""
-        return np.where(self.kinds[:, MAIN] == FactorKind.PRICE, self.seen[:, MAIN], NONE)
+        return np.where(
+            self.kinds[:, MAIN] == FactorKind.PRICE, self.modelled_factors[:, MAIN], NONE
+        )
 
     def columns_of(self, *kinds: FactorKind) -> Ints:
         """Return the columns of some kinds of risk factor, whether models see them or not."""
         is_wanted = np.isin(self.kinds, kinds)
-        return np.setdiff1d(np.append(self.own[is_wanted], self.seen[is_wanted]), NONE)
+        return np.setdiff1d(
+            np.append(self.actual_factors[is_wanted], self.modelled_factors[is_wanted]), NONE
+        )
 
     @cached_property
     def columns(self) -> Ints:
-        return np.union1d(self.own[self.own != NONE], self.factors)
+        return np.union1d(self.actual_factors[self.actual_factors != NONE], self.factors)
 
     @cached_property
     def real_columns(self) -> Ints:
@@ -138,7 +146,7 @@ class Basket:
     @cached_property
     def is_home_stock(self) -> Flags:
         """Whether each position's P&L is its value times one price's move, and nothing else."""
-        return np.asarray(~self.is_repriced & (self.seen[:, FX] == NONE))
+        return np.asarray(~self.is_repriced & (self.modelled_factors[:, FX] == NONE))
 
     def levels(self, steps: Ints, columns: Ints, *, positive: bool = False) -> Floats:
         """Steps by columns: the latest close as quoted, or the latest positive one; 1 for NONE."""

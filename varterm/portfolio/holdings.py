@@ -38,7 +38,7 @@ class Holdings:
         basket, quotes = self.basket, {}
         for place in np.flatnonzero(basket.is_repriced).tolist():
             factors = basket.positions[place].risk_factors
-            levels = basket.levels(self.steps, basket.own[place, : len(factors)])
+            levels = basket.levels(self.steps, basket.actual_factors[place, : len(factors)])
             levels = levels * basket.scales[place, : len(factors)]
             quotes[place] = Quotes(self.dates, factors, list(levels.T))
         return quotes
@@ -46,13 +46,13 @@ class Holdings:
     @cached_property
     def fx(self) -> Floats:
         """The price of each position's currency in the book's."""
-        return self.basket.levels(self.steps, self.basket.own[:, FX])
+        return self.basket.levels(self.steps, self.basket.actual_factors[:, FX])
 
     @cached_property
     def unit_prices(self) -> Floats:
         """In each position's own currency."""
         basket = self.basket
-        prices = basket.levels(self.steps, basket.own[:, MAIN]).copy()
+        prices = basket.levels(self.steps, basket.actual_factors[:, MAIN]).copy()
         for place, quotes in self.quotes.items():
             no_moves = [0.0] * len(quotes.factors)
             instrument = basket.positions[place].instrument
@@ -77,14 +77,17 @@ class Holdings:
         """The gross exposure: each position's notional, or else its value, without its sign."""
         basket = self.basket
         price, fx = (
-            basket.levels(self.steps, basket.own[:, leg], positive=True) for leg in (MAIN, FX)
+            basket.levels(self.steps, basket.actual_factors[:, leg], positive=True)
+            for leg in (MAIN, FX)
         )
         gross = self.amounts * self._per_amount(price, fx)
         for place, quotes in self.quotes.items():
             notional = basket.positions[place].instrument.notional(quotes)
             per_unit = self.unit_prices[:, place] if notional is None else notional
             gross[:, place] = self.units[:, place] * per_unit * fx[:, place]
-        return np.where((basket.seen != NONE).any(axis=1), np.abs(np.nan_to_num(gross)), 0.0)
+        return np.where(
+            (basket.modelled_factors != NONE).any(axis=1), np.abs(np.nan_to_num(gross)), 0.0
+        )
 
     @cached_property
     def shares(self) -> Floats:
@@ -94,7 +97,7 @@ class Holdings:
 
     def column_shares(self, columns: Ints) -> Floats:
         """Closes by grid columns: the share of the gross exposure that depends on each."""
-        legs = np.hstack([self.basket.own, self.basket.seen])
+        legs = np.hstack([self.basket.actual_factors, self.basket.modelled_factors])
         uses = np.zeros((len(legs), len(self.basket.grid.names) + 1))  # The last takes NONE.
         uses[np.arange(len(legs))[:, None], legs] = 1
         return np.asarray(self.shares @ uses[:, columns])

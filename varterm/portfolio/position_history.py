@@ -11,22 +11,22 @@ from varterm.errors import NothingHeldError
 from varterm.instruments.base import EVERY_CLOSE
 from varterm.market.series import Market, Series
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.basis import Basis, basis_of
 from varterm.portfolio.basket import Basket
-from varterm.portfolio.checks import (
+from varterm.portfolio.gaps.basis import Basis, basis_of
+from varterm.portfolio.gaps.checks import (
     Span,
     calendar_warnings,
     closing_hours_warnings,
     ending_warnings,
     hole_doubts,
 )
+from varterm.portfolio.gaps.unpriced import require_prices
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, lineage
 from varterm.portfolio.pricing import Pricing
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.stretches import stretches_of
-from varterm.portfolio.unpriced import require_prices
 from varterm.text import counted, listed
 
 _NEVER = np.datetime64(date.max)
@@ -109,9 +109,9 @@ class PositionHistory:
         basket, starts = stretch.basket, stretch.steps
         known = starts + horizon < len(basket.calendar)
         ends = np.where(known, starts + horizon, starts)
-        clean = model = stretch.pnl_by_position(ends, basket.own)
-        if (basket.own != basket.seen).any():
-            model = stretch.pnl_by_position(ends, basket.seen)
+        clean = model = stretch.pnl_by_position(ends, basket.actual_factors)
+        if (basket.actual_factors != basket.modelled_factors).any():
+            model = stretch.pnl_by_position(ends, basket.modelled_factors)
         total = stretch.without_rounding(clean.sum(axis=1), EVERY_CLOSE)
         model_pnl = stretch.without_rounding(model.sum(axis=1), EVERY_CLOSE)
         clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)

@@ -11,9 +11,9 @@ import numpy as np
 from varterm.arrays import Dates, Floats, Ints
 from varterm.notices import Notice
 from varterm.portfolio.basket import NONE
-from varterm.portfolio.checks import price_warnings
 from varterm.portfolio.digests import running_digests
-from varterm.portfolio.filling import Fill, Filler
+from varterm.portfolio.gaps.checks import price_warnings
+from varterm.portfolio.gaps.filling import Fill, Filler
 from varterm.portfolio.holdings import SMALL, Holdings
 from varterm.portfolio.positions import Gaps
 from varterm.portfolio.revaluation import Revaluation
@@ -195,8 +195,8 @@ class PositionScenarios(Revaluation):
         columns = np.union1d(basket.real_columns, basket.references)
         names = np.array([*grid.names, ""])
         legs = (
-            names[basket.own],
-            names[basket.seen],
+            names[basket.actual_factors],
+            names[basket.modelled_factors],
             names[basket.references],
             basket.sources,
             basket.scales,

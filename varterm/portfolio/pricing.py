@@ -65,14 +65,16 @@ class Pricing:
             )
             for legs in current
         ]
-        seen = np.array([[self._column(leg.modelled) for leg in legs] for legs in table])
-        if (seen == NONE).all():
+        modelled_factors = np.array(
+            [[self._column(leg.modelled) for leg in legs] for legs in table]
+        )
+        if (modelled_factors == NONE).all():
             return None
         return Basket(
             grid=self.grid,
             positions=tuple(positions),
-            own=np.array([[self._column(leg.actual) for leg in legs] for legs in table]),
-            seen=seen,
+            actual_factors=np.array([[self._column(leg.actual) for leg in legs] for legs in table]),
+            modelled_factors=modelled_factors,
             kinds=np.array([[leg.kind for leg in legs] for legs in table]),
             scales=np.array([[leg.scale for leg in legs] for legs in table]),
             backfills=np.array([self._column(legs.backfill) for legs in current]),

@@ -65,7 +65,7 @@ class Revaluation(Holdings):
         Where its own series has NaN, a position moves with its proxy, or else not at all.
         """
         padded = np.append(moves, np.nan)  # NONE is the last.
-        actual, modelled = padded[self.basket.own], padded[self.basket.seen]
+        actual, modelled = padded[self.basket.actual_factors], padded[self.basket.modelled_factors]
         legs = np.where(np.isnan(actual), np.where(np.isnan(modelled), 0.0, modelled), actual)
         pnl = _linear_pnl(self.values[row], legs[:, MAIN], legs[:, FX])
         for place in self.quotes:
@@ -76,17 +76,19 @@ class Revaluation(Holdings):
         """Return the last `count` days by positions, each under its own series and no proxy."""
         basket = self.basket
         ends = np.arange(self.steps[row] - count, self.steps[row]) + 1
-        main, fx = (basket.moves(ends - 1, ends, basket.own[:, leg]) for leg in (MAIN, FX))
+        main, fx = (
+            basket.moves(ends - 1, ends, basket.actual_factors[:, leg]) for leg in (MAIN, FX)
+        )
         pnl = _linear_pnl(self.values[row], self._followed(main, row), fx)
         for place in self.quotes:
-            legs = basket.moves(ends - 1, ends, basket.own[place])
+            legs = basket.moves(ends - 1, ends, basket.actual_factors[place])
             pnl[:, place] = self._in_scenarios(place, row, list(legs.T), 1)
         return pnl
 
     def pnl_by_position(self, ends: Ints, columns: Ints) -> Floats:
         """Return what happened from each close to its step in `ends`: closes by positions.
 
-        `columns` are the basket's `own` for clean P&L, and its `seen` for model P&L.
+        `columns` are the basket's actual factors for clean P&L, its modelled ones for model P&L.
         """
         basket = self.basket
         main, fx = (self._real_moves(ends, columns[:, leg]) for leg in (MAIN, FX))

@@ -10,7 +10,7 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.errors import InputError, NothingHeldError
 from varterm.portfolio.basket import Basket
-from varterm.portfolio.calendars import complete_days, material_days
+from varterm.portfolio.gaps.calendars import complete_days, material_days
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS, Book, Gaps, Position, Snapshot

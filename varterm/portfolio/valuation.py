@@ -9,19 +9,19 @@ from varterm.arrays import Floats
 from varterm.errors import InputError, NothingHeldError
 from varterm.market.series import Market
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.basis import basis_of
-from varterm.portfolio.checks import (
+from varterm.portfolio.gaps.basis import basis_of
+from varterm.portfolio.gaps.checks import (
     calendar_warnings,
     closing_hours_warnings,
     ending_warnings,
     flat_price_warnings,
     latest_priced_row,
 )
+from varterm.portfolio.gaps.unpriced import require_prices
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot
 from varterm.portfolio.pricing import Pricing
 from varterm.portfolio.stretches import last_close
-from varterm.portfolio.unpriced import require_prices
 from varterm.text import listed
 
 _LONG_WEEKEND = 5

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from varterm.jobs.backtest import Backtest
+from varterm.jobs.backtests.backtest import Backtest
 from varterm.text import percent, printable
 
 _MOST_IN_ONE_PICTURE = 40

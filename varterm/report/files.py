@@ -4,7 +4,7 @@ from pathlib import Path
 
 from varterm.errors import InputError
 from varterm.files import write_atomically
-from varterm.jobs.validation import Validation
+from varterm.jobs.backtests.validation import Validation
 
 _SUFFIXES = (".html", ".htm", ".xlsx", ".png")
 

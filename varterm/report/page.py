@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator
 from html import escape
 
-from varterm.jobs.validation import Validation
+from varterm.jobs.backtests.validation import Validation
 from varterm.report.charts import backtest_png
 from varterm.report.sections import CHANCE, LEVEL, MONEY, PERCENT, Section, sections
 from varterm.text import money, percent, printable, probability

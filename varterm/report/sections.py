@@ -6,10 +6,10 @@ from datetime import date
 from typing import TypeAlias
 
 from varterm.backtesting.summary import TEST_TITLES
-from varterm.jobs.backtest import Backtest
-from varterm.jobs.inbox import Item
-from varterm.jobs.risk import Risk
-from varterm.jobs.validation import Validation
+from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.validation import Validation
+from varterm.jobs.exceptions.inbox import Item
+from varterm.jobs.risk.var import Risk
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.version import __version__
 
@@ -27,8 +27,8 @@ class Section:
 
 
 def sections(found: Validation) -> list[Section]:
-    brief = next((own.design.brief for own in found.stresses if own.design), None)
-    design = f" A design aims at the {brief.describe()}." if brief else ""
+    spec = next((own.design.spec for own in found.stresses if own.design), None)
+    design = f" A design aims at the {spec.describe()}." if spec else ""
     register = "As filed under the model of record of the time."
     parts: list[tuple[str, str, Iterable[Row]]] = [
         (

@@ -5,8 +5,8 @@ from datetime import date
 
 import xlsxwriter
 
-from varterm.jobs.backtest import SERIES_COLUMNS
-from varterm.jobs.validation import Validation
+from varterm.jobs.backtests.backtest import SERIES_COLUMNS
+from varterm.jobs.backtests.validation import Validation
 from varterm.report.sections import CHANCE, FIGURE, LEVEL, MONEY, PERCENT, Section, sections
 
 _NUMBER_FORMATS = {

@@ -8,8 +8,8 @@ import numpy as np
 from varterm.arrays import Flags, Floats
 from varterm.errors import InputError, ShortHistoryError
 from varterm.models.base import Details
-from varterm.models.clustering import Clusters
-from varterm.models.regime import Regime
+from varterm.models.historical.clustering import Clusters
+from varterm.models.historical.regime import Regime
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.special import ndtr
 from varterm.stress.categories import (
@@ -36,8 +36,8 @@ _FEWEST_PERIODS_IN_ALL = 2 * FEWEST_PERIODS
 
 
 @dataclass(frozen=True)
-class Brief:
-    """What to design a scenario for: the peak loss over up to `max_days`, `within` the next days."""
+class StressSpec:
+    """What a scenario is designed for: the peak loss over up to `max_days` of the next `within`."""
 
     confidences: tuple[float, ...] = (0.75, 0.95)
     max_days: int = 15
@@ -60,7 +60,7 @@ class Design:
     """The distribution of the coming peak loss: a mixture of normals, one for each category."""
 
     held: PositionScenarios
-    brief: Brief
+    spec: StressSpec
     peaks: Peaks
     key: str | None
     categories: Categories
@@ -112,14 +112,14 @@ class Design:
         moves = np.full(len(basket.grid.names), np.nan)
         moves[basket.factors] = weights @ self.held.moves(peaks.starts, peaks.ends, basket.factors)
         shifts, warnings = [], []
-        for condition in self.brief.given:
+        for condition in self.spec.given:
             size = weights @ series_moves(basket, condition.shift, peaks.starts, peaks.ends)
             shifts.append(replace(in_series_units(basket, condition.shift), size=float(size)))
             if not condition.holds(basket, np.array(size)):
                 warnings.append(
-                    f"{name}: every period behind it has {condition}, but at this loss the expected "
-                    f"shift is {shifts[-1].amount(3)}; try the other weighting, or a lower "
-                    "confidence"
+                    f"{name}: every period behind it has {condition}, but at this loss the "
+                    f"expected shift is {shifts[-1].amount(3)}; try the other weighting, or a "
+                    "lower confidence"
                 )
         in_book = {as_shift(basket, column, 0.0).series for column in basket.factors}
         others = tuple(shift for shift in shifts if shift.series not in in_book)
@@ -142,7 +142,7 @@ class Design:
             }
             for index, name in enumerate(names)
         ]
-        regimes = self.brief.model.describe(self.fit, self.features, dates, names)
+        regimes = self.spec.model.describe(self.fit, self.features, dates, names)
         return {"key": self.key, "categories": categories, **regimes, "notes": self.notes}
 
     def _day_weights(self, target: float) -> Floats:
@@ -153,7 +153,7 @@ class Design:
         """
         target_scores = (target - self.means) / self.deviations  # (categories,)
         mix = self.chances
-        if self.brief.weighting == "posterior":
+        if self.spec.weighting == "posterior":
             squares = target_scores**2
             mix = mix * np.exp((squares.min() - squares) / 2) / self.deviations
         day_scores = (self.peaks.losses - self.means[:, None]) / self.deviations[:, None]
@@ -161,32 +161,32 @@ class Design:
         return np.asarray(mix / mix.sum() @ regressions)
 
 
-def design(held: PositionScenarios, brief: Brief) -> Design:
+def design(held: PositionScenarios, spec: StressSpec) -> Design:
     """Fit the distribution of the peak loss that follows the first close of `held`.
 
     It learns only from the days whose `within` days had passed by the close.
     """
-    model = brief.model
+    model = spec.model
     close = int(held.steps[0])
-    needed = model.history_needed(brief.within)
+    needed = model.history_needed(spec.within)
     if close < needed:
         raise ShortHistoryError(
             f"too little history: a stress design needs {needed:,} daily changes and there are "
             f"{close:,} by {held.dates[0]}; {held.shortage()}"
         )
-    features, failures = model.conditions(held, brief.within)
+    features, failures = model.conditions(held, spec.within)
     for reason in {**failures, **held.faults(needed)}.values():
         raise InputError(
             reason.replace(", or use historical:changes=absolute", ", or shorten the window")
         )
-    first = close - brief.within - model.window + 1
-    losses = period_losses(held, first, close, brief.max_days, brief.given)
-    all_peaks = peak_losses(losses, first, brief.within)
+    first = close - spec.within - model.window + 1
+    losses = period_losses(held, first, close, spec.max_days, spec.given)
+    all_peaks = peak_losses(losses, first, spec.within)
     has_peak = np.isfinite(all_peaks.losses)
-    _require_enough(all_peaks, has_peak, brief)
+    _require_enough(all_peaks, has_peak, spec)
     peaks = Peaks(all_peaks.losses[has_peak], all_peaks.starts[has_peak], all_peaks.ends[has_peak])
 
-    key = _key_factor(held, brief, peaks)
+    key = _key_factor(held, spec, peaks)
     key_moves = peaks.losses  # Without a key, their direction is not used.
     if key:
         key_moves = series_moves(held.basket, Shift(key, 0, "absolute"), peaks.starts, peaks.ends)
@@ -204,7 +204,7 @@ def design(held: PositionScenarios, brief: Brief) -> Design:
         )
     return Design(
         held=held,
-        brief=brief,
+        spec=spec,
         peaks=peaks,
         key=key,
         categories=categories,
@@ -214,25 +214,25 @@ def design(held: PositionScenarios, brief: Brief) -> Design:
     )
 
 
-def _require_enough(peaks: Peaks, has_peak: Flags, brief: Brief) -> None:
+def _require_enough(peaks: Peaks, has_peak: Flags, spec: StressSpec) -> None:
     count = distinct_periods(peaks, has_peak)
     if count < _FEWEST_PERIODS_IN_ALL or not is_enough(peaks, has_peak):
-        advice = "loosen the conditions, or lengthen" if brief.given else "lengthen"
+        advice = "loosen the conditions, or lengthen" if spec.given else "lengthen"
         raise InputError(
-            f"the last {brief.model.window:,} days hold {counted(count, 'distinct period')} of "
-            f"{brief.describe()}, and a design needs {_FEWEST_PERIODS_IN_ALL} that differ; "
+            f"the last {spec.model.window:,} days hold {counted(count, 'distinct period')} of "
+            f"{spec.describe()}, and a design needs {_FEWEST_PERIODS_IN_ALL} that differ; "
             f"{advice} the window"
         )
 
 
-def _key_factor(held: PositionScenarios, brief: Brief, peaks: Peaks) -> str | None:
+def _key_factor(held: PositionScenarios, spec: StressSpec, peaks: Peaks) -> str | None:
     """Return the series whose direction splits the categories, if any.
 
     By default it is the factor of most risk among those that went both ways in the worst periods.
     """
     basket = held.basket
-    if brief.key.lower() != AUTO:
-        return None if brief.key.lower() == NO_KEY else series_named(basket, brief.key, "key").name
+    if spec.key.lower() != AUTO:
+        return None if spec.key.lower() == NO_KEY else series_named(basket, spec.key, "key").name
     moves = held.moves(peaks.starts, peaks.ends, basket.factors)
     both_ways = np.abs((moves > 0).mean(axis=0) - 0.5) < 0.35
     # The key's own prices sort the periods, so it must have them throughout.

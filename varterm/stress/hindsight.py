@@ -11,9 +11,9 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Floats
 from varterm.backtesting.coverage import pof
 from varterm.errors import InputError
-from varterm.models.distributions import tail_share
+from varterm.models.distributions.empirical import tail_share
 from varterm.portfolio.position_history import PositionHistory
-from varterm.stress.design import Brief, design
+from varterm.stress.design import StressSpec, design
 from varterm.stress.peaks import peak_losses, period_losses
 
 
@@ -65,46 +65,46 @@ class Hindsight:
 
 def hindsight(
     history: PositionHistory,
-    brief: Brief,
+    spec: StressSpec,
     span: tuple[date, date],
     every: int,
     progress: Callable[[int, int], None],
 ) -> Hindsight:
     """Design at every so many closes, counted from the book's first, with what was held then."""
-    needed = brief.model.history_needed(brief.within)
+    needed = spec.model.history_needed(spec.within)
     start, end = map(np.datetime64, span)
     closes = [(stretch, row) for stretch in history.stretches for row in range(len(stretch.steps))]
     closes = [
         (stretch, row)
         for stretch, row in closes[::every]
-        if needed <= stretch.steps[row] < len(stretch.basket.dates) - brief.within
+        if needed <= stretch.steps[row] < len(stretch.basket.dates) - spec.within
         and start <= stretch.dates[row] <= end
     ]
     dates, targets, followed = [], [], []
-    reason = f"it takes {needed:,} days before a close and {brief.within} after it"
+    reason = f"it takes {needed:,} days before a close and {spec.within} after it"
     for done, (stretch, row) in enumerate(closes):
         progress(done, len(closes))
         held = stretch.take(np.array([row]))
         close = int(stretch.steps[row])
-        losses = period_losses(held, close, close + brief.within, brief.max_days, brief.given)
-        peak_loss = peak_losses(losses, close, brief.within).losses[0]
+        losses = period_losses(held, close, close + spec.within, spec.max_days, spec.given)
+        peak_loss = peak_losses(losses, close, spec.within).losses[0]
         if not np.isfinite(peak_loss):
             continue
         try:
-            designed = design(held, brief)
+            designed = design(held, spec)
         except InputError as error:
             reason = str(error)
             continue
         dates.append(held.dates[0])
-        targets.append([designed.target(confidence) for confidence in brief.confidences])
+        targets.append([designed.target(confidence) for confidence in spec.confidences])
         followed.append(peak_loss)
     if not dates:
         raise InputError(f"no design in the range can be backtested: {reason}")
     return Hindsight(
-        confidences=brief.confidences,
+        confidences=spec.confidences,
         dates=np.array(dates, DAY),
         targets=np.array(targets),
         followed=np.array(followed),
-        stride=math.ceil(brief.within / every),
+        stride=math.ceil(spec.within / every),
         skipped=len(closes) - len(dates),
     )

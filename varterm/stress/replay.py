@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.errors import InputError, ShortHistoryError
 from varterm.parsing import parse_date
-from varterm.portfolio.basis import filled_between
+from varterm.portfolio.gaps.basis import filled_between
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.peaks import period_losses, worst_periods

@@ -139,8 +139,8 @@ class Table:
         if doubtful_row is None or (self.separator == "," and not (prices and "," in joined)):
             return "."
         raise InputError(
-            f"{self.where(doubtful_row)}: the mark in {quoted(cells[doubtful_row])} may be a decimal or a "
-            "thousands mark; pass --decimal . or --decimal , "
+            f"{self.where(doubtful_row)}: the mark in {quoted(cells[doubtful_row])} may be a "
+            "decimal or a thousands mark; pass --decimal . or --decimal , "
             "(in a workspace, set decimal under [files])"
         )
 

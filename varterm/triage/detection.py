@@ -11,8 +11,8 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats
 from varterm.backtesting.engine import Measure, Track
-from varterm.backtesting.memory import KEY_BYTES, Memory
-from varterm.models.distributions import rank_p_value
+from varterm.backtesting.memory import KEY_BYTES, FigureCache
+from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.history import History
 from varterm.portfolio.scenarios import Scenarios
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
@@ -56,7 +56,7 @@ class _ForwardEvidence:
 
 
 def find_exceptions(
-    track: Track, history: History, measure: Measure, window: int, memory: Memory | None = None
+    track: Track, history: History, measure: Measure, window: int, memory: FigureCache | None = None
 ) -> dict[date, Evidence]:
     """Return the evidence on each exception of the backtest, by its P&L date."""
     closes = _Closes(history.scenarios(), window)
@@ -132,7 +132,7 @@ class _Closes:
 
 
 def _cached_forward_evidence(
-    closes: _Closes, struck: np.datetime64, day: Dates, memory: Memory | None
+    closes: _Closes, struck: np.datetime64, day: Dates, memory: FigureCache | None
 ) -> _ForwardEvidence:
     if memory is None:
         return _forward_evidence(closes.vectors(struck), day)

@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.distributions import rank_p_value
+from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.position_history import PositionHistory
 from varterm.triage.attribution import Attribution, attribute
 from varterm.triage.recent import Recent
@@ -116,7 +116,10 @@ def by_position(book: Recent, history: PositionHistory) -> Breakdown:
             continue
         held = stretch.take(rows)
         pnl = np.array(
-            [held.pnl_by_position(held.steps + 1, legs) for legs in (basket.own, basket.seen)]
+            [
+                held.pnl_by_position(held.steps + 1, legs)
+                for legs in (basket.actual_factors, basket.modelled_factors)
+            ]
         )
         on_the_day = None
         if at[-1] == len(book.dates) - 1:

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from varterm.models.distributions import tail_share
+from varterm.models.distributions.empirical import tail_share
 from varterm.text import money, percent, probability
 from varterm.triage.evidence import Evidence, Label
 

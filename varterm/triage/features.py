@@ -29,7 +29,7 @@ def features(items: Sequence[Evidence], *, with_model_p: bool) -> Floats:
 
     - the clean p-value, and the five forward ones;
     - the level's own score, and the share of forward p-values still to come;
-    - with `with_model_p`, the model P&L's p-value, and otherwise its estimate's p-value and `_margin`.
+    - with `with_model_p`, the model P&L's p-value; otherwise its estimate's, and `_margin`.
     """
     p_values = np.empty((len(items), 1 + FORWARD_DAYS))
     for row, evidence in zip(p_values, items, strict=True):

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
-from varterm.models.distributions import rank_p_value
+from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.history import History
 from varterm.triage.evidence import FORWARD_DAYS
 from varterm.triage.implied import implied_p_values

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.distributions import rank_p_value
+from varterm.models.distributions.empirical import rank_p_value
 
 _FEWEST_SHARED = 30
 # Vectors that differ by less than this differ by rounding, which says nothing about positions.

@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from varterm.arrays import Floats
 from varterm.models.base import Forecast
-from varterm.models.curves import Normal
-from varterm.models.distributions import Empirical, rank_p_value
+from varterm.models.distributions.empirical import Empirical, rank_p_value
+from varterm.models.distributions.parametric import Normal
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
 from varterm.triage.replica import Replica, replicate
 

@@ -50,9 +50,9 @@ class VartermApp(App[None]):
         super().__init__(ansi_color=True if os.environ.get("NO_COLOR") else None)
         self.workspace, self.offline, self.ascii = workspace, offline, ascii
         self.animation_level = "none"
-        self.wear(look)
+        self.apply_theme(look)
 
-    def wear(self, theme: Theme) -> None:
+    def apply_theme(self, theme: Theme) -> None:
         self.look = theme
         self.register_theme(theme.widgets)
         self.theme = theme.widgets.name
@@ -76,7 +76,7 @@ class VartermApp(App[None]):
 
     def end_process(self) -> NoReturn:
         """What had to be saved has been. Python would wait for a fit or a download to finish."""
-        from varterm.workspace.database import CHANGE_UNDER_WAY
+        from varterm.workspace.store.database import CHANGE_UNDER_WAY
 
         deadline = time.monotonic() + _SECONDS_TO_STOP
         for thread in set(threading.enumerate()) - {threading.current_thread()}:
@@ -89,7 +89,7 @@ class VartermApp(App[None]):
 
     def _fatal_error(self) -> None:
         """In place of Textual's traceback, which would show the variables."""
-        from varterm.faults import log_fault, trace_of
+        from varterm.crash_log import log_fault, trace_of
 
         trace = trace_of(self._exception) if self._exception else "unknown"
         self.panic(Text(f"error: {printable(log_fault(trace))}"))

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from rich.cells import cell_len
 from rich.text import Text
 
-from varterm.jobs.inspection import Inspection
-from varterm.jobs.workspaces import own_demo_folder
+from varterm.jobs.data.inspection import Inspection
+from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.text import counted
-from varterm.tui.commands import Command
 from varterm.tui.pages import Page
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
+from varterm.tui.toolkit.commands import Command
 from varterm.views.data import content_lines, notice_lines
 from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacked, wrapped
 
@@ -26,11 +26,11 @@ def _tabs(labels: Sequence[str], selected: int, gap: int) -> Text:
     return text
 
 
-def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text:
+def header(state: AppState, pages: Sequence[Page], current: Page, width: int) -> Text:
     """The fullest tabs that leave room for the book and the close, the same on every screen."""
     names = [page.name for page in pages if not page.under]
     selected = names.index(current.under or current.name)
-    waiting = {"Inbox": f"({live.triage.waiting:,})"} if live.triage.waiting else {}
+    waiting = {"Inbox": f"({state.triage.waiting:,})"} if state.triage.waiting else {}
 
     def tabs(shorter: Mapping[str, str], gap: int = 1) -> Text:
         labels = [
@@ -39,7 +39,7 @@ def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text
         ]
         return _tabs(labels, selected, gap)
 
-    close, book = live.desk.close, live.desk.book
+    close, book = state.desk.close, state.desk.book
     places = [book]
     if close is not None:
         places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
@@ -61,21 +61,21 @@ def header(live: Live, pages: Sequence[Page], current: Page, width: int) -> Text
     return line(left, " " * (room - cell_len(place)), place)
 
 
-def status(live: Live, width: int) -> list[Text]:
+def status(state: AppState, width: int) -> list[Text]:
     """A message until the next key, else a broken file, else long work, else standing notes."""
-    if message := live.message or (live.problem and (f"Error: {live.problem}", "bad")):
+    if message := state.message or (state.problem and (f"Error: {state.problem}", "bad")):
         return [line(" ", text) for text in wrapped(width - 2, message)][:_MOST_STATUS_LINES]
-    if (progress := live.background.progress) is not None:
+    if (progress := state.background.progress) is not None:
         task, done, total = progress
         meter = f"{bar(done / max(total, 1), 20):·<20}"
         return [line(" ", (meter, "accent"), " ", (task, "muted"))]
-    warnings = len(live.warnings())
+    warnings = len(state.warnings())
     notes = (
-        ("Read-only  " * live.workspace.readonly, "warn"),
-        ("Changes to filed days are held back (3, R)  " if live.held_back() else "", "bad"),
+        ("Read-only  " * state.workspace.readonly, "warn"),
+        ("Changes to filed days are held back (3, R)  " if state.held_back() else "", "bad"),
         (f"{counted(warnings, 'warning')} (w)  " * bool(warnings), "warn"),
-        (live.settings.notice, "muted"),
-        ("  O: your data" * (live.workspace.root == own_demo_folder()), "accent"),
+        (state.settings.notice, "muted"),
+        ("  O: your data" * (state.workspace.root == own_demo_folder()), "accent"),
     )
     return [line(" ", *notes)]
 
@@ -110,5 +110,5 @@ def data_lines(found: Inspection, width: int) -> list[Text]:
     return stacked([notices, content_lines(found, width)])
 
 
-def warning_lines(live: Live, width: int) -> list[Text]:
-    return stacked(wrapped(width, text) for text in live.warnings()) or [line("There are none.")]
+def warning_lines(state: AppState, width: int) -> list[Text]:
+    return stacked(wrapped(width, text) for text in state.warnings()) or [line("There are none.")]

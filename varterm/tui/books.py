@@ -6,11 +6,11 @@ from functools import cache
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.books import rename_book, reopen_book, retire_book
+from varterm.jobs.books.lifecycle import rename_book, reopen_book, retire_book
 from varterm.portfolio.positions import with_parents
-from varterm.tui.dialogs import Form, Reader
-from varterm.tui.fields import ChoiceField, Field, TextField
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
+from varterm.tui.toolkit.dialogs import Form, Reader
+from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.held_back import change_lines
 from varterm.views.lines import stacked, wrapped
 
@@ -22,9 +22,9 @@ class RestatePreview(Reader):
 
     hints = (("y", "Apply"), ("esc", "Leave as filed"), ("j k", "Scroll"))  # type: ignore[assignment]
 
-    def __init__(self, live: Live) -> None:
-        self._apply: Callable[[], None] = live.restater()
-        held = live.held_back()
+    def __init__(self, state: AppState) -> None:
+        self._apply: Callable[[], None] = state.restater()
+        held = state.held_back()
 
         def content(width: int) -> list[Text]:
             advice = "If the data is wrong, put it back. y applies these changes, on the record."
@@ -40,12 +40,12 @@ class RestatePreview(Reader):
             self._apply()
 
 
-def book_form(live: Live) -> Form:
-    live.workspace.require_writable()
-    if (inputs := live.inputs) is None:
+def book_form(state: AppState) -> Form:
+    state.workspace.require_writable()
+    if (inputs := state.inputs) is None:
         raise InputError("the books are not loaded; varterm book does this on the command line")
     books = with_parents([*inputs.books(), *inputs.record_periods, *inputs.retired])
-    old, new = live.desk.book, ""
+    old, new = state.desk.book, ""
     if inputs.holdings is not None and inputs.holdings.renamings:
         likely = inputs.holdings.renamings[0].at_the_top(inputs.books())
         old, new = likely.old, likely.new
@@ -63,10 +63,10 @@ def book_form(live: Live) -> Form:
         if values["action"] == "rename":
             if not (name := values["new name"].strip()):
                 raise InputError("new name: give one")
-            live.change_books(lambda workspace, now: rename_book(workspace, now, book, name, note))
+            state.change_books(lambda workspace, now: rename_book(workspace, now, book, name, note))
         else:
             change = retire_book if values["action"] == "retire" else reopen_book
-            live.change_books(lambda workspace, now: change(workspace, now, book, note))
+            state.change_books(lambda workspace, now: change(workspace, now, book, note))
 
     def applies(name: str, values: Mapping[str, str]) -> bool:
         return name != "new name" or values["action"] == "rename"

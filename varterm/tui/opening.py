@@ -11,15 +11,15 @@ from pathlib import Path
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.adoption import adopt
-from varterm.jobs.inspection import Inspection, inspect
-from varterm.jobs.workspaces import own_demo_folder
+from varterm.jobs.data.file_import import adopt
+from varterm.jobs.data.inspection import Inspection, inspect
+from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.tables.table import Conventions
-from varterm.tui.dialogs import Form
-from varterm.tui.fields import ChoiceField, TextField
 from varterm.tui.panes.base import status_of
+from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
-from varterm.tui.state.live import Live
+from varterm.tui.toolkit.dialogs import Form
+from varterm.tui.toolkit.fields import ChoiceField, TextField
 from varterm.views.data import content_lines, how_lines, notice_lines
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
@@ -68,17 +68,17 @@ class PathField(TextField):
 
 
 class OpenFile(Form):
-    def __init__(self, live: Live, switch: Callable[[Workspace, str], None]) -> None:
-        self._live, self._switch = live, switch
+    def __init__(self, state: AppState, switch: Callable[[Workspace, str], None]) -> None:
+        self._state, self._switch = state, switch
         self._preview = Lazy[Inspection](
-            live.background, "preview", delay=_SECONDS_FOR_TYPING_TO_REST
+            state.background, "preview", delay=_SECONDS_FOR_TYPING_TO_REST
         )
-        is_demo = live.workspace.root == own_demo_folder()
+        is_demo = state.workspace.root == own_demo_folder()
         self._inputs = (
             PathField("file", "", "Prices or positions, or a folder of them. Tab completes."),
             PathField(
                 "into",
-                _OWN_WORKSPACE if is_demo else str(live.workspace.root),
+                _OWN_WORKSPACE if is_demo else str(state.workspace.root),
                 "A workspace, made if it is new.",
             ),
             ChoiceField("decimal", "auto", "If the file leaves doubt.", ("auto", ".", ",")),
@@ -108,7 +108,7 @@ class OpenFile(Form):
         _, _, decimal, order, vol = (
             None if one.value in ("", "auto") else one.value for one in self._inputs
         )
-        conventions = Conventions(decimal, order).or_else(self._live.settings.conventions)
+        conventions = Conventions(decimal, order).or_else(self._state.settings.conventions)
         return self._preview.get(
             (path, conventions, vol), None, lambda _: inspect(path, conventions, date.today(), vol)
         )
@@ -126,19 +126,19 @@ class OpenFile(Form):
         ]
 
     def _add(self, values: dict[str, str]) -> None:
-        live, path = self._live, self._path()
+        state, path = self._state, self._path()
         if path is None:
             raise InputError("there is no such file; for a folder, leave the last / off")
         if (found := self._inspection(path)) is None:
             raise InputError(
                 "it cannot be read; see below" if self._preview.error else "it is still being read"
             )
-        if live.desk.draft:
+        if state.desk.draft:
             raise InputError("the portfolio has unsaved edits; save or discard them first")
-        live.workspace.require_writable()
+        state.workspace.require_writable()
         root = Path(os.path.expanduser(values["into"].strip() or "."))  # noqa: PTH111
         name = path.name.partition(".")[0] or "opened"
-        live.background.start(
+        state.background.start(
             "save",
             lambda _: adopt(found, name, root),
             lambda done: self._switch(*done),

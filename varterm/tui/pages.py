@@ -29,7 +29,7 @@ from varterm.tui.panes.validation import (
     RegulatoryPane,
     RollingPane,
 )
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
 
 Slots = list[tuple[Sequence[int], Region]]
 """Areas, each with the places of the panes that take turns in it."""
@@ -66,19 +66,19 @@ class Page:
         return placed
 
 
-def build_pages(live: Live, navigator: Navigator) -> list[Page]:
-    def panes(*kinds: Callable[[Live, Navigator], Pane]) -> list[Pane]:
-        return [kind(live, navigator) for kind in kinds]
+def build_pages(state: AppState, navigator: Navigator) -> list[Page]:
+    def panes(*kinds: Callable[[AppState, Navigator], Pane]) -> list[Pane]:
+        return [kind(state, navigator) for kind in kinds]
 
-    report, grid = ReportPane(live, navigator), GridPane(live, navigator)
-    charts = [RocPane(live, navigator, report), *panes(MapPane, CdfPane, ParallelPane)]
+    report, grid = ReportPane(state, navigator), GridPane(state, navigator)
+    charts = [RocPane(state, navigator, report), *panes(MapPane, CdfPane, ParallelPane)]
     desk = panes(PortfolioPane, ModelsPane, RiskPane, RecentChartPane, InboxPane)
     return [
         Page("Desk", desk, _desk),
         Page(
             "Backtest",
             panes(ChartPane, TestsPane, LeaguePane, RegulatoryPane, PValuesPane, ScoresPane),
-            lambda area: _backtest(area, len(live.desk.shown)),
+            lambda area: _backtest(area, len(state.desk.shown)),
         ),
         Page("Inbox", panes(InboxPane, EvidencePane), _inbox),
         Page("Classifier", [report, *charts], _classifier),
@@ -94,7 +94,7 @@ def build_pages(live: Live, navigator: Navigator) -> list[Page]:
             _risk,
             "Desk",
         ),
-        Page("Robustness", [grid, RollingPane(live, navigator, grid)], _robustness, "Backtest"),
+        Page("Robustness", [grid, RollingPane(state, navigator, grid)], _robustness, "Backtest"),
     ]
 
 

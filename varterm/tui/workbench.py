@@ -9,20 +9,20 @@ from textual.app import ComposeResult
 from textual.geometry import Offset, Region
 from textual.screen import Screen
 
+from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
-from varterm.faults import log_fault, trace_of
-from varterm.jobs.recovery import latest_draft
+from varterm.jobs.books.drafts import latest_draft
 from varterm.tui.app import VartermApp
 from varterm.tui.bars import header, status
-from varterm.tui.canvas import Canvas, Frame
-from varterm.tui.commands import Command, footer, hints
-from varterm.tui.dialogs import Dialog
-from varterm.tui.everywhere import everywhere, recovery_picker
-from varterm.tui.keymap import Keymap, load_keymap
+from varterm.tui.global_commands import everywhere, recovery_picker
 from varterm.tui.pages import build_pages
 from varterm.tui.panes.base import Pane
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
 from varterm.tui.themes import load_theme
+from varterm.tui.toolkit.canvas import Canvas, Frame
+from varterm.tui.toolkit.commands import Command, footer, hints
+from varterm.tui.toolkit.dialogs import Dialog
+from varterm.tui.toolkit.keymap import Keymap, load_keymap
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import remember
@@ -39,8 +39,8 @@ class Workbench(Screen[None]):
     def __init__(self, shell: VartermApp) -> None:
         super().__init__()
         self._shell = shell
-        self.live = Live(shell.workspace, shell.offline, self._post)
-        self.pages = build_pages(self.live, self)
+        self.state = AppState(shell.workspace, shell.offline, self._post)
+        self.pages = build_pages(self.state, self)
         self.page = self.pages[0]
         self.keymap, self._log_once = Keymap(), cache(log_fault)
         self._dialog: Dialog | None = None
@@ -55,15 +55,15 @@ class Workbench(Screen[None]):
         yield self._overlay
 
     def on_mount(self) -> None:
-        self.live.open()
+        self.state.open()
         self._act(self._load_keys)
-        if (found := latest_draft(self.live.workspace)) is not None:
-            self.open(recovery_picker(self.live, found))
-        self.set_interval(POLL_SECONDS, self.live.poll)
+        if (found := latest_draft(self.state.workspace)) is not None:
+            self.open(recovery_picker(self.state, found))
+        self.set_interval(POLL_SECONDS, self.state.poll)
         self._redraw()
 
     def on_unmount(self) -> None:
-        self.live.background.close()
+        self.state.background.close()
 
     def on_screen_resume(self) -> None:
         self._redraw()
@@ -76,7 +76,7 @@ class Workbench(Screen[None]):
         event.prevent_default()
         key = event.character if event.is_printable and event.character else event.key
         self._may_discard, self._warned_of_edits = self._warned_of_edits, False
-        self.live.message = None
+        self.state.message = None
         if self._dialog is not None:
             self._act(partial(self._dialog.press, "escape" if key == "ctrl+c" else key))
             return
@@ -127,38 +127,38 @@ class Workbench(Screen[None]):
         self._zoomed = not self._zoomed
 
     def move_to(self, workspace: Workspace, message: str) -> None:
-        if workspace.root.resolve() == self.live.workspace.root.resolve():
-            self.live.say(message)
-            self.live.reload()
+        if workspace.root.resolve() == self.state.workspace.root.resolve():
+            self.state.say(message)
+            self.state.reload()
             return
         self._shell.workspace = workspace
         fresh = Workbench(self._shell)
-        fresh.live.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
+        fresh.state.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
         self.app.switch_screen(fresh)
 
-    def wear(self, name: str) -> None:
-        self._shell.wear(load_theme(name))
+    def apply_theme(self, name: str) -> None:
+        self._shell.apply_theme(load_theme(name))
         remember("theme", name)
         for canvas in self.query(Canvas):
             canvas.refresh()
 
     def quit(self) -> None:
-        live = self.live
-        if live.background.busy("save") or live.triage.saving:
-            lane = "save" if live.background.busy("save") else "inbox"
-            live.say("Saving first…", "warn")
-            live.background.start(lane, lambda _: None, self._quit_if_saved, must_finish=True)
-        elif live.desk.draft and not self._may_discard:
+        state = self.state
+        if state.background.busy("save") or state.triage.saving:
+            lane = "save" if state.background.busy("save") else "inbox"
+            state.say("Saving first…", "warn")
+            state.background.start(lane, lambda _: None, self._quit_if_saved, must_finish=True)
+        elif state.desk.draft and not self._may_discard:
             self._warned_of_edits = True
-            live.say("The portfolio has unsaved edits. s there saves them; q again quits.", "warn")
+            state.say("The portfolio has unsaved edits. s there saves them; q again quits.", "warn")
         else:
-            live.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
-            live.background.start(
+            state.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
+            state.background.start(
                 "draft", lambda _: None, lambda _: self.app.exit(), must_finish=True
             )
 
     def _quit_if_saved(self, _: None) -> None:
-        if not self.live.has_complaint:
+        if not self.state.has_complaint:
             self.call_later(self._act, self.quit)
 
     def _pane_at(self, point: Offset) -> Pane | None:
@@ -170,9 +170,9 @@ class Workbench(Screen[None]):
         try:
             action()
         except VartermError as error:
-            self.live.complain(str(error))
+            self.state.complain(str(error))
         except Exception as error:  # A fault behind one key must not cost the whole morning.
-            self.live.complain(log_fault(trace_of(error)))
+            self.state.complain(log_fault(trace_of(error)))
         if self._dialog is not None and self._dialog.closed:
             self._dialog = None
         self._redraw_soon()
@@ -182,7 +182,7 @@ class Workbench(Screen[None]):
 
     def _redraw_soon(self) -> None:
         """Once for a whole burst of keys or results."""
-        if self.live.triage.saving:  # It is usually saved by then, which spares a frame.
+        if self.state.triage.saving:  # It is usually saved by then, which spares a frame.
             self.set_timer(_SECONDS_TO_SAVE, self._redraw)
         elif not self._redraw_due:
             self._redraw_due = True
@@ -192,13 +192,13 @@ class Workbench(Screen[None]):
         self._redraw_due = False
         width, height = self.app.size
         too_small = width < _SMALLEST[0] or height < _SMALLEST[1]
-        notes = status(self.live, width)
+        notes = status(self.state, width)
         if too_small:
             notes = wrapped(width, "varterm needs at least {}x{}.".format(*_SMALLEST))
         dialog, focused = self._dialog, self.page.focused
         keys = footer(self._commands(focused), 2, width)
         for canvas, top, lines in (
-            (self._header, 0, [header(self.live, self.pages, self.page, width)]),
+            (self._header, 0, [header(self.state, self.pages, self.page, width)]),
             (self._status, height - 1 - len(notes), notes),
             (self._footer, height - 1, [hints(dialog.hints) if dialog else keys]),
         ):

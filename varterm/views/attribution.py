@@ -4,7 +4,7 @@ import numpy as np
 from rich.text import Text
 
 from varterm.arrays import Floats
-from varterm.jobs.dossier import Parts
+from varterm.jobs.exceptions.exception_analysis import Parts
 from varterm.text import money, probability
 from varterm.triage.attribution import Attribution
 from varterm.triage.evidence import Label

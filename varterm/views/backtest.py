@@ -8,10 +8,10 @@ from rich.text import Text
 from varterm.arrays import Dates
 from varterm.backtesting.engine import Track
 from varterm.backtesting.summary import TEST_TITLES, Summary
-from varterm.jobs.backtest import Backtest
+from varterm.jobs.backtests.backtest import Backtest
 from varterm.models.registry import Choice
 from varterm.text import money, percent, probability
-from varterm.views.chart import Axis, Trace, brief, extremes, plot, round_axis
+from varterm.views.chart import Axis, Trace, extremes, plot, round_axis, spec
 from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
 from varterm.views.table import Cells, Column, Layout, figure
 
@@ -151,7 +151,7 @@ def backtest_chart(
             )
         )
     heights = np.concatenate([[0.0], *(trace.y for trace in traces)])
-    y = round_axis(float(heights.min()), float(heights.max()), max((height - 4) // 2, 4), brief)
+    y = round_axis(float(heights.min()), float(heights.max()), max((height - 4) // 2, 4), spec)
     return [*plot(traces, date_axis(track.dates, width - 8), y, width, height - len(below)), *below]
 
 

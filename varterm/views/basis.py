@@ -2,7 +2,7 @@
 
 from rich.text import Text
 
-from varterm.portfolio.basis import Basis
+from varterm.portfolio.gaps.basis import Basis
 from varterm.text import share
 from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, figure

@@ -85,7 +85,7 @@ def round_axis(low: float, high: float, most: int, label: Callable[[float], str]
     return Axis(low, high, {step * count: label(step * count) for count in multiples})
 
 
-def brief(amount: float) -> str:
+def spec(amount: float) -> str:
     """Write 40000 as 40k."""
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(amount) >= size:

@@ -6,7 +6,7 @@ import numpy as np
 from rich.text import Text
 
 from varterm.arrays import Floats
-from varterm.jobs.classifier_report import ClassifierReport, Retraining
+from varterm.jobs.exceptions.classifier_report import ClassifierReport, Retraining
 from varterm.text import counted, listed
 from varterm.triage.evaluation import FEWEST_DECISIONS, Evaluation
 from varterm.triage.evidence import Label
@@ -15,7 +15,7 @@ from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_ax
 from varterm.views.inbox import LABEL_STYLES
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.table import Column, figure, table
-from varterm.workspace.versions import Version
+from varterm.workspace.store.versions import Version
 
 _DIAGONAL = Trace(np.linspace(0, 1, 21), np.linspace(0, 1, 21), "muted", joined=False)
 _MARKERS = {Label.MARKET_MOVE: "o", Label.MODEL_ISSUE: "x"}

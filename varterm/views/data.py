@@ -2,7 +2,7 @@
 
 from rich.text import Text
 
-from varterm.jobs.inspection import Inspection
+from varterm.jobs.data.inspection import Inspection
 from varterm.portfolio.positions import DEFAULT_BOOK
 from varterm.text import counted
 from varterm.views.lines import line, wrapped

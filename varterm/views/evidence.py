@@ -6,8 +6,8 @@ import numpy as np
 from rich.text import Text
 
 from varterm.arrays import Floats
-from varterm.jobs.dossier import Analysis, Relatives
-from varterm.jobs.inbox import Item
+from varterm.jobs.exceptions.exception_analysis import Analysis, Relatives
+from varterm.jobs.exceptions.inbox import Item
 from varterm.models.registry import parse_model
 from varterm.text import counted, money, percent, probability
 from varterm.triage.deadlines import deadlines

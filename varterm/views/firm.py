@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rich.text import Text
 
-from varterm.jobs.firm import BookStatus
+from varterm.jobs.risk.firm import BookStatus
 from varterm.text import money, percent
 from varterm.views.backtest import zone_cell
 from varterm.views.basis import BASIS_COLUMNS, basis_cells

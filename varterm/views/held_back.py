@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from varterm.jobs.restating import HeldBack, Outcome
+from varterm.jobs.exceptions.restating import DayOutcome, HeldBack
 from varterm.text import counted, money, percent
 from varterm.views.lines import heading, line, stacked, wrapped
 from varterm.views.table import Cells, Column, figure, table
@@ -41,7 +41,7 @@ def change_lines(
     return stacked(sections)
 
 
-def _cells(change: Outcome, with_level: bool) -> Cells:
+def _cells(change: DayOutcome, with_level: bool) -> Cells:
     filed = change.filed
     before = filed.evidence if filed and not filed.withdrawn else None
     figures = (

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from varterm.jobs.inbox import Item
+from varterm.jobs.exceptions.inbox import Item
 from varterm.text import money, percent
 from varterm.triage.classifier import Suggestion
 from varterm.triage.deadlines import deadlines

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from varterm.jobs.risk import Risk
+from varterm.jobs.risk.var import Risk
 from varterm.text import counted, money, percent
-from varterm.views.chart import Axis, Trace, brief, plot, round_axis
+from varterm.views.chart import Axis, Trace, plot, round_axis, spec
 from varterm.views.lines import heading, stacked, wrapped
 from varterm.views.regimes import regime_lines
 from varterm.views.table import Column, figure, table
@@ -88,7 +88,7 @@ def _stability(points: _Rows, width: int) -> list[Text]:
 
 def _curve(x: Any, y: Any, across: Axis, width: int) -> list[Text]:
     margin = max(np.ptp(y) / 10, np.abs(y).max() / 20)
-    up = round_axis(y.min() - margin, y.max() + margin, 4, brief)
+    up = round_axis(y.min() - margin, y.max() + margin, 4, spec)
     return plot([Trace(x, y, "accent")], across, up, min(width, _WIDEST_CHART), _CHART_HEIGHT)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from rich.text import Text
 
-from varterm.jobs.contributions import Contribution, Contributions
-from varterm.jobs.risk import Risk
+from varterm.jobs.risk.contributions import Contribution, Contributions
+from varterm.jobs.risk.var import Risk
 from varterm.text import money, percent
-from varterm.views.chart import Axis, Trace, brief, plot, round_axis
+from varterm.views.chart import Axis, Trace, plot, round_axis, spec
 from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.table import Column, figure, table
 
@@ -96,7 +96,7 @@ def distribution_chart(risk: Risk, width: int, height: int) -> list[Text]:
         (f" V VaR {percent(risk.measure.level)} {money(risk.var)}  ", "accent"),
         (f"E ES {percent(risk.measure.es_level)} {money(risk.es)}", "warn"),
     )
-    across = round_axis(edges[0], edges[-1], width // 10, brief)
+    across = round_axis(edges[0], edges[-1], width // 10, spec)
     return [*plot(traces, across, Axis(0, top, {}), width, height - 1), key]
 
 

@@ -11,7 +11,7 @@ from varterm.stress.outcome import Outcome
 from varterm.stress.shifts import Shift
 from varterm.text import money, percent, probability, share
 from varterm.views.backtest import date_axis
-from varterm.views.chart import Axis, Trace, brief, plot, round_axis
+from varterm.views.chart import Axis, Trace, plot, round_axis, spec
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
 from varterm.views.table import Cells, Column, figure, table
 
@@ -68,7 +68,7 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
 
 
 def peak_loss_chart(design: Design, width: int, height: int) -> list[Text]:
-    confidences = design.brief.confidences
+    confidences = design.spec.confidences
     edges = np.linspace(design.target(0.001), design.target(max(0.997, *confidences)), 2 * width)
     x, y = edges[1:], np.diff(design.cdf(edges))
     targets, top = list(map(design.target, confidences)), float(y.max())
@@ -83,7 +83,7 @@ def peak_loss_chart(design: Design, width: int, height: int) -> list[Text]:
             for place, (confidence, target) in enumerate(zip(confidences, targets, strict=True))
         )
     )
-    across = round_axis(edges[0], edges[-1], width // 10, brief)
+    across = round_axis(edges[0], edges[-1], width // 10, spec)
     return [*plot(traces, across, Axis(0, top, {}), width, height - 1), key]
 
 
@@ -133,7 +133,7 @@ def hindsight_lines(past: Hindsight, width: int, height: int) -> list[Text]:
     traces = [Trace(places, targets, "accent") for targets in past.targets.T]
     traces.append(Trace(places, past.followed, "warn", "x", joined=False))
     heights = np.append(past.targets, [0.0, *past.followed])
-    up = round_axis(float(heights.min()), float(heights.max()), 4, brief)
+    up = round_axis(float(heights.min()), float(heights.max()), 4, spec)
     return [*plot(traces, date_axis(past.dates, width - 8), up, width, height - len(below)), *below]
 
 

@@ -8,12 +8,12 @@ from rich.text import Text
 from varterm.backtesting.engine import Track
 from varterm.backtesting.regulatory import DESK_LIMITS
 from varterm.backtesting.rolling import CRITICAL_VALUES, Rolling
-from varterm.jobs.backtest import Backtest
-from varterm.jobs.league import League
-from varterm.jobs.robustness import Cell
+from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.league import League
+from varterm.jobs.backtests.robustness import Cell
 from varterm.text import money, percent, probability
 from varterm.views.backtest import ZONE_STYLES, date_axis
-from varterm.views.chart import UNIT_AXIS, Axis, Trace, brief, extremes, plot, round_axis
+from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis, spec
 from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
 from varterm.views.table import Cells, Column, figure, table
 
@@ -197,7 +197,7 @@ def rolling_chart(rolling: Rolling, name: str, width: int, height: int) -> list[
         Trace(places, np.full(8, mark), style, letter, joined=False)
         for mark, style, letter in zip(marks, ("warn", "bad"), "ar", strict=True)
     ]
-    up: Axis = round_axis(min(float(values.min()), 0), max(float(values.max()), marks[1]), 4, brief)
+    up: Axis = round_axis(min(float(values.min()), 0), max(float(values.max()), marks[1]), 4, spec)
     return [
         *plot(traces, date_axis(rolling.dates, width - 6), up, width, height - 1),
         line((f" {key}", "muted")),

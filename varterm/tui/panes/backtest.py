@@ -4,10 +4,10 @@ from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.backtest import Backtest
-from varterm.tui.commands import Command
+from varterm.jobs.backtests.backtest import Backtest
 from varterm.tui.panes.base import Pane, Record, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
+from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import (
     SUMMARY_COLUMNS,
     model_name,
@@ -23,11 +23,11 @@ class OneBacktestPane(Pane):
     """Shows the charted model's backtest; up and down pick another model."""
 
     def result(self) -> Backtest | None:
-        desk = self.live.desk
+        desk = self.state.desk
         return desk.backtests.get(desk.chosen.label) if desk.chosen else None
 
     def title(self) -> str:
-        desk = self.live.desk
+        desk = self.state.desk
         model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
         as_if = desk.is_what_if or bool((result := self.result()) and result.as_if_always_held)
         return self.name + model + " · as if always held" * as_if
@@ -36,17 +36,17 @@ class OneBacktestPane(Pane):
         return validation_commands(self)
 
     def move(self, step: int) -> None:
-        self.live.desk.choose_next(step)
+        self.state.desk.choose_next(step)
 
     def why_not(self, width: int) -> list[Text]:
-        result, desk = self.result(), self.live.desk
+        result, desk = self.result(), self.state.desk
         status = status_of(str(result.error) if result else desk.backtest_error)
         if desk.error:
             status = ("There is no backtest until the book has figures.", "muted")
         return [line(" ", text) for text in wrapped(width - 2, status)]
 
     def dimmed(self, lines: list[Text], result: Backtest) -> list[Text]:
-        if not self.live.desk.is_stale(result):
+        if not self.state.desk.is_stale(result):
             return lines
         return [line((text.plain, "muted")) for text in lines]
 
@@ -83,7 +83,7 @@ class ScoresPane(ShownModelsPane):
     )
 
     def title(self) -> str:
-        desk = self.live.desk
+        desk = self.state.desk
         result = desk.backtests.get(desk.chosen.label) if desk.chosen else None
         if result is None or result.track is None:
             return self.name
@@ -94,34 +94,34 @@ class ScoresPane(ShownModelsPane):
         return validation_commands(self)
 
     def records(self) -> list[Record]:
-        desk = self.live.desk
+        desk = self.state.desk
         return [found.to_record() for one in desk.shown if (found := desk.backtests.get(one.label))]
 
     def count(self) -> int:
-        return 0 if self.live.desk.backtest_error else len(self.live.desk.shown)
+        return 0 if self.state.desk.backtest_error else len(self.state.desk.shown)
 
     def nothing(self) -> Part:
-        return status_of(self.live.desk.backtest_error)
+        return status_of(self.state.desk.backtest_error)
 
     def columns(self) -> tuple[Column, ...]:
         return SUMMARY_COLUMNS
 
     def cells(self, row: int) -> Cells:
-        choice = self.live.desk.shown[row]
-        if (result := self.live.desk.backtests.get(choice.label)) is None:
+        choice = self.state.desk.shown[row]
+        if (result := self.state.desk.backtests.get(choice.label)) is None:
             return (model_name(choice), *[WAITING] * (len(SUMMARY_COLUMNS) - 1))
         return summary_cells(result)
 
     def is_stale(self, row: int) -> bool:
-        result = self.live.desk.backtests.get(self.live.desk.shown[row].label)
-        return result is not None and self.live.desk.is_stale(result)
+        result = self.state.desk.backtests.get(self.state.desk.shown[row].label)
+        return result is not None and self.state.desk.is_stale(result)
 
 
 def validation_commands(pane: Pane) -> list[Command]:
     grid = partial(pane.navigator.go, "Robustness")
     return [
         Command(
-            ("M",), "Make the charted model the model of record", pane.live.make_record, "Record"
+            ("M",), "Make the charted model the model of record", pane.state.make_record, "Record"
         ),
         Command(("R",), "Run the robustness grid", grid, "Robustness", anywhere=True),
         levels_command(pane),

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Protocol
 from rich.text import Text
 
 from varterm.tables.writer import Record as Record
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Dialog
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Dialog
 from varterm.views.lines import Part, fitted, line, wrapped
 from varterm.views.table import Cells, Column, Layout
 
@@ -27,8 +27,8 @@ class Pane(ABC):
     name: ClassVar[str]
     about: ClassVar[str]
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        self.live, self.navigator = live, navigator
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        self.state, self.navigator = state, navigator
         self.active = False
         self.subtitle = ""
         self._top, self._page = 0, 1
@@ -101,7 +101,7 @@ class RowsPane(Pane):
 
     def nothing(self) -> Part:
         """What to say in place of no rows."""
-        return status_of(self.live.problem)
+        return status_of(self.state.problem)
 
     def notes(self, width: int) -> list[Text]:
         return []

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 from rich.text import Text
 
-from varterm.jobs.contributions import Contributions
-from varterm.jobs.risk import Risk
-from varterm.tui.commands import Command
+from varterm.jobs.risk.contributions import Contributions
+from varterm.jobs.risk.var import Risk
 from varterm.tui.panes.base import Pane, Record, status_of
 from varterm.tui.panes.risk import levels_command
+from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import model_name
 from varterm.views.lines import line, wrapped
 from varterm.views.model import model_lines
@@ -19,12 +19,12 @@ from varterm.views.risk import contribution_lines, distribution_chart, exposure_
 
 class _BreakdownPane(Pane):
     def title(self) -> str:
-        desk = self.live.desk
+        desk = self.state.desk
         model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
         return self.name + model + " · what-if" * desk.is_what_if
 
     def commands(self) -> list[Command]:
-        desk = self.live.desk
+        desk = self.state.desk
         return [
             Command(
                 ("escape", "v"), "Back to the desk", partial(self.navigator.go, "Desk"), "Back"
@@ -41,7 +41,7 @@ class _BreakdownPane(Pane):
         """None while it is being worked out."""
 
     def lines(self, width: int, height: int) -> list[Text]:
-        desk = self.live.desk
+        desk = self.state.desk
         risk, lines = desk.chosen_risk, None
         if risk is not None and risk.error is None:
             lines = self.draw(risk, width - 2, height)
@@ -55,15 +55,15 @@ class _PartsPane(_BreakdownPane):
     tables: ClassVar[tuple[str, ...]]
 
     def records(self) -> list[Record]:
-        risk = self.live.desk.chosen_risk
-        found = self.live.desk.contributions(risk) if risk and not risk.error else None
+        risk = self.state.desk.chosen_risk
+        found = self.state.desk.contributions(risk) if risk and not risk.error else None
         return [row for name in self.tables for row in found.to_record()[name]] if found else []
 
     @abstractmethod
     def view(self, found: Contributions, width: int) -> list[Text]: ...
 
     def draw(self, risk: Risk, width: int, height: int) -> list[Text] | None:
-        found = self.live.desk.contributions(risk)
+        found = self.state.desk.contributions(risk)
         return None if found is None else self.cached(type(self).view, self, found, width)
 
 
@@ -101,7 +101,7 @@ class FitPane(_BreakdownPane):
         return self.cached(model_lines, risk, width)
 
     def records(self) -> list[Record]:
-        return [risk.details] if (risk := self.live.desk.chosen_risk) and risk.details else []
+        return [risk.details] if (risk := self.state.desk.chosen_risk) and risk.details else []
 
 
 class DistributionPane(_BreakdownPane):

@@ -9,10 +9,10 @@ from rich.text import Text
 from varterm.backtesting.engine import Track
 from varterm.backtesting.traffic_light import YEAR
 from varterm.errors import InputError
-from varterm.jobs.backtest import SERIES_COLUMNS, Backtest
-from varterm.tui.commands import Command
+from varterm.jobs.backtests.backtest import SERIES_COLUMNS, Backtest
 from varterm.tui.panes.backtest import OneBacktestPane
 from varterm.tui.panes.base import Record
+from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import backtest_chart
 
 _SPANS = (30, 60, YEAR // 2, YEAR, 2 * YEAR, 4 * YEAR, 10 * YEAR, 10**9)
@@ -56,7 +56,7 @@ class ChartPane(OneBacktestPane):
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or (track := result.track) is None:
             return self.why_not(width)
-        desk, stop = self.live.desk, self._stop(track)
+        desk, stop = self.state.desk, self._stop(track)
         start, cursor = (
             max(stop - self.span, 0),
             None if self._day is None else self._row(track, self._day),
@@ -123,7 +123,7 @@ class ChartPane(OneBacktestPane):
         self._overlaid = not self._overlaid
 
     def _open(self) -> None:
-        triage, book = self.live.triage, self.live.desk.book
+        triage, book = self.state.triage, self.state.desk.book
         items = triage.inbox.items.values() if triage.inbox else ()
         item = next(
             (one for one in items if (one.filed.book, one.filed.date) == (book, self._day)), None

@@ -6,29 +6,29 @@ from typing import Any
 
 from rich.text import Text
 
-from varterm.jobs.classifier_report import (
+from varterm.jobs.exceptions.classifier_report import (
     ClassifierReport,
     label_map,
     p_value_samples,
     p_values_by_label,
     report_on_classifier,
 )
-from varterm.jobs.inbox import Inbox
-from varterm.tui.commands import Command
+from varterm.jobs.exceptions.inbox import Inbox
 from varterm.tui.panes.base import Navigator, Pane, Record, status_of
+from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
-from varterm.tui.state.live import Live
+from varterm.tui.toolkit.commands import Command
 from varterm.views.classifier import cdf_chart, map_chart, parallel_chart, report_lines, roc_chart
 from varterm.views.lines import line, wrapped
 
 
 class _ClassifierPane(Pane):
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
-        self._lazy = Lazy[Any](live.background, self.name)
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
+        self._lazy = Lazy[Any](state.background, self.name)
 
     def commands(self) -> list[Command]:
-        triage = self.live.triage
+        triage = self.state.triage
         train = partial(triage.train, force=True)
         return [
             Command(("t",), "Train the classifier now", train, "Train", anywhere=True),
@@ -37,7 +37,7 @@ class _ClassifierPane(Pane):
 
     @property
     def error(self) -> str | None:
-        return self._lazy.error or self.live.triage.error
+        return self._lazy.error or self.state.triage.error
 
     @abstractmethod
     def value(self, inbox: Inbox) -> Any:
@@ -47,7 +47,7 @@ class _ClassifierPane(Pane):
     def draw(self, value: Any, width: int, height: int) -> list[Text]: ...
 
     def lines(self, width: int, height: int) -> list[Text]:
-        inbox = self.live.triage.inbox
+        inbox = self.state.triage.inbox
         if inbox is None or (value := self.value(inbox)) is None:
             return [line(" ", text) for text in wrapped(width - 2, status_of(self.error))]
         return self.draw(value, width, height)
@@ -62,11 +62,11 @@ class ReportPane(_ClassifierPane):
     )
 
     def value(self, inbox: Inbox) -> ClassifierReport | None:
-        work = partial(report_on_classifier, self.live.workspace, inbox)
+        work = partial(report_on_classifier, self.state.workspace, inbox)
         return self._lazy.get(True, inbox.state, work)
 
     def records(self) -> list[Record]:
-        report = self.value(inbox) if (inbox := self.live.triage.inbox) else None
+        report = self.value(inbox) if (inbox := self.state.triage.inbox) else None
         return [report.to_record()] if report else []
 
     def draw(self, value: ClassifierReport, width: int, height: int) -> list[Text]:
@@ -78,8 +78,8 @@ class RocPane(_ClassifierPane):
     name = "ROC"
     about = "Out of sample: model issues caught (up) against market moves mistaken for them."
 
-    def __init__(self, live: Live, navigator: Navigator, report: ReportPane) -> None:
-        super().__init__(live, navigator)
+    def __init__(self, state: AppState, navigator: Navigator, report: ReportPane) -> None:
+        super().__init__(state, navigator)
         self._report = report
 
     @property
@@ -127,14 +127,14 @@ class CdfPane(_ClassifierPane):
     )
 
     def title(self) -> str:
-        return f"{self.name} · {self.live.desk.book}"
+        return f"{self.name} · {self.state.desk.book}"
 
     @property
     def error(self) -> str | None:
-        return super().error or self.live.problem
+        return super().error or self.state.problem
 
     def value(self, inbox: Inbox) -> Any:
-        inputs, book = self.live.inputs, self.live.desk.book
+        inputs, book = self.state.inputs, self.state.desk.book
         return inputs and self._lazy.get(book, inputs, lambda _: p_value_samples(inputs, book))
 
     def draw(self, value: Any, width: int, height: int) -> list[Text]:

@@ -7,14 +7,14 @@ from dataclasses import replace
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.firm import BookStatus, book_statuses, missing_books, open_by_book
-from varterm.jobs.inbox import Inbox
+from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.firm import BookStatus, book_statuses, missing_books, open_by_book
 from varterm.text import counted
-from varterm.tui.commands import Command
 from varterm.tui.panes.base import Navigator, Record, RowsPane, status_of
 from varterm.tui.panes.risk import WAITING
-from varterm.tui.state.live import Live
+from varterm.tui.state.app_state import AppState
+from varterm.tui.toolkit.commands import Command
 from varterm.views.basis import basis_lines
 from varterm.views.firm import FIRM_COLUMNS, firm_cells
 from varterm.views.lines import Part, line, wrapped
@@ -38,8 +38,8 @@ class FirmPane(RowsPane):
         "oldest price, in weekdays."
     )
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
         self._inputs: Inputs | None = None
         self._inbox: Inbox | None = None
         self._statuses: dict[str, BookStatus] = {}
@@ -101,21 +101,21 @@ class FirmPane(RowsPane):
         return (
             "There is no book yet; add a position on the Desk."
             if self._inputs
-            else status_of(self.live.problem)
+            else status_of(self.state.problem)
         )
 
     def _keep_up(self) -> None:
-        inputs, inbox = self.live.inputs, self.live.triage.inbox
+        inputs, inbox = self.state.inputs, self.state.triage.inbox
         if inbox is not None and inbox is not self._inbox:
             self._inbox, self._waiting = inbox, open_by_book(inbox)
         if inputs is not self._inputs:
             books = inputs.books() if inputs else []
             self._inputs, self._pending = inputs, set(books)
             self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
-            self.live.background.cancel("firm")
+            self.state.background.cancel("firm")
             if inputs is not None:
                 self._statuses |= {status.book: status for status in missing_books(inputs)}
-                self.live.background.stream(
+                self.state.background.stream(
                     "firm", lambda progress: book_statuses(inputs, books, progress), self._take
                 )
         order = _ORDERS[self._order]
@@ -133,11 +133,11 @@ class FirmPane(RowsPane):
         return self._rows[self.cursor].book
 
     def _open(self) -> None:
-        self.live.desk.open_book(self._book())
+        self.state.desk.open_book(self._book())
         self.navigator.go("Desk")
 
     def _to_inbox(self) -> None:
-        self.live.triage.ask(replace(self.live.triage.query, words=self._book()))
+        self.state.triage.ask(replace(self.state.triage.query, words=self._book()))
         self.navigator.go("Inbox", "Inbox")
 
     def _sort(self) -> None:

@@ -6,18 +6,18 @@ from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.dossier import Analysis, Relatives, analyse, relatives
-from varterm.jobs.inbox import Item
-from varterm.jobs.inbox_query import ORDERS
+from varterm.jobs.exceptions.exception_analysis import Analysis, Relatives, analyse, relatives
+from varterm.jobs.exceptions.inbox import Item
+from varterm.jobs.exceptions.inbox_query import ORDERS
 from varterm.text import counted, percent
 from varterm.triage.drivers import Estimate
 from varterm.tui.books import RestatePreview
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form, Prompt
-from varterm.tui.fields import ChoiceField, Field, TextField
 from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
-from varterm.tui.state.live import Live
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form, Prompt
+from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.evidence import evidence_lines
 from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
 from varterm.views.lines import Part, line, wrapped
@@ -33,13 +33,13 @@ class InboxPane(RowsPane):
 
     @property
     def cursor(self) -> int:
-        return self.live.triage.cursor
+        return self.state.triage.cursor
 
     def move_to(self, row: int) -> None:
-        self.live.triage.move_to(row)
+        self.state.triage.move_to(row)
 
     def title(self) -> str:
-        triage = self.live.triage
+        triage = self.state.triage
         query = triage.query
         parts = (
             f"{len(triage.marked):,} selected" if triage.marked else f"{triage.waiting:,} open",
@@ -50,13 +50,13 @@ class InboxPane(RowsPane):
         return " · ".join([self.name, *(part for part in parts if isinstance(part, str) and part)])
 
     def commands(self) -> list[Command]:
-        triage, show = self.live.triage, partial(self.navigator.go, "Inbox", "Evidence")
+        triage, show = self.state.triage, partial(self.navigator.go, "Inbox", "Evidence")
         accept, override, undo, annotate = decision_commands(self)
         restate = Command(
             ("R",),
             "Review and restate the filed days that are held back",
-            lambda: self.navigator.open(RestatePreview(self.live)),
-            "Restate" if self.live.held_back() else "",
+            lambda: self.navigator.open(RestatePreview(self.state)),
+            "Restate" if self.state.held_back() else "",
             anywhere=True,
             gives_way=True,
         )
@@ -78,37 +78,37 @@ class InboxPane(RowsPane):
         ]
 
     def records(self) -> list[Record]:
-        return [item.to_record(date.today()) for item in self.live.triage.listed]
+        return [item.to_record(date.today()) for item in self.state.triage.listed]
 
     def count(self) -> int:
-        return len(self.live.triage.listed)
+        return len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
         return (Column(""), *INBOX_COLUMNS)
 
     def cells(self, row: int) -> Cells:
-        triage = self.live.triage
+        triage = self.state.triage
         item = triage.listed[row]
         mark = ("●", "accent") if item.filed.id in triage.marked else ""
         return (mark, *inbox_cells(item, date.today(), with_level=triage.several_levels))
 
     def is_stale(self, row: int) -> bool:
-        return self.live.triage.listed[row].filed.id in self.live.triage.saving
+        return self.state.triage.listed[row].filed.id in self.state.triage.saving
 
     def notes(self, width: int) -> list[Text]:
-        inbox, errors = self.live.triage.inbox, self.live.filing_errors()
+        inbox, errors = self.state.triage.inbox, self.state.filing_errors()
         notes = [f"{counted(len(errors), 'book')} not filed: w says why"] * bool(errors)
         notes += self._held_back()
         notes += [f"{text} (h)" for text in (inbox.warnings() if inbox else ())]
         return [text for note in notes for text in wrapped(width, (note, "bad"))]
 
     def nothing(self) -> Part:
-        live, triage = self.live, self.live.triage
-        if triage.error or triage.inbox is None or live.background.busy("load", "warm", "filing"):
+        state, triage = self.state, self.state.triage
+        if triage.error or triage.inbox is None or state.background.busy("load", "warm", "filing"):
             return status_of(triage.error)
         if triage.query.words:
             return "Nothing matches the filter. esc clears it."
-        if problem := live.problem or next(iter(live.filing_errors()), None):
+        if problem := state.problem or next(iter(state.filing_errors()), None):
             return f"Exceptions may be missing. {problem}", "bad"
         for note in self._held_back():
             return f"Nothing is open. {note}", "bad"
@@ -116,16 +116,16 @@ class InboxPane(RowsPane):
             return f"Nothing is open, but some were {warning}. h shows them.", "bad"
         if triage.inbox.items:
             return "The inbox is clear. h shows the decided exceptions.", "good"
-        if live.workspace.readonly:
+        if state.workspace.readonly:
             return "Nothing is filed, and a read-only app files nothing. varterm run does."
         return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
 
     def _held_back(self) -> list[str]:
-        count = sum(len(held.changes) for held in self.live.held_back())
+        count = sum(len(held.changes) for held in self.state.held_back())
         return [f"{counted(count, 'change')} held back (R)"] if count else []
 
     def _filter(self) -> None:
-        triage = self.live.triage
+        triage = self.state.triage
         title = "Filter by book, date, label, status or note; -word leaves out"
         self.navigator.open(
             Prompt(
@@ -136,12 +136,12 @@ class InboxPane(RowsPane):
         )
 
     def _sort(self) -> None:
-        triage, orders = self.live.triage, list(ORDERS)
+        triage, orders = self.state.triage, list(ORDERS)
         order = orders[(orders.index(triage.query.order) + 1) % len(orders)]
         triage.ask(replace(triage.query, order=order))
 
     def _history(self) -> None:
-        triage = self.live.triage
+        triage = self.state.triage
         triage.ask(replace(triage.query, everything=not triage.query.everything))
 
 
@@ -154,18 +154,18 @@ class EvidencePane(Pane):
         "missed something. Sigmas says how unusual each part's P&L was."
     )
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
         delay = _SECONDS_FOR_THE_CURSOR_TO_REST
-        self._analysis = Lazy[Analysis](live.background, "analysis", delay=delay)
-        self._relatives = Lazy[Relatives](live.background, "relatives", delay=delay)
+        self._analysis = Lazy[Analysis](state.background, "analysis", delay=delay)
+        self._relatives = Lazy[Relatives](state.background, "relatives", delay=delay)
         self._estimate, self._showing = Estimate.FORWARD, 0
 
     def title(self) -> str:
-        if (item := self.live.triage.current) is None:
+        if (item := self.state.triage.current) is None:
             return self.name
         filed = item.filed
-        level = f" {percent(filed.evidence.level)}" * self.live.triage.several_levels
+        level = f" {percent(filed.evidence.level)}" * self.state.triage.several_levels
         return f"#{filed.id} {filed.date}{level} {filed.book}"
 
     def commands(self) -> list[Command]:
@@ -179,7 +179,7 @@ class EvidencePane(Pane):
         ]
 
     def lines(self, width: int, height: int) -> list[Text]:
-        item, inbox, inputs = self.live.triage.current, self.live.triage.inbox, self.live.inputs
+        item, inbox, inputs = self.state.triage.current, self.state.triage.inbox, self.state.inputs
         if item is None or inbox is None:
             self.subtitle = ""
             return _indented(wrapped(width - 2, ("An exception's evidence shows here.", "muted")))
@@ -190,21 +190,21 @@ class EvidencePane(Pane):
             as_filed = inputs.as_filed_on(item.filed.book, item.filed.date)
             work = partial(analyse, as_filed, item, self._estimate)
             analysis = self._analysis.get(subject, (inputs, self._estimate), work)
-        if problem := self.live.problem or self._analysis.error:
+        if problem := self.state.problem or self._analysis.error:
             analysis = Analysis(unavailable=problem)
         related = self._relatives.get(subject, inbox.state, lambda _: relatives(inbox, item))
         return self.scrolled(self.cached(_evidence, item, analysis, related, width), height)
 
     def _switch(self) -> None:
         self._estimate = next(one for one in Estimate if one is not self._estimate)
-        self.live.say(f"A model P&L that a feed lacks comes from {self._estimate.value} p-values.")
+        self.state.say(f"A model P&L that a feed lacks comes from {self._estimate.value} p-values.")
 
 
 def decision_commands(pane: Pane) -> list[Command]:
-    triage = pane.live.triage
+    triage = pane.state.triage
 
     def ask(*, override: bool) -> None:
-        items, reasons = triage.targets(), pane.live.settings.reasons
+        items, reasons = triage.targets(), pane.state.settings.reasons
         fields: list[Field] = [
             ChoiceField(
                 "reason", "", "Pick a reason, or type a note.", ("", *reasons), _MOST_REASONS_SHOWN

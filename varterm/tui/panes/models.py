@@ -5,11 +5,11 @@ from rich.text import Text
 from varterm.errors import InputError
 from varterm.models.base import Setting
 from varterm.models.registry import Choice
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form
-from varterm.tui.fields import ChoiceField, Field, TextField
 from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.risk import levels_command
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form
+from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.lines import line, wrapped
 from varterm.views.table import Cells, Column
 
@@ -29,17 +29,17 @@ class ModelsPane(RowsPane):
         ]
 
     def records(self) -> list[Record]:
-        return [{"model": one.model.name, **one.model.values()} for one in self.live.desk.choices]
+        return [{"model": one.model.name, **one.model.values()} for one in self.state.desk.choices]
 
     def count(self) -> int:
-        return len(self.live.desk.choices)
+        return len(self.state.desk.choices)
 
     def columns(self) -> tuple[Column, ...]:
         return Column("Model"), Column("Settings", shrinks=True)
 
     def cells(self, row: int) -> Cells:
-        choice = self.live.desk.choices[row]
-        is_on = self.live.desk.selection.is_on(choice)
+        choice = self.state.desk.choices[row]
+        is_on = self.state.desk.selection.is_on(choice)
         name = f"[{'x' if is_on else ' '}] {choice.model.name}{'*' * choice.of_record}"
         return (name, "none" if is_on else "muted"), (choice.label.partition(":")[2], "muted")
 
@@ -48,21 +48,21 @@ class ModelsPane(RowsPane):
 
     def _choice(self) -> Choice:
         if not self.count():
-            raise InputError(self.live.problem or "the workspace is still being read")
-        return self.live.desk.choices[self.cursor]
+            raise InputError(self.state.problem or "the workspace is still being read")
+        return self.state.desk.choices[self.cursor]
 
     def _toggle(self) -> None:
-        self.live.desk.selection.toggle(self._choice())
-        self.live.desk.recompute()
-        self.live.fetch_what_is_new()
+        self.state.desk.selection.toggle(self._choice())
+        self.state.desk.recompute()
+        self.state.fetch_what_is_new()
 
     def _ask(self) -> None:
-        desk, model = self.live.desk, self._choice().model
+        desk, model = self.state.desk, self._choice().model
 
         def submit(values: dict[str, str]) -> None:
             desk.charted = desk.selection.configure(model.name, values, desk.window)
             desk.recompute()
-            self.live.fetch_what_is_new()
+            self.state.fetch_what_is_new()
             labels = [choice.label for choice in desk.choices]
             self.move_to(labels.index(desk.charted) if desk.charted in labels else 0)
 

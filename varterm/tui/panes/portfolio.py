@@ -6,14 +6,14 @@ from dataclasses import replace
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.editing import typed_position
+from varterm.jobs.books.editing import typed_position
 from varterm.portfolio.positions import Position, Unit
 from varterm.text import money
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form
 from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.position_form import applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form
 from varterm.views.lines import ABSENT, Part, bar, wrapped
 from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, figure
@@ -28,16 +28,16 @@ class PortfolioPane(RowsPane):
     )
 
     def title(self) -> str:
-        return "Portfolio · unsaved" if self.live.desk.draft else "Portfolio"
+        return "Portfolio · unsaved" if self.state.desk.draft else "Portfolio"
 
     def commands(self) -> list[Command]:
-        desk = self.live.desk
+        desk = self.state.desk
         return [
             Command(("a",), "Add a position", lambda: self._ask(None), "Add", anywhere=True),
             Command(("e", "enter"), "Change the position", lambda: self._ask(self._held()), "Edit"),
             Command(("d", "delete"), "Delete the position", self._delete, "Delete"),
             Command(("u",), "Undo the last edit", desk.undo, "Undo"),
-            Command(("s",), "Save the edits", self.live.save, "Save", anywhere=True),
+            Command(("s",), "Save the edits", self.state.save, "Save", anywhere=True),
             breakdown_command(self),
             Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
             Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
@@ -45,7 +45,7 @@ class PortfolioPane(RowsPane):
         ]
 
     def records(self) -> list[Record]:
-        desk = self.live.desk
+        desk = self.state.desk
         return [
             {
                 "book": one.book,
@@ -58,7 +58,7 @@ class PortfolioPane(RowsPane):
         ]
 
     def count(self) -> int:
-        return len(self.live.desk.positions)
+        return len(self.state.desk.positions)
 
     def columns(self) -> tuple[Column, ...]:
         return (
@@ -72,7 +72,7 @@ class PortfolioPane(RowsPane):
         )
 
     def cells(self, row: int) -> Cells:
-        desk = self.live.desk
+        desk = self.state.desk
         position = desk.positions[row]
         value, shares = desk.values.get(position), desk.var_shares()
         return (
@@ -88,45 +88,45 @@ class PortfolioPane(RowsPane):
         )
 
     def notes(self, width: int) -> list[Text]:
-        desk = self.live.desk
+        desk = self.state.desk
         return self.cached(_totals, desk.positions, desk.values, width)
 
     def nothing(self) -> Part:
-        if self.live.inputs is None:
+        if self.state.inputs is None:
             return super().nothing()
-        if self.live.desk.is_feed:
+        if self.state.desk.is_feed:
             return "This book is a feed from another VaR engine, so it has no positions here."
         return "The book is empty. Press a to add a position, or O to open a file of them."
 
     def _held(self) -> Position:
         if not self.count():
             raise InputError("there is no position here; a adds one")
-        return self.live.desk.positions[self.cursor]
+        return self.state.desk.positions[self.cursor]
 
     def _delete(self) -> None:
         position = self._held()
-        self.live.desk.edit(position, None)
-        self.live.say(f"Deleted {position.name}. u undoes it, and s saves.")
+        self.state.desk.edit(position, None)
+        self.state.say(f"Deleted {position.name}. u undoes it, and s saves.")
 
     def _scale(self, factor: float) -> None:
         old = self._held()
         size = float(f"{old.size * factor:.10g}")
         if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
             size = float(round(size))
-        self.live.desk.edit(old, replace(old, size=size))
+        self.state.desk.edit(old, replace(old, size=size))
 
     def _ask(self, old: Position | None) -> None:
-        live, desk = self.live, self.live.desk
-        if (inputs := live.inputs) is None:
-            raise InputError(live.problem or "the workspace is still being read")
+        state, desk = self.state, self.state.desk
+        if (inputs := state.inputs) is None:
+            raise InputError(state.problem or "the workspace is still being read")
         symbols = sorted(inputs.market.series)
         book = self._held().book if self.count() else "" if desk.is_feed else desk.book
         fields = position_fields(old, book, symbols, desk.books)
 
         def submit(values: dict[str, str]) -> None:
-            new = typed_position(inputs, values, may_download=live.may_download, old=old)
+            new = typed_position(inputs, values, may_download=state.may_download, old=old)
             desk.edit(old, new)
-            live.fetch_what_is_new()
+            state.fetch_what_is_new()
             if new in desk.positions:
                 self.move_to(desk.positions.index(new))
 

@@ -15,7 +15,7 @@ from varterm.instruments.registry import (
 from varterm.instruments.terms import Holds, Term
 from varterm.portfolio.positions import Position, Unit
 from varterm.text import percent
-from varterm.tui.fields import ChoiceField, Field, TextField
+from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 
 
 def position_fields(

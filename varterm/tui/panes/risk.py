@@ -5,14 +5,14 @@ from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.backtest import Backtest
-from varterm.jobs.question import Question
-from varterm.jobs.risk import Risk
+from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.request import RiskRequest
+from varterm.jobs.risk.var import Risk
 from varterm.text import counted, money, percent
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form
-from varterm.tui.fields import TextField
 from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form
+from varterm.tui.toolkit.fields import TextField
 from varterm.views.backtest import model_name, summary_zone
 from varterm.views.basis import basis_lines
 from varterm.views.lines import ABSENT, Part, wrapped
@@ -27,12 +27,12 @@ class ShownModelsPane(RowsPane):
 
     @property
     def cursor(self) -> int:
-        chosen = self.live.desk.chosen
-        return self.live.desk.shown.index(chosen) if chosen else 0
+        chosen = self.state.desk.chosen
+        return self.state.desk.shown.index(chosen) if chosen else 0
 
     def move_to(self, row: int) -> None:
         if self.count():
-            self.live.desk.charted = self.live.desk.shown[row].label
+            self.state.desk.charted = self.state.desk.shown[row].label
 
     def commands(self) -> list[Command]:
         return [levels_command(self)]
@@ -52,7 +52,7 @@ class RiskPane(ShownModelsPane):
     )
 
     def title(self) -> str:
-        desk = self.live.desk
+        desk = self.state.desk
         what_if = " · what-if" * desk.is_what_if
         return f"VaR / ES · {counted(desk.measure.horizon, 'day')}{what_if}"
 
@@ -60,19 +60,19 @@ class RiskPane(ShownModelsPane):
         return [breakdown_command(self, "enter"), *super().commands()]
 
     def records(self) -> list[Record]:
-        risks = (self.live.desk.risks.get(one.label) for one in self.live.desk.shown)
+        risks = (self.state.desk.risks.get(one.label) for one in self.state.desk.shown)
         return [risk.to_record() | {"details": {}} for risk in risks if risk]
 
     def count(self) -> int:
-        return 0 if self.live.desk.error else len(self.live.desk.shown)
+        return 0 if self.state.desk.error else len(self.state.desk.shown)
 
     def nothing(self) -> Part:
-        if self.live.inputs is not None and not self.live.desk.books:
+        if self.state.inputs is not None and not self.state.desk.books:
             return "VaR and ES show here once the book has a position."
-        return status_of(self.live.desk.error)
+        return status_of(self.state.desk.error)
 
     def columns(self) -> tuple[Column, ...]:
-        measure = self.live.desk.measure
+        measure = self.state.desk.measure
         return (
             Column("Model", shrinks=True),
             figure(f"VaR {percent(measure.level)}"),
@@ -83,7 +83,7 @@ class RiskPane(ShownModelsPane):
         )
 
     def cells(self, row: int) -> Cells:
-        desk = self.live.desk
+        desk = self.state.desk
         choice = desk.shown[row]
         risk, backtest = desk.risks.get(choice.label), desk.backtests.get(choice.label)
         summary = backtest and backtest.summary
@@ -107,11 +107,11 @@ class RiskPane(ShownModelsPane):
         )
 
     def is_stale(self, row: int) -> bool:
-        risk = self.live.desk.risks.get(self.live.desk.shown[row].label)
-        return risk is not None and self.live.desk.is_stale(risk)
+        risk = self.state.desk.risks.get(self.state.desk.shown[row].label)
+        return risk is not None and self.state.desk.is_stale(risk)
 
     def notes(self, width: int) -> list[Text]:
-        desk = self.live.desk
+        desk = self.state.desk
         risks = [desk.risks.get(choice.label) for choice in desk.shown]
         lines = self.reasons(sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width)
         if risks[0] is not None and risks[0].breach:
@@ -130,21 +130,21 @@ def breakdown_command(pane: Pane, *more_keys: str) -> Command:
 
 
 def levels_command(pane: Pane) -> Command:
-    desk = pane.live.desk
+    desk = pane.state.desk
 
     def submit(values: dict[str, str]) -> None:
         level, es_level, horizon, start, end = (text.strip() or None for text in values.values())
-        desk.question = Question.parse((), (), level, es_level, horizon or 1, None, start, end)
+        desk.request = RiskRequest.parse((), (), level, es_level, horizon or 1, None, start, end)
         desk.recompute()
 
     def ask() -> None:
-        measure, question = desk.measure, desk.question
+        measure, request = desk.measure, desk.request
         fields = (
             TextField("level", percent(measure.level), "Of VaR. Blank is the book's own."),
             TextField("ES level", percent(measure.es_level), "Blank is the book's own."),
             TextField("horizon", str(measure.horizon), "In trading days."),
-            TextField("start", str(question.start or ""), "The backtest's first day: YYYY-MM-DD."),
-            TextField("end", str(question.end or ""), "The backtest's last day: YYYY-MM-DD."),
+            TextField("start", str(request.start or ""), "The backtest's first day: YYYY-MM-DD."),
+            TextField("end", str(request.end or ""), "The backtest's last day: YYYY-MM-DD."),
         )
         pane.navigator.open(Form("Levels, horizon and dates", fields, submit))
 

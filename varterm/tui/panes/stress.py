@@ -6,15 +6,15 @@ from abc import abstractmethod
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.stress import as_saved, parse_brief
-from varterm.models.regime import Regime
+from varterm.jobs.risk.stress import as_saved, parse_stress_spec
+from varterm.models.historical.regime import Regime
 from varterm.stress.design import Design
 from varterm.stress.shifts import parse_shock
 from varterm.text import counted, percent
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form
-from varterm.tui.fields import ChoiceField, TextField
 from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form
+from varterm.tui.toolkit.fields import ChoiceField, TextField
 from varterm.views.lines import Part, line, stacked, wrapped
 from varterm.views.regimes import regime_lines
 from varterm.views.stress import (
@@ -26,7 +26,7 @@ from varterm.views.stress import (
     scenario_cells,
 )
 from varterm.views.table import Cells, Column
-from varterm.workspace.scenario_file import Saved
+from varterm.workspace.files.scenario_file import Saved
 
 _LEAST_CHART_HEIGHT = 8
 
@@ -42,13 +42,13 @@ class ScenariosPane(RowsPane):
 
     @property
     def cursor(self) -> int:
-        return max(min(self.live.stress.cursor, self.count() - 1), 0)
+        return max(min(self.state.stress.cursor, self.count() - 1), 0)
 
     def move_to(self, row: int) -> None:
-        self.live.stress.cursor = row
+        self.state.stress.cursor = row
 
     def title(self) -> str:
-        return self.name + " · what-if" * self.live.desk.is_what_if
+        return self.name + " · what-if" * self.state.desk.is_what_if
 
     def commands(self) -> list[Command]:
         return [
@@ -65,46 +65,49 @@ class ScenariosPane(RowsPane):
             Command(
                 ("d", "delete"),
                 "Delete the saved scenario",
-                lambda: self.live.stress.delete(self._saved()),
+                lambda: self.state.stress.delete(self._saved()),
                 "Delete",
             ),
-            Command(("u",), "Bring a deleted scenario back", self.live.stress.undo),
+            Command(("u",), "Bring a deleted scenario back", self.state.stress.undo),
         ]
 
     def records(self) -> list[Record]:
-        return list(found.records()) if (found := self.live.stress.found()) else []
+        return list(found.records()) if (found := self.state.stress.found()) else []
 
     def count(self) -> int:
-        return len(found.outcomes) if (found := self.live.stress.found()) else 0
+        return len(found.outcomes) if (found := self.state.stress.found()) else 0
 
     def columns(self) -> tuple[Column, ...]:
         return SCENARIO_COLUMNS
 
     def cells(self, row: int) -> Cells:
-        found = self.live.stress.found()
+        found = self.state.stress.found()
         assert found is not None
         return scenario_cells(found.outcomes[row])
 
     def nothing(self) -> Part:
-        return status_of(self.live.stress.error)
+        return status_of(self.state.stress.error)
 
     def notes(self, width: int) -> list[Text]:
-        found, about = self.live.stress.found(), f"Design: the {self.live.stress.brief.describe()}."
+        found, about = (
+            self.state.stress.found(),
+            f"Design: the {self.state.stress.spec.describe()}.",
+        )
         more = f" {counted(len(found.warnings), 'warning')} (w)" if found and found.warnings else ""
         return wrapped(width, (about, "muted"), (more, "warn"))
 
     def _saved(self) -> Saved:
-        stress = self.live.stress
+        stress = self.state.stress
         if (outcome := stress.current()) is None or outcome.kind != "saved":
             raise InputError("this is no saved scenario; s saves it, and e changes the design")
         return stress.saved[outcome.name]
 
     def _save(self) -> None:
-        if (outcome := self.live.stress.current()) is None:
+        if (outcome := self.state.stress.current()) is None:
             raise InputError("there is no scenario here yet")
 
         def submit(values: dict[str, str]) -> None:
-            self.live.stress.save(as_saved(values["name"].strip(), outcome))
+            self.state.stress.save(as_saved(values["name"].strip(), outcome))
 
         self.navigator.open(
             Form(
@@ -121,11 +124,11 @@ class ScenariosPane(RowsPane):
         def submit(values: dict[str, str]) -> None:
             shocks = tuple(map(parse_shock, _terms(values["shocks"]) or [""]))
             name = values["name"].strip() or " ".join(map(str, shocks))
-            self.live.stress.save(
+            self.state.stress.save(
                 Saved(name, shocks, values["carry"] == "yes"),
                 replace=old is not None and name == old.name,
             )
-            self.live.fetch_what_is_new()
+            self.state.fetch_what_is_new()
 
         fields = (
             TextField(
@@ -153,16 +156,16 @@ class ShiftsPane(Pane):
     )
 
     def title(self) -> str:
-        return f"{self.name} · {one.name}" if (one := self.live.stress.current()) else self.name
+        return f"{self.name} · {one.name}" if (one := self.state.stress.current()) else self.name
 
     def commands(self) -> list[Command]:
         return [design_command(self)]
 
     def records(self) -> list[Record]:
-        return list(one.to_record()["positions"]) if (one := self.live.stress.current()) else []
+        return list(one.to_record()["positions"]) if (one := self.state.stress.current()) else []
 
     def lines(self, width: int, height: int) -> list[Text]:
-        outcome = self.live.stress.current()
+        outcome = self.state.stress.current()
         lines = self.cached(outcome_lines, outcome, width - 2) if outcome else []
         return [line(" ", text) for text in self.scrolled(lines, height)]
 
@@ -175,10 +178,10 @@ class _DesignPane(Pane):
     def draw(self, design: Design, width: int, height: int) -> list[Text]: ...
 
     def design(self) -> Design | None:
-        return found.design if (found := self.live.stress.found()) else None
+        return found.design if (found := self.state.stress.found()) else None
 
     def lines(self, width: int, height: int) -> list[Text]:
-        if (found := self.live.stress.found()) is None:
+        if (found := self.state.stress.found()) is None:
             return []
         if found.design is None:
             lines = wrapped(width - 2, status_of(found.outcomes[0].reason))
@@ -221,21 +224,21 @@ class HindsightPane(_DesignPane):
 
     def records(self) -> list[Record]:
         return (
-            list(past.series()) if self.design() and (past := self.live.stress.hindsight()) else []
+            list(past.series()) if self.design() and (past := self.state.stress.hindsight()) else []
         )
 
     def draw(self, design: Design, width: int, height: int) -> list[Text]:
-        if (past := self.live.stress.hindsight()) is None:
-            return wrapped(width, status_of(self.live.stress.past.error))
+        if (past := self.state.stress.hindsight()) is None:
+            return wrapped(width, status_of(self.state.stress.past.error))
         return self.cached(hindsight_lines, past, width, height)
 
 
 def design_command(pane: Pane) -> Command:
-    stress = pane.live.stress
+    stress = pane.state.stress
 
     def submit(values: dict[str, str]) -> None:
         own = ",".join(f"{name}={values[name]}" for name in ("window", "features", "clusters"))
-        stress.brief = parse_brief(
+        stress.spec = parse_stress_spec(
             values["confidence"].replace(",", " ").split(),
             values["max days"],
             values["within"],
@@ -244,30 +247,30 @@ def design_command(pane: Pane) -> Command:
             values["weighting"],
             f"regime:{own}",
         )
-        pane.live.fetch_what_is_new()
+        pane.state.fetch_what_is_new()
 
     def ask() -> None:
-        brief = stress.brief
-        series = sorted(pane.live.inputs.market.series) if pane.live.inputs else []
+        spec = stress.spec
+        series = sorted(pane.state.inputs.market.series) if pane.state.inputs else []
         fields = (
             TextField(
                 "given",
-                " ".join(map(str, brief.given)),
+                " ".join(map(str, spec.given)),
                 "Such as UST10Y>=0.10 WTI>=5%. Blank is any market.",
             ),
-            TextField("confidence", " ".join(map(percent, brief.confidences)), "One or more."),
-            TextField("max days", str(brief.max_days), "The longest period of a loss."),
-            TextField("within", str(brief.within), "The trading days ahead in which it may fall."),
-            TextField("key", brief.key, "The factor whose direction counts, auto or none.", series),
+            TextField("confidence", " ".join(map(percent, spec.confidences)), "One or more."),
+            TextField("max days", str(spec.max_days), "The longest period of a loss."),
+            TextField("within", str(spec.within), "The trading days ahead in which it may fall."),
+            TextField("key", spec.key, "The factor whose direction counts, auto or none.", series),
             ChoiceField(
                 "weighting",
-                brief.weighting,
+                spec.weighting,
                 "Of the categories in the shifts: as today, or given the loss.",
                 ("prior", "posterior"),
             ),
-            TextField("window", str(brief.model.window), "Days of history."),
-            TextField("features", brief.model.features, Regime.settings()["features"].allowed),
-            TextField("clusters", str(brief.model.clusters), "The number of regimes."),
+            TextField("window", str(spec.model.window), "Days of history."),
+            TextField("features", spec.model.features, Regime.settings()["features"].allowed),
+            TextField("clusters", str(spec.model.clusters), "The number of regimes."),
         )
         pane.navigator.open(Form("The design", fields, submit))
 

@@ -5,17 +5,17 @@ from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.league import League, leagues
-from varterm.jobs.progress import Progress
-from varterm.jobs.robustness import PERIODS, Cell, Grid, parse_grid, run_grid
-from varterm.jobs.stressed import Stressed, stressed
-from varterm.tui.commands import Command
-from varterm.tui.dialogs import Form
-from varterm.tui.fields import TextField
+from varterm.jobs.backtests.league import League, leagues
+from varterm.jobs.backtests.robustness import PERIODS, Cell, Grid, parse_grid, run_grid
+from varterm.jobs.risk.stressed_var import Stressed, stressed
+from varterm.jobs.runtime.progress import Progress
 from varterm.tui.panes.backtest import OneBacktestPane
 from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
-from varterm.tui.state.live import Live
+from varterm.tui.toolkit.commands import Command
+from varterm.tui.toolkit.dialogs import Form
+from varterm.tui.toolkit.fields import TextField
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 from varterm.views.validation import (
@@ -39,9 +39,9 @@ class LeaguePane(OneBacktestPane):
         "confidence set."
     )
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
-        self._lazy = Lazy[list[League]](live.background, "league")
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
+        self._lazy = Lazy[list[League]](state.background, "league")
 
     def title(self) -> str:
         return self.name
@@ -61,12 +61,12 @@ class LeaguePane(OneBacktestPane):
                 width - 2,
                 advice
                 if found == []
-                else status_of(self._lazy.error or self.live.desk.backtest_error),
+                else status_of(self._lazy.error or self.state.desk.backtest_error),
             )
         return [line(" ", text) for text in lines]
 
     def _leagues(self) -> list[League] | None:
-        desk = self.live.desk
+        desk = self.state.desk
         results = [
             found
             for one in desk.shown
@@ -84,9 +84,9 @@ class RegulatoryPane(OneBacktestPane):
         "hypothetical and on actual P&L decides. Stressed figures are over the book's worst year."
     )
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
-        self._lazy = Lazy[Stressed](live.background, "stressed")
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
+        self._lazy = Lazy[Stressed](state.background, "stressed")
 
     def records(self) -> list[Record]:
         result = self.result()
@@ -97,14 +97,14 @@ class RegulatoryPane(OneBacktestPane):
         )
 
     def lines(self, width: int, height: int) -> list[Text]:
-        desk = self.live.desk
+        desk = self.state.desk
         if (
             (result := self.result()) is None
             or result.summary is None
             or (inputs := desk.inputs) is None
         ):
             return self.why_not(width)
-        asked = (inputs, desk.book, desk.measure, desk.question.end)
+        asked = (inputs, desk.book, desk.measure, desk.request.end)
         worst = self._lazy.get(asked, None, lambda _: stressed(*asked))
         lines = regulatory_lines(replace(result, stressed=worst), width - 2)
         for warning in worst.warnings if worst else ():
@@ -131,9 +131,9 @@ class GridPane(RowsPane):
     name = "Robustness"
     about = f"The charted model, backtested on a grid. {GRID_NOTE}"
 
-    def __init__(self, live: Live, navigator: Navigator) -> None:
-        super().__init__(live, navigator)
-        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](live.background, "grid")
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
+        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](state.background, "grid")
         self._typed = {
             "periods": " ".join(Grid.periods),
             "levels": "99 95",
@@ -145,7 +145,7 @@ class GridPane(RowsPane):
         self._grid = parse_grid(**{name: text.split() for name, text in self._typed.items()})
 
     def title(self) -> str:
-        chosen = self.live.desk.chosen
+        chosen = self.state.desk.chosen
         return self.name + (f" · {chosen.label}" if chosen else "")
 
     def commands(self) -> list[Command]:
@@ -157,7 +157,7 @@ class GridPane(RowsPane):
         ]
 
     def grid(self) -> tuple[list[Cell], list[Cells]]:
-        desk = self.live.desk
+        desk = self.state.desk
         if (inputs := desk.inputs) is None or desk.chosen is None or desk.error:
             return [], []
         grid = replace(
@@ -184,7 +184,7 @@ class GridPane(RowsPane):
         return self.grid()[1][row]
 
     def nothing(self) -> Part:
-        return status_of(self._lazy.error or self.live.desk.error)
+        return status_of(self._lazy.error or self.state.desk.error)
 
     def _ask(self) -> None:
         def submit(values: dict[str, str]) -> None:
@@ -210,8 +210,8 @@ class RollingPane(Pane):
     name = "Rolling year"
     about = "The grid's row under the cursor, over each rolling year, against the critical values."
 
-    def __init__(self, live: Live, navigator: Navigator, grid: GridPane) -> None:
-        super().__init__(live, navigator)
+    def __init__(self, state: AppState, navigator: Navigator, grid: GridPane) -> None:
+        super().__init__(state, navigator)
         self._grid, self._statistic = grid, 0
 
     def title(self) -> str:

@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 import varterm.special as special
+from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
-from varterm.faults import log_fault, trace_of
-from varterm.jobs.progress import Progress
+from varterm.jobs.runtime.progress import Progress
 
 Value = TypeVar("Value")
 Failed = Callable[[str], None]
@@ -47,8 +47,8 @@ class Background:
 
     @property
     def progress(self) -> tuple[str, int, int] | None:
-        live = (job.progress for job in self._jobs if not job.cancelled.is_set())
-        return next(filter(None, live), None)
+        running = (job.progress for job in self._jobs if not job.cancelled.is_set())
+        return next(filter(None, running), None)
 
     def start(
         self,

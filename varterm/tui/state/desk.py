@@ -8,15 +8,23 @@ from weakref import WeakKeyDictionary
 
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError, NoPnlError, VartermError
-from varterm.jobs.backtest import Backtest, backtest_of
-from varterm.jobs.contributions import Contributions, contributions, var_shares
-from varterm.jobs.editing import Draft
+from varterm.jobs.backtests.backtest import Backtest, backtest_of
+from varterm.jobs.books.drafts import keep_draft, new_draft_path
+from varterm.jobs.books.editing import Draft
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.progress import Progress
-from varterm.jobs.question import Question
-from varterm.jobs.recovery import keep_draft, new_draft_path
-from varterm.jobs.risk import Close, Risk, book_at, limit_of, recalled_risk, remember_risk, risk_at
-from varterm.jobs.warming import prepare_kernels
+from varterm.jobs.request import RiskRequest
+from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
+from varterm.jobs.risk.var import (
+    Close,
+    Risk,
+    book_at,
+    limit_of,
+    recalled_risk,
+    remember_risk,
+    risk_at,
+)
+from varterm.jobs.runtime.precompile import prepare_kernels
+from varterm.jobs.runtime.progress import Progress
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
 from varterm.tui.state.background import Lazy
@@ -48,7 +56,7 @@ class Desk:
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
-        self.selection, self.question, self.draft = Selection(), Question(), Draft()
+        self.selection, self.request, self.draft = Selection(), RiskRequest(), Draft()
         self._earlier_drafts: list[Draft] = []
         self.book = DEFAULT_BOOK
         self.charted: str | None = None
@@ -97,7 +105,7 @@ class Desk:
 
     @property
     def measure(self) -> Measure:
-        own, asked = self._shared.settings.book(self.book), self.question
+        own, asked = self._shared.settings.book(self.book), self.request
         return Measure(asked.level or own.level, asked.es_level or own.es_level, asked.horizon)
 
     @property
@@ -196,7 +204,7 @@ class Desk:
             self._forget(None)
         inputs = self.draft.applied(saved) if self.is_what_if else saved
         self.inputs = inputs
-        book, measure, question = self.book, self.measure, self.question
+        book, measure, request = self.book, self.measure, self.request
         self.positions = list(inputs.book(book).held())
         self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
         self._stale = [*self.risks.values(), *self.backtests.values()]
@@ -217,7 +225,7 @@ class Desk:
                 inputs,
                 book,
                 sorted(shown, key=lambda one: (one != chosen, one.model.is_compiled())),
-                question,
+                request,
                 progress,
             ),
             lambda result: self.backtests.update({result.choice.label: result}),
@@ -293,11 +301,11 @@ def _saved_var(saved: Inputs, book: str, choice: Choice, measure: Measure) -> fl
 
 
 def _backtests(
-    inputs: Inputs, book: str, choices: list[Choice], question: Question, progress: Progress
+    inputs: Inputs, book: str, choices: list[Choice], request: RiskRequest, progress: Progress
 ) -> Iterator[Backtest]:
-    measure = question.measure(inputs, book)
+    measure = request.measure(inputs, book)
     for choice in choices:
-        arguments = (book, choice, measure, question.start, question.end, progress)
+        arguments = (book, choice, measure, request.start, request.end, progress)
         result = backtest_of(inputs, *arguments)
         if isinstance(result.error, NoPnlError) and not inputs.is_feed(book):  # It is new today.
             result = replace(

@@ -5,23 +5,28 @@ from datetime import date
 from functools import partial
 
 from varterm.errors import InputError
-from varterm.jobs.progress import Progress
-from varterm.jobs.risk import book_at
-from varterm.jobs.stress import Stress, design_backtest, full_stress
-from varterm.stress.design import Brief
+from varterm.jobs.risk.stress import Stress, design_backtest, full_stress
+from varterm.jobs.risk.var import book_at
+from varterm.jobs.runtime.progress import Progress
+from varterm.stress.design import StressSpec
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import Outcome
 from varterm.stress.shocks import GROUPS
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
-from varterm.workspace.scenario_file import Saved, delete_scenario, read_scenarios, save_scenario
+from varterm.workspace.files.scenario_file import (
+    Saved,
+    delete_scenario,
+    read_scenarios,
+    save_scenario,
+)
 
 
 class Stressing:
     def __init__(self, shared: Shared, desk: Desk) -> None:
         self._shared, self._desk = shared, desk
-        self.brief, self.cursor = Brief(), 0
+        self.spec, self.cursor = StressSpec(), 0
         self.saved: dict[str, Saved] = {}
         self.past = Lazy[Hindsight](shared.background, "hindsight")
         self._lazy = Lazy[Stress](shared.background, "stress")
@@ -35,18 +40,18 @@ class Stressing:
         return self._desk.error or self._file_error or self._lazy.error
 
     def found(self) -> Stress | None:
-        inputs, book, brief, saved = self._desk.inputs, self._desk.book, self.brief, self.saved
+        inputs, book, spec, saved = self._desk.inputs, self._desk.book, self.spec, self.saved
         if inputs is None or self._desk.error or self._file_error:
             return None
         return self._lazy.get(
-            (inputs, book, brief, saved),
+            (inputs, book, spec, saved),
             None,
-            lambda _: full_stress(book_at(inputs, book), brief, saved.values()),
+            lambda _: full_stress(book_at(inputs, book), spec, saved.values()),
         )
 
     def warnings(self) -> tuple[str, ...]:
         """Of what has been worked out; this starts nothing."""
-        found = self._lazy.peek((self._desk.inputs, self._desk.book, self.brief, self.saved))
+        found = self._lazy.peek((self._desk.inputs, self._desk.book, self.spec, self.saved))
         return found.warnings if found else ()
 
     def current(self) -> Outcome | None:
@@ -57,13 +62,13 @@ class Stressing:
         desk = self._desk
         if desk.inputs is None:
             return None
-        span = (desk.question.start or date.min, desk.question.end or date.max)
-        asked = (desk.inputs, desk.book, self.brief, span, None)
+        span = (desk.request.start or date.min, desk.request.end or date.max)
+        asked = (desk.inputs, desk.book, self.spec, span, None)
         return self.past.get(asked, None, partial(design_backtest, *asked))
 
     def series(self) -> tuple[str, ...]:
         """Those that the conditions and the shocks name."""
-        shifts = [one.shift for one in self.brief.given]
+        shifts = [one.shift for one in self.spec.given]
         shifts += [one for saved in self.saved.values() for one in saved.shocks]
         return tuple(one.series for one in shifts if one.series.lower() not in GROUPS)
 

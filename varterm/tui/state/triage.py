@@ -6,10 +6,10 @@ from functools import partial
 from itertools import chain
 
 from varterm.errors import InputError, VartermError
-from varterm.jobs.inbox import Inbox, Item, decide, read_inbox, undo
-from varterm.jobs.inbox_query import Query
-from varterm.jobs.learning import retrain, roll_back
-from varterm.jobs.progress import Progress, silent
+from varterm.jobs.exceptions.inbox import Inbox, Item, decide, read_inbox, undo
+from varterm.jobs.exceptions.inbox_query import Query
+from varterm.jobs.exceptions.learning import retrain, roll_back
+from varterm.jobs.runtime.progress import Progress, silent
 from varterm.text import counted
 from varterm.tui.state.shared import Shared
 

@@ -1,0 +1,1 @@
+"""Backtests, and what a validator makes of them."""

@@ -1,0 +1,1 @@
+"""Changing books, and remembering what they held."""

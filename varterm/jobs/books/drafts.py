@@ -1,0 +1,106 @@
+"""Unsaved edits, kept apart from the workspace so that a hang-up does not lose them."""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from varterm.files import write_atomically, writing
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, INSTRUMENTS
+from varterm.instruments.terms import Holds
+from varterm.jobs.books.editing import Draft
+from varterm.portfolio.positions import Position, Unit
+from varterm.workspace.folder import Workspace
+
+DRAFT_VERSION = 1
+_STORED_FIELDS = (
+    "symbol",
+    "size",
+    "unit",
+    "book",
+    "proxy",
+    "backfill",
+    "currency",
+    "weight_base",
+    "where",
+)
+_INSTRUMENTS = {instrument.__name__.lower(): instrument for instrument in INSTRUMENTS}
+
+
+@dataclass(frozen=True)
+class Recovered:
+    path: Path
+    made_at: datetime
+    draft: Draft
+
+
+def new_draft_path(workspace: Workspace) -> Path:
+    """Each running app has its own, so that two of them never overwrite each other's edits."""
+    return _folder(workspace) / f"{secrets.token_hex(6)}.json"
+
+
+def keep_draft(path: Path, draft: Draft) -> None:
+    with writing(path):
+        if not draft:
+            path.unlink(missing_ok=True)
+            return
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    stored = {
+        "version": DRAFT_VERSION,
+        "before": _spelt(draft.before),
+        "after": _spelt(draft.after),
+    }
+    write_atomically(path, json.dumps(stored, default=str).encode())
+
+
+def latest_draft(workspace: Workspace) -> Recovered | None:
+    """A file that cannot be read is left as it is."""
+    found = []
+    for path in _folder(workspace).glob("*.json"):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            if (stored := json.loads(path.read_bytes()))["version"] == DRAFT_VERSION:
+                draft = Draft(_read(stored["before"]), _read(stored["after"]))
+                found.append(Recovered(path, datetime.fromtimestamp(path.stat().st_mtime), draft))
+    return max(found, key=lambda one: one.made_at, default=None)
+
+
+def _folder(workspace: Workspace) -> Path:
+    name = hashlib.sha256(os.fsencode(workspace.root.resolve())).hexdigest()[:16]
+    return platformdirs.user_state_path("varterm") / "drafts" / name
+
+
+def _spelt(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:
+    return {book: list(map(_position_record, held)) for book, held in books.items()}
+
+
+def _read(books: Mapping[str, Any]) -> dict[str, tuple[Position, ...]]:
+    return {book: tuple(map(_position, held)) for book, held in books.items()}
+
+
+def _position_record(position: Position) -> dict[str, Any]:
+    """A stored format: `terms` is null for a stock, else its instrument's name and fields."""
+    instrument, terms = position.instrument, None
+    if instrument != DEFAULT_INSTRUMENT:
+        terms = [type(instrument).__name__.lower(), asdict(instrument)]
+    return {**{name: getattr(position, name) for name in _STORED_FIELDS}, "terms": terms}
+
+
+def _position(record: Mapping[str, Any]) -> Position:
+    fields = {name: record[name] for name in _STORED_FIELDS if name in record}
+    fields["unit"] = Unit(record["unit"])
+    if record["terms"]:
+        name, terms = record["terms"]
+        instrument = _INSTRUMENTS[name]
+        for term in instrument.terms:
+            if term.holds is Holds.DATE and terms.get(term.name):
+                terms[term.name] = date.fromisoformat(terms[term.name])
+        fields["instrument"] = instrument(**terms)
+    return Position(**fields)

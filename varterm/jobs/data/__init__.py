@@ -1,0 +1,1 @@
+"""Getting files, feeds and pandas objects in."""

@@ -1,0 +1,130 @@
+"""Importing a feed: everything is read and checked first, then stored in one transaction."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from varterm.errors import ConflictError, InputError, NoPnlError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.runtime.progress import Progress, silent
+from varterm.notices import Notice, NoticeKind, as_notice
+from varterm.portfolio.currencies import DEFAULT_CURRENCY
+from varterm.portfolio.feeds.checks import shift_warnings
+from varterm.portfolio.feeds.feed import DailyPnl, FeedHistory, Vectors
+from varterm.portfolio.positions import DEFAULT_BOOK, lineage, with_parents
+from varterm.tables.reader import read_table
+from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import DATE
+from varterm.text import counted, listed
+from varterm.workspace.files.feed_files import check_currencies, read_daily_pnl, read_vectors
+from varterm.workspace.files.pnl_file import respelt
+from varterm.workspace.folder import Workspace
+from varterm.workspace.store import feed_store, log
+from varterm.workspace.store.book_store import former_names
+from varterm.workspace.store.database import changing
+
+
+@dataclass(frozen=True)
+class FeedFiles:
+    """`book` is for rows that name none."""
+
+    vectors: Path | None = None
+    pnl: Path | None = None
+    oldest_first: bool = False
+    book: str = DEFAULT_BOOK
+
+
+@dataclass
+class FeedImport:
+    """How many rows were new, changed or unchanged, and each book's first date in the files."""
+
+    vectors: Counter[str] = field(default_factory=Counter)
+    pnl: Counter[str] = field(default_factory=Counter)
+    since: dict[str, np.datetime64] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def books(self) -> list[str]:
+        return with_parents(self.since)
+
+    def describe(self) -> str:
+        parts = [
+            f"{counted(rows.total(), noun)} ({rows['new']:,} new, {rows['changed']:,} changed)"
+            for noun, rows in (("vector", self.vectors), ("P&L row", self.pnl))
+            if rows
+        ]
+        return f"{' and '.join(parts)} for {listed(sorted(self.since))}"
+
+
+def import_feed(
+    workspace: Workspace,
+    inputs: Inputs,
+    files: FeedFiles,
+    conventions: Conventions,
+    progress: Progress = silent,
+) -> FeedImport:
+    workspace.require_writable()
+    done = FeedImport()
+    files = replace(files, book=inputs.names.find(files.book))
+
+    def table_at(path: Path, step: int) -> Table:
+        progress("Importing", step, 3)
+        table = respelt(read_table(path, conventions, DATE), inputs.names)
+        done.warnings += table.skip_warnings()
+        currency_of = inputs.settings.book
+        check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
+        return table
+
+    daily: dict[str, DailyPnl] = {}
+    vectors: dict[str, Vectors] = {}
+    if files.pnl:
+        daily = read_daily_pnl(table_at(files.pnl, 0), files.book)
+    if files.vectors:
+        vectors = read_vectors(
+            table_at(files.vectors, 1), files.book, oldest_first=files.oldest_first
+        )
+    for book in (*vectors, *daily):
+        if (top := lineage(book)[0]) in inputs.as_filed().ledger.names():
+            raise InputError(
+                f"{files.vectors or files.pnl}: {top} is already a book of positions in "
+                f"{inputs.source}; rename one of them (its own clean P&L goes in pnl.csv)"
+            )
+    if retired := sorted(filter(inputs.is_retired, {*vectors, *daily})):
+        text = f"stored but not filed, as retired: {listed(retired)}; see varterm book reopen"
+        done.warnings.append(Notice(NoticeKind.FEED, text, books=retired))
+    progress("Importing", 2, 3)
+    with changing(workspace) as db:
+        revision = feed_store.feed_revision(db)
+        if former_names(db) != inputs.names.former:
+            raise ConflictError("a book was renamed meanwhile, so nothing was stored; import again")
+        for book, rows in daily.items():
+            done.pnl += feed_store.store_pnl(db, book, rows)
+            done.since[book] = rows.dates[0]
+        for book, struck in vectors.items():
+            done.vectors += feed_store.store_vectors(db, book, struck)
+            done.since[book] = min(struck.closes[0], done.since.get(book, struck.closes[0]))
+        if feed_store.feed_revision(db) != revision:
+            log.append(db, log.Action.IMPORT_FEED, note=done.describe())
+    progress("Importing", 3, 3)
+    return done
+
+
+def import_warnings(inputs: Inputs, done: FeedImport) -> list[Notice]:
+    """Check what was imported together with what was there, so that single days are judged too."""
+    books_by_warning: dict[Notice, list[str]] = {}
+    for book, since in done.since.items():
+        if inputs.is_retired(book):
+            continue
+        try:
+            history = inputs.history(book)
+        except NoPnlError:
+            continue  # Filing says so.
+        if isinstance(history, FeedHistory):
+            for warning in shift_warnings(history, since):
+                books_by_warning.setdefault(as_notice(warning, NoticeKind.FEED), []).append(book)
+    return [
+        warning.prefixed(f"{listed(books)}: ", books=books)
+        for warning, books in books_by_warning.items()
+    ]

@@ -1,0 +1,99 @@
+"""Copying what a file holds into a workspace, in a form that has only one reading."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from varterm.errors import InputError
+from varterm.files import write_atomically, writing
+from varterm.jobs.data.inspection import Inspection, series_rows
+from varterm.jobs.data.workspaces import create_workspace
+from varterm.market.price_files import read_prices
+from varterm.market.series import Series, merge_series
+from varterm.portfolio.positions import DEFAULT_BOOK, Unit
+from varterm.tables.containers import data_files
+from varterm.tables.numbers import unambiguous
+from varterm.tables.table import Conventions
+from varterm.tables.writer import FORMULA_STARTS, csv_text
+from varterm.text import counted, listed, quoted
+from varterm.workspace.files.positions_saving import add_books
+from varterm.workspace.folder import SETTINGS_FILE, Workspace, open_workspace
+from varterm.workspace.settings import read_settings
+from varterm.workspace.store.book_store import book_names
+from varterm.workspace.store.database import changing
+
+
+def adopt(found: Inspection, name: str, root: Path) -> tuple[Workspace, str]:
+    """Make the workspace if it is not there. Return it, and what was done. Nothing is replaced."""
+    exists = os.path.lexists(root / SETTINGS_FILE)
+    workspace = open_workspace(root) if exists else create_workspace(root)
+    settings = read_settings(workspace.settings_path)
+    with changing(workspace) as db:  # The database's lock keeps two writers apart.
+        if found.series:
+            path = _add_prices(workspace, found.series, name, settings.conventions)
+            return workspace, f"Added {len(found.series):,} series to {path}."
+        rows, names = [], book_names(db)
+        for row in found.positions:
+            held = row.position
+            book = names.find(name if held.book == DEFAULT_BOOK else held.book)
+            base = settings.book(book).value
+            if held.unit is Unit.WEIGHT and base is None:
+                raise InputError(
+                    f'weights need value under [books."{book}"] in {workspace.settings_path}'
+                )
+            base = base if held.unit is Unit.WEIGHT else None
+            rows.append(replace(row, position=replace(held, book=book, weight_base=base)))
+        add_books(
+            workspace.positions_path,
+            rows,
+            settings.conventions,
+            lambda book: settings.book(book).value,
+        )
+    books = sorted({row.position.book for row in rows})
+    return workspace, f"Added {counted(len(rows), 'position')} as {listed(books, 3)}."
+
+
+def _add_prices(
+    workspace: Workspace, series: list[Series], name: str, conventions: Conventions
+) -> Path:
+    for one in series:
+        if one.name.startswith(FORMULA_STARTS):
+            raise InputError(
+                f"the series {quoted(one.name)} would run as a formula in a spreadsheet; rename it"
+            )
+    if any(one.returns for one in series):
+        raise InputError(
+            f"returns are not copied; put the file itself in {workspace.market_path}, and "
+            "unless it is Kenneth French's, set returns under [files] in varterm.toml"
+        )
+    known, _ = read_prices(data_files(workspace.market_path), conventions)
+    merge_series([*known.values(), *series])  # Raises if they contradict what is there.
+    names = (workspace.market_path / f"{name}{f'-{n}' * (n > 1)}.csv" for n in count(1))
+    path = next(path for path in names if not os.path.lexists(path))
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+    has_quotes = any(part.marks is not None or part.splits for part in series)
+    rows = _rows_with_quotes(series) if has_quotes else series_rows(series)
+    write_atomically(path, csv_text(_with_one_reading(rows)).encode())
+    return path
+
+
+def _rows_with_quotes(series: Iterable[Series]) -> Iterator[list[object]]:
+    """Yield a header, then a row for each symbol and day with both closes and any split."""
+    yield ["date", "symbol", "close", "adjusted close", "split ratio"]
+    for part in series:
+        days = part.dates.tolist()
+        adjusted = dict(zip(days, part.values.tolist(), strict=True))
+        closes = {} if part.marks is None else dict(zip(days, part.marks.tolist(), strict=True))
+        ratios = {split.day: split.ratio for split in part.splits}
+        for day in sorted({*days, *ratios}):
+            yield [day, part.name, closes.get(day), adjusted.get(day), ratios.get(day)]
+
+
+def _with_one_reading(rows: Iterable[list[object]]) -> Iterator[list[object]]:
+    return (
+        [unambiguous(repr(cell)) if isinstance(cell, float) else cell for cell in row]
+        for row in rows
+    )

@@ -1,0 +1,184 @@
+"""What a file holds and how it was read, before anything is computed from it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varterm.errors import InputError
+from varterm.jobs.inputs import Inputs
+from varterm.market.checks import Suspicion, age, all_findings
+from varterm.market.coverage import Coverage, coverage_findings, coverages
+from varterm.market.grid import align
+from varterm.market.price_files import Reading, readings_of
+from varterm.market.series import Series, merge_series
+from varterm.tables.containers import Blob, blobs_at
+from varterm.tables.plain import WORTHWHILE_BYTES
+from varterm.tables.reader import header_place, sheets_of
+from varterm.tables.sheet import Sheet
+from varterm.tables.table import Conventions
+from varterm.tables.vocabulary import CLOSE, DATE, QUANTITY, SYMBOL, VALUE, WEIGHT, is_among
+from varterm.text import listed
+from varterm.workspace.files.broker_exports import rearranged
+from varterm.workspace.files.positions_file import (
+    Row,
+    position_warnings,
+    positions_table,
+    read_rows,
+)
+
+_FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A file holds either `series` or `positions`."""
+
+    how: list[str]
+    warnings: list[str]
+    series: list[Series] = field(default_factory=list)
+    findings: dict[str, list[Suspicion]] = field(default_factory=dict)
+    positions: list[Row] = field(default_factory=list)
+    coverages: dict[str, Coverage] = field(default_factory=dict)
+
+    def notices(self) -> list[str]:
+        """All the warnings. Series that merely end on the same old day share one."""
+        ended: dict[date, list[str]] = {}
+        texts = list(self.warnings)
+        for name, findings in self.findings.items():
+            for finding in findings:
+                if finding.kind == "old":
+                    ended.setdefault(finding.last, []).append(name)
+                else:
+                    texts.append(finding.text)
+        return texts + [
+            f"the last price is old, of {day}: {listed(names, 5)}" for day, names in ended.items()
+        ]
+
+    def to_record(self) -> dict[str, Any]:
+        series = [
+            {
+                "name": one.name,
+                "values": len(one.dates),
+                "first": [str(one.dates[0]), float(one.values[0])],
+                "last": [str(one.dates[-1]), float(one.values[-1])],
+                "returns": one.returns,
+                "checks": [
+                    {"kind": f.kind, "date": str(f.first), "text": f.text}
+                    for f in self.findings[one.name]
+                ],
+                **asdict(self.coverages[one.name]),
+            }
+            for one in self.series
+        ]
+        positions = [
+            {
+                "book": held.book,
+                "name": held.name,
+                held.unit.value: held.size,
+                "currency": held.currency,
+            }
+            for held in (row.position for row in self.positions)
+        ]
+        return {
+            "how": self.how,
+            "series": series,
+            "positions": positions,
+            "warnings": self.notices(),
+        }
+
+
+def inspect(
+    path: Path, conventions: Conventions, today: date, vol: str | None = None
+) -> Inspection:
+    blobs = list(blobs_at(path))
+    if not (sheets := _position_sheets(blobs, conventions)):
+        readings = [reading for blob in blobs for reading in readings_of(blob, conventions)]
+        return _of_readings(readings, today)
+    table = positions_table(sheets, conventions)
+    rows = read_rows(table, lambda book: 1.0, vol)
+    if not rows:
+        raise InputError(f"{table.source}: no positions under the header; check the export")
+    form = (rearranged(sheets[0]) or sheets)[0].form
+    return Inspection(
+        [f"{table.source}: {form}; positions"], position_warnings(rows, table), positions=rows
+    )
+
+
+def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
+    """Yields and vols may double or stand still, so they are spared the checks for prices."""
+    if inputs is None:
+        return Inspection([], [])
+    held = [one for book in inputs.ledger.snapshots for one in inputs.ledger.latest(book)]
+    prices = {
+        inputs.market.find(name)
+        for one in held
+        if one.symbol_is_a_price
+        for name in (one.symbol, one.proxy or "")
+    }
+    series = sorted(inputs.held_series(), key=lambda one: one.name)
+    checked = _of_series(series, today)
+    findings = {
+        each.name: [
+            finding
+            for finding in checked.findings[each.name]
+            if each in prices or finding.kind in _FOR_ANY_SERIES
+        ]
+        for each in series
+    }
+    return replace(checked, findings=findings)
+
+
+def old_prices(series: Iterable[Series], today: date) -> list[str]:
+    return Inspection([], [], findings={one.name: age(one, today) for one in series}).notices()
+
+
+def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
+    """A header, then the values by date exactly as they were read."""
+    grid = align(tuple(series))
+    yield ["date", *grid.names]
+    for day, values in zip(grid.dates.astype(str).tolist(), grid.prices, strict=True):
+        if not np.isnan(values).all():
+            yield [day, *(None if value != value else value for value in values.tolist())]
+
+
+def _of_readings(readings: list[Reading], today: date) -> Inspection:
+    series = list(merge_series(one for reading in readings for one in reading.series).values())
+    return replace(
+        _of_series(series, today),
+        how=[f"{reading.source}: {reading.how}" for reading in readings],
+        warnings=[warning for reading in readings for warning in reading.warnings],
+    )
+
+
+def _of_series(series: list[Series], today: date) -> Inspection:
+    counts = coverages(series)
+    findings = {
+        each.name: all_findings(each, today) + coverage_findings(each, counts[each.name])
+        for each in series
+    }
+    return Inspection([], [], series, findings, coverages=counts)
+
+
+def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
+    """Symbols and values under dates are prices in the long layout; sizes make them positions."""
+    if len(blobs) > 1 or len(blobs[0].content) > WORTHWHILE_BYTES:
+        return []
+    sheets = sheets_of(blobs[0], conventions)
+    for sheet in sheets:
+        place = header_place(sheet, SYMBOL)
+        header = [] if place is None else sheet.records[place].cells
+
+        def has(names: tuple[str, ...], header: list[str] = header) -> bool:
+            return any(is_among(heading, names) for heading in header)
+
+        if (
+            rearranged(sheet)
+            or has((*QUANTITY, *WEIGHT))
+            or (has(VALUE) and not has((*DATE, *CLOSE)))
+        ):
+            return sheets
+    return []

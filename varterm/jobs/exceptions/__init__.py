@@ -1,0 +1,1 @@
+"""The life of an exception: filed, analysed, decided, learnt from and audited."""

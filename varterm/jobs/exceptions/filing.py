@@ -1,0 +1,254 @@
+"""The daily batch: backtest each model of record and file its exceptions."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+
+from varterm.errors import (
+    ConflictError,
+    NoPnlError,
+    NothingHeldError,
+    StorageError,
+    VartermError,
+)
+from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warnings
+from varterm.jobs.books.rename_detection import UnconfirmedRenamingError
+from varterm.jobs.exceptions.registering import BookFiling, Registrar, Tested
+from varterm.jobs.exceptions.restating import Consent, Pass
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.runtime.cache import cached_roll, remembering
+from varterm.jobs.runtime.progress import Progress, silent
+from varterm.jobs.runtime.workers import SERIAL, Task, Workers
+from varterm.models.registry import parse_model
+from varterm.notices import Notice, NoticeKind, as_notice, distinct
+from varterm.portfolio.positions import Gaps
+from varterm.text import percent
+from varterm.triage.detection import find_exceptions
+from varterm.workspace.files import settling
+from varterm.workspace.folder import Workspace
+from varterm.workspace.store.database import changing, reading
+from varterm.workspace.store.feed_store import feed_revision
+from varterm.workspace.store.record_periods import RecordPeriod, record_periods
+
+__all__ = [
+    "BookFiling",
+    "ChangedMeanwhileError",
+    "file_exceptions",
+    "require_current",
+    "warnings_beside",
+]
+
+_DAY = timedelta(days=1)
+
+
+class ChangedMeanwhileError(ConflictError):
+    """The workspace is no longer what the inputs were read from."""
+
+
+class _TooSoonError(Exception):
+    """Rolls the transaction back, for the files to be given time."""
+
+
+def file_exceptions(
+    workspace: Workspace,
+    inputs: Inputs,
+    books: Sequence[str],
+    progress: Progress = silent,
+    workers: Workers = SERIAL,
+    *,
+    consent: Consent = Consent.NONE,
+    quiet: float | None = None,
+) -> list[BookFiling]:
+    """Workers test the books, and only this process writes. One that fails stops no other.
+
+    What a half-written file could explain is entered only once the files have been left alone
+    for `quiet` seconds.
+    """
+    workspace.require_writable()
+    inputs, filings = inputs.as_filed(), [BookFiling(book) for book in books]
+
+    def make(filing: BookFiling) -> Task[tuple[Tested, list[Notice]]]:
+        for renaming in inputs.holdings.renamings if inputs.holdings else ():
+            if renaming.touches(filing.book):
+                raise renaming.error(inputs.books())
+        with reading(workspace) as db:
+            stored = record_periods(db, filing.book)
+        specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
+        narrowed = inputs.narrowed(filing.book, list(map(parse_model, specs)))
+        series = [] if inputs.is_feed(filing.book) else list(narrowed.market.series)
+        plan = Tested(stored, _with_current_record(stored, narrowed, filing), series)
+        return partial(_test_book, narrowed, filing.book, plan)
+
+    tested = {}
+    for filing, result in zip(filings, workers.run("Filing", filings, make, progress), strict=True):
+        if isinstance(result, NoPnlError):
+            filing.warnings.append(_not_tested(result, filing.book))
+        elif isinstance(result, VartermError):
+            filing.error = _with_advice_to_forget(result, inputs).about(filing.book)
+        else:
+            tested[filing.book] = result[0]
+            filing.warnings += result[1]
+    try:
+        filings = _entered(workspace, inputs, filings, tested, progress, consent, quiet)
+    except (ConflictError, StorageError) as error:
+        for filing in filings:
+            filing.error = error
+    for filing in filings:
+        filing.warnings = distinct(filing.warnings)
+    return filings
+
+
+def warnings_beside(filings: Sequence[BookFiling], inputs: Inputs) -> list[Notice]:
+    """Return the inputs' warnings, without what the filings report themselves.
+
+    That is what is held back, and a renaming that has kept a book from being filed.
+    """
+    errors = [filing.error for filing in filings]
+    renamings = [error for error in errors if isinstance(error, UnconfirmedRenamingError)]
+    warnings = (as_notice(warning, NoticeKind.POSITIONS) for warning in inputs.warnings)
+    return [
+        warning
+        for warning in warnings
+        if warning.kind is not NoticeKind.HELD_BACK
+        and not any(error.repeats(warning) for error in renamings)
+    ]
+
+
+def require_current(db: sqlite3.Connection, workspace: Workspace, inputs: Inputs) -> None:
+    """Figures from older data would withdraw what a colleague has just filed from newer."""
+    revision = inputs.feeds.revision if inputs.feeds else 0
+    if (workspace.files_stamp(), feed_revision(db)) != (inputs.stamp, revision):
+        raise ChangedMeanwhileError(
+            f"{workspace.root}: its data changed meanwhile, so nothing was recorded; try again"
+        )
+
+
+def _entered(
+    workspace: Workspace,
+    inputs: Inputs,
+    filings: list[BookFiling],
+    tested: dict[str, Tested],
+    progress: Progress,
+    consent: Consent,
+    quiet: float | None,
+) -> list[BookFiling]:
+    """Return the filings with what was entered for them."""
+    seconds = settling.QUIET_SECONDS if quiet is None else quiet
+    waiting = partial(progress, settling.WAITING, 0, 1)
+
+    def attempt(*, may_wait: bool) -> list[BookFiling]:
+        entered = [replace(each, counts=Counter(), warnings=[*each.warnings]) for each in filings]
+        with changing(workspace) as db:
+            require_current(db, workspace, inputs)
+            is_fresh = may_wait and settling.seconds_to_settle(workspace, seconds) > 0
+            registrar = Registrar(db, inputs, consent)
+            registrar.enter([(each, tested[each.book]) for each in entered if each.book in tested])
+            if is_fresh and (
+                registrar.is_doubtful or settling.ends_in_mid_line(workspace, seconds)
+            ):
+                raise _TooSoonError
+        return entered
+
+    settling.wait_for_writers(workspace, waiting)
+    with suppress(_TooSoonError):
+        return attempt(may_wait=True)
+    settling.wait_for_quiet(workspace, seconds, waiting)
+    return attempt(may_wait=False)
+
+
+def _not_tested(error: VartermError, book: str) -> Notice:
+    """Return the reason that a book has no P&L to test as a warning, without the book's name."""
+    kind = NoticeKind.EMPTY_BOOK if isinstance(error, NothingHeldError) else NoticeKind.NOT_TESTED
+    return Notice(kind, error.without_where if error.where == book else str(error))
+
+
+def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
+    """Add a way out if the error points at a remembered position, which no file can correct."""
+    remembered = inputs.holdings.memory.instruments if inputs.holdings else ()
+    if not any(position.where in str(error) for position in remembered):
+        return error
+    return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
+
+
+def _test_book(
+    inputs: Inputs, book: str, plan: Tested, progress: Progress
+) -> tuple[Tested, list[Notice]]:
+    passes: list[Pass] = []
+    warnings: list[Notice] = []
+    ends = [*(period.start - _DAY for period in plan.periods[1:]), None]
+    by_rule = {inputs.settings.book(book).gaps: inputs}
+    for period, end in zip(plan.periods, ends, strict=True):
+        if period.gaps not in by_rule:
+            by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
+        passes += _passes(by_rule[period.gaps], book, period, end, warnings, progress)
+    close = by_rule[plan.periods[-1].gaps].history(book).scenarios()[-1].dates[-1].item()
+    return replace(plan, passes=passes, close=close), warnings
+
+
+def _with_current_record(
+    stored: list[RecordPeriod], inputs: Inputs, filing: BookFiling
+) -> list[RecordPeriod]:
+    book = filing.book
+    record, level = inputs.record(book), inputs.measure(book).level
+    gaps = inputs.settings.book(book).gaps
+    filing.model, spec = record.label, record.model.spec(full=True)
+    if not stored:
+        return [RecordPeriod(date.min, date.min, spec, level, gaps)]
+    last = stored[-1]
+    changes = []
+    if inputs.is_feed(book):
+        gaps = last.gaps  # A feed has no prices, so the rule means nothing to it.
+    if (parse_model(last.model), last.level) != (record.model, level):
+        changes.append(f"{record.model.spec()} at {percent(level)} is the model of record")
+    if last.gaps is not gaps:
+        changes.append(f"days with gaps are {'filled' if gaps is Gaps.FILL else 'dropped'}")
+    if not changes:
+        return list(stored)
+    text = f"{' and '.join(changes)} after {last.through}; exceptions up to then stay as they were"
+    filing.warnings.append(
+        Notice(
+            NoticeKind.REGISTER,
+            text,
+            after=str(last.through),
+            model=spec,
+            level=level,
+            gaps=str(gaps),
+        )
+    )
+    kept = [period for period in stored if period.start <= last.through]
+    return [*kept, RecordPeriod(last.through + _DAY, last.through, spec, level, gaps)]
+
+
+def _passes(
+    inputs: Inputs,
+    book: str,
+    period: RecordPeriod,
+    end: date | None,
+    warnings: list[Notice],
+    progress: Progress,
+) -> Iterator[Pass]:
+    model = parse_model(period.model)
+    start = max(period.start, inputs.settings.inbox_start or date.min)
+    span = None if start == date.min else start, end
+    for level in dict.fromkeys((period.level, *inputs.settings.inbox_levels)):
+        measure = inputs.measure(book, level)
+        try:
+            rolled = cached_roll(inputs, book, model, measure, span, f"Filing {book}", progress)
+        except VartermError as error:
+            if end is None and not isinstance(error, NoPnlError):
+                raise
+            if period.start == date.min and end is None:
+                warnings.append(_not_tested(error, book))
+            return
+        history, track = inputs.history(book), rolled.track
+        warnings += rolling_warnings(history, rolled, to_end=end is None)
+        if level == period.level:
+            warnings += reported_var_warnings(track, level)
+            track = track.as_reported()
+        with remembering(inputs, "evidence", book, model, measure) as memory:
+            found = find_exceptions(track, history, measure, model.window, memory)
+        yield Pass(period.model, level, track, frozenset(rolled.missing), found)

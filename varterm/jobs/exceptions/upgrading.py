@@ -1,0 +1,110 @@
+"""Days that an earlier varterm filed. Upgrading leaves them as filed, whatever they come to now."""
+
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from varterm.jobs.books.rename_detection import Renaming
+from varterm.jobs.exceptions.fingerprints import Cause, CauseKind
+from varterm.jobs.exceptions.restating import Differences
+from varterm.jobs.inputs import Inputs
+from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.positions import ALWAYS, Gaps, lineage, series_names
+from varterm.text import counted
+from varterm.workspace.store import filing_store, register
+from varterm.workspace.store.record_periods import filed_through, record_periods
+
+_SAME_PNL = 1e-4
+
+
+@dataclass(frozen=True)
+class Sparing:
+    """Why the days up to `through` differ. If not `restatable`, the new figures are doubtful."""
+
+    reason: str
+    through: date
+    restatable: bool
+
+    def warning(self, days: int) -> Notice:
+        flags = "--restate" if self.restatable else "--restate --book with its name"
+        text = (
+            f"{counted(days, 'day')} filed before the upgrade would now differ, as "
+            f"{self.reason}; they stay as filed, unless you use run {flags}"
+        )
+        return Notice(NoticeKind.REGISTER, text, days=days, restatable=self.restatable)
+
+
+def reason_to_spare(
+    db: sqlite3.Connection,
+    inputs: Inputs,
+    book: str,
+    differences: Differences,
+    causes: Sequence[Cause],
+) -> Sparing | None:
+    """Return why a book's changes come from the upgrade, or None if they come from its data."""
+    spans = filing_store.filed_spans(db, book).values()
+    ends = [period.through for period in record_periods(db, book) if period.gaps is Gaps.DROP]
+    if inputs.is_feed(book) or not ends or not any(first == date.min for first, _ in spans):
+        return None
+    revalued = Sparing("units are now valued at the close as quoted", max(ends), restatable=True)
+    if not filing_store.is_from_an_earlier_version(db, book):
+        # Quoted closes alone change when a split that the old cache lacked becomes known.
+        return revalued if [cause.kind for cause in causes] == [CauseKind.QUOTED_CLOSES] else None
+    unknown = Sparing("not all that it held then is known", max(ends), restatable=False)
+    if _lacks_a_sub_books_past(db, inputs, book):
+        return unknown
+    held = inputs.book(book)
+    series = filter(None, map(inputs.market.find, series_names(held.positions())))
+    if any(priced.marks is not None for priced in series):
+        return revalued
+    if held.snapshots and held.snapshots[0].start == ALWAYS and differences.moves_every_var:
+        return unknown  # The undated file has changed since it was last filed.
+    return None
+
+
+def unknown_past_warnings(db: sqlite3.Connection, inputs: Inputs, book: str) -> list[Notice]:
+    """Say once that the files no longer have the days that an earlier varterm filed."""
+    if inputs.is_feed(book) or not filing_store.is_from_an_earlier_version(db, book):
+        return []
+    snapshots = inputs.book(book).snapshots
+    if not snapshots or snapshots[0].start < filed_through(db)[book]:
+        return []
+    known_from = snapshots[0].start.isoformat()
+    text = (
+        f"what it held before {known_from} is not known, so its exceptions stay as filed "
+        "and its zone starts afresh; to test those days again, put their files in positions/"
+    )
+    return [Notice(NoticeKind.NOT_TESTED, text, known_from=known_from)]
+
+
+def renamed_before_upgrading(
+    db: sqlite3.Connection, inputs: Inputs, book: str, differences: Differences
+) -> Renaming | None:
+    """Recognise a vanished book whose holdings were never remembered, by its exceptions."""
+    if not differences.new or record_periods(db, book):
+        return None
+    losses = {outcome.day: outcome.pnl or 0.0 for outcome in differences.new}
+    for old in sorted(filed_through(db).keys() - inputs.books(), key=lambda name: -name.count("/")):
+        if inputs.is_retired(old) or not filing_store.is_from_an_earlier_version(db, old):
+            continue
+        standing = register.standing_in(db, old)
+        repeated = sum(
+            abs(losses.get(filed.date, 0.0) - filed.evidence.clean_pnl)
+            <= _SAME_PNL * abs(filed.evidence.clean_pnl)
+            for filed in standing
+        )
+        if 2 * repeated > len(standing) and old.count("/") <= book.count("/"):
+            return Renaming(old, book)
+    return None
+
+
+def _lacks_a_sub_books_past(db: sqlite3.Connection, inputs: Inputs, book: str) -> bool:
+    through = filed_through(db)
+    for part, last_day in through.items():
+        if book not in lineage(part)[:-1] or last_day < through[book]:
+            continue
+        first = next((snapshot.start for snapshot in inputs.book(part).snapshots), date.max)
+        if first >= last_day or any(old.date <= first for old in register.standing_in(db, part)):
+            return True
+    return False

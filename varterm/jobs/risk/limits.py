@@ -1,0 +1,78 @@
+"""Limits that cannot be checked. Such a limit has not been met, so it is no success."""
+
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from varterm.errors import InputError, VartermError
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.var import Risk, book_at
+from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.portfolio.gaps.calendars import MATERIAL
+from varterm.portfolio.positions import lineage
+from varterm.text import listed, money, near_names, share
+
+
+def unchecked_limits(inputs: Inputs) -> dict[str, InputError]:
+    """Return an error for each book that has a limit, and is neither there nor retired."""
+    books, errors = inputs.books(), {}
+    for book in inputs.settings.books:
+        limit = inputs.settings.book(book).limit
+        if limit is None or book in books or _is_wound_up(inputs, book):
+            continue
+        hint = f" ({near_names(book, books)})" if books and not inputs.was_filed(book) else ""
+        errors[book] = InputError(
+            f"{book}: its limit of {money(limit)} was not checked, as there is no such book "
+            f"now{hint}; put it back, remove the limit, or use varterm book rename or retire"
+        )
+    return errors
+
+
+def _is_wound_up(inputs: Inputs, book: str) -> bool:
+    """Return whether the book is retired, or all that it was made of is."""
+    is_missing_a_part = any(book in lineage(part) for part in inputs.gone)
+    has_a_retired_part = any(book in lineage(part) for part in inputs.retired)
+    return inputs.is_retired(book) or (has_a_retired_part and not is_missing_a_part)
+
+
+def stale_limit(inputs: Inputs, risk: Risk, as_of: date | None = None) -> InputError | None:
+    """Return the error for a limit that was held against a stale figure."""
+    if risk.limit is None or risk.var is None or not (why := _why_stale(inputs, risk, as_of)):
+        return None
+    return InputError(
+        f"{risk.book}: its limit was not checked, as {why}; bring the data up to date"
+    )
+
+
+def _why_stale(inputs: Inputs, risk: Risk, as_of: date | None) -> str | None:
+    close, basis = risk.close, risk.basis
+    if basis and basis.stale_share >= MATERIAL:
+        return f"{share(basis.stale_share)} of it has stale prices: {listed(basis.stale, 3)}"
+    last_run = inputs.last_runs.get(risk.book)
+    # A workspace that has never been up to date is a study of the past, and has no "today".
+    is_live = as_of is None and last_run is not None and last_run.was_ever_current
+    if is_live and _is_behind(close.as_of, date.today()):
+        return f"its figures are of {close.as_of}, and no newer data has come"
+    latest = close.known_until or close.as_of
+    if not _is_behind(close.as_of, latest):
+        latest = _latest_close(inputs, close.as_of, as_of)
+    if _is_behind(close.as_of, latest):
+        return f"its figures are of {close.as_of} and other data runs to {latest}"
+    return None
+
+
+def _is_behind(close: date, latest: date) -> bool:
+    return bool(np.busday_count(close, latest) > LONGEST_HOLIDAY)
+
+
+def _latest_close(inputs: Inputs, close: date, as_of: date | None) -> date:
+    """The latest close of any book. Books are only valued if some series runs well past `close`."""
+    books = list(inputs.feeds.imported) if inputs.feeds else []
+    if any(_is_behind(close, series.dates[-1].item()) for series in inputs.held_series()):
+        books += inputs.ledger.snapshots
+    closes = [close]
+    for book in books:
+        with suppress(VartermError):
+            closes.append(book_at(inputs, book, as_of).as_of)
+    return max(closes)

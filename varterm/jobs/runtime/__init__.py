@@ -1,0 +1,1 @@
+"""How jobs run: the cache, worker processes and progress."""

@@ -1,0 +1,119 @@
+"""The same tasks here, on every core, or on a Dask cluster. One that fails stops no other."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+from varterm.crash_log import log_fault, trace_of
+from varterm.errors import VartermError
+from varterm.jobs.runtime.cache import source_digest
+from varterm.jobs.runtime.progress import Progress, silent
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Task: TypeAlias = Callable[[Progress], Value]
+
+_SECONDS_WORTH_A_POOL = 1.5
+
+
+class Pool(Protocol):
+    size: int
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        """Start the call, and return what waits for its result."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class _Fault:
+    trace: str
+
+
+@dataclass(frozen=True)
+class Workers:
+    """No number of `jobs` means every core, once the work proves worth starting them."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+    offline: bool = False
+
+    def run(
+        self,
+        title: str,
+        items: Sequence[Item],
+        make: Callable[[Item], Task[Value]],
+        progress: Progress,
+        *,
+        heavy: bool = False,
+    ) -> Generator[Value | VartermError, None, None]:
+        """Yield each item's result or error, in order. Tasks are made only as they are needed."""
+        begun, done = time.monotonic(), 0
+        while done < len(items):
+            left = len(items) - done
+            # The first task also pays for imports, so it says little about the rest.
+            is_long = heavy or (
+                done > 1 and (time.monotonic() - begun) / done * left > _SECONDS_WORTH_A_POOL
+            )
+            size = min(self.jobs or (cores() if is_long else 1), left)
+            if size > 1 or self.scheduler:
+                with closing(self._pool(size)) as pool:
+                    for place, result in enumerate(_spread(pool, items[done:], make), done + 1):
+                        progress(title, place, len(items))
+                        yield _settled(result)
+                return
+            task, done = _attempt(make, items[done]), done + 1
+            yield _settled(_attempt(task, progress) if callable(task) else task)
+
+    def _pool(self, size: int) -> Pool:
+        from varterm.jobs.runtime.pools import Cluster, Processes
+
+        return Cluster(self.scheduler, offline=self.offline) if self.scheduler else Processes(size)
+
+
+SERIAL = Workers()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _spread(pool: Pool, items: Sequence[Item], make: Callable[[Item], Task[Any]]) -> Iterator[Any]:
+    waiting = deque[Any]()
+
+    def oldest() -> Any:
+        first = waiting.popleft()
+        return _attempt(first) if callable(first) else first
+
+    for item in items:
+        task = _attempt(make, item)
+        waiting.append(
+            _attempt(pool.submit, _elsewhere, task, source_digest()) if callable(task) else task
+        )
+        if len(waiting) > 4 * pool.size:
+            yield oldest()
+    while waiting:
+        yield oldest()
+
+
+def _elsewhere(task: Task[Any], digest: str) -> Any:
+    if digest != source_digest():
+        return VartermError("a worker has another version of varterm; install this one on them all")
+    return _attempt(task, silent)
+
+
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except VartermError as error:
+        return error.with_traceback(None)
+    except Exception as error:
+        return _Fault(trace_of(error))
+
+
+def _settled(result: Any) -> Any:
+    return VartermError(log_fault(result.trace)) if isinstance(result, _Fault) else result

@@ -1,0 +1,1 @@
+"""VaR from a Gaussian process on similar past patterns."""

@@ -1,0 +1,1 @@
+"""Historical simulation: plain, reweighted and resampled."""

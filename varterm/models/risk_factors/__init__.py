@@ -1,0 +1,1 @@
+"""Models of the risk factors themselves, and not of the book's P&L."""

@@ -1,0 +1,1 @@
+"""Models that forecast the volatility of a book's P&L."""

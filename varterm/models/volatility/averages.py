@@ -1,0 +1,95 @@
+"""Volatility as an average of squared P&L: moving, or exponentially weighted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from varterm.arrays import Floats
+from varterm.models.base import setting
+from varterm.models.volatility.base import Filtered, VolatilityModel
+from varterm.models.volatility.estimation import Estimator
+from varterm.models.volatility.variance import UnitVariance
+from varterm.portfolio.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class _AverageOfSquares(VolatilityModel):
+    """A model whose variance needs no fitting, and is the same for every day ahead."""
+
+    bump = 1e-4
+
+    def is_compiled(self) -> bool:
+        return self.dist != "normal" and self.tail == "dist"
+
+    def standardise(self, pnl: Floats, variance: Floats) -> Filtered:
+        """Divide the P&L by its volatility, and fit the distribution's shape to the result.
+
+        `pnl` is (closes, days). `variance` is (closes, days + 1): the forecast for each day, and
+        then tomorrow's.
+        """
+        volatility = np.sqrt(variance[:, :-1])
+        scores = np.divide(pnl, volatility, out=np.zeros_like(pnl), where=volatility > 0)
+        filtered = Filtered(
+            scores=scores,
+            variance_ahead=lambda days: variance[:, -1:].repeat(days, axis=1),
+            dist="normal",
+            shapes=np.empty((len(pnl), 0)),
+        )
+        if not self.is_compiled():
+            return filtered
+        estimator = Estimator(UnitVariance(), self.dist)
+        fits = estimator.fit(scores)
+        return replace(
+            filtered,
+            dist=self.dist,
+            shapes=estimator.shapes(fits.theta),
+            failures=fits.failures(),
+            describe=lambda: {"parameters": estimator.parameters(fits)},
+        )
+
+
+@dataclass(frozen=True)
+class MovingAverage(_AverageOfSquares):
+    name = "ma"
+    summary = "Volatility from the last few weeks, all days alike"
+
+    days: int = setting(20, "days in the average", bounds=(2, 5000))
+
+    def history_needed(self, horizon: int) -> int:
+        return self.window + self.days
+
+    def filtered(self, scenarios: Scenarios) -> Filtered:
+        pnl = scenarios.pnl(self.window + self.days)
+        cumulative = np.pad((pnl**2).cumsum(axis=1), ((0, 0), (1, 0)))
+        variance = (cumulative[:, self.days :] - cumulative[:, : -self.days]) / self.days
+        return self.standardise(pnl[:, self.days :], variance)
+
+
+@dataclass(frozen=True)
+class Ewma(_AverageOfSquares):
+    """RiskMetrics volatility; with an empirical tail, filtered historical simulation."""
+
+    name = "ewma"
+    summary = "Volatility that weights recent days most"
+
+    decay: float = setting(
+        0.94, "weight that the old variance keeps each day", bounds=(0.5, 0.9999)
+    )
+
+    def filtered(self, scenarios: Scenarios) -> Filtered:
+        pnl = scenarios.pnl(self.window)
+        return self.standardise(pnl, ewma_variance(pnl, self.decay))
+
+
+def ewma_variance(pnl: Floats, decay: float) -> Floats:
+    """Return the EWMA variance for each day of `pnl` and tomorrow, (closes, days + 1).
+
+    The mean is taken as zero, and the recursion starts from the window's mean square.
+    """
+    squares = pnl**2
+    updates = np.ascontiguousarray((1 - decay) * squares.T)  # (days, closes)
+    variance = np.empty((len(updates) + 1, len(pnl)))
+    variance[0] = squares.mean(axis=1)
+    for day, update in enumerate(updates):
+        variance[day + 1] = decay * variance[day] + update
+    return np.ascontiguousarray(variance.T)

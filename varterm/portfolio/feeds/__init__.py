@@ -1,0 +1,1 @@
+"""Books that come as another VaR engine's P&L vectors."""

@@ -1,0 +1,1 @@
+"""Missing prices: a book's calendar, filling, and saying what a figure rests on."""

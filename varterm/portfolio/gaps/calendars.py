@@ -1,0 +1,77 @@
+"""Which days are a book's days."""
+
+import numpy as np
+
+from varterm.arrays import Flags, Floats, Ints
+from varterm.instruments.base import FactorKind
+from varterm.portfolio.basket import NONE, Basket
+
+# To the nearest percent, so that five equal positions do not sit on the edge.
+MATERIAL = 0.195
+"""The share of the gross exposure, among the positions listed by then, that must have traded."""
+LEAST_TRADED = 0.045
+"""The same among all positions: less than this is too little to fill the others from."""
+
+
+def complete_days(basket: Basket) -> Ints:
+    """Return the grid rows on which every series has a price.
+
+    A proxied symbol counts only from its first price: before that the proxy is its past.
+    """
+    grid = basket.grid
+    counts = np.asarray(grid.priced[np.intersect1d(basket.factors, basket.real_columns)].all(0))
+    for column in np.setdiff1d(basket.columns, basket.factors):
+        counts &= grid.priced[column] | (np.arange(len(counts)) < grid.first_rows[column])
+    return np.flatnonzero(counts)
+
+
+def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flags, Ints]:
+    """Find the days on which a material part of the book traded, as it stands at each close.
+
+    `gross` is closes by positions, and `unlisted` the size at each close of those that have not
+    started. Returns the distinct calendars, as flags over the grid's rows, and each close's place
+    among them.
+    """
+    counts = (
+        (basket.modelled_factors != NONE).any(axis=1) & ~basket.follows_book & ~basket.is_unlisted
+    )
+    every_close = np.zeros(len(gross), dtype=np.intp)
+    if not counts.any():
+        return np.zeros((1, len(basket.grid.dates)), dtype=bool), every_close
+    if basket.grid.is_complete[basket.real_columns].all() and not unlisted.any():
+        return np.ones((1, len(basket.grid.dates)), dtype=bool), every_close
+    weights = gross[:, counts]
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, 1.0)  # All may have expired.
+    # Most days are alike in who traded, so each kind of day is weighed once.
+    kinds, kind_of_day = distinct_rows(_traded(basket, counts).T)
+    traded, listed = np.split(kinds, 2, axis=1)
+    traded_gross = weights @ traded.T
+    is_material = traded_gross >= MATERIAL * (weights @ listed.T)
+    is_material &= traded_gross >= LEAST_TRADED * (weights.sum(axis=1) + unlisted)[:, None]
+    calendars, calendar_of_close = distinct_rows(is_material)
+    return calendars[:, kind_of_day], calendar_of_close
+
+
+def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
+    """Return the distinct rows, and the place among them of each row."""
+    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, examples, places = np.unique(keys, return_index=True, return_inverse=True)
+    return flags[examples], places
+
+
+def _traded(basket: Basket, counts: Flags) -> Flags:
+    """Positions by grid rows: whether each traded, and below that whether it was listed by then.
+
+    Before its first price, a position trades when the series named for its past does.
+    """
+    grid, places = basket.grid, np.flatnonzero(counts)
+    legs = basket.main_legs[places]
+    actual, modelled = basket.actual_factors[places, legs], basket.modelled_factors[places, legs]
+    has_started = np.arange(len(grid.dates)) >= grid.first_rows[modelled, None]
+    traded = grid.priced[modelled] | (grid.priced[actual] & has_started)
+    defaults = np.where(basket.kinds[places, legs] == FactorKind.PRICE, basket.default_proxy, NONE)
+    for references in (basket.backfills[places], defaults):
+        if (named := references != NONE).any():
+            traded[named] |= grid.priced[references[named]] & ~has_started[named]
+    return np.vstack([traded, np.logical_or.accumulate(traded, axis=1)])

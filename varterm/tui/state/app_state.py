@@ -1,0 +1,268 @@
+"""The app's whole state, kept in step with the workspace and with Yahoo."""
+
+import time
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+from varterm.errors import InputError
+from varterm.jobs.books.book_warnings import HELD_BACK
+from varterm.jobs.books.drafts import Recovered, keep_draft
+from varterm.jobs.books.editing import Draft, save
+from varterm.jobs.data.inspection import old_prices
+from varterm.jobs.data.loading import Sources, load, load_settled
+from varterm.jobs.exceptions.filing import BookFiling, ChangedMeanwhileError, file_exceptions
+from varterm.jobs.exceptions.model_of_record import make_model_of_record
+from varterm.jobs.exceptions.restating import Consent, HeldBack
+from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.limits import unchecked_limits
+from varterm.jobs.runtime.progress import Progress
+from varterm.portfolio.positions import lineage
+from varterm.text import counted
+from varterm.tui.state.desk import Desk
+from varterm.tui.state.shared import Shared
+from varterm.tui.state.stress import Stressing
+from varterm.tui.state.triage import Triage
+from varterm.workspace.folder import Workspace
+
+QUIET_SECONDS = 5.0
+"""Longer than a run waits: the app looks at every change, so it meets more writes under way."""
+_SECONDS_TO_FILL = 0.2
+"""The VaR table and the inbox get this long to themselves at the start."""
+
+
+class AppState(Shared):
+    def __init__(
+        self, workspace: Workspace, offline: bool, post: Callable[[Callable[[], None]], None]
+    ) -> None:
+        super().__init__(workspace, offline, post)
+        self.desk, self.triage = Desk(self), Triage(self)
+        self.stress = Stressing(self, self.desk)
+        self._filings: list[BookFiling] = []
+        self._filed_from: Inputs | None = None
+        self._own_stamp: object = None
+        self._unchecked_limits: list[str] = []
+        self._old_prices: list[str] = []
+        self._files_stamp: object = None
+        self._database_stamp = workspace.database_stamp()
+        self._refreshed_at = time.monotonic()
+
+    def open(self) -> None:
+        self.reload()
+        self.triage.refresh()
+
+    def poll(self) -> None:
+        """Cheap enough for every second: it only looks at the clock and at file times."""
+        if self.background.busy("save"):
+            return
+        if self.stress.read_saved():
+            self.redraw()
+        minutes = self.settings.refresh_minutes
+        if self.may_download and 0 < 60 * minutes < time.monotonic() - self._refreshed_at:
+            self.reload(refresh=True)
+        elif self.workspace.files_stamp() != self._files_stamp:
+            self.reload()
+        if self.background.busy("filing") and not self.triage.listed:
+            return  # Filled book by book, the list would leave the cursor half way down.
+        if (stamp := self.workspace.database_stamp()) != self._database_stamp:
+            self._database_stamp = stamp
+            self.triage.refresh()
+            if self.inputs is not None and (feeds := self.inputs.feeds) is not None:
+                self.background.start("watch", lambda _: feeds.is_current(), self._unless_current)
+
+    def reload(self, *, refresh: bool = False, announce: bool = False) -> None:
+        def done(inputs: Inputs) -> None:
+            self._use(inputs)
+            if not announce:
+                return
+            if inputs.warnings or inputs.market.failures:
+                reasons = (*map(str, inputs.market.failures.values()), *inputs.warnings)
+                self.say(f"Reloaded, but {reasons[0]}", "warn")
+            else:
+                self.say("Prices are up to date." if self.may_download else "Read the files again.")
+
+        self._files_stamp = self.workspace.files_stamp()
+        if refresh:
+            self._refreshed_at = time.monotonic()
+        self.background.start(
+            "load", partial(load_settled, self.workspace, self._sources(refresh)), done, self._lose
+        )
+
+    def fetch_what_is_new(self) -> None:
+        """After an edit or a choice of model. What is cached is not downloaded again."""
+        if self.may_download:
+            self.reload()
+
+    def save(self) -> None:
+        inputs, draft, sources = self.inputs, self.desk.draft, self._sources(refresh=False)
+        self.workspace.require_writable()
+        if inputs is None or not draft or self.background.busy("save"):
+            raise InputError("there are no edits to save")
+
+        def work(progress: Progress) -> tuple[date | None, Inputs]:
+            return save(self.workspace, inputs, draft), load(self.workspace, sources, progress)
+
+        def done(result: tuple[date | None, Inputs]) -> None:
+            start, saved = result
+            self.desk.mark_saved()
+            self._files_stamp = self._own_stamp = saved.stamp
+            self._use(saved)
+            self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
+
+        self.background.cancel("load")
+        self.background.start("save", work, done, must_finish=True)
+
+    def restore(self, found: Recovered) -> None:
+        self.desk.restore(found.draft)
+        self.drop(found)
+        self.fetch_what_is_new()
+        self.say("Restored, as a what-if. s in the portfolio saves them.")
+
+    def drop(self, found: Recovered) -> None:
+        self.background.start(
+            "draft", lambda _: keep_draft(found.path, Draft()), lambda _: None, must_finish=True
+        )
+
+    def make_record(self) -> None:
+        inputs, book, chosen = self.inputs, self.desk.book, self.desk.chosen
+        self.workspace.require_writable()
+        result = self.desk.backtests.get(chosen.label) if chosen else None
+        if (
+            inputs is None
+            or chosen is None
+            or result is None
+            or result.error
+            or self.desk.is_what_if
+        ):
+            raise InputError(
+                "only a model with a backtest of the saved book can be its model of record"
+            )
+
+        def done(_: None) -> None:
+            self.say(
+                f"{chosen.label} is the model of record of {book} from now on. The log says so."
+            )
+            self.reload()
+
+        work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
+        self.background.start("save", work, done, must_finish=True)
+
+    def held_back(self) -> list[HeldBack]:
+        return [filing.held_back for filing in self._filings if filing.held_back]
+
+    def restater(self) -> Callable[[], None]:
+        """Return what applies the changes that are held back now, and never any that come later."""
+        self.workspace.require_writable()
+        inputs, days = self._filed_from, sum(held.days for held in self.held_back())
+        if inputs is None or not days:
+            raise InputError("no change to a filed day is held back")
+        tops = {lineage(held.book)[0] for held in self.held_back()}
+        books = [book for book in inputs.books() if lineage(book)[0] in tops]
+
+        def done(filings: list[BookFiling]) -> None:
+            if errors := [filing.error for filing in filings if filing.error]:
+                self.complain(str(errors[0]))
+            else:
+                self._filings = [filing for filing in self._filings if filing.book not in books]
+                self.say(f"Applied the changes to {counted(days, 'filed day')}. The log says so.")
+            self.triage.refresh()
+            self.reload()
+
+        work = partial(
+            file_exceptions, self.workspace, inputs, books, consent=Consent.HELD_BACK, quiet=0
+        )
+        return partial(self.background.start, "save", work, done, must_finish=True)
+
+    def change_books(self, change: Callable[[Workspace, Inputs], str]) -> None:
+        """Rename, retire or reopen a book. `change` returns what it did."""
+        self.workspace.require_writable()
+        if self.desk.draft:
+            raise InputError("the portfolio has unsaved edits; save or discard them first")
+
+        def work(progress: Progress) -> str:
+            sources = Sources(offline=True, names_only=True)
+            return change(self.workspace, load_settled(self.workspace, sources, progress))
+
+        def done(message: str) -> None:
+            self._filings = []
+            self.say(message)
+            self.triage.refresh()
+            self.reload()
+
+        self.background.start("save", work, done, must_finish=True)
+
+    def filing_errors(self) -> list[str]:
+        return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
+
+    def warnings(self) -> list[str]:
+        found = [
+            *self.filing_errors(),
+            *(f"{held.book}: held back: {held.describe()}" for held in self.held_back()),
+            *self._input_warnings(),
+            *self._old_prices,
+        ]
+        found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
+        found += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
+        found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
+        return list(dict.fromkeys(found))
+
+    def _input_warnings(self) -> list[str]:
+        if (inputs := self.inputs) is None:
+            return []
+        # An app that files knows for itself what is held back, and what keeps a book from that.
+        errors = {str(filing.error) for filing in self._filings}
+        warnings = [
+            text
+            for text in inputs.warnings
+            if self.workspace.readonly or not (text.startswith(HELD_BACK) or text in errors)
+        ]
+        return [*self._unchecked_limits, *warnings]
+
+    def _sources(self, refresh: bool) -> Sources:
+        positions, models = self.desk.draft.positions(), self.desk.selection.specs()
+        models += (self.stress.spec.model.spec(),)
+        return Sources(
+            offline=self.offline,
+            refresh=refresh,
+            more_positions=positions,
+            models=models,
+            series=self.stress.series(),
+        )
+
+    def _unless_current(self, is_current: bool) -> None:
+        if not is_current:
+            self.reload()
+
+    def _use(self, inputs: Inputs) -> None:
+        self.inputs, self.settings, self.problem = inputs, inputs.settings, None
+        self._old_prices = old_prices(inputs.held_series(), date.today())
+        self._unchecked_limits = list(map(str, unchecked_limits(inputs).values()))
+        if self.desk.book not in self.desk.books:
+            self.desk.book = inputs.names.find(self.desk.book)  # It may have been renamed.
+        self.desk.recompute()
+        if not self.desk.is_warm:
+            self.background.start("warm", lambda _: None, self._warmed, delay=_SECONDS_TO_FILL)
+        elif not self.workspace.readonly:
+            quiet = 0.0 if inputs.stamp == self._own_stamp else QUIET_SECONDS
+            work = partial(file_exceptions, self.workspace, inputs, inputs.books(), quiet=quiet)
+            self.background.start("filing", work, partial(self._filed, inputs))
+
+    def _warmed(self, _: None) -> None:
+        self.desk.is_warm = True
+        if self.inputs is not None:
+            self._use(self.inputs)
+
+    def _lose(self, error: str) -> None:
+        self.inputs, self.problem = None, error
+        if not self.has_complaint:
+            self.message = None  # Old news would hide the error.
+        self.desk.recompute()
+
+    def _filed(self, inputs: Inputs, filings: list[BookFiling]) -> None:
+        if any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings):
+            self.reload()
+            return
+        self._filings, self._filed_from = filings, inputs
+        if (count := sum(one.counts["filed"] for one in filings)) and self.message is None:
+            self.say(f"Filed {counted(count, 'new exception')}.")
+        self.triage.refresh()

@@ -1,0 +1,1 @@
+"""The files that users write: positions, P&L, feeds, forecasts and scenarios."""

@@ -1,0 +1,275 @@
+"""Reading a positions file. The rows of one book and date are all that it holds from then."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from varterm.errors import InputError
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, parse_instrument, terms_of
+from varterm.instruments.terms import Holds
+from varterm.notices import Notice, NoticeKind
+from varterm.parsing import parse_currency
+from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
+from varterm.tables.numbers import is_missing, read_number
+from varterm.tables.reader import keyed_table
+from varterm.tables.sheet import Sheet
+from varterm.tables.table import Conventions, Table
+from varterm.tables.vocabulary import (
+    BOOK,
+    CURRENCY,
+    DATE,
+    QUANTITY,
+    SIDE,
+    SYMBOL,
+    VALUE,
+    WEIGHT,
+    heading_key,
+)
+from varterm.text import listed, quoted
+from varterm.workspace.files.broker_exports import rearranged
+from varterm.workspace.files.option_symbols import option_terms
+
+HEADINGS = {
+    "symbol": SYMBOL,
+    "quantity": QUANTITY,
+    "value": VALUE,
+    "weight": WEIGHT,
+    "book": BOOK,
+    "date": tuple(name for name in DATE if name != "trade date"),
+    "currency": CURRENCY,
+    "side": SIDE,
+    "proxy": ("proxy",),
+    "backfill": ("backfill",),
+    **{name: (name, *term.other_headings) for name, term in TERMS.items()},
+    "type": (
+        "type",
+        "option_type",
+        "put_call",
+        "instrument_type",
+        "kind",
+        "security_type",
+        "asset_type",
+    ),
+}
+_SIDES = {
+    **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
+    **dict.fromkeys(("short", "s", "sell", "verkauf", "vente", "corto"), -1),
+}
+_LARGEST_BARE_WEIGHT = 5
+_FEWEST_IN_A_SELL_OFF = 5
+_MOST_SALES_DETAILED = 100
+_LONG_WEEKEND = 4
+
+BookValue: TypeAlias = Callable[[str], float | None]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of the file. A size of zero closes a position."""
+
+    start: date
+    position: Position
+
+
+class _Sale(NamedTuple):
+    position: str
+    book: str
+    date: str
+
+
+def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
+    if len(sheets) == 1 and (export := rearranged(sheets[0])) is not None:
+        table = keyed_table([export[0]], replace(conventions, decimal="."), SYMBOL)
+        return replace(table, skipped=[*table.skipped, *export[1]])
+    return keyed_table(sheets, conventions, SYMBOL)
+
+
+def read_rows(
+    table: Table, book_value: BookValue, vol: str | None = None, names: BookNames | None = None
+) -> list[Row]:
+    """`vol` is for options that give none. Else a listed one's is the series SYMBOL_IV."""
+    symbols = table.text(table.require(*HEADINGS["symbol"]))
+    columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
+    if all(column is None for column in columns.values()):
+        table.require("quantity")
+    sizes = {
+        unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
+        for unit, column in columns.items()
+    }
+    books, currencies, proxies, backfills, sides = (
+        table.text(table.find(*HEADINGS[name]))
+        for name in ("book", "currency", "proxy", "backfill", "side")
+    )
+    starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
+    weight_cells = table.text(columns[Unit.WEIGHT])
+    weight_heading = table.header[columns[Unit.WEIGHT] or 0]
+    terms = _terms_cells(table)
+    names = names or BookNames()
+    spellings = {cell: names.adopt(cell) for cell in dict.fromkeys(books)}
+    rows = []
+    for row, symbol in enumerate(symbols):
+        where, book = table.where(row), spellings[books[row]]
+        # An export often has all three; units are what is held, and the others follow from them.
+        unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
+        if unit is None:
+            raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
+        size = _signed(sizes[unit][row], sides[row], where)
+        if unit is Unit.WEIGHT and "%" in weight_heading and "%" not in weight_cells[row]:
+            size /= 100
+        if (
+            unit is Unit.WEIGHT
+            and abs(size) > _LARGEST_BARE_WEIGHT
+            and "%" not in weight_cells[row]
+        ):
+            raise InputError(
+                f"{where}: a weight of {size:g} is {size:g} times the book's value; "
+                f"write {size:g}% or {size / 100:g}"
+            )
+        currency = parse_currency(currencies[row], where) if currencies[row] else None
+        base = book_value(book) if unit is Unit.WEIGHT else None
+        given = {name: cells[row] for name, cells in terms.items() if cells[row]}
+        if option := option_terms(symbol):
+            symbol, given = (
+                option[0],
+                {"vol": vol or f"{option[0]}_IV", **option[1], **given, "type": option[1]["type"]},
+            )
+        elif vol and "vol" in terms_of(given.get("type", "")):
+            given.setdefault("vol", vol)
+        instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
+        position = Position(
+            symbol,
+            size,
+            unit,
+            book,
+            proxy=None if is_missing(proxies[row]) else proxies[row],
+            backfill=None if is_missing(backfills[row]) else backfills[row],
+            currency=currency,
+            weight_base=base,
+            where=where,
+            instrument=instrument,
+        )
+        rows.append(Row(starts[row] or ALWAYS, position))
+    return rows
+
+
+def build_ledger(rows: Sequence[Row]) -> Ledger:
+    return Ledger(
+        {
+            book: tuple(
+                Snapshot(start, tuple(position for position in positions if position.size))
+                for start, positions in snapshots
+            )
+            for book, snapshots in _by_book(rows).items()
+        }
+    )
+
+
+def position_warnings(rows: Sequence[Row], table: Table) -> list[Notice]:
+    return table.skip_warnings() + column_warnings(table) + sale_warnings(rows, table.source)
+
+
+def column_warnings(table: Table) -> list[Notice]:
+    """Other columns are the user's own, unless one looks like a column that the file lacks."""
+    known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
+    lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
+    lacking = [name for name in lacking if name not in tuple(Unit)]
+    return [
+        Notice(
+            NoticeKind.NOT_READ,
+            f"{table.source}: the column {quoted(heading)} is not read; "
+            f"if it is the {name}, rename it",
+            source=table.source,
+            columns=[heading],
+            resembles=name,
+        )
+        for heading in table.header
+        if (key := heading_key(heading)) not in known
+        for name in lacking
+        if name in re.split(r"[\W_]+", heading.casefold())
+        or get_close_matches(key, [name], cutoff=0.75)
+    ]
+
+
+def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:
+    """Catch a file that lists changes, or part of a book, where whole books are expected."""
+    sales = [
+        sale
+        for book, snapshots in _by_book(rows).items()
+        for sale in _doubtful_sales(book, snapshots)
+    ]
+    if not sales:
+        return []
+    names = [f"{sale.position} ({sale.book}, {sale.date})" for sale in sales]
+    text = (
+        f"{source}: each date lists a whole book, so these count as sold: {listed(names, 3)}; "
+        "add a row of size 0 to confirm, or repeat the position"
+    )
+    first_sales = [sale._asdict() for sale in sales[:_MOST_SALES_DETAILED]]
+    return [Notice(NoticeKind.POSITIONS, text, source=source, count=len(sales), sold=first_sales)]
+
+
+def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]]) -> list[_Sale]:
+    """Return the positions that vanish from one date to the next, if that may be a mistake.
+
+    A file of whole books repeats most positions, so there only a sell-off is in doubt.
+    """
+    sales: list[_Sale] = []
+    sell_offs: list[_Sale] = []
+    held_count = 0
+    for (_, before), (start, after) in pairwise(snapshots):
+        named = {position.name for position in after}
+        held = [lot.name for lot in before if lot.size and not lot.has_expired(start)]
+        sold = [_Sale(name, book, start.isoformat()) for name in held if name not in named]
+        if len(sold) >= _FEWEST_IN_A_SELL_OFF and len(sold) > len(held) / 2:
+            sell_offs += sold
+        sales += sold
+        held_count += len(held)
+    days = [day for day, _ in snapshots]
+    is_daily = all((later - earlier).days <= _LONG_WEEKEND for earlier, later in pairwise(days))
+    lists_changes = 2 * len(sales) > held_count or (2 * len(sales) == held_count and not is_daily)
+    return sales if lists_changes else sell_offs
+
+
+def _terms_cells(table: Table) -> dict[str, list[str]]:
+    """The columns of terms that the file has, with ISO dates and decimal points."""
+    found = {}
+    for name in ("type", *TERMS):
+        if (column := table.find(*HEADINGS[name])) is None:
+            continue
+        cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
+        holds = TERMS[name].holds if name in TERMS else Holds.WORD
+        if holds is Holds.DATE:
+            cells = [str(day or "") for day in table.dates(column, optional=True).tolist()]
+        elif holds is not Holds.WORD:
+            mark = table.decimal_mark(column)
+            cells = [cell and _with_point(cell, mark) for cell in cells]
+        found[name] = cells
+    return found
+
+
+def _with_point(cell: str, mark: str) -> str:
+    digits = cell.rstrip("% ymwdYMWD")
+    number = read_number(digits, mark)
+    return cell if number is None else f"{number!r}{cell[len(digits) :].strip()}"
+
+
+def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]]:
+    grouped: dict[str, dict[date, list[Position]]] = {}
+    for row in rows:
+        grouped.setdefault(row.position.book, {}).setdefault(row.start, []).append(row.position)
+    return {book: sorted(snapshots.items()) for book, snapshots in grouped.items()}
+
+
+def _signed(size: float, side: str, where: str) -> float:
+    """A short position may have its sign already."""
+    if (sign := _SIDES.get(side.casefold())) is None:
+        raise InputError(f"{where}: the side {quoted(side)} is unknown; write long or short")
+    if side and sign > 0 > size:
+        raise InputError(f"{where}: it is {side} and has a negative size; correct one of them")
+    return -abs(size) if sign < 0 else size

@@ -1,0 +1,224 @@
+"""Writing edited books into a positions file, keeping everything else in it as it is."""
+
+import codecs
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from varterm.errors import ConflictError, InputError
+from varterm.files import read_bytes, write_atomically
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, instrument_cells
+from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
+from varterm.tables.containers import Blob
+from varterm.tables.numbers import unambiguous
+from varterm.tables.reader import sheets_of
+from varterm.tables.table import Conventions, Table
+from varterm.tables.writer import FORMULA_STARTS, csv_text
+from varterm.text import listed, quoted
+from varterm.workspace.files.broker_exports import rearranged
+from varterm.workspace.files.positions_file import (
+    HEADINGS,
+    BookValue,
+    Row,
+    build_ledger,
+    positions_table,
+    read_rows,
+)
+
+EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
+_NUMBER = re.compile(r"-?[\d.]+")
+_LIKENESSES: tuple[Callable[[Position], object], ...] = (
+    lambda position: position,
+    lambda position: (position.symbol, position.instrument),
+    lambda position: (position.symbol, type(position.instrument)),
+)
+
+
+@dataclass(frozen=True)
+class Change:
+    """A book's own positions as they were, and as they shall be from the close of `start`."""
+
+    before: tuple[Position, ...]
+    after: tuple[Position, ...]
+    start: date
+
+
+def save_changes(
+    path: Path,
+    changes: Mapping[str, Change],
+    conventions: Conventions,
+    book_value: BookValue,
+    names: BookNames,
+) -> None:
+    sheet = _Sheet(path, conventions, book_value, names)
+    for book, change in changes.items():
+        sheet.apply(book, change)
+    sheet.write({book: change.after for book, change in changes.items()})
+
+
+def changed_meanwhile(source: object, book: str) -> ConflictError:
+    return ConflictError(
+        f"{source}: {book} was changed there after you began; nothing was saved, "
+        "so discard your edits and make them again"
+    )
+
+
+def add_books(
+    path: Path, rows: Sequence[Row], conventions: Conventions, book_value: BookValue
+) -> None:
+    added = build_ledger(rows)
+    sheet = _Sheet(path, conventions, book_value, BookNames(added.snapshots))
+    if taken := sorted(added.snapshots.keys() & sheet.ledger.snapshots.keys()):
+        raise ConflictError(
+            f"{path} already has {listed(taken)}; remove it there, or rename the new one"
+        )
+    for row in rows:
+        sheet.add(row)
+    sheet.write({book: added.latest(book) for book in added.snapshots})
+
+
+class _Sheet:
+    def __init__(
+        self, path: Path, conventions: Conventions, book_value: BookValue, names: BookNames
+    ) -> None:
+        self._names = names
+        self._path, self._conventions, self._book_value = path, conventions, book_value
+        self._original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
+        table, rows = self._read(self._original)
+        self._table, self.ledger = table, build_ledger(rows)
+        self._header = list(table.header)
+        self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
+        self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
+
+    def apply(self, book: str, change: Change) -> None:
+        own = [(row, cells) for row, cells in self._rows if row.position.book == book]
+        latest = max((row.start for row, _ in own), default=ALWAYS)
+        start = max(change.start, latest)
+        current = [(row.position, cells) for row, cells in own if row.start == latest]
+        earlier = max((row.start for row, _ in own if row.start < start), default=None)
+        held = {position.name for position in change.after}
+        closed = [
+            replace(row.position, size=0.0)
+            for row, _ in own
+            if row.start == earlier and row.position.size and row.position.name not in held
+        ]
+        self._rows = [
+            (row, cells)
+            for row, cells in self._rows
+            if (row.position.book, row.start) != (book, start)
+        ]
+        positions = (*change.after, *closed)
+        if (
+            not positions
+        ):  # Without a row the book would be missing, which is not the same as empty.
+            positions = tuple(replace(position, size=0.0) for position in change.before)
+        # The closest matches claim their rows first, as several lots may share a symbol.
+        claims: dict[int, tuple[Position, list[str]]] = {}
+        for likeness in _LIKENESSES:
+            for place, position in enumerate(positions):
+                alike = (one for one in current if likeness(one[0]) == likeness(position))
+                if place not in claims and (claim := next(alike, None)) is not None:
+                    current.remove(claims.setdefault(place, claim))
+        for place, position in enumerate(positions):
+            old, cells = claims.get(place, (None, []))
+            if old != position:
+                cells = self._cells(Row(start, position), cells, old)
+            elif start != latest:
+                cells = self._filled(cells, {"date": start.isoformat()})
+            self._rows.append((Row(start, position), cells))
+
+    def add(self, row: Row) -> None:
+        self._rows.append((row, self._cells(row, [], None)))
+
+    def write(self, changed: Mapping[str, tuple[Position, ...]]) -> None:
+        """Only if every book reads back as it should."""
+        encoding = "utf-8-sig" if _wants_byte_order_mark(self._original) else "utf-8"
+        content = self._text().encode(encoding)
+        written = build_ledger(self._read(content)[1])
+        for book in {*self.ledger.snapshots, *changed}:
+            if written.latest(book) != changed.get(book, self.ledger.latest(book)):
+                raise InputError(
+                    f"{self._path}: {book} would not read back as shown; edit the file itself"
+                )
+        write_atomically(self._path, content)
+
+    def _read(self, content: bytes) -> tuple[Table, list[Row]]:
+        sheets = sheets_of(Blob(str(self._path), "", content), self._conventions)
+        if sheets[0].row_word != "line" or rearranged(sheets[0]):
+            raise InputError(
+                f"{self._path}: this is a workbook or a broker's export, which varterm does not "
+                "write; move it away, and open it with O in the app to copy its positions in"
+            )
+        table = positions_table(sheets, self._conventions)
+        return table, read_rows(table, self._book_value, names=self._names)
+
+    def _text(self) -> str:
+        width = len(self._header)
+        body = [cells + [""] * (width - len(cells)) for _, cells in self._rows]
+        footers = [record.cells for record in self._table.skipped]
+        return csv_text([*self._table.titles, self._header, *body, *footers], self._table.separator)
+
+    def _cells(self, row: Row, template: Sequence[str], old: Position | None) -> list[str]:
+        position = row.position
+        values = {
+            "symbol": position.symbol,
+            "book": "" if position.book == DEFAULT_BOOK else position.book,
+            "proxy": position.proxy or "",
+            "backfill": position.backfill or "",
+            "currency": position.currency or "",
+            "date": "" if row.start == ALWAYS else row.start.isoformat(),
+        }
+        if old is not None:
+            del values["book"]  # It stays as the user spelt it.
+        if self._columns["side"] is not None:
+            values["side"] = "short" if position.size < 0 else "long"
+        terms = (
+            instrument_cells(position.instrument)
+            if position.instrument != DEFAULT_INSTRUMENT
+            else {}
+        )
+        if old is not None and (old.symbol, old.instrument) == (
+            position.symbol,
+            position.instrument,
+        ):
+            terms = {}  # They stay as the user wrote them.
+            del values["symbol"]
+        numbers = {name: text for name, text in terms.items() if _NUMBER.fullmatch(text)}
+        values |= {name: text for name, text in terms.items() if name not in numbers}
+        for name, value in values.items():
+            if value.startswith(FORMULA_STARTS) and value not in template:
+                raise InputError(
+                    f"the {name} {quoted(value)} would run as a formula in a spreadsheet; rename it"
+                )
+        numbers[position.unit.value] = np.format_float_positional(position.size, trim="-")
+        values |= {unit.value: "" for unit in Unit}
+        values |= {name: self._in_its_column(name, text) for name, text in numbers.items()}
+        return self._filled(template, values)
+
+    def _filled(self, template: Sequence[str], values: Mapping[str, str]) -> list[str]:
+        cells = dict(enumerate(template))
+        for name, value in values.items():
+            if self._columns[name] is None and value:
+                self._columns[name] = len(self._header)
+                self._header.append(name)
+            if (column := self._columns[name]) is not None:
+                cells[column] = value
+        return [cells.get(column, "") for column in range(len(self._header))]
+
+    def _in_its_column(self, name: str, text: str) -> str:
+        column = self._table.find(*HEADINGS[name])
+        return unambiguous(text).replace(".", self._table.decimal_mark(column))
+
+
+def _wants_byte_order_mark(original: bytes) -> bool:
+    """Excel reads UTF-8 only with one, so a file that came from it gets one."""
+    try:
+        original.decode()
+    except UnicodeDecodeError:
+        return True
+    return original.startswith(codecs.BOM_UTF8)

@@ -1,0 +1,148 @@
+"""The audit log: append-only, each entry's hash covering the one before it."""
+
+import getpass
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+from varterm.triage.evidence import Evidence
+from varterm.workspace.store.database import get_state, set_state
+
+BEFORE_THE_FIRST = "0" * 64
+
+
+class Action(StrEnum):
+    ACCEPT = "accept"
+    OVERRIDE = "override"
+    UNDO = "undo"
+    IMPORT_LABEL = "import_label"
+    RESTATE = "restate"
+    WITHDRAW = "withdraw"
+    REINSTATE = "reinstate"
+    IMPORT_FEED = "import_feed"
+    CHANGE_RECORD = "change_record"
+    ROLLBACK = "rollback"
+    CORRECT_HOLDINGS = "correct_holdings"
+    APPLY_HELD_BACK = "apply_held_back"
+    RENAME_BOOK = "rename_book"
+    MOVE = "move"
+    RETIRE_BOOK = "retire_book"
+    REOPEN_BOOK = "reopen_book"
+    FREE_NAME = "free_name"
+
+
+DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of the log, as stored."""
+
+    entry: int
+    time: str
+    user: str
+    action: str
+    exception_id: int | None = None
+    book: str | None = None
+    date: str | None = None
+    level: float | None = None
+    old_label: str | None = None
+    new_label: str | None = None
+    suggested: str | None = None
+    p_model_issue: float | None = None
+    classifier_version: int | None = None
+    reason: str | None = None
+    note: str | None = None
+    evidence: str | None = None
+    hash: str = ""
+
+    def digest(self, previous: str) -> str:
+        content = [previous, *(getattr(self, name) for name in HASHED)]
+        return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()
+
+    def figures(self) -> Evidence:
+        """The evidence as it stood when the entry was made."""
+        return Evidence.from_json(self.evidence or "")
+
+
+HASHED = (
+    *("entry", "time", "user", "action", "exception_id", "book", "date", "level", "old_label"),
+    *("new_label", "suggested", "p_model_issue", "classifier_version", "reason", "note"),
+    "evidence",
+)
+"""What an entry's hash covers, in order. One more would make every old entry look altered."""
+COLUMNS = (*HASHED, "hash")
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def current_user() -> str:
+    """The account that runs this process; unlike $USER, the user cannot choose it."""
+    if os.name != "posix":
+        return getpass.getuser()
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return f"uid {os.getuid()}"
+
+
+def append(db: sqlite3.Connection, action: Action, **details: Any) -> int:
+    count, previous = head(db)
+    draft = Entry(count + 1, now(), current_user(), action.value, **_storable(details))
+    digest = draft.digest(previous)
+    db.execute(
+        f"INSERT INTO log ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})",
+        [*(getattr(draft, name) for name in HASHED), digest],
+    )
+    set_state(db, "log_entries", draft.entry)
+    set_state(db, "log_hash", digest)
+    return draft.entry
+
+
+def head(db: sqlite3.Connection) -> tuple[int, str]:
+    """The last entry's number and hash. Kept apart from the log, they expose a cut-off end."""
+    return get_state(db, "log_entries", 0), get_state(db, "log_hash", BEFORE_THE_FIRST)
+
+
+def entries(db: sqlite3.Connection, exception_id: int | None = None) -> list[Entry]:
+    only = "" if exception_id is None else "WHERE exception_id = :id"
+    query = f"SELECT {', '.join(COLUMNS)} FROM log {only} ORDER BY entry"
+    return [Entry(*row) for row in db.execute(query, {"id": exception_id})]
+
+
+def chain_problems(log: list[Entry], recorded_head: tuple[int, str]) -> list[str]:
+    problems = []
+    number, previous = 0, BEFORE_THE_FIRST
+    for entry in log:
+        if entry.entry != number + 1:
+            problems.append(_removed(number + 1, entry.entry - 1))
+        elif entry.digest(previous) != entry.hash:
+            problems.append(f"entry {entry.entry} does not match its hash: it was altered")
+        number, previous = entry.entry, entry.hash
+    if isinstance(recorded_head[0], int) and recorded_head[0] > number:
+        problems.append(_removed(number + 1, recorded_head[0]))
+    elif recorded_head != (number, previous):
+        problems.append(f"the log ends at entry {number}, which is not the end on record")
+    return problems
+
+
+def _removed(first: int, last: int) -> str:
+    return f"entry {first} was removed" if first == last else f"entries {first}-{last} were removed"
+
+
+def _storable(details: Mapping[str, Any]) -> dict[str, Any]:
+    """Hash exactly what SQLite will hand back: plain text, and none that UTF-8 cannot hold."""
+    return {
+        name: value.encode(errors="replace").decode() if isinstance(value, str) else value
+        for name, value in details.items()
+    }

@@ -1,0 +1,245 @@
+"""The register of exceptions. Its decisions live in the log; each row points at its own."""
+
+import sqlite3
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from typing import Any
+
+from varterm.errors import ConflictError
+from varterm.portfolio.positions import book_key
+from varterm.triage.classifier import Suggestion
+from varterm.triage.evidence import Evidence, Label
+from varterm.workspace.store import log
+from varterm.workspace.store.database import advance, get_state
+from varterm.workspace.store.log import Action, Entry
+
+
+class Status(StrEnum):
+    OPEN = "open"
+    ACCEPTED = "accepted"
+    OVERRIDDEN = "overridden"
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True)
+class Filed:
+    """An exception with its figures as they are now. `restated` says that they have changed."""
+
+    id: int
+    book: str
+    date: date
+    model: str
+    evidence: Evidence
+    filed_at: str
+    withdrawn: bool
+    restated: bool
+    decision: Entry | None
+
+    @property
+    def label(self) -> Label | None:
+        return None if self.decision is None else Label(self.decision.new_label or "")
+
+    @property
+    def status(self) -> Status:
+        if self.withdrawn:
+            return Status.WITHDRAWN
+        if self.decision is None:
+            return Status.OPEN
+        return Status.ACCEPTED if self.label == self.decision.suggested else Status.OVERRIDDEN
+
+    @property
+    def name(self) -> str:
+        return f"exception {self.id} ({self.book}, {self.date})"
+
+    def is_refuted_by(self, evidence: Evidence, earlier: Evidence) -> bool:
+        """Whether a model P&L that has arrived since speaks against the decision."""
+        return (
+            earlier.rule is None and self.label is not None and evidence.rule is self.label.opposite
+        )
+
+    def is_changed_by(self, evidence: Evidence | None) -> bool:
+        """Whether these figures, or none, would restate, withdraw or reinstate it."""
+        if evidence is None or self.withdrawn:
+            return (evidence is None) != self.withdrawn
+        return evidence.restates(self.evidence) or self.is_refuted_by(evidence, self.evidence)
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "exception_id": self.id,
+            "book": self.book,
+            "date": self.date.isoformat(),
+            "level": self.evidence.level,
+        }
+
+
+def revision(db: sqlite3.Connection) -> int:
+    return int(get_state(db, "inbox_revision", 0))
+
+
+def changed_since(db: sqlite3.Connection, known_revision: int = 0) -> list[Filed]:
+    return _select(db, "revision > ?", known_revision)
+
+
+def standing_in(db: sqlite3.Connection, book: str) -> list[Filed]:
+    return _select(db, "e.book = ? AND NOT withdrawn", book)
+
+
+def filed_in(db: sqlite3.Connection, book: str) -> list[Filed]:
+    return _select(db, "e.book = ?", book)
+
+
+def file_new(db: sqlite3.Connection, book: str, day: date, model: str, evidence: Evidence) -> None:
+    db.execute(
+        "INSERT INTO exceptions (book, date, level, model, evidence, filed_at, revision) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (book, str(day), evidence.level, model, evidence.to_json(), log.now(), _next_revision(db)),
+    )
+
+
+def move(db: sqlite3.Connection, filed: Filed, book: str) -> None:
+    """Put an exception under its book's new name."""
+    log.append(db, Action.MOVE, **filed.identity() | {"book": book}, note=f"from {filed.book}")
+    _update(db, filed, book=book)
+
+
+def decide(
+    db: sqlite3.Connection,
+    seen: Filed,
+    suggestion: Suggestion,
+    label: Label,
+    *,
+    reason: str | None = None,
+    note: str | None = None,
+    imported: bool = False,
+) -> None:
+    """Record a decision on what the officer saw, unless that is no longer how things stand."""
+    current = _current(db, seen)
+    if current.decision is not None:
+        raise ConflictError(f"{_decided(current)}; that stands, so undo it first to change it")
+    if current.withdrawn:
+        raise ConflictError(f"{seen.name} was withdrawn; it needs no decision")
+    if current.evidence.restates(seen.evidence):
+        raise ConflictError(f"{seen.name} has just been restated; look at it again")
+    agreed = Action.ACCEPT if label is suggestion.label else Action.OVERRIDE
+    entry = log.append(
+        db,
+        Action.IMPORT_LABEL if imported else agreed,
+        **seen.identity(),
+        new_label=label.value,
+        suggested=suggestion.label.value,
+        p_model_issue=suggestion.p_model_issue,
+        classifier_version=suggestion.version,
+        reason=reason or None,
+        note=note or None,
+        evidence=seen.evidence.to_json(),
+    )
+    _update(db, seen, decision=entry, restated=False)
+
+
+def undo(db: sqlite3.Connection, seen: Filed) -> None:
+    current = _current(db, seen)
+    if current.decision is None:
+        raise ConflictError(f"{seen.name} has no decision, so there is nothing to undo")
+    if current.decision != seen.decision:
+        raise ConflictError(f"{_decided(current)}; look at that before you undo it")
+    log.append(db, Action.UNDO, **seen.identity(), old_label=current.decision.new_label)
+    _update(db, seen, decision=None)
+
+
+def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
+    """What the classifier learns from: decisions not undone or withdrawn, and imported examples."""
+    rows = db.execute(
+        f"SELECT {', '.join(log.COLUMNS)} FROM log "
+        "WHERE entry IN (SELECT decision FROM exceptions WHERE NOT withdrawn) "
+        "OR (exception_id IS NULL AND action = ?) ORDER BY entry",
+        (Action.IMPORT_LABEL.value,),
+    )
+    # An example counts once: its latest import, unless the register has since decided that day.
+    books = {row["id"]: row["book"] for row in db.execute("SELECT id, book FROM exceptions")}
+    latest: dict[object, Entry] = {}
+    for entry in sorted((Entry(*row) for row in rows), key=lambda one: bool(one.exception_id)):
+        book = book_key(books.get(entry.exception_id, entry.book or ""))  # It may be renamed.
+        latest.pop((book, entry.date, entry.level, None), None)
+        latest[book, entry.date, entry.level, entry.exception_id] = entry
+    return sorted(latest.values(), key=lambda entry: entry.entry)
+
+
+def reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -> str:
+    def note_down(action: Action) -> None:
+        log.append(db, action, **filed.identity(), evidence=filed.evidence.to_json())
+
+    if evidence is None:
+        if filed.withdrawn:
+            return "unchanged"
+        note_down(Action.WITHDRAW)
+        _update(db, filed, withdrawn=True)
+        return "withdrawn"
+    changed = evidence.restates(filed.evidence) or filed.is_refuted_by(evidence, filed.evidence)
+    if changed or filed.withdrawn:
+        note_down(Action.REINSTATE if filed.withdrawn else Action.RESTATE)
+        if filed.decision is not None:
+            seen = filed.decision.figures()
+            restated = evidence.restates(seen) or filed.is_refuted_by(evidence, seen)
+        else:
+            restated = changed or filed.restated
+        _update(db, filed, evidence=evidence.to_json(), withdrawn=False, restated=restated)
+        return "restated"
+    if evidence.adds_to(filed.evidence):
+        _update(db, filed, evidence=evidence.to_json())
+    return "unchanged"
+
+
+def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Filed]:
+    rows = db.execute(
+        "SELECT id, e.book, e.date, model, e.evidence, filed_at, withdrawn, restated, "
+        f"{', '.join(f'log.{name}' for name in log.COLUMNS)} "
+        f"FROM exceptions e LEFT JOIN log ON log.entry = decision WHERE {condition} ORDER BY id",
+        values,
+    )
+    return [
+        Filed(
+            number,
+            book,
+            date.fromisoformat(day),
+            model,
+            _evidence(number, evidence),
+            filed_at,
+            bool(withdrawn),
+            bool(restated),
+            None if decision[0] is None else Entry(*decision),
+        )
+        for number, book, day, model, evidence, filed_at, withdrawn, restated, *decision in rows
+    ]
+
+
+def _evidence(number: int, text: str) -> Evidence:
+    try:
+        return Evidence.from_json(text)
+    except (ValueError, TypeError, KeyError):
+        raise sqlite3.DatabaseError(f"the figures of exception {number} cannot be read") from None
+
+
+def _current(db: sqlite3.Connection, seen: Filed) -> Filed:
+    for found in _select(
+        db, "id = ? AND e.book = ? AND e.date = ?", seen.id, seen.book, str(seen.date)
+    ):
+        return found
+    raise ConflictError(f"{seen.name} is not in the database any more; list the inbox again")
+
+
+def _decided(filed: Filed) -> str:
+    assert filed.decision is not None and filed.label is not None
+    return (
+        f"{filed.decision.user} labelled {filed.name} {filed.label.words} at {filed.decision.time}"
+    )
+
+
+def _next_revision(db: sqlite3.Connection) -> int:
+    return advance(db, "inbox_revision")
+
+
+def _update(db: sqlite3.Connection, filed: Filed, **columns: object) -> None:
+    columns["revision"] = _next_revision(db)
+    assignments = ", ".join(f"{name} = ?" for name in columns)
+    db.execute(f"UPDATE exceptions SET {assignments} WHERE id = ?", (*columns.values(), filed.id))
