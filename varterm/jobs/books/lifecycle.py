@@ -45,12 +45,12 @@ def list_books(workspace: Workspace, inputs: Inputs) -> list[BookRecord]:
     with reading(workspace) as db:
         books, through = _all_books(db, inputs), filed_through(db)
         timelines, former = holdings_store.timelines(db), book_store.former_names(db)
-    state = inputs.books()
+    live = inputs.books()
     return [
         BookRecord(
             book=book,
             kind="feed" if _is_feed(inputs, book) else "positions",
-            status="live" if book in state else "retired" if inputs.is_retired(book) else "gone",
+            status="live" if book in live else "retired" if inputs.is_retired(book) else "gone",
             through=str(through[book]) if book in through else None,
             dates=len(timelines.get(book, {}).keys() - {ALWAYS}),
             former_names=[name for name, present in former.items() if present == book],

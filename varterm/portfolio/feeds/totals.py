@@ -59,8 +59,8 @@ def _left_out(parts: Sequence[BookFeed]) -> list[Notice]:
         text = f"the total no longer includes {names}"
         notes.append(Notice(NoticeKind.FEED, text, books=[part.name for part in closed]))
     newest = max((part.closes[-1] for part in parts if len(part.closes)), default=latest)
-    state = [part for part in parts if part.is_live(np.array([newest]))]
-    if late := [part.name for part in state if newest not in part.closes]:
+    live = [part for part in parts if part.is_live(np.array([newest]))]
+    if late := [part.name for part in live if newest not in part.closes]:
         text = f"there is no total for {newest}, as {listed(late, 3)} has no vector"
         notes.append(Notice(NoticeKind.FEED, text, books=late, date=str(newest)))
     return notes
