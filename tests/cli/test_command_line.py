@@ -126,7 +126,7 @@ def test_names_stay_text_in_the_terminal_and_in_csv(price_file):
 
 def test_settings_for_a_book_that_is_not_there_are_not_ignored_in_silence(desk):
     (desk / "varterm.toml").write_text("[books.mian]\nlimit = 1\n")
-    assert "did you mean main" in cli("risk").stderr
+    assert "did you mean main" in cli("risk", code=2).stderr
 
 
 def test_the_app_needs_a_terminal():

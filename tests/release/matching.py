@@ -14,6 +14,10 @@ PROSE = {
 STORED_TEXT = {"note", "reason"}
 # Rounding leaves about this much of a difference between equal sums of money.
 NEARLY_ZERO = 1e-8
+# Contributions are differences over a tiny bump, which magnifies rounding. The release itself gives
+# other digits there on another processor.
+SLOPES = ("/component_var", "/component_es", "/marginal_var", "/marginal_es")
+SLOPE_ROUNDING = 2e-5
 
 
 def assert_matches(released, current, tolerance=CLOSED_FORM, unpinned=()):
@@ -40,13 +44,14 @@ def differences(released, current, tolerance=CLOSED_FORM, unpinned=(), path=""):
             return
         for place, (before, after) in enumerate(zip(released, current, strict=True)):
             yield from differences(before, after, tolerance, unpinned, f"{path}/{place}")
-    elif not _is_same(released, current, tolerance):
+    elif not _is_same(released, current, tolerance, path):
         yield f"{path} was {released!r}, and is {current!r}"
 
 
-def _is_same(released, current, tolerance):
+def _is_same(released, current, tolerance, path):
     if type(released) is float and type(current) in (float, int):
-        return math.isclose(released, current, rel_tol=tolerance, abs_tol=NEARLY_ZERO)
+        rounding = SLOPE_ROUNDING if path.endswith(SLOPES) else NEARLY_ZERO
+        return math.isclose(released, current, rel_tol=tolerance, abs_tol=rounding)
     return type(released) is type(current) and released == current
 
 

@@ -90,7 +90,9 @@ def parse_model(spec: str, window: int | None = None) -> Model:
     name, _, settings = spec.partition(":")
     name = name.strip().lower()
     if name not in MODELS:
-        raise InputError(f"model: none is named {quoted(name)}; {near_names(name, MODELS)}")
+        raise InputError(
+            f"none is named {quoted(name)}", where="model", advice=near_names(name, MODELS)
+        )
     model = MODELS[name]()
     values = {}
     for pair in filter(str.strip, settings.split(",")):

@@ -56,7 +56,7 @@ class Pricing:
         eventual = current = [self._legs[position.holding] for position in positions]
         if row is not None and row < max(self._first_rows):
             current = [self._as_of(position, row) for position in positions]
-        width = max(1, *(len(legs.factors) for legs in current))
+        width = max([1, *(len(legs.factors) for legs in current)])
         table = [
             (
                 *legs.factors,

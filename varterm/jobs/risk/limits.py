@@ -56,7 +56,7 @@ def _why_stale(inputs: Inputs, risk: Risk, as_of: date | None) -> str | None:
         return f"its figures are of {close.as_of}, and no newer data has come"
     latest = close.known_until or close.as_of
     if not _is_behind(close.as_of, latest):
-        latest = _latest_close(inputs, close.as_of, as_of)
+        latest = _latest_close(inputs, risk.book, close.as_of, as_of)
     if _is_behind(close.as_of, latest):
         return f"its figures are of {close.as_of} and other data runs to {latest}"
     return None
@@ -66,10 +66,12 @@ def _is_behind(close: date, latest: date) -> bool:
     return bool(np.busday_count(close, latest) > LONGEST_HOLIDAY)
 
 
-def _latest_close(inputs: Inputs, close: date, as_of: date | None) -> date:
-    """The latest close of any book. Books are only valued if some series runs well past `close`."""
-    books = list(inputs.feeds.imported) if inputs.feeds else []
-    if any(_is_behind(close, series.dates[-1].item()) for series in inputs.held_series()):
+def _latest_close(inputs: Inputs, name: str, close: date, as_of: date | None) -> date:
+    """Return the latest close among the feeds, or among the books of positions, as `name` is."""
+    books: list[str] = []
+    if inputs.feeds and inputs.is_feed(name):
+        books += inputs.feeds.imported
+    elif any(_is_behind(close, series.dates[-1].item()) for series in inputs.held_series()):
         books += inputs.ledger.snapshots
     closes = [close]
     for book in books:

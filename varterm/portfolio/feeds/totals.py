@@ -57,7 +57,7 @@ def _left_out(parts: Sequence[BookFeed]) -> list[Notice]:
     if closed := [part for part in parts if not part.is_live(np.array([latest]))]:
         names = listed([f"{part.name} (silent after {part.last})" for part in closed], 3)
         text = f"the total no longer includes {names}"
-        notes.append(Notice(NoticeKind.FEED, text, books=[part.name for part in closed]))
+        notes.append(Notice(NoticeKind.LEFT_OUT, text, books=[part.name for part in closed]))
     newest = max((part.closes[-1] for part in parts if len(part.closes)), default=latest)
     live = [part for part in parts if part.is_live(np.array([newest]))]
     if late := [part.name for part in live if newest not in part.closes]:
