@@ -76,13 +76,6 @@ class Notice(str):
         return {"kind": self.kind.value, "text": str(self), **self.fields}
 
 
-def as_notice(warning: str, kind: NoticeKind) -> Notice:
-    """Temporary: give a kind to a warning whose producer still returns plain text."""
-    if isinstance(warning, Notice):
-        return warning
-    return Notice(NoticeKind.LEFT_OUT if "no longer includes" in warning else kind, warning)
-
-
 def distinct(notices: Iterable[Notice]) -> list[Notice]:
     """Return each warning once, in the order given."""
     return list(dict.fromkeys(notices))

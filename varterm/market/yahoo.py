@@ -73,7 +73,7 @@ def fetch(
             continue
         result.series[symbol] = cached.history.series
         result.warnings += [
-            Notice(NoticeKind.DOWNLOAD, note, series=symbol) for note in cached.history.notes
+            Notice(NoticeKind.DOWNLOAD, note, series=[symbol]) for note in cached.history.notes
         ]
         if symbol in due and symbol not in refresh.fetched:
             reason = str(failure or "offline")
@@ -178,7 +178,7 @@ class _Refresh:
         except StorageError as error:
             text = f"prices were not cached: {error}"
             self.warnings.append(
-                Notice(NoticeKind.DOWNLOAD, text, series=symbol, reason=str(error))
+                Notice(NoticeKind.DOWNLOAD, text, series=[symbol], reason=str(error))
             )
 
     def _note_failure(self, symbol: str, error: VartermError) -> None:
@@ -265,7 +265,7 @@ def _revisions(updated: Cached, cached: Cached) -> list[Notice]:
         f"Yahoo has changed the past closes of {new.name} since {cached_at}, "
         "so past figures change too; check them, or use a price file"
     )
-    return [Notice(NoticeKind.DOWNLOAD, text, series=new.name, cached_at=cached_at)]
+    return [Notice(NoticeKind.DOWNLOAD, text, series=[new.name], cached_at=cached_at)]
 
 
 def _local_time(seconds: float) -> str:

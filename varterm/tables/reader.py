@@ -41,7 +41,7 @@ def keyed_table(sheets: Sequence[Sheet], conventions: Conventions, key: tuple[st
 
     A workbook's other sheets are taken for notes. Among several files, each must have it.
     """
-    files = {sheet.source.rpartition(", sheet ")[0] or sheet.source for sheet in sheets}
+    files = {sheet.workbook or sheet.source for sheet in sheets}
     is_one_workbook = len(files) == 1
     wanted = [
         sheet for sheet in sheets if not is_one_workbook or header_place(sheet, key) is not None

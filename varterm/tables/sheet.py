@@ -21,6 +21,7 @@ class Sheet:
     """The rows of a file or worksheet that have content.
 
     For messages, `form` says how the file was read, and `row_word` what its rows are called.
+    A worksheet's `workbook` is the source of the file that it is in.
     """
 
     source: str
@@ -29,3 +30,4 @@ class Sheet:
     form: str
     separator: str = ","
     row_word: str = "line"
+    workbook: str | None = None

@@ -10,6 +10,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
+from varterm.notices import Notice, NoticeKind
 from varterm.tables.dates import DATE_ORDERS, proven_order, read_date
 from varterm.tables.numbers import is_doubtful, is_missing, proven_mark, read_plain, readings
 from varterm.tables.sheet import Record
@@ -58,11 +59,14 @@ class Table:
         source = self.row_sources[row] if self.row_sources else self.source
         return f"{source} {self.row_word} {self.lines[row]}"
 
-    def skip_warnings(self) -> list[str]:
+    def skip_warnings(self) -> list[Notice]:
+        """Warn of the rows below the header that were not read as data."""
         if not self.skipped:
             return []
         rows = [f"{record.line} {quoted(record.filled[0], 24)}" for record in self.skipped]
-        return [f"{self.source}: not read as data: {self.row_word} {listed(rows, 4)}"]
+        text = f"{self.source}: not read as data: {self.row_word} {listed(rows, 4)}"
+        lines = [record.line for record in self.skipped]
+        return [Notice(NoticeKind.NOT_READ, text, source=self.source, lines=lines)]
 
     def find(self, *names: str) -> int | None:
         """Return the column of the first of these names that the header has."""

@@ -54,6 +54,7 @@ def workbook_sheets(blob: Blob) -> list[Sheet]:
             records=records,
             form="a workbook",
             row_word="row",
+            workbook=blob.source,
         )
         for name, records in filled.items()
     ]

@@ -1,9 +1,14 @@
-"""What `run` and `import` warn of, as scripts read it."""
+"""What `run`, `import` and `data show` warn of, as scripts read it."""
+
+import json
+from datetime import date
 
 import pytest
 
-from tests.helpers import cli
+from tests.helpers import answer, cli
 from tests.nights import DAYS
+from varterm.jobs.data.inspection import inspect
+from varterm.tables.table import Conventions
 
 pytest_plugins = ["tests.nights"]
 pytestmark = pytest.mark.usefixtures("brisk")
@@ -31,6 +36,38 @@ def test_a_run_gives_the_facts_of_each_warning(firm):
     assert details(result, "settings") == [{"section": "nowhere"}]
     [unread] = details(result, "not_read")
     assert (unread["columns"], unread["resembles"]) == (["proxxy"], "proxy")
+
+
+def test_a_run_gives_a_kind_to_skipped_rows_and_old_prices(firm):
+    result = firm.night(100, HEADER + "main,AAA,100\n,Total,100\n")
+    assert [facts["lines"] for facts in details(result, "not_read")] == [[3]]
+    assert {"series": ["AAA"], "date": DAYS[100]} in details(result, "old_prices")
+
+
+def test_an_import_gives_a_kind_to_skipped_rows(empty, tmp_path):
+    path = tmp_path / "daily.csv"
+    path.write_text("date,book,pnl\n2020-01-02,bank,5\nTotal,,5\n")
+    result = answer("import", "--pnl", path)
+    assert details(result, "not_read") == [{"source": str(path), "lines": [3]}]
+    assert details(result, "not_tested") == [{"book": "bank"}]
+
+
+def test_every_warning_about_a_price_file_has_a_kind(prices, tmp_path):
+    prices = prices[:200].assign(remark="checked")
+    prices.iloc[50, 0] *= 3
+    prices.iloc[60:70, 1] = prices.iloc[60, 1]
+    prices.iloc[100:120, 2] = None
+    prices.to_csv(path := tmp_path / "closes.csv")
+    notices = inspect(path, Conventions(), date.today()).notices()
+    assert notices == answer("data", "show", path)["warnings"]
+    records = json.loads(json.dumps([notice.to_record() for notice in notices]))
+    assert [(record["kind"], record.get("check"), record.get("series")) for record in records] == [
+        ("not_read", None, None),
+        ("suspect_price", "spike", ["AAA"]),
+        ("stale_prices", "stale", ["BBB"]),
+        ("price_spacing", "gap", ["CCC"]),
+        ("old_prices", None, ["AAA", "BBB", "CCC", "IDX"]),
+    ]
 
 
 def test_a_warning_about_one_book_names_it_once(firm):

@@ -9,7 +9,7 @@ import numpy as np
 from varterm.errors import ConflictError, InputError, NoPnlError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.notices import Notice, NoticeKind, as_notice
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feeds.checks import shift_warnings
 from varterm.portfolio.feeds.feed import DailyPnl, FeedHistory, Vectors
@@ -123,7 +123,7 @@ def import_warnings(inputs: Inputs, done: FeedImport) -> list[Notice]:
             continue  # Filing says so.
         if isinstance(history, FeedHistory):
             for warning in shift_warnings(history, since):
-                books_by_warning.setdefault(as_notice(warning, NoticeKind.FEED), []).append(book)
+                books_by_warning.setdefault(warning, []).append(book)
     return [
         warning.prefixed(f"{listed(books)}: ", books=books)
         for warning, books in books_by_warning.items()

@@ -10,7 +10,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags
 from varterm.errors import NoPnlError
-from varterm.notices import NoticeKind, as_notice
+from varterm.notices import Notice
 from varterm.portfolio.feeds.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feeds.totals import BookFeed, book_feed
 from varterm.portfolio.positions import children_of, lineage, with_parents
@@ -66,12 +66,7 @@ class Feeds:
         if all(isinstance(part, _RetiredFeed) or part.is_live(latest) for part in parts):
             # Only retired sub-books have stopped, and it is no news that the total lacks them.
             inherited = [note for part in parts for note in part.notes]
-            notes = (
-                note
-                for note in feed.notes
-                if note in inherited
-                or as_notice(note, NoticeKind.FEED).kind is not NoticeKind.LEFT_OUT
-            )
+            notes = (note for note in feed.notes if note in inherited or not _is_of_stopped(note))
             feed = replace(feed, notes=tuple(notes))
         return feed if since is None else _RetiredFeed(**vars(feed))
 
@@ -81,6 +76,11 @@ class _RetiredFeed(BookFeed):
 
     def is_live(self, dates: Dates) -> Flags:
         return np.asarray((dates >= self.first) & (dates <= self.last))
+
+
+def _is_of_stopped(note: Notice) -> bool:
+    """Whether a total's note is of sub-books that have stopped, not of ones that miss a date."""
+    return "date" not in note.fields
 
 
 def _before(

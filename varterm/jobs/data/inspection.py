@@ -15,6 +15,7 @@ from varterm.market.coverage import Coverage, coverage_findings, coverages
 from varterm.market.grid import align
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series, merge_series
+from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import header_place, sheets_of
@@ -31,6 +32,15 @@ from varterm.workspace.files.positions_file import (
 )
 
 _FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
+_NOTICE_KINDS = {
+    "frequency": NoticeKind.PRICE_SPACING,
+    "gap": NoticeKind.PRICE_SPACING,
+    "shifted": NoticeKind.PRICE_SPACING,
+    "sparse": NoticeKind.PRICE_SPACING,
+    "stale": NoticeKind.STALE_PRICES,
+    "unchanged": NoticeKind.STALE_PRICES,
+}
+"""By the kind of a finding. Any other is a suspect price."""
 
 
 @dataclass(frozen=True)
@@ -38,25 +48,26 @@ class Inspection:
     """A file holds either `series` or `positions`."""
 
     how: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     series: list[Series] = field(default_factory=list)
     findings: dict[str, list[Suspicion]] = field(default_factory=dict)
     positions: list[Row] = field(default_factory=list)
     coverages: dict[str, Coverage] = field(default_factory=dict)
 
-    def notices(self) -> list[str]:
-        """All the warnings. Series that merely end on the same old day share one."""
+    def notices(self) -> list[Notice]:
+        """Return all the warnings. Series that merely end on the same old day share one."""
         ended: dict[date, list[str]] = {}
-        texts = list(self.warnings)
+        notices = list(self.warnings)
         for name, findings in self.findings.items():
             for finding in findings:
                 if finding.kind == "old":
                     ended.setdefault(finding.last, []).append(name)
                 else:
-                    texts.append(finding.text)
-        return texts + [
-            f"the last price is old, of {day}: {listed(names, 5)}" for day, names in ended.items()
-        ]
+                    notices.append(_finding_notice(name, finding))
+        for day, names in ended.items():
+            text = f"the last price is old, of {day}: {listed(names, 5)}"
+            notices.append(Notice(NoticeKind.OLD_PRICES, text, series=names, date=str(day)))
+        return notices
 
     def to_record(self) -> dict[str, Any]:
         series = [
@@ -132,7 +143,8 @@ def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
     return replace(checked, findings=findings)
 
 
-def old_prices(series: Iterable[Series], today: date) -> list[str]:
+def old_prices(series: Iterable[Series], today: date) -> list[Notice]:
+    """Warn of the series whose last price is more than a week old."""
     return Inspection([], [], findings={one.name: age(one, today) for one in series}).notices()
 
 
@@ -143,6 +155,17 @@ def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
     for day, values in zip(grid.dates.astype(str).tolist(), grid.prices, strict=True):
         if not np.isnan(values).all():
             yield [day, *(None if value != value else value for value in values.tolist())]
+
+
+def _finding_notice(series_name: str, finding: Suspicion) -> Notice:
+    return Notice(
+        _NOTICE_KINDS.get(finding.kind, NoticeKind.SUSPECT_PRICE),
+        finding.text,
+        series=[series_name],
+        check=finding.kind,
+        first=str(finding.first),
+        last=str(finding.last),
+    )
 
 
 def _of_readings(readings: list[Reading], today: date) -> Inspection:

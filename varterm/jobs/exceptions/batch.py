@@ -28,7 +28,7 @@ from varterm.jobs.risk.limits import stale_limit, unchecked_limits
 from varterm.jobs.risk.var import measure_risk
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.jobs.runtime.workers import SERIAL, Workers
-from varterm.notices import Notice, NoticeKind, as_notice
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import lineage
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -104,9 +104,7 @@ class Batch:
             "open": self.waiting,
             "breaches": self.breaches,
             "warnings": self.warnings,
-            "warning_details": [
-                as_notice(warning, NoticeKind.REGISTER).to_record() for warning in self.warnings
-            ],
+            "warning_details": [warning.to_record() for warning in self.warnings],
             "held_back": [held.to_record() for held in self.held_back],
             "problems": list(map(str, self.problems)),
         }
@@ -224,9 +222,7 @@ def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
                     f"{filing.book}: its limit was not checked: {why}"
                 )
     batch.warnings += [
-        as_notice(warning, NoticeKind.NOT_TESTED).about(filing.book)
-        for filing in batch.filings
-        for warning in filing.warnings
+        warning.about(filing.book) for filing in batch.filings for warning in filing.warnings
     ]
 
 

@@ -24,7 +24,7 @@ from varterm.jobs.runtime.cache import cached_roll, remembering
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.jobs.runtime.workers import SERIAL, Task, Workers
 from varterm.models.registry import parse_model
-from varterm.notices import Notice, NoticeKind, as_notice, distinct
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.positions import Gaps
 from varterm.text import percent
 from varterm.triage.detection import find_exceptions
@@ -109,10 +109,9 @@ def warnings_beside(filings: Sequence[BookFiling], inputs: Inputs) -> list[Notic
     """
     errors = [filing.error for filing in filings]
     renamings = [error for error in errors if isinstance(error, UnconfirmedRenamingError)]
-    warnings = (as_notice(warning, NoticeKind.POSITIONS) for warning in inputs.warnings)
     return [
         warning
-        for warning in warnings
+        for warning in inputs.warnings
         if warning.kind is not NoticeKind.HELD_BACK
         and not any(error.repeats(warning) for error in renamings)
     ]
@@ -158,6 +157,11 @@ def _entered(
         return attempt(may_wait=True)
     settling.wait_for_quiet(workspace, seconds, waiting)
     return attempt(may_wait=False)
+
+
+def _with_a_kind(warning: str) -> Notice:
+    """Give a kind to a backtest's warning, if that is plain text."""
+    return warning if isinstance(warning, Notice) else Notice(NoticeKind.NOT_TESTED, warning)
 
 
 def _not_tested(error: VartermError, book: str) -> Notice:
@@ -245,9 +249,9 @@ def _passes(
                 warnings.append(_not_tested(error, book))
             return
         history, track = inputs.history(book), rolled.track
-        warnings += rolling_warnings(history, rolled, to_end=end is None)
+        warnings += map(_with_a_kind, rolling_warnings(history, rolled, to_end=end is None))
         if level == period.level:
-            warnings += reported_var_warnings(track, level)
+            warnings += map(_with_a_kind, reported_var_warnings(track, level))
             track = track.as_reported()
         with remembering(inputs, "evidence", book, model, measure) as memory:
             found = find_exceptions(track, history, measure, model.window, memory)

@@ -8,6 +8,7 @@ from typing import Any
 from varterm.errors import ConflictError, InputError
 from varterm.jobs.exceptions.learning import active_version
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.notices import Notice, NoticeKind
 from varterm.text import listed, near_names, quoted
 from varterm.triage.classifier import Suggestion
 from varterm.triage.deadlines import deadlines
@@ -100,9 +101,12 @@ class Inbox:
         """Changes whenever an exception or a suggestion does."""
         return self.revision, self.version.number
 
-    def warnings(self) -> list[str]:
-        ids = [f"#{number}" for number in sorted(self.unsettled)]
-        return [f"restated since the decision, so look again: {listed(ids, 5)}"] * bool(ids)
+    def warnings(self) -> list[Notice]:
+        if not (ids := sorted(self.unsettled)):
+            return []
+        numbers = listed([f"#{number}" for number in ids], 5)
+        text = f"restated since the decision, so look again: {numbers}"
+        return [Notice(NoticeKind.REGISTER, text, exceptions=ids)]
 
     def pick(self, ids: Iterable[int]) -> list[Item]:
         wanted = list(dict.fromkeys(ids))
