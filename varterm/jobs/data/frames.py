@@ -9,7 +9,7 @@ import pandas as pd
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
-from varterm.jobs.data.loading import parse_holding, undated_ledger
+from varterm.jobs.data.listed_positions import parse_holding, undated_ledger
 from varterm.jobs.inputs import Inputs
 from varterm.market.french import FACTORS
 from varterm.market.price_columns import plain_columns

@@ -13,7 +13,8 @@ import numpy as np
 from varterm.errors import InputError
 from varterm.files import read_bytes
 from varterm.instruments.option import Option
-from varterm.jobs.data.loading import Sources, load, undated_ledger
+from varterm.jobs.data.listed_positions import undated_ledger
+from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress
 from varterm.market.price_files import read_prices

@@ -1,0 +1,71 @@
+"""Positions as the files or the arguments list them, without the holdings that runs remember."""
+
+from collections.abc import Iterable
+
+from varterm.errors import InputError
+from varterm.jobs.data.sources import Sources
+from varterm.notices import Notice
+from varterm.parsing import parse_number
+from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Ledger, Position, Snapshot, Unit
+from varterm.text import quoted
+from varterm.workspace.files.positions_file import Row, build_ledger
+from varterm.workspace.files.positions_folder import PositionsReader
+from varterm.workspace.folder import Workspace
+from varterm.workspace.settings import Settings
+
+
+def parse_holding(holding: str, value: float | None) -> Position:
+    """Read BA=100 or BA=60%. The last = counts, as Yahoo has symbols such as CL=F."""
+    symbol, equals, size = (part.strip() for part in holding.rpartition("="))
+    if not equals:
+        raise InputError(f"holdings: {quoted(holding)} has no size; write BA=100 or BA=60%")
+    number = parse_number(size.removesuffix("%"), f"holdings: the size of {symbol}")
+    if size.endswith("%"):
+        return Position(symbol, number / 100, Unit.WEIGHT, weight_base=value)
+    return Position(symbol, number)
+
+
+def undated_ledger(positions: Iterable[Position]) -> Ledger:
+    """Return a ledger whose only book has always held these positions."""
+    held = tuple(position for position in positions if position.size)
+    return Ledger({DEFAULT_BOOK: (Snapshot(ALWAYS, held),)})
+
+
+def read_listed_positions(
+    workspace: Workspace | None, sources: Sources, settings: Settings, names: BookNames
+) -> tuple[Ledger, list[Notice]]:
+    """Read the positions as the files or the arguments list them."""
+    if sources.holdings and sources.positions:
+        raise InputError("both holdings and --positions were given; use one of them")
+    dummy_value = 1.0 if sources.names_only else None
+    reader = PositionsReader(
+        conventions=settings.conventions,
+        book_value=lambda book: settings.book(book).value or dummy_value,
+        names=names,
+        vol=sources.vol,
+    )
+    if sources.positions is not None:
+        rows, warnings = reader.rows_at(sources.positions)
+    elif workspace is not None:
+        rows, warnings = reader.workspace_rows(workspace)
+    else:
+        rows = [Row(ALWAYS, parse_holding(text, sources.value)) for text in sources.holdings]
+        warnings = []
+    positions = [row.position for row in rows]
+    ledger = build_ledger(rows) if workspace or sources.positions else undated_ledger(positions)
+    has_weights = any(position.unit is Unit.WEIGHT for position in positions)
+    if sources.value is not None and not has_weights:
+        raise InputError(
+            "--value is what weights are shares of, and no position is a weight; "
+            "write them like BA=60%, or leave --value out"
+        )
+    return ledger, warnings
+
+
+def positions_source(workspace: Workspace | None, sources: Sources) -> str:
+    """Return what messages call the place that the positions came from."""
+    if workspace is None:
+        return str(sources.positions or "holdings")
+    folder = workspace.positions_folder
+    return str(folder if folder.is_dir() else workspace.positions_path)
