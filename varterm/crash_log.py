@@ -18,11 +18,12 @@ def trace_of(error: BaseException) -> str:
 
 
 def log_fault(trace: str) -> str:
-    """Return what to tell the user. The log holds no variables, and so no positions."""
-    path, summary = (
-        platformdirs.user_log_path("varterm") / "errors.log",
-        trace.strip().splitlines()[-1][:120],
-    )
+    """Append a traceback to the log, and return what to tell the user.
+
+    The log holds no variables, and so no positions.
+    """
+    path = platformdirs.user_log_path("varterm") / "errors.log"
+    summary = trace.strip().splitlines()[-1][:120]
     about = (
         f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC, varterm {__version__}, Python "
         f"{platform.python_version()}, {sys.platform}"

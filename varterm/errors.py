@@ -18,7 +18,10 @@ class VartermError(Exception):
         return f"{self.what}; {self.advice}" if self.advice else self.what
 
     def about(self, book: str) -> "VartermError":
-        """Return it with the book's name if it is from a worker, which does not know that."""
+        """Return a plain VartermError with the book's name before it, and a subclass as it is.
+
+        Workers raise the plain ones, without knowing which book they worked on.
+        """
         return VartermError(f"{book}: {self}") if type(self) is VartermError else self
 
 

@@ -16,7 +16,7 @@ BUNDLED_FOLDERS = ("sample_data", "themes")
 
 
 def read_bytes(path: Path, most: int = 500_000_000) -> bytes:
-    """Stop after `most`, since a device may never end."""
+    """Read a file, but at most `most` bytes, since a device may never end."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -69,19 +69,19 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
             raise InputError(f"{out}: that would change {path}, which is input; write elsewhere")
 
 
-def share_like(path: Path, model: Path) -> None:
+def share_like(path: Path, original: Path) -> None:
     """Give a new file the access of the file it replaces, or of a folder that a group shares."""
-    wanted = model.stat()
-    if model.is_file():
-        mode = stat.S_IMODE(wanted.st_mode)
-    elif wanted.st_mode & stat.S_IWGRP and not wanted.st_mode & stat.S_ISVTX:
-        own = stat.S_IMODE(path.stat().st_mode)
-        mode = own | (own & stat.S_IRWXU) >> 3
+    status = original.stat()
+    if original.is_file():
+        mode = stat.S_IMODE(status.st_mode)
+    elif status.st_mode & stat.S_IWGRP and not status.st_mode & stat.S_ISVTX:
+        current = stat.S_IMODE(path.stat().st_mode)
+        mode = current | (current & stat.S_IRWXU) >> 3  # The group may do what the owner may.
     else:
         return
     # Some file systems have no owners or modes, and Windows has no chown.
     with suppress(OSError, AttributeError):
-        os.chown(path, -1, wanted.st_gid)
+        os.chown(path, -1, status.st_gid)
     with suppress(OSError):
         path.chmod(mode)
 

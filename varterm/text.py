@@ -9,7 +9,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def printable(text: object) -> str:
-    """Return one line that a terminal shows and does not obey."""
+    """Return the text as one line, without characters that would control the terminal."""
     return _UNPRINTABLE.sub(" ", str(text))
 
 

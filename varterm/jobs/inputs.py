@@ -33,12 +33,15 @@ from varterm.workspace.store.record_periods import RecordPeriod
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`stamp` identifies the state of the workspace's files that these were read from.
+    """The books, prices, P&L, feeds and settings that a job works on.
 
-    With `cached`, results may come from the user's cache and go to it.
+    `stamp` identifies the state of the workspace's files that these were read from. With `cached`,
+    results may come from the user's cache and go to it.
 
-    `ledger` has an undated book as always held, and `remembered` as runs saw it: see `as_filed`.
-    Either may still have the past of books that are `gone` from the files, or `retired`.
+    There are three ledgers. `in_files` is what the files list now. `remembered` adds what earlier
+    runs saw held, and the register rests on it: see `as_filed`. `ledger` is the same, except that
+    an undated book counts as always held. The last two may still have the past of books that are
+    `gone` from the files, or `retired`.
     """
 
     ledger: Ledger
@@ -74,7 +77,10 @@ class Inputs:
         return bool(self.record_periods.get(name))
 
     def as_filed(self, name: str | None = None) -> "Inputs":
-        """Return the inputs that the register rests on: these, if the named book is the same."""
+        """Return the inputs that the register rests on.
+
+        With a `name`, that is these very inputs if the book's holdings are the same in both.
+        """
         if self.remembered is None or (
             name is not None and _part(self.remembered, name) == _part(self.ledger, name)
         ):
@@ -98,7 +104,7 @@ class Inputs:
         return {}
 
     def chosen_books(self, names: tuple[str, ...] = ()) -> list[str]:
-        """The named books, or all of them; there must be one."""
+        """Return the named books, or all of them; there must be at least one."""
         known = self.books()
         if not known:
             raise InputError(f"{self.source}: the book is empty; add a position, or import a feed")
@@ -108,8 +114,8 @@ class Inputs:
         return list(dict.fromkeys(require_book(name, known, "--book") for name in meant)) or known
 
     def held_series(self) -> list[Series]:
-        """Those that today's positions name."""
-        held = (one for book in self.ledger.snapshots for one in self.ledger.latest(book))
+        """Return the series that today's positions name."""
+        held = (position for book in self.ledger.snapshots for position in self.ledger.latest(book))
         return list(dict.fromkeys(filter(None, map(self.market.find, series_names(held)))))
 
     def is_feed(self, name: str) -> bool:
@@ -129,6 +135,7 @@ class Inputs:
         return replace(self, settings=self.settings.overridden(gaps=gaps))
 
     def history(self, name: str) -> PositionHistory | FeedHistory:
+        """Return a book's scenarios and P&L over time, from its positions or its feed."""
         if name not in self._histories:
             self._refuse_to_add_currencies(name)
             if self.feeds is not None and self.is_feed(name):
@@ -139,46 +146,31 @@ class Inputs:
         return self._histories[name]
 
     def narrowed(self, name: str, models: Sequence[Model]) -> "Inputs":
-        """Only what one book needs, and so small enough to send to another process."""
+        """Return only what one book needs, which is small enough to send to another process."""
         ledger = _part(self.ledger, name)
         remembered = self.remembered and _part(self.remembered, name)
         if remembered == ledger:
             remembered = None
-        own_pnl = {book: own for book, own in self.own_pnl.items() if name in lineage(book)}
-        market = self.market
         histories = [*ledger.snapshots.values(), *(remembered or Ledger({})).snapshots.values()]
         held = (position for history in histories for day in history for position in day.positions)
-        settings = self.settings.book(name)
-        needed = [*map(market.find, (*series_names(held), *settings.stand_in_series))]
-        # With a series missing, the error is to suggest names from the whole market.
-        if all(needed) and not any(model.wanted_series(market) for model in models):
-            needed += [one for model in models for one in model.other_series(market)]
-            kept = {one.name for one in needed if one}
-            market = replace(
-                market,
-                series={
-                    key: one
-                    for key, one in market.series.items()
-                    if one.name in kept or may_be_a_rate(key)
-                },
-            )
+        symbols = [*series_names(held), *self.settings.book(name).stand_in_series]
         part = replace(
             self,
             ledger=ledger,
             remembered=remembered,
             holdings=None,
             in_files=Ledger({}),
-            market=market,
-            own_pnl=own_pnl,
+            market=_narrowed_market(self.market, symbols, models),
+            own_pnl={book: pnl for book, pnl in self.own_pnl.items() if name in lineage(book)},
             warnings=(),
             stamp=None,
         )
         if self.is_feed(name):
-            part.history(name)  # A worker may not see the database.
+            part.history(name)  # Load it now, as a worker may not see the database.
         return part
 
     def _refuse_to_add_currencies(self, name: str) -> None:
-        """Positions are converted, but a P&L that is given as money cannot be."""
+        """Refuse a total of P&L given in different currencies; only positions can be converted."""
         given = [*self.own_pnl, *(self.feeds.imported if self.feeds else ())]
         home = self.settings.currency_of(name) or DEFAULT_CURRENCY
         for book in given if name not in given or name in self.own_pnl else ():
@@ -190,19 +182,36 @@ class Inputs:
                 )
 
     def default_window(self, name: str) -> int | None:
-        """A feed's engine used its whole vector, so that is its books' window."""
+        """Return the length of a feed's vectors, which its engine used whole; else None."""
         history = self.history(name) if self.is_feed(name) else None
         return WholeHistory(history.vectors.window()) if isinstance(history, FeedHistory) else None
 
     def record(self, name: str) -> Choice:
+        """Return the book's model of record."""
         spec = self.settings.book(name).model
         return Choice(spec, parse_model(spec, self.default_window(name)), of_record=True)
 
     def measure(
         self, name: str, level: float | None = None, es_level: float | None = None, horizon: int = 1
     ) -> Measure:
-        own = self.settings.book(name)
-        return Measure(level or own.level, es_level or own.es_level, horizon)
+        """Return the levels and the horizon, with the book's own levels as defaults."""
+        settings = self.settings.book(name)
+        return Measure(level or settings.level, es_level or settings.es_level, horizon)
+
+
+def _narrowed_market(market: Market, symbols: Sequence[str], models: Sequence[Model]) -> Market:
+    """Keep only these symbols, the series that the models read, and exchange rates."""
+    needed = [market.find(symbol) for symbol in symbols]
+    if not all(needed) or any(model.wanted_series(market) for model in models):
+        return market  # The error for a missing series suggests names from the whole market.
+    needed += [series for model in models for series in model.other_series(market)]
+    names = {series.name for series in needed if series}
+    kept = {
+        key: series
+        for key, series in market.series.items()
+        if series.name in names or may_be_a_rate(key)
+    }
+    return replace(market, series=kept)
 
 
 def _part(ledger: Ledger, name: str) -> Ledger:

@@ -20,7 +20,7 @@ _OLD_WEEKDAYS = 5
 
 @dataclass(frozen=True)
 class Suspicion:
-    """It puts in doubt the changes into the days from `first` to `last`."""
+    """One finding of a check. It casts doubt on the moves into the days `first` to `last`."""
 
     kind: str
     first: date
@@ -29,12 +29,13 @@ class Suspicion:
 
 
 def all_findings(series: Series, today: date) -> list[Suspicion]:
+    """Run every check on a series."""
     return [*suspect_days(series), *_not_positive(series), *_spacing(series), *age(series, today)]
 
 
 @lru_cache(maxsize=4096)
 def suspect_days(series: Series) -> tuple[Suspicion, ...]:
-    """Prices that may be wrong, and that go into the figures all the same."""
+    """Return the prices that may be wrong. The figures use them all the same."""
     clashes = (
         Suspicion(
             "duplicate",
@@ -50,6 +51,7 @@ def suspect_days(series: Series) -> tuple[Suspicion, ...]:
 
 
 def age(series: Series, today: date) -> list[Suspicion]:
+    """Return a finding if the last price is more than five weekdays old."""
     last: date = series.dates[-1].item()
     if np.busday_count(last, today) <= _OLD_WEEKDAYS:
         return []
@@ -61,43 +63,49 @@ def age(series: Series, today: date) -> list[Suspicion]:
 
 
 def _jumps(series: Series) -> Iterator[Suspicion]:
+    """Yield the moves that look like a change of unit, a wrong price or an unadjusted split."""
     values = np.where(series.values > 0, series.values, np.nan)
-    moves = np.nan_to_num(np.diff(np.log(values)))
-    reversed_at = -1
-    for at in np.flatnonzero(np.abs(moves) > _SMALLEST_SPIKE).tolist():
-        around = np.abs(np.delete(moves, at)[max(at - 20, 0) : at + 20])
-        size, factor = abs(moves[at]), float(np.exp(abs(moves[at])))
+    moves = np.nan_to_num(np.diff(np.log(values)))  # Log returns, from each row to the next.
+    rebound_row = -1
+    for row in np.flatnonzero(np.abs(moves) > _SMALLEST_SPIKE).tolist():
+        nearby_sizes = np.abs(np.delete(moves, row)[max(row - 20, 0) : row + 20])
+        size = abs(moves[row])
+        factor = float(np.exp(size))
         is_hundredfold = 80 < factor < 125
-        if at == reversed_at or not (
-            is_hundredfold or size > _TIMES_THE_USUAL_MOVE * np.median(around)
+        if row == rebound_row or not (
+            is_hundredfold or size > _TIMES_THE_USUAL_MOVE * np.median(nearby_sizes)
         ):
             continue
-        day, following = series.dates[[at + 1, min(at + 2, len(moves))]].tolist()
-        splits = (1.5, *_SPLITS) if moves[at] < 0 else _SPLITS
-        what = f"{series.name} goes from {values[at]:.6g} to {values[at + 1]:.6g} on {day}"
+        day, following = series.dates[[row + 1, min(row + 2, len(moves))]].tolist()
+        change = f"{series.name} goes from {values[row]:.6g} to {values[row + 1]:.6g} on {day}"
         if is_hundredfold:
-            yield Suspicion(
-                "100x", day, day, f"{what}: a factor of 100, as between pence and pounds"
-            )
-        elif at + 1 < len(moves) and abs(moves[at] + moves[at + 1]) < 0.15 * size:
-            reversed_at = at + 1
-            yield Suspicion(
-                "spike", day, following, f"{what} and back: a spike that may be a wrong price"
-            )
-        elif ratio := next(
-            (one for one in splits if abs(factor / one - 1) < min(0.02 * (one - 0.5), 0.06)), None
-        ):
-            yield Suspicion(
-                "split", day, day, f"{what}: it looks like an unadjusted {ratio:g}-to-1 split"
-            )
+            text = f"{change}: a factor of 100, as between pence and pounds"
+            yield Suspicion("100x", day, day, text)
+        elif row + 1 < len(moves) and abs(moves[row] + moves[row + 1]) < 0.15 * size:
+            rebound_row = row + 1
+            text = f"{change} and back: a spike that may be a wrong price"
+            yield Suspicion("spike", day, following, text)
+        elif ratio := _usual_split_ratio(factor, is_fall=moves[row] < 0):
+            text = f"{change}: it looks like an unadjusted {ratio:g}-to-1 split"
+            yield Suspicion("split", day, day, text)
         elif size > _SMALLEST_JUMP:
-            yield Suspicion(
-                "jump", day, day, f"{what}: a jump that may be a split or a wrong price"
-            )
+            text = f"{change}: a jump that may be a split or a wrong price"
+            yield Suspicion("jump", day, day, text)
+
+
+def _usual_split_ratio(factor: float, *, is_fall: bool) -> float | None:
+    """Return the usual split ratio that is within a few percent of a price's change by `factor`."""
+    for ratio in (1.5, *_SPLITS) if is_fall else _SPLITS:
+        if abs(factor / ratio - 1) < min(0.02 * (ratio - 0.5), 0.06):
+            return ratio
+    return None
 
 
 def _stale_runs(series: Series) -> Iterator[Suspicion]:
-    """The first change after a run is in doubt too, since it carries all that was missed."""
+    """Yield the runs of days on which the price does not change.
+
+    The first change after a run is in doubt too, since it carries all that was missed.
+    """
     starts, stops = _runs(np.diff(series.values) == 0)
     for start, stop in zip(starts, stops, strict=True):
         if stop - start >= _STALE_DAYS:
@@ -119,31 +127,37 @@ def _not_positive(series: Series) -> Iterator[Suspicion]:
 
 
 def _spacing(series: Series) -> Iterator[Suspicion]:
+    """Yield the signs that a series is not daily, has gaps, or has its dates shifted."""
     dates, name = series.dates, series.name
     if len(dates) < 3:
         return
     first, last = dates[[0, -1]].tolist()
-    usual = np.median(np.diff(dates).astype(np.int64))
-    if usual > 4:
+    usual_days = np.median(np.diff(dates).astype(np.int64))
+    if usual_days > 4:
         pace = (
-            "weekly" if usual < 10 else "monthly" if 25 < usual < 35 else f"{usual:.0f} days apart"
+            "weekly"
+            if usual_days < 10
+            else "monthly"
+            if 25 < usual_days < 35
+            else f"{usual_days:.0f} days apart"
         )
         yield Suspicion("frequency", first, last, f"{name} is {pace}, not daily")
         return
-    for at in np.flatnonzero(np.busday_count(dates[:-1], dates[1:]) > LONGEST_HOLIDAY + 1):
-        before, after = dates[at : at + 2].tolist()
+    for row in np.flatnonzero(np.busday_count(dates[:-1], dates[1:]) > LONGEST_HOLIDAY + 1):
+        before, after = dates[row : row + 2].tolist()
         yield Suspicion("gap", after, after, f"{name} has a gap from {before} to {after}")
-    if _falls_on(dates, "Sun") > 0.1 > _falls_on(dates, "Fri") and len(dates) > 20:
+    if _share_on_weekday(dates, "Sun") > 0.1 > _share_on_weekday(dates, "Fri") and len(dates) > 20:
         text = (
             f"{name} has Sundays and no Fridays: its market's week, or dates shifted by a time zone"
         )
         yield Suspicion("shifted", first, last, text)
 
 
-def _falls_on(dates: Dates, weekday: str) -> float:
+def _share_on_weekday(dates: Dates, weekday: str) -> float:
     return float(np.mean(np.is_busday(dates, weekmask=weekday)))
 
 
 def _runs(flags: Flags) -> tuple[list[int], list[int]]:
+    """Return where each run of true flags starts, and where it stops (exclusive)."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return edges[::2], edges[1::2]

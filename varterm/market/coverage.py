@@ -11,7 +11,9 @@ from varterm.market.checks import Suspicion
 from varterm.market.series import Series
 
 # The warning signs of Regulation (EU) 2024/1085, article 35.
-_FEWEST_REAL, _MOST_UNCHANGED, _LONGEST_UNCHANGED_RUN = 0.1, 0.2, 20
+_FEWEST_REAL = 0.1
+_MOST_UNCHANGED = 0.2
+_LONGEST_UNCHANGED_RUN = 20
 _FEWEST_DAYS = 20
 _SHARE_OF_SERIES = 0.2
 
@@ -29,17 +31,21 @@ class Coverage:
     real_share: float
 
 
-def coverages(series: Sequence[Series]) -> dict[str, Coverage]:
-    """Count against the days on which at least a fifth of the series have a row."""
-    rows = [np.empty(0, DAY), *(days for each in series for days in (each.dates, each.blanks))]
+def coverages(all_series: Sequence[Series]) -> dict[str, Coverage]:
+    """Return each series' coverage of the days on which at least a fifth of them have a row."""
+    rows = [
+        np.empty(0, DAY),
+        *(days for series in all_series for days in (series.dates, series.blanks)),
+    ]
     days, counts = np.unique(np.concatenate(rows), return_counts=True)
-    calendar = days[counts >= _SHARE_OF_SERIES * len(series)]
-    return {each.name: _coverage(each, calendar) for each in series}
+    calendar = days[counts >= _SHARE_OF_SERIES * len(all_series)]
+    return {series.name: _coverage(series, calendar) for series in all_series}
 
 
 def coverage_findings(series: Series, coverage: Coverage) -> list[Suspicion]:
     """Return the warning signs that the series shows."""
-    changes, texts = len(series.dates) - 1, {}
+    changes = len(series.dates) - 1
+    texts = {}
     if coverage.real_share < _FEWEST_REAL:
         texts["sparse"] = (
             f"has a value on only {coverage.real_share:.0%} of the days since it began"

@@ -27,8 +27,9 @@ _FRESH_SECONDS = 7 * 86_400
 
 
 def fetch(*, offline: bool) -> Downloads:
-    """From a cache of up to a week old, else from the library, else from an older cache."""
-    path, result = platformdirs.user_cache_path("varterm") / "french_daily.csv", Downloads()
+    """Get the factors from a cache of up to a week old, else online, else from an older cache."""
+    path = platformdirs.user_cache_path("varterm") / "french_daily.csv"
+    result = Downloads()
     age = None
     with suppress(OSError, VartermError):
         result.series, age = _parsed(path.read_bytes()), time.time() - path.stat().st_mtime
@@ -57,9 +58,9 @@ def fetch(*, offline: bool) -> Downloads:
 
 def _parsed(content: bytes) -> dict[str, Series]:
     [reading] = readings_of(Blob("Kenneth French's data library", "", content), Conventions())
-    if not (found := [series for series in reading.series if series.name in FACTORS]):
+    if not (factors := [series for series in reading.series if series.name in FACTORS]):
         raise DownloadError("Kenneth French's data library sent no factors; add the file yourself")
-    return {series.name: series for series in found}
+    return {series.name: series for series in factors}
 
 
 def _download() -> bytes:

@@ -15,9 +15,10 @@ _NEVER, _ALWAYS = np.datetime64("9999-12-31"), np.datetime64("0001-01-01")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`prices` and `marks` are dates by series, NaN where absent; `priced` is series by dates.
+    """Series on common dates.
 
-    `listed` is `priced`, and also the days that a series' file left blank.
+    `prices` (adjusted) and `marks` (as quoted) are (dates, series), NaN where absent. `priced` and
+    `listed` are (series, dates); `listed` also counts the days that a series' file left blank.
     """
 
     names: tuple[str, ...]
@@ -40,27 +41,27 @@ class Grid:
 
     @cached_property
     def last_priced(self) -> Ints:
-        """Dates by series: the row of the latest price by then, or -1 before the first."""
+        """(dates, series): the row of the latest price by then, or -1 before the first."""
         return _latest_rows(self.priced.T)
 
     @cached_property
     def standing_prices(self) -> Floats:
-        """Each price stands until the next. NaN before the first."""
+        """(dates, series): the latest price by each date, NaN before the first."""
         if self.is_complete.all():
             return self.prices
         return np.take_along_axis(self.prices, np.maximum(self.last_priced, 0), axis=0)
 
     @cached_property
     def standing_marks(self) -> Floats:
-        """Each mark stands until the next, and the first one also before it."""
-        return _spread(self.marks, self.priced.T)
+        """(dates, series): the latest quoted close by each date; before the first, the first."""
+        return _filled_forward(self.marks, self.priced.T)
 
     @cached_property
     def positive_marks(self) -> Floats:
-        """The same without marks of zero or less, which would hide a position's size."""
+        """`standing_marks` without closes of zero or less, which would hide a position's size."""
         if (self.standing_marks > 0).all():
             return self.standing_marks
-        return _spread(self.marks, self.marks > 0)
+        return _filled_forward(self.marks, self.marks > 0)
 
     @cached_property
     def is_ever_not_positive(self) -> Flags:
@@ -94,35 +95,45 @@ class Grid:
         return known_on
 
 
-@lru_cache(maxsize=2)  # An edit to a size leaves the series as they were.
-def align(series: tuple[Series, ...]) -> Grid:
-    calendars = {each.dates.tobytes(): each.dates for each in series}
-    dates = np.unique(
-        np.concatenate([np.empty(0, DAY), *calendars.values(), *(each.blanks for each in series)])
-    )
-    rows = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
-    prices = np.full((len(dates), len(series)), np.nan)
-    marks = prices.copy() if any(each.marks is not None for each in series) else prices
-    for column, each in enumerate(series):
-        at = rows[each.dates.tobytes()]
-        prices[at, column] = each.values
+@lru_cache(maxsize=2)  # Editing a position's size asks for the same grid again.
+def align(all_series: tuple[Series, ...]) -> Grid:
+    """Put series side by side, on every date on which any of them has a row."""
+    # Most series share their dates, so each distinct calendar is looked up only once.
+    calendars = {series.dates.tobytes(): series.dates for series in all_series}
+    blanks = (series.blanks for series in all_series)
+    dates = np.unique(np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]))
+    rows_by_calendar = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
+    prices = np.full((len(dates), len(all_series)), np.nan)
+    marks = prices.copy() if any(series.marks is not None for series in all_series) else prices
+    for column, series in enumerate(all_series):
+        rows = rows_by_calendar[series.dates.tobytes()]
+        prices[rows, column] = series.values
         if marks is not prices:
-            marks[at, column] = each.values if each.marks is None else each.marks
+            marks[rows, column] = series.quoted_closes
     priced = np.ascontiguousarray(~np.isnan(prices).T)
     listed = priced.copy()
-    for column, each in enumerate(series):
-        listed[column, np.searchsorted(dates, each.blanks)] = True
+    for column, series in enumerate(all_series):
+        listed[column, np.searchsorted(dates, series.blanks)] = True
     for shared in (dates, prices, marks, priced, listed):
-        shared.flags.writeable = False
-    return Grid(tuple(each.name for each in series), dates, prices, marks, priced, listed, series)
+        shared.flags.writeable = False  # Every caller gets the same cached grid.
+    return Grid(
+        names=tuple(series.name for series in all_series),
+        dates=dates,
+        prices=prices,
+        marks=marks,
+        priced=priced,
+        listed=listed,
+        series=all_series,
+    )
 
 
 def _latest_rows(usable: Flags) -> Ints:
+    """Return, for (dates, series) flags, the latest usable row by each date; -1 if none yet."""
     rows = np.where(usable, np.arange(len(usable))[:, None], -1)
     return np.maximum.accumulate(rows, axis=0)
 
 
-def _spread(values: Floats, usable: Flags) -> Floats:
+def _filled_forward(values: Floats, usable: Flags) -> Floats:
     """Put the nearest earlier usable value, or else the first, in each other cell; 1 if none."""
     if usable.all():
         return values

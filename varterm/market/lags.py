@@ -43,8 +43,9 @@ def closing_hours(moves: Floats, weights: Floats) -> ClosingHours | None:
     # Clipped, as one crash and its rebound would otherwise decide the matter.
     scores = (moves / np.where(spreads > 0, spreads, 1)).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
     scores -= scores.mean(axis=0)
-    early = late = scores @ weights
-    for _ in range(3):  # Each round sorts the series against purer groups than the last.
+    early = late = scores @ weights  # (days,): both groups start as the whole book.
+    for _ in range(3):  # Each round sorts the series against the two groups of the round before.
+        # (series,): how far each leads the early group, less how far it follows the late one.
         lateness = scores[:-1].T @ early[1:] - scores[1:].T @ late[:-1]
         is_early, is_late = lateness < 0, lateness > 0
         if min(weights[is_early].sum(), weights[is_late].sum()) < _LEAST_SHARE:
@@ -67,6 +68,7 @@ def parse_lag(text: str) -> tuple[str, int]:
 
 
 def parse_lag_days(days: object, where: str) -> int:
+    """Read a lag in trading days."""
     if str(days).strip().startswith("-"):
         raise InputError(
             f"{where}: a negative lag would use prices from the future; "
@@ -89,7 +91,7 @@ def with_lags(market: Market, lags: Mapping[str, int]) -> Market:
 
 
 def _lagged(series: Series, days: int, last_close: np.datetime64) -> Series:
-    """What would fall after the market's last close is left out: that day has not come."""
+    """Move a series' dates later, leaving out those that then fall after the last close."""
     trades_at_weekends = not np.is_busday(series.dates).all()
 
     def later(dates: Dates) -> Dates:
@@ -99,7 +101,7 @@ def _lagged(series: Series, days: int, last_close: np.datetime64) -> Series:
 
     dates = later(series.dates)
     count = max(int(np.searchsorted(dates, last_close, side="right")), 1)
-    # Only its moves are late. Units meet the day's own close, as on a statement and at a split.
+    # Only the moves are lagged. Units are valued at the day's own close, as on a statement.
     rows = np.searchsorted(series.dates, dates[:count], side="right") - 1
     return replace(
         series,

@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.errors import InputError
-from varterm.market.price_layouts import Wanted
+from varterm.market.price_layouts import PriceField
 from varterm.market.quotes import Actions, from_both_closes, from_one_close
 from varterm.market.series import Series, make_series
 from varterm.market.splits import Split
@@ -20,7 +20,10 @@ _NEW_FOR_OLD = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)"
 
 @dataclass(frozen=True, eq=False)
 class PriceColumns:
-    """Rows in the file's order, NaN where blank. A column that the file lacks is None."""
+    """One series' columns, each (rows,) in the file's order and NaN where blank.
+
+    A column that the file lacks is None. `closes` are as quoted, if `values` are adjusted.
+    """
 
     dates: Dates
     values: Floats
@@ -53,7 +56,7 @@ class PriceColumns:
         return from_one_close(series, actions, is_adjusted=self.is_adjusted)
 
     def _splits(self, series: Series) -> list[Split] | None:
-        """Return None unless the column lists events; a running factor repeats its values."""
+        """Return the splits, or None if the column is absent or holds a running factor."""
         if self.split_ratios is None:
             return None
         ratios = np.where(self.split_ratios == 0, 1.0, np.nan_to_num(self.split_ratios, nan=1.0))
@@ -76,14 +79,16 @@ class PriceColumns:
         return Series(series.name, dates, self.dividends[paid][rows], series.source)
 
 
-def table_columns(table: Table, wanted: Wanted, dates: Dates) -> PriceColumns:
+def table_columns(table: Table, wanted: PriceField, dates: Dates) -> PriceColumns:
+    """Read one series' columns from a table of text."""
+
     def prices(column: int | None) -> Floats | None:
         return None if column is None else table.numbers(column, percent=1, prices=True)
 
     split_column = wanted.split_column
     return PriceColumns(
-        dates,
-        table.numbers(wanted.column, percent=1, prices=True),
+        dates=dates,
+        values=table.numbers(wanted.column, percent=1, prices=True),
         closes=prices(wanted.quoted_column),
         split_ratios=None if split_column is None else _split_ratios(table, split_column),
         dividends=prices(wanted.dividend_column) if _needs_dividends(wanted) else None,
@@ -92,14 +97,16 @@ def table_columns(table: Table, wanted: Wanted, dates: Dates) -> PriceColumns:
     )
 
 
-def plain_columns(plain: Plain, wanted: Wanted) -> PriceColumns:
+def plain_columns(plain: Plain, wanted: PriceField) -> PriceColumns:
+    """Pick one series' columns from a file of plain numbers."""
+
     def numbers(column: int | None) -> Floats | None:
         return None if column is None else plain.values[column - 1]
 
     split_column = wanted.split_column
     return PriceColumns(
-        plain.dates,
-        plain.values[wanted.column - 1],
+        dates=plain.dates,
+        values=plain.values[wanted.column - 1],
         closes=numbers(wanted.quoted_column),
         split_ratios=numbers(split_column),
         dividends=numbers(wanted.dividend_column),
@@ -108,7 +115,7 @@ def plain_columns(plain: Plain, wanted: Wanted) -> PriceColumns:
     )
 
 
-def _needs_dividends(wanted: Wanted) -> bool:
+def _needs_dividends(wanted: PriceField) -> bool:
     return wanted.quoted_column is not None or wanted.split_column is not None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from varterm.arrays import Dates, Floats
 from varterm.errors import InputError
 from varterm.market.price_columns import PriceColumns, plain_columns, table_columns
-from varterm.market.price_layouts import Wanted, main_header, wanted_columns
+from varterm.market.price_layouts import PriceField, main_header, wanted_columns
 from varterm.market.series import Series, make_series, merge_series
 from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob, blobs_at, data_files
@@ -40,31 +40,34 @@ class Reading:
 def read_prices(
     paths: Iterable[Path], conventions: Conventions
 ) -> tuple[dict[str, Series], list[Reading]]:
+    """Return the series in these files and folders by name, and how each sheet was read."""
     files = [file for path in paths for file in ((path.is_dir() and data_files(path)) or [path])]
     readings = [reading for file in files for reading in _read_file(file, conventions)]
     return merge_series(series for reading in readings for series in reading.series), readings
 
 
 def readings_of(blob: Blob, conventions: Conventions) -> list[Reading]:
+    """Read each sheet of a file that has prices; there must be one."""
     if (quick := _plain_reading(blob, conventions)) is not None:
         return [quick]
-    found, passed_over = [], []
+    readings, passed_over = [], []
     for sheet in sheets_of(blob, conventions):
         reading = _reading(dated, conventions) if (dated := dated_rows(sheet)) else None
         if reading is not None and reading.series:
-            found.append(reading)
+            readings.append(reading)
         else:
             text = f"{sheet.source}: no prices found, so it was not read"
             passed_over.append(Notice(NoticeKind.NOT_READ, text, source=sheet.source))
-    if not found:
+    if not readings:
         raise InputError(
             f"{blob.source}: no prices found; it needs a column of daily dates, and a column of "
             "numbers for each series"
         )
-    return [replace(found[0], warnings=(*found[0].warnings, *passed_over)), *found[1:]]
+    return [replace(readings[0], warnings=(*readings[0].warnings, *passed_over)), *readings[1:]]
 
 
 def _read_file(path: Path, conventions: Conventions) -> tuple[Reading, ...]:
+    """Read a file, or reuse its readings if it has not changed since."""
     if not path.is_file():
         return _parse.__wrapped__(path, conventions, None)
     status = path.stat()
@@ -74,68 +77,69 @@ def _read_file(path: Path, conventions: Conventions) -> tuple[Reading, ...]:
 
 @lru_cache(maxsize=1024)
 def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Reading, ...]:
+    """Read a file. `version` serves only as part of the cache's key."""
     return tuple(reading for blob in blobs_at(path) for reading in readings_of(blob, conventions))
 
 
 def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
+    """Read a large file of ISO dates and plain numbers quickly; None for any other file."""
     plain = None if conventions.decimal == "," else read_plain_file(blob)
     if plain is None or _is_french(plain.header):
         return None
     wanted = list(wanted_columns([plain.header], 0, blob.stem))
-    if any(one.symbol_column is not None or one.date_column for one in wanted):
+    if any(field.symbol_column is not None or field.date_column for field in wanted):
         return None
     _refuse_repeats(wanted, blob.source)
-    series = (
-        _series(
-            column.name,
-            column,
-            plain_columns(plain, column),
-            blob.source,
-            conventions.returns,
-        )
-        for column in wanted
+    all_series = (
+        _series(field.name, field, plain_columns(plain, field), blob.source, conventions.returns)
+        for field in wanted
     )
-    return Reading(
-        blob.source,
-        tuple(one for one in series if len(one.dates)),
-        f"plain CSV; {_layout(wanted, plain.header, side_by_side=False)}",
-    )
+    how = f"plain CSV; {_layout(wanted, plain.header, side_by_side=False)}"
+    return Reading(blob.source, _not_empty(all_series), how)
 
 
 def _reading(dated: Dated, conventions: Conventions) -> Reading:
+    """Read the series of a sheet in any layout."""
     sheet = dated.sheet
     width = max(map(len, dated.headers))
     headers = [row + [""] * (width - len(row)) for row in dated.headers]
     header = headers[main_header(headers, dated.date_column)]
-    table = replace(table_of(sheet, header, dated.body, conventions), skipped=dated.skipped)
-    every = list(wanted_columns(headers, dated.date_column, sheet.name))
+    # Only a skipped row with a number in it may have been data, and is worth a warning.
+    skipped = [record for record in dated.skipped if any(map(is_number, record.cells))]
+    table = replace(table_of(sheet, header, dated.body, conventions), skipped=skipped)
+    fields = list(wanted_columns(headers, dated.date_column, sheet.name))
     # A column without a single number is a remark, but one with some is prices with a slip in it.
-    remarks = [one for one in every if len(every) > 1 and _is_text(table, one.column)]
-    wanted = [one for one in every if one not in remarks]
+    remarks = [field for field in fields if len(fields) > 1 and _is_text(table, field.column)]
+    wanted = [field for field in fields if field not in remarks]
     _refuse_repeats(wanted, table.source)
-    side_by_side = len({one.date_column for one in wanted}) > 1
-    dates = {n: table.dates(n, optional=side_by_side) for n in {one.date_column for one in wanted}}
-    series = [one for column in wanted for one in _column(table, column, dates[column.date_column])]
-    warnings = replace(
-        table, skipped=[one for one in dated.skipped if any(map(is_number, one.cells))]
-    ).skip_warnings()
+    date_columns = {field.date_column for field in wanted}
+    side_by_side = len(date_columns) > 1
+    dates = {column: table.dates(column, optional=side_by_side) for column in date_columns}
+    all_series = _not_empty(
+        series for field in wanted for series in _series_in(table, field, dates[field.date_column])
+    )
+    warnings = table.skip_warnings()
     if remarks:
         headings = [remark.heading for remark in remarks]
         text = f"{table.source}: not read, as it holds text: {listed(list(map(quoted, headings)))}"
         warnings.append(Notice(NoticeKind.NOT_READ, text, source=table.source, columns=headings))
     how = f"{sheet.form}; {_layout(wanted, header, side_by_side=side_by_side)}"
     if wanted:
-        first, mark = wanted[0], table.decimal_mark(wanted[0].column, prices=True)
+        first = wanted[0]
+        mark = table.decimal_mark(first.column, prices=True)
         how += f"; {quoted(table.rows[0][first.date_column])} is {dates[first.date_column][0]}"
         how += f"; decimal {'points' if mark == '.' else 'commas'}"
-    return Reading(
-        table.source, tuple(one for one in series if len(one.dates)), how, tuple(warnings)
-    )
+    return Reading(table.source, all_series, how, tuple(warnings))
 
 
-def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
+def _not_empty(all_series: Iterable[Series]) -> tuple[Series, ...]:
+    return tuple(series for series in all_series if len(series.dates))
+
+
+def _series_in(table: Table, wanted: PriceField, dates: Dates) -> Iterator[Series]:
+    """Yield the series in a column: one for each symbol if the rows name theirs."""
     columns = table_columns(table, wanted, dates)
-    values, unit = columns.values, table.conventions.returns
+    values = columns.values
     if (undated := np.isnat(dates) & ~np.isnan(values)).any():
         raise InputError(
             f"{table.where(int(undated.argmax()))}: {wanted.name} has a value and no date; add it"
@@ -144,6 +148,7 @@ def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
         values = np.where(values > _FRENCH_MISSING, values, np.nan)
         yield replace(make_series(wanted.name, dates, values, table.source), returns="percent")
         return
+    unit = table.conventions.returns
     if "%" in wanted.heading or any(cell.endswith("%") for cell in table.text(wanted.column)[:50]):
         unit = "percent"
     if wanted.symbol_column is None:
@@ -152,11 +157,11 @@ def _column(table: Table, wanted: Wanted, dates: Dates) -> Iterator[Series]:
     symbols = table.text(wanted.symbol_column)
     if "" in symbols:
         raise InputError(f"{table.where(symbols.index(''))}: no symbol; add one")
-    rows: dict[str, list[int]] = {}
+    rows_by_symbol: dict[str, list[int]] = {}
     for row, symbol in enumerate(symbols):
-        rows.setdefault(symbol, []).append(row)
-    for symbol, own in rows.items():
-        yield _series(symbol, wanted, columns.take(np.array(own)), table.source, unit)
+        rows_by_symbol.setdefault(symbol, []).append(row)
+    for symbol, symbol_rows in rows_by_symbol.items():
+        yield _series(symbol, wanted, columns.take(np.array(symbol_rows)), table.source, unit)
 
 
 def _is_french(header: Iterable[str]) -> bool:
@@ -164,7 +169,7 @@ def _is_french(header: Iterable[str]) -> bool:
 
 
 def _series(
-    name: str, wanted: Wanted, columns: PriceColumns, source: str, unit: str | None
+    name: str, wanted: PriceField, columns: PriceColumns, source: str, unit: str | None
 ) -> Series:
     series = make_series(name, columns.dates, columns.values, source, few_clashes_allowed=True)
     if is_among(wanted.heading, RETURN) or _look_like_returns(series.values):
@@ -173,7 +178,7 @@ def _series(
 
 
 def _look_like_returns(values: Floats) -> bool:
-    """A yield may be negative too, but it does not change its sign every few days."""
+    """Whether values change sign every few days, which a negative yield does not."""
     if len(values) < _FEWEST_RETURNS or values.min() >= 0:
         return False
     signs = np.sign(values[values != 0])
@@ -185,24 +190,31 @@ def _is_text(table: Table, column: int) -> bool:
     return not any(map(is_number, cells)) and not all(map(is_missing, cells))
 
 
-def _refuse_repeats(wanted: list[Wanted], source: str) -> None:
-    seen: set[str] = set()
-    for one in wanted:
-        if one.name in seen:
-            raise InputError(f"{source}: two columns hold {quoted(one.name)}; rename or remove one")
-        seen.add(one.name)
+def _refuse_repeats(wanted: list[PriceField], source: str) -> None:
+    names: set[str] = set()
+    for field in wanted:
+        if field.name in names:
+            raise InputError(
+                f"{source}: two columns hold {quoted(field.name)}; rename or remove one"
+            )
+        names.add(field.name)
 
 
-def _layout(wanted: list[Wanted], header: Sequence[str], *, side_by_side: bool) -> str:
-    fields = dict.fromkeys(quoted(one.heading) for one in wanted if one.heading != one.name)
-    taken = f", from {listed(list(fields), 3)}" if fields else ""
+def _layout(wanted: list[PriceField], header: Sequence[str], *, side_by_side: bool) -> str:
+    """Describe the sheet's layout, and the columns that were taken."""
+    value_headings = dict.fromkeys(
+        quoted(field.heading) for field in wanted if field.heading != field.name
+    )
+    taken = f", from {listed(list(value_headings), 3)}" if value_headings else ""
     for role, columns in (
-        ("quoted closes", [column.quoted_column for column in wanted]),
-        ("splits", [column.split_column for column in wanted]),
+        ("quoted closes", [field.quoted_column for field in wanted]),
+        ("splits", [field.split_column for field in wanted]),
     ):
-        if headings := dict.fromkeys(quoted(header[n]) for n in columns if n is not None):
+        if headings := dict.fromkeys(
+            quoted(header[column]) for column in columns if column is not None
+        ):
             taken += f", {role} from {listed(list(headings), 3)}"
-    if any(one.symbol_column is not None for one in wanted):
+    if any(field.symbol_column is not None for field in wanted):
         return f"a row for each symbol and day{taken}"
     if side_by_side:
         return f"tables side by side{taken}"

@@ -32,10 +32,11 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|[$€£¥]|USD|EUR|GBP|JPY|CHF|percent|units
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """A column of values. With a `symbol_column`, each row says whose it is.
+class PriceField:
+    """Where a sheet has a series' values. With a `symbol_column`, each row names its series.
 
-    Beside it may be the close as quoted, if it is itself adjusted, and the corporate actions.
+    The other columns are those of the corporate actions, and of the close as quoted if the values
+    are adjusted.
     """
 
     column: int
@@ -49,63 +50,85 @@ class Wanted:
 
 
 def main_header(headers: Sequence[Sequence[str]], date_column: int) -> int:
-    """The row that names the fields, if there is one; else the row that names the series."""
+    """Return the index of the row that names the fields, or else of the one naming the series."""
     places = [
-        n for n, row in enumerate(headers) if any(row[:date_column]) or any(row[date_column + 1 :])
+        place
+        for place, row in enumerate(headers)
+        if any(row[:date_column]) or any(row[date_column + 1 :])
     ]
     tests: tuple[Callable[[Sequence[str]], bool], ...] = (
         lambda row: _has_fields(row, date_column),
         lambda row: any(is_among(cell, DATE) for cell in row),
         lambda row: not all(_UNIT.fullmatch(cell) for cell in row[1:] if cell),
     )
-    found = (place for test in tests for place in reversed(places) if test(headers[place]))
-    return next(found, len(headers) - 1)
+    matching = (place for test in tests for place in reversed(places) if test(headers[place]))
+    return next(matching, len(headers) - 1)
 
 
 def wanted_columns(
-    headers: Sequence[Sequence[str]], date_column: int, own_name: str
-) -> Iterator[Wanted]:
+    headers: Sequence[Sequence[str]], date_column: int, default_name: str
+) -> Iterator[PriceField]:
+    """Yield the columns that hold prices. A series that no header names gets `default_name`."""
     place = main_header(headers, date_column)
     header = headers[place]
     # Tables side by side repeat the heading of their dates.
     starts = [
-        n
-        for n, cell in enumerate(header)
-        if n == date_column or (cell and cell == header[date_column] and is_among(cell, DATE))
+        column
+        for column, cell in enumerate(header)
+        if column == date_column or (cell and cell == header[date_column] and is_among(cell, DATE))
     ]
-    symbol = min(
-        (n for n, cell in enumerate(header) if is_among(cell, SYMBOL) and n != date_column),
-        key=lambda n: rank_among(header[n], SYMBOL) or 0,
-        default=None,
-    )
-    if symbol is not None and len(starts) == 1:
-        others = [n for n, cell in enumerate(header) if cell and n not in (symbol, date_column)]
-        best = _best(header, others) if len(others) > 1 else next(iter(others), None)
-        if best is not None:
-            yield _with_companions(
-                Wanted(best, date_column, "", header[best], symbol), header, others
-            )
-            return
+    side_by_side = len(starts) > 1
+    if not side_by_side and (field := _long_layout_field(header, date_column)):
+        yield field
+        return
     for start, stop in zip(starts, [*starts[1:], len(header)], strict=True):
-        columns = [n for n in range(start if len(starts) > 1 else 0, stop) if n != start]
-        if not _has_fields([header[n] for n in (start, *columns)], 0):
-            named = (n for n in columns if header[n] and not _ROW_NUMBERS.fullmatch(header[n]))
-            yield from (Wanted(n, start, header[n], header[n]) for n in named)
-            continue
-        names = _names(headers, place, start, columns, side_by_side=len(starts) > 1)
-        by_name: dict[str, list[int]] = {}
-        for column in columns:
-            by_name.setdefault(names.get(column) or own_name, []).append(column)
-        for name, own in by_name.items():
-            best = _best(header, own)
-            # Two closes under one name are both passed on, so that the clash is reported.
-            twins = (n for n in own if best is not None and header[n] == header[best])
-            for n in twins:
-                yield _with_companions(Wanted(n, start, name, header[n]), header, own)
+        first = start if side_by_side else 0
+        columns = [column for column in range(first, stop) if column != start]
+        if _has_fields([header[column] for column in (start, *columns)], 0):
+            names = _symbols_by_column(headers, place, start, columns, side_by_side=side_by_side)
+            by_name: dict[str, list[int]] = {}
+            for column in columns:
+                by_name.setdefault(names.get(column) or default_name, []).append(column)
+            for name, symbol_columns in by_name.items():
+                yield from _closes_of(name, header, start, symbol_columns)
+        else:
+            for column in columns:
+                if (heading := header[column]) and not _ROW_NUMBERS.fullmatch(heading):
+                    yield PriceField(column, start, name=heading, heading=heading)
+
+
+def _long_layout_field(header: Sequence[str], date_column: int) -> PriceField | None:
+    """Return the prices of a table with a row for each symbol and day; None for other layouts."""
+    columns = [column for column, cell in enumerate(header) if cell and column != date_column]
+    if (symbol_column := _best_column(header, columns, SYMBOL)) is None:
+        return None
+    columns.remove(symbol_column)
+    best = columns[0] if len(columns) == 1 else _best_column(header, columns)
+    if best is None:
+        return None
+    field = PriceField(
+        best, date_column, name="", heading=header[best], symbol_column=symbol_column
+    )
+    return _with_companions(field, header, columns)
+
+
+def _closes_of(
+    name: str, header: Sequence[str], date_column: int, columns: Sequence[int]
+) -> Iterator[PriceField]:
+    """Yield the best of a symbol's fields; twice if it is repeated, so that this is reported."""
+    if (best := _best_column(header, columns)) is None:
+        return
+    for column in columns:
+        if header[column] == header[best]:
+            field = PriceField(column, date_column, name=name, heading=header[column])
+            yield _with_companions(field, header, columns)
 
 
 def _has_fields(row: Sequence[str], date_column: int) -> bool:
-    """LOW and NAV beside BA are tickers; beside Open and High they are fields."""
+    """Whether a header names fields, such as Open and Close, and not symbols.
+
+    LOW and NAV beside BA are tickers; beside Open and High they are fields.
+    """
     cells = [cell for column, cell in enumerate(row) if cell and column != date_column]
     if any(is_among(cell, CLOSE) for cell in cells):
         return True
@@ -114,15 +137,20 @@ def _has_fields(row: Sequence[str], date_column: int) -> bool:
     return values > 0 and (bars >= 2 or values + bars == len(cells))
 
 
-def _best(
+def _best_column(
     header: Sequence[str], columns: Sequence[int], fields: tuple[str, ...] = _VALUE_FIELDS
 ) -> int | None:
-    """An adjusted close comes first, since it has no false jump at a split or a dividend."""
+    """Return the column whose heading comes first among `fields`, or None if none is there.
+
+    An adjusted close comes first, since it has no false jump at a split or a dividend.
+    """
     ranks = ((rank_among(header[column], fields), column) for column in columns)
     return min(((rank, column) for rank, column in ranks if rank is not None), default=(0, None))[1]
 
 
-def _with_companions(wanted: Wanted, header: Sequence[str], columns: Sequence[int]) -> Wanted:
+def _with_companions(
+    wanted: PriceField, header: Sequence[str], columns: Sequence[int]
+) -> PriceField:
     """Add the other columns of the same symbol that bear on its price."""
     if is_among(wanted.heading, RETURN):
         return wanted
@@ -131,15 +159,15 @@ def _with_companions(wanted: Wanted, header: Sequence[str], columns: Sequence[in
     is_adjusted = is_among(wanted.heading, ADJUSTED_CLOSE)
     return replace(
         wanted,
-        quoted_column=_best(
+        quoted_column=_best_column(
             header, unadjusted, _QUOTED_FIELDS if is_adjusted else UNADJUSTED_CLOSE
         ),
-        split_column=_best(header, others, SPLIT),
-        dividend_column=_best(header, others, DIVIDEND),
+        split_column=_best_column(header, others, SPLIT),
+        dividend_column=_best_column(header, others, DIVIDEND),
     )
 
 
-def _names(
+def _symbols_by_column(
     headers: Sequence[Sequence[str]],
     place: int,
     start: int,
@@ -147,20 +175,22 @@ def _names(
     *,
     side_by_side: bool,
 ) -> dict[int, str]:
-    """Symbols from the header row next to the fields. A merged cell covers the blanks after it."""
+    """Read symbols from the header row next to the fields. A merged cell covers later blanks."""
     fields = [column for column in columns if headers[place][column]]
     closes = sum(
-        headers[place][n] == headers[place][_best(headers[place], fields) or 0] for n in fields
+        headers[place][column] == headers[place][_best_column(headers[place], fields) or 0]
+        for column in fields
     )
     for row in (headers[other] for other in (place + 1, place - 1) if 0 <= other < len(headers)):
-        cells = [row[n] if n < len(row) else "" for n in (start, *fields)]
+        cells = [row[column] if column < len(row) else "" for column in (start, *fields)]
         if all(_UNIT.fullmatch(cell) for cell in cells[1:] if cell) and not (
             side_by_side and cells[0]
         ):
             continue
         is_labelled = not cells[0] or is_among(cells[0], (*SYMBOL, "symbols", "tickers"))
         if side_by_side or closes > 1 or (is_labelled and all(cells[1:])):
-            names, name = {}, "" if is_labelled else cells[0]
+            names = {}
+            name = "" if is_labelled else cells[0]
             for column, cell in zip(fields, cells[1:], strict=True):
                 names[column] = name = cell or name
             return names

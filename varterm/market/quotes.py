@@ -47,7 +47,7 @@ def from_both_closes(adjusted: Series, close: Series, actions: Actions) -> Serie
     dates = adjusted.dates
     if not np.array_equal(dates, close.dates):
         dates = np.setdiff1d(np.union1d(dates, close.dates), adjusted.clashes)
-    values, closes = _on(dates, adjusted), _on(dates, close)
+    values, closes = _values_on(dates, adjusted), _values_on(dates, close)
     closes[_misprints(values, closes)] = np.nan
     values, closes = _completed(dates, values, closes, actions.splits or ())
     is_priced = ~np.isnan(values)
@@ -79,7 +79,8 @@ def from_one_close(close: Series, actions: Actions, *, is_adjusted: bool = False
     return _with_stated_splits(replace(close, marks=marks), actions, (), has_adjusted=is_adjusted)
 
 
-def _on(dates: Dates, series: Series) -> Floats:
+def _values_on(dates: Dates, series: Series) -> Floats:
+    """Return the series' value on each date, NaN where it has none."""
     rows = np.searchsorted(series.dates, dates).clip(max=len(series.dates) - 1)
     return np.where(series.dates[rows] == dates, series.values[rows], np.nan)
 
@@ -104,9 +105,9 @@ def _misprints(values: Floats, closes: Floats) -> Flags:
 def _completed(
     dates: Dates, values: Floats, closes: Floats, splits: Sequence[Split]
 ) -> tuple[Floats, Floats]:
-    """Fill each blank from the other close, with the factor of the nearest day before it.
+    """Fill each blank from the other close, by their ratio on the last day that has both.
 
-    That of the day after serves at the start, and from an ex-date on.
+    The ratio of the next such day serves at the start, and from an ex-date on.
     """
     gaps = np.flatnonzero(np.isnan(values) != np.isnan(closes))
     complete = np.flatnonzero((values > 0) & (closes > 0))
@@ -122,15 +123,16 @@ def _completed(
         has_split = ((before < ex_rows) & (ex_rows <= row)).any()
         if closes[row] > 0 and abs(math.log(step)) > CLEAR_STEP:
             has_split = is_nearer(closes[before] / closes[row], step)
-        model = after if has_split else before
+        reference_row = after if has_split else before
         if np.isnan(values[row]):
-            values[row] = closes[row] * (values[model] / closes[model])
+            values[row] = closes[row] * (values[reference_row] / closes[reference_row])
         else:
-            closes[row] = values[row] * (closes[model] / values[model])
+            closes[row] = values[row] * (closes[reference_row] / values[reference_row])
     return values, closes
 
 
 def _splits_in_the_factor(series: Series) -> list[Split]:
+    """Return the splits that show as a step in the adjusted close over the quoted one."""
     values, closes = series.values, series.quoted_closes
     steps = np.diff(_log_of_positive(values) - _log_of_positive(closes))
     return [
@@ -147,7 +149,9 @@ def _is_ruled_out(split: Split, series: Series, actions: Actions) -> bool:
     if actions.dividends is None:
         return False
     row = int(np.searchsorted(series.dates, np.datetime64(split.day)))
-    [share] = _on(series.dates[row : row + 1], actions.dividends) / series.quoted_closes[row - 1]
+    [share] = (
+        _values_on(series.dates[row : row + 1], actions.dividends) / series.quoted_closes[row - 1]
+    )
     return bool(0 < share < 1 and is_close_to(1 / (1 - share), split.ratio))
 
 
@@ -177,6 +181,7 @@ def _with_stated_splits(
 
 
 def _rows_around(row: int, prices: Floats) -> list[int]:
+    """Return the rows near one, nearest first, whose price and the one before are positive."""
     rows = (row + offset for offset in _NEARBY_ROWS)
     return [row for row in rows if 0 < row < len(prices) and prices[row - 1 : row + 1].min() > 0]
 

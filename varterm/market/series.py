@@ -20,10 +20,11 @@ _MOST_CLASHES = 5
 class Series:
     """Finite values on distinct, ascending dates.
 
-    Changes are taken from `values`. Units and strikes meet `marks`, the closes as they were quoted,
-    where a source has them, so that no dividend or split rewrites what a position was worth in the
-    past. With `returns`, the values are daily returns in that unit. `blanks` are the days on which
-    its file has a row and no value for it, and `clashes` those of them on which it has two.
+    Moves are taken from `values`. Units and strikes are valued against `marks`, the closes as they
+    were quoted, where a source has them, so that no dividend or split rewrites what a position was
+    worth in the past. With `returns`, the values are daily returns in that unit. `blanks` are the
+    days on which its file has a row and no value for it, and `clashes` those of them on which it
+    has two.
     """
 
     name: str
@@ -50,13 +51,13 @@ class Series:
         return replace(self, dates=self.dates[kept], values=self.values[kept], marks=marks)
 
     def as_of(self, days: Dates) -> Floats:
-        """The last value by each day; NaN unless it is from within a week before."""
+        """Return the last value by each day; NaN if that is more than a week old."""
         rows = np.searchsorted(self.dates, days, side="right") - 1
         is_recent = (rows >= 0) & (days - self.dates[rows] <= np.timedelta64(7, "D"))
         return np.where(is_recent, self.values[rows], np.nan)
 
     def as_prices(self) -> "Series":
-        """Returns compound into an index that is 1 on the weekday before the first."""
+        """Return prices, compounding returns into an index of 1 on the weekday before the first."""
         if self.returns is None:
             return self
         if self.returns not in RETURN_UNITS:
@@ -86,19 +87,21 @@ def make_series(
     first = int(known.argmax()) if len(known) else 0
     if known[first:].all() and (dates[1:] > dates[:-1]).all():
         return Series(name, dates[first:], values[first:], source)
-    blanks, order = dates[~known], np.argsort(dates[known], kind="stable")
+    blanks = dates[~known]
+    order = np.argsort(dates[known], kind="stable")
     dates, values = dates[known][order], values[known][order]
     is_repeat = np.append(False, dates[1:] == dates[:-1])[: len(dates)]
     differing = np.flatnonzero(is_repeat & (values != np.roll(values, 1)))
     clashes = np.unique(dates[differing])
-    if len(clashes) > _MOST_CLASHES * few_clashes_allowed:
-        at = differing[0]
+    if len(clashes) > (_MOST_CLASHES if few_clashes_allowed else 0):
+        row = differing[0]
         raise InputError(
-            f"{source}: {name} is both {values[at - 1]:.10g} and {values[at]:.10g} "
-            f"on {dates[at]}; keep one value a day"
+            f"{source}: {name} is both {values[row - 1]:.10g} and {values[row]:.10g} "
+            f"on {dates[row]}; keep one value a day"
         )
     kept = ~is_repeat & ~np.isin(dates, clashes)
-    dates, values, blanks = dates[kept], values[kept], np.append(blanks, clashes)
+    dates, values = dates[kept], values[kept]
+    blanks = np.append(blanks, clashes)
     inside = blanks[(blanks > dates[0]) & (blanks < dates[-1])] if len(dates) else dates
     blanks = np.setdiff1d(inside, dates) if len(inside) else inside
     return Series(name, dates, values, source, clashes=clashes, blanks=blanks)

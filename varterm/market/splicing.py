@@ -23,7 +23,7 @@ _ROUNDING = 1e-4
 _HALF_A_CENT = 0.005
 _ORDINARY_DIVIDEND = 1.03
 _UNUSUAL_MOVE = 0.03
-_NO_DAYS_MOVE = math.log(1.9)
+_BEYOND_A_DAYS_MOVE = math.log(1.9)
 _LONGEST_HOLIDAY = np.timedelta64(10, "D")
 
 
@@ -45,6 +45,7 @@ def extended(series: "Series", other: "Series") -> "Series":
 
 
 def _joined_on_overlap(older: "Series", newer: "Series") -> "Series | None":
+    """Join parts that share days, or return None if their closes disagree on those."""
     _, old_rows, new_rows = np.intersect1d(older.dates, newer.dates, return_indices=True)
     older = _with_marks_like(older, old_rows, newer, new_rows)
     newer = _with_marks_like(newer, new_rows, older, old_rows)
@@ -58,6 +59,7 @@ def _joined_on_overlap(older: "Series", newer: "Series") -> "Series | None":
 
 
 def _joined_at_seam(older: "Series", newer: "Series") -> "Series":
+    """Join parts of which one ends before the other starts, rescaling the older if need be."""
     last_row, first_row = np.array([-1]), np.array([0])
     older = _with_marks_like(older, last_row, newer, first_row)
     newer = _with_marks_like(newer, first_row, older, last_row)
@@ -76,7 +78,8 @@ def _joined_at_seam(older: "Series", newer: "Series") -> "Series":
         scales = _scales(
             split
             for split in newer.splits
-            if split.day > last and (split.was_undone or abs(math.log(split.ratio)) > _NO_DAYS_MOVE)
+            if split.day > last
+            and (split.was_undone or abs(math.log(split.ratio)) > _BEYOND_A_DAYS_MOVE)
         )
         scale = min(scales, key=lambda scale: abs(math.log(quoted_move / scale)))
         older = replace(older, marks=older.quoted_closes * scale)
@@ -136,13 +139,13 @@ def _union(series: "Series", other: "Series") -> "Series":
         dates=dates,
         values=np.concatenate([series.values, other.values])[rows],
         marks=np.concatenate([series.quoted_closes, other.quoted_closes])[rows],
-        splits=_each_once(series.splits, other.splits),
+        splits=_merged_splits(series.splits, other.splits),
         blanks=np.setdiff1d(np.append(series.blanks, other.blanks), dates),
         clashes=np.append(series.clashes, other.clashes),
     )
 
 
-def _each_once(splits: Sequence[Split], others: Sequence[Split]) -> tuple[Split, ...]:
+def _merged_splits(splits: Sequence[Split], others: Sequence[Split]) -> tuple[Split, ...]:
     """Merge two lists. A part with a hole at an ex-date shows the same split a little later."""
     unmatched, merged = list(others), []
     for split in splits:
@@ -159,6 +162,7 @@ def _is_same(split: Split, other: Split) -> bool:
 
 
 def _ratios(numerators: Floats, denominators: Floats) -> Floats:
+    """Divide prices, giving 1 where either is not positive."""
     usable = (numerators > 0) & (denominators > 0)
     return np.divide(numerators, denominators, out=np.ones(len(numerators)), where=usable)
 

@@ -31,7 +31,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 BACK_OFF_SECONDS: tuple[float, ...] = (1, 2, 4)
 
-# So many failures in a row are an outage. An error comes back at once, and silence costs a wait.
+# How many failures in a row mean an outage. Timeouts are slow, so fewer of them are sat through.
 _OUTAGE_AFTER: dict[type, int] = {RateLimitedError: 1, UnreachableError: 2, ServerError: 5}
 _MOST_WAITING = 10
 _STILL_LISTED = np.timedelta64(14, "D")
@@ -121,7 +121,7 @@ class _Refresh:
         before = dict(self.setbacks)
         forget_replies()
         try:
-            self._work_through(sorted([*self._left_waiting(), *wanted], key=self._turn))
+            self._work_through(sorted([*self._left_waiting(), *wanted], key=self._last_tried))
         finally:  # What was learnt is kept even if the user cancels.
             if self.setbacks != before:
                 yahoo_cache.write_setbacks(self.setbacks)
@@ -140,7 +140,7 @@ class _Refresh:
         self.cache.update({symbol: yahoo_cache.read_history(symbol) for symbol in waiting})
         return waiting
 
-    def _turn(self, symbol: str) -> float:
+    def _last_tried(self, symbol: str) -> float:
         """Return when it was last tried, so that every run starts where the last one stopped."""
         cached, setback = self.cache[symbol], self.setbacks.get(symbol.upper())
         has_failed = setback is not None and setback.outcome is not Outcome.WAITING
@@ -148,6 +148,7 @@ class _Refresh:
         return max(cached.fetched_at if cached else 0.0, failed_at)
 
     def _work_through(self, queue: Sequence[str]) -> None:
+        """Download each symbol in turn, until several failures in a row show an outage."""
         in_a_row = 0
         for done, symbol in enumerate(queue):
             self.progress("Downloading prices", done, len(queue))
@@ -217,6 +218,7 @@ def _download_by_any_spelling(symbol: str, cached: Cached | None, progress: Prog
 
 
 def _download_patiently(symbol: str, spelling: str, progress: Progress) -> History:
+    """Download a history, waiting and trying again while Yahoo limits requests."""
     for seconds in BACK_OFF_SECONDS:
         with suppress(RateLimitedError):
             return download(symbol, spelling)

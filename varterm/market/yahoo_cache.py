@@ -29,7 +29,7 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 
 @dataclass(frozen=True)
 class Cached:
-    """Without `knows_splits`, its closes are as Yahoo had rescaled them."""
+    """A history and when it was fetched. Unless it `knows_splits`, Yahoo's rescaling stands."""
 
     history: History
     fetched_at: float
@@ -68,7 +68,7 @@ def setbacks_path() -> Path:
 
 
 def read_history(symbol: str) -> Cached | None:
-    """Return None for a missing or damaged entry, which is then fetched again."""
+    """Return a symbol's cached history, or None if that is missing or damaged."""
     with suppress(*_DAMAGE):
         stored = json.loads(history_path(symbol).read_bytes())
         dates = np.array(stored["dates"], dtype=DAY)
@@ -112,7 +112,7 @@ def write_history(cached: Cached) -> None:
 
 
 def read_setbacks() -> dict[str, Setback]:
-    """Return them by symbol in capitals."""
+    """Return the recent failed requests, by symbol in capitals."""
     with suppress(*_DAMAGE):
         stored = json.loads(setbacks_path().read_bytes())
         return {

@@ -11,7 +11,8 @@ from varterm.tables.reader import header_place
 from varterm.tables.sheet import Record, Sheet
 from varterm.tables.vocabulary import DATE, is_among
 
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 120, 12
+_SAMPLE_ROWS = 120
+_SAMPLE_COLUMNS = 12
 _MOST_HEADER_ROWS = 4
 
 

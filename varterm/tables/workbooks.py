@@ -83,7 +83,7 @@ def parquet_sheet(blob: Blob) -> Sheet:
         ) from None
     header = ["" if name.startswith("__index_level_") else name for name in table.column_names]
     records = _records([header, *zip(*columns, strict=True)])
-    return Sheet(blob.source, blob.stem, records, "Parquet", row_word="row")
+    return Sheet(blob.source, blob.stem, records, form="Parquet", row_word="row")
 
 
 def _check_extent(blob: Blob) -> None:

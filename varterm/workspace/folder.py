@@ -43,6 +43,7 @@ class Workspace:
         return self.root / "varterm.db"
 
     def own_paths(self) -> list[Path]:
+        """Return the paths that belong to the workspace, which no output may overwrite."""
         edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
         return [*edited, self.positions_folder, self.market_path, self.database_path]
 
@@ -60,7 +61,7 @@ class Workspace:
         return [self.settings_path, self.positions_path, self.pnl_path, *inside]
 
     def files_stamp(self) -> tuple[object, ...]:
-        """A value that changes whenever a file that people edit does."""
+        """Return a value that changes whenever an input file does."""
         return tuple(map(_stamp, self.input_files()))
 
     def scenarios_stamp(self) -> object:

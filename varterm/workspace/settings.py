@@ -46,7 +46,7 @@ Parser: TypeAlias = Callable[[Any, str], Any]
 
 @dataclass(frozen=True)
 class BookSettings:
-    """`model` is the model of record, and `value` is what weights are shares of."""
+    """One book's settings. `model` is the model of record, and weights are shares of `value`."""
 
     currency: str | None = None
     model: str = "historical"
@@ -65,7 +65,10 @@ class BookSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """`notice` is a line that the app keeps on show. `lags` are trading days, by series."""
+    """The contents of `varterm.toml`.
+
+    `notice` is a line that the app keeps on show. `lags` are trading days, by series.
+    """
 
     defaults: BookSettings = field(default_factory=BookSettings)
     books: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -96,7 +99,7 @@ class Settings:
         )
 
     def book(self, name: str) -> BookSettings:
-        """A sub-book inherits whatever it does not set itself, but for the limit."""
+        """Return a book's settings. A sub-book inherits all that it lacks, except a limit."""
         settings = self.defaults
         for ancestor in lineage(name):
             section = self.books.get(ancestor) or self._by_key.get(book_key(ancestor), {})

@@ -37,17 +37,20 @@ _INSTRUMENTS = {instrument.__name__.lower(): instrument for instrument in INSTRU
 
 @dataclass(frozen=True)
 class Recovered:
+    """A draft that an earlier run of the app left behind."""
+
     path: Path
     made_at: datetime
     draft: Draft
 
 
 def new_draft_path(workspace: Workspace) -> Path:
-    """Each running app has its own, so that two of them never overwrite each other's edits."""
+    """Return a new path for one running app, so that two never overwrite each other's edits."""
     return _folder(workspace) / f"{secrets.token_hex(6)}.json"
 
 
 def keep_draft(path: Path, draft: Draft) -> None:
+    """Write the draft, or delete its file if it has no edits."""
     with writing(path):
         if not draft:
             path.unlink(missing_ok=True)
@@ -55,21 +58,21 @@ def keep_draft(path: Path, draft: Draft) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     stored = {
         "version": DRAFT_VERSION,
-        "before": _spelt(draft.before),
-        "after": _spelt(draft.after),
+        "before": _books_record(draft.before),
+        "after": _books_record(draft.after),
     }
     write_atomically(path, json.dumps(stored, default=str).encode())
 
 
 def latest_draft(workspace: Workspace) -> Recovered | None:
-    """A file that cannot be read is left as it is."""
-    found = []
+    """Return the newest draft that can be read. Any that cannot is left as it is."""
+    drafts = []
     for path in _folder(workspace).glob("*.json"):
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             if (stored := json.loads(path.read_bytes()))["version"] == DRAFT_VERSION:
-                draft = Draft(_read(stored["before"]), _read(stored["after"]))
-                found.append(Recovered(path, datetime.fromtimestamp(path.stat().st_mtime), draft))
-    return max(found, key=lambda one: one.made_at, default=None)
+                draft = Draft(_books(stored["before"]), _books(stored["after"]))
+                drafts.append(Recovered(path, datetime.fromtimestamp(path.stat().st_mtime), draft))
+    return max(drafts, key=lambda recovered: recovered.made_at, default=None)
 
 
 def _folder(workspace: Workspace) -> Path:
@@ -77,16 +80,16 @@ def _folder(workspace: Workspace) -> Path:
     return platformdirs.user_state_path("varterm") / "drafts" / name
 
 
-def _spelt(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:
+def _books_record(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:
     return {book: list(map(_position_record, held)) for book, held in books.items()}
 
 
-def _read(books: Mapping[str, Any]) -> dict[str, tuple[Position, ...]]:
+def _books(books: Mapping[str, Any]) -> dict[str, tuple[Position, ...]]:
     return {book: tuple(map(_position, held)) for book, held in books.items()}
 
 
 def _position_record(position: Position) -> dict[str, Any]:
-    """A stored format: `terms` is null for a stock, else its instrument's name and fields."""
+    """Return a position as stored: `terms` is null for a stock, else a name and its fields."""
     instrument, terms = position.instrument, None
     if instrument != DEFAULT_INSTRUMENT:
         terms = [type(instrument).__name__.lower(), asdict(instrument)]

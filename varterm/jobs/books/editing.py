@@ -46,7 +46,7 @@ class Draft:
 
     @cached_property
     def edited(self) -> set[Position]:
-        """Those that the saved books do not hold."""
+        """The positions that the saved books do not hold."""
         return set(self.positions()).difference(*self.before.values())
 
     def replacing(self, ledger: Ledger, old: Position | None, new: Position | None) -> "Draft":
@@ -62,9 +62,12 @@ class Draft:
         return Draft(before, after)
 
     def applied(self, inputs: Inputs) -> Inputs:
-        """Inputs in which every book has always held what it would hold after saving."""
+        """Return inputs in which every book has always held what it would hold after saving."""
         held = {book: inputs.ledger.latest(book) for book in inputs.ledger.snapshots}
-        ledger = {book: (Snapshot(ALWAYS, own),) for book, own in {**held, **self.after}.items()}
+        ledger = {
+            book: (Snapshot(ALWAYS, positions),)
+            for book, positions in {**held, **self.after}.items()
+        }
         return replace(
             inputs,
             ledger=Ledger(ledger),
@@ -80,8 +83,12 @@ class Draft:
 def typed_position(
     inputs: Inputs, fields: Mapping[str, str], *, may_download: bool, old: Position | None = None
 ) -> Position:
-    """Check a form's symbol, size, unit, proxy, currency and book, and any type with its terms."""
-    book, size_text = inputs.names.find(fields["book"]), fields["size"].strip()
+    """Build and check a position from the fields of a form.
+
+    They are its symbol, size, unit, proxy, currency and book, and any type with its terms.
+    """
+    book = inputs.names.find(fields["book"])
+    size_text = fields["size"].strip()
     if inputs.feeds and lineage(book)[0] in inputs.feeds.names:
         raise InputError(f"book: {book} belongs to a feed, which has no positions; name another")
     if inputs.is_retired(book):
@@ -156,13 +163,13 @@ def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
 
 
 def _start(inputs: Inputs, book: str, positions: Iterable[Position]) -> date:
-    """The latest close of anything involved, so that no P&L already known can change."""
+    """Return the close from which an edit applies: the latest, so that no known P&L changes."""
     top = lineage(book)[0]
     closes = [ALWAYS, *(snapshot.start for snapshot in inputs.ledger.snapshots.get(book, ())[-1:])]
     whole = inputs.book(top)
     held = Book(top, whole.currency, (Snapshot(ALWAYS, (*positions, *whole.held())),))
     bare = Book(top, book_currency(held, inputs.market), (), whole.currencies)
-    for position in {one.holding: one for one in held.held()}.values():
+    for position in {position.holding: position for position in held.held()}.values():
         with suppress(VartermError):
             closes += Pricing(bare, [position], inputs.market).grid.dates[-1:].tolist()
     return max(closes)

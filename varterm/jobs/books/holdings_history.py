@@ -25,7 +25,11 @@ _LEAST_SHARE_KEPT = 0.8
 
 @dataclass(frozen=True)
 class StoredHoldings:
-    """What the database has. `snapshots` may leave out dates that the files list again."""
+    """The holdings that earlier runs saw, by book.
+
+    `snapshots` may leave out dates that the files list again. `instruments` has a position in
+    everything ever held, and `through` is each book's last filed day.
+    """
 
     timelines: Mapping[str, Timeline] = field(default_factory=dict)
     snapshots: Mapping[str, Mapping[date, Snapshot]] = field(default_factory=dict)
@@ -52,12 +56,14 @@ class Sighting:
 
 @dataclass(frozen=True)
 class HoldingsHistory:
-    """`remembered` is what was held at each close. `shown` has undated books as always held.
+    """The stored holdings joined with the files.
+
+    `remembered` is what was held at each close. `shown` has undated books as always held.
 
     `gone` books are missing from the files, by the date of their last holdings. Those that are
     `cut_short` end in the middle of a remembered date. `has_shrunk` is milder: a book's latest list
-    is much shorter than the one before, or only its beginning. `by_a_run` says that the
-    nightly job is looking, and not the open app.
+    is much shorter than the one before, or only its beginning. `by_a_run` says that the nightly job
+    is looking, and not the open app.
     """
 
     remembered: Ledger
@@ -71,38 +77,50 @@ class HoldingsHistory:
     by_a_run: bool = False
 
 
-def read_memory(db: sqlite3.Connection, listed: Ledger) -> StoredHoldings:
-    timelines, snapshots, instruments = holdings_store.timelines(db), {}, []
+def read_stored_holdings(db: sqlite3.Connection, listed: Ledger) -> StoredHoldings:
+    """Read the stored holdings, without parsing those of dates that the files list again."""
+    timelines = holdings_store.timelines(db)
+    snapshots = {}
+    instruments = []
     for book, timeline in timelines.items():
         starts = [snapshot.start for snapshot in listed.snapshots.get(book, ())]
-        needless = set(starts[:-1]) - {ALWAYS, max(timeline)}
-        reader, lists = HoldingsReader(book), dict[str, tuple[Position, ...]]()
+        relisted = set(starts[:-1]) - {ALWAYS, max(timeline)}
+        reader = HoldingsReader(book)
+        lists: dict[str, tuple[Position, ...]] = {}
         for start, listing in timeline.items():
-            if start not in needless and listing.digest not in lists:
+            if start not in relisted and listing.digest not in lists:
                 where = f"the holdings remembered for {book} at {holdings_store.day_words(start)}"
                 text = holdings_store.load_text(db, listing.digest)
                 lists[listing.digest] = reader.positions(text, where)
         snapshots[book] = {
             start: Snapshot(start, lists[listing.digest])
             for start, listing in timeline.items()
-            if start not in needless
+            if start not in relisted
         }
         instruments += reader.instruments
-    retired = book_store.retired_books(db)
-    return StoredHoldings(timelines, snapshots, tuple(instruments), filed_through(db), retired)
+    return StoredHoldings(
+        timelines=timelines,
+        snapshots=snapshots,
+        instruments=tuple(instruments),
+        through=filed_through(db),
+        retired=book_store.retired_books(db),
+    )
 
 
 def join_holdings(
     listed: Ledger, memory: StoredHoldings, market: Market, settings: Settings
 ) -> HoldingsHistory:
-    """A book that the files leave out still holds what it last did: nothing says it was sold."""
+    """Join the stored holdings with those that the files list.
+
+    A book that the files leave out still holds what it last did: nothing says it was sold.
+    """
     closes = _latest_closes(listed, market, settings)
     absent = [book for book in memory.timelines if book not in listed.snapshots]
-    stillborn = [book for book in absent if _never_counted(book, memory, closes)]
+    never_counted = [book for book in absent if _never_counted(book, memory, closes)]
     gone = {
         book: max(memory.timelines[book])
         for book in absent
-        if book not in stillborn and not memory.retired_since(book)
+        if book not in never_counted and not memory.retired_since(book)
     }
     renamings = likely_renamings(
         listed,
@@ -110,18 +128,18 @@ def join_holdings(
         memory.through,
         [book for book in listed.snapshots if memory.retired_since(book)],
     )
-    suspects = {renaming.new for renaming in renamings}
+    maybe_renamed = {renaming.new for renaming in renamings}
     sightings = {
-        book: _sighting(book, snapshots, memory, closes[_top(book)], book in suspects)
+        book: _sighting(book, snapshots, memory, closes[_top(book)], book in maybe_renamed)
         for book, snapshots in listed.snapshots.items()
     }
-    for book in stillborn:
+    for book in never_counted:
         if not _is_filed(_top(book), memory) and max(memory.timelines[book]) != ALWAYS:
             continue  # It may be back tomorrow, and then its first night counts.
         sightings[book] = Sighting({}, dropped=frozenset(memory.timelines[book]))
 
     remembered, shown = {}, {}
-    for book in (*listed.snapshots, *(book for book in absent if book not in stillborn)):
+    for book in (*listed.snapshots, *(book for book in absent if book not in never_counted)):
         history = _history(book, sightings.get(book, Sighting({})), memory, market)
         successors = [pair.new for pair in renamings if pair.old == book and book in gone]
         ends = [memory.retired_since(book), *(listed.snapshots[new][0].start for new in successors)]
@@ -153,15 +171,17 @@ def join_holdings(
 
 
 def store_sightings(db: sqlite3.Connection, holdings: HoldingsHistory) -> None:
-    through, writer = filed_through(db), HoldingsWriter()
-    known_families = set(map(_top, holdings_store.timelines(db)))
+    """Store what the files add to each book's history."""
+    through = filed_through(db)
+    writer = HoldingsWriter()
+    known_top_books = set(map(_top, holdings_store.timelines(db)))
     changes_before = db.total_changes
     for book, sighting in holdings.sightings.items():
         last_filed = date.min
-        if _top(book) in known_families:
+        if _top(book) in known_top_books:
             last_filed = max(through.get(name, date.min) for name in lineage(book))
         standing = holdings_store.timeline(db, book, Status.STANDING)
-        seen = dict.fromkeys(sighting.dropped, REMOVED)
+        listings = dict.fromkeys(sighting.dropped, REMOVED)
         for start, snapshot in sighting.snapshots.items():
             is_undated = start in sighting.undated
             if is_undated and start < last_filed and standing:
@@ -172,14 +192,14 @@ def store_sightings(db: sqlite3.Connection, holdings: HoldingsHistory) -> None:
                 elif get_state(db, f"close of the last run: {book}", None) == str(start):
                     continue  # The next night's file has come before its prices.
             text = writer.text(snapshot.positions)
-            seen[start] = Listing(_stored(db, text, standing.get(start)), is_undated)
-        holdings_store.remember(db, book, seen, last_filed)
+            listings[start] = Listing(_store_list(db, text, standing.get(start)), is_undated)
+        holdings_store.remember(db, book, listings, last_filed)
     if db.total_changes != changes_before:
         holdings_store.drop_unused_lists(db)
 
 
-def _stored(db: sqlite3.Connection, text: str, before: Listing | None) -> str:
-    """Return the list's digest. The same rows in another order are no correction."""
+def _store_list(db: sqlite3.Connection, text: str, before: Listing | None) -> str:
+    """Store a list and return its digest; that of `before` if only the order of rows differs."""
     if before is not None and (
         before.digest == holdings_store.digest_of(text)
         or sorted(holdings_store.load_text(db, before.digest).splitlines())
@@ -196,7 +216,9 @@ def _sighting(
     close: date,
     may_be_renamed: bool,
 ) -> Sighting:
-    known, retired = memory.timelines.get(book, {}), memory.retired_since(book)
+    """Work out which dates the files add to a book's history, and which they remove."""
+    known = memory.timelines.get(book, {})
+    retired = memory.retired_since(book)
     dated = {
         snapshot.start: snapshot
         for snapshot in snapshots
@@ -208,7 +230,8 @@ def _sighting(
         return Sighting(dated)
     first, last = min(dated, default=date.max), max(dated, default=ALWAYS)
     close = max(close, memory.last_filed(book))
-    # Between its first date and its last the file is the whole story, and it overrules guesses.
+    # Between its first date and its last, the file replaces all that is remembered. From its
+    # first date on it also replaces undated lists, whose dates were only inferred.
     dropped = {
         start
         for start, listing in known.items()
@@ -217,17 +240,17 @@ def _sighting(
     }
     undated = []
     if snapshots[0].start == ALWAYS:
-        if _takes_the_past(book, memory) and not (may_be_renamed and known):
+        if _counts_as_always_held(book, memory) and not (may_be_renamed and known):
             dropped |= {start for start, listing in known.items() if listing.undated}
             undated.append(ALWAYS)
         latest = max([close, *(known.keys() - dropped)])
         if ALWAYS < latest < first:
             undated.append(latest)
-    seen = {start: replace(snapshots[0], start=start) for start in undated} | dated
-    return Sighting(seen, frozenset(undated), frozenset(dropped - seen.keys()))
+    by_date = {start: replace(snapshots[0], start=start) for start in undated} | dated
+    return Sighting(by_date, frozenset(undated), frozenset(dropped - by_date.keys()))
 
 
-def _takes_the_past(book: str, memory: StoredHoldings) -> bool:
+def _counts_as_always_held(book: str, memory: StoredHoldings) -> bool:
     """Return whether undated rows count as always held: no day is filed from anything else."""
     top = _top(book)
     if not _is_filed(top, memory):
@@ -239,6 +262,7 @@ def _takes_the_past(book: str, memory: StoredHoldings) -> bool:
 def _history(
     book: str, sighting: Sighting, memory: StoredHoldings, market: Market
 ) -> tuple[Snapshot, ...]:
+    """Return a book's snapshots, oldest first, with the files' changes applied."""
     known = memory.timelines.get(book, {})
     undated = {start for start, listing in known.items() if listing.undated}
     undated = (undated - sighting.snapshots.keys()) | sighting.undated
@@ -247,13 +271,14 @@ def _history(
     for start in sorted(snapshots.keys() - sighting.dropped):
         positions = snapshots[start].positions
         is_repeat = start in undated and history and history[-1].positions == positions
-        # A repeat says that no split has multiplied the units. Elsewhere it only costs time.
+        # A repeated list matters only at a split, where it shows that the units did not change.
         if not is_repeat or _may_split(positions, market):
             history.append(snapshots[start])
     return tuple(history)
 
 
 def _may_split(positions: Iterable[Position], market: Market) -> bool:
+    """Whether any position is in units of a series whose splits are known."""
     in_units = (position.symbol for position in positions if position.unit is Unit.QUANTITY)
     return any(series.marks is not None for series in filter(None, map(market.find, in_units)))
 
@@ -284,14 +309,18 @@ def _never_counted(book: str, memory: StoredHoldings, closes: Mapping[str, date]
 
 
 def _is_cut_short(book: str, listed: Ledger, memory: StoredHoldings) -> bool:
-    last, known = listed.snapshots[book][-1], memory.snapshots.get(book, {})
+    """Whether the file stops part-way through a remembered date that is not the latest."""
+    last = listed.snapshots[book][-1]
+    known = memory.snapshots.get(book, {})
     if last.start == ALWAYS or last.start not in known or last.start == max(known):
         return False
-    whole, count = known[last.start].positions, len(last.positions)
+    whole = known[last.start].positions
+    count = len(last.positions)
     return 0 < count < len(whole) and last.positions[:-1] == whole[: count - 1]
 
 
 def _has_shrunk(book: str, listed: Ledger, memory: StoredHoldings) -> bool:
+    """Whether a book's latest list is much shorter than the last one, or only its beginning."""
     if not (known := memory.snapshots.get(book)):
         return False
     before = [position.symbol for position in known[max(known)].positions]

@@ -31,7 +31,10 @@ from varterm.workspace.store.record_periods import filed_through
 
 @dataclass(frozen=True)
 class BookRecord:
-    """`status` is live, gone or retired, and `dates` counts those with remembered holdings."""
+    """One line of `book list`.
+
+    `status` is live, gone or retired, and `dates` counts those with remembered holdings.
+    """
 
     book: str
     kind: str
@@ -43,8 +46,10 @@ class BookRecord:
 
 def list_books(workspace: Workspace, inputs: Inputs) -> list[BookRecord]:
     with reading(workspace) as db:
-        books, through = _all_books(db, inputs), filed_through(db)
-        timelines, former = holdings_store.timelines(db), book_store.former_names(db)
+        books = _all_books(db, inputs)
+        through = filed_through(db)
+        timelines = holdings_store.timelines(db)
+        former = book_store.former_names(db)
     live = inputs.books()
     return [
         BookRecord(
@@ -62,12 +67,16 @@ def list_books(workspace: Workspace, inputs: Inputs) -> list[BookRecord]:
 def rename_book(
     workspace: Workspace, inputs: Inputs, old: str, new: str, note: str | None = None
 ) -> str:
-    """Return what was done. Files and settings may go on using the old name."""
+    """Rename a book with its record, and return a sentence that says so.
+
+    Files and settings may go on using the old name.
+    """
     if not new.strip(" /") or new.strip().startswith(FORMULA_STARTS):
         raise InputError(f"{quoted(new)} will not do as a book's name; begin it with a letter")
     with _changing_books(workspace, inputs) as db:
         books = _all_books(db, inputs)
-        old, new = require_book(inputs.names.find(old), books, "book rename"), book_name(new)
+        old = require_book(inputs.names.find(old), books, "book rename")
+        new = book_name(new)
         if new not in books:
             # The old name, or its files' spelling, must not decide how the new one is spelt.
             recorded = book_store.recorded_books(db)
@@ -79,6 +88,7 @@ def rename_book(
 
 
 def retire_book(workspace: Workspace, inputs: Inputs, name: str, note: str | None = None) -> str:
+    """Stop filing a book, and return a sentence that says so."""
     with _changing_books(workspace, inputs) as db:
         book = require_book(inputs.names.find(name), _all_books(db, inputs), "book retire")
         if inputs.is_retired(book):
@@ -88,6 +98,7 @@ def retire_book(workspace: Workspace, inputs: Inputs, name: str, note: str | Non
 
 
 def reopen_book(workspace: Workspace, inputs: Inputs, name: str, note: str | None = None) -> str:
+    """End a book's retirement, and return a sentence that says so."""
     with _changing_books(workspace, inputs) as db:
         book = require_book(inputs.names.find(name), _all_books(db, inputs), "book reopen")
         if book not in inputs.retired:
@@ -179,6 +190,7 @@ def _alike(first: str, second: str) -> bool:
 
 
 def _refuse_to_mix(inputs: Inputs, books: list[str], old: str, new: str) -> None:
+    """Refuse a new name that would merge two different books."""
     if old == new:
         raise InputError(f"{old} has that name already")
     if old in lineage(new) or new in lineage(old):
@@ -200,7 +212,8 @@ def _refuse_to_mix(inputs: Inputs, books: list[str], old: str, new: str) -> None
 
 def _first_empty_day(db: sqlite3.Connection, book: str) -> date:
     """Return the earliest close from which a book can hold nothing and leave filed days alone."""
-    through, day = filed_through(db), timedelta(days=1)
+    through = filed_through(db)
+    day = timedelta(days=1)
     days = [through.get(name, ALWAYS) for name in lineage(book)]
     for part, timeline in holdings_store.timelines(db).items():
         if book in lineage(part):

@@ -17,14 +17,15 @@ _DATES_OF_A_DAILY_BOOK = 3
 
 @dataclass(frozen=True)
 class Renaming:
-    """`new` has taken the place of `old`, by the look of it."""
+    """A book, `new`, that seems to have taken the place of `old`."""
 
     old: str
     new: str
 
     def at_the_top(self, books: Collection[str]) -> "Renaming":
         """Return the renaming of a parent, if that explains this one. `books` are still there."""
-        (old, _, old_leaf), (new, _, new_leaf) = self.old.rpartition("/"), self.new.rpartition("/")
+        old, _, old_leaf = self.old.rpartition("/")
+        new, _, new_leaf = self.new.rpartition("/")
         if old and new and old_leaf == new_leaf and old not in books:
             return Renaming(old, new).at_the_top(books)
         return self
@@ -94,6 +95,7 @@ def likely_renamings(
 
 
 def _stops_before(history: tuple[Snapshot, ...], day: date) -> bool:
+    """Whether a book that was listed daily has its last date just before `day`."""
     days = [*(snapshot.start for snapshot in history[-_DATES_OF_A_DAILY_BOOK:]), day]
     return len(days) > _DATES_OF_A_DAILY_BOOK and all(
         0 < (later - earlier).days <= _LONG_WEEKEND for earlier, later in pairwise(days)

@@ -16,13 +16,13 @@ from varterm.workspace.settings import Settings
 def first_priced_days(
     ledger: Ledger, files: Ledger, memory: StoredHoldings, market: Market, settings: Settings
 ) -> tuple[dict[str, date], list[Notice]]:
-    """Return the close from which each such book at the top can be worked out, and warnings."""
+    """Return the first close that can be priced, for each top book affected; and warnings."""
     lacking = {
         position.holding: names
         for position in memory.instruments
         if (names := _unpriced(position, market, settings))
     }
-    firsts: dict[str, date] = {}
+    first_days: dict[str, date] = {}
     symbols: dict[str, list[str]] = {}
     for book, snapshots in ledger.snapshots.items() if lacking else ():
         top = lineage(book)[0]
@@ -31,11 +31,15 @@ def first_priced_days(
         for snapshot, following in pairwise(snapshots):
             if snapshot.start in in_files or following.start > memory.last_filed(book):
                 continue
-            if names := [n for held in snapshot.positions for n in lacking.get(held.holding, ())]:
-                firsts[top] = max(following.start, firsts.get(top, date.min))
+            if names := [
+                name for held in snapshot.positions for name in lacking.get(held.holding, ())
+            ]:
+                first_days[top] = max(following.start, first_days.get(top, date.min))
                 symbols.setdefault(top, []).extend(names)
-    warnings = [_warning(top, first, sorted(set(symbols[top]))) for top, first in firsts.items()]
-    return firsts, warnings
+    warnings = [
+        _warning(top, first, sorted(set(symbols[top]))) for top, first in first_days.items()
+    ]
+    return first_days, warnings
 
 
 def _warning(book: str, first: date, symbols: list[str]) -> Notice:
@@ -46,7 +50,7 @@ def _warning(book: str, first: date, symbols: list[str]) -> Notice:
     return Notice(NoticeKind.NOT_TESTED, text, through=str(first), series=symbols).about(book)
 
 
-def since(ledger: Ledger, firsts: Mapping[str, date]) -> Ledger:
+def since(ledger: Ledger, first_days: Mapping[str, date]) -> Ledger:
     """Return the ledger with each of these books, and its sub-books, starting at that close."""
 
     def kept(snapshots: tuple[Snapshot, ...], first: date | None) -> tuple[Snapshot, ...]:
@@ -57,13 +61,14 @@ def since(ledger: Ledger, firsts: Mapping[str, date]) -> Ledger:
 
     return Ledger(
         {
-            book: kept(snapshots, firsts.get(lineage(book)[0]))
+            book: kept(snapshots, first_days.get(lineage(book)[0]))
             for book, snapshots in ledger.snapshots.items()
         }
     )
 
 
 def _unpriced(position: Position, market: Market, settings: Settings) -> list[str]:
+    """Return the series that a position needs and the market lacks."""
     has_stand_in = position.proxy or settings.book(position.book).default_proxy
     needs_own = not (position.has_a_value and has_stand_in)
     return [

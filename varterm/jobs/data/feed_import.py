@@ -28,7 +28,7 @@ from varterm.workspace.store.database import changing
 
 @dataclass(frozen=True)
 class FeedFiles:
-    """`book` is for rows that name none."""
+    """The files of one import. `book` is for rows that name none."""
 
     vectors: Path | None = None
     pnl: Path | None = None
@@ -65,16 +65,19 @@ def import_feed(
     conventions: Conventions,
     progress: Progress = silent,
 ) -> FeedImport:
+    """Read and check a feed's files, then store them all or nothing."""
     workspace.require_writable()
-    done = FeedImport()
+    imported = FeedImport()
     files = replace(files, book=inputs.names.find(files.book))
+
+    def currency_of(book: str) -> str:
+        return inputs.settings.currency_of(book) or DEFAULT_CURRENCY
 
     def table_at(path: Path, step: int) -> Table:
         progress("Importing", step, 3)
         table = respelt(read_table(path, conventions, DATE), inputs.names)
-        done.warnings += table.skip_warnings()
-        currency_of = inputs.settings.book
-        check_currencies(table, files.book, lambda b: currency_of(b).currency or DEFAULT_CURRENCY)
+        imported.warnings += table.skip_warnings()
+        check_currencies(table, files.book, currency_of)
         return table
 
     daily: dict[str, DailyPnl] = {}
@@ -93,34 +96,39 @@ def import_feed(
             )
     if retired := sorted(filter(inputs.is_retired, {*vectors, *daily})):
         text = f"stored but not filed, as retired: {listed(retired)}; see varterm book reopen"
-        done.warnings.append(Notice(NoticeKind.FEED, text, books=retired))
+        imported.warnings.append(Notice(NoticeKind.FEED, text, books=retired))
     progress("Importing", 2, 3)
     with changing(workspace) as db:
         revision = feed_store.feed_revision(db)
         if former_names(db) != inputs.names.former:
             raise ConflictError("a book was renamed meanwhile, so nothing was stored; import again")
         for book, rows in daily.items():
-            done.pnl += feed_store.store_pnl(db, book, rows)
-            done.since[book] = rows.dates[0]
-        for book, struck in vectors.items():
-            done.vectors += feed_store.store_vectors(db, book, struck)
-            done.since[book] = min(struck.closes[0], done.since.get(book, struck.closes[0]))
+            imported.pnl += feed_store.store_pnl(db, book, rows)
+            imported.since[book] = rows.dates[0]
+        for book, book_vectors in vectors.items():
+            imported.vectors += feed_store.store_vectors(db, book, book_vectors)
+            imported.since[book] = min(
+                book_vectors.closes[0], imported.since.get(book, book_vectors.closes[0])
+            )
         if feed_store.feed_revision(db) != revision:
-            log.append(db, log.Action.IMPORT_FEED, note=done.describe())
+            log.append(db, log.Action.IMPORT_FEED, note=imported.describe())
     progress("Importing", 3, 3)
-    return done
+    return imported
 
 
-def import_warnings(inputs: Inputs, done: FeedImport) -> list[Notice]:
-    """Check what was imported together with what was there, so that single days are judged too."""
+def import_warnings(inputs: Inputs, imported: FeedImport) -> list[Notice]:
+    """Warn if the imported P&L and vectors seem shifted against each other.
+
+    They are checked together with the days stored earlier, so that one day can be judged too.
+    """
     books_by_warning: dict[Notice, list[str]] = {}
-    for book, since in done.since.items():
+    for book, since in imported.since.items():
         if inputs.is_retired(book):
             continue
         try:
             history = inputs.history(book)
         except NoPnlError:
-            continue  # Filing says so.
+            continue  # Filing warns of this.
         if isinstance(history, FeedHistory):
             for warning in shift_warnings(history, since):
                 books_by_warning.setdefault(warning, []).append(book)

@@ -22,7 +22,7 @@ from varterm.workspace.store.database import reading
 
 @dataclass(frozen=True)
 class Feeds:
-    """A parent that the feed does not give itself is the sum of its sub-books."""
+    """The imported books. A parent that the feed does not give is the sum of its sub-books."""
 
     workspace: Workspace
     imported: tuple[str, ...]
@@ -36,6 +36,7 @@ class Feeds:
             return cls(workspace, books, feed_store.feed_revision(db), retired_books(db))
 
     def is_current(self) -> bool:
+        """Whether the database still has the revision that these were read at."""
         with reading(self.workspace) as db:
             return feed_store.feed_revision(db) == self.revision
 
@@ -52,6 +53,7 @@ class Feeds:
         return FeedHistory(book, currency, feed.vectors, feed.daily, feed.notes)
 
     def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed | None:
+        """Load a book's feed, completed from its sub-books and cut off at its retirement."""
         vectors, daily = feed_store.load_vectors(db, book), feed_store.load_pnl(db, book)
         since = min(filter(None, map(self.retired.get, lineage(book))), default=None)
         if since is not None:
@@ -72,7 +74,7 @@ class Feeds:
 
 
 class _RetiredFeed(BookFeed):
-    """Its parent's total does not wait for it after its last day."""
+    """A retired book's feed. Its parent's total does not wait for it after its last day."""
 
     def is_live(self, dates: Dates) -> Flags:
         return np.asarray((dates >= self.first) & (dates <= self.last))
@@ -89,5 +91,5 @@ def _before(
     daily = DailyPnl(daily.dates[daily.dates < day], daily.figures[daily.dates < day])
     if vectors is None or not (kept := vectors.closes < day).any():
         return None, daily
-    moved_on = None if vectors.scenario_dates is None else vectors.scenario_dates[kept]
-    return Vectors(vectors.closes[kept], vectors.pnl[kept], moved_on), daily
+    scenario_dates = None if vectors.scenario_dates is None else vectors.scenario_dates[kept]
+    return Vectors(vectors.closes[kept], vectors.pnl[kept], scenario_dates), daily

@@ -25,26 +25,30 @@ from varterm.workspace.store.book_store import book_names
 from varterm.workspace.store.database import changing
 
 
-def adopt(found: Inspection, name: str, root: Path) -> tuple[Workspace, str]:
-    """Make the workspace if it is not there. Return it, and what was done. Nothing is replaced."""
+def adopt(inspection: Inspection, name: str, root: Path) -> tuple[Workspace, str]:
+    """Copy a file's prices or positions into a workspace, which is made if need be.
+
+    Return the workspace, and a sentence on what was done. Nothing in it is replaced.
+    """
     exists = os.path.lexists(root / SETTINGS_FILE)
     workspace = open_workspace(root) if exists else create_workspace(root)
     settings = read_settings(workspace.settings_path)
     with changing(workspace) as db:  # The database's lock keeps two writers apart.
-        if found.series:
-            path = _add_prices(workspace, found.series, name, settings.conventions)
-            return workspace, f"Added {len(found.series):,} series to {path}."
-        rows, names = [], book_names(db)
-        for row in found.positions:
-            held = row.position
-            book = names.find(name if held.book == DEFAULT_BOOK else held.book)
+        if inspection.series:
+            path = _add_prices(workspace, inspection.series, name, settings.conventions)
+            return workspace, f"Added {len(inspection.series):,} series to {path}."
+        names = book_names(db)
+        rows = []
+        for row in inspection.positions:
+            position = row.position
+            book = names.find(name if position.book == DEFAULT_BOOK else position.book)
             base = settings.book(book).value
-            if held.unit is Unit.WEIGHT and base is None:
+            if position.unit is Unit.WEIGHT and base is None:
                 raise InputError(
                     f'weights need value under [books."{book}"] in {workspace.settings_path}'
                 )
-            base = base if held.unit is Unit.WEIGHT else None
-            rows.append(replace(row, position=replace(held, book=book, weight_base=base)))
+            base = base if position.unit is Unit.WEIGHT else None
+            rows.append(replace(row, position=replace(position, book=book, weight_base=base)))
         add_books(
             workspace.positions_path,
             rows,
@@ -58,25 +62,34 @@ def adopt(found: Inspection, name: str, root: Path) -> tuple[Workspace, str]:
 def _add_prices(
     workspace: Workspace, series: list[Series], name: str, conventions: Conventions
 ) -> Path:
-    for one in series:
-        if one.name.startswith(FORMULA_STARTS):
+    """Write the series to a new file under market/, and return its path."""
+    for part in series:
+        if part.name.startswith(FORMULA_STARTS):
             raise InputError(
-                f"the series {quoted(one.name)} would run as a formula in a spreadsheet; rename it"
+                f"the series {quoted(part.name)} would run as a formula in a spreadsheet; rename it"
             )
-    if any(one.returns for one in series):
+    if any(part.returns for part in series):
         raise InputError(
             f"returns are not copied; put the file itself in {workspace.market_path}, and "
             "unless it is Kenneth French's, set returns under [files] in varterm.toml"
         )
     known, _ = read_prices(data_files(workspace.market_path), conventions)
     merge_series([*known.values(), *series])  # Raises if they contradict what is there.
-    names = (workspace.market_path / f"{name}{f'-{n}' * (n > 1)}.csv" for n in count(1))
-    path = next(path for path in names if not os.path.lexists(path))
+    path = _unused_path(workspace.market_path, name)
     with writing(path):
         path.parent.mkdir(exist_ok=True)
     has_quotes = any(part.marks is not None or part.splits for part in series)
     rows = _rows_with_quotes(series) if has_quotes else series_rows(series)
     write_atomically(path, csv_text(_with_one_reading(rows)).encode())
+    return path
+
+
+def _unused_path(folder: Path, name: str) -> Path:
+    """Return the first of name.csv, name-2.csv and so on that the folder does not have."""
+    path = folder / f"{name}.csv"
+    numbers = count(2)
+    while os.path.lexists(path):
+        path = folder / f"{name}-{next(numbers)}.csv"
     return path
 
 
@@ -93,6 +106,7 @@ def _rows_with_quotes(series: Iterable[Series]) -> Iterator[list[object]]:
 
 
 def _with_one_reading(rows: Iterable[list[object]]) -> Iterator[list[object]]:
+    """Spell each number so that its decimal point cannot be read as a thousands mark."""
     return (
         [unambiguous(repr(cell)) if isinstance(cell, float) else cell for cell in row]
         for row in rows

@@ -43,6 +43,7 @@ def frame_inputs(
     currency: str | None,
     clean_pnl: "pd.Series[float] | pd.DataFrame | None" = None,
 ) -> Inputs:
+    """Build inputs from the Python API's arguments, with the same checks as for files."""
     value = None if value is None else parse_book_value(value, "value")
     currency = None if currency is None else parse_currency(currency, "currency")
     ledger, notices = _ledger(positions, value)
@@ -55,7 +56,14 @@ def frame_inputs(
     market = Market(_series(prices), advice="add a column for it to the prices")
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     ledger = carried_through_splits(ledger, market)
-    return Inputs(ledger, market, settings, own_pnl, warnings=tuple(notices), source="positions")
+    return Inputs(
+        ledger=ledger,
+        market=market,
+        settings=settings,
+        own_pnl=own_pnl,
+        warnings=tuple(notices),
+        source="positions",
+    )
 
 
 def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Notice]]:
@@ -73,10 +81,17 @@ def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Not
 
 
 def _table(frame: pd.DataFrame, source: str) -> Table:
-    """Pass a frame through the same checks as a file."""
+    """Turn a frame into a table of text, so that it passes the same checks as a file."""
     cells = frame.astype(object).where(frame.notna(), "").astype(str).to_numpy().tolist()
     header = [str(heading) for heading in frame.columns]
-    return Table(source, header, cells, range(len(cells)), Conventions("."), row_word="row")
+    return Table(
+        source,
+        header,
+        rows=cells,
+        lines=range(len(cells)),
+        conventions=Conventions(decimal="."),
+        row_word="row",
+    )
 
 
 def _dates(index: "pd.Index[Any]") -> Dates:
@@ -115,7 +130,9 @@ def _from_fields(prices: pd.DataFrame) -> dict[str, Series]:
     ]
     if sorted(has_closes) != [False, True]:
         raise InputError(_SHAPE_OF_PRICES)
-    dates, symbol_level, series = _dates(prices.index), has_closes.index(False), {}
+    dates = _dates(prices.index)
+    symbol_level = has_closes.index(False)
+    series = {}
     for symbol in prices.columns.unique(symbol_level):
         name = str(symbol)
         fields = _numbers(pd.DataFrame(prices.xs(symbol, axis=1, level=symbol_level)))

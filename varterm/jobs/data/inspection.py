@@ -1,5 +1,6 @@
 """What a file holds and how it was read, before anything is computed from it."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
@@ -16,6 +17,7 @@ from varterm.market.grid import align
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series, merge_series
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.positions import Position
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import header_place, sheets_of
@@ -45,10 +47,10 @@ _NOTICE_KINDS = {
 
 @dataclass(frozen=True)
 class Inspection:
-    """A file holds either `series` or `positions`."""
+    """What a file holds, either `series` or `positions`, and `how` each sheet was read."""
 
-    how: list[str]
-    warnings: list[Notice]
+    how: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     findings: dict[str, list[Suspicion]] = field(default_factory=dict)
     positions: list[Row] = field(default_factory=list)
@@ -70,41 +72,32 @@ class Inspection:
         return notices
 
     def to_record(self) -> dict[str, Any]:
-        series = [
-            {
-                "name": one.name,
-                "values": len(one.dates),
-                "first": [str(one.dates[0]), float(one.values[0])],
-                "last": [str(one.dates[-1]), float(one.values[-1])],
-                "returns": one.returns,
-                "checks": [
-                    {"kind": f.kind, "date": str(f.first), "text": f.text}
-                    for f in self.findings[one.name]
-                ],
-                **asdict(self.coverages[one.name]),
-            }
-            for one in self.series
-        ]
-        positions = [
-            {
-                "book": held.book,
-                "name": held.name,
-                held.unit.value: held.size,
-                "currency": held.currency,
-            }
-            for held in (row.position for row in self.positions)
-        ]
         return {
             "how": self.how,
-            "series": series,
-            "positions": positions,
+            "series": [self._series_record(series) for series in self.series],
+            "positions": [_position_record(row.position) for row in self.positions],
             "warnings": self.notices(),
+        }
+
+    def _series_record(self, series: Series) -> dict[str, Any]:
+        return {
+            "name": series.name,
+            "values": len(series.dates),
+            "first": [str(series.dates[0]), float(series.values[0])],
+            "last": [str(series.dates[-1]), float(series.values[-1])],
+            "returns": series.returns,
+            "checks": [
+                {"kind": finding.kind, "date": str(finding.first), "text": finding.text}
+                for finding in self.findings[series.name]
+            ],
+            **asdict(self.coverages[series.name]),
         }
 
 
 def inspect(
     path: Path, conventions: Conventions, today: date, vol: str | None = None
 ) -> Inspection:
+    """Read a file as positions if it looks like them, and else as prices, and check it."""
     blobs = list(blobs_at(path))
     if not (sheets := _position_sheets(blobs, conventions)):
         readings = [reading for blob in blobs for reading in readings_of(blob, conventions)]
@@ -115,46 +108,60 @@ def inspect(
         raise InputError(f"{table.source}: no positions under the header; check the export")
     form = (rearranged(sheets[0]) or sheets)[0].form
     return Inspection(
-        [f"{table.source}: {form}; positions"], position_warnings(rows, table), positions=rows
+        how=[f"{table.source}: {form}; positions"],
+        warnings=position_warnings(rows, table),
+        positions=rows,
     )
 
 
 def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
-    """Yields and vols may double or stand still, so they are spared the checks for prices."""
+    """Check the series that the books hold.
+
+    Yields and vols may double or stand still, so they are spared the checks for prices.
+    """
     if inputs is None:
-        return Inspection([], [])
-    held = [one for book in inputs.ledger.snapshots for one in inputs.ledger.latest(book)]
+        return Inspection()
+    held = [position for book in inputs.ledger.snapshots for position in inputs.ledger.latest(book)]
     prices = {
         inputs.market.find(name)
-        for one in held
-        if one.symbol_is_a_price
-        for name in (one.symbol, one.proxy or "")
+        for position in held
+        if position.symbol_is_a_price
+        for name in (position.symbol, position.proxy or "")
     }
-    series = sorted(inputs.held_series(), key=lambda one: one.name)
-    checked = _of_series(series, today)
+    all_series = sorted(inputs.held_series(), key=lambda series: series.name)
+    checked = _of_series(all_series, today)
     findings = {
-        each.name: [
+        series.name: [
             finding
-            for finding in checked.findings[each.name]
-            if each in prices or finding.kind in _FOR_ANY_SERIES
+            for finding in checked.findings[series.name]
+            if series in prices or finding.kind in _FOR_ANY_SERIES
         ]
-        for each in series
+        for series in all_series
     }
     return replace(checked, findings=findings)
 
 
-def old_prices(series: Iterable[Series], today: date) -> list[Notice]:
+def old_prices(all_series: Iterable[Series], today: date) -> list[Notice]:
     """Warn of the series whose last price is more than a week old."""
-    return Inspection([], [], findings={one.name: age(one, today) for one in series}).notices()
+    return Inspection(findings={series.name: age(series, today) for series in all_series}).notices()
 
 
 def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
-    """A header, then the values by date exactly as they were read."""
+    """Yield a header, then the values by date exactly as they were read."""
     grid = align(tuple(series))
     yield ["date", *grid.names]
     for day, values in zip(grid.dates.astype(str).tolist(), grid.prices, strict=True):
         if not np.isnan(values).all():
-            yield [day, *(None if value != value else value for value in values.tolist())]
+            yield [day, *(None if math.isnan(value) else value for value in values.tolist())]
+
+
+def _position_record(position: Position) -> dict[str, Any]:
+    return {
+        "book": position.book,
+        "name": position.name,
+        position.unit.value: position.size,
+        "currency": position.currency,
+    }
 
 
 def _finding_notice(series_name: str, finding: Suspicion) -> Notice:
@@ -169,7 +176,7 @@ def _finding_notice(series_name: str, finding: Suspicion) -> Notice:
 
 
 def _of_readings(readings: list[Reading], today: date) -> Inspection:
-    series = list(merge_series(one for reading in readings for one in reading.series).values())
+    series = list(merge_series(part for reading in readings for part in reading.series).values())
     return replace(
         _of_series(series, today),
         how=[f"{reading.source}: {reading.how}" for reading in readings],
@@ -177,17 +184,20 @@ def _of_readings(readings: list[Reading], today: date) -> Inspection:
     )
 
 
-def _of_series(series: list[Series], today: date) -> Inspection:
-    counts = coverages(series)
+def _of_series(all_series: list[Series], today: date) -> Inspection:
+    counts = coverages(all_series)
     findings = {
-        each.name: all_findings(each, today) + coverage_findings(each, counts[each.name])
-        for each in series
+        series.name: all_findings(series, today) + coverage_findings(series, counts[series.name])
+        for series in all_series
     }
-    return Inspection([], [], series, findings, coverages=counts)
+    return Inspection(series=all_series, findings=findings, coverages=counts)
 
 
 def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
-    """Symbols and values under dates are prices in the long layout; sizes make them positions."""
+    """Return the file's sheets if it holds positions, and else none.
+
+    Symbols with values under dates are prices in the long layout; sizes make them positions.
+    """
     if len(blobs) > 1 or len(blobs[0].content) > WORTHWHILE_BYTES:
         return []
     sheets = sheets_of(blobs[0], conventions)

@@ -27,14 +27,18 @@ from varterm.tables.vocabulary import heading_key
 from varterm.text import listed, quoted
 from varterm.workspace.settings import parse_book_value
 
-_RATE, _TENOR = 0.005, 1.0
-"""The system's fixed rate, and the life of its options."""
+_RATE = 0.005
+"""The system's fixed interest rate."""
+_TENOR = 1.0
+"""The life of its options, in years."""
 _WEIGHT_ROUNDING = 0.005
 _LARGEST_FILE = 5_000_000
 
 
 @dataclass(frozen=True)
 class _Section:
+    """A JSON object whose values are read with checks. `where` is the file, for messages."""
+
     where: str
     values: Mapping[str, Any]
 
@@ -52,7 +56,7 @@ class _Section:
         return _Section(self.where, values)
 
     def at(self, key: str) -> str:
-        return f"{self.where}: {key}".removesuffix(": ")
+        return f"{self.where}: {key}" if key else self.where
 
     def number(self, key: str, default: float) -> float:
         return parse_number(self.values.get(key, default), self.at(key))
@@ -62,9 +66,9 @@ class _Section:
         return self.choice(key, *choices) in ("1", "true")
 
     def choice(self, key: str, *choices: str) -> str:
-        if (
-            value := str(self.values.get(key, choices[0])).strip().lower().removesuffix(".0")
-        ) not in choices:
+        """Return the value, which must be among the choices. The first is the default."""
+        value = str(self.values.get(key, choices[0])).strip().lower().removesuffix(".0")
+        if value not in choices:
             raise InputError(
                 f"{self.at(key)}: {quoted(value)} will not do; give {' or '.join(choices)}"
             )
@@ -82,7 +86,7 @@ class _Section:
 
 @dataclass(frozen=True)
 class ReportParameters:
-    """`request` holds arguments of `Question.parse`."""
+    """What the parameters file asks for. `request` holds arguments of `RiskRequest.parse`."""
 
     request: dict[str, Any]
     plots: bool
@@ -105,11 +109,16 @@ def read_parameters(path: Path) -> ReportParameters:
         raise InputError(
             f"{path}: every model is off; set param_model, hist_model or mc_model to 1"
         )
-    return ReportParameters(request, given.switch("plot_figure", 0), given.switch("save_output", 0))
+    return ReportParameters(
+        request, plots=given.switch("plot_figure", 0), saves=given.switch("save_output", 0)
+    )
 
 
 def load_configured(path: Path, sources: Sources, progress: Progress) -> Inputs:
-    """Without --prices, its history and its implied vols are the files in its own folder."""
+    """Load the portfolio that a configuration file describes.
+
+    Without --prices, its history and its implied vols are the files in its own folder.
+    """
     config = _Section.read(path)
     has_option = config.choice("portfolio_type", "1", "2", "3") == "3"
     uses_history = config.switch("use_history", 0)
@@ -131,14 +140,14 @@ def load_configured(path: Path, sources: Sources, progress: Progress) -> Inputs:
         config.day("datastart", "datestart") or date.min,
         config.day("dataend", "dateend") or date.max,
     )
-    trimmed = {
-        name: one for name, whole in series.items() if len((one := _between(whole, *span)).dates)
-    }
-    market = replace(inputs.market, series=trimmed)
+    trimmed = {name: _between(whole, *span) for name, whole in series.items()}
+    in_span = {name: part for name, part in trimmed.items() if len(part.dates)}
+    market = replace(inputs.market, series=in_span)
     return replace(inputs, ledger=undated_ledger(positions), market=market, source=str(path))
 
 
 def _models(given: _Section) -> Iterator[str]:
+    """Yield the spec of each model that is switched on."""
     days = given.number("tradedays", 252)
     calibration = f"window={round(days * given.number('calib_window', 5))}"
     if given.choice("calib_weighting", "unweighting", "unweighted", "exponential") == "exponential":
@@ -164,7 +173,8 @@ def _stocks(config: _Section, share: float = 1.0) -> list[Position]:
         raise InputError(f"{stocks.at(f'{side}_tickers')}: there are none; name the stocks")
     weights = [1 / len(tickers)] * len(tickers)
     if stocks.choice(f"{side}_weight", "equal", "custom") == "custom":
-        where = stocks.at(key := f"{side}_custom_weight")
+        key = f"{side}_custom_weight"
+        where = stocks.at(key)
         weights = [parse_number(weight, where) for weight in stocks.items(key)]
         if len(weights) != len(tickers) or min(weights) < 0:
             raise InputError(
@@ -180,7 +190,8 @@ def _stocks(config: _Section, share: float = 1.0) -> list[Position]:
 
 
 def _with_option(config: _Section, series: Mapping[str, Series]) -> list[Position]:
-    options, share = config.section("option_config"), config.number("option_weight", 0)
+    options = config.section("option_config")
+    share = config.number("option_weight", 0)
     if not 0 <= share < 1:
         raise InputError(
             f"{config.at('option_weight')}: {share:g} will not do; give from 0 to below 1"
@@ -206,6 +217,7 @@ def _with_option(config: _Section, series: Mapping[str, Series]) -> list[Positio
 
 
 def _vol_series(config: _Section, series: Mapping[str, Series], ticker: str, kind: str) -> str:
+    """Return the one series whose name suggests the option's implied vols."""
     vols = [name for name in series if "vol" in (key := heading_key(name)) or key.endswith("iv")]
     for word in (heading_key(ticker), kind):
         vols = [name for name in vols if word in heading_key(name)] or vols

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from varterm.jobs.books.holdings_history import StoredHoldings, read_memory
+from varterm.jobs.books.holdings_history import StoredHoldings, read_stored_holdings
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import Ledger
 from varterm.workspace.folder import Workspace
@@ -27,7 +27,7 @@ class StoredRecord:
         if workspace is None:
             return cls()
         with reading(workspace) as db:
-            memory = read_memory(db, in_files)
+            memory = read_stored_holdings(db, in_files)
             periods = {book: record_periods(db, book) for book in memory.through}
             return cls(
                 memory=memory,

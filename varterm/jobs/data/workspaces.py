@@ -35,6 +35,7 @@ def own_demo_folder() -> Path:
 
 
 def own_demo(*, readonly: bool = False) -> Workspace:
+    """Open this user's copy of the demo, making it the first time."""
     workspace = Workspace(own_demo_folder())
     if not os.path.lexists(workspace.settings_path):
         _fill(workspace, _template(demo=True))
@@ -42,6 +43,7 @@ def own_demo(*, readonly: bool = False) -> Workspace:
 
 
 def _template(demo: bool) -> dict[str, Path]:
+    """Return the bundled files of a new workspace, by their paths inside it."""
     folder = bundled("sample_data") / ("demo" if demo else "empty")
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     # The settings come last, since they are what makes a folder a workspace.

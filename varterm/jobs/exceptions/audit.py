@@ -42,6 +42,6 @@ def verify(workspace: Workspace, earlier_head: str | None = None) -> Verificatio
         problems = log.chain_problems(entries, head) + register_problems(db, entries)
         problems += holdings_problems(db)
     hashes = [log.BEFORE_THE_FIRST, *(str(entry.hash) for entry in entries)]
-    if earlier_head and not any(one.startswith(earlier_head.lower()) for one in hashes):
+    if earlier_head and not any(digest.startswith(earlier_head.lower()) for digest in hashes):
         problems.append("no entry has the given head: the log was rewritten or cut short since")
     return Verification(len(entries), hashes[-1], problems)

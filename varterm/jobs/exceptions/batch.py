@@ -52,7 +52,9 @@ _LABEL_WARNINGS = {
 
 @dataclass
 class Batch:
-    """`waiting` is the number of exceptions that are open afterwards.
+    """The outcome of a run or an import.
+
+    `waiting` is the number of exceptions that are open afterwards.
 
     `problems` are failures that belong to no book that is there.
     """
@@ -84,11 +86,12 @@ class Batch:
         return failures
 
     def imported(self) -> list[str]:
-        said = [f"Imported {self.feed.describe()}"] if self.feed else []
+        """Return a line on the feed and one on the labels, for whichever was imported."""
+        lines = [f"Imported {self.feed.describe()}"] if self.feed else []
         if self.labels is not None:
             outcomes = ", ".join(f"{self.labels[name]:,} {name}" for name in _LABEL_OUTCOMES)
-            said.append(f"Labels: {outcomes}")
-        return said
+            lines.append(f"Labels: {outcomes}")
+        return lines
 
     def to_record(self) -> dict[str, Any]:
         tallies = {}
@@ -119,6 +122,10 @@ def run_batch(
     *,
     restate: bool = False,
 ) -> Batch:
+    """File the exceptions of the named books or of all, and check their limits.
+
+    It starts again if the files change meanwhile.
+    """
     workspace.require_writable()
     consent = Consent.NONE
     if restate:
@@ -128,7 +135,7 @@ def run_batch(
         inputs = load_settled(workspace, sources, progress)
         if inputs.holdings is not None:
             inputs = replace(inputs, holdings=replace(inputs.holdings, by_a_run=True))
-        chosen = inputs.chosen_books(tuple(books)) if books or not _is_wound_up(inputs) else []
+        chosen = inputs.chosen_books(tuple(books)) if books or not _are_all_retired(inputs) else []
         filings = file_exceptions(workspace, inputs, chosen, progress, workers, consent=consent)
         is_outdated = any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings)
         if not is_outdated or time.monotonic() > deadline:
@@ -148,10 +155,16 @@ def import_batch(
     conventions: Conventions,
     progress: Progress = silent,
 ) -> Batch:
-    """The labels are read first and applied last: a bad file stores nothing, a good one matches."""
+    """Import a feed and labels, and file the feed's exceptions.
+
+    The labels are read first, so that a bad file stores nothing, and applied last, so that they
+    match the new exceptions.
+    """
     workspace.require_writable()
     sources = Sources(offline=True)
-    inputs, batch, labels = load(workspace, sources, progress), Batch(), []
+    inputs = load(workspace, sources, progress)
+    batch = Batch()
+    labels = []
     conventions = conventions.or_else(inputs.settings.conventions)
     if labels_path is not None:
         table = read_table(labels_path, conventions, DATE)
@@ -184,13 +197,16 @@ def import_batch(
     return _finished(batch, workspace, inputs, progress)
 
 
-def _is_wound_up(inputs: Inputs) -> bool:
+def _are_all_retired(inputs: Inputs) -> bool:
     """Return whether there is no book only because each was retired."""
     return bool(inputs.retired) and not inputs.books() and all(map(inputs.is_retired, inputs.gone))
 
 
 def _long_missing(inputs: Inputs, filings: Sequence[BookFiling]) -> list[InputError]:
-    """A night's absence is a hiccup. After a week the parent's figures rest on a guess."""
+    """Return an error for each sub-book that has been missing from the files for over a week.
+
+    Its parent is filed as still holding it, which by then is only a guess.
+    """
     through = {filing.book: filing.through for filing in filings}
     return [
         InputError(
@@ -203,7 +219,10 @@ def _long_missing(inputs: Inputs, filings: Sequence[BookFiling]) -> list[InputEr
 
 
 def _consent_of(workspace: Workspace, feed: FeedImport) -> Consent:
-    """What an import changes is meant. What was held back before it waits, unless it corrects."""
+    """Return whether the import may change filed days.
+
+    It may, unless changes were held back before it and it corrects no row.
+    """
     with reading(workspace) as db:
         was_held = not set(books_held_back(db)).isdisjoint(feed.books)
     corrects = feed.vectors["changed"] or feed.pnl["changed"]
@@ -211,6 +230,7 @@ def _consent_of(workspace: Workspace, feed: FeedImport) -> Consent:
 
 
 def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
+    """Add limit breaches to the batch, fail unchecked books, and gather the filings' warnings."""
     if limited := tuple(book for book in books if inputs.settings.book(book).limit):
         measured = measure_risk(inputs, RiskRequest(limited))
         batch.breaches = [risk.breach for risk in measured.results if risk.breach]
@@ -227,6 +247,7 @@ def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
 
 
 def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Progress) -> Batch:
+    """Retrain the classifier, and add the inbox's count and warnings to the batch."""
     retrain(workspace, progress)
     inbox = read_inbox(workspace, None, progress)
     batch.waiting = inbox.waiting

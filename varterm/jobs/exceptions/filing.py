@@ -17,8 +17,8 @@ from varterm.errors import (
 )
 from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.books.rename_detection import UnconfirmedRenamingError
-from varterm.jobs.exceptions.registering import BookFiling, Registrar, Tested
-from varterm.jobs.exceptions.restating import Consent, Pass
+from varterm.jobs.exceptions.registering import BookBacktests, BookFiling, Registrar
+from varterm.jobs.exceptions.restating import Consent, PeriodBacktest
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.cache import cached_roll, remembering
 from varterm.jobs.runtime.progress import Progress, silent
@@ -50,7 +50,7 @@ class ChangedMeanwhileError(ConflictError):
 
 
 class _TooSoonError(Exception):
-    """Rolls the transaction back, for the files to be given time."""
+    """Rolls the transaction back, because a file may still be being written."""
 
 
 def file_exceptions(
@@ -63,15 +63,17 @@ def file_exceptions(
     consent: Consent = Consent.NONE,
     quiet: float | None = None,
 ) -> list[BookFiling]:
-    """Workers test the books, and only this process writes. One that fails stops no other.
+    """Backtest each book's model of record, and enter its exceptions in the register.
 
-    What a half-written file could explain is entered only once the files have been left alone
-    for `quiet` seconds.
+    Workers test the books, and only this process writes. A book that fails stops no other. What a
+    half-written file could explain is entered only once the files have been left alone for `quiet`
+    seconds.
     """
     workspace.require_writable()
-    inputs, filings = inputs.as_filed(), [BookFiling(book) for book in books]
+    inputs = inputs.as_filed()
+    filings = [BookFiling(book) for book in books]
 
-    def make(filing: BookFiling) -> Task[tuple[Tested, list[Notice]]]:
+    def make(filing: BookFiling) -> Task[tuple[BookBacktests, list[Notice]]]:
         for renaming in inputs.holdings.renamings if inputs.holdings else ():
             if renaming.touches(filing.book):
                 raise renaming.error(inputs.books())
@@ -80,7 +82,7 @@ def file_exceptions(
         specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
         narrowed = inputs.narrowed(filing.book, list(map(parse_model, specs)))
         series = [] if inputs.is_feed(filing.book) else list(narrowed.market.series)
-        plan = Tested(stored, _with_current_record(stored, narrowed, filing), series)
+        plan = BookBacktests(stored, _with_current_record(stored, narrowed, filing), series)
         return partial(_test_book, narrowed, filing.book, plan)
 
     tested = {}
@@ -90,8 +92,8 @@ def file_exceptions(
         elif isinstance(result, VartermError):
             filing.error = _with_advice_to_forget(result, inputs).about(filing.book)
         else:
-            tested[filing.book] = result[0]
-            filing.warnings += result[1]
+            tested[filing.book], warnings = result
+            filing.warnings += warnings
     try:
         filings = _entered(workspace, inputs, filings, tested, progress, consent, quiet)
     except (ConflictError, StorageError) as error:
@@ -118,7 +120,10 @@ def warnings_beside(filings: Sequence[BookFiling], inputs: Inputs) -> list[Notic
 
 
 def require_current(db: sqlite3.Connection, workspace: Workspace, inputs: Inputs) -> None:
-    """Figures from older data would withdraw what a colleague has just filed from newer."""
+    """Raise if the files or the feeds have changed since the inputs were read.
+
+    Figures from older data would withdraw what a colleague has just filed from newer.
+    """
     revision = inputs.feeds.revision if inputs.feeds else 0
     if (workspace.files_stamp(), feed_revision(db)) != (inputs.stamp, revision):
         raise ChangedMeanwhileError(
@@ -130,7 +135,7 @@ def _entered(
     workspace: Workspace,
     inputs: Inputs,
     filings: list[BookFiling],
-    tested: dict[str, Tested],
+    tested: dict[str, BookBacktests],
     progress: Progress,
     consent: Consent,
     quiet: float | None,
@@ -140,12 +145,16 @@ def _entered(
     waiting = partial(progress, settling.WAITING, 0, 1)
 
     def attempt(*, may_wait: bool) -> list[BookFiling]:
-        entered = [replace(each, counts=Counter(), warnings=[*each.warnings]) for each in filings]
+        entered = [
+            replace(filing, counts=Counter(), warnings=[*filing.warnings]) for filing in filings
+        ]
         with changing(workspace) as db:
             require_current(db, workspace, inputs)
             is_fresh = may_wait and settling.seconds_to_settle(workspace, seconds) > 0
             registrar = Registrar(db, inputs, consent)
-            registrar.enter([(each, tested[each.book]) for each in entered if each.book in tested])
+            registrar.enter(
+                [(filing, tested[filing.book]) for filing in entered if filing.book in tested]
+            )
             if is_fresh and (
                 registrar.is_doubtful or settling.ends_in_mid_line(workspace, seconds)
             ):
@@ -179,29 +188,33 @@ def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
 
 
 def _test_book(
-    inputs: Inputs, book: str, plan: Tested, progress: Progress
-) -> tuple[Tested, list[Notice]]:
-    passes: list[Pass] = []
+    inputs: Inputs, book: str, plan: BookBacktests, progress: Progress
+) -> tuple[BookBacktests, list[Notice]]:
+    """Run the backtests of every period in the plan, and return them with their warnings."""
+    backtests: list[PeriodBacktest] = []
     warnings: list[Notice] = []
     ends = [*(period.start - _DAY for period in plan.periods[1:]), None]
     by_rule = {inputs.settings.book(book).gaps: inputs}
     for period, end in zip(plan.periods, ends, strict=True):
         if period.gaps not in by_rule:
             by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
-        passes += _passes(by_rule[period.gaps], book, period, end, warnings, progress)
+        backtests += _period_backtests(by_rule[period.gaps], book, period, end, warnings, progress)
     close = by_rule[plan.periods[-1].gaps].history(book).scenarios()[-1].dates[-1].item()
-    return replace(plan, passes=passes, close=close), warnings
+    return replace(plan, backtests=backtests, close=close), warnings
 
 
 def _with_current_record(
     stored: list[RecordPeriod], inputs: Inputs, filing: BookFiling
 ) -> list[RecordPeriod]:
+    """Return the book's periods, with a new one if its model, level or rule for gaps changed."""
     book = filing.book
-    record, level = inputs.record(book), inputs.measure(book).level
+    record = inputs.record(book)
+    level = inputs.measure(book).level
     gaps = inputs.settings.book(book).gaps
-    filing.model, spec = record.label, record.model.spec(full=True)
+    spec = record.model.spec(full=True)
+    filing.model = record.label
     if not stored:
-        return [RecordPeriod(date.min, date.min, spec, level, gaps)]
+        return [RecordPeriod(start=date.min, through=date.min, model=spec, level=level, gaps=gaps)]
     last = stored[-1]
     changes = []
     if inputs.is_feed(book):
@@ -224,17 +237,18 @@ def _with_current_record(
         )
     )
     kept = [period for period in stored if period.start <= last.through]
-    return [*kept, RecordPeriod(last.through + _DAY, last.through, spec, level, gaps)]
+    return [*kept, replace(last, start=last.through + _DAY, model=spec, level=level, gaps=gaps)]
 
 
-def _passes(
+def _period_backtests(
     inputs: Inputs,
     book: str,
     period: RecordPeriod,
     end: date | None,
     warnings: list[Notice],
     progress: Progress,
-) -> Iterator[Pass]:
+) -> Iterator[PeriodBacktest]:
+    """Yield a period's backtest at each level of the inbox, and add to `warnings`."""
     model = parse_model(period.model)
     start = max(period.start, inputs.settings.inbox_start or date.min)
     span = None if start == date.min else start, end
@@ -248,11 +262,18 @@ def _passes(
             if period.start == date.min and end is None:
                 warnings.append(_not_tested(error, book))
             return
-        history, track = inputs.history(book), rolled.track
+        history = inputs.history(book)
+        track = rolled.track
         warnings += map(_with_a_kind, rolling_warnings(history, rolled, to_end=end is None))
         if level == period.level:
             warnings += map(_with_a_kind, reported_var_warnings(track, level))
             track = track.as_reported()
         with remembering(inputs, "evidence", book, model, measure) as memory:
-            found = find_exceptions(track, history, measure, model.window, memory)
-        yield Pass(period.model, level, track, frozenset(rolled.missing), found)
+            exceptions = find_exceptions(track, history, measure, model.window, memory)
+        yield PeriodBacktest(
+            model=period.model,
+            level=level,
+            track=track,
+            untested=frozenset(rolled.missing),
+            exceptions=exceptions,
+        )

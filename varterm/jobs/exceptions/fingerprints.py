@@ -44,7 +44,9 @@ class Fingerprints:
         self._known: dict[tuple[str, date], list[int]] = {}
 
     def basis(self, book: str, series: Sequence[str], through: date) -> Basis:
-        inputs, settings = self._inputs, self._inputs.settings
+        """Return checksums of a book's prices and P&L up to a day, with the settings that count."""
+        inputs = self._inputs
+        settings = inputs.settings
         parts = [name for name in inputs.books() if book in lineage(name)]
         own_pnl = {name: pnl for name, pnl in inputs.own_pnl.items() if book in lineage(name)}
         return {
@@ -90,6 +92,7 @@ class Fingerprints:
         return causes
 
     def _series(self, name: str, through: date) -> list[int]:
+        """Return the checksum of a series' values, then that of any quoted closes."""
         if (name, through) not in self._known:
             series = self._inputs.market.series[name]
             columns = [series.values] if series.marks is None else [series.values, series.marks]

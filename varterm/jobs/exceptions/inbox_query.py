@@ -18,7 +18,10 @@ ORDERS: dict[str, Callable[[Item], float]] = {
 
 @dataclass(frozen=True)
 class Query:
-    """Every word of `words` must be in an item; a leading - means that it must not."""
+    """A filter and an order for the inbox.
+
+    Every word of `words` must be in an item; a leading - means that it must not.
+    """
 
     everything: bool = False
     words: str = ""
@@ -26,7 +29,7 @@ class Query:
     books: tuple[str, ...] = ()
 
     def select(self, items: Iterable[Item]) -> list[Item]:
-        return sorted(filter(self.admits, items), key=self._place)
+        return sorted(filter(self.admits, items), key=self._sort_key)
 
     def reselect(
         self, selected: list[Item], changes: Iterable[tuple[Item | None, Item]]
@@ -37,18 +40,19 @@ class Query:
             if (place := self.find(selected, old)) is not None:
                 del selected[place]
             if self.admits(new):
-                insort(selected, new, key=self._place)
+                insort(selected, new, key=self._sort_key)
         return selected
 
     def find(self, selected: Sequence[Item], item: Item | None) -> int | None:
+        """Return an item's index in a list that `select` made, or None if it is not there."""
         if item is None:
             return None
-        place = bisect_left(selected, self._place(item), key=self._place)
+        place = bisect_left(selected, self._sort_key(item), key=self._sort_key)
         return (
             place if place < len(selected) and selected[place].filed.id == item.filed.id else None
         )
 
-    def _place(self, item: Item) -> tuple[float, str, int]:
+    def _sort_key(self, item: Item) -> tuple[float, str, int]:
         return ORDERS[self.order](item), item.filed.book, item.filed.id
 
     def admits(self, item: Item) -> bool:
@@ -57,11 +61,15 @@ class Query:
         if self.books and not set(self.books) & set(lineage(item.filed.book)):
             return False
         text = _searchable(item) if self.words else ""
-        return all(
-            word[1:] not in text if word.startswith("-") and len(word) > 1 else word in text
-            for typed in self.words.casefold().split()
-            for word in [f"{typed} " if "#" in typed[:2] else typed]  # An id matches in full.
-        )
+        return all(_matches(word, text) for word in self.words.casefold().split())
+
+
+def _matches(word: str, text: str) -> bool:
+    if "#" in word[:2]:
+        word += " "  # An id matches only in full.
+    if word.startswith("-") and len(word) > 1:
+        return word[1:] not in text
+    return word in text
 
 
 def _searchable(item: Item) -> str:

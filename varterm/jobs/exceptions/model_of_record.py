@@ -17,7 +17,10 @@ from varterm.workspace.store.database import changing
 def make_model_of_record(
     workspace: Workspace, inputs: Inputs, book: str, spec: str, progress: Progress = silent
 ) -> None:
-    """File under the old model first, so that the new one applies only from then on."""
+    """Change a book's model of record in the settings.
+
+    The book is filed under the old model first, so that the new one applies only from then on.
+    """
     if spec == inputs.settings.book(book).model:
         raise InputError(f"{spec} is the model of record of {book} already")
     for filing in file_exceptions(workspace, inputs, [book], progress):

@@ -16,7 +16,7 @@ from varterm.jobs.exceptions.restating import (
     DayOutcome,
     Differences,
     HeldBack,
-    Pass,
+    PeriodBacktest,
     compare,
 )
 from varterm.jobs.exceptions.upgrading import (
@@ -35,6 +35,8 @@ from varterm.workspace.store.record_periods import RecordPeriod, record_periods,
 
 @dataclass
 class BookFiling:
+    """What filing did for one book. `counts` are of exceptions filed, restated and withdrawn."""
+
     book: str
     model: str | None = None
     through: date | None = None
@@ -56,68 +58,82 @@ class BookFiling:
 
 
 @dataclass(frozen=True)
-class Tested:
+class BookBacktests:
     """A book's backtests, under the `periods` that are to replace the `stored` ones."""
 
     stored: list[RecordPeriod]
     periods: list[RecordPeriod]
     series: list[str]
-    passes: list[Pass] = field(default_factory=list)
+    backtests: list[PeriodBacktest] = field(default_factory=list)
     close: date | None = None
 
     @property
     def through(self) -> date | None:
-        return max((tested.last for tested in self.passes), default=None)
+        return max((backtest.last for backtest in self.backtests), default=None)
 
     @property
     def ends_early(self) -> bool:
+        """Whether the data now ends before the last day that was filed."""
         return bool(self.stored) and (self.through or date.max) < self.stored[-1].through
 
 
 @dataclass
-class _Entry:
+class _Comparison:
+    """How a book's backtests differ from the register, and why."""
+
     filing: BookFiling
-    tested: Tested
+    tested: BookBacktests
     differences: Differences
     causes: list[Cause]
 
 
 class Registrar:
-    """Applies few changes at once, and holds back more for a whole book with its sub-books.
+    """Enters backtests in the register.
 
-    `is_doubtful` says afterwards whether a half-written file could explain what it saw.
+    A few changes to filed days are applied at once. More are held back for consent, for a whole
+    book with its sub-books. `is_doubtful` says afterwards whether a half-written file could explain
+    what it saw.
     """
 
     def __init__(self, db: sqlite3.Connection, inputs: Inputs, consent: Consent) -> None:
-        self._db, self._inputs, self._consent = db, inputs, consent
+        self._db = db
+        self._inputs = inputs
+        self._consent = consent
         self._fingerprints = Fingerprints(inputs)
         self._corrected: dict[str, list[date]] = {}
         holdings = inputs.holdings
         self._cut_short = holdings.cut_short if holdings else frozenset()
         self.is_doubtful = holdings is not None and (holdings.has_shrunk or bool(holdings.gone))
 
-    def enter(self, books: Sequence[tuple[BookFiling, Tested]]) -> None:
+    def enter(self, books: Sequence[tuple[BookFiling, BookBacktests]]) -> None:
+        """Store the holdings, compare each book with the register, and write the results."""
         db, inputs = self._db, self._inputs
         if inputs.holdings is not None:
             store_sightings(db, inputs.holdings)
         self._corrected = holdings_store.pending_dates(db)
-        entries = [entry for pair in books if (entry := self._compared(*pair))]
+        comparisons = [comparison for pair in books if (comparison := self._compared(*pair))]
         held = set()
         if self._consent is Consent.NONE:
-            held = {_top(entry.filing.book) for entry in entries if self._needs_consent(entry)}
+            held = {
+                _top(comparison.filing.book)
+                for comparison in comparisons
+                if self._needs_consent(comparison)
+            }
             held |= set(map(_top, self._cut_short))
-        for entry in entries:
-            self._write(entry, is_held=_top(entry.filing.book) in held)
-        waiting = set(inputs.books()) - {entry.filing.book for entry in entries}
+        for comparison in comparisons:
+            self._write(comparison, is_held=_top(comparison.filing.book) in held)
+        waiting = set(inputs.books()) - {comparison.filing.book for comparison in comparisons}
         for book in self._corrected:
             self.is_doubtful = True
             if _top(book) not in held and waiting.isdisjoint(lineage(book)):
                 holdings_store.accept_corrections(db, book)
 
-    def _compared(self, filing: BookFiling, tested: Tested) -> _Entry | None:
-        db, inputs, book = self._db, self._inputs, filing.book
+    def _compared(self, filing: BookFiling, tested: BookBacktests) -> _Comparison | None:
+        """Compare a book with the register; None if it seems to be another book, renamed."""
+        db, inputs = self._db, self._inputs
+        book = filing.book
         differences = compare(
-            tested.passes,
+            tested.backtests,
             register.filed_in(db, book),
             filing_store.filed_spans(db, book),
             None if inputs.is_feed(book) else inputs.book(book),
@@ -126,28 +142,30 @@ class Registrar:
             filing.error = renaming.error(inputs.books())
             return None
         filing.warnings += unknown_past_warnings(db, inputs, book)
-        entry = _Entry(filing, tested, differences, [])
+        comparison = _Comparison(filing, tested, differences, causes=[])
         if differences.changes:
-            entry.causes = self._causes(book, tested)
-            differences.changes = self._unspared(entry)
+            comparison.causes = self._causes(book, tested)
+            differences.changes = self._unspared(comparison)
         self.is_doubtful |= bool(differences.changes) or tested.ends_early
-        return entry
+        return comparison
 
-    def _needs_consent(self, entry: _Entry) -> bool:
-        if not entry.differences.changes:
+    def _needs_consent(self, comparison: _Comparison) -> bool:
+        if not comparison.differences.changes:
             return False
         # A book may have few exceptions, and yet have years of its holdings rewritten.
         rewritten = {
             start
             for part, starts in self._corrected.items()
-            if entry.filing.book in lineage(part)
+            if comparison.filing.book in lineage(part)
             for start in starts
         }
         return (
-            entry.differences.need_consent or entry.tested.ends_early or len(rewritten) > FEW_DAYS
+            comparison.differences.need_consent
+            or comparison.tested.ends_early
+            or len(rewritten) > FEW_DAYS
         )
 
-    def _causes(self, book: str, tested: Tested) -> list[Cause]:
+    def _causes(self, book: str, tested: BookBacktests) -> list[Cause]:
         """Return why the book's filed days would now differ."""
         if self._inputs.is_feed(book):
             return [Cause(CauseKind.FEED, "its feed has changed")]
@@ -168,13 +186,21 @@ class Registrar:
         unknown = "its positions, prices, P&L or settings are not what was filed from"
         return causes or [Cause(CauseKind.UNKNOWN, unknown)]
 
-    def _unspared(self, entry: _Entry) -> list[DayOutcome]:
+    def _unspared(self, comparison: _Comparison) -> list[DayOutcome]:
         """Leave out the changes that only upgrading brings, unless the user asks for them."""
-        db, book, changes = self._db, entry.filing.book, entry.differences.changes
-        sparing = reason_to_spare(db, self._inputs, book, entry.differences, entry.causes)
+        db = self._db
+        book = comparison.filing.book
+        changes = comparison.differences.changes
+        sparing = reason_to_spare(db, self._inputs, book, comparison.differences, comparison.causes)
         if sparing is not None:
             days = [
-                Spared(change.day, change.level, change.var, change.pnl, sparing.restatable)
+                Spared(
+                    day=change.day,
+                    level=change.level,
+                    var=change.var,
+                    pnl=change.pnl,
+                    restatable=sparing.restatable,
+                )
                 for change in changes
                 if change.day <= sparing.through
                 and change.var is not None
@@ -182,13 +208,13 @@ class Registrar:
             ]
             filing_store.spare(db, book, days)
             if days and not self._restates(days[0]):
-                entry.filing.warnings.append(sparing.warning(len(days)))
+                comparison.filing.warnings.append(sparing.warning(len(days)))
         spared = filing_store.spared_days(db, book)
         return [
             change
             for change in changes
             if (day := spared.get((change.day, change.level))) is None
-            or not change.is_as(day)
+            or not change.has_figures_of(day)
             or self._restates(day)
         ]
 
@@ -197,23 +223,27 @@ class Registrar:
             self._consent is Consent.RESTATE and day.restatable
         )
 
-    def _write(self, entry: _Entry, *, is_held: bool) -> None:
-        db, filing, tested, differences = self._db, entry.filing, entry.tested, entry.differences
-        book, changes = filing.book, differences.changes
+    def _write(self, comparison: _Comparison, *, is_held: bool) -> None:
+        """Enter a book's new exceptions and, unless `is_held`, its changes to filed days."""
+        db = self._db
+        filing, tested, differences = comparison.filing, comparison.tested, comparison.differences
+        book = filing.book
+        changes = differences.changes
         if tested.close is not None:
             filing_store.note_run(db, book, LastRun(date.today(), tested.close))
-        if not tested.passes and not tested.stored:
+        if not tested.backtests and not tested.stored:
             return
         filing.through = tested.through
         through = self._save_periods(book, tested)
-        pending = HeldBack(book, tuple(changes), tuple(cause.text for cause in entry.causes))
+        pending = HeldBack(book, tuple(changes), tuple(cause.text for cause in comparison.causes))
         was_held = book in filing_store.books_held_back(db)
         if changes and is_held:
-            filing.held_back, changes = pending, []
+            filing.held_back = pending
+            changes = []
         elif changes and self._consent not in (Consent.NONE, Consent.IMPORT):
             log.append(db, log.Action.APPLY_HELD_BACK, book=book, note=pending.describe())
         if was_held and changes:
-            feed_store.outdate_inputs(db)  # An open app is to see that nothing waits any more.
+            feed_store.outdate_inputs(db)  # So that an open app drops its held-back warning.
         outcomes = (*differences.confirmed, *changes, *differences.new)
         for outcome in sorted(outcomes, key=lambda outcome: (-outcome.level, outcome.day)):
             if outcome.filed is not None:
@@ -227,26 +257,32 @@ class Registrar:
             filing_store.save_filing(db, book, filing_store.load_basis(db, book), pending.days)
         else:
             filing_store.save_filing(
-                db, book, self._fingerprints.basis(book, tested.series, through), 0
+                db, book, self._fingerprints.basis(book, tested.series, through), held_days=0
             )
         filing.warnings += self._unchecked_warnings(book, differences)
 
-    def _save_periods(self, book: str, tested: Tested) -> date:
-        """Return the last day that has now been filed."""
-        db, last = self._db, tested.periods[-1]
+    def _save_periods(self, book: str, tested: BookBacktests) -> date:
+        """Store the book's periods and spans, and return the last day that is now filed."""
+        db = self._db
+        last = tested.periods[-1]
         through = max(last.through, tested.through or date.min)
         periods = [*tested.periods[:-1], replace(last, through=through)]
         if record_periods(db, book) in (tested.stored, periods):
             save_record_periods(db, book, periods)
-        for done in tested.passes:
-            first, end = filing_store.filed_spans(db, book).get(done.level, (date.max, date.min))
+        for backtest in tested.backtests:
+            first, end = filing_store.filed_spans(db, book).get(
+                backtest.level, (date.max, date.min)
+            )
             filing_store.save_span(
-                db, book, done.level, (min(first, done.first), max(end, done.last))
+                db, book, backtest.level, (min(first, backtest.first), max(end, backtest.last))
             )
         return through
 
     def _unchecked_warnings(self, book: str, differences: Differences) -> list[Notice]:
-        """Days before the first known holdings could never be checked, so they are no news."""
+        """Warn of open exceptions whose day the data no longer covers.
+
+        Days before the first known holdings could never be checked, so they are left out.
+        """
         if not differences.unchecked:
             return []
         inputs = self._inputs

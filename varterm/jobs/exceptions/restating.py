@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from enum import Enum, StrEnum, auto
 from typing import Any
@@ -41,7 +41,7 @@ class Effect(StrEnum):
 
 
 @dataclass(frozen=True)
-class Pass:
+class PeriodBacktest:
     """One backtest: a period of record at one level."""
 
     model: str
@@ -58,7 +58,7 @@ class Pass:
     def last(self) -> date:
         return date.fromisoformat(str(self.track.dates[-1]))
 
-    def tested(self, day: date) -> bool:
+    def covers(self, day: date) -> bool:
         return self.first <= day <= self.last and day not in self.untested
 
 
@@ -96,7 +96,8 @@ class DayOutcome:
             return False
         return self.moves_var or (self.filed.evidence.pnl_supplied and not self.pnl_supplied)
 
-    def is_as(self, spared: Spared) -> bool:
+    def has_figures_of(self, spared: Spared) -> bool:
+        """Whether the VaR and the P&L are still those with which the day was spared."""
         size = max(abs(spared.var), abs(spared.pnl))
         return _same(self.var, spared.var, size) and _same(self.pnl, spared.pnl, size)
 
@@ -117,7 +118,9 @@ class DayOutcome:
 
 @dataclass
 class Differences:
-    """`new` exceptions are on days not filed yet, and `changes` are to days that are.
+    """A book's backtests, set against its filed exceptions.
+
+    `new` exceptions are on days not filed yet, and `changes` are to days that are.
 
     The `confirmed` ones have the figures that were filed, and the `unchecked` ones were not tested.
     """
@@ -135,6 +138,7 @@ class Differences:
 
     @property
     def need_consent(self) -> bool:
+        """Whether the changes are too many or too suspicious to apply unasked."""
         days = len({change.day for change in self.changes})
         return (
             days > FEW_DAYS
@@ -182,7 +186,7 @@ class HeldBack:
 
 
 def compare(
-    passes: Sequence[Pass],
+    backtests: Sequence[PeriodBacktest],
     register: Iterable[Filed],
     filed_spans: Mapping[float, tuple[date, date]],
     book: Book | None,
@@ -190,12 +194,13 @@ def compare(
     """Compare a book's backtests with its exceptions. A feed has no `book` of positions."""
     known = {(filed.date, filed.evidence.level): filed for filed in register}
     differences = Differences()
-    for tested in passes:
-        first_filed, last_filed = filed_spans.get(tested.level, (date.max, date.min))
-        on_file = (day for day, level in known if level == tested.level and tested.tested(day))
-        for day in sorted({*tested.exceptions, *on_file}):
-            filed, evidence = known.pop((day, tested.level), None), tested.exceptions.get(day)
-            outcome = _outcome(tested, day, filed)
+    for backtest in backtests:
+        first_filed, last_filed = filed_spans.get(backtest.level, (date.max, date.min))
+        on_file = (day for day, level in known if level == backtest.level and backtest.covers(day))
+        for day in sorted({*backtest.exceptions, *on_file}):
+            filed = known.pop((day, backtest.level), None)
+            evidence = backtest.exceptions.get(day)
+            outcome = _outcome(backtest, day, filed)
             if filed is None:
                 is_filed_day = first_filed <= day <= last_filed
                 (differences.changes if is_filed_day else differences.new).append(outcome)
@@ -205,25 +210,35 @@ def compare(
                 differences.confirmed.append(outcome)
     for filed in (filed for filed in known.values() if not filed.withdrawn):
         if book is not None and book.is_known_empty(filed.date - timedelta(days=1)):
-            level = filed.evidence.level
-            differences.changes.append(DayOutcome(filed.date, level, filed.model, filed, None))
+            differences.changes.append(
+                DayOutcome(
+                    day=filed.date,
+                    level=filed.evidence.level,
+                    model=filed.model,
+                    filed=filed,
+                    evidence=None,
+                )
+            )
         else:
             differences.unchecked.append(filed)
     differences.changes.sort(key=lambda change: (change.day, change.level))
     return differences
 
 
-def _outcome(tested: Pass, day: date, filed: Filed | None) -> DayOutcome:
-    track, evidence = tested.track, tested.exceptions.get(day)
+def _outcome(backtest: PeriodBacktest, day: date, filed: Filed | None) -> DayOutcome:
+    outcome = DayOutcome(
+        day=day,
+        level=backtest.level,
+        model=backtest.model,
+        filed=filed,
+        evidence=backtest.exceptions.get(day),
+    )
+    track = backtest.track
     row = int(np.searchsorted(track.dates, np.datetime64(day)))
     if track.dates[row] != np.datetime64(day):  # It is no trading day any more.
-        return DayOutcome(day, tested.level, tested.model, filed, evidence)
-    return DayOutcome(
-        day,
-        tested.level,
-        tested.model,
-        filed,
-        evidence,
+        return outcome
+    return replace(
+        outcome,
         var=float(track.var[row]),
         pnl=float(track.clean_pnl[row]),
         pnl_supplied=bool(track.supplied[row]),

@@ -38,6 +38,7 @@ def cached_roll(
     task: str,
     progress: Progress,
 ) -> Rolled:
+    """Roll a model over a span of days, reusing the figures of days that are cached."""
     with remembering(inputs, "days", book, model, measure) as memory:
         return roll(model, inputs.history(book), measure, *span, partial(progress, task), memory)
 
@@ -46,11 +47,14 @@ def cached_roll(
 def remembering(
     inputs: Inputs, kind: str, book: str, model: Model, measure: Measure
 ) -> Iterator[FigureCache | None]:
-    """What was learnt is kept even if the work is cut short."""
+    """Yield the cached figures of a book and model, or None if the cache is off.
+
+    New figures are saved afterwards, even if the work is cut short.
+    """
     if not inputs.cached:
         yield None
         return
-    about = (
+    identity = (
         code_digest(),
         kind,
         os.path.realpath(inputs.source),
@@ -58,13 +62,16 @@ def remembering(
         model.spec(full=True),
         measure,
     )
-    path = results_folder() / f"{hashlib.sha256(ascii(about).encode()).hexdigest()[:32]}.npz"
+    path = results_folder() / f"{hashlib.sha256(ascii(identity).encode()).hexdigest()[:32]}.npz"
     memory = FigureCache(_read(path))
     try:
         yield memory
     finally:
         with suppress(OSError, StorageError):
-            _write(path, memory) if memory.has_learnt else os.utime(path)
+            if memory.has_learnt:
+                _write(path, memory)
+            else:
+                os.utime(path)  # Marks it as used, for `sweep`.
 
 
 def results_folder() -> Path:
@@ -101,7 +108,7 @@ def _source_files(path: Path) -> Iterator[Path]:
 
 @cache
 def code_digest() -> str:
-    """No figure outlives a change of the code that made it, or of the libraries under that."""
+    """Identify the code and its libraries, so that no cached figure outlives a change in them."""
     folder = Path(np.__file__).parents[1]
     libraries = sorted(
         path.name for name in ("scipy", "numba") for path in folder.glob(f"{name}-*-info")
@@ -112,10 +119,8 @@ def code_digest() -> str:
 def _read(path: Path) -> dict[bytes, Remembered]:
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
-            keys, caveats = (
-                stored["keys"].tobytes(),
-                list(map(tuple, json.loads(stored["caveats"].item()))),
-            )
+            keys = stored["keys"].tobytes()
+            caveats = list(map(tuple, json.loads(stored["caveats"].item())))
             rows = zip(stored["figures"].tolist(), stored["caveat"].tolist(), strict=True)
         return {
             keys[KEY_BYTES * row : KEY_BYTES * (row + 1)]: (figures, caveats[place])
@@ -126,6 +131,7 @@ def _read(path: Path) -> dict[bytes, Remembered]:
 
 
 def _write(path: Path, memory: FigureCache) -> None:
+    # `used` comes first for the order, and last so that its values win.
     newest_first = (memory.used | memory.known | memory.used).items()
     kept = dict(islice(newest_first, max(2 * len(memory.used), _FEWEST_KEPT)))
     caveats = {texts: place for place, texts in enumerate({texts for _, texts in kept.values()})}
@@ -144,7 +150,7 @@ def _write(path: Path, memory: FigureCache) -> None:
 
 
 def sweep(most: int = MOST_BYTES) -> None:
-    """Delete what was used longest ago."""
+    """Delete the least recently used files until the rest fit in `most` bytes."""
     files = [(path.stat(), path) for path in results_folder().iterdir()]
     for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
         if (most := most - status.st_size) < 0:

@@ -23,11 +23,15 @@ _DIED = "its worker died, and again on a retry; check the memory, or use fewer j
 
 
 class Processes:
-    """A death breaks the whole pool, so each task that it cost is tried again alone."""
+    """A pool of local processes.
+
+    One that dies breaks the whole pool, so each task lost that way is tried again alone.
+    """
 
     def __init__(self, size: int) -> None:
-        self.size, self._pool = size, _spawn(size)
-        self._older = set(multiprocessing.active_children())
+        self.size = size
+        self._pool = _spawn(size)
+        self._other_children = set(multiprocessing.active_children())
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         try:
@@ -39,7 +43,7 @@ class Processes:
         return partial(self._result, future, partial(function, *arguments))
 
     def close(self) -> None:
-        for process in set(multiprocessing.active_children()) - self._older:
+        for process in set(multiprocessing.active_children()) - self._other_children:
             process.terminate()  # After an interrupt they would otherwise finish their tasks.
         self._pool.shutdown(cancel_futures=True)
 
@@ -52,7 +56,7 @@ class Processes:
 
 
 class Cluster:
-    """Dask itself gives a dead worker's tasks to the others."""
+    """A Dask cluster. Dask itself gives a dead worker's tasks to the others."""
 
     def __init__(self, address: str, *, offline: bool) -> None:
         if offline and not _is_this_machine(address):
@@ -73,7 +77,8 @@ class Cluster:
             raise VartermError(
                 f"--scheduler: {error}; check the address, such as tcp://HOST:8786"
             ) from None
-        self.size, self._given_up = max(sum(self._client.nthreads().values()), 1), False
+        self.size = max(sum(self._client.nthreads().values()), 1)
+        self._given_up = False
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         if self._client.status != "running":
@@ -86,31 +91,33 @@ class Cluster:
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
 
-        seen = time.monotonic()
+        had_workers_at = time.monotonic()
         while True:
             try:
                 if future.done():
                     return future.result()
                 with suppress(TimeoutError):
                     return future.result(timeout=0.5)
-                seen = time.monotonic() if self._client.nthreads() else seen
+                had_workers_at = time.monotonic() if self._client.nthreads() else had_workers_at
             except KilledWorker:
                 raise VartermError(_DIED) from None
             except Exception as error:  # A task's own errors come back as its result.
                 raise VartermError(
                     f"the cluster failed: {error!r}; check it, and run again"
                 ) from None
-            self._given_up |= time.monotonic() - seen > SECONDS_WITHOUT_WORKERS
+            self._given_up |= time.monotonic() - had_workers_at > SECONDS_WITHOUT_WORKERS
             if self._given_up:
                 raise VartermError("the cluster has no workers; start some, and run again")
 
 
 def _spawn(size: int) -> ProcessPoolExecutor:
-    """Not forked: this process has threads, and may hold their locks."""
-    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _follow_parent)
+    """Start a pool without forking: this process has threads, and may hold their locks."""
+    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _exit_with_parent)
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
+    """Make this worker ignore Ctrl-C, and end when its parent does."""
+
     def watch() -> None:
         if (parent := multiprocessing.parent_process()) is not None:
             parent.join()

@@ -19,7 +19,10 @@ _USUAL_SECONDS = 20
 
 
 def prepare_kernels(progress: Progress) -> None:
-    """Another process compiles into numba's cache; a thread would slow the app and not stop."""
+    """Load the compiled kernels, first compiling them in another process if need be.
+
+    A thread would slow the app, and could not be stopped.
+    """
     if _worth_compiling_apart():
         quiet = subprocess.DEVNULL
         command = [sys.executable, "-P", "-m", __name__]
@@ -32,10 +35,11 @@ def prepare_kernels(progress: Progress) -> None:
                     time.sleep(0.1)
             finally:
                 process.kill()
-    _load()
+    _load_garch_kernels()
 
 
 def _worth_compiling_apart() -> bool:
+    """Whether numba's cache is out of date, and another process could write to it."""
     source = Path(kernels.__file__).with_name("newton.py")
     shared = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("numba"))
     pattern = f"newton.fit_rows-*py{sys.version_info.major}{sys.version_info.minor}.nbi"
@@ -45,11 +49,11 @@ def _worth_compiling_apart() -> bool:
     return any(os.access(folder, os.W_OK) for folder in (source.parent, shared, shared.parent))
 
 
-def _load() -> None:
+def _load_garch_kernels() -> None:
     Estimator(GarchEquation()).fit(np.random.default_rng(0).standard_normal((2, 200)))
 
 
 if __name__ == "__main__":
-    # First, since it is the GARCH fit's file that shows the cache to be whole.
+    # GARCH comes last, since its cache file is taken to show that all are compiled.
     predict(nearest(np.random.default_rng(0).standard_normal((1, 40)), 3, 10), per_lag=False)
-    _load()
+    _load_garch_kernels()

@@ -31,12 +31,14 @@ class Pool(Protocol):
 
 @dataclass(frozen=True)
 class _Fault:
+    """An unexpected exception as text, which any process can send back."""
+
     trace: str
 
 
 @dataclass(frozen=True)
 class Workers:
-    """No number of `jobs` means every core, once the work proves worth starting them."""
+    """Where tasks run. `jobs=None` means every core, once the work proves worth starting them."""
 
     jobs: int | None = 1
     scheduler: str | None = None
@@ -52,7 +54,8 @@ class Workers:
         heavy: bool = False,
     ) -> Generator[Value | VartermError, None, None]:
         """Yield each item's result or error, in order. Tasks are made only as they are needed."""
-        begun, done = time.monotonic(), 0
+        begun = time.monotonic()
+        done = 0
         while done < len(items):
             left = len(items) - done
             # The first task also pays for imports, so it says little about the rest.
@@ -62,12 +65,15 @@ class Workers:
             size = min(self.jobs or (cores() if is_long else 1), left)
             if size > 1 or self.scheduler:
                 with closing(self._pool(size)) as pool:
-                    for place, result in enumerate(_spread(pool, items[done:], make), done + 1):
+                    for place, result in enumerate(
+                        _results_in_order(pool, items[done:], make), done + 1
+                    ):
                         progress(title, place, len(items))
-                        yield _settled(result)
+                        yield _with_fault_logged(result)
                 return
-            task, done = _attempt(make, items[done]), done + 1
-            yield _settled(_attempt(task, progress) if callable(task) else task)
+            task = _attempt(make, items[done])
+            done += 1
+            yield _with_fault_logged(_attempt(task, progress) if callable(task) else task)
 
     def _pool(self, size: int) -> Pool:
         from varterm.jobs.runtime.pools import Cluster, Processes
@@ -82,7 +88,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _spread(pool: Pool, items: Sequence[Item], make: Callable[[Item], Task[Any]]) -> Iterator[Any]:
+def _results_in_order(
+    pool: Pool, items: Sequence[Item], make: Callable[[Item], Task[Any]]
+) -> Iterator[Any]:
+    """Yield each item's result, with only a few tasks per worker submitted ahead."""
     waiting = deque[Any]()
 
     def oldest() -> Any:
@@ -92,7 +101,7 @@ def _spread(pool: Pool, items: Sequence[Item], make: Callable[[Item], Task[Any]]
     for item in items:
         task = _attempt(make, item)
         waiting.append(
-            _attempt(pool.submit, _elsewhere, task, source_digest()) if callable(task) else task
+            _attempt(pool.submit, _run_in_worker, task, source_digest()) if callable(task) else task
         )
         if len(waiting) > 4 * pool.size:
             yield oldest()
@@ -100,13 +109,14 @@ def _spread(pool: Pool, items: Sequence[Item], make: Callable[[Item], Task[Any]]
         yield oldest()
 
 
-def _elsewhere(task: Task[Any], digest: str) -> Any:
+def _run_in_worker(task: Task[Any], digest: str) -> Any:
     if digest != source_digest():
         return VartermError("a worker has another version of varterm; install this one on them all")
     return _attempt(task, silent)
 
 
 def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, and return its error in place of raising it."""
     try:
         return function(*arguments)
     except VartermError as error:
@@ -115,5 +125,5 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return _Fault(trace_of(error))
 
 
-def _settled(result: Any) -> Any:
+def _with_fault_logged(result: Any) -> Any:
     return VartermError(log_fault(result.trace)) if isinstance(result, _Fault) else result

@@ -15,7 +15,7 @@ _SHARE_CLASS = re.compile(r"([A-Z]+)[/ ]([A-Z])")
 
 
 def rearranged(sheet: Sheet) -> tuple[Sheet, list[Record]] | None:
-    """Return the positions, and the rows among them that are none; None for any other sheet."""
+    """Return a broker's export as a positions sheet, with the rows left out; else None."""
     keys = {bare_key(cell) for record in sheet.records[:12] for cell in record.cells}
     if any(record.cells[0] in _IB_SECTIONS for record in sheet.records):
         broker, rows = "Interactive Brokers", _interactive_brokers(sheet)
@@ -25,7 +25,8 @@ def rearranged(sheet: Sheet) -> tuple[Sheet, list[Record]] | None:
         broker, rows = "Schwab", _by_account(sheet)
     else:
         return None
-    records, skipped = [Record(0, HEADER)], []
+    records = [Record(0, HEADER)]
+    skipped = []
     for record, cells in rows:
         if cells is None:
             skipped.append(record)
@@ -35,9 +36,11 @@ def rearranged(sheet: Sheet) -> tuple[Sheet, list[Record]] | None:
 
 
 def _interactive_brokers(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] | None]]:
-    """Lots and totals only repeat what the summary rows hold."""
+    """Yield the summary row of each position. Lots and totals only repeat those."""
     header: list[str] = []
-    for record in (one for one in sheet.records if one.cells[0] in _IB_SECTIONS):
+    for record in sheet.records:
+        if record.cells[0] not in _IB_SECTIONS:
+            continue
         if record.cell(1) == "Header":
             header = record.cells
         row = dict(zip(header, record.cells, strict=False))
@@ -55,13 +58,17 @@ def _interactive_brokers(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] 
 
 
 def _by_account(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] | None]]:
-    """Fidelity names the account in a column; Schwab on a line above each of several headers."""
+    """Yield each row of a Fidelity or Schwab export with its cells, or None if no position.
+
+    Fidelity names the account in a column; Schwab on a line above each of several headers.
+    """
     header: list[str] = []
     title = section = ""
     has_sections = sum("symbol" in map(bare_key, record.cells) for record in sheet.records) > 1
     for record in sheet.records:
         if "symbol" in map(bare_key, record.cells):
-            header, section = record.cells, title if has_sections else ""
+            header = record.cells
+            section = title if has_sections else ""
             continue
         row = {bare_key(name): cell for name, cell in zip(header, record.cells, strict=False)}
         if len(record.filled) == 1 and record.cells[0] and (" " in record.cells[0] or has_sections):
@@ -93,5 +100,5 @@ def _by_account(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] | None]]:
 
 
 def _symbol(text: str) -> str:
-    """Yahoo spells BRK/B as BRK-B."""
+    """Spell a share class as Yahoo does: BRK/B becomes BRK-B."""
     return "-".join(match.groups()) if (match := _SHARE_CLASS.fullmatch(text)) else text

@@ -26,12 +26,13 @@ _OPTIONAL_PNL = {
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
 
 
-def read_vectors(table: Table, unnamed: str, *, oldest_first: bool) -> dict[str, Vectors]:
+def read_vectors(table: Table, default_book: str, *, oldest_first: bool) -> dict[str, Vectors]:
+    """Read each book's scenario P&L vectors, in whichever layout the table has."""
     if not table.rows:
         raise InputError(f"{table.source}: no vectors under the header; check the export")
     closes = table.dates(table.require(*DATE))
-    if (dated := table.find(*_SCENARIO_DATE)) is not None:
-        return _long(table, closes, dated, unnamed)
+    if (scenario_column := table.find(*_SCENARIO_DATE)) is not None:
+        return _from_long_layout(table, closes, scenario_column, default_book)
     known = {table.find(*names) for names in (DATE, BOOK, CURRENCY)}
     columns = [
         column
@@ -40,22 +41,28 @@ def read_vectors(table: Table, unnamed: str, *, oldest_first: bool) -> dict[str,
     ]
     headings = [table.header[column] for column in columns]
     if len(columns) > 1 and all(map(is_date, headings)):
-        return _wide_by_date(table, closes, columns, unnamed)
+        return _from_dated_columns(table, closes, columns, default_book)
     if len(columns) == 1:
         given = _from_cells(table, columns[0])
     else:
-        given = np.column_stack([table.numbers(column) for column in _in_order(table, columns)])
+        given = np.column_stack(
+            [table.numbers(column) for column in _numbered_columns(table, columns)]
+        )
     pnl = _right_aligned(table, given, oldest_first)
     return {
         book: _without_repeats(table, book, closes[rows], pnl[rows])
-        for book, rows in rows_by_book(table, unnamed)
+        for book, rows in rows_by_book(table, default_book)
     }
 
 
-def read_daily_pnl(table: Table, unnamed: str) -> dict[str, DailyPnl]:
-    columns = [table.require(*CLEAN_PNL), *(table.find(*_OPTIONAL_PNL[n]) for n in PNL_COLUMNS[1:])]
-    series = [series_by_book(table, column, unnamed) for column in columns]
-    found = {}
+def read_daily_pnl(table: Table, default_book: str) -> dict[str, DailyPnl]:
+    """Read each book's daily P&L, with any reported VaR as a positive loss."""
+    columns = [
+        table.require(*CLEAN_PNL),
+        *(table.find(*_OPTIONAL_PNL[name]) for name in PNL_COLUMNS[1:]),
+    ]
+    series = [series_by_book(table, column, default_book) for column in columns]
+    daily_by_book = {}
     for book in series[0]:
         dates = np.unique(np.concatenate([by_book[book].dates for by_book in series]))
         figures = np.full((len(dates), len(columns)), np.nan)
@@ -65,17 +72,18 @@ def read_daily_pnl(table: Table, unnamed: str) -> dict[str, DailyPnl]:
         if (reported < 0).sum() > (reported > 0).sum():
             reported *= -1  # This engine writes VaR as a P&L; ours is a positive loss.
         if len(dates):
-            found[book] = DailyPnl(dates, figures)
-    if not found:
+            daily_by_book[book] = DailyPnl(dates, figures)
+    if not daily_by_book:
         raise InputError(f"{table.source}: no P&L under the header; check the export")
-    return found
+    return daily_by_book
 
 
-def check_currencies(table: Table, unnamed: str, currency_of: Callable[[str], str]) -> None:
+def check_currencies(table: Table, default_book: str, currency_of: Callable[[str], str]) -> None:
+    """Refuse a row whose currency is not that of its book."""
     if (column := table.find(*CURRENCY)) is None:
         return
     cells = table.text(column)
-    for book, rows in rows_by_book(table, unnamed):
+    for book, rows in rows_by_book(table, default_book):
         wanted = currency_of(book)
         for row in rows:
             if cells[row].upper() not in ("", wanted):
@@ -86,16 +94,16 @@ def check_currencies(table: Table, unnamed: str, currency_of: Callable[[str], st
 
 
 def _has_digits(cell: str) -> bool:
-    """A column without any is a remark."""
+    """Whether a cell has a digit. A column without any is a remark."""
     return any(map(str.isdigit, cell))
 
 
-def _in_order(table: Table, columns: Sequence[int]) -> list[int]:
+def _numbered_columns(table: Table, columns: Sequence[int]) -> list[int]:
     """Sort s1, s10, s2 by number, and refuse a column that is no scenario, such as a VaR."""
     if not columns:
         raise InputError(f"{table.source}: no scenario columns; add s1, s2 and so on")
     parts = [_NUMBERED.fullmatch(table.header[column]) for column in columns]
-    pattern = next((p.group(1, 3) for p in parts[len(parts) // 2 :] if p), None)
+    pattern = next((part.group(1, 3) for part in parts[len(parts) // 2 :] if part), None)
     numbers = {}
     for column, part in zip(columns, parts, strict=True):
         if part is None or part.group(1, 3) != pattern or int(part[2]) in numbers:
@@ -110,7 +118,10 @@ def _in_order(table: Table, columns: Sequence[int]) -> list[int]:
 
 
 def _from_cells(table: Table, column: int) -> Floats:
-    """Split one cell a row. A comma is the delimiter only where nothing else is."""
+    """Split each row's one cell into a vector: (rows, scenarios), short rows padded with NaN.
+
+    A comma is the delimiter only where nothing else is.
+    """
     vectors = []
     for row, cell in enumerate(table.text(column)):
         cell = cell.strip("[]{} ")
@@ -134,7 +145,10 @@ def _from_cells(table: Table, column: int) -> Floats:
 
 
 def _right_aligned(table: Table, given: Floats, oldest_first: bool) -> Floats:
-    """Put the newest move last. A row may be short, but a hole would shift every move after it."""
+    """Return (rows, scenarios) with the newest move last, and short rows padded at the start.
+
+    A hole inside a row is refused, since it would shift every move after it.
+    """
     present = ~np.isnan(given)
     lengths = present.sum(axis=1)
     broken = (present != (np.arange(given.shape[1]) < lengths[:, None])).any(axis=1) | (lengths < 2)
@@ -152,63 +166,81 @@ def _right_aligned(table: Table, given: Floats, oldest_first: bool) -> Floats:
 
 
 def _without_repeats(table: Table, book: str, closes: Dates, pnl: Floats) -> Vectors:
-    days, firsts, owners = np.unique(closes, return_index=True, return_inverse=True)
-    for row in np.setdiff1d(np.arange(len(closes)), firsts):
-        if not np.array_equal(pnl[row], pnl[firsts[owners[row]]], equal_nan=True):
+    """Sort (rows, scenarios) vectors by close, and drop exact repeats."""
+    days, first_rows, day_of_row = np.unique(closes, return_index=True, return_inverse=True)
+    for row in np.setdiff1d(np.arange(len(closes)), first_rows):
+        if not np.array_equal(pnl[row], pnl[first_rows[day_of_row[row]]], equal_nan=True):
             raise InputError(
                 f"{table.source}: {book} has two different vectors on {closes[row]}; keep one"
             )
-    return Vectors(days, pnl[firsts])
+    return Vectors(days, pnl[first_rows])
 
 
-def _long(table: Table, closes: Dates, dated: int, unnamed: str) -> dict[str, Vectors]:
-    moved_on, pnl = table.dates(dated), table.numbers(table.require(*_SCENARIO_PNL))
+def _from_long_layout(
+    table: Table, closes: Dates, scenario_column: int, default_book: str
+) -> dict[str, Vectors]:
+    """Read a table with a row for each close and scenario."""
+    scenario_dates, pnl = table.dates(scenario_column), table.numbers(table.require(*_SCENARIO_PNL))
     if np.isnan(pnl).any():
         raise InputError(f"{table.where(int(np.isnan(pnl).argmax()))}: no P&L; fill it in")
     return {
-        book: _gathered(table, book, closes[rows], moved_on[rows], pnl[rows])
-        for book, rows in rows_by_book(table, unnamed)
+        book: _vectors_by_close(table, book, closes[rows], scenario_dates[rows], pnl[rows])
+        for book, rows in rows_by_book(table, default_book)
     }
 
 
-def _wide_by_date(
-    table: Table, closes: Dates, columns: Sequence[int], unnamed: str
+def _from_dated_columns(
+    table: Table, closes: Dates, columns: Sequence[int], default_book: str
 ) -> dict[str, Vectors]:
+    """Read a table with a column for each scenario, headed by its date."""
     headings = [[table.header[column]] for column in columns]
-    moved_on = replace(table, header=["date"], rows=headings, lines=[1] * len(columns)).dates(0)
+    scenario_dates = replace(table, header=["date"], rows=headings, lines=[1] * len(columns)).dates(
+        0
+    )
     pnl = np.column_stack([table.numbers(column) for column in columns])
 
     def by_book() -> Iterator[tuple[str, Vectors]]:
-        for book, rows in rows_by_book(table, unnamed):
-            at, across = np.nonzero(~np.isnan(pnl[rows]))
-            if not len(at):
+        for book, rows in rows_by_book(table, default_book):
+            filled_rows, filled_columns = np.nonzero(~np.isnan(pnl[rows]))
+            if not len(filled_rows):
                 raise InputError(f"{table.where(rows[0])}: no P&L; fill it in, or remove the row")
             yield (
                 book,
-                _gathered(table, book, closes[rows[at]], moved_on[across], pnl[rows[at], across]),
+                _vectors_by_close(
+                    table,
+                    book,
+                    closes[rows[filled_rows]],
+                    scenario_dates[filled_columns],
+                    pnl[rows[filled_rows], filled_columns],
+                ),
             )
 
     return dict(by_book())
 
 
-def _gathered(table: Table, book: str, closes: Dates, moved_on: Dates, pnl: Floats) -> Vectors:
-    order = np.lexsort((moved_on, closes))
-    closes, moved_on, pnl = closes[order], moved_on[order], pnl[order]
-    repeat = np.append(False, (closes[1:] == closes[:-1]) & (moved_on[1:] == moved_on[:-1]))
+def _vectors_by_close(
+    table: Table, book: str, closes: Dates, scenario_dates: Dates, pnl: Floats
+) -> Vectors:
+    """Gather (rows,) of scenario P&L into (closes, scenarios), with the newest move last."""
+    order = np.lexsort((scenario_dates, closes))
+    closes, scenario_dates, pnl = closes[order], scenario_dates[order], pnl[order]
+    repeat = np.append(
+        False, (closes[1:] == closes[:-1]) & (scenario_dates[1:] == scenario_dates[:-1])
+    )
     for wrong, problem in (
-        (moved_on > closes, "which is after that close; check the two date columns"),
+        (scenario_dates > closes, "which is after that close; check the two date columns"),
         (repeat & (pnl != np.roll(pnl, 1)), "twice with different P&L; add them up, or keep one"),
     ):
         if wrong.any():
-            at = wrong.argmax()
+            row = wrong.argmax()
             raise InputError(
-                f"{table.source}: {book} on {closes[at]} has the scenario of {moved_on[at]} "
-                f"{problem}"
+                f"{table.source}: {book} on {closes[row]} has the scenario of "
+                f"{scenario_dates[row]} {problem}"
             )
-    closes, moved_on, pnl = closes[~repeat], moved_on[~repeat], pnl[~repeat]
+    closes, scenario_dates, pnl = closes[~repeat], scenario_dates[~repeat], pnl[~repeat]
     days, rows, lengths = np.unique(closes, return_inverse=True, return_counts=True)
     places = np.arange(len(pnl)) - np.cumsum(lengths)[rows] + lengths.max()
     vectors = np.full((len(days), lengths.max()), np.nan)
     dates = np.full(vectors.shape, "NaT", dtype=DAY)
-    vectors[rows, places], dates[rows, places] = pnl, moved_on
+    vectors[rows, places], dates[rows, places] = pnl, scenario_dates
     return Vectors(days, vectors, dates)

@@ -39,21 +39,22 @@ def respelt(table: Table, names: BookNames) -> Table:
     return replace(table, rows=rows)
 
 
-def rows_by_book(table: Table, unnamed: str) -> Iterator[tuple[str, Ints]]:
-    """Group the rows by book; those without one belong to `unnamed`."""
+def rows_by_book(table: Table, default_book: str) -> Iterator[tuple[str, Ints]]:
+    """Group the rows by book; those without one belong to `default_book`."""
     cells = table.text(table.find(*BOOK))
-    names = {cell: book_name(cell or unnamed) for cell in dict.fromkeys(cells)}
+    names = {cell: book_name(cell or default_book) for cell in dict.fromkeys(cells)}
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names.values()))}
     owners = np.array([numbers[names[cell]] for cell in cells])
     for name, number in numbers.items():
         yield name, np.flatnonzero(owners == number)
 
 
-def series_by_book(table: Table, column: int | None, unnamed: str) -> dict[str, Series]:
+def series_by_book(table: Table, column: int | None, default_book: str) -> dict[str, Series]:
+    """Return a column as a series for each book; an absent column gives empty ones."""
     dates, values = table.dates(table.require(*DATE)), table.numbers(column)
     return {
         book: make_series(book, dates[rows], values[rows], table.source)
-        for book, rows in rows_by_book(table, unnamed)
+        for book, rows in rows_by_book(table, default_book)
     }
 
 
@@ -66,15 +67,16 @@ def read_clean_pnl(
     """Read P&L for these books. A row may leave its book out if there is only one at the top."""
     names = names or BookNames(books)
     tops = [book for book in books if "/" not in book]
-    unnamed = tops[0] if len(tops) == 1 else names.find(DEFAULT_BOOK)
-    table, books = respelt(table, names), [*books, *past_books]
-    found = series_by_book(table, table.require(*CLEAN_PNL), unnamed)
-    if DEFAULT_BOOK in found and DEFAULT_BOOK not in books:
+    default_book = tops[0] if len(tops) == 1 else names.find(DEFAULT_BOOK)
+    table = respelt(table, names)
+    books = [*books, *past_books]
+    clean = series_by_book(table, table.require(*CLEAN_PNL), default_book)
+    if DEFAULT_BOOK in clean and DEFAULT_BOOK not in books:
         raise InputError(f"{table.source}: say which book each row is for, in a book column")
-    actual = series_by_book(table, table.find(*ACTUAL_PNL), unnamed)
+    actual = series_by_book(table, table.find(*ACTUAL_PNL), default_book)
     return {
         require_book(book, books, table.source): OwnPnl(
             **vars(pnl), actual=actual[book] if len(actual[book].dates) else None
         )
-        for book, pnl in found.items()
+        for book, pnl in clean.items()
     }

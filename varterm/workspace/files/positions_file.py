@@ -84,16 +84,22 @@ class _Sale(NamedTuple):
 
 
 def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
+    """Return the table of a positions file, rearranged first if it is a broker's export."""
     if len(sheets) == 1 and (export := rearranged(sheets[0])) is not None:
-        table = keyed_table([export[0]], replace(conventions, decimal="."), SYMBOL)
-        return replace(table, skipped=[*table.skipped, *export[1]])
+        sheet, skipped = export
+        table = keyed_table([sheet], replace(conventions, decimal="."), SYMBOL)
+        return replace(table, skipped=[*table.skipped, *skipped])
     return keyed_table(sheets, conventions, SYMBOL)
 
 
 def read_rows(
     table: Table, book_value: BookValue, vol: str | None = None, names: BookNames | None = None
 ) -> list[Row]:
-    """`vol` is for options that give none. Else a listed one's is the series SYMBOL_IV."""
+    """Read each row as a position, and the close from which it is held.
+
+    `vol` is for options that give none. Without it, an option under a broker's symbol takes the
+    series SYMBOL_IV.
+    """
     symbols = table.text(table.require(*HEADINGS["symbol"]))
     columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
     if all(column is None for column in columns.values()):
@@ -114,7 +120,8 @@ def read_rows(
     spellings = {cell: names.adopt(cell) for cell in dict.fromkeys(books)}
     rows = []
     for row, symbol in enumerate(symbols):
-        where, book = table.where(row), spellings[books[row]]
+        where = table.where(row)
+        book = spellings[books[row]]
         # An export often has all three; units are what is held, and the others follow from them.
         unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
         if unit is None:
@@ -135,10 +142,10 @@ def read_rows(
         base = book_value(book) if unit is Unit.WEIGHT else None
         given = {name: cells[row] for name, cells in terms.items() if cells[row]}
         if option := option_terms(symbol):
-            symbol, given = (
-                option[0],
-                {"vol": vol or f"{option[0]}_IV", **option[1], **given, "type": option[1]["type"]},
-            )
+            symbol, from_symbol = option
+            # Columns overrule the terms in the symbol, except whether it is a call or a put.
+            given = {"vol": vol or f"{symbol}_IV", **from_symbol, **given}
+            given["type"] = from_symbol["type"]
         elif vol and "vol" in terms_of(given.get("type", "")):
             given.setdefault("vol", vol)
         instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
@@ -159,6 +166,7 @@ def read_rows(
 
 
 def build_ledger(rows: Sequence[Row]) -> Ledger:
+    """Group rows into a snapshot for each book and date."""
     return Ledger(
         {
             book: tuple(
@@ -175,7 +183,7 @@ def position_warnings(rows: Sequence[Row], table: Table) -> list[Notice]:
 
 
 def column_warnings(table: Table) -> list[Notice]:
-    """Other columns are the user's own, unless one looks like a column that the file lacks."""
+    """Warn of each unread column that resembles one that the file lacks."""
     known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
     lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
     lacking = [name for name in lacking if name not in tuple(Unit)]
@@ -237,8 +245,8 @@ def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]])
 
 
 def _terms_cells(table: Table) -> dict[str, list[str]]:
-    """The columns of terms that the file has, with ISO dates and decimal points."""
-    found = {}
+    """Return the cells of each term that the file has, with ISO dates and decimal points."""
+    cells_by_term = {}
     for name in ("type", *TERMS):
         if (column := table.find(*HEADINGS[name])) is None:
             continue
@@ -249,11 +257,12 @@ def _terms_cells(table: Table) -> dict[str, list[str]]:
         elif holds is not Holds.WORD:
             mark = table.decimal_mark(column)
             cells = [cell and _with_point(cell, mark) for cell in cells]
-        found[name] = cells
-    return found
+        cells_by_term[name] = cells
+    return cells_by_term
 
 
 def _with_point(cell: str, mark: str) -> str:
+    """Rewrite a number with a decimal point, keeping a suffix such as % or y."""
     digits = cell.rstrip("% ymwdYMWD")
     number = read_number(digits, mark)
     return cell if number is None else f"{number!r}{cell[len(digits) :].strip()}"
@@ -267,7 +276,7 @@ def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]
 
 
 def _signed(size: float, side: str, where: str) -> float:
-    """A short position may have its sign already."""
+    """Apply the side to a size. A short position may have its sign already."""
     if (sign := _SIDES.get(side.casefold())) is None:
         raise InputError(f"{where}: the side {quoted(side)} is unknown; write long or short")
     if side and sign > 0 > size:

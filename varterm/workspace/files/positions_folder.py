@@ -31,7 +31,7 @@ _YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)[-_.](\d\d?|[A-Za-z]{3})[-_.]((?:19|20)\
 
 @dataclass(frozen=True)
 class PositionsReader:
-    """`vol` is for options that give none."""
+    """Reads positions files and folders. `vol` is for options that give none."""
 
     conventions: Conventions
     book_value: BookValue
@@ -64,6 +64,7 @@ class PositionsReader:
         return [*kept, *rows], [*warnings, *folder_warnings, *sale_warnings(in_folder, str(folder))]
 
     def rows_at(self, path: Path) -> tuple[list[Row], list[Notice]]:
+        """Read a file, or a folder or an archive of them."""
         blobs = list(blobs_at(path))
         if len(blobs) == 1 and not path.is_dir():
             table = self._table(blobs[0])
@@ -79,7 +80,11 @@ class PositionsReader:
         return positions_table(sheets_of(blob, self.conventions), self.conventions)
 
     def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, list[Row]], list[Notice]]:
-        """Read files with the same columns together, so that one may settle another's doubts."""
+        """Return each file's rows.
+
+        Files with the same columns are read as one table, so that a decimal mark or a date order
+        that one of them proves applies to all.
+        """
         alike: dict[tuple[str, ...], list[tuple[str, Table]]] = {}
         for blob in blobs:
             table = self._table(blob)
@@ -111,11 +116,11 @@ class PositionsReader:
                     "is for; add the column, or name the file like 2024-01-31.csv"
                 )
         names = Table(
-            "file names",
-            ["date"],
-            [[str(cell)] for cell in cells],
-            [1] * len(cells),
-            self.conventions,
+            source="file names",
+            header=["date"],
+            rows=[[str(cell)] for cell in cells],
+            lines=[1] * len(cells),
+            conventions=self.conventions,
             row_word="name, part",
             row_sources=lacking,
         )
@@ -140,7 +145,7 @@ def _date_in_name(source: str) -> str | None:
 
 
 def _are_parts_of_one_list(files: Mapping[str, list[Row]]) -> bool:
-    """Return whether nothing has a date and no position is repeated, as with a file an account."""
+    """Whether no file has a date and no position is repeated, as with one file per account."""
     if any(
         _date_in_name(source) or set(map(_start, rows)) - {ALWAYS} for source, rows in files.items()
     ):
@@ -154,7 +159,11 @@ def _are_parts_of_one_list(files: Mapping[str, list[Row]]) -> bool:
 
 
 def _joined(files: Mapping[str, list[Row]], *, may_add_up: bool) -> list[Row]:
-    """Join the files. Two may list one book and date only alike or, if they may add up, apart."""
+    """Join the files' rows.
+
+    Two files may list the same book and date only with identical rows or, if `may_add_up`, with no
+    position in common.
+    """
     lists: dict[tuple[str, date], list[tuple[str, list[Row]]]] = {}
     for source, rows in files.items():
         grouped: dict[tuple[str, date], list[Row]] = {}

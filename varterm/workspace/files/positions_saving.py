@@ -32,11 +32,12 @@ from varterm.workspace.files.positions_file import (
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
 _NUMBER = re.compile(r"-?[\d.]+")
-_LIKENESSES: tuple[Callable[[Position], object], ...] = (
+_MATCH_KEYS: tuple[Callable[[Position], object], ...] = (
     lambda position: position,
     lambda position: (position.symbol, position.instrument),
     lambda position: (position.symbol, type(position.instrument)),
 )
+"""Ways to match an edited position to the row that it came from, the strictest first."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def save_changes(
     book_value: BookValue,
     names: BookNames,
 ) -> None:
-    sheet = _Sheet(path, conventions, book_value, names)
+    """Write edited books into the file, leaving its other rows and columns as they are."""
+    sheet = _EditableFile(path, conventions, book_value, names)
     for book, change in changes.items():
         sheet.apply(book, change)
     sheet.write({book: change.after for book, change in changes.items()})
@@ -71,8 +73,9 @@ def changed_meanwhile(source: object, book: str) -> ConflictError:
 def add_books(
     path: Path, rows: Sequence[Row], conventions: Conventions, book_value: BookValue
 ) -> None:
+    """Append books that the file does not have yet."""
     added = build_ledger(rows)
-    sheet = _Sheet(path, conventions, book_value, BookNames(added.snapshots))
+    sheet = _EditableFile(path, conventions, book_value, BookNames(added.snapshots))
     if taken := sorted(added.snapshots.keys() & sheet.ledger.snapshots.keys()):
         raise ConflictError(
             f"{path} already has {listed(taken)}; remove it there, or rename the new one"
@@ -82,29 +85,35 @@ def add_books(
     sheet.write({book: added.latest(book) for book in added.snapshots})
 
 
-class _Sheet:
+class _EditableFile:
+    """A positions file as rows of cells, which keep the user's own columns and spellings."""
+
     def __init__(
         self, path: Path, conventions: Conventions, book_value: BookValue, names: BookNames
     ) -> None:
         self._names = names
-        self._path, self._conventions, self._book_value = path, conventions, book_value
+        self._path = path
+        self._conventions = conventions
+        self._book_value = book_value
         self._original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
         table, rows = self._read(self._original)
-        self._table, self.ledger = table, build_ledger(rows)
+        self._table = table
+        self.ledger = build_ledger(rows)
         self._header = list(table.header)
         self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
         self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
 
     def apply(self, book: str, change: Change) -> None:
-        own = [(row, cells) for row, cells in self._rows if row.position.book == book]
-        latest = max((row.start for row, _ in own), default=ALWAYS)
+        """Replace a book's rows for the change's date, reusing the cells of its latest rows."""
+        book_rows = [(row, cells) for row, cells in self._rows if row.position.book == book]
+        latest = max((row.start for row, _ in book_rows), default=ALWAYS)
         start = max(change.start, latest)
-        current = [(row.position, cells) for row, cells in own if row.start == latest]
-        earlier = max((row.start for row, _ in own if row.start < start), default=None)
+        current = [(row.position, cells) for row, cells in book_rows if row.start == latest]
+        earlier = max((row.start for row, _ in book_rows if row.start < start), default=None)
         held = {position.name for position in change.after}
         closed = [
             replace(row.position, size=0.0)
-            for row, _ in own
+            for row, _ in book_rows
             if row.start == earlier and row.position.size and row.position.name not in held
         ]
         self._rows = [
@@ -113,19 +122,18 @@ class _Sheet:
             if (row.position.book, row.start) != (book, start)
         ]
         positions = (*change.after, *closed)
-        if (
-            not positions
-        ):  # Without a row the book would be missing, which is not the same as empty.
+        if not positions:
+            # Without a row the book would be missing, which is not the same as empty.
             positions = tuple(replace(position, size=0.0) for position in change.before)
         # The closest matches claim their rows first, as several lots may share a symbol.
-        claims: dict[int, tuple[Position, list[str]]] = {}
-        for likeness in _LIKENESSES:
+        matched: dict[int, tuple[Position, list[str]]] = {}
+        for key in _MATCH_KEYS:
             for place, position in enumerate(positions):
-                alike = (one for one in current if likeness(one[0]) == likeness(position))
-                if place not in claims and (claim := next(alike, None)) is not None:
-                    current.remove(claims.setdefault(place, claim))
+                alike = ((old, cells) for old, cells in current if key(old) == key(position))
+                if place not in matched and (match := next(alike, None)) is not None:
+                    current.remove(matched.setdefault(place, match))
         for place, position in enumerate(positions):
-            old, cells = claims.get(place, (None, []))
+            old, cells = matched.get(place, (None, []))
             if old != position:
                 cells = self._cells(Row(start, position), cells, old)
             elif start != latest:
@@ -136,7 +144,7 @@ class _Sheet:
         self._rows.append((row, self._cells(row, [], None)))
 
     def write(self, changed: Mapping[str, tuple[Position, ...]]) -> None:
-        """Only if every book reads back as it should."""
+        """Write the file, but only if every book reads back as it should."""
         encoding = "utf-8-sig" if _wants_byte_order_mark(self._original) else "utf-8"
         content = self._text().encode(encoding)
         written = build_ledger(self._read(content)[1])
@@ -164,6 +172,7 @@ class _Sheet:
         return csv_text([*self._table.titles, self._header, *body, *footers], self._table.separator)
 
     def _cells(self, row: Row, template: Sequence[str], old: Position | None) -> list[str]:
+        """Return a position's cells, starting from the `template` of its `old` row."""
         position = row.position
         values = {
             "symbol": position.symbol,
@@ -201,6 +210,7 @@ class _Sheet:
         return self._filled(template, values)
 
     def _filled(self, template: Sequence[str], values: Mapping[str, str]) -> list[str]:
+        """Put values into a copy of a row, adding any column that the file lacks."""
         cells = dict(enumerate(template))
         for name, value in values.items():
             if self._columns[name] is None and value:
@@ -211,12 +221,13 @@ class _Sheet:
         return [cells.get(column, "") for column in range(len(self._header))]
 
     def _in_its_column(self, name: str, text: str) -> str:
+        """Spell a number with the decimal mark of its column."""
         column = self._table.find(*HEADINGS[name])
         return unambiguous(text).replace(".", self._table.decimal_mark(column))
 
 
 def _wants_byte_order_mark(original: bytes) -> bool:
-    """Excel reads UTF-8 only with one, so a file that came from it gets one."""
+    """Whether the file seems to come from Excel, which reads UTF-8 only with that mark."""
     try:
         original.decode()
     except UnicodeDecodeError:

@@ -21,7 +21,7 @@ SCENARIOS_VERSION = 1
 
 @dataclass(frozen=True)
 class Saved:
-    """Shocks, or else a period to replay."""
+    """A saved scenario: shocks, or else a period to replay."""
 
     name: str
     shocks: tuple[Shift, ...] = ()
@@ -89,7 +89,7 @@ def _saved(name: str, table: object) -> Saved:
             {"carry": False},
         ):
             return Saved(
-                name, tuple(parse_shock(str(one)) for one in shocks), bool(rest.get("carry"))
+                name, tuple(parse_shock(str(shock)) for shock in shocks), bool(rest.get("carry"))
             )
     raise InputError(
         f'{quoted(name)} needs shocks = ["SPX=-10%"] and perhaps carry = true, or else '

@@ -27,10 +27,8 @@ def seconds_to_settle(workspace: Workspace, quiet: float) -> float:
 
 def wait_for_quiet(workspace: Workspace, quiet: float, waiting: Callable[[], None]) -> None:
     """Return once the files have been quiet for that long, or as soon as one changes."""
-    stamp, deadline = (
-        workspace.files_stamp(),
-        time.monotonic() + seconds_to_settle(workspace, quiet),
-    )
+    stamp = workspace.files_stamp()
+    deadline = time.monotonic() + seconds_to_settle(workspace, quiet)
     while time.monotonic() < deadline and workspace.files_stamp() == stamp:
         waiting()
         time.sleep(min(_SECONDS_BETWEEN_WRITES, quiet))

@@ -99,7 +99,7 @@ def rename(db: sqlite3.Connection, old: str, new: str, note: str | None) -> None
 
 
 def _join(db: sqlite3.Connection, old: str, new: str) -> None:
-    """Settle what both names have a record of. The one that was filed first keeps its days."""
+    """Merge the records of two names for one book. The one filed first keeps its days."""
     through = filed_through(db)
 
     def seniority(book: str) -> tuple[bool, float]:

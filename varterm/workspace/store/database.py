@@ -33,9 +33,12 @@ _ADVICE = {
 
 @contextmanager
 def reading(workspace: Workspace) -> Iterator[sqlite3.Connection]:
-    """See one consistent state. A workspace without a database yet reads as empty."""
+    """Open a read transaction. A workspace without a database yet reads as empty."""
     path = workspace.database_path
-    with _explained(path), closing(_connect(workspace) if path.exists() else _in_memory()) as db:
+    with (
+        _as_storage_errors(path),
+        closing(_connect(workspace) if path.exists() else _in_memory()) as db,
+    ):
         db.execute("BEGIN")
         yield db
 
@@ -47,7 +50,7 @@ def changing(workspace: Workspace) -> Iterator[sqlite3.Connection]:
     path = workspace.database_path
     if not path.exists():
         _create(path)
-    with CHANGE_UNDER_WAY, _explained(path), closing(_connect(workspace)) as db:
+    with CHANGE_UNDER_WAY, _as_storage_errors(path), closing(_connect(workspace)) as db:
         db.execute("BEGIN IMMEDIATE")
         yield db
         db.execute("COMMIT")
@@ -63,13 +66,14 @@ def set_state(db: sqlite3.Connection, key: str, value: object) -> None:
 
 
 def advance(db: sqlite3.Connection, counter: str) -> int:
+    """Add one to a stored counter, and return it."""
     value: int = get_state(db, counter, 0) + 1
     set_state(db, counter, value)
     return value
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _as_storage_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
@@ -86,6 +90,7 @@ def _create(path: Path) -> None:
 
 
 def _connect(workspace: Workspace) -> sqlite3.Connection:
+    """Open the database, migrating an older one: in memory only, if it is read-only."""
     path = workspace.database_path
     # Even a reader opens it for writing if it may: only so can it recover after a crash.
     db = _open(f"{path.resolve().as_uri()}?mode=rw")

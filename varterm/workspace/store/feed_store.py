@@ -1,5 +1,6 @@
 """Feeds in the database. Vectors are little-endian doubles, and their dates days since 1970."""
 
+import math
 import sqlite3
 from collections import Counter
 from collections.abc import Mapping
@@ -40,6 +41,7 @@ def last_day(db: sqlite3.Connection, book: str) -> date | None:
 
 
 def load_vectors(db: sqlite3.Connection, book: str) -> Vectors | None:
+    """Return a book's vectors as (closes, scenarios), short ones padded with NaN at the start."""
     rows = db.execute(
         "SELECT date, pnl, scenario_dates FROM feed_vectors WHERE book = ? ORDER BY date", (book,)
     ).fetchall()
@@ -63,6 +65,7 @@ def load_pnl(db: sqlite3.Connection, book: str) -> DailyPnl:
 
 
 def store_vectors(db: sqlite3.Connection, book: str, vectors: Vectors) -> Counter[str]:
+    """Store a book's vectors, and count those that are new, changed and unchanged."""
     counts = Counter[str]()
     for index, (close, length) in enumerate(zip(vectors.closes, vectors.lengths, strict=True)):
         days = None
@@ -71,21 +74,27 @@ def store_vectors(db: sqlite3.Connection, book: str, vectors: Vectors) -> Counte
         values = (vectors.pnl[index, -length:] + 0.0).astype("<f8").tobytes()
         row = {"pnl": values, "scenario_dates": days}
         counts[_put(db, "feed_vectors", book, str(close), row)] += 1
-    return _noted(db, counts)
+    return _outdating_if_changed(db, counts)
 
 
 def store_pnl(db: sqlite3.Connection, book: str, daily: DailyPnl) -> Counter[str]:
-    """A figure that the new row leaves out stays as it was."""
+    """Store a book's daily P&L, and count the rows that are new, changed and unchanged.
+
+    A figure that the new row leaves out stays as it was.
+    """
     counts = Counter[str]()
     for day, figures in zip(daily.dates.astype(str), daily.figures.tolist(), strict=True):
-        row = {n: value for n, value in zip(PNL_COLUMNS, figures, strict=True) if value == value}
+        named = zip(PNL_COLUMNS, figures, strict=True)
+        row = {name: value for name, value in named if not math.isnan(value)}
         counts[_put(db, "feed_pnl", book, day, row)] += 1
-    return _noted(db, counts)
+    return _outdating_if_changed(db, counts)
 
 
 def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: Mapping[str, object]) -> str:
+    """Insert or update a row, and return "new", "changed" or "unchanged"."""
     names, values = ", ".join(row), tuple(row.values())
-    marks, key = ", ".join("?" * len(row)), "book = ? AND date = ?"
+    marks = ", ".join("?" * len(row))
+    key = "book = ? AND date = ?"
     stored = db.execute(f"SELECT {names} FROM {table} WHERE {key}", (book, day)).fetchone()
     if stored is None:
         db.execute(
@@ -99,7 +108,7 @@ def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: Mapping[s
     return "changed"
 
 
-def _noted(db: sqlite3.Connection, counts: Counter[str]) -> Counter[str]:
+def _outdating_if_changed(db: sqlite3.Connection, counts: Counter[str]) -> Counter[str]:
     if counts["new"] or counts["changed"]:
         outdate_inputs(db)
     return counts

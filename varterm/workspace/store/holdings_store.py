@@ -43,7 +43,7 @@ def digest_of(text: str) -> str:
 
 
 def timelines(db: sqlite3.Connection) -> dict[str, Timeline]:
-    """Return each book's latest word on each date, pending corrections included."""
+    """Return each book's latest listing for each date, pending corrections included."""
     books: dict[str, Timeline] = {}
     for book, start, digest, undated in db.execute(
         "SELECT book, start, digest, undated FROM holdings WHERE status != 'replaced' "
@@ -100,11 +100,11 @@ def store_text(db: sqlite3.Connection, text: str) -> str:
 
 
 def remember(
-    db: sqlite3.Connection, book: str, seen: Mapping[date, Listing], filed_through: date
+    db: sqlite3.Connection, book: str, listings: Mapping[date, Listing], filed_through: date
 ) -> None:
-    """Store what was seen. Whatever differs at a close before `filed_through` becomes pending."""
+    """Store listings by date. One that differs before `filed_through` becomes pending."""
     standing, pending = timeline(db, book, Status.STANDING), timeline(db, book, Status.PENDING)
-    for start, listing in seen.items():
+    for start, listing in listings.items():
         before = standing.get(start, REMOVED)
         if listing == pending.get(start, before):
             continue
@@ -122,6 +122,7 @@ def remember(
 
 
 def accept_corrections(db: sqlite3.Connection, book: str) -> None:
+    """Make a book's pending corrections stand, keep what they replace, and log them."""
     standing, pending = timeline(db, book, Status.STANDING), timeline(db, book, Status.PENDING)
     if not pending:
         return
@@ -147,6 +148,7 @@ def discard_corrections(db: sqlite3.Connection, book: str) -> list[date]:
 
 
 def holdings_problems(db: sqlite3.Connection) -> list[str]:
+    """Name the stored lists that no longer match their hash."""
     rows = db.execute(
         "SELECT digest, book, min(start) FROM holdings WHERE digest != '' GROUP BY digest"
     )
@@ -184,11 +186,11 @@ def _intact_text(db: sqlite3.Connection, digest: str) -> str | None:
 def _insert(
     db: sqlite3.Connection, book: str, start: date, listing: Listing, status: Status
 ) -> None:
-    seen = log.now(), log.current_user()
+    when_and_who = log.now(), log.current_user()
     db.execute(
         "INSERT INTO holdings (book, start, digest, undated, status, seen_at, seen_by) "
         "VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (book, str(start), listing.digest, listing.undated, status.value, *seen),
+        (book, str(start), listing.digest, listing.undated, status.value, *when_and_who),
     )
 
 

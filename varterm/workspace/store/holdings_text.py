@@ -13,7 +13,7 @@ from varterm.portfolio.positions import Position, Unit
 
 
 class HoldingsWriter:
-    """Spells out each instrument once, however many days it is held."""
+    """Writes holdings as text, serialising each instrument once however long it is held."""
 
     def __init__(self) -> None:
         self._cells: dict[object, str] = {}
@@ -29,7 +29,7 @@ class HoldingsWriter:
 
 
 class HoldingsReader:
-    """Reads one book's holdings. `instruments` has a position in each thing that it has met."""
+    """Reads one book's holdings. `instruments` collects one position per distinct instrument."""
 
     def __init__(self, book: str) -> None:
         self._book = book

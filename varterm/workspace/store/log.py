@@ -67,7 +67,7 @@ class Entry:
         return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()
 
     def figures(self) -> Evidence:
-        """The evidence as it stood when the entry was made."""
+        """Return the evidence as it stood when the entry was made."""
         return Evidence.from_json(self.evidence or "")
 
 
@@ -85,7 +85,7 @@ def now() -> str:
 
 
 def current_user() -> str:
-    """The account that runs this process; unlike $USER, the user cannot choose it."""
+    """Return the account that runs this process; unlike $USER, the user cannot choose it."""
     if os.name != "posix":
         return getpass.getuser()
     import pwd
@@ -97,8 +97,11 @@ def current_user() -> str:
 
 
 def append(db: sqlite3.Connection, action: Action, **details: Any) -> int:
+    """Add an entry to the chain, and return its number."""
     count, previous = head(db)
-    draft = Entry(count + 1, now(), current_user(), action.value, **_storable(details))
+    draft = Entry(
+        entry=count + 1, time=now(), user=current_user(), action=action.value, **_storable(details)
+    )
     digest = draft.digest(previous)
     db.execute(
         f"INSERT INTO log ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})",
@@ -110,7 +113,7 @@ def append(db: sqlite3.Connection, action: Action, **details: Any) -> int:
 
 
 def head(db: sqlite3.Connection) -> tuple[int, str]:
-    """The last entry's number and hash. Kept apart from the log, they expose a cut-off end."""
+    """Return the last entry's number and hash, which are kept apart to expose a cut-off log."""
     return get_state(db, "log_entries", 0), get_state(db, "log_hash", BEFORE_THE_FIRST)
 
 
@@ -121,6 +124,7 @@ def entries(db: sqlite3.Connection, exception_id: int | None = None) -> list[Ent
 
 
 def chain_problems(log: list[Entry], recorded_head: tuple[int, str]) -> list[str]:
+    """Name the entries that were altered or removed."""
     problems = []
     number, previous = 0, BEFORE_THE_FIRST
     for entry in log:
@@ -141,7 +145,7 @@ def _removed(first: int, last: int) -> str:
 
 
 def _storable(details: Mapping[str, Any]) -> dict[str, Any]:
-    """Hash exactly what SQLite will hand back: plain text, and none that UTF-8 cannot hold."""
+    """Return the details as SQLite will hand them back, so that their hash still matches."""
     return {
         name: value.encode(errors="replace").decode() if isinstance(value, str) else value
         for name, value in details.items()

@@ -12,7 +12,10 @@ from varterm.workspace.store import log
 
 @dataclass(frozen=True)
 class RecordPeriod:
-    """`through` is the last P&L date that has been filed under it."""
+    """Days under one model of record, level and rule for gaps.
+
+    `through` is the last P&L date that has been filed under it.
+    """
 
     start: date
     through: date
@@ -29,7 +32,11 @@ def record_periods(db: sqlite3.Connection, book: str) -> list[RecordPeriod]:
     )
     return [
         RecordPeriod(
-            date.fromisoformat(start), date.fromisoformat(through), model, level, Gaps(gaps)
+            start=date.fromisoformat(start),
+            through=date.fromisoformat(through),
+            model=model,
+            level=level,
+            gaps=Gaps(gaps),
         )
         for start, through, model, level, gaps in rows
     ]
@@ -42,6 +49,7 @@ def filed_through(db: sqlite3.Connection) -> dict[str, date]:
 
 
 def save_record_periods(db: sqlite3.Connection, book: str, periods: Sequence[RecordPeriod]) -> None:
+    """Store a book's periods, and log a change of model, level or rule for gaps."""
     stored = record_periods(db, book)
     for period in periods:
         if period in stored:

@@ -105,7 +105,7 @@ def move(db: sqlite3.Connection, filed: Filed, book: str) -> None:
 
 def decide(
     db: sqlite3.Connection,
-    seen: Filed,
+    shown: Filed,
     suggestion: Suggestion,
     label: Label,
     *,
@@ -113,42 +113,43 @@ def decide(
     note: str | None = None,
     imported: bool = False,
 ) -> None:
-    """Record a decision on what the officer saw, unless that is no longer how things stand."""
-    current = _current(db, seen)
+    """Record a decision on an exception as it was `shown`, unless it has changed since."""
+    current = _current(db, shown)
     if current.decision is not None:
         raise ConflictError(f"{_decided(current)}; that stands, so undo it first to change it")
     if current.withdrawn:
-        raise ConflictError(f"{seen.name} was withdrawn; it needs no decision")
-    if current.evidence.restates(seen.evidence):
-        raise ConflictError(f"{seen.name} has just been restated; look at it again")
+        raise ConflictError(f"{shown.name} was withdrawn; it needs no decision")
+    if current.evidence.restates(shown.evidence):
+        raise ConflictError(f"{shown.name} has just been restated; look at it again")
     agreed = Action.ACCEPT if label is suggestion.label else Action.OVERRIDE
     entry = log.append(
         db,
         Action.IMPORT_LABEL if imported else agreed,
-        **seen.identity(),
+        **shown.identity(),
         new_label=label.value,
         suggested=suggestion.label.value,
         p_model_issue=suggestion.p_model_issue,
         classifier_version=suggestion.version,
         reason=reason or None,
         note=note or None,
-        evidence=seen.evidence.to_json(),
+        evidence=shown.evidence.to_json(),
     )
-    _update(db, seen, decision=entry, restated=False)
+    _update(db, shown, decision=entry, restated=False)
 
 
-def undo(db: sqlite3.Connection, seen: Filed) -> None:
-    current = _current(db, seen)
+def undo(db: sqlite3.Connection, shown: Filed) -> None:
+    """Take back the decision that was `shown`, unless another has replaced it."""
+    current = _current(db, shown)
     if current.decision is None:
-        raise ConflictError(f"{seen.name} has no decision, so there is nothing to undo")
-    if current.decision != seen.decision:
+        raise ConflictError(f"{shown.name} has no decision, so there is nothing to undo")
+    if current.decision != shown.decision:
         raise ConflictError(f"{_decided(current)}; look at that before you undo it")
-    log.append(db, Action.UNDO, **seen.identity(), old_label=current.decision.new_label)
-    _update(db, seen, decision=None)
+    log.append(db, Action.UNDO, **shown.identity(), old_label=current.decision.new_label)
+    _update(db, shown, decision=None)
 
 
 def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
-    """What the classifier learns from: decisions not undone or withdrawn, and imported examples."""
+    """Return the classifier's training set: decisions that stand, and imported examples."""
     rows = db.execute(
         f"SELECT {', '.join(log.COLUMNS)} FROM log "
         "WHERE entry IN (SELECT decision FROM exceptions WHERE NOT withdrawn) "
@@ -158,7 +159,7 @@ def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
     # An example counts once: its latest import, unless the register has since decided that day.
     books = {row["id"]: row["book"] for row in db.execute("SELECT id, book FROM exceptions")}
     latest: dict[object, Entry] = {}
-    for entry in sorted((Entry(*row) for row in rows), key=lambda one: bool(one.exception_id)):
+    for entry in sorted((Entry(*row) for row in rows), key=lambda entry: bool(entry.exception_id)):
         book = book_key(books.get(entry.exception_id, entry.book or ""))  # It may be renamed.
         latest.pop((book, entry.date, entry.level, None), None)
         latest[book, entry.date, entry.level, entry.exception_id] = entry
@@ -166,21 +167,26 @@ def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
 
 
 def reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -> str:
-    def note_down(action: Action) -> None:
+    """Bring a filed exception into line with new evidence; None means that it is no exception.
+
+    Return "withdrawn", "restated" or "unchanged".
+    """
+
+    def log_old_figures(action: Action) -> None:
         log.append(db, action, **filed.identity(), evidence=filed.evidence.to_json())
 
     if evidence is None:
         if filed.withdrawn:
             return "unchanged"
-        note_down(Action.WITHDRAW)
+        log_old_figures(Action.WITHDRAW)
         _update(db, filed, withdrawn=True)
         return "withdrawn"
     changed = evidence.restates(filed.evidence) or filed.is_refuted_by(evidence, filed.evidence)
     if changed or filed.withdrawn:
-        note_down(Action.REINSTATE if filed.withdrawn else Action.RESTATE)
+        log_old_figures(Action.REINSTATE if filed.withdrawn else Action.RESTATE)
         if filed.decision is not None:
-            seen = filed.decision.figures()
-            restated = evidence.restates(seen) or filed.is_refuted_by(evidence, seen)
+            decided_on = filed.decision.figures()
+            restated = evidence.restates(decided_on) or filed.is_refuted_by(evidence, decided_on)
         else:
             restated = changed or filed.restated
         _update(db, filed, evidence=evidence.to_json(), withdrawn=False, restated=restated)
@@ -199,15 +205,15 @@ def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Fil
     )
     return [
         Filed(
-            number,
-            book,
-            date.fromisoformat(day),
-            model,
-            _evidence(number, evidence),
-            filed_at,
-            bool(withdrawn),
-            bool(restated),
-            None if decision[0] is None else Entry(*decision),
+            id=number,
+            book=book,
+            date=date.fromisoformat(day),
+            model=model,
+            evidence=_evidence(number, evidence),
+            filed_at=filed_at,
+            withdrawn=bool(withdrawn),
+            restated=bool(restated),
+            decision=None if decision[0] is None else Entry(*decision),
         )
         for number, book, day, model, evidence, filed_at, withdrawn, restated, *decision in rows
     ]
@@ -220,12 +226,12 @@ def _evidence(number: int, text: str) -> Evidence:
         raise sqlite3.DatabaseError(f"the figures of exception {number} cannot be read") from None
 
 
-def _current(db: sqlite3.Connection, seen: Filed) -> Filed:
-    for found in _select(
-        db, "id = ? AND e.book = ? AND e.date = ?", seen.id, seen.book, str(seen.date)
+def _current(db: sqlite3.Connection, shown: Filed) -> Filed:
+    for filed in _select(
+        db, "id = ? AND e.book = ? AND e.date = ?", shown.id, shown.book, str(shown.date)
     ):
-        return found
-    raise ConflictError(f"{seen.name} is not in the database any more; list the inbox again")
+        return filed
+    raise ConflictError(f"{shown.name} is not in the database any more; list the inbox again")
 
 
 def _decided(filed: Filed) -> str:

@@ -12,7 +12,7 @@ from varterm.workspace.store.database import get_state, set_state
 
 @dataclass(frozen=True)
 class Version:
-    """`decisions` are log entries. Number 0 is a classifier that could not be stored."""
+    """A trained classifier. `decisions` are log entries, and number 0 could not be stored."""
 
     number: int
     replaces: int | None
@@ -37,7 +37,12 @@ def load_version(db: sqlite3.Connection, number: int) -> Version | None:
     replaces, trained_at, trained_by, decisions, numbers = row
     classifier = Classifier.from_record(json.loads(numbers))
     return Version(
-        number, replaces, trained_at, trained_by, tuple(json.loads(decisions)), classifier
+        number=number,
+        replaces=replaces,
+        trained_at=trained_at,
+        trained_by=trained_by,
+        decisions=tuple(json.loads(decisions)),
+        classifier=classifier,
     )
 
 
@@ -50,7 +55,10 @@ def version_history(db: sqlite3.Connection) -> list[dict[str, object]]:
 
 
 def last_learnt(db: sqlite3.Connection) -> tuple[int, ...] | None:
-    """The decisions of the newest version, active or not: a rollback holds until the next one."""
+    """Return the decisions that the newest version learnt from, whether or not it is active.
+
+    A rollback therefore holds until there is a new decision.
+    """
     row = db.execute("SELECT decisions FROM classifiers ORDER BY version DESC LIMIT 1").fetchone()
     return None if row is None else tuple(json.loads(row[0]))
 
