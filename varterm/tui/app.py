@@ -6,7 +6,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from importlib import import_module
 from typing import NoReturn
 
 from rich.text import Text
@@ -98,5 +97,7 @@ class VartermApp(App[None]):
         # Keys must not wait behind background threads, or behind a sweep of a large inbox.
         sys.setswitchinterval(0.001)
         gc.set_threshold(50_000, 20, 100)
-        workbench = import_module("varterm.tui.workbench").Workbench
-        self.call_later(lambda: self.push_screen(workbench(self)))
+        # Imported here, after the first paint, because it brings in pandas and the models.
+        from varterm.tui.workbench import Workbench
+
+        self.call_later(lambda: self.push_screen(Workbench(self)))

@@ -1,6 +1,6 @@
 """The header, the status line and the help."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.cells import cell_len
 from rich.text import Text
@@ -8,7 +8,7 @@ from rich.text import Text
 from varterm.jobs.data.inspection import Inspection
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.text import counted
-from varterm.tui.pages import Page
+from varterm.tui.pages.base import Page
 from varterm.tui.state.app_state import AppState
 from varterm.tui.toolkit.commands import Command
 from varterm.views.data import content_lines, notice_lines
@@ -16,49 +16,59 @@ from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacke
 
 _MOST_STATUS_LINES = 4
 _KEY_WIDTH = 16
-_SHORTER_NAMES = ({"Classifier": "SVM"}, {"Classifier": "SVM", "Backtest": "Test"})
-
-
-def _tabs(labels: Sequence[str], selected: int, gap: int) -> Text:
-    text = line(" ", (" " * gap).join(labels), " ")
-    start = sum(len(label) + gap for label in labels[:selected])
-    text.stylize("tab", start, start + len(labels[selected]) + 2)
-    return text
 
 
 def header(state: AppState, pages: Sequence[Page], current: Page, width: int) -> Text:
-    """The fullest tabs that leave room for the book and the close, the same on every screen."""
-    names = [page.name for page in pages if not page.under]
-    selected = names.index(current.under or current.name)
-    waiting = {"Inbox": f"({state.triage.waiting:,})"} if state.triage.waiting else {}
+    """Return the pages' tabs on the left, and the book and its close on the right."""
+    captions = _book_captions(state)
+    # Room is left for the book even on a page that does not show it, so that the tabs stay put.
+    for tabs in _tab_rows(pages, current):
+        if tabs.cell_len + cell_len(captions[-1]) < width:
+            break
+    if current.covers_every_book:
+        captions = ["every book"]
+    room = width - tabs.cell_len - 1
+    caption = next((caption for caption in captions if cell_len(caption) <= room), None)
+    if caption is None:
+        shortest = captions[-1]
+        caption = "…" + shortest[len(shortest) - room + 1 :]
+    return line(tabs, " " * (room - cell_len(caption)), caption)
 
-    def tabs(shorter: Mapping[str, str], gap: int = 1) -> Text:
-        labels = [
-            " ".join(filter(None, (str(number), shorter.get(name, name), waiting.get(name))))
-            for number, name in enumerate(names, 1)
-        ]
-        return _tabs(labels, selected, gap)
 
-    close, book = state.desk.close, state.desk.book
-    places = [book]
-    if close is not None:
-        places = [f"{book} · {close.currency} · {word}{close.as_of}" for word in ("close ", "")]
-        places.append(f"{book} {close.currency} {close.as_of}")
-    only_this = {name: "" for name in names if name != names[selected]}
-    choices = [
-        line((" varterm ", "bold"), tabs({}, 2)),
-        *map(tabs, ({}, *_SHORTER_NAMES, only_this)),
+def _book_captions(state: AppState) -> list[str]:
+    """Return the ways to name the book and its close, longest first."""
+    book, close = state.desk.book, state.desk.close
+    if close is None:
+        return [book]
+    return [
+        f"{book} · {close.currency} · close {close.as_of}",
+        f"{book} · {close.currency} · {close.as_of}",
+        f"{book} {close.currency} {close.as_of}",
     ]
-    left = next(
-        (tabs for tabs in choices if tabs.cell_len + cell_len(places[-1]) < width), choices[-1]
-    )
-    if current.name in ("Inbox", "Firm"):
-        places = ["every book"]
-    room = width - left.cell_len - 1
-    place = next((place for place in places if cell_len(place) <= room), None)
-    if place is None:
-        place = "…" + places[-1][len(places[-1]) - room + 1 :]
-    return line(left, " " * (room - cell_len(place)), place)
+
+
+def _tab_rows(pages: Sequence[Page], current: Page) -> Iterator[Text]:
+    """Yield the ways to draw the tabs, widest first."""
+    names = {page: page.name for page in pages if page.key is not None}
+    selected = next(page for page in names if type(page) is (current.parent or type(current)))
+    yield line((" varterm ", "bold"), _tabs(names, selected, gap=2))
+    yield _tabs(names, selected)
+    for page in sorted(names, key=lambda page: len(page.name), reverse=True):
+        if page.short_name:
+            names[page] = page.short_name
+            yield _tabs(names, selected)
+    yield _tabs({page: page.name if page is selected else "" for page in names}, selected)
+
+
+def _tabs(names: Mapping[Page, str], selected: Page, gap: int = 1) -> Text:
+    labels = [
+        " ".join(filter(None, (page.key, name, page.badge()))) for page, name in names.items()
+    ]
+    index = list(names).index(selected)
+    text = line(" ", (" " * gap).join(labels), " ")
+    start = sum(len(label) + gap for label in labels[:index])
+    text.stylize("tab", start, start + len(labels[index]) + 2)  # With a space on each side.
+    return text
 
 
 def status(state: AppState, width: int) -> list[Text]:

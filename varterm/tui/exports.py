@@ -15,7 +15,10 @@ from varterm.text import counted
 from varterm.tui.opening import PathField
 from varterm.tui.panes.base import Pane
 from varterm.tui.state.app_state import AppState
+from varterm.tui.state.lanes import Lane
 from varterm.tui.toolkit.dialogs import Form
+
+_REPORT_LANE = Lane("report")
 
 
 def export_form(state: AppState, pane: Pane) -> Form:
@@ -47,7 +50,7 @@ def report_form(state: AppState) -> Form:
             )
 
         check_name(path)
-        state.background.start("report", work, lambda _: state.say(f"Wrote {path.resolve()}"))
+        state.background.start(_REPORT_LANE, work, lambda _: state.say(f"Wrote {path.resolve()}"))
 
     return _form(
         state,

@@ -13,7 +13,7 @@ from varterm.tui.bars import data_lines, help_lines, warning_lines
 from varterm.tui.books import book_form
 from varterm.tui.exports import export_form, report_form
 from varterm.tui.opening import OpenFile
-from varterm.tui.pages import Page
+from varterm.tui.pages.base import Page
 from varterm.tui.panes.base import Navigator, Pane
 from varterm.tui.state.app_state import AppState
 from varterm.tui.themes import theme_names
@@ -22,12 +22,17 @@ from varterm.tui.toolkit.dialogs import Dialog, Picker, Reader
 from varterm.tui.toolkit.keymap import Keymap
 from varterm.workspace.folder import Workspace
 
+_RELEASED_PAGE_KEYS = frozenset("123456")
+"""Any other page's key may be taken in a user's `keys.toml`, and then gives way to it."""
+
 
 class Bench(Navigator, Protocol):
     state: AppState
     pages: list[Page]
     page: Page
     keymap: Keymap
+
+    def show_page(self, page: Page, pane: Pane | None = None) -> None: ...
 
     def zoom(self) -> None: ...
 
@@ -45,18 +50,14 @@ def everywhere(bench: Bench) -> list[Command]:
         return lambda: bench.open(dialog())
 
     return [
-        *(
-            Command((str(number),), f"Go to {page.name}", partial(bench.go, page.name))
-            for number, page in enumerate(bench.pages, 1)
-            if not page.under
-        ),
+        *_page_commands(bench),
         Command(
             ("tab",),
             "Next pane",
-            partial(bench.page.cycle, 1),
+            partial(bench.page.move_focus, 1),
             "Pane" * (len(bench.page.panes) > 1),
         ),
-        Command(("shift+tab",), "Previous pane", partial(bench.page.cycle, -1)),
+        Command(("shift+tab",), "Previous pane", partial(bench.page.move_focus, -1)),
         Command(("b",), "Switch book", opener(lambda: _book_picker(state)), "Book"),
         Command(("z",), "Zoom the pane, or back", bench.zoom, "Zoom"),
         Command(
@@ -111,6 +112,19 @@ def recovery_picker(state: AppState, found: Recovered) -> Picker:
     return Picker(f"Unsaved edits from {found.made_at:%Y-%m-%d %H:%M}", options)
 
 
+def _page_commands(bench: Bench) -> list[Command]:
+    return [
+        Command(
+            (page.key,),
+            f"Go to {page.name}",
+            partial(bench.show_page, page),
+            gives_way=page.key not in _RELEASED_PAGE_KEYS,
+        )
+        for page in bench.pages
+        if page.key is not None
+    ]
+
+
 def _data(state: AppState) -> Reader:
     return Reader("Data", cache(partial(data_lines, inspect_holdings(state.inputs, date.today()))))
 
@@ -143,8 +157,7 @@ def _book_picker(state: AppState) -> Picker:
 
 def _palette(bench: Bench) -> Picker:
     def elsewhere(page: Page, pane: Pane, command: Command) -> None:
-        bench.page = page
-        page.focus(pane)
+        bench.show_page(page, pane)
         command.run()
 
     focused = bench.page.focused

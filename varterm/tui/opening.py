@@ -16,8 +16,10 @@ from varterm.jobs.data.inspection import Inspection, inspect
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.tables.table import Conventions
 from varterm.tui.panes.base import status_of
+from varterm.tui.state import lanes
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
+from varterm.tui.state.lanes import Lane
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, TextField
 from varterm.views.data import content_lines, how_lines, notice_lines
@@ -27,6 +29,7 @@ from varterm.workspace.folder import Workspace
 _MOST_ENTRIES = 2000
 _SECONDS_FOR_TYPING_TO_REST = 0.2
 _OWN_WORKSPACE = "~/varterm"
+_PREVIEW_LANE = Lane("preview")
 
 
 @dataclass
@@ -71,7 +74,7 @@ class OpenFile(Form):
     def __init__(self, state: AppState, switch: Callable[[Workspace, str], None]) -> None:
         self._state, self._switch = state, switch
         self._preview = Lazy[Inspection](
-            state.background, "preview", delay=_SECONDS_FOR_TYPING_TO_REST
+            state.background, lane=_PREVIEW_LANE, delay=_SECONDS_FOR_TYPING_TO_REST
         )
         is_demo = state.workspace.root == own_demo_folder()
         self._inputs = (
@@ -139,7 +142,7 @@ class OpenFile(Form):
         root = Path(os.path.expanduser(values["into"].strip() or "."))  # noqa: PTH111
         name = path.name.partition(".")[0] or "opened"
         state.background.start(
-            "save",
+            lanes.SAVE,
             lambda _: adopt(found, name, root),
             lambda done: self._switch(*done),
             must_finish=True,

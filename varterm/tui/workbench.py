@@ -1,7 +1,8 @@
 """The app's one screen: it routes keys, and lays the panes of the current page out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Protocol
 
 from rich.text import Text
 from textual import events
@@ -12,20 +13,21 @@ from textual.screen import Screen
 from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
 from varterm.jobs.books.drafts import latest_draft
-from varterm.tui.app import VartermApp
 from varterm.tui.bars import header, status
 from varterm.tui.global_commands import everywhere, recovery_picker
-from varterm.tui.pages import build_pages
-from varterm.tui.panes.base import Pane
+from varterm.tui.pages.base import Page, Placement
+from varterm.tui.pages.registry import PAGES
+from varterm.tui.panes.base import Destination, Pane
+from varterm.tui.state import lanes
 from varterm.tui.state.app_state import AppState
-from varterm.tui.themes import load_theme
+from varterm.tui.themes import Theme, load_theme
 from varterm.tui.toolkit.canvas import Canvas, Frame
 from varterm.tui.toolkit.commands import Command, footer, hints
 from varterm.tui.toolkit.dialogs import Dialog
 from varterm.tui.toolkit.keymap import Keymap, load_keymap
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
-from varterm.workspace.preferences import remember
+from varterm.workspace.preferences import config_folder, remember
 
 POLL_SECONDS = 1.0
 _SMALLEST = (60, 16)
@@ -33,14 +35,25 @@ _DIALOG_WIDTH = 72
 _SECONDS_TO_SAVE = 0.05
 
 
+class Shell(Protocol):
+    """What the screen needs of the app that shows it."""
+
+    workspace: Workspace
+    offline: bool
+    ascii: bool
+    look: Theme
+
+    def apply_theme(self, theme: Theme) -> None: ...
+
+
 class Workbench(Screen[None]):
     DEFAULT_CSS = "Workbench { layers: panes dialog; overflow: hidden; }"
 
-    def __init__(self, shell: VartermApp) -> None:
+    def __init__(self, shell: Shell) -> None:
         super().__init__()
         self._shell = shell
         self.state = AppState(shell.workspace, shell.offline, self._post)
-        self.pages = build_pages(self.state, self)
+        self.pages = [page_class(self.state, self) for page_class in PAGES]
         self.page = self.pages[0]
         self.keymap, self._log_once = Keymap(), cache(log_fault)
         self._dialog: Dialog | None = None
@@ -108,12 +121,17 @@ class Workbench(Screen[None]):
     def open(self, dialog: Dialog) -> None:
         self._dialog = dialog
 
-    def go(self, page: str, pane: str | None = None) -> None:
-        self.page = next(one for one in self.pages if one.name == page)
+    def go(self, destination: Destination) -> None:
+        page = next(page for page in self.pages if destination in page.destinations())
+        self.show_page(page, page.destinations()[destination])
+
+    def show_page(self, page: Page, pane: Pane | None = None) -> None:
+        """Show the whole page, or else one pane of it, which stays zoomed if the last one was."""
+        self.page = page
         if pane is None:
             self._zoomed = False
         else:
-            self.page.focus(next(one for one in self.page.panes if one.name == pane))
+            page.focus(pane)
 
     def _commands(self, pane: Pane) -> list[Command]:
         return self.keymap.apply(
@@ -121,7 +139,8 @@ class Workbench(Screen[None]):
         )
 
     def _load_keys(self) -> None:
-        self.keymap = load_keymap([(one.name, self._commands(one)) for one in self._canvases])
+        commands = [(pane.name, self._commands(pane)) for pane in self._canvases]
+        self.keymap = load_keymap(config_folder() / "keys.toml", commands)
 
     def zoom(self) -> None:
         self._zoomed = not self._zoomed
@@ -144,8 +163,8 @@ class Workbench(Screen[None]):
 
     def quit(self) -> None:
         state = self.state
-        if state.background.busy("save") or state.triage.saving:
-            lane = "save" if state.background.busy("save") else "inbox"
+        if state.background.busy(lanes.SAVE) or state.triage.saving:
+            lane = lanes.SAVE if state.background.busy(lanes.SAVE) else lanes.INBOX
             state.say("Saving first…", "warn")
             state.background.start(lane, lambda _: None, self._quit_if_saved, must_finish=True)
         elif state.desk.draft and not self._may_discard:
@@ -154,7 +173,7 @@ class Workbench(Screen[None]):
         else:
             state.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
             state.background.start(
-                "draft", lambda _: None, lambda _: self.app.exit(), must_finish=True
+                lanes.DRAFT, lambda _: None, lambda _: self.app.exit(), must_finish=True
             )
 
     def _quit_if_saved(self, _: None) -> None:
@@ -210,19 +229,22 @@ class Workbench(Screen[None]):
 
     def _draw_panes(self, body: Region | None) -> None:
         focused = self.page.focused
-        placed = {} if body is None else self.page.arrange(body)
-        if body is not None and self._zoomed:
-            placed = {focused: (body, [])}
+        if body is None:
+            placements = {}
+        elif self._zoomed:
+            placements = {focused: Placement(body)}
+        else:
+            placements = self.page.arrange(body)
         for pane, canvas in self._canvases.items():
-            area, hidden = placed.get(pane, (None, []))
-            canvas.place(area)
-            if area is None:
+            if (placement := placements.get(pane)) is None:
+                canvas.place(None)
                 continue
+            canvas.place(placement.area)
             pane.active = pane is focused
-            lines = self._lines(pane, area.width - 2, area.height - 2)
-            behind = f"tab: {hidden[0]}{', …' * (len(hidden) > 1)}" if hidden else ""
-            subtitle = " · ".join(filter(None, (pane.subtitle, behind)))
-            canvas.show(lines, Frame(pane.title(), subtitle, pane.active and self._dialog is None))
+            lines = self._lines(pane, placement.area.width - 2, placement.area.height - 2)
+            subtitle = " · ".join(filter(None, (pane.subtitle, _tab_hint(placement.hidden))))
+            is_active = pane.active and self._dialog is None
+            canvas.show(lines, Frame(pane.title(), subtitle, active=is_active))
 
     def _lines(self, pane: Pane, width: int, height: int) -> list[Text]:
         """A pane that cannot be drawn says so, and leaves the others working."""
@@ -241,3 +263,10 @@ class Workbench(Screen[None]):
         top = body.y + (spare if dialog.at_bottom else spare // 3)
         self._overlay.place(Region((body.width - width) // 2, top, width, len(lines) + 2))
         self._overlay.show([line(" ", text) for text in lines], Frame(dialog.title, active=True))
+
+
+def _tab_hint(hidden: Sequence[Pane]) -> str:
+    """Name the pane that tab would bring into the same slot."""
+    if not hidden:
+        return ""
+    return f"tab: {hidden[0].name}" if len(hidden) == 1 else f"tab: {hidden[0].name}, …"

@@ -5,7 +5,7 @@ from functools import partial
 from rich.text import Text
 
 from varterm.jobs.backtests.backtest import Backtest
-from varterm.tui.panes.base import Pane, Record, status_of
+from varterm.tui.panes.base import Destination, Pane, Record, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import (
@@ -118,7 +118,7 @@ class ScoresPane(ShownModelsPane):
 
 
 def validation_commands(pane: Pane) -> list[Command]:
-    grid = partial(pane.navigator.go, "Robustness")
+    grid = partial(pane.navigator.go, Destination.ROBUSTNESS)
     return [
         Command(
             ("M",), "Make the charted model the model of record", pane.state.make_record, "Record"

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from typing import Any, ClassVar, Protocol
 
 from rich.text import Text
@@ -17,15 +18,28 @@ _FAR = 10**9
 _ROWS_MEASURED = 30
 
 
+class Destination(Enum):
+    """Where a pane's command can send the user. Each page lists those that are on it."""
+
+    DESK = auto()
+    RISK = auto()
+    BACKTEST = auto()
+    ROBUSTNESS = auto()
+    INBOX = auto()
+    EVIDENCE = auto()
+
+
 class Navigator(Protocol):
     def open(self, dialog: Dialog) -> None: ...
 
-    def go(self, page: str, pane: str | None = None) -> None: ...
+    def go(self, destination: Destination) -> None: ...
 
 
 class Pane(ABC):
     name: ClassVar[str]
+    """Users' `keys.toml` files name panes by this, so a released name must not change."""
     about: ClassVar[str]
+    """What the help says of the pane."""
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         self.state, self.navigator = state, navigator

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from varterm.jobs.risk.contributions import Contributions
 from varterm.jobs.risk.var import Risk
-from varterm.tui.panes.base import Pane, Record, status_of
+from varterm.tui.panes.base import Destination, Pane, Record, status_of
 from varterm.tui.panes.risk import levels_command
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import model_name
@@ -27,7 +27,10 @@ class _BreakdownPane(Pane):
         desk = self.state.desk
         return [
             Command(
-                ("escape", "v"), "Back to the desk", partial(self.navigator.go, "Desk"), "Back"
+                ("escape", "v"),
+                "Back to the desk",
+                partial(self.navigator.go, Destination.DESK),
+                "Back",
             ),
             Command(
                 ("n",), "The next model", partial(desk.choose_next, 1, wrap=True), "Next model"

@@ -11,7 +11,7 @@ from varterm.backtesting.traffic_light import YEAR
 from varterm.errors import InputError
 from varterm.jobs.backtests.backtest import SERIES_COLUMNS, Backtest
 from varterm.tui.panes.backtest import OneBacktestPane
-from varterm.tui.panes.base import Record
+from varterm.tui.panes.base import Destination, Record
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import backtest_chart
 
@@ -137,7 +137,7 @@ class ChartPane(OneBacktestPane):
             item,
             replace(triage.query, words="", everything=triage.query.everything or not item.is_open),
         )
-        self.navigator.go("Inbox", "Inbox")
+        self.navigator.go(Destination.INBOX)
 
 
 class RecentChartPane(ChartPane):

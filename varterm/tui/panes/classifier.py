@@ -25,7 +25,7 @@ from varterm.views.lines import line, wrapped
 class _ClassifierPane(Pane):
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._lazy = Lazy[Any](state.background, self.name)
+        self._lazy = Lazy[Any](state.background)
 
     def commands(self) -> list[Command]:
         triage = self.state.triage

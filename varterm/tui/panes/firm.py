@@ -11,15 +11,17 @@ from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.firm import BookStatus, book_statuses, missing_books, open_by_book
 from varterm.text import counted
-from varterm.tui.panes.base import Navigator, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, status_of
 from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.app_state import AppState
+from varterm.tui.state.lanes import Lane
 from varterm.tui.toolkit.commands import Command
 from varterm.views.basis import basis_lines
 from varterm.views.firm import FIRM_COLUMNS, firm_cells
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 
+_LANE = Lane("firm")
 _ORDERS: dict[str, Callable[[BookStatus, int], float]] = {
     "name": lambda status, waiting: 0,
     "limit use": lambda status, waiting: -(status.utilisation or 0),
@@ -112,11 +114,11 @@ class FirmPane(RowsPane):
             books = inputs.books() if inputs else []
             self._inputs, self._pending = inputs, set(books)
             self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
-            self.state.background.cancel("firm")
+            self.state.background.cancel(_LANE)
             if inputs is not None:
                 self._statuses |= {status.book: status for status in missing_books(inputs)}
                 self.state.background.stream(
-                    "firm", lambda progress: book_statuses(inputs, books, progress), self._take
+                    _LANE, lambda progress: book_statuses(inputs, books, progress), self._take
                 )
         order = _ORDERS[self._order]
         self._rows = sorted(
@@ -134,11 +136,11 @@ class FirmPane(RowsPane):
 
     def _open(self) -> None:
         self.state.desk.open_book(self._book())
-        self.navigator.go("Desk")
+        self.navigator.go(Destination.DESK)
 
     def _to_inbox(self) -> None:
         self.state.triage.ask(replace(self.state.triage.query, words=self._book()))
-        self.navigator.go("Inbox", "Inbox")
+        self.navigator.go(Destination.INBOX)
 
     def _sort(self) -> None:
         names = list(_ORDERS)

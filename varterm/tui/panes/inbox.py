@@ -12,7 +12,8 @@ from varterm.jobs.exceptions.inbox_query import ORDERS
 from varterm.text import counted, percent
 from varterm.triage.drivers import Estimate
 from varterm.tui.books import RestatePreview
-from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.state import lanes
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
@@ -50,7 +51,7 @@ class InboxPane(RowsPane):
         return " · ".join([self.name, *(part for part in parts if isinstance(part, str) and part)])
 
     def commands(self) -> list[Command]:
-        triage, show = self.state.triage, partial(self.navigator.go, "Inbox", "Evidence")
+        triage, show = self.state.triage, partial(self.navigator.go, Destination.EVIDENCE)
         accept, override, undo, annotate = decision_commands(self)
         restate = Command(
             ("R",),
@@ -104,7 +105,11 @@ class InboxPane(RowsPane):
 
     def nothing(self) -> Part:
         state, triage = self.state, self.state.triage
-        if triage.error or triage.inbox is None or state.background.busy("load", "warm", "filing"):
+        if (
+            triage.error
+            or triage.inbox is None
+            or state.background.busy(lanes.LOAD, lanes.WARM_UP, lanes.FILING)
+        ):
             return status_of(triage.error)
         if triage.query.words:
             return "Nothing matches the filter. esc clears it."
@@ -157,8 +162,8 @@ class EvidencePane(Pane):
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
         delay = _SECONDS_FOR_THE_CURSOR_TO_REST
-        self._analysis = Lazy[Analysis](state.background, "analysis", delay=delay)
-        self._relatives = Lazy[Relatives](state.background, "relatives", delay=delay)
+        self._analysis = Lazy[Analysis](state.background, delay=delay)
+        self._relatives = Lazy[Relatives](state.background, delay=delay)
         self._estimate, self._showing = Estimate.FORWARD, 0
 
     def title(self) -> str:
@@ -169,7 +174,7 @@ class EvidencePane(Pane):
         return f"#{filed.id} {filed.date}{level} {filed.book}"
 
     def commands(self) -> list[Command]:
-        back = partial(self.navigator.go, "Inbox", "Inbox")
+        back = partial(self.navigator.go, Destination.INBOX)
         *deciding, annotate = decision_commands(self)
         return [
             *deciding,

@@ -9,7 +9,7 @@ from varterm.jobs.backtests.backtest import Backtest
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.var import Risk
 from varterm.text import counted, money, percent
-from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Pane, Record, RowsPane, status_of
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import TextField
@@ -125,7 +125,7 @@ class RiskPane(ShownModelsPane):
 
 
 def breakdown_command(pane: Pane, *more_keys: str) -> Command:
-    show = partial(pane.navigator.go, "Risk")
+    show = partial(pane.navigator.go, Destination.RISK)
     return Command(("v", *more_keys), "See where the risk is", show, "Breakdown", anywhere=True)
 
 

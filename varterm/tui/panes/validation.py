@@ -10,7 +10,7 @@ from varterm.jobs.backtests.robustness import PERIODS, Cell, Grid, parse_grid, r
 from varterm.jobs.risk.stressed_var import Stressed, stressed
 from varterm.jobs.runtime.progress import Progress
 from varterm.tui.panes.backtest import OneBacktestPane
-from varterm.tui.panes.base import Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Navigator, Pane, Record, RowsPane, status_of
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
@@ -41,7 +41,7 @@ class LeaguePane(OneBacktestPane):
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._lazy = Lazy[list[League]](state.background, "league")
+        self._lazy = Lazy[list[League]](state.background)
 
     def title(self) -> str:
         return self.name
@@ -86,7 +86,7 @@ class RegulatoryPane(OneBacktestPane):
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._lazy = Lazy[Stressed](state.background, "stressed")
+        self._lazy = Lazy[Stressed](state.background)
 
     def records(self) -> list[Record]:
         result = self.result()
@@ -133,7 +133,7 @@ class GridPane(RowsPane):
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](state.background, "grid")
+        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](state.background)
         self._typed = {
             "periods": " ".join(Grid.periods),
             "levels": "99 95",
@@ -151,7 +151,10 @@ class GridPane(RowsPane):
     def commands(self) -> list[Command]:
         return [
             Command(
-                ("escape",), "Back to the backtest", partial(self.navigator.go, "Backtest"), "Back"
+                ("escape",),
+                "Back to the backtest",
+                partial(self.navigator.go, Destination.BACKTEST),
+                "Back",
             ),
             Command(("e",), "Change the grid", self._ask, "Grid"),
         ]

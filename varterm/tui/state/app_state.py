@@ -19,7 +19,9 @@ from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
 from varterm.portfolio.positions import lineage
 from varterm.text import counted
+from varterm.tui.state import lanes
 from varterm.tui.state.desk import Desk
+from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
 from varterm.tui.state.stress import Stressing
 from varterm.tui.state.triage import Triage
@@ -29,6 +31,7 @@ QUIET_SECONDS = 5.0
 """Longer than a run waits: the app looks at every change, so it meets more writes under way."""
 _SECONDS_TO_FILL = 0.2
 """The VaR table and the inbox get this long to themselves at the start."""
+_FEED_CHECK_LANE = Lane("feed check")
 
 
 class AppState(Shared):
@@ -53,7 +56,7 @@ class AppState(Shared):
 
     def poll(self) -> None:
         """Cheap enough for every second: it only looks at the clock and at file times."""
-        if self.background.busy("save"):
+        if self.background.busy(lanes.SAVE):
             return
         if self.stress.read_saved():
             self.redraw()
@@ -62,13 +65,15 @@ class AppState(Shared):
             self.reload(refresh=True)
         elif self.workspace.files_stamp() != self._files_stamp:
             self.reload()
-        if self.background.busy("filing") and not self.triage.listed:
+        if self.background.busy(lanes.FILING) and not self.triage.listed:
             return  # Filled book by book, the list would leave the cursor half way down.
         if (stamp := self.workspace.database_stamp()) != self._database_stamp:
             self._database_stamp = stamp
             self.triage.refresh()
             if self.inputs is not None and (feeds := self.inputs.feeds) is not None:
-                self.background.start("watch", lambda _: feeds.is_current(), self._unless_current)
+                self.background.start(
+                    _FEED_CHECK_LANE, lambda _: feeds.is_current(), self._unless_current
+                )
 
     def reload(self, *, refresh: bool = False, announce: bool = False) -> None:
         def done(inputs: Inputs) -> None:
@@ -85,7 +90,10 @@ class AppState(Shared):
         if refresh:
             self._refreshed_at = time.monotonic()
         self.background.start(
-            "load", partial(load_settled, self.workspace, self._sources(refresh)), done, self._lose
+            lanes.LOAD,
+            partial(load_settled, self.workspace, self._sources(refresh)),
+            done,
+            self._lose,
         )
 
     def fetch_what_is_new(self) -> None:
@@ -96,7 +104,7 @@ class AppState(Shared):
     def save(self) -> None:
         inputs, draft, sources = self.inputs, self.desk.draft, self._sources(refresh=False)
         self.workspace.require_writable()
-        if inputs is None or not draft or self.background.busy("save"):
+        if inputs is None or not draft or self.background.busy(lanes.SAVE):
             raise InputError("there are no edits to save")
 
         def work(progress: Progress) -> tuple[date | None, Inputs]:
@@ -109,8 +117,8 @@ class AppState(Shared):
             self._use(saved)
             self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
 
-        self.background.cancel("load")
-        self.background.start("save", work, done, must_finish=True)
+        self.background.cancel(lanes.LOAD)
+        self.background.start(lanes.SAVE, work, done, must_finish=True)
 
     def restore(self, found: Recovered) -> None:
         self.desk.restore(found.draft)
@@ -120,7 +128,7 @@ class AppState(Shared):
 
     def drop(self, found: Recovered) -> None:
         self.background.start(
-            "draft", lambda _: keep_draft(found.path, Draft()), lambda _: None, must_finish=True
+            lanes.DRAFT, lambda _: keep_draft(found.path, Draft()), lambda _: None, must_finish=True
         )
 
     def make_record(self) -> None:
@@ -145,7 +153,7 @@ class AppState(Shared):
             self.reload()
 
         work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
-        self.background.start("save", work, done, must_finish=True)
+        self.background.start(lanes.SAVE, work, done, must_finish=True)
 
     def held_back(self) -> list[HeldBack]:
         return [filing.held_back for filing in self._filings if filing.held_back]
@@ -171,7 +179,7 @@ class AppState(Shared):
         work = partial(
             file_exceptions, self.workspace, inputs, books, consent=Consent.HELD_BACK, quiet=0
         )
-        return partial(self.background.start, "save", work, done, must_finish=True)
+        return partial(self.background.start, lanes.SAVE, work, done, must_finish=True)
 
     def change_books(self, change: Callable[[Workspace, Inputs], str]) -> None:
         """Rename, retire or reopen a book. `change` returns what it did."""
@@ -189,7 +197,7 @@ class AppState(Shared):
             self.triage.refresh()
             self.reload()
 
-        self.background.start("save", work, done, must_finish=True)
+        self.background.start(lanes.SAVE, work, done, must_finish=True)
 
     def filing_errors(self) -> list[str]:
         return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
@@ -241,11 +249,13 @@ class AppState(Shared):
             self.desk.book = inputs.names.find(self.desk.book)  # It may have been renamed.
         self.desk.recompute()
         if not self.desk.is_warm:
-            self.background.start("warm", lambda _: None, self._warmed, delay=_SECONDS_TO_FILL)
+            self.background.start(
+                lanes.WARM_UP, lambda _: None, self._warmed, delay=_SECONDS_TO_FILL
+            )
         elif not self.workspace.readonly:
             quiet = 0.0 if inputs.stamp == self._own_stamp else QUIET_SECONDS
             work = partial(file_exceptions, self.workspace, inputs, inputs.books(), quiet=quiet)
-            self.background.start("filing", work, partial(self._filed, inputs))
+            self.background.start(lanes.FILING, work, partial(self._filed, inputs))
 
     def _warmed(self, _: None) -> None:
         self.desk.is_warm = True

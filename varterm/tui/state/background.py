@@ -13,12 +13,12 @@ import varterm.special as special
 from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
 from varterm.jobs.runtime.progress import Progress
+from varterm.tui.state.lanes import Lane
 
 Value = TypeVar("Value")
 Failed = Callable[[str], None]
 
 _SECONDS_BETWEEN_REPORTS = 0.2
-_FIRST_LANES = ("load", "inbox", "risk", "draft")
 
 
 class _Cancelled(BaseException):
@@ -27,7 +27,7 @@ class _Cancelled(BaseException):
 
 @dataclass(eq=False)
 class _Job:
-    lane: str
+    lane: Lane
     must_finish: bool
     cancelled: threading.Event = field(default_factory=threading.Event)
     progress: tuple[str, int, int] | None = None
@@ -39,10 +39,10 @@ class Background:
 
     def __init__(self, post: Callable[[Callable[[], None]], None], failed: Failed) -> None:
         self._post, self._failed = post, failed
-        self._lanes: dict[str, ThreadPoolExecutor] = {}
+        self._threads: dict[Lane, ThreadPoolExecutor] = {}
         self._jobs: list[_Job] = []
 
-    def busy(self, *lanes: str) -> bool:
+    def busy(self, *lanes: Lane) -> bool:
         return any(job.lane in lanes or not lanes for job in self._jobs)
 
     @property
@@ -52,7 +52,7 @@ class Background:
 
     def start(
         self,
-        lane: str,
+        lane: Lane,
         work: Callable[[Progress], Value],
         done: Callable[[Value], None],
         failed: Failed | None = None,
@@ -66,7 +66,7 @@ class Background:
 
     def stream(
         self,
-        lane: str,
+        lane: Lane,
         work: Callable[[Progress], Iterable[Value]],
         each: Callable[[Value], None],
         failed: Failed | None = None,
@@ -75,16 +75,16 @@ class Background:
     ) -> None:
         self._submit(_Job(lane, must_finish=False), work, each, failed, delay)
 
-    def cancel(self, *lanes: str) -> None:
+    def cancel(self, *lanes: Lane) -> None:
         for job in self._jobs:
             if not job.must_finish and (job.lane in lanes or not lanes):
                 job.cancelled.set()
 
     def close(self) -> None:
         self.cancel()
-        for lane in self._lanes.values():
-            lane.shutdown(wait=False)
-        self._lanes.clear()
+        for thread in self._threads.values():
+            thread.shutdown(wait=False)
+        self._threads.clear()
 
     def _submit(
         self,
@@ -100,7 +100,7 @@ class Background:
         def run() -> None:
             try:
                 if not job.cancelled.wait(delay):
-                    if job.lane not in _FIRST_LANES:
+                    if job.lane.waits_for_scipy:
                         special.load()  # Threads that import SciPy's parts at once can deadlock.
                     with suppress(_Cancelled):
                         for value in work(partial(self._report, job)):
@@ -116,9 +116,9 @@ class Background:
 
         self.cancel(job.lane)
         self._jobs.append(job)
-        if job.lane not in self._lanes:
-            self._lanes[job.lane] = ThreadPoolExecutor(1, job.lane)
-        self._lanes[job.lane].submit(run)
+        if job.lane not in self._threads:
+            self._threads[job.lane] = ThreadPoolExecutor(1, thread_name_prefix=job.lane.name)
+        self._threads[job.lane].submit(run)
 
     def _report(self, job: _Job, task: str, done: int, total: int) -> None:
         if job.cancelled.is_set():
@@ -129,10 +129,17 @@ class Background:
 
 
 class Lazy(Generic[Value]):
-    """A value that is worked out only once something on the screen asks for it."""
+    """A value that is worked out in the background, once something on the screen asks for it.
 
-    def __init__(self, background: Background, lane: str, *, delay: float = 0.0) -> None:
-        self._background, self._lane, self._delay = background, lane, delay
+    It has a lane to itself, unless it is given one.
+    """
+
+    def __init__(
+        self, background: Background, *, lane: Lane | None = None, delay: float = 0.0
+    ) -> None:
+        self._background = background
+        self._lane = lane or Lane("lazy")
+        self._delay = delay
         self._subject: object = None
         self._state: object = None
         self._value: Value | None = None

@@ -27,10 +27,16 @@ from varterm.jobs.runtime.precompile import prepare_kernels
 from varterm.jobs.runtime.progress import Progress
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
+from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
+from varterm.tui.state.lanes import Lane
 from varterm.tui.state.selection import Selection
 from varterm.tui.state.shared import Shared
 
+_RISK_LANE = Lane("risk", waits_for_scipy=False)
+_BACKTEST_LANE = Lane("backtest")
+_SHARES_LANE = Lane("VaR shares")
+_KERNELS_LANE = Lane("kernels")
 _SECONDS_FOR_VAR_TO_SHOW = 0.15
 _SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
 
@@ -71,9 +77,9 @@ class Desk:
         self.backtests: dict[str, Backtest] = {}
         self.error: str | None = None
         self.backtest_error: str | None = None
-        self.breakdown = Lazy[Contributions](shared.background, "contributions")
+        self.breakdown = Lazy[Contributions](shared.background)
         self._shares = Lazy[dict[Position, float | None]](
-            shared.background, "shares", delay=_SECONDS_FOR_VAR_TO_SHOW
+            shared.background, lane=_SHARES_LANE, delay=_SECONDS_FOR_VAR_TO_SHOW
         )
         self.inputs: Inputs | None = None
         self._has_kernels = self.is_warm = False
@@ -148,7 +154,7 @@ class Desk:
         self.recompute()
 
     def edit(self, old: Position | None, new: Position | None) -> None:
-        if self._shared.inputs is None or self._shared.background.busy("save"):
+        if self._shared.inputs is None or self._shared.background.busy(lanes.SAVE):
             raise InputError("the positions are being read or saved; try again in a moment")
         self._earlier_drafts.append(self.draft)
         self.draft = self.draft.replacing(self._shared.inputs.ledger, old, new)
@@ -158,7 +164,7 @@ class Desk:
             self.recompute()
 
     def undo(self) -> None:
-        if not self._earlier_drafts or self._shared.background.busy("save"):
+        if not self._earlier_drafts or self._shared.background.busy(lanes.SAVE):
             raise InputError("there is no unsaved edit to undo")
         self.draft = self._earlier_drafts.pop()
         self.recompute()
@@ -184,7 +190,7 @@ class Desk:
         if (draft := self.draft) != self._kept_draft:
             self._kept_draft = draft
             self._shared.background.start(
-                "draft",
+                lanes.DRAFT,
                 lambda _: keep_draft(self._draft_path, draft),
                 lambda _: None,
                 must_finish=True,
@@ -192,7 +198,7 @@ class Desk:
 
     def recompute(self) -> None:
         saved, background = self._shared.inputs, self._shared.background
-        background.cancel("risk", "backtest", "shares")
+        background.cancel(_RISK_LANE, _BACKTEST_LANE, _SHARES_LANE)
         self.keep_draft()
         if saved is None:
             self.inputs = None
@@ -212,7 +218,7 @@ class Desk:
         chosen, asked, shown = self.chosen, self.shown, self._runnable()
         recalling = [one for one in asked if not (self.is_warm and one in shown)]
         background.stream(
-            "risk",
+            _RISK_LANE,
             lambda progress: _risks(inputs, saved, book, recalling, shown, measure),
             self._take,
             self._forget,
@@ -220,7 +226,7 @@ class Desk:
         if not self.is_warm:
             return
         background.stream(
-            "backtest",
+            _BACKTEST_LANE,
             lambda progress: _backtests(
                 inputs,
                 book,
@@ -245,8 +251,8 @@ class Desk:
             self.recompute()
 
         ready = [one for one in self.shown if self._has_kernels or not one.model.is_compiled()]
-        if self.is_warm and ready != self.shown and not self._shared.background.busy("kernels"):
-            self._shared.background.start("kernels", prepare_kernels, loaded)
+        if self.is_warm and ready != self.shown and not self._shared.background.busy(_KERNELS_LANE):
+            self._shared.background.start(_KERNELS_LANE, prepare_kernels, loaded)
         return ready
 
     def _take(self, found: _Valued | _Measured) -> None:
@@ -260,7 +266,7 @@ class Desk:
             self.recompute()
 
     def _forget(self, error: str | None) -> None:
-        self._shared.background.cancel("backtest")
+        self._shared.background.cancel(_BACKTEST_LANE)
         self.error, self.close, self.values, self.risks, self.saved_var = error, None, {}, {}, {}
         self._no_backtest(error)
 

@@ -12,6 +12,7 @@ from varterm.stress.design import StressSpec
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import Outcome
 from varterm.stress.shocks import GROUPS
+from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
@@ -28,8 +29,8 @@ class Stressing:
         self._shared, self._desk = shared, desk
         self.spec, self.cursor = StressSpec(), 0
         self.saved: dict[str, Saved] = {}
-        self.past = Lazy[Hindsight](shared.background, "hindsight")
-        self._lazy = Lazy[Stress](shared.background, "stress")
+        self.past = Lazy[Hindsight](shared.background)
+        self._lazy = Lazy[Stress](shared.background)
         self._deleted: list[Saved] = []
         self._file_error: str | None = None
         self._stamp: object = None
@@ -109,4 +110,4 @@ class Stressing:
             self._shared.say(message)
 
         self._shared.workspace.require_writable()
-        self._shared.background.start("save", work, done, must_finish=True)
+        self._shared.background.start(lanes.SAVE, work, done, must_finish=True)

@@ -11,10 +11,13 @@ from varterm.jobs.exceptions.inbox_query import Query
 from varterm.jobs.exceptions.learning import retrain, roll_back
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.text import counted
+from varterm.tui.state import lanes
+from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
 
 _QUIET_SECONDS_BEFORE_TRAINING = 1.0
 _FEW_CHANGES = 200
+_TRAINING_LANE = Lane("training")
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,7 @@ class Triage:
 
         work = partial(retrain, self._shared.workspace, force=force)
         delay = 0.0 if force else _QUIET_SECONDS_BEFORE_TRAINING
-        self._shared.background.start("train", work, done, delay=delay)
+        self._shared.background.start(_TRAINING_LANE, work, done, delay=delay)
 
     def refresh(
         self,
@@ -174,7 +177,7 @@ class Triage:
             self.error, self.listed, self.cursor = error, [], 0
             self._shared.complain(error)
 
-        self._shared.background.start("inbox", work, done, failed, must_finish=True)
+        self._shared.background.start(lanes.INBOX, work, done, failed, must_finish=True)
 
     def clear(self) -> None:
         if self.marked:

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from textual.keys import Keys
 
@@ -10,7 +11,6 @@ from varterm.errors import InputError
 from varterm.files import read_bytes
 from varterm.text import near_names, quoted
 from varterm.tui.toolkit.commands import Command
-from varterm.workspace.preferences import config_folder
 
 EVERYWHERE = "everywhere"
 _NAMED_KEYS = {key.value for key in Keys}
@@ -39,9 +39,9 @@ class Keymap:
         ]
 
 
-def load_keymap(panes: Sequence[tuple[str, Sequence[Command]]]) -> Keymap:
+def load_keymap(path: Path, panes: Sequence[tuple[str, Sequence[Command]]]) -> Keymap:
     """`panes` has each pane's name, and every command that works in it."""
-    if not (path := config_folder() / "keys.toml").exists():
+    if not path.exists():
         return Keymap()
     try:
         given = tomllib.loads(read_bytes(path).decode("utf-8-sig", errors="replace"))

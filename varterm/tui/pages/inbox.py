@@ -1,0 +1,30 @@
+"""The Inbox page: every book's exceptions, and the evidence on the one under the cursor."""
+
+from textual.geometry import Region
+
+from varterm.tui.pages.base import Page, Slot, split_off_left
+from varterm.tui.panes.base import Destination, Navigator, Pane
+from varterm.tui.panes.inbox import EvidencePane, InboxPane
+from varterm.tui.state.app_state import AppState
+
+
+class InboxPage(Page):
+    name = "Inbox"
+    key = "3"
+    covers_every_book = True
+
+    def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
+        self._inbox = InboxPane(state, navigator)
+        self._evidence = EvidencePane(state, navigator)
+        return [self._inbox, self._evidence]
+
+    def slots(self, area: Region) -> list[Slot]:
+        left, right = split_off_left(area, percent=40, at_least=38)
+        return [Slot(left, self._inbox), Slot(right, self._evidence)]
+
+    def destinations(self) -> dict[Destination, Pane]:
+        return {Destination.INBOX: self._inbox, Destination.EVIDENCE: self._evidence}
+
+    def badge(self) -> str:
+        waiting = self.state.triage.waiting
+        return f"({waiting:,})" if waiting else ""
