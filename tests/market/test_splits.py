@@ -16,7 +16,7 @@ from varterm.instruments.bond import Bond
 from varterm.instruments.option import Option
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
-from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.positions import Ledger, Position, Snapshot, Unit
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.tables import plain
 from varterm.tables.table import Conventions
@@ -243,15 +243,17 @@ def test_files_that_contradict_each_other_are_still_refused():
 @pytest.mark.parametrize("rescaled", [False, True])
 def test_later_actions_change_no_earlier_figure(rescaled):
     def figures(saved):
+        new = 20 if saved > 350 else 1  # An undated file is in today's shares.
+        Path("book.csv").write_text(
+            f"symbol,quantity,type,strike,expiry,vol\nAAA,{100 * new},,,,\n"
+            f"AAA,{-50 * new},put,{200 / new},2017-01-20,30%"
+        )
         bars = stock({100: 2, 350: 20}, {50: 0.01, 380: 0.05}, saved=saved, rescaled=rescaled)
         bars.to_csv("AAA.csv")
         command = ("backtest", "--positions", "book.csv", "--prices", "AAA.csv", "--end", DAYS[339])
         cli(*command, "--series", "days.csv")
         return pd.read_csv("days.csv")[["var", "pnl"]].to_numpy()
 
-    Path("book.csv").write_text(
-        "symbol,quantity,type,strike,expiry,vol\nAAA,100,,,,\nAAA,-50,put,200,2017-01-20,30%"
-    )
     before = figures(340)
     assert len(before) > 80 and figures(400) == pytest.approx(before, rel=1e-9)
 
@@ -296,8 +298,8 @@ def test_a_dated_holding_is_carried_through_each_split():
     assert [day.positions[1].instrument.strike for day in snapshots] == [400, 100, 100]
 
 
-@pytest.mark.parametrize("days", [[ALWAYS], [DAYS[100]], [DAYS[0], DAYS[100]], [ALWAYS, DAYS[200]]])
-def test_undated_rows_and_those_of_the_ex_date_are_left_alone(days):
+@pytest.mark.parametrize("days", [[DAYS[100]], [DAYS[0], DAYS[100]]])
+def test_rows_of_the_ex_date_are_left_alone(days):
     ledger = ledger_of(*((day, Position("AAA", 100)) for day in days))
     assert carried_through_splits(ledger, Market({"AAA": read(stock({100: 4}))})) is ledger
 
@@ -310,8 +312,8 @@ def test_units_wait_for_the_first_close_after_the_split():
     assert [day.start for day in carried.snapshots["book"]] == [DAYS[0], DAYS[102]]
     market = Market({"AAA": read(bars[:102])})
     assert carried_through_splits(ledger, market) is ledger
-    [warning] = split_warnings(ledger_of((DAYS[100], Position("AAA", 400))), market)
-    assert "last close is from before" in warning
+    ahead = carried_through_splits(ledger_of((DAYS[100], Position("AAA", 400))), market)
+    assert ahead.latest("book") == (Position("AAA", 100),)
 
 
 def test_a_split_leaves_the_risk_of_dated_shares_and_options_as_it_was():

@@ -26,6 +26,7 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
+from varterm.portfolio.splits import carried_through_splits
 from varterm.workspace.settings import Settings
 from varterm.workspace.store.filing_store import LastRun
 from varterm.workspace.store.record_periods import RecordPeriod
@@ -41,7 +42,7 @@ class Inputs:
     There are three ledgers. `in_files` is what the files list now. `remembered` adds what earlier
     runs saw held, and the register rests on it: see `as_filed`. `ledger` is the same, except that
     an undated book counts as always held. The last two may still have the past of books that are
-    `gone` from the files, or `retired`.
+    `gone` from the files, or `retired`. Holdings given as arguments are also kept as `typed`.
     """
 
     ledger: Ledger
@@ -57,6 +58,7 @@ class Inputs:
     remembered: Ledger | None = None
     holdings: HoldingsHistory | None = None
     in_files: Ledger = field(default_factory=lambda: Ledger({}))
+    typed: Ledger | None = None
     names: BookNames = field(default_factory=BookNames)
     gone: frozenset[str] = frozenset()
     retired: Mapping[str, date] = field(default_factory=dict)
@@ -129,6 +131,12 @@ class Inputs:
 
     def book(self, name: str) -> Book:
         return self.settings.applied_to(self.ledger, name)
+
+    def asked_for(self, day: date | None) -> "Inputs":
+        """Return the inputs for figures up to a day. Typed units are in that day's shares."""
+        if self.typed is None or day is None:
+            return self
+        return replace(self, ledger=carried_through_splits(self.typed, self.market, day))
 
     def under(self, gaps: Gaps) -> "Inputs":
         """Return the same inputs with every book under this rule for gaps."""

@@ -103,11 +103,15 @@ def _lagged(series: Series, days: int, last_close: np.datetime64) -> Series:
     count = max(int(np.searchsorted(dates, last_close, side="right")), 1)
     # Only the moves are lagged. Units are valued at the day's own close, as on a statement.
     rows = np.searchsorted(series.dates, dates[:count], side="right") - 1
+    marks = series.quoted_closes[rows]
+    for split in series.splits:  # A close that is carried past an ex-date is per old share.
+        ex_date = np.datetime64(split.day)
+        marks[(series.dates[rows] < ex_date) & (ex_date <= dates[:count])] /= split.ratio
     return replace(
         series,
         dates=dates[:count],
         values=series.values[:count],
-        marks=None if series.returns else series.quoted_closes[rows],
+        marks=None if series.returns else marks,
         blanks=later(series.blanks),
         clashes=later(series.clashes),
     )

@@ -60,11 +60,11 @@ def from_both_closes(adjusted: Series, close: Series, actions: Actions) -> Serie
     )
     shown = _splits_in_the_factor(series)
     series = _with_stated_splits(series, actions, shown, has_adjusted=True)
-    stated = {split.day for split in series.splits}
+    stated = {_ex_row(series, split) for split in series.splits}
     unlisted = [
         split
         for split in shown
-        if split.day not in stated and not _is_ruled_out(split, series, actions)
+        if _ex_row(series, split) not in stated and not _is_ruled_out(split, series, actions)
     ]
     return replace(series, splits=tuple(sorted([*series.splits, *unlisted])))
 
@@ -77,6 +77,11 @@ def from_one_close(close: Series, actions: Actions, *, is_adjusted: bool = False
     if actions.like_yahoo and actions.dividends is not None:
         marks = _before_dividend_adjustment(close, actions.dividends)
     return _with_stated_splits(replace(close, marks=marks), actions, (), has_adjusted=is_adjusted)
+
+
+def _ex_row(series: Series, split: Split) -> int:
+    """Return the row of the first close since a split, whose ex-date may have none."""
+    return int(np.searchsorted(series.dates, np.datetime64(split.day)))
 
 
 def _values_on(dates: Dates, series: Series) -> Floats:
@@ -136,7 +141,7 @@ def _splits_in_the_factor(series: Series) -> list[Split]:
     values, closes = series.values, series.quoted_closes
     steps = np.diff(_log_of_positive(values) - _log_of_positive(closes))
     return [
-        Split(series.dates[row].item(), ratio)
+        Split(series.dates[row].item(), ratio, is_inferred=True)
         for row in np.flatnonzero(np.abs(steps) >= CLEAR_STEP) + 1
         if (ratio := implied_ratio(closes[row - 1 : row + 1], values[row - 1 : row + 1]))
     ]
@@ -148,7 +153,7 @@ def _is_ruled_out(split: Split, series: Series, actions: Actions) -> bool:
         return True
     if actions.dividends is None:
         return False
-    row = int(np.searchsorted(series.dates, np.datetime64(split.day)))
+    row = _ex_row(series, split)
     [share] = (
         _values_on(series.dates[row : row + 1], actions.dividends) / series.quoted_closes[row - 1]
     )
@@ -163,7 +168,7 @@ def _with_stated_splits(
     marks = series.quoted_closes.copy()
     splits = []
     for split in sorted(actions.splits or ()):
-        ex_row = int(np.searchsorted(series.dates, np.datetime64(split.day)))
+        ex_row = _ex_row(series, split)
         if has_adjusted and (known := _as_quoted(series, split, ex_row, shown, actions)):
             splits.append(known)
             continue
@@ -208,11 +213,21 @@ def _as_quoted(
             return split
         if is_close_to(step, 1 / split.ratio):
             return Split(split.day, 1 / split.ratio)
-    nearby = (other for other in shown if abs(other.day - split.day) <= MISDATED_BY)
+    nearby = (
+        other
+        for other in shown
+        if abs(other.day - split.day) <= MISDATED_BY or _is_still(series, ex_row, other)
+    )
     return next(
         (other for other in nearby if any(is_close_to(other.ratio, ratio) for ratio in ratios)),
         None,
     )
+
+
+def _is_still(series: Series, row: int, until: Split) -> bool:
+    """Whether the close before a row is only repeated until a later split, as in a halt."""
+    closes = series.quoted_closes[max(row - 1, 0) : _ex_row(series, until)]
+    return len(closes) > 0 and bool((closes == closes[0]).all())
 
 
 def _row_of_clear_fall(closes: Floats, ratio: float, ex_row: int) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property, reduce
 
 import numpy as np
@@ -189,6 +190,11 @@ class Market:
             advice = self.advice
         problem = str(failure or f"no prices for {quoted(symbol)}")
         raise UnknownSymbolError(problem, where=where, advice=advice)
+
+    @cached_property
+    def last_day(self) -> date:
+        """The date of the newest price."""
+        return max((series.dates[-1].item() for series in self.series.values()), default=date.min)
 
     @cached_property
     def _by_folded_name(self) -> dict[str, Series | None]:

@@ -86,7 +86,8 @@ def _joined_at_seam(older: "Series", newer: "Series") -> "Series":
         closes[0] *= scale
         quoted_move /= scale
     if stated == 1 and (ratio := implied_ratio(closes, values)):
-        return _union(newer, replace(older, splits=(*older.splits, Split(first, ratio))))
+        split = Split(first, ratio, is_inferred=True)
+        return _union(newer, replace(older, splits=(*older.splits, split)))
     step = adjusted_move / quoted_move
     if step > 1 - _ROUNDING and (step < _ORDINARY_DIVIDEND or is_nearer(1 / quoted_move, step)):
         return _union(newer, older)  # One adjustment, perhaps with a dividend at the seam.

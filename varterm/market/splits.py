@@ -32,6 +32,8 @@ class Split:
     ratio: float
     was_undone: bool = field(default=False, compare=False)
     """Whether its source had rescaled the earlier closes for it, as Yahoo does."""
+    is_inferred: bool = field(default=False, compare=False)
+    """Whether only a jump in prices shows it, so that it may have come on a day that they lack."""
 
     def describe(self) -> str:
         shares = Fraction(self.ratio).limit_denominator(1000)

@@ -10,6 +10,7 @@ from enum import StrEnum
 from varterm.errors import InputError
 from varterm.instruments.base import FactorKind, Instrument, RiskFactor
 from varterm.instruments.registry import DEFAULT_INSTRUMENT
+from varterm.market.splits import Split
 from varterm.text import near_names, quoted
 
 DEFAULT_BOOK = "portfolio"
@@ -53,6 +54,8 @@ class Position:
     where: str = field(default="holdings", compare=False)
     instrument: Instrument = DEFAULT_INSTRUMENT
     backfill: str | None = None
+    restated_before: Split | None = field(default=None, compare=False)
+    """A split that its row counts, and that has been undone to meet an earlier close."""
 
     def __post_init__(self) -> None:
         if not self.symbol:

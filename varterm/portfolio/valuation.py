@@ -21,6 +21,7 @@ from varterm.portfolio.gaps.unpriced import require_prices
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot
 from varterm.portfolio.pricing import Pricing
+from varterm.portfolio.splits import at_an_earlier_close, restated_warnings
 from varterm.portfolio.stretches import last_close
 from varterm.text import listed
 
@@ -64,6 +65,13 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     warnings = require_prices(book, [Snapshot(day, positions)], pricing)
     scenarios = last_close(book, positions, pricing, as_of)
     close: date = scenarios.dates[0].item()
+    if (
+        close < day
+        and (restated := at_an_earlier_close(positions, market, close, day)) != positions
+    ):
+        positions, pricing = restated, Pricing(book, restated, market)
+        scenarios = last_close(book, positions, pricing, close)
+    warnings += restated_warnings(positions, close)
     last_row = int(np.searchsorted(pricing.grid.dates, np.datetime64(day), side="right")) - 1
     warnings += ending_warnings(scenarios, last_row) + closing_hours_warnings(scenarios)
     dated = max(snapshot.start for snapshot in book.snapshots if snapshot.start <= day)

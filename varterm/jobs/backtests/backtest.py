@@ -81,6 +81,7 @@ def run_backtests(
     inputs: Inputs, request: RiskRequest, progress: Progress = silent, workers: Workers = SERIAL
 ) -> Answer[Backtest]:
     """Each model of each book is a task of its own."""
+    inputs = inputs.asked_for(request.end)
     plans, errors = dict[str, tuple[Choice, ...]](), dict[str, VartermError]()
     for book in inputs.chosen_books(request.books):
         try:

@@ -23,6 +23,7 @@ from varterm.portfolio.positions import (
     lineage,
 )
 from varterm.portfolio.pricing import Pricing
+from varterm.portfolio.splits import always_held, as_rows_of
 from varterm.workspace.files.positions_saving import Change, changed_meanwhile, save_changes
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store.database import changing
@@ -70,7 +71,7 @@ class Draft:
         }
         return replace(
             inputs,
-            ledger=Ledger(ledger),
+            ledger=always_held(Ledger(ledger), inputs.market),
             remembered=None,
             holdings=None,
             gone=inputs.gone.difference(self.after),
@@ -144,7 +145,7 @@ def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
         if inputs.ledger.latest(book) != draft.before[book]:
             raise changed_meanwhile(inputs.source, book)
         start = _start(inputs, book, (*draft.before[book], *after))
-        changes[book] = Change(draft.before[book], after, start)
+        changes[book] = Change(draft.before[book], as_rows_of(after, inputs.market, start), start)
     settings = inputs.settings
     with changing(workspace):  # The database's lock keeps two savers apart.
         if workspace.files_stamp() != inputs.stamp:

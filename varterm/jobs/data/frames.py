@@ -55,9 +55,9 @@ def frame_inputs(
     settings = Settings(BookSettings(currency=currency))
     market = Market(_series(prices), advice="add a column for it to the prices")
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
-    ledger = carried_through_splits(ledger, market)
     return Inputs(
-        ledger=ledger,
+        ledger=carried_through_splits(ledger, market),
+        typed=None if isinstance(positions, pd.DataFrame) else ledger,
         market=market,
         settings=settings,
         own_pnl=own_pnl,

@@ -68,6 +68,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         remembered=ready_to_price(holdings.remembered) if books_workspace else None,
         holdings=holdings if books_workspace else None,
         in_files=in_files,
+        typed=in_files if sources.holdings else None,
         market=market,
         settings=settings,
         feeds=feeds,

@@ -128,7 +128,7 @@ def limit_of(inputs: Inputs, book: str, measure: Measure) -> float | None:
 
 def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
     if not inputs.is_feed(book):
-        valued = value_book(inputs.book(book), inputs.market, as_of)
+        valued = value_book(inputs.asked_for(as_of).book(book), inputs.market, as_of)
         return Close(
             book,
             valued.as_of,
