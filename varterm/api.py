@@ -2,27 +2,28 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from varterm.errors import DataWarning, InputError
-from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
-from varterm.jobs.backtests.league import leagues
+from varterm.jobs.backtests.backtest import SERIES_COLUMNS, TEST_COLUMNS, run_backtests
+from varterm.jobs.backtests.league import LEAGUE_COLUMNS, leagues
 from varterm.jobs.data.frames import Positions, frame_inputs
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest
-from varterm.jobs.risk.contributions import contributions as share_out
+from varterm.jobs.risk.contributions import CONTRIBUTION_COLUMNS
+from varterm.jobs.risk.contributions import contributions as contributions_of
 from varterm.jobs.risk.stress import (
     WORST_COUNT,
     WORST_DAYS,
     Stress,
-    applied,
-    designed,
+    design_stress,
     parse_stress_spec,
-    replayed,
+    replay_stress,
+    saved_stress,
     stress_books,
 )
 from varterm.jobs.risk.var import Close, measure_risk
@@ -37,8 +38,9 @@ Day: TypeAlias = date | str | None
 
 @dataclass(frozen=True, eq=False)
 class BacktestResult:
-    """`summary` has a row for each book and model, `tests` for each test, `series` for each day.
+    """A backtest's four tables.
 
+    `summary` has a row for each book and model, `tests` for each test, and `series` for each day.
     `league` ranks the models, if there are several.
     """
 
@@ -66,22 +68,34 @@ def risk(
 ) -> pd.DataFrame:
     """Return VaR and ES as positive losses, in a row for each book and model.
 
-    `prices` has dates down and a column for each symbol. `positions` maps symbols to units or,
-    when `value` is given, to weights of that constant amount (0.6 or "60%"). It may also be a
-    frame with the columns of a positions file. `model` is spelt as on the command line.
+    `prices` has dates down and a column for each symbol. Its columns may also have two levels,
+    field and symbol, as `yfinance.download` gives them. With both Close and Adj Close, positions
+    are valued at Close and returns come from Adj Close.
+
+    `positions` maps symbols to units or, when `value` is given, to weights of that constant amount
+    (0.6 or "60%"). It may also be a frame with the columns of a positions file. `model` is spelt
+    as on the command line.
 
     Missing prices are filled, unless `gaps` is "drop". `default_proxy` is a column, or "book" for
     the rest of the book, and stands in for each position that has a value but no prices. `lags`
     counts a column's closes so many days later, for a market that closes after the others.
 
-    Bad input raises `InputError`, and doubtful data warns with `DataWarning`. If only some of the
-    models fail, their rows have the status "unavailable" and a reason.
+    Bad input raises `InputError`, and doubtful data warns with `DataWarning`, whose `kind` and
+    `fields` say what it is about. If only some of the models fail, their rows have the status
+    "unavailable" and a reason.
     """
-    request = RiskRequest.parse((), _specs(model), level, es_level, horizon, window, as_of=as_of)
+    request = RiskRequest.parse(
+        models=_specs(model),
+        level=level,
+        es_level=es_level,
+        horizon=horizon,
+        window=window,
+        as_of=as_of,
+    )
     inputs = frame_inputs(prices, positions, value, currency)
-    found = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), request)
-    _complain(found)
-    return _frame([result.to_record() for result in found.results])
+    answer = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), request)
+    _raise_or_warn(answer)
+    return _frame([result.to_record() for result in answer.results])
 
 
 def contributions(
@@ -100,16 +114,18 @@ def contributions(
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
-    request = RiskRequest.parse((), _specs(options.pop("model", "historical")), **options)
-    found, rows = measure_risk(inputs, request), []
-    _complain(found)
-    for result in found.results:
-        parts = None if result.error else share_out(inputs, result)
+    request = RiskRequest.parse(models=_specs(options.pop("model", "historical")), **options)
+    answer = measure_risk(inputs, request)
+    _raise_or_warn(answer)
+    rows = []
+    for result in answer.results:
+        parts = None if result.error else contributions_of(inputs, result)
         if parts is None or parts.unavailable:
             reason = parts.unavailable if parts else result.error
             raise InputError(f"{result.book}, {result.choice.label}: {reason}")
         named = {"book": result.book, "model": result.choice.label}
-        rows += [{**named, **asdict(part), **named} for part in parts.parts]
+        # `named` leads the columns, and its book replaces the sub-book that holds the part.
+        rows += [named | CONTRIBUTION_COLUMNS.record(part) | named for part in parts.parts]
     return _frame(rows)
 
 
@@ -136,25 +152,30 @@ def backtest(
     The arguments are those of `risk`. `start` and `end` bound the P&L dates. `clean_pnl` replaces
     the computed P&L: a series by date, or a frame with the columns date, book and clean_pnl.
     """
-    request = RiskRequest.parse((), _specs(model), level, es_level, horizon, window, start, end)
+    request = RiskRequest.parse(
+        models=_specs(model),
+        level=level,
+        es_level=es_level,
+        horizon=horizon,
+        window=window,
+        start=start,
+        end=end,
+    )
     inputs = frame_inputs(prices, positions, value, currency, clean_pnl)
-    found = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), request)
-    _complain(found)
-    records = [result.to_record() for result in found.results]
-    tests = [
-        {"book": record["book"], "model": record["model"], "test": name, **finding}
-        for record in records
-        for name, finding in record.pop("tests").items()
-    ]
-    rows = [row for result in found.results for row in result.series()]
-    series = pd.DataFrame(rows, columns=list(SERIES_COLUMNS))
+    answer = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), request)
+    _raise_or_warn(answer)
+    summary = _frame([result.to_record() for result in answer.results]).drop(columns="tests")
+    tests = [row for result in answer.results for row in result.test_rows()]
+    days = [day for result in answer.results for day in result.series()]
+    series = pd.DataFrame(days, columns=list(SERIES_COLUMNS))
     series["date"] = pd.to_datetime(series["date"])
-    standings = [
-        {"book": league.book, **asdict(one)}
-        for league in leagues(found.results)
-        for one in league.standings
-    ]
-    return BacktestResult(_frame(records), _frame(tests), series, _frame(standings))
+    standings = [row for league in leagues(answer.results) for row in league.rows()]
+    return BacktestResult(
+        summary=summary,
+        tests=_frame([TEST_COLUMNS.record(row) for row in tests]),
+        series=series,
+        league=_frame([LEAGUE_COLUMNS.record(row) for row in standings]),
+    )
 
 
 def stress_design(
@@ -177,9 +198,17 @@ def stress_design(
 ) -> pd.DataFrame:
     """Design a scenario for each book and confidence, as `varterm stress design` does."""
     confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
-    spec = parse_stress_spec(confidences, max_days, within, _specs(given), key, weighting, model)
+    spec = parse_stress_spec(
+        confidences=confidences,
+        max_days=max_days,
+        within=within,
+        given=_specs(given),
+        key=key,
+        weighting=weighting,
+        model=model,
+    )
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
-    return _stressed(inputs, as_of, lambda close: designed(close, spec))
+    return _stress_frame(inputs, as_of, lambda close: design_stress(close, spec))
 
 
 def stress_replay(
@@ -199,7 +228,9 @@ def stress_replay(
     """Revalue each book in episodes, by name or as "START:END", and in its worst periods."""
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
     days = parse_count(horizon, "horizon", 1, 250)
-    return _stressed(inputs, as_of, lambda close: replayed(close, _specs(episodes), worst, days))
+    return _stress_frame(
+        inputs, as_of, lambda close: replay_stress(close, _specs(episodes), worst, days)
+    )
 
 
 def stress_shock(
@@ -222,7 +253,7 @@ def stress_shock(
         "Shock", tuple(parse_shock(f"{name}={size}") for name, size in shocks.items()), carry
     )
     inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
-    return _stressed(inputs, as_of, lambda close: applied(close, [scenario]))
+    return _stress_frame(inputs, as_of, lambda close: saved_stress(close, [scenario]))
 
 
 def _with_gaps(
@@ -235,21 +266,24 @@ def _with_gaps(
     return replace(inputs, settings=settings, market=with_lags(inputs.market, days))
 
 
-def _stressed(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:
-    found = stress_books(inputs, RiskRequest.parse(as_of=as_of), work)
-    _complain(found, depth=4)
-    return _frame([record for result in found.results for record in result.records()])
+def _stress_frame(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:
+    answer = stress_books(inputs, RiskRequest.parse(as_of=as_of), work)
+    _raise_or_warn(answer, stacklevel=4)
+    return _frame([record for result in answer.results for record in result.records()])
 
 
 def _specs(model: str | Iterable[str]) -> list[str]:
     return [model] if isinstance(model, str) else list(model)
 
 
-def _complain(found: Answer[Any], depth: int = 3) -> None:
-    for error in found.errors.values():
+def _raise_or_warn(answer: Answer[Any], stacklevel: int = 3) -> None:
+    """Raise the first book's error, or else issue the warnings at the line of the user's call."""
+    for error in answer.errors.values():
         raise error
-    for warning in found.warnings:
-        warnings.warn(warning, DataWarning, stacklevel=depth)
+    for warning in answer.warnings:
+        warnings.warn(
+            DataWarning(str(warning), warning.kind, warning.fields), stacklevel=stacklevel
+        )
 
 
 def _frame(records: list[dict[str, Any]]) -> pd.DataFrame:

@@ -1,5 +1,8 @@
 """Errors whose message is written for the user: where, what, and what to do."""
 
+from collections.abc import Mapping
+from typing import Any
+
 
 class VartermError(Exception):
     """A failure that can be shown as it is, without a traceback.
@@ -60,4 +63,14 @@ class StorageError(VartermError):
 
 
 class DataWarning(UserWarning):
-    """A figure was computed, but something about its data should be known."""
+    """A figure was computed, but something about its data should be known.
+
+    `kind` and `fields` are those of the same warning under `warning_details` in JSON.
+    """
+
+    def __init__(
+        self, text: str = "", kind: str | None = None, fields: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(text)
+        self.kind = kind
+        self.fields = dict(fields or {})

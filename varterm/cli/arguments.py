@@ -115,7 +115,8 @@ def load_inputs(given: dict[str, Any], progress: "Progress") -> "Inputs":
     from varterm.parsing import parse_currency
     from varterm.workspace.settings import parse_book_value
 
-    value, currency = given["value"], given["currency"]
+    value = given["value"]
+    currency = given["currency"]
     sources = chosen_sources(
         holdings=given["holdings"],
         positions=given["positions"],

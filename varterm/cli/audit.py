@@ -35,15 +35,15 @@ def verify(form: str, head: str | None) -> None:
     from varterm.jobs.exceptions import audit
     from varterm.views.lines import line
 
-    found = audit.verify(current_workspace(), head)
-    record = {"ok": not found.problems, **asdict(found)}
-    lines = [line((f"FAILED: {problem}", "bad")) for problem in found.problems] or [
-        line((f"The log is intact; its length is {found.entries:,}.", "good")),
+    verification = audit.verify(current_workspace(), head)
+    record = {"ok": not verification.problems, **asdict(verification)}
+    lines = [line((f"FAILED: {problem}", "bad")) for problem in verification.problems] or [
+        line((f"The log is intact; its length is {verification.entries:,}.", "good")),
         line("Keep its head outside the workspace, and pass it to --head next time:"),
-        line(found.head),
+        line(verification.head),
     ]
     show(form, record, [record], lambda width: lines)
-    if found.problems:
+    if verification.problems:
         raise click.exceptions.Exit(1)
 
 

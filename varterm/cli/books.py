@@ -125,19 +125,26 @@ def _change(form: str, work: Callable[[Workspace, "Inputs"], str]) -> None:
 
 def _print(form: str, key: str, records: Sequence[Mapping[str, Any]], nothing: str) -> None:
     from varterm.cli.output import show
+    from varterm.columns import Column, Kind
     from varterm.views.lines import line
-    from varterm.views.table import Column, table
+    from varterm.views.table import table
 
     def cell(name: str, value: object) -> str:
         if isinstance(value, list):
             return ", ".join(value)
-        return "" if value is None else str(value)[:12] if name == "digest" else str(value)
+        if value is None:
+            return ""
+        return str(value)[:12] if name == "digest" else str(value)
+
+    def kind(name: str) -> Kind:
+        has_numbers = any(isinstance(record.get(name), int | float) for record in records)
+        return Kind.NUMBER if has_numbers else Kind.TEXT
 
     names = list(dict.fromkeys(name for record in records for name in record))
     columns = [
         Column(
             name.replace("_", " ").capitalize(),
-            right=any(isinstance(record.get(name), int | float) for record in records),
+            kind=kind(name),
             optional=max(place - 3, 0),
         )
         for place, name in enumerate(names)

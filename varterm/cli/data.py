@@ -40,15 +40,15 @@ def show_(form: str, file: Path, vol: str | None) -> None:
     from varterm.views.data import content_lines, how_lines
 
     settings = load_settings(chosen_workspace(), Sources(conventions=file_conventions()))
-    found = inspect(file, settings.conventions, date.today(), vol)
-    if form == "csv" and found.series:
-        print_csv(export_text(series_rows(found.series)))
+    inspection = inspect(file, settings.conventions, date.today(), vol)
+    if form == "csv" and inspection.series:
+        print_csv(export_text(series_rows(inspection.series)))
     else:
-        record = found.to_record()
+        record = inspection.to_record()
         show(
             form,
             record,
             record["positions"],
-            lambda width: how_lines(found, width) + content_lines(found, width),
+            lambda width: how_lines(inspection, width) + content_lines(inspection, width),
         )
-    warn(found.notices())
+    warn(inspection.notices())

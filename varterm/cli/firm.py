@@ -23,7 +23,9 @@ def firm(form: str, books: tuple[str, ...]) -> None:
     from varterm.errors import NothingHeldError
     from varterm.jobs.data.loading import load
     from varterm.jobs.exceptions.inbox import read_inbox
+    from varterm.jobs.request import warnings_record
     from varterm.jobs.risk.firm import book_statuses, missing_books, open_by_book
+    from varterm.notices import Notice, NoticeKind
     from varterm.views.firm import firm_lines
 
     workspace = current_workspace()
@@ -32,13 +34,17 @@ def firm(form: str, books: tuple[str, ...]) -> None:
         statuses = list(book_statuses(inputs, inputs.chosen_books(books), progress))
         statuses += [] if books else missing_books(inputs)
         waiting = open_by_book(read_inbox(workspace, None, progress))
-    errors = [one.error for one in statuses if one.error]
-    idle = [error for error in errors if isinstance(error, NothingHeldError)]
-    bases = [(status.book, status.basis) for status in statuses if status.basis]
-    doubts = [f"{book}: {text}" for book, basis in bases for text in basis.warnings()]
-    warn([*inputs.warnings, *map(str, idle), *doubts])
-    records = [one.to_record(waiting[one.book]) for one in statuses]
-    show(form, {"books": records}, records, lambda width: firm_lines(statuses, waiting, width))
-    fail_if_any(
-        (one for one in errors if one not in idle), [one.breach for one in statuses if one.breach]
-    )
+    errors = []
+    warnings = list(inputs.warnings)
+    for status in statuses:
+        if isinstance(status.error, NothingHeldError):  # A closed book, or one of cash.
+            warnings.append(Notice(NoticeKind.EMPTY_BOOK, str(status.error), book=status.book))
+        elif status.error:
+            errors.append(status.error)
+        if status.basis:
+            warnings += [warning.about(status.book) for warning in status.basis.warnings()]
+    warn(warnings)
+    records = [status.to_record(waiting[status.book]) for status in statuses]
+    document = {"books": records, **warnings_record(warnings)}
+    show(form, document, records, lambda width: firm_lines(statuses, waiting, width))
+    fail_if_any(errors, [status.breach for status in statuses if status.breach])

@@ -34,7 +34,7 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 
 def _anywhere(*names: str, **details: Any) -> Callable[[Command], Command]:
-    """An option that means the same before the command's name as after it."""
+    """Return an option that means the same before the command's name as after it."""
 
     def keep(ctx: click.Context, option: click.Parameter, value: object) -> None:
         if value:
@@ -158,16 +158,20 @@ def file_conventions() -> "Conventions":
     from varterm.tables.table import Conventions
 
     meta = click.get_current_context().meta
-    return Conventions(*map(meta.get, ("decimal", "date_order", "encoding", "returns")))
+    names = ("decimal", "date_order", "encoding", "returns")
+    return Conventions(**{name: meta.get(name) for name in names})
 
 
 def wants_ascii() -> bool:
-    """Also in a locale that is set, and is not UTF-8. Python itself turns C into C.UTF-8."""
-    given = (os.environ.get(name, "") for name in ("LC_ALL", "LC_CTYPE", "LANG"))
-    names = [name for place, name in enumerate(given) if name and (place, name) != (1, "C.UTF-8")]
-    return "ascii" in click.get_current_context().meta or bool(
-        names and "utf" not in names[0].lower()
-    )
+    """Return whether --ascii is given, or the locale is set and is not UTF-8."""
+    if "ascii" in click.get_current_context().meta:
+        return True
+    for variable in ("LC_ALL", "LC_CTYPE", "LANG"):
+        locale = os.environ.get(variable, "")
+        # Python itself sets this one when the locale is C, so it says nothing of the terminal.
+        if locale and (variable, locale) != ("LC_CTYPE", "C.UTF-8"):
+            return "utf" not in locale.lower()
+    return False
 
 
 def is_offline() -> bool:
@@ -175,12 +179,13 @@ def is_offline() -> bool:
 
 
 def chosen_workspace() -> Workspace | None:
-    """The workspace that the user named or is in."""
+    """Return the workspace that the user named or is in."""
     meta = click.get_current_context().meta
     return named_workspace(meta.get("workspace"), readonly="readonly" in meta)
 
 
 def current_workspace(*, quiet: bool = False) -> Workspace:
+    """Return the chosen workspace or else the demo, and print its notes unless `quiet`."""
     notes = []
     if (workspace := chosen_workspace()) is None:
         workspace = own_demo(readonly="readonly" in click.get_current_context().meta)

@@ -5,7 +5,7 @@ import io
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import click
@@ -46,7 +46,7 @@ def show(
     lines: Callable[[int], Iterable[Text]],
     *,
     columns: Sequence[str] = (),
-    last: Sequence[str] = (),
+    last: Collection[str] = (),
     prose: bool = False,
 ) -> None:
     """Print the document as JSON, its rows as CSV, or the lines for the terminal's width.
@@ -62,13 +62,14 @@ def show(
         console = Console(theme=_THEME, highlight=False)
         width = console.width if console.is_terminal else _PIPE_WIDTH
         text_lines = list(lines(min(width, _PROSE_WIDTH) if prose else width))
-        for one in text_lines:
-            one.rstrip()
+        for line in text_lines:
+            line.rstrip()
         text = Text("\n").join(text_lines)
         console.print(in_ascii(text) if wants_ascii() else text, end="\n", soft_wrap=True)
 
 
-def _leading(rows: Sequence[Record], last: Sequence[str]) -> list[str]:
+def _leading(rows: Sequence[Record], last: Collection[str]) -> list[str]:
+    """Return the CSV headings that come before those in `last`."""
     if not last:
         return []
     others = [{key: value for key, value in row.items() if key not in last} for row in rows]
@@ -76,7 +77,7 @@ def _leading(rows: Sequence[Record], last: Sequence[str]) -> list[str]:
 
 
 def print_csv(text: str) -> None:
-    """A program gets the cells exactly; a terminal gets none that it would obey."""
+    """Print CSV as it is, but without control characters if it goes to a terminal."""
     if sys.stdout.isatty():
         text = "\n".join(map(printable, text.split("\n")))
     sys.stdout.write(text)
@@ -88,7 +89,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def fail_if_any(errors: Iterable[VartermError], breaches: Sequence[str] = ()) -> None:
-    """A batch that left a book out must not look like a success."""
+    """Print the errors and breaches, and exit with their code if there are any."""
     distinct = {str(error): error.exit_code for error in errors}
     for message in distinct:
         click.echo(f"error: {printable(message)}", err=True)
@@ -110,7 +111,8 @@ def progress_bar() -> Iterator[Progress]:
         console=console,
         transient=True,
     )
-    task, begun = bar.add_task(""), time.monotonic()
+    task = bar.add_task("")
+    begun = time.monotonic()
     with ExitStack() as stack:
 
         def report(name: str, done: int, total: int) -> None:

@@ -69,24 +69,25 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     from varterm.files import write_atomically
     from varterm.jobs.risk.contributions import contributions
     from varterm.jobs.risk.limits import stale_limit, unchecked_limits
+    from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
     from varterm.jobs.risk.var import measure_risk
-    from varterm.portfolio.gaps.basis import BASIS_KEYS
     from varterm.tables.writer import records_text
 
-    plots, saves = _configure(given)
-    details, request = details or plots, parse_request({**given, "start": None})
+    plots, saves = _apply_param_config(given)
+    details = details or plots
+    request = parse_request({**given, "start": None})
     with progress_bar() as progress:
         inputs = load_inputs(given, progress)
         answer = measure_risk(inputs, request, progress)
         parts = [
-            contributions(inputs, one, progress) if by_part and not one.error else None
-            for one in answer.results
+            contributions(inputs, result, progress) if by_part and not result.error else None
+            for result in answer.results
         ]
     warn(answer.warnings)
     if answer.has_figures:
         records = [
-            one.to_record() | (own.to_record() if own else {})
-            for one, own in zip(answer.results, parts, strict=True)
+            result.to_record() | (its_parts.to_record() if its_parts else {})
+            for result, its_parts in zip(answer.results, parts, strict=True)
         ]
         rows = [
             _csv_row(record, part)
@@ -100,29 +101,32 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             "as_of": max(record["as_of"] for record in records),
             "currency": currencies.pop() if len(currencies) == 1 else None,
             "results": records,
-            **answer.complaints(),
+            **answer.problems_record(),
         }
         show(
             form,
             document,
             rows,
             lambda width: risk_lines(answer.results, parts, details, width),
-            last=BASIS_KEYS,
+            last=BASIS_COLUMNS,
         )
     # A workspace's limit binds the model of record; other models only show its use.
     bound = [
-        one
-        for one in answer.results
-        if one.limit and (request.limit or one.choice.model == inputs.record(one.book).model)
+        result
+        for result in answer.results
+        if result.limit
+        and (request.limit or result.choice.model == inputs.record(result.book).model)
     ]
     unchecked = [
-        InputError(f"{one.book}: its limit was not checked: {one.error}")
-        for one in bound
-        if one.error and one.book not in answer.errors
+        InputError(f"{result.book}: its limit was not checked: {result.error}")
+        for result in bound
+        if result.error and result.book not in answer.errors
     ]
-    unchecked += filter(None, (stale_limit(inputs, one, request.end) for one in bound))
+    unchecked += filter(None, (stale_limit(inputs, result, request.end) for result in bound))
     unchecked += [] if request.books else unchecked_limits(inputs).values()
-    fail_if_any([*answer.errors.values(), *unchecked], [one.breach for one in bound if one.breach])
+    fail_if_any(
+        [*answer.errors.values(), *unchecked], [result.breach for result in bound if result.breach]
+    )
 
 
 @click.command()
@@ -143,18 +147,17 @@ def backtest(
     from varterm.files import refuse_to_overwrite, write_atomically
     from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
     from varterm.jobs.backtests.league import leagues
-    from varterm.portfolio.gaps.basis import BASIS_KEYS
+    from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
     from varterm.tables.writer import export_text
 
-    plots, saves = _configure(given)
-    request, series = (
-        parse_request(given),
-        series or (_saved_output("backtest") if saves else None),
-    )
+    plots, saves = _apply_param_config(given)
+    request = parse_request(given)
+    if series is None and saves:
+        series = _saved_output("backtest")
     if series is not None:
-        own = workspace.own_paths() if (workspace := chosen_workspace()) else []
+        kept = workspace.own_paths() if (workspace := chosen_workspace()) else []
         refuse_to_overwrite(
-            series, [*given["prices"], given["positions"], given["pnl"], forecasts, *own]
+            series, [*given["prices"], given["positions"], given["pnl"], forecasts, *kept]
         )
     with progress_bar() as progress:
         if forecasts is None:
@@ -168,24 +171,25 @@ def backtest(
     if answer.has_figures:
         if series is not None:
             days = (row for result in answer.results for row in result.series())
-            write_atomically(series, export_text([SERIES_COLUMNS, *days]).encode())
+            write_atomically(series, export_text([list(SERIES_COLUMNS), *days]).encode())
         records = [result.to_record() for result in answer.results]
         document = {
             "results": records,
-            "league": [one.to_record() for one in ranked],
-            **answer.complaints(),
+            "league": [league.to_record() for league in ranked],
+            **answer.problems_record(),
         }
         show(
             form,
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
-            last=BASIS_KEYS,
+            last=BASIS_COLUMNS,
         )
     fail_if_any(answer.errors.values())
 
 
 def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
+    """Return a result's single figures, beside those of one of its parts."""
     flat = {
         key: value
         for key, value in record.items()
@@ -194,7 +198,7 @@ def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
     return {**flat, "part": part}
 
 
-def _configure(given: dict[str, Any]) -> tuple[bool, bool]:
+def _apply_param_config(given: dict[str, Any]) -> tuple[bool, bool]:
     """Fill in from --param-config what no option gives. Return whether to plot, and to save."""
     if given["param_config"] is None:
         return False, False

@@ -5,22 +5,29 @@ from dataclasses import replace
 
 from rich.text import Text
 
+from varterm.columns import Kind
 from varterm.jobs.backtests.backtest import Backtest
 from varterm.jobs.backtests.league import League
 from varterm.jobs.backtests.robustness import Cell
 from varterm.jobs.exceptions.filing import BookFiling
 from varterm.jobs.risk.contributions import Contributions
+from varterm.jobs.risk.shared_columns import BOOK
 from varterm.jobs.risk.stress import Stress
 from varterm.jobs.risk.var import Risk
 from varterm.models.registry import MODELS
-from varterm.text import counted, money, percent
+from varterm.text import counted, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
-from varterm.views.basis import BASIS_COLUMNS, basis_cells, basis_lines
+from varterm.views.basis import basis_lines
 from varterm.views.held_back import change_lines
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.regimes import regime_lines
-from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines, limit_cell
+from varterm.views.risk import (
+    contribution_lines,
+    distribution_chart,
+    exposure_lines,
+    risk_table,
+)
 from varterm.views.stress import (
     SCENARIO_COLUMNS,
     category_lines,
@@ -42,7 +49,6 @@ from varterm.workspace.store.log import Entry
 
 _WIDEST_SECTION = 110
 _MOST_IN_DETAIL = 3
-_BOOK = Column("Book", shrinks=True)
 
 
 def registry_lines(width: int) -> list[Text]:
@@ -61,44 +67,41 @@ def risk_lines(
     results: Sequence[Risk], parts: Sequence[Contributions | None], details: bool, width: int
 ) -> list[Text]:
     groups: dict[tuple[object, ...], list[Risk]] = {}
-    for one in results:
-        groups.setdefault((one.close.as_of, one.close.currency, one.measure), []).append(one)
-    sections = [*(_risk_table(group, width) for group in groups.values()), _reasons(results)]
+    for risk in results:
+        groups.setdefault((risk.close.as_of, risk.close.currency, risk.measure), []).append(risk)
+    sections = [*(risk_table(group, width) for group in groups.values()), _reasons(results)]
     width = min(width, _WIDEST_SECTION)
-    for one, found in zip(results, parts, strict=True):
-        title = [heading(f"{one.book}, {one.choice.label}", width)]
-        if found is not None:
-            sections += [title + contribution_lines(found, width), exposure_lines(found, width)]
-        if details and not one.error:
-            sections += [
-                title + model_lines(one, width),
-                distribution_chart(one, min(width, 72), 12),
-            ]
+    for risk, contributions in zip(results, parts, strict=True):
+        title = heading(f"{risk.book}, {risk.choice.label}", width)
+        if contributions is not None:
+            sections.append([title, *contribution_lines(contributions, width)])
+            sections.append(exposure_lines(contributions, width))
+        if details and not risk.error:
+            sections.append([title, *model_lines(risk, width)])
+            sections.append(distribution_chart(risk, min(width, 72), 12))
     return stacked(sections)
 
 
 def backtest_lines(
     results: Sequence[Backtest], ranked: Sequence[League], charts: bool, width: int
 ) -> list[Text]:
-    rows = [(one.book, *summary_cells(one)) for one in results]
-    sections = [table((_BOOK, *SUMMARY_COLUMNS), rows, width), _reasons(results)]
-    sections += [
-        [line((f"League table: {one.book}", "bold")), *league_lines(one, width)] for one in ranked
-    ]
-    for one in results:
-        if one.track is not None and one.summary is not None:
-            span = f"  {one.track.dates[0]} to {one.track.dates[-1]}"
-            if one.measure.horizon > 1:
-                span += f", in periods of {one.measure.horizon} days that do not overlap"
-            title = line((f"{one.book}, {one.choice.label}", "bold"), (span, "muted"))
-            sections.append(
-                [title, *basis_lines(one.basis, width), *tests_table(one.summary, width)]
-            )
-            sections.append(regulatory_lines(one, width))
-            if charts:
-                sections.append(
-                    backtest_chart(one.track, one.measure.level, min(width, _WIDEST_SECTION), 16)
-                )
+    rows = [(result.book, *summary_cells(result)) for result in results]
+    sections = [table((BOOK, *SUMMARY_COLUMNS), rows, width), _reasons(results)]
+    for league in ranked:
+        title = line((f"League table: {league.book}", "bold"))
+        sections.append([title, *league_lines(league, width)])
+    for result in results:
+        if (track := result.track) is None:
+            continue
+        span = f"  {track.dates[0]} to {track.dates[-1]}"
+        if result.measure.horizon > 1:
+            span += f", in periods of {result.measure.horizon} days that do not overlap"
+        title = line((f"{result.book}, {result.choice.label}", "bold"), (span, "muted"))
+        sections.append([title, *basis_lines(result.basis, width), *tests_table(result, width)])
+        sections.append(regulatory_lines(result, width))
+        if charts:
+            chart_width = min(width, _WIDEST_SECTION)
+            sections.append(backtest_chart(track, result.measure.level, chart_width, 16))
     return stacked(sections)
 
 
@@ -121,37 +124,34 @@ def grid_lines(cells: Sequence[Cell], charts: bool, width: int) -> list[Text]:
 
 
 def stress_lines(results: Sequence[Stress], width: int) -> list[Text]:
-    """A long list of scenarios goes without the shifts of each."""
-    sections, width = [], min(width, _WIDEST_SECTION)
-    for one in results:
-        close, outcomes = one.close, one.outcomes
-        about = f": the {one.design.spec.describe()}" if one.design else ""
-        title = wrapped(
-            width, (f"{close.book}, close {close.as_of}, in {close.currency}", "bold"), about
-        )
-        reasons = [
-            text for own in outcomes if own.reason for text in wrapped(width, (own.reason, "warn"))
-        ]
-        sections.append(
-            title
-            + table(SCENARIO_COLUMNS, list(map(scenario_cells, outcomes)), width)
-            + reasons
-            + basis_lines(one.basis, width, with_filled=False)
-        )
-        for own in outcomes if len(outcomes) <= _MOST_IN_DETAIL and len(results) == 1 else ():
-            if not own.reason:
-                sections.append(
-                    [heading(own.name, width), *outcome_lines(replace(own, warnings=()), width, 20)]
-                )
-        if one.design and len(results) == 1:
+    """Return each book's scenarios. A single book also has its design and a few shifts."""
+    sections = []
+    width = min(width, _WIDEST_SECTION)
+    is_single_book = len(results) == 1
+    for stress in results:
+        close, outcomes, design = stress.close, stress.outcomes, stress.design
+        title = f"{close.book}, close {close.as_of}, in {close.currency}"
+        lines = wrapped(width, (title, "bold"), f": the {design.spec.describe()}" if design else "")
+        lines += table(SCENARIO_COLUMNS, list(map(scenario_cells, outcomes)), width)
+        for outcome in outcomes:
+            if outcome.reason:
+                lines += wrapped(width, (outcome.reason, "warn"))
+        sections.append(lines + basis_lines(stress.basis, width, with_filled=False))
+        if is_single_book and len(outcomes) <= _MOST_IN_DETAIL:
+            for outcome in outcomes:
+                if not outcome.reason:
+                    # Its warnings have gone to stderr.
+                    shifts = outcome_lines(replace(outcome, warnings=()), width, most=20)
+                    sections.append([heading(outcome.name, width), *shifts])
+        if is_single_book and design:
             sections += [
-                [heading("Peak loss", width), *peak_loss_chart(one.design, min(width, 72), 10)],
-                category_lines(one.design, width),
-                regime_lines(one.design.details(), width),
+                [heading("Peak loss", width), *peak_loss_chart(design, min(width, 72), 10)],
+                category_lines(design, width),
+                regime_lines(design.details(), width),
             ]
-        if one.hindsight:
+        if stress.hindsight:
             sections.append(
-                [heading("Backtest", width), *hindsight_lines(one.hindsight, width, 18)]
+                [heading("Backtest", width), *hindsight_lines(stress.hindsight, width, 18)]
             )
     return stacked(sections)
 
@@ -159,7 +159,7 @@ def stress_lines(results: Sequence[Stress], width: int) -> list[Text]:
 def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> list[Text]:
     counts = ("filed", "restated", "withdrawn")
     columns = (
-        _BOOK,
+        BOOK,
         Column("Model", optional=1, shrinks=True),
         Column("Through"),
         *(figure(name.capitalize()) for name in counts),
@@ -167,13 +167,13 @@ def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> lis
     )
     rows = [
         (
-            one.book,
-            one.model or ABSENT,
-            ("failed", "bad") if one.error else str(one.through or "-"),
-            *(f"{one.counts[name]:,}" for name in counts),
-            (counted(one.held_back.days, "day"), "bad") if one.held_back else "",
+            filing.book,
+            filing.model or ABSENT,
+            ("failed", "bad") if filing.error else str(filing.through or "-"),
+            *(f"{filing.counts[name]:,}" for name in counts),
+            (counted(filing.held_back.days, "day"), "bad") if filing.held_back else "",
         )
-        for one in filings
+        for filing in filings
     ]
     summary = [*table(columns, rows, width), line(f"{counted(waiting, 'exception')} open")]
     held = [filing.held_back for filing in filings if filing.held_back]
@@ -181,61 +181,37 @@ def filing_lines(filings: Sequence[BookFiling], waiting: int, width: int) -> lis
 
 
 def log_lines(entries: Sequence[Entry], width: int) -> list[Text]:
+    def time(entry: Entry) -> str:
+        return str(entry.time).replace("T", " ").rstrip("Z")
+
+    def label(entry: Entry) -> str | None:
+        return entry.new_label or (entry.old_label and f"was {entry.old_label}")
+
+    def reason_and_note(entry: Entry) -> str:
+        return ": ".join(str(text) for text in (entry.reason, entry.note) if text)
+
     columns = (
-        figure("Entry"),
-        Column("Time (UTC)"),
-        Column("User", shrinks=True),
-        Column("Action"),
-        figure("Id"),
-        Column("Book", optional=3, shrinks=True),
-        Column("Date", optional=3),
-        Column("Label"),
-        Column("Suggested", optional=2),
-        figure("Version", 4),
-        Column("Reason and note", optional=1, shrinks=True),
+        Column("Entry", "entry", Kind.COUNT),
+        Column("Time (UTC)", get=time),
+        Column("User", "user", shrinks=True),
+        Column("Action", "action"),
+        Column("Id", "exception_id", Kind.COUNT),
+        Column("Book", "book", optional=3, shrinks=True),
+        Column("Date", "date", optional=3),
+        Column("Label", get=label),
+        Column("Suggested", "suggested", optional=2),
+        Column("Version", "classifier_version", Kind.COUNT, optional=4),
+        Column("Reason and note", get=reason_and_note, optional=1, shrinks=True),
     )
-    rows = [
-        [
-            "" if cell is None else str(cell)
-            for cell in (
-                *(one.entry, str(one.time).replace("T", " ").rstrip("Z"), one.user, one.action),
-                *(one.exception_id, one.book, one.date),
-                one.new_label or (one.old_label and f"was {one.old_label}"),
-                *(one.suggested, one.classifier_version),
-                ": ".join(str(text) for text in (one.reason, one.note) if text),
-            )
-        ]
-        for one in entries
-    ]
+    # Values are shown as stored, since an altered log may hold anything in any column.
+    values = ([column.value(entry) for column in columns] for entry in entries)
+    rows = [["" if value is None else str(value) for value in row] for row in values]
     return table(columns, rows, width) or [line("The log is empty.")]
 
 
-def _risk_table(results: Sequence[Risk], width: int) -> list[Text]:
-    close, measure = results[0].close, results[0].measure
-    columns = (
-        _BOOK,
-        Column("Model", shrinks=True),
-        figure(f"VaR {percent(measure.level)}"),
-        figure(f"ES {percent(measure.es_level)}"),
-        figure("Of limit"),
-        *BASIS_COLUMNS,
-        Column("Scaled by", optional=1),
-    )
-    rows = [
-        (
-            one.close.book,
-            one.choice.label,
-            *(ABSENT if x is None else money(x, cents=True) for x in (one.var, one.es)),
-            limit_cell(one.utilisation),
-            *basis_cells(one.basis),
-            one.choice.model.horizon_method() if measure.horizon > 1 else "",
-        )
-        for one in results
-    ]
-    title = f"Close {close.as_of}, in {close.currency}, over {counted(measure.horizon, 'day')}"
-    return [line((title, "bold")), *table(columns, rows, width)]
-
-
 def _reasons(results: Iterable[Risk | Backtest]) -> list[Text]:
-    reasons = (f"{one.book}, {one.choice.label}: {one.error}" for one in results if one.error)
-    return [line((reason, "warn")) for reason in reasons]
+    return [
+        line((f"{result.book}, {result.choice.label}: {result.error}", "warn"))
+        for result in results
+        if result.error
+    ]

@@ -17,6 +17,7 @@ from varterm.cli.options import (
     workspace_options,
 )
 from varterm.errors import InputError
+from varterm.notices import Notice, NoticeKind
 from varterm.text import printable
 from varterm.workspace.folder import Workspace
 
@@ -96,31 +97,34 @@ def design(backtest: bool, every: int | None, **given: Any) -> None:
     --model regime:key=value sets the regimes; historical ignores them. --window defaults to 1000.
     --level and --horizon stand for --confidence and --max-days.
     """
-    from varterm.jobs.risk.stress import design_backtest, designed, parse_stress_spec
+    from varterm.jobs.risk.stress import design_backtest, design_stress, parse_stress_spec
 
     request = parse_request(given)
     if len(request.models) > 1:
         raise InputError("--model: a design takes one; leave the others out")
     spec = parse_stress_spec(
-        [*given["confidences"], *filter(None, [given["level"]])],
-        given["max_days"] or given["horizon"] or 15,
-        *(given["within"], given["conditions"], given["key"], given["weighting"]),
-        next(iter(request.models), "regime"),
-        request.window,
+        confidences=[*given["confidences"], *filter(None, [given["level"]])],
+        max_days=given["max_days"] or given["horizon"] or 15,
+        within=given["within"],
+        given=given["conditions"],
+        key=given["key"],
+        weighting=given["weighting"],
+        model=next(iter(request.models), "regime"),
+        window=request.window,
     )
 
     def work(inputs: "Inputs", close: "Close", progress: "Progress") -> "Stress":
-        found, span = designed(close, spec), (request.start or date.min, request.end or date.max)
+        designed = design_stress(close, spec)
         if not (backtest or every or request.start):
-            return found
-        return replace(
-            found, hindsight=design_backtest(inputs, close.book, spec, span, every, progress)
-        )
+            return designed
+        span = (request.start or date.min, request.end or date.max)
+        hindsight = design_backtest(inputs, close.book, spec, span, every, progress)
+        return replace(designed, hindsight=hindsight)
 
-    series = [one.shift.series for one in spec.given] + [spec.key] * (
-        spec.key not in ("auto", "none")
-    )
-    _run(given, work, ["es_level"], series)
+    series = [condition.shift.series for condition in spec.given]
+    if spec.key not in ("auto", "none"):
+        series.append(spec.key)
+    _run(given, work, unused=["es_level"], series=series)
 
 
 @stress.command()
@@ -144,18 +148,19 @@ def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
 
     A worst period lasts --horizon days or fewer, by default 10.
     """
-    from varterm.jobs.risk.stress import WORST_COUNT, WORST_DAYS, replayed
+    from varterm.jobs.risk.stress import WORST_COUNT, WORST_DAYS, replay_stress
     from varterm.parsing import parse_count
     from varterm.stress.replay import parse_episode
 
     for episode in episodes:
         parse_episode(episode)
-    count = WORST_COUNT * (not episodes) if worst is None else worst
+    default_count = 0 if episodes else WORST_COUNT
+    count = default_count if worst is None else worst
     days = parse_count(given["horizon"] or WORST_DAYS, "horizon", 1, 250)
     _run(
         given,
-        lambda _, close, __: replayed(close, episodes, count, days),
-        ["models", "level", "es_level", "window"],
+        lambda _, close, __: replay_stress(close, episodes, count, days),
+        unused=["models", "level", "es_level", "window"],
     )
 
 
@@ -172,7 +177,7 @@ def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
 @_shared_options
 def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given: Any) -> None:
     """Revalue the book under your own shocks, or else the saved scenarios."""
-    from varterm.jobs.risk.stress import applied
+    from varterm.jobs.risk.stress import saved_stress
     from varterm.stress.shifts import parse_shock
     from varterm.stress.shocks import GROUPS
     from varterm.text import near_names, quoted
@@ -181,18 +186,24 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
     saved = read_scenarios(current_workspace(quiet=True)) if names or not shocks else {}
     for name in set(names) - set(saved):
         raise InputError(f"no scenario is named {quoted(name)}; {near_names(name, saved)}")
-    own = (
-        Saved(given["save"] or "Shock", tuple(map(parse_shock, shocks)), carry) if shocks else None
-    )
-    if not (scenarios := [*(saved[name] for name in names or saved), *filter(None, [own])]):
+    scenarios = [saved[name] for name in names or saved]
+    typed = None
+    if shocks:
+        typed = Saved(given["save"] or "Shock", tuple(map(parse_shock, shocks)), carry)
+        scenarios.append(typed)
+    if not scenarios:
         raise InputError(
             "there is no saved scenario; give --shock SPX=-10%, and --save NAME keeps it"
         )
-    series = [
-        one.series for each in scenarios for one in each.shocks if one.series.lower() not in GROUPS
-    ]
-    window, unused = parse_request(given).window, ["models", "level", "es_level", "horizon"]
-    _run(given, lambda _, close, __: applied(close, scenarios, window), unused, series, own)
+    shocked = [shift.series for scenario in scenarios for shift in scenario.shocks]
+    window = parse_request(given).window
+    _run(
+        given,
+        lambda _, close, __: saved_stress(close, scenarios, window),
+        unused=["models", "level", "es_level", "horizon"],
+        series=[name for name in shocked if name.lower() not in GROUPS],
+        to_save=typed,
+    )
 
 
 @stress.command()
@@ -213,10 +224,15 @@ def _run(
     series: Sequence[str] = (),
     to_save: "Saved | None" = None,
 ) -> None:
+    """Apply `work` to each book, print the scenarios, and save one if asked.
+
+    `unused` names the shared options that this command ignores. `series` are loaded beside those
+    that the books need.
+    """
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import stress_lines
+    from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
     from varterm.jobs.risk.stress import as_saved, stress_books
-    from varterm.portfolio.gaps.basis import BASIS_KEYS
     from varterm.workspace.files.scenario_file import save_scenario
 
     workspace = None if given["save"] is None else _saving_workspace(given)
@@ -225,27 +241,26 @@ def _run(
         answer = stress_books(
             inputs, parse_request(given), lambda close: work(inputs, close, progress)
         )
-    warn(
-        [
-            *(f"{_FLAGS[name]} has no effect here" for name in unused if given[name]),
-            *answer.warnings,
-        ]
-    )
+    ignored = [
+        Notice(NoticeKind.UNUSED_OPTION, f"{flag} has no effect here", option=flag)
+        for flag in (_FLAGS[name] for name in unused if given[name])
+    ]
+    warn([*ignored, *answer.warnings])
     if answer.has_figures:
-        records = [record for one in answer.results for record in one.records()]
-        document = {"scenarios": records, **answer.complaints()}
-        if designs := [one.design_record() for one in answer.results if one.design]:
+        records = [record for result in answer.results for record in result.records()]
+        document = {"scenarios": records, **answer.problems_record()}
+        if designs := [result.design_record() for result in answer.results if result.design]:
             document["designs"] = designs
         rows = [
-            {key: one[key] for key in one if key not in ("positions", "shift_units")}
-            for one in records
+            {key: value for key, value in record.items() if key not in ("positions", "shift_units")}
+            for record in records
         ]
         show(
             given["form"],
             document,
             rows,
             lambda width: stress_lines(answer.results, width),
-            last=BASIS_KEYS,
+            last=BASIS_COLUMNS,
             prose=True,
         )
     fail_if_any(answer.errors.values())
@@ -259,8 +274,10 @@ def _run(
 
 
 def _saving_workspace(given: dict[str, Any]) -> Workspace:
-    is_own = not (given["holdings"] or given["positions"] or given["data_config"])
-    if (workspace := current_workspace(quiet=True) if is_own else chosen_workspace()) is None:
+    uses_workspace_books = not (given["holdings"] or given["positions"] or given["data_config"])
+    if (
+        workspace := current_workspace(quiet=True) if uses_workspace_books else chosen_workspace()
+    ) is None:
         raise InputError(
             "--save needs a workspace; make one with varterm init DIR, and name it with -w DIR"
         )

@@ -58,24 +58,21 @@ def robustness(form: str, periods: tuple[str, ...], rolling: bool, **given: Any)
     from varterm.cli.output import progress_bar, show, warn
     from varterm.cli.printouts import grid_lines
     from varterm.errors import InputError
-    from varterm.jobs.backtests.robustness import parse_grid, run_grid
+    from varterm.jobs.backtests.robustness import grid_warnings, parse_grid, run_grid
+    from varterm.jobs.request import warnings_record
 
     names = ("levels", "horizons", "windows", "sides", "books", "models")
-    grid = parse_grid(periods, *(given[name] for name in names))
+    grid = parse_grid(periods, **{name: given[name] for name in names})
     with progress_bar() as progress:
         inputs = load_inputs(given, progress)
         cells = list(run_grid(inputs, grid, progress))
     if not any(cell.track for cell in cells):
         raise InputError(str(cells[0].reason))
-    warn(
-        [
-            *inputs.warnings,
-            *(f"{one.book}: {text}" for one in cells for text in one.warnings),
-            *(f"{one.book}, {one.period}: {one.reason}" for one in cells if one.reason),
-        ]
-    )
+    warnings = [*inputs.warnings, *grid_warnings(cells)]
+    warn(warnings)
     records = [cell.to_record(series=rolling and form == "json") for cell in cells]
-    show(form, {"results": records}, records, lambda width: grid_lines(cells, rolling, width))
+    document = {"results": records, **warnings_record(warnings)}
+    show(form, document, records, lambda width: grid_lines(cells, rolling, width))
 
 
 @click.command()
@@ -92,26 +89,24 @@ def report(out: Path, forecasts: Path | None, **given: Any) -> None:
     from varterm.report.files import check_name, write_report
 
     check_name(out)
-    paths = list(
-        filter(
-            None,
-            (*given["prices"], given["positions"], given["pnl"], given["data_config"], forecasts),
-        )
+    named_files = (*given["prices"], given["positions"], given["pnl"], given["data_config"])
+    paths = [path for path in (*named_files, forecasts) if path]
+    uses_workspace_books = not (
+        given["holdings"] or given["positions"] or given["data_config"] or forecasts
     )
-    is_own = not (given["holdings"] or given["positions"] or given["data_config"] or forecasts)
-    workspace = current_workspace(quiet=True) if is_own else None
-    if not is_own and not given["prices"] and (named := chosen_workspace()):
+    workspace = current_workspace(quiet=True) if uses_workspace_books else None
+    if not uses_workspace_books and not given["prices"] and (named := chosen_workspace()):
         paths.append(named.market_path)
     refuse_to_overwrite(out, [*paths, *(workspace.own_paths() if workspace else ())])
     with progress_bar() as progress:
         if forecasts is None:
-            found = validate(
+            validation = validate(
                 workspace, load_inputs(given, progress), parse_request(given), paths, progress
             )
         else:
-            found = validate_forecasts(tested_forecasts(forecasts, given), forecasts)
+            validation = validate_forecasts(tested_forecasts(forecasts, given), forecasts)
         progress("Drawing", 0, 1)
-        write_report(out, found)
-    warn(found.warnings)
+        write_report(out, validation)
+    warn(validation.warnings)
     click.echo(f"Wrote {printable(out)}")
-    fail_if_any(found.errors)
+    fail_if_any(validation.errors)

@@ -1,7 +1,6 @@
 """What a user asks of the risk and backtest jobs, and the frame of their answers."""
 
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Generic, Protocol, TypeVar
@@ -10,16 +9,16 @@ from varterm.backtesting.engine import Measure
 from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.models.registry import Choice, configure, parse_choices
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.parsing import parse_count, parse_date, parse_level
 from varterm.workspace.settings import parse_book_value
 
 LONGEST_HORIZON = 2_500
-_DAYS_LEFT_OUT = re.compile(r"[\d,]+ days? without a price.*")
 
 
 @dataclass(frozen=True)
 class RiskRequest:
-    """Whatever is left out is taken from each book's settings."""
+    """The books, models, levels and dates asked for. What is left out is the book's setting."""
 
     books: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
@@ -45,30 +44,32 @@ class RiskRequest:
         as_of: object = None,
         limit: object = None,
     ) -> "RiskRequest":
-        ends = [
-            parse_date(day, n) for n, day in (("end", end), ("as-of", as_of)) if day is not None
-        ]
+        """Check and convert what the user typed. Of `end` and `as_of`, the earlier counts."""
+        last_days = {"end": end, "as-of": as_of}
+        ends = [parse_date(day, name) for name, day in last_days.items() if day is not None]
         request = cls(
-            tuple(books),
-            tuple(models),
-            None if level is None else parse_level(level),
-            None if es_level is None else parse_level(es_level, "ES level"),
-            parse_count(horizon, "horizon", 1, LONGEST_HORIZON),
-            None if window is None else parse_count(window, "window", 2, 50_000),
-            None if start is None else parse_date(start, "start"),
-            min(ends, default=None),
-            None if limit is None else parse_book_value(limit, "limit"),
+            books=tuple(books),
+            models=tuple(models),
+            level=None if level is None else parse_level(level),
+            es_level=None if es_level is None else parse_level(es_level, "ES level"),
+            horizon=parse_count(horizon, "horizon", 1, LONGEST_HORIZON),
+            window=None if window is None else parse_count(window, "window", 2, 50_000),
+            start=None if start is None else parse_date(start, "start"),
+            end=min(ends, default=None),
+            limit=None if limit is None else parse_book_value(limit, "limit"),
         )
         if request.start and request.end and request.start > request.end:
             raise InputError(f"start: {request.start} is after the end, {request.end}; swap them")
-        parse_choices(request.models, request.window)  # A slip shows before any file is read.
+        parse_choices(request.models, request.window)  # Fails before any file is read.
         return request
 
     def choices(self, inputs: Inputs, book: str) -> tuple[Choice, ...]:
+        """Return the models asked for, or else the book's model of record."""
         if self.models:
             asked = parse_choices(self.models, self.window or inputs.default_window(book))
             return tuple(
-                replace(one, of_record=one.model == inputs.record(book).model) for one in asked
+                replace(choice, of_record=choice.model == inputs.record(book).model)
+                for choice in asked
             )
         record = inputs.record(book)
         if self.window in (None, record.model.window):
@@ -85,7 +86,7 @@ class _Result(Protocol):
     def error(self) -> VartermError | None: ...
 
     @property
-    def warnings(self) -> tuple[str, ...]: ...
+    def warnings(self) -> tuple[Notice, ...]: ...
 
 
 Result = TypeVar("Result", bound=_Result)
@@ -96,38 +97,85 @@ class Answer(Generic[Result]):
     """A result for each book and model. `errors` are of books for which no model gave one."""
 
     results: list[Result] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     errors: dict[str, VartermError] = field(default_factory=dict)
 
     @property
     def has_figures(self) -> bool:
         return any(result.error is None for result in self.results)
 
-    def complaints(self) -> dict[str, object]:
+    def problems_record(self) -> dict[str, object]:
+        """Return the warnings and errors, as JSON gives them."""
         errors = [{"book": book, "reason": str(error)} for book, error in self.errors.items()]
-        return {"warnings": self.warnings, "errors": errors}
+        return {**warnings_record(self.warnings), "errors": errors}
 
 
-def answer(
+def answer_by_book(
     inputs: Inputs, request: RiskRequest, work: Callable[[str], Iterable[Result]]
 ) -> Answer[Result]:
     """Work through the books; one that fails does not stop the others."""
-    found = Answer[Result](warnings=list(inputs.warnings))
+    answer = Answer[Result](warnings=list(inputs.warnings))
     books = inputs.chosen_books(request.books)
+    has_several = len(books) > 1
     for book in books:
         try:
             results = list(work(book))
         except VartermError as error:
-            found.errors[book] = error
+            answer.errors[book] = error
             continue
-        found.results += results
-        prefix = f"{book}: " if len(books) > 1 else ""
-        found.warnings += [prefix + warning for result in results for warning in result.warnings]
+        answer.results += results
+        warnings = [warning for result in results for warning in result.warnings]
+        answer.warnings += book_warnings(book, warnings, name_the_book=has_several)
         if all(result.error for result in results) and (first := results[0].error):
-            found.errors[book] = type(first)(prefix + str(first))
-    if found.has_figures and not request.books:  # A closed book, or one of cash, is no fault.
-        idle = [book for book, error in found.errors.items() if isinstance(error, NothingHeldError)]
-        found.warnings += [str(found.errors.pop(book)).partition(";")[0] for book in idle]
-    # Models with different windows each count the days left out; one such warning is enough.
-    found.warnings = list({_DAYS_LEFT_OUT.sub("", text): text for text in found.warnings}.values())
-    return found
+            answer.errors[book] = error_in_book(book, first) if has_several else first
+    if answer.has_figures and not request.books:  # A closed book, or one of cash, is no fault.
+        for book, failure in list(answer.errors.items()):
+            if isinstance(failure, NothingHeldError):
+                del answer.errors[book]
+                text = f"{failure.where}: {failure.what}" if failure.where else failure.what
+                answer.warnings.append(Notice(NoticeKind.EMPTY_BOOK, text, book=book))
+    answer.warnings = distinct(answer.warnings)
+    return answer
+
+
+def error_in_book(book: str, error: VartermError) -> VartermError:
+    """Return the same error, starting with the book's name."""
+    where = book if error.where in (None, book) else f"{book}: {error.where}"
+    return type(error)(error.what, where=where, advice=error.advice)
+
+
+def book_warnings(book: str, warnings: Iterable[Notice], *, name_the_book: bool) -> list[Notice]:
+    """Merge the warnings of one book's models, so that each fault is told once."""
+    by_fault: dict[Hashable, list[Notice]] = {}
+    for warning in warnings:
+        by_fault.setdefault(_fault_of(warning), []).append(warning)
+    merged = []
+    for same_fault in by_fault.values():
+        worst = max(same_fault, key=_extent_of)
+        if worst.kind is NoticeKind.TERMS:
+            # It names the position's line, and is the same in every book above that position.
+            merged.append(worst)
+        else:
+            merged.append(worst.about(book) if name_the_book else worst.prefixed("", book=book))
+    return merged
+
+
+def warnings_record(warnings: Iterable[Notice]) -> dict[str, object]:
+    """Return the warnings as JSON gives them: their texts, and their kinds and fields."""
+    unique = distinct(warnings)
+    return {"warnings": unique, "warning_details": [warning.to_record() for warning in unique]}
+
+
+def _fault_of(warning: Notice) -> Hashable:
+    """Return what tells faults apart. Each model measures these kinds over its own window."""
+    if warning.kind in (NoticeKind.DAYS_DROPPED, NoticeKind.FILLED):
+        return (warning.kind,)
+    if warning.kind is NoticeKind.STALE_PRICES:
+        return (warning.kind, *warning.fields.get("series", ()))
+    return warning
+
+
+def _extent_of(warning: Notice) -> float:
+    """Return the share of the book, or the number of days, that a warning is about."""
+    extent: float = warning.fields.get("share") or warning.fields.get("days") or 0
+    return extent

@@ -13,11 +13,12 @@ _MOST_IN_ONE_PICTURE = 40
 
 
 def backtest_png(results: Sequence[Backtest]) -> bytes:
-    """One chart under another."""
-    drawn = [(one, one.track) for one in results if one.track][:_MOST_IN_ONE_PICTURE]
+    """Return a picture of the backtests, one under another."""
+    drawn = [(result, result.track) for result in results if result.track][:_MOST_IN_ONE_PICTURE]
     figure = Figure(figsize=(10, 2.8 * max(len(drawn), 1)), dpi=130, layout="constrained")
     for place, (result, track) in enumerate(drawn, 1):
-        axes, broken = figure.add_subplot(len(drawn), 1, place), track.exceptions
+        axes = figure.add_subplot(len(drawn), 1, place)
+        is_exception = track.exceptions
         axes.vlines(
             track.dates, 0, track.clean_pnl, color="#a9b2be", linewidth=0.6, label="Clean P&L"
         )
@@ -29,12 +30,12 @@ def backtest_png(results: Sequence[Backtest]) -> bytes:
             label=f"VaR {percent(result.measure.level)}",
         )
         axes.plot(
-            track.dates[broken],
-            track.clean_pnl[broken],
+            track.dates[is_exception],
+            track.clean_pnl[is_exception],
             "x",
             color="#b81f28",
             markersize=5,
-            label=f"Exceptions: {broken.sum():,}",
+            label=f"Exceptions: {is_exception.sum():,}",
         )
         title = printable(f"{result.book}, {result.choice.label} ({result.currency})")
         axes.set_title(title, loc="left", fontsize=10, parse_math=False)

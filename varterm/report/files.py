@@ -14,7 +14,7 @@ def check_name(path: Path) -> None:
         raise InputError(f"{path}: the name must end in .html, .xlsx or .png; rename it")
 
 
-def write_report(path: Path, found: Validation) -> None:
+def write_report(path: Path, validation: Validation) -> None:
     from varterm.report.charts import backtest_png
     from varterm.report.page import html_report
     from varterm.report.workbook import xlsx_report
@@ -22,6 +22,8 @@ def write_report(path: Path, found: Validation) -> None:
     check_name(path)
     suffix = path.suffix.lower()
     if suffix == ".png":
-        write_atomically(path, backtest_png(found.backtests))
+        write_atomically(path, backtest_png(validation.backtests))
+    elif suffix == ".xlsx":
+        write_atomically(path, xlsx_report(validation))
     else:
-        write_atomically(path, xlsx_report(found) if suffix == ".xlsx" else html_report(found))
+        write_atomically(path, html_report(validation))

@@ -1,335 +1,362 @@
-"""A report's content as tables of typed values, the same for every format."""
+"""A report's content, the same for every format.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
-from typing import TypeAlias
+To add a section, write a function that returns it and list that in SECTIONS, at the end.
+"""
 
-from varterm.backtesting.summary import TEST_TITLES
-from varterm.jobs.backtests.backtest import Backtest
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from varterm.columns import Column, Kind
+from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, TEST_COLUMNS, Backtest
+from varterm.jobs.backtests.league import LEAGUE_COLUMNS
+from varterm.jobs.backtests.summary_columns import REGULATORY_COLUMNS
 from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.exceptions.inbox import Item
-from varterm.jobs.risk.var import Risk
+from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, MODEL
+from varterm.jobs.risk.stress import STRESS_COLUMNS
+from varterm.jobs.risk.stressed_var import STRESSED_COLUMNS
+from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.report.charts import backtest_png
 from varterm.version import __version__
-
-MONEY, PERCENT, LEVEL, FIGURE, CHANCE = "money", "percent", "level", "figure", "chance"
-Row: TypeAlias = Mapping[str, object]
-"""By heading. One may end in a colon and a kind above, for how its numbers are shown."""
 
 
 @dataclass(frozen=True)
+class Chart:
+    """A picture, drawn only for a format that shows it."""
+
+    description: str
+    draw_png: Callable[[], bytes]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Section:
+    """A table and the charts under it. The title also names a sheet: 31 characters at most."""
+
     title: str
-    note: str
-    columns: list[tuple[str, str]]
-    rows: list[Sequence[object]]
+    note: str = ""
+    columns: Sequence[Column]
+    rows: Sequence[object]
+    charts: Sequence[Chart] = ()
+
+    def columns_with_values(self) -> list[Column]:
+        return [
+            column
+            for column in self.columns
+            if any(column.value(row) is not None for row in self.rows)
+        ]
 
 
-def sections(found: Validation) -> list[Section]:
-    spec = next((own.design.spec for own in found.stresses if own.design), None)
-    design = f" A design aims at the {spec.describe()}." if spec else ""
-    register = "As filed under the model of record of the time."
-    parts: list[tuple[str, str, Iterable[Row]]] = [
-        (
-            "Summary",
-            found.inputs.settings.notice,
-            ({"Item": item, "Value": value} for item, value in _summary(found)),
-        ),
-        ("VaR and ES", "Positive figures are losses.", map(_risk, found.risks)),
-        ("Positions", "Values are in the currency of the book at the top.", _positions(found)),
-        (
-            "Backtest",
-            "Strictly out of sample. Beyond one day, periods do not overlap. The zone is that of "
-            "the last 250.",
-            _backtests(found),
-        ),
-        (
-            "Regulatory view",
-            "The last 250 days. A missing day counts as an exception, and the larger of the two "
-            "counts decides.",
-            _regulatory(found),
-        ),
-        (
-            "Stressed VaR and ES",
-            "Historical simulation of the latest positions over their worst 250 days.",
-            _stressed(found),
-        ),
-        (
-            "League table",
-            "Over the days that all models share. Diebold-Mariano is against the benchmark; the "
-            "model confidence set is at 90%.",
-            _league(found),
-        ),
-        (
-            "Tests",
-            "The verdict is at 5%, by the finite-sample p-value where there is one.",
-            _tests(found),
-        ),
-        (
-            "Stress tests",
-            f"By full revaluation, with no time passing. A negative loss is a gain.{design}",
-            _stress(found),
-        ),
-        (
-            "Stress shifts",
-            "Of the designed and the saved scenarios. An amount is in the series' own units.",
-            _shifts(found),
-        ),
-        (
-            "Exception register",
-            "There is no workspace, and so no register." if found.register is None else register,
-            map(_filed, found.register or ()),
-        ),
-        (
-            "What the figures rest on",
-            "Shares of the gross exposure, for a backtest on average. Filled and carried are of "
-            "the scenarios' daily moves: made up for a hole, and standing over a holiday or a "
-            "missing print. Ages are in weekdays.",
-            _bases(found),
-        ),
-        ("Data warnings", "", ({"Warning": text} for text in found.warnings)),
-        ("Settings", "", (_settings(one) for one in found.backtests if not one.is_external)),
-        (
-            "Inputs",
-            "",
-            ({"Input": name, "SHA-256": digest} for name, digest in found.hashes.items()),
-        ),
-    ]
-    return [section(*part) for part in parts]
+def report_sections(validation: Validation) -> list[Section]:
+    return [make_section(validation) for make_section in SECTIONS]
 
 
-def section(title: str, note: str, rows: Iterable[Row]) -> Section:
-    listed = list(rows)
-    headings = (heading.partition(":") for heading in (listed[0] if listed else ()))
+def _summary(validation: Validation) -> Section:
+    items = [("Made", f"{validation.made_at} by {validation.made_by}, with varterm {__version__}")]
+    for backtest in validation.backtests:
+        items.append((f"{backtest.book}, {backtest.choice.label}", _backtest_in_words(backtest)))
+    items += [("Limit", risk.breach) for risk in validation.risks if risk.breach]
+    if (register := validation.register) is not None:
+        waiting = sum(item.is_open for item in register)
+        items.append(("Register", f"{len(register):,} filed, {waiting:,} open"))
+    if (log := validation.log) is not None:
+        if_sound = f"intact, with the head {log.head}" if log.entries else "empty"
+        items.append(("Audit log", "; ".join(log.problems) or if_sound))
     return Section(
-        title,
-        note,
-        [(name, kind) for name, _, kind in headings],
-        [list(row.values()) for row in listed],
+        title="Summary",
+        note=validation.inputs.settings.notice,
+        columns=[Column("Item", "item"), Column("Value", "value")],
+        rows=[{"item": item, "value": value} for item, value in items],
     )
 
 
-def _summary(found: Validation) -> Iterator[tuple[str, str]]:
-    yield "Made", f"{found.made_at} by {found.made_by}, with varterm {__version__}"
-    for one in found.backtests:
-        if own := one.summary:
-            failed = sum(test.rejects for test in own.tests.values())
-            other = f" ({own.other_zone} for the regulator)" * bool(own.other_zone)
-            counts = f"{own.exceptions:,} exceptions in {own.days:,}, {own.expected:.1f} expected"
-            yield (
-                f"{one.book}, {one.choice.label}",
-                f"{counts}; the last {own.zone_days} are "
-                f"{own.zone or 'too few for a zone'}{other}; "
-                f"{failed} of {len(own.tests)} tests fail",
-            )
-        else:
-            yield f"{one.book}, {one.choice.label}", f"not tested: {one.error}"
-    yield from (("Limit", one.breach) for one in found.risks if one.breach)
-    if found.register is not None and found.log is not None:
-        yield (
-            "Register",
-            f"{len(found.register):,} filed, {sum(item.is_open for item in found.register):,} open",
-        )
-        yield (
-            "Audit log",
-            "; ".join(found.log.problems)
-            or (f"intact, with the head {found.log.head}" if found.log.entries else "empty"),
-        )
+def _backtest_in_words(backtest: Backtest) -> str:
+    if (summary := backtest.summary) is None:
+        return f"not tested: {backtest.error}"
+    zone = summary.zone or "too few for a zone"
+    if summary.other_zone:
+        zone += f" ({summary.other_zone} for the regulator)"
+    failed = sum(finding.rejects for finding in summary.tests.values())
+    return (
+        f"{summary.exceptions:,} exceptions in {summary.days:,}, {summary.expected:.1f} expected; "
+        f"the last {summary.zone_days} are {zone}; {failed} of {len(summary.tests)} tests fail"
+    )
 
 
-def _named(result: Risk | Backtest) -> dict[str, object]:
-    return {"Book": result.book, "Model": result.choice.label}
+def _var_and_es(validation: Validation) -> Section:
+    return Section(
+        title="VaR and ES",
+        note="Positive figures are losses.",
+        columns=[
+            *RISK_COLUMNS.pick("book", "model", "as_of", "currency", "horizon"),
+            *RISK_COLUMNS.pick("level", "var", "es_level", "es", "utilisation", "reason"),
+        ],
+        rows=validation.risks,
+    )
 
 
-def _risk(one: Risk) -> Row:
-    return _named(one) | {
-        "Close": one.close.as_of,
-        "Currency": one.close.currency,
-        "Days ahead": one.measure.horizon,
-        "Level:level": one.measure.level,
-        "VaR:money": one.var,
-        "ES level:level": one.measure.es_level,
-        "ES:money": one.es,
-        "Of limit:percent": one.utilisation,
-        "Why not": one.error and str(one.error),
-    }
-
-
-def _bases(found: Validation) -> Iterator[Row]:
-    for figure, results in (("VaR and ES", found.risks), ("Backtest", found.backtests)):
-        for result in results:
-            if basis := result.basis:
-                yield _named(result) | {
-                    "Figure": figure,
-                    "Filled:percent": basis.filled_share,
-                    "Carried:percent": basis.carried_share,
-                    "Proxied:percent": basis.proxied_share,
-                    "Stale:percent": basis.stale_share,
-                    "Oldest price": basis.oldest_price,
-                    "Its age": basis.price_age,
-                    "Left out": ", ".join(basis.left_out) or None,
-                }
-
-
-def _positions(found: Validation) -> Iterator[Row]:
-    closes = {one.book: one.close for one in found.risks}
+def _positions(validation: Validation) -> Section:
+    closes = {risk.book: risk.close for risk in validation.risks}
+    rows = []
     for book, close in closes.items():
-        held = close.scenarios
-        if isinstance(held, PositionScenarios) and book.rpartition("/")[0] not in closes:
-            for one, value in zip(held.basket.positions, close.values or (), strict=True):
-                yield {
-                    "Book": one.book,
-                    "Position": one.name,
-                    "Size:figure": one.size,
-                    "Unit": one.unit.value,
-                    "Proxy": one.proxy,
-                    "Value:money": value,
-                }
+        is_listed_with_parent = book.rpartition("/")[0] in closes
+        if isinstance(close.scenarios, PositionScenarios) and not is_listed_with_parent:
+            valued = zip(close.scenarios.basket.positions, close.values or (), strict=True)
+            rows += [{"position": position, "value": value} for position, value in valued]
+    return Section(
+        title="Positions",
+        note="Values are in the currency of the book at the top.",
+        columns=[
+            Column("Book", get="position.book"),
+            Column("Position", get="position.name"),
+            Column("Size", get="position.size", kind=Kind.QUANTITY),
+            Column("Unit", get="position.unit.value"),
+            Column("Proxy", get="position.proxy"),
+            Column("Value", get="value", kind=Kind.MONEY),
+        ],
+        rows=rows,
+    )
 
 
-def _backtests(found: Validation) -> Iterator[Row]:
-    for one in found.backtests:
-        if (own := one.summary) and one.track:
-            yield _named(one) | {
-                "Level:level": one.measure.level,
-                "Days ahead": one.measure.horizon,
-                "From": one.track.dates[0].item(),
-                "To": one.track.dates[-1].item(),
-                "Days": own.days,
-                "Exceptions": own.exceptions,
-                "Expected:figure": own.expected,
-                "Zone": own.zone,
-                "Green windows:percent": own.green_share,
-                "Pinball:money": own.pinball,
-                "FZ0:figure": own.fz0,
-            }
-
-
-def _regulatory(found: Validation) -> Iterator[Row]:
-    for one in found.backtests:
-        if one.summary and (own := one.summary.regulatory):
-            yield _named(one) | {
-                "Missing": own.missing_days,
-                "Hypothetical": own.hypothetical,
-                "Actual": own.actual,
-                "Zone": own.zone,
-                "Plus factor:figure": own.plus_factor,
-                "Multiplier:figure": own.multiplier,
-                "At 99%": own.desk_exceptions_99,
-                "At 97.5%": own.desk_exceptions_975,
-                "Desk passes": own.desk_passes,
-                "Spearman:figure": own.pla_spearman,
-                "KS:figure": own.pla_ks,
-                "P&L attribution": own.pla_zone,
-            }
-
-
-def _stressed(found: Validation) -> Iterator[Row]:
-    for one in {one.book: one for one in found.backtests}.values():
-        if own := one.stressed:
-            yield {
-                "Book": one.book,
-                "Currency": one.currency,
-                "Days ahead": one.measure.horizon,
-                "Level:level": one.measure.level,
-                "VaR:money": own.var,
-                "VaR from": _day(own.var_period, 0),
-                "ES level:level": one.measure.es_level,
-                "ES:money": own.es,
-                "ES from": _day(own.es_period, 0),
-                "Searched from": own.searched_from and date.fromisoformat(own.searched_from),
-                "Why not": own.reason,
-            }
-
-
-def _league(found: Validation) -> Iterator[Row]:
-    for league in found.leagues:
-        for one in league.standings:
-            yield {
-                "Book": league.book,
-                "Rank": one.rank,
-                "Model": one.model,
-                "FZ0:figure": one.fz0,
-                "Pinball:money": one.pinball,
-                "Exceptions": one.exceptions,
-                "DM p:chance": one.dm_p_value,
-                "Verdict": one.verdict,
-                "MCS p:chance": one.mcs_p_value,
-                "In the set": one.in_confidence_set,
-            }
-
-
-def _tests(found: Validation) -> Iterator[Row]:
-    for one in found.backtests:
-        for name, test in one.summary.tests.items() if one.summary else ():
-            yield _named(one) | {
-                "Test": TEST_TITLES[name],
-                "Statistic:figure": test.statistic,
-                "p:chance": test.p_value,
-                "Finite-sample p:chance": test.exact_p_value,
-                "Verdict": test.verdict,
-            }
-
-
-def _stress(found: Validation) -> Iterator[Row]:
-    for own in found.stresses:
-        for one in own.outcomes:
-            _, worst, pnl = (
-                min(one.positions, key=lambda part: part[2]) if one.shifts else (None,) * 3
+def _backtest(validation: Validation) -> Section:
+    tested = [backtest for backtest in validation.backtests if backtest.summary]
+    return Section(
+        title="Backtest",
+        note="Strictly out of sample. Beyond one day, periods do not overlap. The zone is that of "
+        "the last 250.",
+        columns=[
+            *BACKTEST_COLUMNS.pick("book", "model", "level", "horizon", "start", "end", "days"),
+            *BACKTEST_COLUMNS.pick("exceptions", "expected", "zone", "green_share"),
+            *BACKTEST_COLUMNS.pick("pinball", "fz0"),
+        ],
+        rows=tested,
+        charts=[
+            Chart(
+                f"P&L, VaR and exceptions of {backtest.book}, {backtest.choice.label}",
+                partial(backtest_png, [backtest]),
             )
-            yield {
-                "Book": own.close.book,
-                "Scenario": one.name,
-                "Designed loss:money": one.target,
-                "Loss:money": one.loss,
-                "From": _day(one.period, 0),
-                "To": _day(one.period, 1),
-                "Worst position": worst,
-                "Its P&L:money": pnl,
-                "Why not": one.reason,
-                "Filled:percent": own.filled_share(one),
+            for backtest in tested
+        ],
+    )
+
+
+def _regulatory_view(validation: Validation) -> Section:
+    view = REGULATORY_COLUMNS.via("summary.regulatory")
+    return Section(
+        title="Regulatory view",
+        note="The last 250 days. A missing day counts as an exception, and the larger of the two "
+        "counts decides.",
+        columns=[
+            BOOK,
+            MODEL,
+            *view.pick("missing_days", "hypothetical", "actual", "zone"),
+            *view.pick("plus_factor", "multiplier"),
+            *view.pick("desk_exceptions_99", "desk_exceptions_975", "desk_passes"),
+            *view.pick("pla_spearman", "pla_ks", "pla_zone"),
+        ],
+        rows=[
+            backtest
+            for backtest in validation.backtests
+            if backtest.summary and backtest.summary.regulatory
+        ],
+    )
+
+
+def _stressed_var(validation: Validation) -> Section:
+    by_book = {backtest.book: backtest for backtest in validation.backtests}
+    stressed = STRESSED_COLUMNS.via("stressed")
+    return Section(
+        title="Stressed VaR and ES",
+        note="Historical simulation of the latest positions over their worst 250 days.",
+        columns=[
+            *BACKTEST_COLUMNS.pick("book", "currency", "horizon", "level"),
+            *stressed.pick("var", "var_from"),
+            BACKTEST_COLUMNS["es_level"],
+            *stressed.pick("es", "es_from", "searched_from", "reason"),
+        ],
+        rows=[backtest for backtest in by_book.values() if backtest.stressed],
+    )
+
+
+def _league_table(validation: Validation) -> Section:
+    return Section(
+        title="League table",
+        note="Over the days that all models share. Diebold-Mariano is against the benchmark; the "
+        "model confidence set is at 90%.",
+        columns=[
+            *LEAGUE_COLUMNS.pick("book", "rank", "model", "fz0", "pinball", "exceptions"),
+            *LEAGUE_COLUMNS.pick("dm_p_value", "verdict", "mcs_p_value", "in_confidence_set"),
+        ],
+        rows=[row for league in validation.leagues for row in league.rows()],
+    )
+
+
+def _tests(validation: Validation) -> Section:
+    return Section(
+        title="Tests",
+        note="The verdict is at 5%, by the finite-sample p-value where there is one.",
+        columns=TEST_COLUMNS.pick(
+            "book", "model", "title", "statistic", "p_value", "exact_p_value", "verdict"
+        ),
+        rows=[row for backtest in validation.backtests for row in backtest.test_rows()],
+    )
+
+
+def _stress_tests(validation: Validation) -> Section:
+    note = "By full revaluation, with no time passing. A negative loss is a gain."
+    if designs := [stress.design for stress in validation.stresses if stress.design]:
+        note += f" A design aims at the {designs[0].spec.describe()}."
+    return Section(
+        title="Stress tests",
+        note=note,
+        columns=[
+            *STRESS_COLUMNS.pick("book", "name", "target"),
+            # The target has a column of its own here, so every scenario's loss is the revalued one.
+            replace(STRESS_COLUMNS["repriced_loss"], title="Loss"),
+            *STRESS_COLUMNS.pick("start", "end", "worst_position", "worst_pnl"),
+            *STRESS_COLUMNS.pick("reason", "filled_share"),
+        ],
+        rows=[row for stress in validation.stresses for row in stress.rows()],
+    )
+
+
+def _stress_shifts(validation: Validation) -> Section:
+    return Section(
+        title="Stress shifts",
+        note="Of the designed and the saved scenarios. An amount is in the series' own units.",
+        columns=[
+            BOOK,
+            Column("Scenario", "scenario"),
+            Column("Series", "series"),
+            Column("Change", "change", Kind.PERCENT, decimals=1),
+            Column("Amount", "amount", Kind.NUMBER, decimals=3),
+        ],
+        rows=[
+            {
+                "book": stress.close.book,
+                "scenario": outcome.name,
+                "series": shift.series,
+                "change": shift.size if shift.unit == "relative" else None,
+                "amount": None if shift.unit == "relative" else shift.size,
             }
+            for stress in validation.stresses
+            for outcome in stress.outcomes
+            if outcome.kind in ("design", "saved")
+            for shift in outcome.shifts
+        ],
+    )
 
 
-def _shifts(found: Validation) -> Iterator[Row]:
-    for own in found.stresses:
-        for one in own.outcomes:
-            for shift in one.shifts if one.kind in ("design", "saved") else ():
-                is_relative = shift.unit == "relative"
-                yield {
-                    "Book": own.close.book,
-                    "Scenario": one.name,
-                    "Series": shift.series,
-                    "Change:percent": shift.size if is_relative else None,
-                    "Amount:figure": None if is_relative else shift.size,
-                }
+def _exception_register(validation: Validation) -> Section:
+    def status(item: Item) -> str:
+        words = [item.filed.status.value]
+        if item.filed.restated:
+            words.append("restated")
+        if item.filed.evidence.data_warnings:
+            words.append("suspect data")
+        return ", ".join(words)
+
+    def signature(item: Item) -> str | None:
+        decision = item.filed.decision
+        return f"{decision.user}, {decision.time[:10]}" if decision else None
+
+    note = "As filed under the model of record of the time."
+    if validation.register is None:
+        note = "There is no workspace, and so no register."
+    return Section(
+        title="Exception register",
+        note=note,
+        columns=[
+            Column("Id", get="filed.id", kind=Kind.COUNT),
+            Column("Date", get="filed.date", kind=Kind.DATE),
+            Column("Book", get="filed.book"),
+            Column("Level", get="filed.evidence.level", kind=Kind.LEVEL),
+            Column("P&L", get="filed.evidence.clean_pnl", kind=Kind.MONEY),
+            Column("VaR", get="filed.evidence.var", kind=Kind.MONEY),
+            Column("Unexplained", get="filed.evidence.unexplained_pnl", kind=Kind.MONEY),
+            Column("Suggested", get="suggestion.label.words"),
+            Column("Status", get=status),
+            Column("Label", get="filed.label.words"),
+            Column("Decided by", get=signature),
+            Column("Reason", get="filed.decision.reason"),
+            Column("Note", get="filed.decision.note"),
+        ],
+        rows=validation.register or [],
+    )
 
 
-def _filed(item: Item) -> Row:
-    filed, figures, decision = item.filed, item.filed.evidence, item.filed.decision
-    flags = ", restated" * filed.restated + ", suspect data" * bool(figures.data_warnings)
-    return {
-        "Id": filed.id,
-        "Date": filed.date,
-        "Book": filed.book,
-        "Level:level": figures.level,
-        "P&L:money": figures.clean_pnl,
-        "VaR:money": figures.var,
-        "Unexplained:money": figures.unexplained_pnl,
-        "Suggested": item.suggestion.label.words,
-        "Status": filed.status.value + flags,
-        "Label": filed.label and filed.label.words,
-        "Decided by": decision and f"{decision.user}, {decision.time[:10]}",
-        "Reason": decision and decision.reason,
-        "Note": decision and decision.note,
+def _basis(validation: Validation) -> Section:
+    results: dict[str, Sequence[Risk | Backtest]] = {
+        "VaR and ES": validation.risks,
+        "Backtest": validation.backtests,
     }
+    return Section(
+        title="What the figures rest on",
+        note="Shares of the gross exposure, for a backtest on average. Filled and carried are of "
+        "the scenarios' daily moves: made up for a hole, and standing over a holiday or a "
+        "missing print. Ages are in weekdays.",
+        columns=[
+            BOOK,
+            MODEL,
+            Column("Figure", "figure"),
+            *BASIS_COLUMNS.pick("filled_share", "carried_share", "proxied_share", "stale_share"),
+            *BASIS_COLUMNS.pick("oldest_price", "price_age", "left_out_names"),
+        ],
+        rows=[
+            {"book": result.book, "choice": result.choice, "figure": figure, "basis": result.basis}
+            for figure, of_figure in results.items()
+            for result in of_figure
+            if result.basis
+        ],
+    )
 
 
-def _settings(one: Backtest) -> Row:
-    values = ", ".join(f"{name}={value}" for name, value in one.choice.model.values().items())
-    return _named(one) | {"Settings": values, "Of record": one.choice.of_record}
+def _data_warnings(validation: Validation) -> Section:
+    return Section(
+        title="Data warnings", columns=[Column("Warning", get=str)], rows=validation.warnings
+    )
 
 
-def _day(period: tuple[str, str] | None, end: int) -> date | None:
-    return date.fromisoformat(period[end]) if period else None
+def _settings(validation: Validation) -> Section:
+    def settings(backtest: Backtest) -> str:
+        values = backtest.choice.model.values()
+        return ", ".join(f"{name}={value}" for name, value in values.items())
+
+    return Section(
+        title="Settings",
+        columns=[
+            BOOK,
+            MODEL,
+            Column("Settings", get=settings),
+            Column("Of record", get="choice.of_record", kind=Kind.BOOLEAN),
+        ],
+        rows=[backtest for backtest in validation.backtests if not backtest.is_external],
+    )
+
+
+def _inputs(validation: Validation) -> Section:
+    return Section(
+        title="Inputs",
+        columns=[Column("Input", "name"), Column("SHA-256", "digest")],
+        rows=[{"name": name, "digest": digest} for name, digest in validation.hashes.items()],
+    )
+
+
+SECTIONS: list[Callable[[Validation], Section]] = [
+    _summary,
+    _var_and_es,
+    _positions,
+    _backtest,
+    _regulatory_view,
+    _stressed_var,
+    _league_table,
+    _tests,
+    _stress_tests,
+    _stress_shifts,
+    _exception_register,
+    _basis,
+    _data_warnings,
+    _settings,
+    _inputs,
+]

@@ -1,64 +1,77 @@
 """An XLSX workbook with real numbers, dates and booleans. Text is only ever written as text."""
 
 import io
-from datetime import date
+from collections.abc import Mapping
+from typing import Any
 
 import xlsxwriter
 
+from varterm.columns import Kind
 from varterm.jobs.backtests.backtest import SERIES_COLUMNS
 from varterm.jobs.backtests.validation import Validation
-from varterm.report.sections import CHANCE, FIGURE, LEVEL, MONEY, PERCENT, Section, sections
+from varterm.report.sections import Section, report_sections
 
-_NUMBER_FORMATS = {
-    MONEY: "#,##0.00",
-    PERCENT: "0.0%",
-    FIGURE: "#,##0.000",
-    LEVEL: "0.0##%",
-    CHANCE: "0.0000",
-    "": "#,##0",
-    "date": "yyyy-mm-dd",
+_CELL_FORMATS = {
+    Kind.DATE: "yyyy-mm-dd",
+    Kind.COUNT: "#,##0",
+    Kind.MONEY: "#,##0.00",
+    Kind.QUANTITY: "#,##0.000",
+    Kind.NUMBER: "#,##0.000",
+    Kind.PERCENT: "0.0%",
+    Kind.SHARE: "0.0%",
+    Kind.LEVEL: "0.0##%",
+    Kind.P_VALUE: "0.0000",
 }
-_MOST_ROWS = 1_000_000
+_MOST_ROWS = 1_000_000  # Excel's limit is a little higher.
+_ROWS_MEASURED = 200
+_NARROWEST = 14
+_WIDEST = 70
 
 
-def xlsx_report(found: Validation) -> bytes:
-    days = [row for result in found.backtests for row in result.series()]
-    kinds = {"pnl": MONEY, "var": MONEY, "es": MONEY, "pit": CHANCE}
-    headings = [(name, kinds.get(name, "")) for name in SERIES_COLUMNS]
-    series = [
-        Section(
-            f"Days{f' {start // _MOST_ROWS + 1}' * bool(start)}",
-            "",
-            headings,
-            [*days[start : start + _MOST_ROWS]],
-        )
-        for start in range(0, len(days), _MOST_ROWS)
-    ]
+def xlsx_report(validation: Validation) -> bytes:
+    """Return the report with a sheet for each section, and then the backtests' days."""
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         formats = {
-            kind: book.add_format({"num_format": pattern})
-            for kind, pattern in _NUMBER_FORMATS.items()
+            kind: workbook.add_format({"num_format": pattern})
+            for kind, pattern in _CELL_FORMATS.items()
         }
-        bold = book.add_format({"bold": True, "bottom": 1})
-        for section in (*sections(found), *series):
-            sheet = book.add_worksheet(section.title)
-            sheet.freeze_panes(1, 0)
-            for column, (name, kind) in enumerate(section.columns):
-                sheet.write_string(0, column, name, bold)
-                texts = (row[column] for row in section.rows[:200] if isinstance(row[column], str))
-                sheet.set_column(
-                    column, column, min(max(12, len(name), *map(len, map(str, texts)), 0) + 2, 70)
-                )
-                for row, value in enumerate((cells[column] for cells in section.rows), 1):
-                    if isinstance(value, bool):
-                        sheet.write_boolean(row, column, value)
-                    elif isinstance(value, int | float):
-                        sheet.write_number(row, column, value, formats[kind])
-                    elif isinstance(value, date):
-                        sheet.write_datetime(row, column, value, formats["date"])
-                    elif value is not None:
-                        sheet.write_string(row, column, str(value))
-            if section.note:
-                sheet.write_string(0, len(section.columns) + 1, section.note)
+        heading = workbook.add_format({"bold": True, "bottom": 1})
+        for section in (*report_sections(validation), *_day_sheets(validation)):
+            _write_sheet(workbook.add_worksheet(section.title), section, heading, formats)
     return content.getvalue()
+
+
+def _day_sheets(validation: Validation) -> list[Section]:
+    days = [day for backtest in validation.backtests for day in backtest.series()]
+    return [
+        Section(
+            title="Days" if number == 1 else f"Days {number}",
+            columns=list(SERIES_COLUMNS.values()),
+            rows=days[start : start + _MOST_ROWS],
+        )
+        for number, start in enumerate(range(0, len(days), _MOST_ROWS), 1)
+    ]
+
+
+def _write_sheet(sheet: Any, section: Section, heading: Any, formats: Mapping[Kind, Any]) -> None:
+    sheet.freeze_panes(1, 0)
+    for place, column in enumerate(section.columns):
+        values = [column.value(row) for row in section.rows]
+        texts = [value for value in values[:_ROWS_MEASURED] if isinstance(value, str)]
+        width = max(map(len, [column.title, *texts])) + 2
+        sheet.set_column(place, place, min(max(width, _NARROWEST), _WIDEST))
+        sheet.write_string(0, place, column.title, heading)
+        for row, value in enumerate(values, 1):
+            if value is None:
+                continue
+            if column.is_numeric:
+                sheet.write_number(row, place, value, formats[column.kind])
+            elif column.kind is Kind.DATE:
+                sheet.write_datetime(row, place, value, formats[column.kind])
+            elif column.kind is Kind.BOOLEAN:
+                sheet.write_boolean(row, place, value)
+            else:
+                sheet.write_string(row, place, str(value))
+    if section.note:
+        sheet.write_string(0, len(section.columns) + 1, section.note)

@@ -10,6 +10,7 @@ from varterm.errors import InputError, ShortHistoryError
 from varterm.models.base import Details
 from varterm.models.historical.clustering import Clusters
 from varterm.models.historical.regime import Regime
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.special import ndtr
 from varterm.stress.categories import (
@@ -116,14 +117,22 @@ class Design:
             size = weights @ series_moves(basket, condition.shift, peaks.starts, peaks.ends)
             shifts.append(replace(in_series_units(basket, condition.shift), size=float(size)))
             if not condition.holds(basket, np.array(size)):
-                warnings.append(
+                text = (
                     f"{name}: every period behind it has {condition}, but at this loss the "
                     f"expected shift is {shifts[-1].amount(3)}; try the other weighting, or a "
                     "lower confidence"
                 )
+                warnings.append(Notice(NoticeKind.STRESS, text, scenario=name))
         in_book = {as_shift(basket, column, 0.0).series for column in basket.factors}
         others = tuple(shift for shift in shifts if shift.series not in in_book)
-        blank = Outcome(name, "design", None, others, (), None, confidence, target, tuple(warnings))
+        blank = Outcome(
+            name,
+            "design",
+            shifts=others,
+            confidence=confidence,
+            target=target,
+            warnings=tuple(warnings),
+        )
         try:
             return revalued(self.held, moves, blank)
         except InputError as error:

@@ -27,7 +27,7 @@ _BY_CHARACTER = {character: plain for plain, group in _LIKENESSES.items() for ch
 
 
 def plain_text(text: str) -> str:
-    """Character for character, so that styles stay in place."""
+    """Return the text in ASCII, character for character so that styles stay in place."""
     return text if text.isascii() else "".join(map(_plain, text))
 
 

@@ -7,13 +7,14 @@ from rich.text import Text
 
 from varterm.arrays import Dates
 from varterm.backtesting.engine import Track
-from varterm.backtesting.summary import TEST_TITLES, Summary
-from varterm.jobs.backtests.backtest import Backtest
+from varterm.backtesting.finding import Finding
+from varterm.backtesting.summary import Summary
+from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, TEST_COLUMNS, Backtest
 from varterm.models.registry import Choice
 from varterm.text import money, percent, probability
-from varterm.views.chart import Axis, Trace, extremes, plot, round_axis, spec
+from varterm.views.chart import Axis, Trace, extremes, plot, round_axis, short_amount
 from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
-from varterm.views.table import Cells, Column, Layout, figure
+from varterm.views.table import Cells, Layout, cells_of
 
 _VERDICT_WIDTH = 19
 ZONE_STYLES = {"green": "good", "amber": "warn", "red": "bad"}
@@ -23,17 +24,10 @@ _CALENDAR_STEPS = (
     *(("Y", years) for years in (1, 2, 5, 10, 50)),
 )
 
-SUMMARY_COLUMNS = (
-    Column("Model", shrinks=True),
-    figure("Level", 3),
-    figure("Days"),
-    figure("Exceptions"),
-    figure("Expected", 1),
-    Column("Last 250"),
-    figure("Green", 2),
-    figure("Pinball", 4),
-    figure("FZ0", 5),
+SUMMARY_COLUMNS = BACKTEST_COLUMNS.pick(
+    "model", "level", "days", "exceptions", "expected", "zone", "green_share", "pinball", "fz0"
 )
+_TEST_COLUMNS = TEST_COLUMNS.pick("title", "statistic", "p_value", "exact_p_value", "verdict")
 
 
 def model_name(choice: Choice) -> str:
@@ -51,55 +45,29 @@ def summary_zone(summary: Summary) -> Part:
 
 
 def summary_cells(result: Backtest) -> Cells:
-    summary, named = result.summary, (model_name(result.choice), percent(result.measure.level))
-    if summary is None:
-        return (*named, *[ABSENT] * (len(SUMMARY_COLUMNS) - len(named)))
-    return (
-        *named,
-        f"{summary.days:,}",
-        f"{summary.exceptions:,}",
-        f"{summary.expected:,.1f}",
-        summary_zone(summary),
-        ABSENT if summary.green_share is None else f"{summary.green_share:.0%}",
-        money(summary.pinball),
-        ABSENT if summary.fz0 is None else f"{summary.fz0:.3f}",
-    )
+    zone = summary_zone(result.summary) if result.summary else ABSENT
+    return cells_of(SUMMARY_COLUMNS, result, model=model_name(result.choice), zone=zone)
 
 
-def tests_table(summary: Summary, width: int) -> list[Text]:
-    def p_cell(p_value: float | None) -> Part:
-        return ABSENT if p_value is None else probability(p_value)
-
-    columns = (
-        Column("Test"),
-        figure("Statistic", 2),
-        figure("p"),
-        figure("Exact p", 1),
-        Column("Verdict at 5%"),
-    )
-    rows: list[Cells] = [
-        (
-            TEST_TITLES[name],
-            ABSENT if finding.statistic is None else f"{finding.statistic:.3f}",
-            p_cell(finding.p_value),
-            p_cell(finding.exact_p_value),
-            (
-                finding.verdict,
-                "bad" if finding.rejects else "muted" if finding.statistic is None else "none",
-            ),
-        )
-        for name, finding in summary.tests.items()
-    ]
-    # A verdict that does not fit goes on under its row.
-    layout = Layout(columns, [(*row[:-1], " " * _VERDICT_WIDTH) for row in rows], width)
-    indent = layout.header().plain.index(columns[-1].title)
+def tests_table(result: Backtest, width: int) -> list[Text]:
+    """Return a row for each test. A verdict that does not fit goes on under its row."""
+    rows = result.test_rows()
+    sized = [cells_of(_TEST_COLUMNS, row, verdict=" " * _VERDICT_WIDTH) for row in rows]
+    layout = Layout(_TEST_COLUMNS, sized, width)
+    indent = layout.header().plain.index(TEST_COLUMNS["verdict"].terminal_title)
     lines = [layout.header()]
-    for *figures, verdict in rows:
-        first = layout.row([*figures, ""])
-        lines += side_by_side([first], wrapped(width - indent, verdict), indent)
-    for note in dict.fromkeys(one.note for one in summary.tests.values() if one.note):
+    for cells, finding in zip(sized, result.tests.values(), strict=True):
+        verdict = wrapped(width - indent, _verdict_cell(finding))
+        lines += side_by_side([layout.row(cells)], verdict, indent)
+    for note in dict.fromkeys(finding.note for finding in result.tests.values() if finding.note):
         lines += wrapped(width, (f"Note: {note}.", "muted"))
     return lines
+
+
+def _verdict_cell(finding: Finding) -> Part:
+    if finding.rejects:
+        return finding.verdict, "bad"
+    return finding.verdict, "muted" if finding.statistic is None else "none"
 
 
 def backtest_chart(
@@ -110,24 +78,35 @@ def backtest_chart(
     cursor: int | None = None,
     others: Mapping[str, Track] | None = None,
 ) -> list[Text]:
-    """Each series has its own mark. The count is printed, as close exceptions share a cell."""
-    pnl, broken, others = track.clean_pnl, np.flatnonzero(track.exceptions), others or {}
+    """Draw P&L against VaR, and against the VaR of `others`.
+
+    The key counts the exceptions, since close ones share a cell.
+    """
+    pnl = track.clean_pnl
+    exceptions_at = np.flatnonzero(track.exceptions)
+    others = others or {}
     traces = [Trace(*extremes(pnl, 2 * width), "muted", stems=True)]
     for number, other in enumerate(others.values(), 1):
-        _, at, rows = np.intersect1d(track.dates, other.dates, return_indices=True)
-        some = slice(None, None, max(2 * len(at) // width, 1))
+        _, days, rows = np.intersect1d(track.dates, other.dates, return_indices=True)
+        sampled = slice(None, None, max(2 * len(days) // width, 1))
         traces.append(
-            Trace(at[some].astype(float), -other.var[rows][some], "warn", str(number), joined=False)
+            Trace(
+                days[sampled].astype(float),
+                -other.var[rows][sampled],
+                "warn",
+                str(number),
+                joined=False,
+            )
         )
     traces += [
         Trace(*extremes(-track.var, width), "accent", "─"),
-        Trace(broken.astype(float), pnl[broken], "bad", "x", joined=False),
+        Trace(exceptions_at.astype(float), pnl[exceptions_at], "bad", "x", joined=False),
     ]
     below = [
         line(
             (" bars P&L  ", "muted"),
             (f"─ VaR {percent(level)}  ", "accent"),
-            (f"x exceptions: {len(broken):,}", "bad"),
+            (f"x exceptions: {len(exceptions_at):,}", "bad"),
             (f" in {len(pnl):,}, expected {len(pnl) * (1 - level):.1f}", "muted"),
         )
     ]
@@ -147,11 +126,13 @@ def backtest_chart(
             line(
                 (f" @ {track.dates[cursor]}  ", "good"),
                 figures,
-                ("  exception" * (cursor in broken), "bad"),
+                ("  exception" if cursor in exceptions_at else "", "bad"),
             )
         )
     heights = np.concatenate([[0.0], *(trace.y for trace in traces)])
-    y = round_axis(float(heights.min()), float(heights.max()), max((height - 4) // 2, 4), spec)
+    y = round_axis(
+        float(heights.min()), float(heights.max()), max((height - 4) // 2, 4), short_amount
+    )
     return [*plot(traces, date_axis(track.dates, width - 8), y, width, height - len(below)), *below]
 
 

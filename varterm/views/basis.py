@@ -3,19 +3,17 @@
 from rich.text import Text
 
 from varterm.portfolio.gaps.basis import Basis
-from varterm.text import share
 from varterm.views.lines import Part, wrapped
-from varterm.views.table import Cells, figure
 
-BASIS_COLUMNS = (figure("Filled"), figure("Proxied"), figure("Price age"))
-"""The age is that of the oldest price at the close, in weekdays."""
+BASIS_SHOWN = ("filled_share", "proxied_share", "price_age")
+"""The keys of the columns of a basis that a terminal table has."""
 
 
-def basis_cells(basis: Basis | None) -> Cells:
+def price_age_cell(basis: Basis | None) -> Part:
+    """Return the age of the oldest price at the close, in weekdays."""
     if basis is None:
-        return "", "", ""
-    age: Part = (f"{basis.price_age:,}d", "warn" if basis.stale else "none")
-    return share(basis.filled_share), share(basis.proxied_share), age
+        return ""
+    return f"{basis.price_age:,}d", "warn" if basis.stale else "none"
 
 
 def basis_lines(basis: Basis | None, width: int, *, with_filled: bool = True) -> list[Text]:

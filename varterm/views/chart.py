@@ -85,7 +85,7 @@ def round_axis(low: float, high: float, most: int, label: Callable[[float], str]
     return Axis(low, high, {step * count: label(step * count) for count in multiples})
 
 
-def spec(amount: float) -> str:
+def short_amount(amount: float) -> str:
     """Write 40000 as 40k."""
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(amount) >= size:
@@ -98,7 +98,9 @@ def extremes(y: Floats, bins: int) -> tuple[Floats, Floats]:
     places = np.arange(len(y))
     if len(y) > 2 * bins:
         groups = np.array_split(places, bins)
-        places = np.unique([g[at] for g in groups for at in (y[g].argmin(), y[g].argmax())])
+        places = np.unique(
+            [group[at] for group in groups for at in (y[group].argmin(), y[group].argmax())]
+        )
     return places.astype(float), y[places]
 
 

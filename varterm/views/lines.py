@@ -49,7 +49,7 @@ def fitted(text: Text, width: int) -> Text:
 
 def stacked(sections: Iterable[Sequence[Text]]) -> list[Text]:
     """Put a blank line between the sections that have any."""
-    return [one for section in sections if section for one in (line(), *section)][1:]
+    return [text for section in sections if section for text in (line(), *section)][1:]
 
 
 def side_by_side(left: Sequence[Text], right: Sequence[Text], left_width: int) -> list[Text]:

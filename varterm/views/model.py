@@ -8,23 +8,25 @@ from rich.text import Text
 
 from varterm.jobs.risk.var import Risk
 from varterm.text import counted, money, percent
-from varterm.views.chart import Axis, Trace, plot, round_axis, spec
+from varterm.views.chart import Axis, Trace, plot, round_axis, short_amount
 from varterm.views.lines import heading, stacked, wrapped
 from varterm.views.regimes import regime_lines
 from varterm.views.table import Column, figure, table
 
-_CHART_HEIGHT, _WIDEST_CHART = 9, 72
+_CHART_HEIGHT = 9
+_WIDEST_CHART = 72
 _Rows = Sequence[Mapping[str, Any]]
 
 
 def model_lines(risk: Risk, width: int) -> list[Text]:
-    model, details = risk.choice.model, risk.details
+    model = risk.choice.model
+    details = risk.details
     horizon = f"Beyond one day: {model.horizon_method()}."
     summary = f"{model.summary}, on {counted(model.window, 'day')}. {horizon}"
     parameters = dict(details.get("parameters", {}))
     if "log_likelihood" in details:
         parameters["log_likelihood"] = details["log_likelihood"]
-    betas = [{"series": name, **own} for name, own in details.get("betas", {}).items()]
+    betas = [{"series": name, **by_factor} for name, by_factor in details.get("betas", {}).items()]
     if betas:
         betas.append({"series": "Book, in money", **details["factor_exposures"]})
     return stacked(
@@ -58,7 +60,9 @@ def _records(rows: _Rows, width: int) -> list[Text]:
         return []
     first, *others = rows[0]
     columns = [Column(first.capitalize(), shrinks=True), *(figure(_words(name)) for name in others)]
-    return table(columns, [(row[first], *(_number(row[n]) for n in others)) for row in rows], width)
+    return table(
+        columns, [(row[first], *(_number(row[key]) for key in others)) for row in rows], width
+    )
 
 
 def _term_structure(points: _Rows, width: int) -> list[Text]:
@@ -71,7 +75,7 @@ def _term_structure(points: _Rows, width: int) -> list[Text]:
 
 
 def _stability(points: _Rows, width: int) -> list[Text]:
-    """A sound threshold lies where both curves are flat."""
+    """Draw the tail's shape and VaR by threshold. A sound one lies where both are flat."""
     if len(points) < 2:
         return []
     thresholds = np.array([point["threshold"] for point in points])
@@ -88,7 +92,7 @@ def _stability(points: _Rows, width: int) -> list[Text]:
 
 def _curve(x: Any, y: Any, across: Axis, width: int) -> list[Text]:
     margin = max(np.ptp(y) / 10, np.abs(y).max() / 20)
-    up = round_axis(y.min() - margin, y.max() + margin, 4, spec)
+    up = round_axis(y.min() - margin, y.max() + margin, 4, short_amount)
     return plot([Trace(x, y, "accent")], across, up, min(width, _WIDEST_CHART), _CHART_HEIGHT)
 
 

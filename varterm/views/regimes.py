@@ -16,10 +16,14 @@ def regime_lines(details: Mapping[str, Any], width: int) -> list[Text]:
     if not (regimes := details.get("regimes")):
         return []
 
-    def row(title: str, form: str, key: str, inner: str | None = None) -> Cells:
-        return title, *(format(one[key][inner] if inner else one[key], form) for one in regimes)
+    def row(title: str, form: str, key: str, inner_key: str | None = None) -> Cells:
+        values = (regime[key][inner_key] if inner_key else regime[key] for regime in regimes)
+        return title, *(format(value, form) for value in values)
 
-    columns = [Column("Regime", shrinks=True), *(figure(str(one["regime"])) for one in regimes)]
+    columns = [
+        Column("Regime", shrinks=True),
+        *(figure(str(regime["regime"])) for regime in regimes),
+    ]
     rows = [
         row("Chance today", ".0%", "probability"),
         row("Share of days", ".0%", "share_of_days"),
@@ -30,7 +34,8 @@ def regime_lines(details: Mapping[str, Any], width: int) -> list[Text]:
 
 
 def _strips(history: Mapping[str, Any], width: int) -> list[Text]:
-    dates, width = history["dates"], min(width, _WIDEST_STRIP)
+    dates = history["dates"]
+    width = min(width, _WIDEST_STRIP)
     cells = max(min(width - 2, len(dates)), 1)
     lines = [heading("Each regime's chance over time", width)]
     for number, chances in enumerate(history["probabilities"], 1):

@@ -5,42 +5,52 @@ from collections.abc import Sequence
 import numpy as np
 from rich.text import Text
 
+from varterm.columns import Kind
 from varterm.stress.design import Design
 from varterm.stress.hindsight import Hindsight
-from varterm.stress.outcome import Outcome
+from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
 from varterm.stress.shifts import Shift
-from varterm.text import money, percent, probability, share
+from varterm.text import money, percent, share
 from varterm.views.backtest import date_axis
-from varterm.views.chart import Axis, Trace, plot, round_axis, spec
+from varterm.views.chart import Axis, Trace, plot, round_axis, short_amount
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
-from varterm.views.table import Cells, Column, figure, table
+from varterm.views.table import Cells, Column, cells_of, figure, table, table_of
 
 _FULL_BAR = {"relative": 0.1, "absolute": 1.0}
-"""At the least, so that a small shift looks small."""
+"""The smallest shift that fills a bar, by unit, so that a small shift looks small."""
 
-SCENARIO_COLUMNS = (
-    Column("Scenario", shrinks=True),
-    figure("Loss"),
-    figure("Repriced", 1),
-    Column("From", optional=2),
-    Column("To", optional=3),
-    figure("Filled"),
+SCENARIO_COLUMNS = OUTCOME_COLUMNS.pick(
+    "name", "loss", "repriced_loss", "start", "end", "filled_share"
+)
+_CATEGORY_COLUMNS = (
+    Column("Category", "category", shrinks=True),
+    Column("Chance", "probability", Kind.PERCENT),
+    Column("Mean loss", "mean_loss", Kind.MONEY),
+    Column("Periods", "periods", Kind.COUNT, optional=1),
+)
+_HINDSIGHT_COLUMNS = (
+    Column("Design", "confidence", Kind.LEVEL),
+    Column("Periods", "periods", Kind.COUNT),
+    Column("Exceeded", "exceeded", Kind.COUNT),
+    Column("Expected", "expected", Kind.NUMBER, decimals=1),
+    Column("p", "p_value", Kind.P_VALUE, optional=2),
+    Column("Verdict", "verdict", optional=1),
 )
 
 
 def scenario_cells(outcome: Outcome) -> Cells:
-    is_design = outcome.target is not None
-    return (
-        outcome.name + " (saved)" * (outcome.kind == "saved"),
-        _loss(outcome.target if is_design else outcome.loss),
-        _loss(outcome.loss) if is_design else "",
-        *(outcome.period or ("", "")),
-        (share(outcome.filled_share), "warn") if outcome.filled_share else "",
+    return cells_of(
+        SCENARIO_COLUMNS,
+        outcome,
+        name=f"{outcome.name} (saved)" if outcome.kind == "saved" else outcome.name,
+        loss=_loss(outcome.headline_loss),
+        repriced_loss="" if outcome.target is None else _loss(outcome.loss),
+        filled_share=(share(outcome.filled_share), "warn") if outcome.filled_share else "",
     )
 
 
 def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
-    """The largest shifts and the worst positions come first."""
+    """Return a scenario's shifts, the largest first, and its positions, the worst first."""
     notes = [text for note in outcome.warnings for text in wrapped(width, (note, "warn"))]
     if outcome.reason:
         return wrapped(width, (outcome.reason, "bad"))
@@ -48,15 +58,15 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
         notes += wrapped(width, (" to ".join(outcome.period), "muted"))
     if not outcome.shifts:
         notes += wrapped(width, ("It moves nothing that the book holds.", "muted"))
-    shifts = sorted(outcome.shifts, key=lambda one: (one.unit != "relative", -abs(one.size)))
+    shifts = sorted(outcome.shifts, key=lambda shift: (shift.unit != "relative", -abs(shift.size)))
     largest = dict(_FULL_BAR)
-    for one in shifts:
-        largest[one.unit] = max(largest[one.unit], abs(one.size))
-    moved = [(one.series, _amount(one), one.size / largest[one.unit]) for one in shifts]
-    top = max((abs(pnl) for _, _, pnl in outcome.positions), default=0) or 1
+    for shift in shifts:
+        largest[shift.unit] = max(largest[shift.unit], abs(shift.size))
+    moved = [(shift.series, _amount(shift), shift.size / largest[shift.unit]) for shift in shifts]
+    largest_pnl = max((abs(position.pnl) for position in outcome.positions), default=0) or 1
     parts = [
-        (name, money(pnl), pnl / top)
-        for _, name, pnl in sorted(outcome.positions, key=lambda one: one[2])
+        (position.name, money(position.pnl), position.pnl / largest_pnl)
+        for position in sorted(outcome.positions, key=lambda position: position.pnl)
     ]
     return stacked(
         [
@@ -71,7 +81,8 @@ def peak_loss_chart(design: Design, width: int, height: int) -> list[Text]:
     confidences = design.spec.confidences
     edges = np.linspace(design.target(0.001), design.target(max(0.997, *confidences)), 2 * width)
     x, y = edges[1:], np.diff(design.cdf(edges))
-    targets, top = list(map(design.target, confidences)), float(y.max())
+    targets = list(map(design.target, confidences))
+    top = float(y.max())
     traces = [Trace(x, y, "muted", stems=True)]
     traces += [
         Trace(np.full(2, target), np.array([0.45, 0.9]) * top, "warn", _letter(place), joined=False)
@@ -83,47 +94,23 @@ def peak_loss_chart(design: Design, width: int, height: int) -> list[Text]:
             for place, (confidence, target) in enumerate(zip(confidences, targets, strict=True))
         )
     )
-    across = round_axis(edges[0], edges[-1], width // 10, spec)
+    across = round_axis(edges[0], edges[-1], width // 10, short_amount)
     return [*plot(traces, across, Axis(0, top, {}), width, height - 1), key]
 
 
 def category_lines(design: Design, width: int) -> list[Text]:
-    columns = (
-        Column("Category", shrinks=True),
-        figure("Chance"),
-        figure("Mean loss"),
-        figure("Periods", 1),
-    )
-    rows = [
-        (one["category"], f"{one['probability']:.0%}", money(one["mean_loss"]), str(one["periods"]))
-        for one in design.details()["categories"]
-    ]
-    return table(columns, rows, width)
+    return table_of(_CATEGORY_COLUMNS, design.details()["categories"], width)
 
 
 def hindsight_lines(past: Hindsight, width: int, height: int) -> list[Text]:
-    columns = (
-        figure("Design"),
-        figure("Periods"),
-        figure("Exceeded"),
-        figure("Expected"),
-        figure("p", 2),
-        Column("Verdict", optional=1),
-    )
-    rows = [
-        (
-            percent(one["confidence"]),
-            str(one["periods"]),
-            str(one["exceeded"]),
-            f"{one['expected']:.1f}",
-            probability(one["p_value"]),
-            (one["verdict"], "none" if one["verdict"] == "pass" else "bad"),
-        )
-        for one in past.scores()
-    ]
+    """Draw past designs against the losses that followed, above their scores."""
+    rows = []
+    for score in past.scores():
+        style = "none" if score["verdict"] == "pass" else "bad"
+        rows.append(cells_of(_HINDSIGHT_COLUMNS, score, verdict=(score["verdict"], style)))
     below = [
         line((" lines: designs  x: what followed", "muted")),
-        *table(columns, rows, width),
+        *table(_HINDSIGHT_COLUMNS, rows, width),
     ]
     if past.skipped:
         below += wrapped(
@@ -133,7 +120,7 @@ def hindsight_lines(past: Hindsight, width: int, height: int) -> list[Text]:
     traces = [Trace(places, targets, "accent") for targets in past.targets.T]
     traces.append(Trace(places, past.followed, "warn", "x", joined=False))
     heights = np.append(past.targets, [0.0, *past.followed])
-    up = round_axis(float(heights.min()), float(heights.max()), 4, spec)
+    up = round_axis(float(heights.min()), float(heights.max()), 4, short_amount)
     return [*plot(traces, date_axis(past.dates, width - 8), up, width, height - len(below)), *below]
 
 
@@ -152,7 +139,7 @@ def _amount(shift: Shift) -> str:
 def _bars(
     title: str, unit: str, rows: Sequence[tuple[str, str, float]], width: int, most: int
 ) -> list[Text]:
-    """Each share, from -1 to 1, as a bar to the left or the right of a line."""
+    """Draw each share, from -1 to 1, as a bar to the left or the right of a line."""
     used = max((min(len(name), 24) + len(text) for name, text, _ in rows), default=0) + 8
     half = min(max((width - used) // 2, 2), 16)
 
@@ -162,4 +149,6 @@ def _bars(
 
     cells = [(name, text, bar(part)) for name, text, part in rows[:most]]
     lines = table((Column(title, shrinks=True), figure(unit), Column("")), cells, width)
-    return lines + [line((f"and {len(rows) - most:,} more", "muted"))] * (len(rows) > most)
+    if len(rows) > most:
+        lines.append(line((f"and {len(rows) - most:,} more", "muted")))
+    return lines

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from rich.cells import cell_len, set_cell_size
 from rich.text import Span, Text
 
+from varterm.columns import Column, Kind
 from varterm.text import printable
-from varterm.views.lines import Part
+from varterm.views.lines import ABSENT, Part
+
+__all__ = ["Cells", "Column", "Layout", "cells_of", "figure", "table", "table_of"]
 
 Cells: TypeAlias = Sequence[Part]
 
@@ -17,28 +19,35 @@ _SHORTEST_NAME = 8
 _ROOMY_NAME = 18
 
 
-@dataclass(frozen=True)
-class Column:
-    """Columns with the highest `optional` go first, and 0 always stays. Blank ones never show."""
-
-    title: str
-    right: bool = False
-    optional: int = 0
-    shrinks: bool = False
-
-
 def figure(title: str, optional: int = 0) -> Column:
-    return Column(title, right=True, optional=optional)
+    """Return a column of numbers, for a table that formats its own cells."""
+    return Column(title, kind=Kind.NUMBER, optional=optional)
+
+
+def cells_of(columns: Sequence[Column], row: object, **custom: Part) -> Cells:
+    """Return a row's cells. `custom` gives, by key, those with a style or wording of their own."""
+
+    def cell(column: Column) -> Part:
+        if column.key in custom:
+            return custom[column.key]
+        if (text := column.text(row)) is not None:
+            return text
+        return "" if column.blank_if_none else ABSENT
+
+    return [cell(column) for column in columns]
 
 
 class Layout:
+    """The widths at which the columns fit, found from some rows of cells."""
+
     def __init__(self, columns: Sequence[Column], rows: Sequence[Cells], width: int) -> None:
-        self._columns, self._gap = columns, 2
-        natural = [max(map(_length, cells)) for cells in zip(*rows, strict=True)]
+        self._columns = columns
+        self._gap = 2
+        longest = [max(map(_length, cells)) for cells in zip(*rows, strict=True)]
         self._widths = {
-            index: max(cells, len(columns[index].title))
-            for index, cells in enumerate(natural)
-            if cells
+            index: max(length, len(columns[index].terminal_title))
+            for index, length in enumerate(longest)
+            if length
         }
         droppable = [index for index in self._widths if columns[index].optional]
         for index in sorted(droppable, key=lambda index: -columns[index].optional):
@@ -49,17 +58,25 @@ class Layout:
         if self._total() > width:
             self._gap = 1
             self._shrink(width, _SHORTEST_NAME)
+        self._is_numeric = [column.is_numeric for column in columns]
+
+    def shows(self, column: Column) -> bool:
+        return self._columns.index(column) in self._widths
+
+    def lines(self, rows: Sequence[Cells]) -> list[Text]:
+        return [self.header(), *map(self.row, rows)] if rows else []
 
     def header(self) -> Text:
-        return self.row([(column.title, "muted") for column in self._columns])
+        return self.row([(column.terminal_title, "muted") for column in self._columns])
 
     def row(self, cells: Cells) -> Text:
-        """Built from plain strings: the app lays out every visible row at each key."""
-        plain, spans = "", []
+        """Lay out one row. It joins plain strings, which is fast enough for every key press."""
+        plain = ""
+        spans = []
         for index, width in self._widths.items():
             text, style = _plain(cells[index])
             spare = width - cell_len(text)
-            if self._columns[index].right:
+            if self._is_numeric[index]:
                 text = " " * spare + text
             else:
                 text = text + " " * spare if spare >= 0 else _cut(text, width)
@@ -84,12 +101,17 @@ class Layout:
 
 
 def table(columns: Sequence[Column], rows: Sequence[Cells], width: int) -> list[Text]:
-    layout = Layout(columns, rows, width)
-    return [layout.header(), *map(layout.row, rows)] if rows else []
+    """Return the header and the rows of cells, or nothing if there is no row."""
+    return Layout(columns, rows, width).lines(rows)
+
+
+def table_of(columns: Sequence[Column], rows: Sequence[object], width: int) -> list[Text]:
+    """Return a table whose cells all come from the columns."""
+    return table(columns, [cells_of(columns, row) for row in rows], width)
 
 
 def _cut(text: str, width: int) -> str:
-    """A sub-book is told by the end of its name, and an option by its expiry."""
+    """Shorten a name, keeping the end of a sub-book's and the expiry in an option's."""
     if "/" in text:
         return "…" + set_cell_size(text[::-1], width - 1)[::-1]
     if re.search(r"\d{4}-\d\d-\d\d\*?$", text) and width > 12:

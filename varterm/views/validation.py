@@ -6,38 +6,32 @@ import numpy as np
 from rich.text import Text
 
 from varterm.backtesting.engine import Track
-from varterm.backtesting.regulatory import DESK_LIMITS
+from varterm.backtesting.regulatory import DESK_LIMITS, Regulatory
 from varterm.backtesting.rolling import CRITICAL_VALUES, Rolling
 from varterm.jobs.backtests.backtest import Backtest
-from varterm.jobs.backtests.league import League
-from varterm.jobs.backtests.robustness import Cell
-from varterm.text import money, percent, probability
+from varterm.jobs.backtests.league import STANDING_COLUMNS, League
+from varterm.jobs.backtests.robustness import CELL_COLUMNS, Cell
+from varterm.jobs.risk.stressed_var import Stressed
+from varterm.text import money, percent
 from varterm.views.backtest import ZONE_STYLES, date_axis
-from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis, spec
-from varterm.views.lines import ABSENT, Part, line, side_by_side, wrapped
-from varterm.views.table import Cells, Column, figure, table
+from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis, short_amount
+from varterm.views.lines import Part, line, side_by_side, wrapped
+from varterm.views.table import Cells, cells_of, table
 
 _BINS = 20
 _LABEL_WIDTH = 17
 
+_LEAGUE_COLUMNS = (
+    *STANDING_COLUMNS.pick("rank", "model", "fz0", "pinball", "exceptions"),
+    *STANDING_COLUMNS.pick("dm_p_value", "verdict", "mcs_p_value", "in_confidence_set"),
+)
+_VERDICT_STYLES = {"better": "good", "worse": "bad"}
+
+_GRID_SETTINGS = CELL_COLUMNS.pick("book", "side", "model", "window", "level", "horizon")
 GRID_COLUMNS = (
-    Column("Book", shrinks=True),
-    Column("Side"),
-    Column("Model", shrinks=True),
-    figure("Window"),
-    figure("Level"),
-    figure("Ahead"),
-    Column("Period", shrinks=True),
-    figure("Days", 4),
-    figure("Exc."),
-    figure("Exp.", 2),
-    figure("POF p", 3),
-    figure("Green", 1),
-    figure("Amber", 5),
-    figure("Red", 5),
-    figure("Binom.", 6),
-    figure("POF", 6),
-    figure("TUFF", 6),
+    *_GRID_SETTINGS,
+    *CELL_COLUMNS.pick("period", "days", "exceptions", "expected", "pof_p"),
+    *CELL_COLUMNS.pick("green", "amber", "red", "binomial_rejects", "pof_rejects", "tuff_rejects"),
 )
 GRID_NOTE = (
     "Green, Amber and Red are shares of the rolling years. Binom., POF and TUFF are the shares of "
@@ -46,103 +40,80 @@ GRID_NOTE = (
 
 
 def league_lines(league: League, width: int) -> list[Text]:
-    columns = (
-        figure("#"),
-        Column("Model", shrinks=True),
-        figure("FZ0"),
-        figure("Pinball", 1),
-        figure("Exc.", 4),
-        figure("DM p", 3),
-        Column("Against it"),
-        figure("MCS p", 2),
-        Column("Best?"),
-    )
     rows = [
-        (
-            str(one.rank),
-            one.model,
-            ABSENT if one.fz0 is None else f"{one.fz0:.3f}",
-            money(one.pinball),
-            f"{one.exceptions:,}",
-            ABSENT if one.dm_p_value is None else probability(one.dm_p_value),
-            (one.verdict, {"better": "good", "worse": "bad"}.get(one.verdict, "muted")),
-            probability(one.mcs_p_value),
-            ("may be", "good") if one.in_confidence_set else ("no", "muted"),
+        cells_of(
+            _LEAGUE_COLUMNS,
+            standing,
+            verdict=(standing.verdict, _VERDICT_STYLES.get(standing.verdict, "muted")),
+            in_confidence_set=("may be", "good") if standing.in_confidence_set else ("no", "muted"),
         )
-        for one in league.standings
+        for standing in league.standings
     ]
     basis = (
         f"By {'FZ0' if league.loss == 'fz0' else 'pinball loss'} on the same {league.days:,} "
         f"days; the benchmark is {league.benchmark}."
     )
-    return [*wrapped(width, (basis, "muted")), *table(columns, rows, width)]
+    return [*wrapped(width, (basis, "muted")), *table(_LEAGUE_COLUMNS, rows, width)]
 
 
 def regulatory_lines(result: Backtest, width: int) -> list[Text]:
-    rows: list[tuple[str, Sequence[Part]]] = []
-    if result.summary is None or (own := result.summary.regulatory) is None:
-        rows.append(("Zone", [("the rules are for one-day VaR", "muted")]))
-    else:
-        lacking = {name: [(reason, "muted")] for name, reason in own.absent.items()}
-        desk = zip(
-            (own.desk_exceptions_99, own.desk_exceptions_975), DESK_LIMITS.items(), strict=True
-        )
-        counts = ", ".join(
-            f"{count} of {most} at {percent(level)}" for count, (level, most) in desk
-        )
-        rows += [
-            (f"Last {own.days} days", [_zone(own.zone), f", exceptions: {own.exceptions}"]),
-            ("Hypothetical", [f"{own.hypothetical}, of which missing days: {own.missing_days}"]),
-            (
-                "Actual",
-                lacking.get(
-                    "actual",
-                    [
-                        f"{own.actual}, of which missing days: "
-                        f"{own.missing_days + own.missing_actual}"
-                    ],
-                ),
-            ),
-            (
-                "Multiplier",
-                lacking.get("multiplier")
-                or [f"FRTB {own.multiplier:.2f}; 1996 rules 3 + {own.plus_factor:.2f}"],
-            ),
-            (
-                "Desk",
-                lacking.get("desk_passes")
-                or [("passes", "good") if own.desk_passes else ("fails", "bad"), f": {counts}"],
-            ),
-            (
-                "P&L attribution",
-                lacking.get("pla_zone")
-                or [_zone(own.pla_zone), f": Spearman {own.pla_spearman:.3f}, KS {own.pla_ks:.3f}"],
-            ),
-        ]
-    if (worst := result.stressed) is not None:
-        for name, value, period in (
-            ("VaR", worst.var, worst.var_period),
-            ("ES", worst.es, worst.es_period),
-        ):
-            known = (
-                [f"{money(value)}, {' to '.join(period)}"] if value is not None and period else None
-            )
-            rows.append((f"Stressed {name}", known or [(str(worst.reason), "muted")]))
-        rows += [("Searched from", [worst.searched_from])] if worst.searched_from else []
-    return [
-        text
-        for name, parts in rows
-        for text in side_by_side(
-            [line((name, "muted"))], wrapped(width - _LABEL_WIDTH, *parts), _LABEL_WIDTH
-        )
-    ]
+    """Return the regulator's view and the stressed figures, as labelled phrases."""
+    phrases: dict[str, Sequence[Part]] = {"Zone": [("the rules are for one-day VaR", "muted")]}
+    if result.summary and result.summary.regulatory:
+        phrases = _regulatory_phrases(result.summary.regulatory)
+    if result.stressed:
+        phrases |= _stressed_phrases(result.stressed)
+    lines = []
+    for label, parts in phrases.items():
+        phrase = wrapped(width - _LABEL_WIDTH, *parts)
+        lines += side_by_side([line((label, "muted"))], phrase, _LABEL_WIDTH)
+    return lines
+
+
+def _regulatory_phrases(view: Regulatory) -> dict[str, Sequence[Part]]:
+    why_absent = {key: [(reason, "muted")] for key, reason in view.absent.items()}
+    desk_exceptions = {0.99: view.desk_exceptions_99, 0.975: view.desk_exceptions_975}
+    desk_counts = ", ".join(
+        f"{desk_exceptions[level]} of {most} at {percent(level)}"
+        for level, most in DESK_LIMITS.items()
+    )
+    missing_actual = view.missing_days + view.missing_actual
+    return {
+        f"Last {view.days} days": [_zone(view.zone), f", exceptions: {view.exceptions}"],
+        "Hypothetical": [f"{view.hypothetical}, of which missing days: {view.missing_days}"],
+        "Actual": why_absent.get("actual")
+        or [f"{view.actual}, of which missing days: {missing_actual}"],
+        "Multiplier": why_absent.get("multiplier")
+        or [f"FRTB {view.multiplier:.2f}; 1996 rules 3 + {view.plus_factor:.2f}"],
+        "Desk": why_absent.get("desk_passes")
+        or [("passes", "good") if view.desk_passes else ("fails", "bad"), f": {desk_counts}"],
+        "P&L attribution": why_absent.get("pla_zone")
+        or [_zone(view.pla_zone), f": Spearman {view.pla_spearman:.3f}, KS {view.pla_ks:.3f}"],
+    }
+
+
+def _stressed_phrases(stressed: Stressed) -> dict[str, Sequence[Part]]:
+    def phrase(amount: float | None, period: tuple[str, str] | None) -> Part:
+        if amount is None or period is None:
+            return str(stressed.reason), "muted"
+        return f"{money(amount)}, {' to '.join(period)}"
+
+    phrases: dict[str, Sequence[Part]] = {
+        "Stressed VaR": [phrase(stressed.var, stressed.var_period)],
+        "Stressed ES": [phrase(stressed.es, stressed.es_period)],
+    }
+    if stressed.searched_from:
+        phrases["Searched from"] = [stressed.searched_from]
+    return phrases
 
 
 def p_value_charts(track: Track, width: int, height: int) -> list[Text]:
-    """A sound model's histogram is flat, and its CDF follows the dotted diagonal."""
-    pit, half = np.sort(track.clean_p), width // 2
+    """Draw the p-values' histogram and CDF. A sound model's are flat and diagonal."""
+    pit = np.sort(track.clean_p)
+    half = width // 2
     shares = np.histogram(pit, _BINS, (0, 1))[0] / len(pit)
-    across, dots = np.linspace(0, 1, 2 * half, endpoint=False), np.linspace(0, 1, 12)
+    across = np.linspace(0, 1, 2 * half, endpoint=False)
+    dots = np.linspace(0, 1, 12)
     bars = [
         Trace(across, shares[(across * _BINS).astype(int)], "muted", stems=True),
         Trace(dots, np.full(12, 1 / _BINS), "accent", "-", joined=False),
@@ -161,35 +132,29 @@ def p_value_charts(track: Track, width: int, height: int) -> list[Text]:
 
 
 def grid_rows(cells: Sequence[Cell]) -> list[Cells]:
-    """What all the cells share is left blank, and so takes no room."""
-    keys = [
-        (
-            one.book,
-            one.side,
-            one.model,
-            str(one.window),
-            percent(one.measure.level),
-            f"{one.measure.horizon}d",
-        )
-        for one in cells
-    ]
-    varies = [len(set(column)) > 1 for column in zip(*keys, strict=True)]
-    return [
-        (
-            *(text * shown for text, shown in zip(key, varies, strict=True)),
-            cell.period,
-            *_grid_figures(cell),
-        )
-        for key, cell in zip(keys, cells, strict=True)
-    ]
+    """Return the grid's rows. A setting that all of them share is blank, and so takes no room."""
+    shared = {
+        column.key: ""
+        for column in _GRID_SETTINGS
+        if len({column.value(cell) for cell in cells}) == 1
+    }
+    rows = []
+    for cell in cells:
+        custom: dict[str, Part] = {"horizon": f"{cell.measure.horizon}d", **shared}
+        if cell.pof and (p_value := CELL_COLUMNS["pof_p"].text(cell)):
+            custom["pof_p"] = (p_value, "bad" if cell.pof.rejects else "none")
+        rows.append(cells_of(GRID_COLUMNS, cell, **custom))
+    return rows
 
 
 def rolling_chart(rolling: Rolling, name: str, width: int, height: int) -> list[Text]:
-    """`name` is "exceptions" or a statistic."""
-    values, marks = rolling.counts, [limit + 0.5 for limit in rolling.limits]
+    """Draw "exceptions" or the named statistic over each rolling year, with its thresholds."""
+    values = rolling.counts
+    marks = [limit + 0.5 for limit in rolling.limits]
     key = "exceptions in the last year; a amber and r red from there up"
     if name != "exceptions":
-        values, marks = np.nan_to_num(rolling.statistics[name]), list(CRITICAL_VALUES[name])
+        values = np.nan_to_num(rolling.statistics[name])
+        marks = list(CRITICAL_VALUES[name])
         key = f"{name} statistic; it rejects above a at 5% and r at 1%"
     places = np.linspace(0, len(values) - 1, 8)
     traces = [Trace(*extremes(values, 2 * width), "accent")]
@@ -197,7 +162,9 @@ def rolling_chart(rolling: Rolling, name: str, width: int, height: int) -> list[
         Trace(places, np.full(8, mark), style, letter, joined=False)
         for mark, style, letter in zip(marks, ("warn", "bad"), "ar", strict=True)
     ]
-    up: Axis = round_axis(min(float(values.min()), 0), max(float(values.max()), marks[1]), 4, spec)
+    up: Axis = round_axis(
+        min(float(values.min()), 0), max(float(values.max()), marks[1]), 4, short_amount
+    )
     return [
         *plot(traces, date_axis(rolling.dates, width - 6), up, width, height - 1),
         line((f" {key}", "muted")),
@@ -206,22 +173,3 @@ def rolling_chart(rolling: Rolling, name: str, width: int, height: int) -> list[
 
 def _zone(zone: str | None) -> Part:
     return (zone, ZONE_STYLES[zone]) if zone else ("too few days for a zone", "muted")
-
-
-def _grid_figures(cell: Cell) -> list[Part]:
-    if cell.track is None:
-        return [ABSENT] * 10
-    record = cell.to_record()
-    test = record["pof"]
-    figures: list[Part] = [
-        f"{record['days']:,}",
-        f"{record['exceptions']:,}",
-        f"{record['expected']:.1f}",
-    ]
-    figures.append(
-        (probability(test["exact_p_value"]), "none" if test["verdict"] == "pass" else "bad")
-    )
-    if cell.rolling is None:
-        return figures + [ABSENT] * 6
-    shares = (*record["zones"].values(), *(pair[0] for pair in record["rejections"].values()))
-    return figures + [f"{share:.0%}" for share in shares]

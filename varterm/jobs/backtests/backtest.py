@@ -1,38 +1,67 @@
 """A rolling backtest of a book's models."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from varterm.backtesting.engine import Measure, Rolled, Track
-from varterm.backtesting.summary import Summary, summarise
+from varterm.backtesting.finding import Finding
+from varterm.backtesting.summary import TEST_TITLES, Summary, summarise
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.as_filed import regulatory_as_filed
+from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS, REGULATORY_COLUMNS
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import Answer, RiskRequest, answer
-from varterm.jobs.risk.stressed_var import Stressed, stressed
+from varterm.jobs.request import Answer, RiskRequest, answer_by_book
+from varterm.jobs.risk.shared_columns import (
+    BASIS_COLUMNS,
+    BOOK,
+    ES_LEVEL,
+    HORIZON,
+    LEVEL,
+    MODEL,
+    REASON,
+    STATUS,
+)
+from varterm.jobs.risk.stressed_var import STRESSED_COLUMNS, Stressed, stressed
 from varterm.jobs.runtime.cache import cached_roll
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.jobs.runtime.workers import SERIAL, Task, Workers
 from varterm.models.registry import Choice
-from varterm.portfolio.gaps.basis import Basis, basis_record
+from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.gaps.basis import Basis
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
 from varterm.text import counted, percent
 
-SERIES_COLUMNS = ("date", "book", "model", "pnl", "var", "es", "pit", "exception")
-_FIGURES = ("days", "exceptions", "expected", "zone", "green_share", "pinball", "fz0")
 _SAME_VAR = 0.02
+_MOST_REASONS = 3
+
+
+class BacktestDay(NamedTuple):
+    """One day of a backtest. Its fields are the keys of SERIES_COLUMNS, in their order."""
+
+    date: date
+    book: str
+    model: str
+    pnl: float
+    var: float
+    es: float | None
+    pit: float | None
+    exception: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    """One model's backtest of a book, or the `error` that left it without one."""
+
     book: str
     currency: str
     choice: Choice
@@ -40,73 +69,170 @@ class Backtest:
     track: Track | None = None
     summary: Summary | None = None
     error: VartermError | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     as_if_always_held: bool = False
     is_external: bool = False
     stressed: Stressed | None = None
     basis: Basis | None = None
 
-    def to_record(self) -> dict[str, Any]:
-        figures = asdict(self.summary) if self.summary else {"tests": {}}
-        dates = self.track.dates.astype(str).tolist() if self.track else [None]
-        return {
-            "book": self.book,
-            "model": self.choice.label,
-            "level": self.measure.level,
-            **dict.fromkeys(_FIGURES),
-            **figures,
-            "status": "unavailable" if self.error else "ok",
-            "reason": self.error and str(self.error),
-            "start": dates[0],
-            "end": dates[-1],
-            "currency": self.currency,
-            "es_level": self.measure.es_level,
-            "horizon": self.measure.horizon,
-            "settings": {} if self.is_external else self.choice.model.values(),
-            "stressed": self.stressed and asdict(self.stressed),
-            **basis_record(self.basis),
-        }
+    @property
+    def tests(self) -> dict[str, Finding]:
+        return self.summary.tests if self.summary else {}
 
-    def series(self) -> Iterator[tuple[Any, ...]]:
-        """A row of SERIES_COLUMNS for each day tested."""
-        if (track := self.track) is not None:
-            columns = (track.clean_pnl, track.var, track.es, track.clean_p, track.exceptions)
-            for day, *figures in zip(
-                track.dates.tolist(), *(c.tolist() for c in columns), strict=True
-            ):
-                yield day, self.book, self.choice.label, *(None if x != x else x for x in figures)
+    def to_record(self) -> dict[str, Any]:
+        return BACKTEST_COLUMNS.record(self)
+
+    def test_rows(self) -> list[dict[str, Any]]:
+        """Return a row of TEST_COLUMNS for each test."""
+        named = {"book": self.book, "choice": self.choice}
+        return [{**named, "test": name, "finding": finding} for name, finding in self.tests.items()]
+
+    def series(self) -> Iterator[BacktestDay]:
+        """Yield a row of SERIES_COLUMNS for each day tested."""
+        if (track := self.track) is None:
+            return
+        arrays = (
+            track.dates,
+            track.clean_pnl,
+            track.var,
+            track.es,
+            track.clean_p,
+            track.exceptions,
+        )
+        for day, pnl, var, es, pit, is_exception in zip(
+            *(array.tolist() for array in arrays), strict=True
+        ):
+            yield BacktestDay(
+                date=day,
+                book=self.book,
+                model=self.choice.label,
+                pnl=pnl,
+                var=var,
+                es=None if math.isnan(es) else es,
+                pit=None if math.isnan(pit) else pit,
+                exception=is_exception,
+            )
+
+
+def _test_records(backtest: Backtest) -> dict[str, Any]:
+    return {name: FINDING_COLUMNS.record(finding) for name, finding in backtest.tests.items()}
+
+
+def _regulatory_record(backtest: Backtest) -> dict[str, Any] | None:
+    regulatory = backtest.summary and backtest.summary.regulatory
+    return REGULATORY_COLUMNS.record(regulatory) if regulatory else None
+
+
+def _stressed_record(backtest: Backtest) -> dict[str, Any] | None:
+    return STRESSED_COLUMNS.record(backtest.stressed) if backtest.stressed else None
+
+
+def _settings_record(backtest: Backtest) -> Mapping[str, Any]:
+    return {} if backtest.is_external else backtest.choice.model.values()
+
+
+BACKTEST_COLUMNS = Columns(
+    BOOK,
+    MODEL,
+    replace(LEVEL, optional=3),
+    Column("Days", "days", Kind.COUNT, "summary.days"),
+    Column("Exceptions", "exceptions", Kind.COUNT, "summary.exceptions"),
+    Column("Expected", "expected", Kind.NUMBER, "summary.expected", decimals=1, optional=1),
+    Column("Zone", "zone", get="summary.zone", short_title="Last 250"),
+    Column(
+        "Green windows",
+        "green_share",
+        Kind.PERCENT,
+        "summary.green_share",
+        short_title="Green",
+        optional=2,
+    ),
+    Column("Pinball", "pinball", Kind.MONEY, "summary.pinball", optional=4),
+    Column("FZ0", "fz0", Kind.NUMBER, "summary.fz0", decimals=3, optional=5),
+    Column("Zone's days", "zone_days", Kind.COUNT, "summary.zone_days", only_with="summary"),
+    Column(
+        "Zone's exceptions",
+        "zone_exceptions",
+        Kind.COUNT,
+        "summary.zone_exceptions",
+        only_with="summary",
+    ),
+    Column("Tests", "tests", Kind.NESTED, _test_records),
+    Column("Regulatory view", "regulatory", Kind.NESTED, _regulatory_record, only_with="summary"),
+    Column("Why absent", "absent", Kind.NESTED, "summary.absent", only_with="summary"),
+    STATUS,
+    REASON,
+    Column("From", "start", Kind.DATE, lambda track: track.dates[0]).via("track"),
+    Column("To", "end", Kind.DATE, lambda track: track.dates[-1]).via("track"),
+    Column("Currency", "currency"),
+    ES_LEVEL,
+    HORIZON,
+    Column("Settings", "settings", Kind.NESTED, _settings_record),
+    Column("Stressed", "stressed", Kind.NESTED, _stressed_record),
+    *BASIS_COLUMNS.values(),
+)
+
+TEST_COLUMNS = Columns(
+    BOOK,
+    MODEL,
+    Column("Test's key", "test"),
+    Column("Test", "title", get=lambda row: TEST_TITLES[row["test"]], in_records=False),
+    *FINDING_COLUMNS.via("finding").values(),
+)
+
+# The titles are the keys, so that a report's sheet of days has the headings of --series.
+SERIES_COLUMNS = Columns(
+    Column("date", "date", Kind.DATE),
+    Column("book", "book"),
+    Column("model", "model"),
+    Column("pnl", "pnl", Kind.MONEY),
+    Column("var", "var", Kind.MONEY),
+    Column("es", "es", Kind.MONEY),
+    Column("pit", "pit", Kind.P_VALUE),
+    Column("exception", "exception", Kind.BOOLEAN),
+)
 
 
 def run_backtests(
     inputs: Inputs, request: RiskRequest, progress: Progress = silent, workers: Workers = SERIAL
 ) -> Answer[Backtest]:
-    """Each model of each book is a task of its own."""
+    """Backtest each model of each book, as a task of its own."""
     inputs = inputs.asked_for(request.end)
-    plans, errors = dict[str, tuple[Choice, ...]](), dict[str, VartermError]()
+    plans: dict[str, tuple[Choice, ...]] = {}
+    errors: dict[str, VartermError] = {}
     for book in inputs.chosen_books(request.books):
         try:
             plans[book] = request.choices(replace(inputs), book)
         except VartermError as error:
             errors[book] = error
-    narrowed = lru_cache(1)(lambda book: inputs.narrowed(book, [one.model for one in plans[book]]))
 
-    def make(item: tuple[str, Choice]) -> Task[Backtest]:
+    @lru_cache(1)  # A book's tasks are made one after another.
+    def narrowed(book: str) -> Inputs:
+        return inputs.narrowed(book, [choice.model for choice in plans[book]])
+
+    def make_task(item: tuple[str, Choice]) -> Task[Backtest]:
         book, choice = item
-        return partial(_task, narrowed(book), book, choice, request, choice is plans[book][0])
+        # Stressed VaR is the same for all of a book's models, so only the first computes it.
+        with_stressed = choice is plans[book][0]
+        return partial(_task, narrowed(book), book, choice, request, with_stressed)
 
     items = [(book, choice) for book, choices in plans.items() for choice in choices]
     heavy = any(choice.model.is_compiled() for _, choice in items)
-    results = workers.run("Backtesting", items, make, progress, heavy=heavy)
+    results = workers.run("Backtesting", items, make_task, progress, heavy=heavy)
 
     def work(book: str) -> list[Backtest]:
-        own = list(islice(results, len(plans[book]))) if book in plans else [errors[book]]
-        for error in (one for one in own if isinstance(one, VartermError)):
-            raise error.about(book)
-        found = [one for one in own if isinstance(one, Backtest)]
-        return [replace(one, stressed=found[0].stressed) for one in found]
+        if book in errors:
+            raise errors[book].about(book)
+        backtests = []
+        # Take all of this book's results before raising, or the next book would get the rest.
+        for result in list(islice(results, len(plans[book]))):
+            if isinstance(result, VartermError):
+                raise result.about(book)
+            backtests.append(result)
+        return [replace(backtest, stressed=backtests[0].stressed) for backtest in backtests]
 
     with closing(results):
-        return answer(inputs, request, work)
+        return answer_by_book(inputs, request, work)
 
 
 def _task(
@@ -114,12 +240,12 @@ def _task(
     book: str,
     choice: Choice,
     request: RiskRequest,
-    is_first: bool,
+    with_stressed: bool,
     progress: Progress,
 ) -> Backtest:
     measure = request.measure(inputs, book)
     result = backtest_of(inputs, book, choice, measure, request.start, request.end, progress)
-    if not is_first:
+    if not with_stressed:
         return result
     worst = stressed(inputs, book, measure, request.end)
     return replace(result, stressed=worst, warnings=(*result.warnings, *worst.warnings))
@@ -134,14 +260,17 @@ def backtest_of(
     end: date | None = None,
     progress: Progress = silent,
 ) -> Backtest:
+    """Return one model's backtest. A model that fails gives a result with an `error`."""
     history = inputs.history(book)
     task = f"Backtesting {book}, {choice.label}"
     try:
         rolled = cached_roll(inputs, book, choice.model, measure, (start, end), task, progress)
     except InputError as error:
         return Backtest(book, history.currency, choice, measure, error=error.with_traceback(None))
-    track, warnings = rolled.track, rolling_warnings(history, rolled, to_end=end is None)
-    if is_as_filed := choice.of_record and measure.level == inputs.measure(book).level:
+    track = rolled.track
+    warnings = rolling_warnings(history, rolled, to_end=end is None)
+    is_as_filed = choice.of_record and measure.level == inputs.measure(book).level
+    if is_as_filed:
         warnings += reported_var_warnings(track, measure.level)
         track = track.as_reported()
     summary = summarise(track, measure, rolled.missing)
@@ -149,7 +278,8 @@ def backtest_of(
         regulatory, notes = regulatory_as_filed(
             inputs, book, rolled, measure, progress, since=start
         )
-        summary, warnings = replace(summary, regulatory=regulatory), warnings + notes
+        summary = replace(summary, regulatory=regulatory)
+        warnings += notes
     warnings += regulatory_warnings(summary)
     return Backtest(
         book,
@@ -164,52 +294,68 @@ def backtest_of(
 
 
 def rolling_basis(history: History, rolled: Rolled) -> Basis | None:
-    """What a backtest's forecasts rest on, on average; unknown for a feed."""
+    """Return what a backtest's forecasts rest on, on average; None for a feed."""
     if not isinstance(history, PositionHistory):
         return None
     return history.basis(rolled.track.struck, rolled.history)
 
 
-def regulatory_warnings(summary: Summary) -> list[str]:
-    if (own := summary.regulatory) is None:
+def regulatory_warnings(summary: Summary) -> list[Notice]:
+    """Warn where the regulator's count is not that of the summary."""
+    if (view := summary.regulatory) is None:
         return []
-    blank = (
-        f"{counted(own.missing_actual, 'day')} of the last {own.days} without actual P&L count as "
-        "exceptions for the regulator"
-    )
-    zone = f"for the regulator the zone is {own.zone}, with {counted(own.exceptions, 'exception')}"
-    return [blank] * bool(own.missing_actual) + [zone] * bool(summary.other_zone)
+    warnings = []
+    if view.missing_actual:
+        text = (
+            f"{counted(view.missing_actual, 'day')} of the last {view.days} without actual P&L "
+            "count as exceptions for the regulator"
+        )
+        warnings.append(Notice(NoticeKind.REGULATORY, text, days=view.missing_actual))
+    if summary.other_zone:
+        count = view.exceptions
+        text = f"for the regulator the zone is {view.zone}, with {counted(count, 'exception')}"
+        warnings.append(Notice(NoticeKind.REGULATORY, text, zone=view.zone, exceptions=count))
+    return warnings
 
 
-def rolling_warnings(history: History, rolled: Rolled, *, to_end: bool) -> list[str]:
+def rolling_warnings(history: History, rolled: Rolled, *, to_end: bool) -> list[Notice]:
+    """Warn about a backtest's data and model, and about the days that it could not test."""
     track = rolled.track
-    warnings = [*history.warnings(track.struck[0], track.dates[-1], to_end=to_end), *rolled.caveats]
+    warnings = [
+        *history.warnings(track.struck[0], track.dates[-1], to_end=to_end),
+        *(Notice(NoticeKind.MODEL, caveat) for caveat in rolled.caveats),
+    ]
     if basis := rolling_basis(history, rolled):
         warnings += basis.warnings()
     by_reason: dict[str, list[date]] = {}
     for day, reason in sorted(rolled.missing.items()):
         by_reason.setdefault(reason, []).append(day)
-    for reason, days in list(by_reason.items())[:3]:
-        warnings.append(f"{counted(len(days), 'day')} from {days[0]} not tested: {reason}")
-    if len(by_reason) > 3:
-        warnings.append(f"{counted(len(rolled.missing), 'day')} in all were not tested")
+    for reason, days in list(by_reason.items())[:_MOST_REASONS]:
+        text = f"{counted(len(days), 'day')} from {days[0]} not tested: {reason}"
+        warnings.append(Notice(NoticeKind.NOT_TESTED, text, days=len(days), date=str(days[0])))
+    if len(by_reason) > _MOST_REASONS:
+        text = f"{counted(len(rolled.missing), 'day')} in all were not tested"
+        warnings.append(Notice(NoticeKind.NOT_TESTED, text, days=len(rolled.missing)))
     if isinstance(history, PositionHistory) and history.own_pnl and not track.supplied.all():
         uncovered = track.dates[~track.supplied]
-        warnings.append(
+        text = (
             f"the P&L file lacks {len(uncovered):,} of the {len(track.dates):,} days tested, the "
             f"last being {uncovered[-1]}; their clean P&L is computed from prices"
         )
+        warnings.append(Notice(NoticeKind.PNL_FILE, text, days=len(uncovered)))
     return warnings
 
 
-def reported_var_warnings(track: Track, level: float) -> list[str]:
+def reported_var_warnings(track: Track, level: float) -> list[Notice]:
+    """Warn if a feed's reported VaR is not that of its own vectors."""
     given = ~np.isnan(track.reported_var)
     differs = given & (np.abs(track.reported_var - track.var) > _SAME_VAR * np.abs(track.var))
     if not differs.any():
         return []
-    return [
+    text = (
         f"exceptions are against the feed's reported VaR, which on {differs.sum():,} of "
         f"{given.sum():,} days is over 2% away from that of its vectors at {percent(level)}; "
         "if that is a surprise, check the level and that each VaR is on the row of the P&L "
         "it forecast"
-    ]
+    )
+    return [Notice(NoticeKind.FEED, text, days=int(differs.sum()))]

@@ -1,7 +1,7 @@
 """Models ranked over the days that all of them have."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -10,7 +10,11 @@ import numpy as np
 from varterm.backtesting.comparison import confidence_set, diebold_mariano
 from varterm.backtesting.finding import SIGNIFICANCE
 from varterm.backtesting.summary import fz0_losses, pinball_losses
+from varterm.columns import Column, Columns, Kind
 from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.risk.shared_columns import (
+    BOOK,
+)
 
 CONFIDENCE_SET_SIZE = 0.1
 _FEWEST_DAYS = 30
@@ -18,7 +22,7 @@ _FEWEST_DAYS = 30
 
 @dataclass(frozen=True)
 class Standing:
-    """A negative `dm_statistic` is better than the benchmark."""
+    """A model's place in a league. A negative `dm_statistic` is better than the benchmark."""
 
     rank: int
     model: str
@@ -33,9 +37,28 @@ class Standing:
     in_confidence_set: bool
 
 
+STANDING_COLUMNS = Columns(
+    Column("Rank", "rank", Kind.COUNT, short_title="#"),
+    Column("Model", "model", shrinks=True),
+    Column("FZ0", "fz0", Kind.NUMBER, decimals=3),
+    Column("Pinball", "pinball", Kind.MONEY, optional=1),
+    Column("Pinball rank", "pinball_rank", Kind.COUNT),
+    Column("Exceptions", "exceptions", Kind.COUNT, short_title="Exc.", optional=4),
+    Column("DM", "dm_statistic", Kind.NUMBER, decimals=3),
+    Column("DM p", "dm_p_value", Kind.P_VALUE, optional=3),
+    Column("Verdict", "verdict", short_title="Against it"),
+    Column("MCS p", "mcs_p_value", Kind.P_VALUE, optional=2),
+    Column("In the set", "in_confidence_set", Kind.BOOLEAN, short_title="Best?"),
+)
+LEAGUE_COLUMNS = Columns(BOOK, *STANDING_COLUMNS.via("standing").values())
+
+
 @dataclass(frozen=True)
 class League:
-    """`loss` is FZ0 where every model has one. `benchmark` is the model of record, or the first."""
+    """One book's models, best first.
+
+    `loss` is FZ0 where every model has one. `benchmark` is the model of record, or the first.
+    """
 
     book: str
     level: float
@@ -45,59 +68,74 @@ class League:
     standings: list[Standing]
 
     def to_record(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**vars(self), "standings": list(map(STANDING_COLUMNS.record, self.standings))}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return a row of LEAGUE_COLUMNS for each model."""
+        return [{"book": self.book, "standing": standing} for standing in self.standings]
 
 
 def leagues(results: Iterable[Backtest]) -> list[League]:
+    """Return a league for each book and level that has several models with days in common."""
     groups: dict[tuple[str, float], list[Backtest]] = {}
     for result in results:
         if result.track is not None:
             groups.setdefault((result.book, result.measure.level), []).append(result)
-    return [found for group in groups.values() if len(group) > 1 and (found := _league(group))]
+    return [league for group in groups.values() if len(group) > 1 and (league := _league(group))]
 
 
 def _league(results: list[Backtest]) -> League | None:
-    level, whole = results[0].measure.level, [one.track for one in results if one.track]
-    days = reduce(np.intersect1d, (track.dates for track in whole))
+    level = results[0].measure.level
+    whole_tracks = [result.track for result in results if result.track]
+    days = reduce(np.intersect1d, (track.dates for track in whole_tracks))
     if len(days) < _FEWEST_DAYS:
         return None
-    tracks = [track.take(np.isin(track.dates, days)) for track in whole]
-    pinball = np.column_stack([pinball_losses(one.clean_pnl, one.var, level) for one in tracks])
-    fz0 = [fz0_losses(one.clean_pnl, one.var, one.es_at_level, level) for one in tracks]
-    scored = [losses for losses in fz0 if losses is not None]
-    losses = np.column_stack(scored) if len(scored) == len(tracks) else pinball
-    base = next((place for place, one in enumerate(results) if one.choice.of_record), 0)
-    p_values, means, standings = confidence_set(losses), pinball.mean(axis=0), []
-    for rank, place in enumerate(losses.mean(axis=0).argsort(kind="stable").tolist(), 1):
-        score, p_value = diebold_mariano(losses[:, place] - losses[:, base]) or (None, None)
-        verdict = "the benchmark" if place == base else "the same forecast"
-        if score is not None and p_value is not None:
-            verdict = (
-                "no real difference"
-                if p_value >= SIGNIFICANCE
-                else "better"
-                if score < 0
-                else "worse"
-            )
-        own, count = fz0[place], int(tracks[place].exceptions.sum())
-        figures = (
-            None if own is None else float(own.mean()),
-            float(means[place]),
-            int((means < means[place]).sum()) + 1,
-        )
-        chance = float(p_values[place])
+    tracks = [track.take(np.isin(track.dates, days)) for track in whole_tracks]
+    pinball = np.column_stack(
+        [pinball_losses(track.clean_pnl, track.var, level) for track in tracks]
+    )
+    fz0 = [fz0_losses(track.clean_pnl, track.var, track.es_at_level, level) for track in tracks]
+    known_fz0 = [losses for losses in fz0 if losses is not None]
+    is_by_fz0 = len(known_fz0) == len(tracks)
+    losses = np.column_stack(known_fz0) if is_by_fz0 else pinball  # (days, models)
+    benchmark = next((index for index, result in enumerate(results) if result.choice.of_record), 0)
+    mcs_p_values = confidence_set(losses)
+    mean_pinball = pinball.mean(axis=0)
+    standings = []
+    for rank, index in enumerate(losses.mean(axis=0).argsort(kind="stable").tolist(), 1):
+        comparison = diebold_mariano(losses[:, index] - losses[:, benchmark])
+        dm_statistic, dm_p_value = comparison or (None, None)
+        model_fz0 = fz0[index]
         standings.append(
             Standing(
-                rank,
-                results[place].choice.label,
-                *figures,
-                count,
-                score,
-                p_value,
-                verdict,
-                chance,
-                chance >= CONFIDENCE_SET_SIZE,
+                rank=rank,
+                model=results[index].choice.label,
+                fz0=None if model_fz0 is None else float(model_fz0.mean()),
+                pinball=float(mean_pinball[index]),
+                pinball_rank=int((mean_pinball < mean_pinball[index]).sum()) + 1,
+                exceptions=int(tracks[index].exceptions.sum()),
+                dm_statistic=dm_statistic,
+                dm_p_value=dm_p_value,
+                verdict="the benchmark" if index == benchmark else _verdict(comparison),
+                mcs_p_value=float(mcs_p_values[index]),
+                in_confidence_set=bool(mcs_p_values[index] >= CONFIDENCE_SET_SIZE),
             )
         )
-    loss = "pinball" if losses is pinball else "fz0"
-    return League(results[0].book, level, len(days), loss, results[base].choice.label, standings)
+    return League(
+        book=results[0].book,
+        level=level,
+        days=len(days),
+        loss="fz0" if is_by_fz0 else "pinball",
+        benchmark=results[benchmark].choice.label,
+        standings=standings,
+    )
+
+
+def _verdict(comparison: tuple[float, float] | None) -> str:
+    """Put Diebold and Mariano's statistic and p-value into words."""
+    if comparison is None:
+        return "the same forecast"
+    statistic, p_value = comparison
+    if p_value >= SIGNIFICANCE:
+        return "no real difference"
+    return "better" if statistic < 0 else "worse"

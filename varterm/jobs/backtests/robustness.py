@@ -1,8 +1,10 @@
 """One backtest for each combination of book, side, model, window, level, horizon and period."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -10,16 +12,25 @@ import numpy as np
 
 from varterm.backtesting.coverage import pof
 from varterm.backtesting.engine import Measure, Track, roll
+from varterm.backtesting.finding import Finding
 from varterm.backtesting.rolling import Rolling, rolling_year
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warnings
+from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import RiskRequest
+from varterm.jobs.request import RiskRequest, book_warnings
+from varterm.jobs.risk.shared_columns import (
+    BOOK,
+    HORIZON,
+    LEVEL,
+)
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.distributions.empirical import tail_share
 from varterm.models.registry import parse_choices
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_date, parse_level
-from varterm.portfolio.positions import Ledger
+from varterm.portfolio.positions import Ledger, Snapshot
 from varterm.text import near_names, quoted
 
 PERIODS = {
@@ -34,7 +45,7 @@ PERIODS = {
 
 @dataclass(frozen=True)
 class Grid:
-    """No models means each book's model of record, and a window of None the model's own."""
+    """What to combine. No models means the model of record, and no window the model's own."""
 
     books: Sequence[str] = ()
     models: Sequence[str] = ()
@@ -47,6 +58,8 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """The backtest of one combination over one period, or the `reason` why there is none."""
+
     book: str
     side: str
     model: str
@@ -56,40 +69,103 @@ class Cell:
     track: Track | None = None
     rolling: Rolling | None = None
     reason: str | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def days(self) -> int | None:
+        return len(self.track.dates) if self.track else None
+
+    @property
+    def exceptions(self) -> int | None:
+        return int(self.track.exceptions.sum()) if self.track else None
+
+    @property
+    def expected(self) -> float | None:
+        return None if self.days is None else self.days * float(tail_share(self.measure.level))
+
+    @cached_property
+    def pof(self) -> Finding | None:
+        if self.days is None or self.exceptions is None:
+            return None
+        return pof(self.days, self.exceptions, float(tail_share(self.measure.level)))
+
+    @cached_property
+    def zones(self) -> dict[str, float] | None:
+        """The share of the rolling years in each zone."""
+        return self.rolling.zone_shares() if self.rolling else None
+
+    @cached_property
+    def rejections(self) -> dict[str, list[float]] | None:
+        """The shares of the rolling years in which each test rejects, at 5% and at 1%."""
+        return self.rolling.rejection_shares() if self.rolling else None
 
     def to_record(self, *, series: bool = False) -> dict[str, Any]:
-        record: dict[str, Any] = {
-            name: getattr(self, name) for name in ("book", "side", "model", "window", "period")
-        }
-        record |= {
-            "level": self.measure.level,
-            "horizon": self.measure.horizon,
-            "reason": self.reason,
-        }
-        if (track := self.track) is not None:
-            days, count, rate = (
-                len(track.dates),
-                int(track.exceptions.sum()),
-                float(tail_share(self.measure.level)),
-            )
-            record |= {
-                "start": str(track.dates[0]),
-                "end": str(track.dates[-1]),
-                "days": days,
-                "exceptions": count,
-            }
-            record |= {"expected": days * rate, "pof": vars(pof(days, count, rate))}
-        if (rolling := self.rolling) is not None:
-            record |= {"zones": rolling.zone_shares(), "rejections": rolling.rejection_shares()}
-        if rolling is not None and series:
-            columns = {"exceptions": rolling.counts, **rolling.statistics}
-            known = {
-                name: [None if x != x else x for x in values.tolist()]
-                for name, values in columns.items()
-            }
-            record["rolling"] = {"date": rolling.dates.astype(str).tolist(), **known}
+        """Return the cell as JSON. `series` adds the figures of each rolling year."""
+        record = CELL_COLUMNS.record(self)
+        if series and (rolling := self.rolling):
+            record["rolling"] = {"date": rolling.dates.astype(str).tolist()}
+            for name, values in {"exceptions": rolling.counts, **rolling.statistics}.items():
+                record["rolling"][name] = [
+                    None if math.isnan(value) else value for value in values.tolist()
+                ]
         return record
+
+
+def _zone_column(title: str, zone: str, optional: int) -> Column:
+    return Column(title, zone, Kind.PERCENT, f"zones.{zone}", in_records=False, optional=optional)
+
+
+def _rejections_column(title: str, test: str) -> Column:
+    def at_5_percent(cell: Cell) -> float | None:
+        return cell.rejections[test][0] if cell.rejections else None
+
+    return Column(
+        title, f"{test}_rejects", Kind.PERCENT, at_5_percent, in_records=False, optional=6
+    )
+
+
+CELL_COLUMNS = Columns(
+    BOOK,
+    Column("Side", "side"),
+    Column("Model", "model", shrinks=True),
+    Column("Window", "window", Kind.COUNT),
+    Column("Period", "period", shrinks=True),
+    LEVEL,
+    HORIZON,
+    Column("Why not", "reason"),
+    Column("From", "start", Kind.DATE, lambda track: track.dates[0], only_with="dates").via(
+        "track"
+    ),
+    Column("To", "end", Kind.DATE, lambda track: track.dates[-1], only_with="dates").via("track"),
+    Column("Days", "days", Kind.COUNT, only_with="track", optional=4),
+    Column("Exceptions", "exceptions", Kind.COUNT, only_with="track", short_title="Exc."),
+    Column(
+        "Expected",
+        "expected",
+        Kind.NUMBER,
+        decimals=1,
+        only_with="track",
+        short_title="Exp.",
+        optional=2,
+    ),
+    Column(
+        "POF test",
+        "pof",
+        Kind.NESTED,
+        lambda cell: FINDING_COLUMNS.record(cell.pof),
+        only_with="track",
+    ),
+    Column("Zones", "zones", Kind.NESTED, only_with="rolling"),
+    Column("Rejections", "rejections", Kind.NESTED, only_with="rolling"),
+    # Single figures from the three nested ones above, for tables.
+    Column("POF p", "pof_p", Kind.P_VALUE, "pof.exact_p_value", in_records=False, optional=3),
+    _zone_column("Green", "green", optional=1),
+    _zone_column("Amber", "amber", optional=5),
+    _zone_column("Red", "red", optional=5),
+    _rejections_column("Binom.", "binomial"),
+    _rejections_column("POF", "pof"),
+    _rejections_column("TUFF", "tuff"),
+)
 
 
 def parse_period(text: str) -> tuple[date, date]:
@@ -115,31 +191,31 @@ def parse_grid(
     books: Sequence[str],
     models: Sequence[str] = (),
 ) -> Grid:
-    """Whatever is empty keeps its default."""
+    """Check and convert a grid's options. Whatever is empty keeps its default."""
     for period in periods:
         parse_period(period)
     for side in set(sides) - {"long", "short"}:
         raise InputError(f"side: {quoted(side)} will not do; give long or short")
     return Grid(
-        [book.strip() for book in books],
-        models,
-        periods or Grid.periods,
-        [parse_level(level) for level in levels] or Grid.levels,
-        [RiskRequest.parse(horizon=horizon).horizon for horizon in horizons] or Grid.horizons,
-        [RiskRequest.parse(window=window).window for window in windows] or Grid.windows,
-        sides or Grid.sides,
+        books=[book.strip() for book in books],
+        models=models,
+        periods=periods or Grid.periods,
+        levels=[parse_level(level) for level in levels] or Grid.levels,
+        horizons=[RiskRequest.parse(horizon=days).horizon for days in horizons] or Grid.horizons,
+        windows=[RiskRequest.parse(window=days).window for days in windows] or Grid.windows,
+        sides=sides or Grid.sides,
     )
 
 
 def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterator[Cell]:
+    """Backtest each combination once over all the periods, and yield a cell for each period."""
     spans = {period: parse_period(period) for period in grid.periods}
     start, end = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
     sides = {side: inputs if side == "long" else _reversed(inputs) for side in grid.sides}
+    books = inputs.chosen_books(tuple(grid.books))
     runs = [
         (book, side, choice, Measure(level, level, horizon))
-        for book, side, window in product(
-            inputs.chosen_books(tuple(grid.books)), sides, grid.windows
-        )
+        for book, side, window in product(books, sides, grid.windows)
         for choice in parse_choices(
             grid.models or [inputs.record(book).label], window or inputs.default_window(book)
         )
@@ -151,32 +227,30 @@ def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterato
         def step(*_: int, done: int = done) -> None:
             progress("Running the grid", done, len(runs))
 
-        whole, reason, warnings = None, "no day of this period can be tested", []
+        whole = None
+        warnings: list[Notice] = []
+        reason = "no day of this period can be tested"
         try:
             if side != "long" and inputs.is_feed(book):
                 raise InputError("a feed cannot be reversed")
             history = sides[side].history(book)
             rolled = roll(choice.model, history, measure, start, end, step)
-            whole, warnings = (
-                rolled.track,
-                rolling_warnings(history, replace(rolled, missing={}), to_end=False),
-            )
-            if (choice.model, measure.level) == (
-                inputs.record(book).model,
-                inputs.measure(book).level,
-            ):
+            whole = rolled.track
+            warnings = rolling_warnings(history, replace(rolled, missing={}), to_end=False)
+            is_of_record = choice.model == inputs.record(book).model
+            if is_of_record and measure.level == inputs.measure(book).level:
                 warnings += reported_var_warnings(whole, measure.level)
                 whole = whole.as_reported()
         except VartermError as error:
             reason = str(error)
         for period, (first, last) in spans.items():
             cell = Cell(
-                book,
-                side,
-                choice.label,
-                choice.model.window,
-                measure,
-                period,
+                book=book,
+                side=side,
+                model=choice.label,
+                window=choice.model.window,
+                measure=measure,
+                period=period,
                 warnings=tuple(warnings),
             )
             track = whole and whole.take(
@@ -188,13 +262,26 @@ def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterato
                 yield replace(cell, track=track, rolling=rolling_year(track, measure))
 
 
+def grid_warnings(cells: Sequence[Cell]) -> list[Notice]:
+    """Return each book's warnings, and then why any period was not tested."""
+    warnings = []
+    for book in dict.fromkeys(cell.book for cell in cells):
+        of_cells = [warning for cell in cells if cell.book == book for warning in cell.warnings]
+        warnings += book_warnings(book, of_cells, name_the_book=True)
+    for cell in cells:
+        if cell.reason:
+            text = f"{cell.book}, {cell.period}: {cell.reason}"
+            warnings.append(Notice(NoticeKind.NOT_TESTED, text, book=cell.book, period=cell.period))
+    return warnings
+
+
 def _reversed(inputs: Inputs) -> Inputs:
-    """The user's own P&L is that of the book as held, so it does not carry over."""
-    snapshots = {
-        book: tuple(
-            replace(one, positions=tuple(replace(held, size=-held.size) for held in one.positions))
-            for one in own
-        )
-        for book, own in inputs.ledger.snapshots.items()
-    }
-    return replace(inputs, ledger=Ledger(snapshots), own_pnl={})
+    """Return the inputs with every position reversed, and so without the user's own P&L."""
+
+    def reverse(snapshot: Snapshot) -> Snapshot:
+        positions = (replace(position, size=-position.size) for position in snapshot.positions)
+        return replace(snapshot, positions=tuple(positions))
+
+    by_book = inputs.ledger.snapshots.items()
+    ledger = Ledger({book: tuple(map(reverse, snapshots)) for book, snapshots in by_book})
+    return replace(inputs, ledger=ledger, own_pnl={})

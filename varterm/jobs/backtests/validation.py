@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 from varterm.errors import VartermError
@@ -16,6 +17,7 @@ from varterm.jobs.risk.stress import Stress, full_stress, stress_books
 from varterm.jobs.risk.var import Risk, measure_risk
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.market.series import Market
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.positions import Ledger
 from varterm.stress.design import StressSpec
 from varterm.tables.containers import data_files
@@ -26,7 +28,7 @@ from varterm.workspace.store.log import current_user, now
 
 @dataclass(frozen=True)
 class Validation:
-    """`register` is None without a workspace."""
+    """The results that a report is made of. `register` and `log` are None without a workspace."""
 
     inputs: Inputs
     risks: list[Risk]
@@ -35,7 +37,7 @@ class Validation:
     stresses: list[Stress]
     register: list[Item] | None
     log: Verification | None
-    warnings: list[str]
+    warnings: list[Notice]
     errors: list[VartermError]
     hashes: dict[str, str]
     made_at: str
@@ -50,77 +52,67 @@ def validate(
     progress: Progress = silent,
     spec: StressSpec | None = None,
 ) -> Validation:
-    """`paths` are the input files other than the workspace's own."""
-    risks, backtests = (
-        measure_risk(inputs, replace(request, start=None), progress),
-        run_backtests(inputs, request, progress),
-    )
-    errors = list(
-        {
-            str(error): error for answer in (risks, backtests) for error in answer.errors.values()
-        }.values()
-    )
+    """Measure, backtest and stress the books. `paths` are inputs other than the workspace's."""
+    risks = measure_risk(inputs, replace(request, start=None), progress)
+    backtests = run_backtests(inputs, request, progress)
+    failures = [*risks.errors.items(), *backtests.errors.items()]
+    errors = list({str(error): error for _, error in failures}.values())
     if not (risks.has_figures or backtests.has_figures):
         raise errors[0]
     saved = read_scenarios(workspace).values() if workspace else ()
     stresses = stress_books(
         inputs, request, lambda close: full_stress(close, spec or StressSpec(), saved)
     )
-    register = None
     if workspace is not None:
-        books = inputs.chosen_books(request.books)
-        items = (
-            item
-            for item in read_inbox(workspace, None, progress).items.values()
-            if item.filed.book in books
-        )
-        register = [
-            item
-            for item in items
-            if (request.start or item.filed.date)
-            <= item.filed.date
-            <= (request.end or item.filed.date)
-        ]
-        register.sort(key=lambda item: (item.filed.date, item.filed.book))
         paths = [*workspace.own_paths(), *paths]
     files = [file for path in paths for file in (data_files(path) if path.is_dir() else [path])]
+    file_hashes = {str(file): _file_hash(file) for file in files if file.is_file()}
+    left_out = [Notice(NoticeKind.LEFT_OUT, str(error), book=book) for book, error in failures]
     return Validation(
-        inputs,
-        risks.results,
-        backtests.results,
-        leagues(backtests.results),
-        stresses.results,
-        register,
-        verify(workspace) if workspace else None,
-        list(
-            dict.fromkeys(
-                [*map(str, errors), *risks.warnings, *backtests.warnings, *stresses.warnings]
-            )
-        ),
-        errors,
-        {**{str(file): _file_hash(file) for file in files if file.is_file()}, **_downloads(inputs)},
-        now(),
-        current_user(),
+        inputs=inputs,
+        risks=risks.results,
+        backtests=backtests.results,
+        leagues=leagues(backtests.results),
+        stresses=stresses.results,
+        register=_register(workspace, inputs, request, progress) if workspace else None,
+        log=verify(workspace) if workspace else None,
+        warnings=distinct([*left_out, *risks.warnings, *backtests.warnings, *stresses.warnings]),
+        errors=errors,
+        hashes=file_hashes | _download_hashes(inputs),
+        made_at=now(),
+        made_by=current_user(),
     )
 
 
 def validate_forecasts(tested: Answer[Backtest], path: Path) -> Validation:
-    hashes = {str(path): _file_hash(path)} if path.is_file() else {}
-    inputs, ranked = Inputs(Ledger({}), Market({})), leagues(tested.results)
+    """Return a report's content for a file of forecasts, which has backtests alone."""
     return Validation(
-        inputs,
-        [],
-        tested.results,
-        ranked,
-        [],
-        None,
-        None,
-        tested.warnings,
-        [],
-        hashes,
-        now(),
-        current_user(),
+        inputs=Inputs(Ledger({}), Market({})),
+        risks=[],
+        backtests=tested.results,
+        leagues=leagues(tested.results),
+        stresses=[],
+        register=None,
+        log=None,
+        warnings=tested.warnings,
+        errors=[],
+        hashes={str(path): _file_hash(path)} if path.is_file() else {},
+        made_at=now(),
+        made_by=current_user(),
     )
+
+
+def _register(
+    workspace: Workspace, inputs: Inputs, request: RiskRequest, progress: Progress
+) -> list[Item]:
+    """Return the filed exceptions of the books and dates asked for, oldest first."""
+    books = inputs.chosen_books(request.books)
+    start, end = request.start or date.min, request.end or date.max
+    items = read_inbox(workspace, None, progress).items.values()
+    wanted = [
+        item for item in items if item.filed.book in books and start <= item.filed.date <= end
+    ]
+    return sorted(wanted, key=lambda item: (item.filed.date, item.filed.book))
 
 
 def _file_hash(path: Path) -> str:
@@ -128,9 +120,11 @@ def _file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _downloads(inputs: Inputs) -> dict[str, str]:
+def _download_hashes(inputs: Inputs) -> dict[str, str]:
     return {
-        f"Yahoo: {name}": hashlib.sha256(one.dates.tobytes() + one.values.tobytes()).hexdigest()
-        for name, one in inputs.market.series.items()
-        if one.source == "Yahoo"
+        f"Yahoo: {name}": hashlib.sha256(
+            series.dates.tobytes() + series.values.tobytes()
+        ).hexdigest()
+        for name, series in inputs.market.series.items()
+        if series.source == "Yahoo"
     }

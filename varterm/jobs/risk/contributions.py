@@ -1,16 +1,18 @@
 """Where the risk is: by position and sub-book, in Greeks, and on which past days."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from varterm.arrays import Flags, Floats
 from varterm.backtesting.engine import forecast_block
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.shared_columns import BOOK
 from varterm.jobs.risk.var import Risk, book_at
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.allocation import Measurer, allocate, components
@@ -28,7 +30,10 @@ _WORST_DAYS = 10
 
 @dataclass(frozen=True)
 class Contribution:
-    """Marginal risk is per unit of money held. A figure is None where the model cannot fit."""
+    """A position's or a sub-book's part in VaR and ES.
+
+    Marginal risk is per unit of money held. A figure is None where the model cannot fit.
+    """
 
     name: str
     book: str
@@ -44,11 +49,53 @@ class Contribution:
     marginal_es: float | None
 
 
+CONTRIBUTION_COLUMNS = Columns(
+    Column("Part", "name", shrinks=True),
+    BOOK,
+    Column("Value", "value", Kind.MONEY, optional=3, blank_if_none=True),
+    Column("% VaR", "share", Kind.PERCENT),
+    Column("VaR", "component_var", Kind.MONEY),
+    Column("ES", "component_es", Kind.MONEY),
+    Column("Standalone", "standalone_var", Kind.MONEY),
+    Column("Standalone", "standalone_es", Kind.MONEY),
+    Column("Incremental", "incremental_var", Kind.MONEY, optional=1),
+    Column("Incremental", "incremental_es", Kind.MONEY, optional=1),
+    Column("Marginal", "marginal_var", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
+    Column("Marginal", "marginal_es", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
+)
+
+GREEKS_COLUMNS = Columns(
+    Column("Position", "name", shrinks=True),
+    Column("Delta", "delta", Kind.MONEY, blank_if_none=True),
+    Column("Gamma", "gamma", Kind.MONEY, blank_if_none=True),
+    Column("Vega", "vega", Kind.MONEY, blank_if_none=True),
+    Column("Theta", "theta", Kind.MONEY, blank_if_none=True),
+    Column("Rho", "rho", Kind.MONEY, optional=1, blank_if_none=True),
+    Column("DV01", "dv01", Kind.MONEY, blank_if_none=True),
+)
+
+
+class PastDay(NamedTuple):
+    """What today's positions would have made under a past day's moves."""
+
+    day: date
+    pnl: float
+
+
+PAST_DAY_COLUMNS = Columns(
+    Column("Date", "date", Kind.DATE, "day"),
+    Column("P&L", "pnl", Kind.MONEY),
+)
+
+
 @dataclass(frozen=True)
 class Contributions:
-    """The parts are positions or, for a feed, sub-books. `unavailable` says why there are none."""
+    """Where one model's VaR and ES come from.
 
-    worst_days: list[tuple[date, float]]
+    The parts are positions or, for a feed, sub-books. `unavailable` says why there are none.
+    """
+
+    worst_days: list[PastDay]
     greeks: list[PositionGreeks]
     parts: list[Contribution] = field(default_factory=list)
     sub_books: list[Contribution] = field(default_factory=list)
@@ -58,78 +105,118 @@ class Contributions:
 
     def to_record(self) -> dict[str, Any]:
         return {
-            "contributions": list(map(asdict, self.parts)),
-            "sub_books": list(map(asdict, self.sub_books)),
+            "contributions": list(map(CONTRIBUTION_COLUMNS.record, self.parts)),
+            "sub_books": list(map(CONTRIBUTION_COLUMNS.record, self.sub_books)),
             "diversification_var": self.diversification_var,
             "diversification_es": self.diversification_es,
             "contributions_unavailable": self.unavailable,
-            "greeks": list(map(asdict, self.greeks)),
-            "worst_scenarios": [{"date": str(day), "pnl": pnl} for day, pnl in self.worst_days],
+            "greeks": list(map(GREEKS_COLUMNS.record, self.greeks)),
+            "worst_scenarios": list(map(PAST_DAY_COLUMNS.record, self.worst_days)),
         }
 
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
+    """What risk is shared among. `reweighted` makes a book of each row of (books, parts)."""
+
     names: list[str]
     books: list[str]
     values: Floats
     has_risk: Flags
-    mixed: Callable[[Floats], Scenarios]
+    reweighted: Callable[[Floats], Scenarios]
 
 
 def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Contributions:
-    scenarios, model = risk.close.scenarios, risk.choice.model
-    pnl, days = model.view(scenarios).pnl(model.window)[0], scenarios.move_dates(0, model.window)
-    worst = [(days[at].item(), float(pnl[at])) for at in pnl.argsort(kind="stable")[:_WORST_DAYS]]
+    """Share a result's VaR and ES among its positions and sub-books."""
+    scenarios = risk.close.scenarios
+    worst_days = _worst_days(risk)
     greeks = position_greeks(scenarios) if isinstance(scenarios, PositionScenarios) else []
     total = np.array([risk.var, risk.es])
     try:
         parts = _parts(inputs, risk)
-        below = [book for book in inputs.books() if risk.book in lineage(book)[:-1]]
-        inside = {book: [book in lineage(own) for own in parts.books] for book in below}
-        inside = {book: flags for book, flags in inside.items() if any(flags)}
-        if isinstance(scenarios, FeedScenarios):
-            inside = {}  # They are the parts already.
-        groups = np.array([*np.eye(len(parts.names), dtype=bool), *inside.values()])
-        found = allocate(_measurer(parts, risk, progress), total, groups, model.bump)
+        sub_books = _sub_books(inputs, risk, parts)
+        # (groups, parts): each part alone, and then the parts of each sub-book.
+        groups = np.array([*np.eye(len(parts.names), dtype=bool), *sub_books.values()])
+        measurer = _measurer(parts, risk, progress)
+        allocation = allocate(measurer, total, groups, risk.choice.model.bump)
     except InputError as error:
-        return Contributions(worst, greeks, unavailable=str(error))
+        return Contributions(worst_days, greeks, unavailable=str(error))
     values = groups @ parts.values
     with np.errstate(all="ignore"):
-        shares, marginal = found.component[:, 0] / total[0], found.component / values[:, None]
-    figures = np.column_stack(
-        [values, shares, found.component, found.standalone, found.incremental, marginal]
-    )
-    labels = zip([*parts.names, *inside], [*parts.books, *inside], figures, strict=True)
-    rows = [Contribution(name, book, *_known(own)) for name, book, own in labels]
+        shares = allocation.component[:, 0] / total[0]
+        marginal = allocation.component / values[:, None]
+    figures = {
+        "value": values,
+        "share": shares,
+        "component_var": allocation.component[:, 0],
+        "component_es": allocation.component[:, 1],
+        "standalone_var": allocation.standalone[:, 0],
+        "standalone_es": allocation.standalone[:, 1],
+        "incremental_var": allocation.incremental[:, 0],
+        "incremental_es": allocation.incremental[:, 1],
+        "marginal_var": marginal[:, 0],
+        "marginal_es": marginal[:, 1],
+    }
+    labels = zip([*parts.names, *sub_books], [*parts.books, *sub_books], strict=True)
+    rows = [
+        Contribution(name, book, **{key: _finite(column[group]) for key, column in figures.items()})
+        for group, (name, book) in enumerate(labels)
+    ]
     count = len(parts.names)
-    var_benefit, es_benefit = _known(found.standalone[:count].sum(axis=0) - total)
-    return Contributions(worst, greeks, rows[:count], rows[count:], var_benefit, es_benefit)
+    var_benefit, es_benefit = allocation.standalone[:count].sum(axis=0) - total
+    return Contributions(
+        worst_days=worst_days,
+        greeks=greeks,
+        parts=rows[:count],
+        sub_books=rows[count:],
+        diversification_var=_finite(var_benefit),
+        diversification_es=_finite(es_benefit),
+    )
 
 
 def var_shares(inputs: Inputs, risk: Risk, progress: Progress = silent) -> list[float | None]:
-    """Each position's component of VaR, as a share of it."""
-    parts, total = _parts(inputs, risk), np.array([risk.var, risk.es])
-    found = components(
-        _measurer(parts, risk, progress), total, len(parts.names), risk.choice.model.bump
-    )
+    """Return each position's component of VaR, as a share of it."""
+    parts = _parts(inputs, risk)
+    total = np.array([risk.var, risk.es])
+    measurer = _measurer(parts, risk, progress)
+    by_part = components(measurer, total, len(parts.names), risk.choice.model.bump)
     with np.errstate(all="ignore"):
-        return _known(found[:, 0] / total[0])
+        return [_finite(share) for share in by_part[:, 0] / total[0]]
+
+
+def _worst_days(risk: Risk) -> list[PastDay]:
+    scenarios = risk.close.scenarios
+    model = risk.choice.model
+    pnl = model.view(scenarios).pnl(model.window)[0]
+    days = scenarios.move_dates(0, model.window)
+    worst = pnl.argsort(kind="stable")[:_WORST_DAYS]
+    return [PastDay(days[index].item(), float(pnl[index])) for index in worst]
+
+
+def _sub_books(inputs: Inputs, risk: Risk, parts: _Parts) -> dict[str, list[bool]]:
+    """Return which parts each book below this one holds. A feed's sub-books are its parts."""
+    if isinstance(risk.close.scenarios, FeedScenarios):
+        return {}
+    below = [book for book in inputs.books() if risk.book in lineage(book)[:-1]]
+    holds = {book: [book in lineage(holder) for holder in parts.books] for book in below}
+    return {book: flags for book, flags in holds.items() if any(flags)}
 
 
 def _measurer(parts: _Parts, risk: Risk, progress: Progress) -> Measurer:
+    """Return a function from weights, (books, parts), to VaR and ES, (books, 2)."""
+
     def measure(weights: Floats) -> Floats:
-        figures, asked = np.zeros((len(weights), 2)), risk.measure
+        figures = np.zeros((len(weights), 2))
         rows = np.flatnonzero(weights[:, parts.has_risk].any(axis=1))
         for done in range(0, len(rows), _BOOKS_PER_STEP):
             progress("Sharing out the risk", done, len(rows))
             block = rows[done : done + _BOOKS_PER_STEP]
             forecast, failures = forecast_block(
-                risk.choice.model, parts.mixed(weights[block]), asked.horizon
+                risk.choice.model, parts.reweighted(weights[block]), risk.measure.horizon
             )
             with np.errstate(all="ignore"):
                 figures[block] = np.column_stack(
-                    [forecast.var(asked.level), forecast.es(asked.es_level)]
+                    [forecast.var(risk.measure.level), forecast.es(risk.measure.es_level)]
                 )
             figures[block[list(failures)]] = np.nan
         return figures
@@ -144,35 +231,42 @@ def _parts(inputs: Inputs, risk: Risk) -> _Parts:
     positions = held.basket.positions
     expired = np.array([position.has_expired(risk.close.as_of) for position in positions])
     return _Parts(
-        [position.name for position in positions],
-        [position.book for position in positions],
-        held.values[0],
-        (held.basket.modelled_factors != NONE).any(axis=1) & ~expired,
-        held.reweighted,
+        names=[position.name for position in positions],
+        books=[position.book for position in positions],
+        values=held.values[0],
+        has_risk=(held.basket.modelled_factors != NONE).any(axis=1) & ~expired,
+        reweighted=held.reweighted,
     )
 
 
 def _feed_parts(inputs: Inputs, risk: Risk) -> _Parts:
-    close, count = risk.close, risk.choice.model.history_needed(risk.measure.horizon)
+    close = risk.close
+    count = risk.choice.model.history_needed(risk.measure.horizon)
     vectors = {}
     for child in children_of(close.book, inputs.books()):
-        own = book_at(inputs, child, close.as_of)
-        if own.as_of == close.as_of and own.scenarios.history[0] >= count:
-            vectors[child] = own.scenarios.pnl(count)[0]
+        child_close = book_at(inputs, child, close.as_of)
+        if child_close.as_of == close.as_of and child_close.scenarios.history[0] >= count:
+            vectors[child] = child_close.scenarios.pnl(count)[0]
     if not vectors:
         raise InputError(f"{close.book} is a feed without sub-books, so it has no parts")
     total = close.scenarios.pnl(count)[0]
     if np.abs(rest := total - sum(vectors.values())).max() > 1e-9 * np.abs(total).max():
         vectors[REST] = rest
 
-    def mixed(weights: Floats) -> Scenarios:
+    def reweighted(weights: Floats) -> Scenarios:
         closes = close.scenarios.dates.repeat(len(weights))
         mixes = Vectors(closes, weights @ np.array(list(vectors.values())))
         return FeedScenarios(mixes, closes[:1], np.arange(len(weights)))
 
     names = list(vectors)
-    return _Parts(names, names, np.full(len(names), np.nan), np.ones(len(names), dtype=bool), mixed)
+    return _Parts(
+        names=names,
+        books=names,
+        values=np.full(len(names), np.nan),
+        has_risk=np.ones(len(names), dtype=bool),
+        reweighted=reweighted,
+    )
 
 
-def _known(figures: Floats | Sequence[float]) -> list[float | None]:
-    return [float(figure) if np.isfinite(figure) else None for figure in figures]
+def _finite(figure: float) -> float | None:
+    return float(figure) if np.isfinite(figure) else None

@@ -6,20 +6,26 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.as_filed import regulatory_as_filed
 from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
-from varterm.jobs.risk.var import book_at, limit_of, risk_at
+from varterm.jobs.risk.shared_columns import (
+    BASIS_COLUMNS,
+    BOOK,
+    REASON,
+)
+from varterm.jobs.risk.var import RISK_COLUMNS, book_at, limit_of, risk_at
 from varterm.jobs.runtime.cache import cached_roll
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.portfolio.gaps.basis import Basis, basis_record
+from varterm.portfolio.gaps.basis import Basis
 
 
 @dataclass(frozen=True)
 class BookStatus:
-    """By its model of record. The zone and its `exceptions` are as the regulator counts them."""
+    """A book by its model of record. The zone and its `exceptions` are the regulator's count."""
 
     book: str
     model: str | None = None
@@ -38,19 +44,37 @@ class BookStatus:
     basis: Basis | None = None
     is_stale: bool = False
 
+    @property
+    def status(self) -> str:
+        if self.is_stale:
+            return "stale"
+        return "unavailable" if self.error else "ok"
+
     def to_record(self, waiting: int) -> dict[str, Any]:
-        apart = ("error", "breach", "es_level", "basis", "is_stale")
-        figures = {name: value for name, value in vars(self).items() if name not in apart}
-        status = "stale" if self.is_stale else "unavailable" if self.error else "ok"
-        return {
-            **figures,
-            "open": waiting,
-            "status": status,
-            "reason": self.error and str(self.error),
-            # These come last, for scripts that take CSV columns by position.
-            "es_level": self.es_level,
-            **basis_record(self.basis),
-        }
+        return BOOK_STATUS_COLUMNS.record(self.row(waiting))
+
+    def row(self, waiting: int) -> dict[str, Any]:
+        """Return a row of BOOK_STATUS_COLUMNS, with `waiting` exceptions open in the inbox."""
+        return {**vars(self), "status": self.status, "open": waiting}
+
+
+BOOK_STATUS_COLUMNS = Columns(
+    BOOK,
+    Column("Model", "model", optional=4, shrinks=True),
+    Column("Close", "as_of", Kind.DATE, optional=1),
+    Column("Currency", "currency", short_title="In"),
+    Column("Level", "level", Kind.LEVEL),
+    Column("VaR", "var", Kind.MONEY),
+    Column("ES", "es", Kind.MONEY, optional=2),
+    *RISK_COLUMNS.pick("limit", "utilisation"),
+    Column("Zone", "zone", short_title="Last 250"),
+    Column("Exceptions", "exceptions", Kind.COUNT),
+    Column("Open", "open", Kind.COUNT),
+    Column("Status", "status"),
+    REASON,
+    Column("ES level", "es_level", Kind.LEVEL),
+    *(replace(column, optional=3) for column in BASIS_COLUMNS.values()),
+)
 
 
 def book_statuses(
@@ -59,7 +83,8 @@ def book_statuses(
     for done, book in enumerate(books):
         progress("Measuring every book", done, len(books))
         try:
-            yield _status(replace(inputs), book, progress)  # A copy, which lets its history go.
+            # Inputs keep each history that they build, so a copy frees it after this book.
+            yield _status(replace(inputs), book, progress)
         except VartermError as error:
             yield BookStatus(book, error=error.with_traceback(None))
 
@@ -77,8 +102,11 @@ def open_by_book(inbox: Inbox) -> Counter[str]:
 
 
 def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
-    close, choice, measure = book_at(inputs, book), inputs.record(book), inputs.measure(book)
-    risk, view = risk_at(close, choice, measure, limit_of(inputs, book, measure)), None
+    close = book_at(inputs, book)
+    choice = inputs.record(book)
+    measure = inputs.measure(book)
+    risk = risk_at(close, choice, measure, limit_of(inputs, book, measure))
+    view = None
     with suppress(InputError):  # A new book has no zone yet.
         filed = inputs.as_filed(book)
         rolled = cached_roll(

@@ -1,6 +1,6 @@
 """Stress tests of each book: designed, replayed or shocked."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
@@ -8,27 +8,31 @@ from typing import Any
 
 import numpy as np
 
+from varterm.columns import Columns
 from varterm.errors import InputError, NothingHeldError, ShortHistoryError, VartermError
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import Answer, RiskRequest, answer
-from varterm.jobs.risk.var import Close, book_at
+from varterm.jobs.request import Answer, RiskRequest, answer_by_book, error_in_book
+from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK
+from varterm.jobs.risk.var import RISK_COLUMNS, Close, book_at
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.historical.regime import Regime
 from varterm.models.registry import configure, parse_model
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.parsing import parse_count, parse_level
-from varterm.portfolio.gaps.basis import Basis, basis_record
+from varterm.portfolio.gaps.basis import Basis
 from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.design import Design, StressSpec, design
 from varterm.stress.hindsight import Hindsight, hindsight
-from varterm.stress.outcome import Outcome
+from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
 from varterm.stress.replay import EPISODES, parse_episode, replay, worst_windows
 from varterm.stress.shifts import parse_condition
 from varterm.stress.shocks import CARRY_WINDOW, shock
 from varterm.text import listed, quoted
 from varterm.workspace.files.scenario_file import Saved
 
-WORST_COUNT, WORST_DAYS = 5, 10
+WORST_COUNT = 5
+WORST_DAYS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,42 +41,35 @@ class Stress:
 
     close: Close
     outcomes: Sequence[Outcome]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     design: Design | None = None
     hindsight: Hindsight | None = None
 
     @property
     def error(self) -> VartermError | None:
-        figures = (one.loss if one.target is None else one.target for one in self.outcomes)
-        if any(figure is not None for figure in figures):
+        if any(outcome.headline_loss is not None for outcome in self.outcomes):
             return None
-        return InputError(
-            next(filter(None, (one.reason for one in self.outcomes)), "the book has no past loss")
-        )
+        reasons = (outcome.reason for outcome in self.outcomes if outcome.reason)
+        return InputError(next(reasons, "the book has no past loss"))
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return a row of STRESS_COLUMNS for each scenario."""
+        book = {"close": self.close, "basis": self.basis}
+        return [{**book, "outcome": outcome} for outcome in self.outcomes]
 
     def records(self) -> list[dict[str, Any]]:
-        close = self.close
-        about = {"book": close.book, "as_of": str(close.as_of), "currency": close.currency}
-        basis = basis_record(self.basis)
-        return [
-            about | outcome.to_record() | basis | {"filled_share": self.filled_share(outcome)}
-            for outcome in self.outcomes
-        ]
+        return [STRESS_COLUMNS.record(row) for row in self.rows()]
 
     @cached_property
     def basis(self) -> Basis | None:
-        """Of the close, and of the design's window if there is one."""
+        """What the close rests on, and the design's window if there is one."""
         spec = self.design and self.design.spec
         return self.close.basis(spec.model.history_needed(spec.within) if spec else 0)
 
-    def filled_share(self, outcome: Outcome) -> float | None:
-        if outcome.kind == "design" and self.basis:
-            return self.basis.filled_share
-        return None if outcome.reason else outcome.filled_share
-
     def design_record(self) -> dict[str, Any]:
         assert self.design is not None
-        spec, past = self.design.spec, self.hindsight
+        spec = self.design.spec
+        past = self.hindsight
         return {
             "book": self.close.book,
             "max_days": spec.max_days,
@@ -85,6 +82,15 @@ class Stress:
         }
 
 
+STRESS_COLUMNS = Columns(
+    BOOK.via("close"),
+    *RISK_COLUMNS.pick("as_of", "currency"),
+    *OUTCOME_COLUMNS.via("outcome").values(),
+    # Each scenario has a filled share of its own.
+    *(column for key, column in BASIS_COLUMNS.items() if key != "filled_share"),
+)
+
+
 def parse_stress_spec(
     confidences: Sequence[object] = (),
     max_days: object = StressSpec.max_days,
@@ -95,30 +101,31 @@ def parse_stress_spec(
     model: str = Regime.name,
     window: int | None = None,
 ) -> StressSpec:
-    """`historical` as the model is one regime: a design that ignores today's market."""
-    name, _, listed = model.partition(":")
+    """Check and convert a design's options.
+
+    The model `historical` is a single regime, which gives a design that ignores today's market.
+    """
+    name, _, settings = model.partition(":")
     if name not in (Regime.name, "historical"):
         raise InputError(
             f"model: a design cannot use {quoted(name)}; give regime[:key=value] or historical"
         )
     if weighting not in ("prior", "posterior"):
         raise InputError(f"weighting: {quoted(weighting)} will not do; give prior or posterior")
-    usual = StressSpec().model
-    own = parse_model(
-        f"regime:clusters={usual.clusters if name == Regime.name else 1},{listed}",
-        window or usual.window,
-    )
-    assert isinstance(own, Regime)
-    configure(own, {"window": own.window})
+    default = StressSpec().model
+    clusters = default.clusters if name == Regime.name else 1
+    regime = parse_model(f"regime:clusters={clusters},{settings}", window or default.window)
+    assert isinstance(regime, Regime)
+    configure(regime, {"window": regime.window})  # Refuses a window that is out of range.
+    levels = dict.fromkeys(parse_level(confidence, "confidence") for confidence in confidences)
     spec = StressSpec(
-        tuple(dict.fromkeys(parse_level(one, "confidence") for one in confidences))
-        or StressSpec.confidences,
-        parse_count(max_days, "max days", 1, 250),
-        parse_count(within, "within", 1, 500),
-        tuple(map(parse_condition, given)),
-        key.strip() or StressSpec.key,
-        weighting,
-        own,
+        confidences=tuple(levels) or StressSpec.confidences,
+        max_days=parse_count(max_days, "max days", 1, 250),
+        within=parse_count(within, "within", 1, 500),
+        given=tuple(map(parse_condition, given)),
+        key=key.strip() or StressSpec.key,
+        weighting=weighting,
+        model=regime,
     )
     return replace(spec, max_days=min(spec.max_days, spec.within))
 
@@ -126,22 +133,31 @@ def parse_stress_spec(
 def stress_books(
     inputs: Inputs, request: RiskRequest, work: Callable[[Close], Stress]
 ) -> Answer[Stress]:
+    """Apply `work` to each book at its close."""
+
     def of_book(book: str) -> list[Stress]:
         close = book_at(inputs, book, request.end)
         _held(close)
         try:
             return [work(close)]
         except InputError as error:
-            raise type(error)(f"{book}: {error}") from None
+            raise error_in_book(book, error) from None
 
-    return answer(inputs, request, of_book)
+    return answer_by_book(inputs, request, of_book)
 
 
-def designed(close: Close, spec: StressSpec) -> Stress:
-    found = design(_held(close), spec)
-    outcomes = list(map(found.scenario, spec.confidences))
+def design_stress(close: Close, spec: StressSpec) -> Stress:
+    """Design a scenario for each confidence."""
+    fitted = design(_held(close), spec)
     history = spec.model.history_needed(spec.within)
-    return replace(_gathered(close, outcomes, history, found.notes), design=found)
+    basis = close.basis(history)
+    filled_share = basis.filled_share if basis else 0.0
+    outcomes = [
+        replace(fitted.scenario(confidence), filled_share=filled_share)
+        for confidence in spec.confidences
+    ]
+    notes = [Notice(NoticeKind.STRESS, note) for note in fitted.notes]
+    return replace(_with_warnings(close, outcomes, notes, history=history), design=fitted)
 
 
 def design_backtest(
@@ -152,18 +168,21 @@ def design_backtest(
     every: int | None,
     progress: Progress = silent,
 ) -> Hindsight:
+    """Compare past designs with the peak losses that followed them."""
     history = inputs.history(book)
     assert isinstance(history, PositionHistory)
     step = partial(progress, f"Backtesting the design of {book}")
     return hindsight(history, spec, span, every or spec.within, step)
 
 
-def replayed(
+def replay_stress(
     close: Close, episodes: Sequence[str] = (), worst: int = WORST_COUNT, days: int = WORST_DAYS
 ) -> Stress:
-    """With no episode named, all those that the prices cover."""
-    held, outcomes, hidden = _held(close), [], []
+    """Replay the episodes, by default all that the prices cover, and the `worst` past periods."""
+    held = _held(close)
     late = held.late_starter()
+    outcomes = []
+    ruled_out = []  # Episodes that only the youngest position's prices fail to cover.
     for name in episodes or EPISODES:
         try:
             outcomes.append(replay(held, name, parse_episode(name)))
@@ -171,44 +190,46 @@ def replayed(
             if episodes or not isinstance(error, ShortHistoryError):
                 outcomes.append(Outcome(name, "episode", reason=str(error)))
             elif late and late[1] <= np.datetime64(parse_episode(name)[0]) < held.basket.dates[0]:
-                hidden.append(name)
-    outcomes += worst_windows(held, worst, days) if worst else []
-    notes = (
-        [f"{late[0]}, which rules out {listed(hidden, 4)}; give it {held.remedy}"]
-        if late and hidden
-        else []
-    )
-    return _gathered(close, outcomes, 0, notes)
+                ruled_out.append(name)
+    if worst:
+        outcomes += worst_windows(held, worst, days)
+    notes = []
+    if late and ruled_out:
+        text = f"{late[0]}, which rules out {listed(ruled_out, 4)}; give it {held.remedy}"
+        notes.append(Notice(NoticeKind.SHORT_HISTORY, text, episodes=ruled_out))
+    return _with_warnings(close, outcomes, notes)
 
 
-def applied(close: Close, scenarios: Iterable[Saved], window: int | None = None) -> Stress:
-    def outcomes() -> Iterator[Outcome]:
-        for one in scenarios:
-            try:
-                if one.period:
-                    yield replay(held, one.name, one.period)
-                else:
-                    yield shock(
-                        held, one.name, one.shocks, carry=one.carry, window=window or CARRY_WINDOW
-                    )
-            except InputError as error:
-                yield Outcome(one.name, "episode" if one.period else "shock", reason=str(error))
-
+def saved_stress(close: Close, scenarios: Iterable[Saved], window: int | None = None) -> Stress:
+    """Apply the user's own scenarios, each a past period or a set of shocks."""
     held = _held(close)
-    return _gathered(close, list(outcomes()), 0)
+    window = window or CARRY_WINDOW
+    outcomes = []
+    for saved in scenarios:
+        try:
+            if saved.period:
+                outcome = replay(held, saved.name, saved.period)
+            else:
+                outcome = shock(held, saved.name, saved.shocks, carry=saved.carry, window=window)
+        except InputError as error:
+            outcome = Outcome(saved.name, "episode" if saved.period else "shock", reason=str(error))
+        outcomes.append(outcome)
+    return _with_warnings(close, outcomes)
 
 
 def full_stress(close: Close, spec: StressSpec, saved: Iterable[Saved]) -> Stress:
-    """The design, the saved scenarios and the replays, for the screen and the report."""
-    own, past = applied(close, saved), replayed(close)
+    """Return the design, the saved scenarios and the replays, for the screen and the report."""
+    applied = saved_stress(close, saved)
+    replayed = replay_stress(close)
     try:
-        first = designed(close, spec)
+        designed = design_stress(close, spec)
     except InputError as error:
-        first = Stress(close, [Outcome("Design", "design", reason=str(error))])
-    marked = (replace(one, kind="saved") for one in own.outcomes)
-    warnings = dict.fromkeys(text for part in (first, own, past) for text in part.warnings)
+        designed = Stress(close, [Outcome("Design", "design", reason=str(error))])
+    marked_as_saved = [replace(outcome, kind="saved") for outcome in applied.outcomes]
     return replace(
-        first, outcomes=[*first.outcomes, *marked, *past.outcomes], warnings=tuple(warnings)
+        designed,
+        outcomes=[*designed.outcomes, *marked_as_saved, *replayed.outcomes],
+        warnings=tuple(distinct([*designed.warnings, *applied.warnings, *replayed.warnings])),
     )
 
 
@@ -223,13 +244,15 @@ def as_saved(name: str, outcome: Outcome) -> Saved:
 def _held(close: Close) -> PositionScenarios:
     if not isinstance(close.scenarios, PositionScenarios):
         raise NothingHeldError(
-            f"{close.book} is a feed, which has no positions to stress; choose another book"
+            f"{close.book} is a feed, which has no positions to stress",
+            advice="choose another book",
         )
     return close.scenarios
 
 
-def _gathered(
-    close: Close, outcomes: list[Outcome], history: int, notes: Sequence[str] = ()
+def _with_warnings(
+    close: Close, outcomes: list[Outcome], notes: Sequence[Notice] = (), *, history: int = 0
 ) -> Stress:
-    own = (text for one in outcomes for text in one.warnings)
-    return Stress(close, outcomes, (*close.warnings(history), *notes, *own))
+    """Gather the outcomes with their warnings, and those of the last `history` daily moves."""
+    of_outcomes = (warning for outcome in outcomes for warning in outcome.warnings)
+    return Stress(close, outcomes, warnings=(*close.warnings(history), *notes, *of_outcomes))

@@ -9,10 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from varterm.arrays import Floats
 from varterm.backtesting.engine import Measure
 from varterm.backtesting.traffic_light import YEAR
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.var import book_at
 from varterm.models.distributions.empirical import Empirical
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.gaps.basis import filled_between
 from varterm.portfolio.holdings import SMALL
 from varterm.portfolio.position_scenarios import PositionScenarios
@@ -23,7 +25,7 @@ _BEFORE_THE_GREAT_CRISIS = "2007-01-01"
 
 @dataclass(frozen=True)
 class Stressed:
-    """VaR and ES each have their own worst year. `reason` says why there are none."""
+    """Stressed VaR and ES, each with its own worst year. `reason` says why there are none."""
 
     var: float | None = None
     var_period: tuple[str, str] | None = None
@@ -31,10 +33,36 @@ class Stressed:
     es_period: tuple[str, str] | None = None
     reason: str | None = None
     searched_from: str | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+
+STRESSED_COLUMNS = Columns(
+    Column("VaR", "var", Kind.MONEY),
+    Column("VaR period", "var_period", Kind.NESTED),
+    Column("ES", "es", Kind.MONEY),
+    Column("ES period", "es_period", Kind.NESTED),
+    Column("Why not", "reason"),
+    Column("Searched from", "searched_from", Kind.DATE),
+    Column("Warnings", "warnings", Kind.NESTED),
+    Column(
+        "VaR from",
+        "var_from",
+        Kind.DATE,
+        lambda worst: worst.var_period and worst.var_period[0],
+        in_records=False,
+    ),
+    Column(
+        "ES from",
+        "es_from",
+        Kind.DATE,
+        lambda worst: worst.es_period and worst.es_period[0],
+        in_records=False,
+    ),
+)
 
 
 def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = None) -> Stressed:
+    """Return the VaR and ES of the book at `as_of` over its worst past year."""
     try:
         scenarios = book_at(inputs, book, as_of).scenarios
     except VartermError as error:
@@ -52,21 +80,39 @@ def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = N
         start = int(np.argmax(figures))
         return float(figures[start]), (days[start], days[start + YEAR - 1])
 
-    var, es, warnings = worst(years.var(measure.level)), worst(years.es(measure.es_level)), []
+    var, var_period = worst(years.var(measure.level))
+    es, es_period = worst(years.es(measure.es_level))
+    warnings = []
     if isinstance(scenarios, PositionScenarios):
-        if (late := scenarios.late_starter()) and days[0] > _BEFORE_THE_GREAT_CRISIS:
-            warnings.append(
-                f"stressed VaR sees no earlier year, as {late[0]}; give it {scenarios.remedy}"
-            )
-        doubts = [text for year in (var[1], es[1]) for text in scenarios.doubts_between(*year)]
-        filled = max(_filled_share(scenarios, last_day) for _, last_day in (var[1], es[1]))
-        if filled >= SMALL:
-            doubts.append(f"{share(filled)} of the scenarios' moves are filled")
-        warnings += [f"in the stressed year, {text}" for text in doubts]
-    return Stressed(*var, *es, None, days[0], tuple(dict.fromkeys(warnings)))
+        warnings = _warnings(scenarios, days[0], [var_period, es_period])
+    return Stressed(
+        var=var,
+        var_period=var_period,
+        es=es,
+        es_period=es_period,
+        searched_from=days[0],
+        warnings=tuple(distinct(warnings)),
+    )
+
+
+def _warnings(
+    held: PositionScenarios, first_day: str, years: list[tuple[str, str]]
+) -> list[Notice]:
+    """Warn of a search that starts late, and of doubtful prices in the worst years."""
+    warnings = []
+    if (late := held.late_starter()) and first_day > _BEFORE_THE_GREAT_CRISIS:
+        text = f"stressed VaR sees no earlier year, as {late[0]}; give it {held.remedy}"
+        warnings.append(Notice(NoticeKind.SHORT_HISTORY, text, date=first_day))
+    doubts = [doubt for year in years for doubt in held.doubts_between(*year)]
+    filled = max(_filled_share(held, last_day) for _, last_day in years)
+    if filled >= SMALL:
+        # Not FILLED, which is of the models' windows and would be merged with this.
+        text = f"{share(filled)} of the scenarios' moves are filled"
+        doubts.append(Notice(NoticeKind.STRESS, text, share=filled))
+    return warnings + [doubt.prefixed("in the stressed year, ") for doubt in doubts]
 
 
 def _filled_share(held: PositionScenarios, last_day: str) -> float:
-    """How much of the year that ends on a day is filled, at today's weights."""
+    """Return how much of the year that ends on a day is filled, at today's weights."""
     end = int(np.searchsorted(held.basket.dates, np.datetime64(last_day)))
     return filled_between(held, np.arange(max(end - YEAR, 0), end), days=1)

@@ -1,5 +1,6 @@
 """VaR and ES at one close."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,16 +12,28 @@ import numpy as np
 
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.backtesting.memory import close_keys
+from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import Answer, RiskRequest, answer
+from varterm.jobs.request import Answer, RiskRequest, answer_by_book
 from varterm.jobs.risk.plausibility import doubts_about
+from varterm.jobs.risk.shared_columns import (
+    BASIS_COLUMNS,
+    BOOK,
+    ES_LEVEL,
+    HORIZON,
+    LEVEL,
+    MODEL,
+    REASON,
+    STATUS,
+)
 from varterm.jobs.runtime.cache import remembering
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.base import Details, Forecast
 from varterm.models.registry import Choice
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.feeds.feed import FeedHistory
-from varterm.portfolio.gaps.basis import Basis, basis_of, basis_record
+from varterm.portfolio.gaps.basis import Basis, basis_of
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
@@ -29,31 +42,40 @@ from varterm.text import money
 
 @dataclass(frozen=True, eq=False)
 class Close:
-    """A book at one close. `values` is the money in each position; a feed has none."""
+    """A book at one close. `values` is the money in each position; a feed has none.
+
+    `warnings` gives those about a window of so many daily moves.
+    """
 
     book: str
     as_of: date
     currency: str
     scenarios: Scenarios
     values: tuple[float, ...] | None = None
-    warnings: Callable[[int], list[str]] = lambda history: []
+    warnings: Callable[[int], list[Notice]] = lambda history: []
     known_until: date | None = None
 
+    @property
+    def value(self) -> float | None:
+        return None if self.values is None else math.fsum(self.values)
+
     def basis(self, history: int) -> Basis | None:
-        """What a figure from the last `history` daily moves rests on; unknown for a feed."""
+        """Return what a figure from the last `history` daily moves rests on; None for a feed."""
         held = self.scenarios
         return basis_of([held], history) if isinstance(held, PositionScenarios) else None
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
+    """One model's VaR and ES of a book, or the `error` that left it without them."""
+
     close: Close
     choice: Choice
     measure: Measure
     var: float | None = None
     es: float | None = None
     error: VartermError | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     forecast: Forecast | None = None
     limit: float | None = None
 
@@ -83,60 +105,70 @@ class Risk:
     def book(self) -> str:
         return self.close.book
 
+    @property
+    def horizon_method(self) -> str | None:
+        return self.choice.model.horizon_method() if self.measure.horizon > 1 else None
+
     def to_record(self) -> dict[str, Any]:
-        model, values = self.choice.model, self.close.values
-        return {
-            "book": self.book,
-            "model": self.choice.label,
-            "level": self.measure.level,
-            "var": self.var,
-            "es_level": self.measure.es_level,
-            "es": self.es,
-            "status": "unavailable" if self.error else "ok",
-            "reason": self.error and str(self.error),
-            "as_of": self.close.as_of.isoformat(),
-            "currency": self.close.currency,
-            "value": None if values is None else math.fsum(values),
-            "horizon": self.measure.horizon,
-            "horizon_method": model.horizon_method() if self.measure.horizon > 1 else None,
-            "settings": model.values(),
-            "limit": self.limit,
-            "utilisation": self.utilisation,
-            "warnings": list(self.warnings),
-            "details": self.details,
-            **basis_record(self.basis),
-        }
+        return RISK_COLUMNS.record(self)
+
+
+RISK_COLUMNS = Columns(
+    BOOK,
+    MODEL,
+    LEVEL,
+    Column("VaR", "var", Kind.MONEY),
+    ES_LEVEL,
+    Column("ES", "es", Kind.MONEY),
+    STATUS,
+    REASON,
+    Column("Close", "as_of", Kind.DATE, "close.as_of"),
+    Column("Currency", "currency", get="close.currency"),
+    Column("Value", "value", Kind.MONEY, "close.value"),
+    HORIZON,
+    Column("Scaled by", "horizon_method", optional=1, blank_if_none=True),
+    Column("Settings", "settings", Kind.NESTED, lambda risk: risk.choice.model.values()),
+    Column("VaR limit", "limit", Kind.MONEY),
+    Column("Of limit", "utilisation", Kind.PERCENT, decimals=1, short_title="Limit"),
+    Column("Warnings", "warnings", Kind.NESTED, lambda risk: list(risk.warnings)),
+    Column("Details", "details", Kind.NESTED),
+    *BASIS_COLUMNS.values(),
+)
 
 
 def measure_risk(inputs: Inputs, request: RiskRequest, progress: Progress = silent) -> Answer[Risk]:
+    """Return VaR and ES for each book and model asked for."""
+
     def work(book: str) -> Iterator[Risk]:
-        close, measure = book_at(inputs, book, request.end), request.measure(inputs, book)
+        close = book_at(inputs, book, request.end)
+        measure = request.measure(inputs, book)
         limit = request.limit or limit_of(inputs, book, measure)
         choices = request.choices(inputs, book)
         for done, choice in enumerate(choices):
             progress(f"Measuring {book}, {choice.label}", done, len(choices))
             yield risk_at(close, choice, measure, limit)
 
-    return answer(inputs, request, work)
+    return answer_by_book(inputs, request, work)
 
 
 def limit_of(inputs: Inputs, book: str, measure: Measure) -> float | None:
-    """A limit says nothing of VaR at another level or horizon."""
-    own = inputs.settings.book(book)
-    return own.limit if (measure.level, measure.horizon) == (own.level, 1) else None
+    """Return the book's limit, which holds only for one-day VaR at the book's own level."""
+    settings = inputs.settings.book(book)
+    return settings.limit if (measure.level, measure.horizon) == (settings.level, 1) else None
 
 
 def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
+    """Return a book or a feed at its last close by `as_of`."""
     if not inputs.is_feed(book):
         valued = value_book(inputs.asked_for(as_of).book(book), inputs.market, as_of)
         return Close(
-            book,
-            valued.as_of,
-            valued.currency,
-            valued.scenarios,
-            tuple(valued.values.tolist()),
-            lambda history: [*valued.warnings, *valued.window_warnings(history)],
-            valued.known_until,
+            book=book,
+            as_of=valued.as_of,
+            currency=valued.currency,
+            scenarios=valued.scenarios,
+            values=tuple(valued.values.tolist()),
+            warnings=lambda history: [*valued.warnings, *valued.window_warnings(history)],
+            known_until=valued.known_until,
         )
     history = inputs.history(book)
     [scenarios] = history.scenarios()
@@ -144,43 +176,59 @@ def book_at(inputs: Inputs, book: str, as_of: date | None = None) -> Close:
     if not len(rows):
         raise InputError(f"{book}: its feed starts on {scenarios.dates[0]}; choose a later date")
     notes = list(history.notes) if isinstance(history, FeedHistory) else []
-    close = scenarios.dates[rows[0]].item()
-    return Close(book, close, history.currency, scenarios.take(rows), None, lambda _: notes)
+    return Close(
+        book=book,
+        as_of=scenarios.dates[rows[0]].item(),
+        currency=history.currency,
+        scenarios=scenarios.take(rows),
+        warnings=lambda _: notes,
+    )
 
 
 def recalled_risk(
     inputs: Inputs, close: Close, choice: Choice, measure: Measure, limit: float | None
 ) -> Risk | None:
-    """The figures that `remember_risk` kept for these very inputs. They come without a forecast."""
+    """Return the figures that `remember_risk` kept for these very inputs, without a forecast."""
     with remembering(inputs, "today", close.book, choice.model, measure) as memory:
-        found = memory and memory.recall(close_keys(choice.model, close.scenarios)[0])
-    return (
-        Risk(close, choice, measure, found[0][0], found[0][1], None, found[1], None, limit)
-        if found
-        else None
+        cached = memory and memory.recall(close_keys(choice.model, close.scenarios)[0])
+    if not cached:
+        return None
+    (var, es), encoded = cached
+    warnings = tuple(
+        Notice(NoticeKind(kind), text, **fields) for kind, text, fields in map(json.loads, encoded)
     )
+    return Risk(close, choice, measure, var=var, es=es, warnings=warnings, limit=limit)
 
 
 def remember_risk(inputs: Inputs, risk: Risk) -> None:
+    """Keep the figures and their warnings in the cache, for `recalled_risk`."""
     with remembering(inputs, "today", risk.book, risk.choice.model, risk.measure) as memory:
         if memory is not None and risk.var is not None and risk.es is not None:
             [key] = close_keys(risk.choice.model, risk.close.scenarios)
-            memory.used[key] = (risk.var, risk.es), risk.warnings
+            encoded = tuple(
+                json.dumps([warning.kind, warning, warning.fields]) for warning in risk.warnings
+            )
+            memory.used[key] = (risk.var, risk.es), encoded
 
 
 def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None = None) -> Risk:
+    """Return one model's VaR and ES. A model that fails gives a result with an `error`."""
     try:
         forecast, failures = forecast_block(choice.model, close.scenarios, measure.horizon)
         if failures:
             raise InputError(failures[0])
-        var, es = float(forecast.var(measure.level)[0]), float(forecast.es(measure.es_level)[0])
+        var = float(forecast.var(measure.level)[0])
+        es = float(forecast.es(measure.es_level)[0])
         if not math.isfinite(var + es):
             raise InputError(OVERFLOW)
     except InputError as error:
         return Risk(close, choice, measure, error=error, limit=limit)
     caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
-    warnings = close.warnings(choice.model.history_needed(measure.horizon))
-    warnings = warnings + doubts_about(var, choice.model, close.scenarios, measure.horizon)
+    warnings = (
+        *close.warnings(choice.model.history_needed(measure.horizon)),
+        *doubts_about(var, choice.model, close.scenarios, measure.horizon),
+        *distinct(Notice(NoticeKind.MODEL, caveat) for caveat in caveats),
+    )
     return Risk(
-        close, choice, measure, var, es, None, (*warnings, *dict.fromkeys(caveats)), forecast, limit
+        close, choice, measure, var=var, es=es, warnings=warnings, forecast=forecast, limit=limit
     )

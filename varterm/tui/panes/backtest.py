@@ -5,6 +5,7 @@ from functools import partial
 from rich.text import Text
 
 from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
 from varterm.tui.panes.base import Destination, Pane, Record, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
 from varterm.tui.toolkit.commands import Command
@@ -61,7 +62,7 @@ class TestsPane(OneBacktestPane):
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or result.summary is None:
             return self.why_not(width)
-        content = tests_table(result.summary, width - 2) + basis_lines(result.basis, width - 2)
+        content = tests_table(result, width - 2) + basis_lines(result.basis, width - 2)
         lines = [line(" ", text) for text in content]
         return self.dimmed(self.scrolled(lines, height), result)
 
@@ -70,7 +71,9 @@ class TestsPane(OneBacktestPane):
 
     def records(self) -> list[Record]:
         tests = result.summary.tests if (result := self.result()) and result.summary else {}
-        return [{"test": name, **vars(finding)} for name, finding in tests.items()]
+        return [
+            {"test": name, **FINDING_COLUMNS.record(finding)} for name, finding in tests.items()
+        ]
 
 
 class ScoresPane(ShownModelsPane):

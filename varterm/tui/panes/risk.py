@@ -1,13 +1,14 @@
 """The VaR and ES pane, and what it shares with the backtest's table of models."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.backtests.backtest import Backtest
+from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, Backtest
 from varterm.jobs.request import RiskRequest
-from varterm.jobs.risk.var import Risk
+from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.text import counted, money, percent
 from varterm.tui.panes.base import Destination, Pane, Record, RowsPane, status_of
 from varterm.tui.toolkit.commands import Command
@@ -16,7 +17,7 @@ from varterm.tui.toolkit.fields import TextField
 from varterm.views.backtest import model_name, summary_zone
 from varterm.views.basis import basis_lines
 from varterm.views.lines import ABSENT, Part, wrapped
-from varterm.views.risk import limit_cell
+from varterm.views.risk import limit_cell, var_and_es_columns
 from varterm.views.table import Cells, Column, figure
 
 WAITING = ("…", "muted")
@@ -72,14 +73,12 @@ class RiskPane(ShownModelsPane):
         return status_of(self.state.desk.error)
 
     def columns(self) -> tuple[Column, ...]:
-        measure = self.state.desk.measure
         return (
-            Column("Model", shrinks=True),
-            figure(f"VaR {percent(measure.level)}"),
-            figure(f"ES {percent(measure.es_level)}"),
+            RISK_COLUMNS["model"],
+            *var_and_es_columns(self.state.desk.measure),
             figure("Change"),
-            figure("Limit", 1),
-            Column("Last 250", optional=2),
+            replace(RISK_COLUMNS["utilisation"], optional=1),
+            replace(BACKTEST_COLUMNS["zone"], optional=2),
         )
 
     def cells(self, row: int) -> Cells:

@@ -1,12 +1,13 @@
 """The panes for a validator: the league table, the regulator's view, p-values and robustness."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.backtests.league import League, leagues
+from varterm.jobs.backtests.league import STANDING_COLUMNS, League, leagues
 from varterm.jobs.backtests.robustness import PERIODS, Cell, Grid, parse_grid, run_grid
+from varterm.jobs.backtests.summary_columns import REGULATORY_COLUMNS
 from varterm.jobs.risk.stressed_var import Stressed, stressed
 from varterm.jobs.runtime.progress import Progress
 from varterm.tui.panes.backtest import OneBacktestPane
@@ -50,7 +51,11 @@ class LeaguePane(OneBacktestPane):
         Pane.move(self, step)
 
     def records(self) -> list[Record]:
-        return [asdict(one) for league in self._leagues() or () for one in league.standings]
+        return [
+            STANDING_COLUMNS.record(standing)
+            for league in self._leagues() or ()
+            for standing in league.standings
+        ]
 
     def lines(self, width: int, height: int) -> list[Text]:
         if found := self._leagues():
@@ -91,7 +96,7 @@ class RegulatoryPane(OneBacktestPane):
     def records(self) -> list[Record]:
         result = self.result()
         return (
-            [asdict(result.summary.regulatory)]
+            [REGULATORY_COLUMNS.record(result.summary.regulatory)]
             if result and result.summary and result.summary.regulatory
             else []
         )
