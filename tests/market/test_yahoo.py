@@ -175,6 +175,15 @@ def test_a_symbol_that_fails_spares_the_later_ones_and_is_asked_again(yahoo, pri
     assert list(refreshed("A").series) == ["A"]
 
 
+@pytest.mark.parametrize("fault", [500, "chart error", None, 429])
+def test_an_error_names_the_symbol_or_the_rate_that_is_missing(yahoo, fault):
+    yahoo.faults = {"BBB": fault, "EURUSD=X": fault}
+    yahoo.currencies["CCC"] = "EUR"
+    assert 'no prices for "BBB"' in cli("risk", "AAA=1", "BBB=1", code=1).stderr
+    yahoo.faults.pop("BBB")
+    assert "EURUSD=X" in cli("risk", "AAA=1", "CCC=1", "--currency", "USD", code=1).stderr
+
+
 @pytest.mark.parametrize(("status", "tried"), [(None, 2), (503, 5), (429, 1)])
 def test_an_outage_does_not_cost_a_request_for_every_symbol(yahoo, status, tried):
     yahoo.status = status

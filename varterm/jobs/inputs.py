@@ -224,4 +224,7 @@ def _narrowed_market(market: Market, symbols: Sequence[str], models: Sequence[Mo
 
 def _part(ledger: Ledger, name: str) -> Ledger:
     """Return the snapshots of a book and its sub-books."""
-    return Ledger({book: past for book, past in ledger.snapshots.items() if name in lineage(book)})
+    return Ledger(
+        {book: past for book, past in ledger.snapshots.items() if name in lineage(book)},
+        {book: first for book, first in ledger.first_days.items() if name in lineage(book)},
+    )

@@ -181,7 +181,7 @@ class Market:
             return series
         failure = self.failures.get(symbol)
         if failure is not None and not isinstance(failure, UnknownSymbolError):
-            raise type(failure)(str(failure), where=where)
+            raise type(failure)(self.why_missing(symbol), where=where)
         if similar_names(symbol, self.series):
             advice = f"{near_names(symbol, self.series)} If not, {self.advice}"
         elif self.series:
@@ -190,6 +190,11 @@ class Market:
             advice = self.advice
         problem = str(failure or f"no prices for {quoted(symbol)}")
         raise UnknownSymbolError(problem, where=where, advice=advice)
+
+    def why_missing(self, symbol: str) -> str:
+        """Describe a symbol's failure. One outage fails many, so the error may name none."""
+        reason = str(self.failures[symbol])
+        return reason if quoted(symbol) in reason else f"no prices for {quoted(symbol)}: {reason}"
 
     @cached_property
     def last_day(self) -> date:

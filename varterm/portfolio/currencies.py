@@ -55,9 +55,9 @@ def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series
     """The price of one `foreign` in `home`: as quoted, inverted, or crossed."""
     if (rate := _find(market, foreign, home)) is not None:
         return rate
-    failure = market.failures.get(f"{foreign}{home}=X")
+    failure = market.failures.get(symbol := f"{foreign}{home}=X")
     if failure is not None and not isinstance(failure, UnknownSymbolError):
-        raise type(failure)(f"{where}: {failure}")
+        raise type(failure)(market.why_missing(symbol), where=where)
     raise UnknownSymbolError(
         f"{where}: it is in {foreign} and its book is in {home}, but there is no exchange rate; "
         f"add prices for {foreign}{home} or {home}{foreign}, "

@@ -1,6 +1,7 @@
 """Which series each position depends on, and what stands in for those that are absent."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -59,10 +60,12 @@ class LegFinder:
     """Finds the series of a book's positions.
 
     `unpriced` collects the error for each symbol that has neither prices nor a stand-in, and
-    `stand_ins` what each of the other symbols without prices follows.
+    `stand_ins` what each of the other symbols without prices follows. What has expired by `day`
+    is worth nothing, and needs no series.
     """
 
-    def __init__(self, book: Book, market: Market) -> None:
+    def __init__(self, book: Book, market: Market, day: date) -> None:
+        self._day = min(day, market.last_day)
         self.currency = book_currency(book, market)
         self.unpriced: dict[str, UnknownSymbolError] = {}
         self.stand_ins: dict[str, str] = {}
@@ -72,6 +75,8 @@ class LegFinder:
         self.default_proxy = series and series.as_prices()
 
     def legs(self, position: Position) -> Legs:
+        if position.has_expired(self._day) and position.missing_series(self._market):
+            return Legs(tuple(Leg(factor.kind) for factor in position.risk_factors), None)
         fx, where, factors = self._exchange_rate(position), position.where, position.risk_factors
         if not (factors and factors[0].is_symbol):
             return Legs(tuple(self._leg(factor, where) for factor in factors), fx)

@@ -20,7 +20,7 @@ from varterm.portfolio.gaps.checks import (
     ending_warnings,
     hole_doubts,
 )
-from varterm.portfolio.gaps.unpriced import require_prices
+from varterm.portfolio.gaps.unpriced import after_unpriced_expiries, require_prices
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, lineage
@@ -159,11 +159,12 @@ class PositionHistory:
 
 
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> PositionHistory:
+    book, warnings = after_unpriced_expiries(book, market)
     positions = book.positions()
     if not positions:
         raise NothingHeldError("the book is empty", where=book.name, advice="add a position")
     pricing = Pricing(book, positions, market)
-    warnings = require_prices(book, book.snapshots, pricing)
+    warnings += require_prices(book, book.snapshots, pricing)
     relevant = {name: pnl for name, pnl in own_pnl.items() if book.name in lineage(name)}
     return PositionHistory(
         book.name, pricing.currency, tuple(stretches_of(book, pricing)), relevant, tuple(warnings)

@@ -3,13 +3,14 @@
 import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
 
 from varterm.errors import InputError
 from varterm.instruments.base import FactorKind, Instrument, RiskFactor
 from varterm.instruments.registry import DEFAULT_INSTRUMENT
+from varterm.market.series import Market
 from varterm.market.splits import Split
 from varterm.text import near_names, quoted
 
@@ -54,6 +55,8 @@ class Position:
     where: str = field(default="holdings", compare=False)
     instrument: Instrument = DEFAULT_INSTRUMENT
     backfill: str | None = None
+    other_size: float | None = field(default=None, compare=False)
+    """If its row has both a quantity and a value, the one that is not its `size`."""
     restated_before: Split | None = field(default=None, compare=False)
     """A split that its row counts, and that has been undone to meet an earlier close."""
 
@@ -113,6 +116,16 @@ class Position:
             )
         return [name for name in names if isinstance(name, str)]
 
+    def missing_series(self, market: Market) -> list[str]:
+        return [name for name in self.series_names() if market.find(name) is None]
+
+    def by_other_size(self) -> "Position":
+        """Return it held by its row's value in place of its quantity, or the reverse."""
+        if self.other_size is None:
+            return self
+        unit = Unit.VALUE if self.unit is Unit.QUANTITY else Unit.QUANTITY
+        return replace(self, size=self.other_size, unit=unit, other_size=self.size)
+
     def has_expired(self, day: date) -> bool:
         return self.instrument.last_day is not None and self.instrument.last_day <= day
 
@@ -156,12 +169,22 @@ class Book:
         """Everything that it has ever held."""
         return [position for snapshot in self.snapshots for position in snapshot.positions]
 
+    def since(self, first: date) -> "Book":
+        """Return the book as if nothing were known of it before a close."""
+        in_force = [replace(past, start=first) for past in self.snapshots if past.start <= first]
+        later = (snapshot for snapshot in self.snapshots if snapshot.start > first)
+        return replace(self, snapshots=(*in_force[-1:], *later))
+
 
 @dataclass(frozen=True)
 class Ledger:
-    """Each book's own snapshots, oldest first."""
+    """Each book's own snapshots, oldest first.
+
+    A book in `first_days` cannot be priced before that close, and so neither can its parents.
+    """
 
     snapshots: Mapping[str, tuple[Snapshot, ...]]
+    first_days: Mapping[str, date] = field(default_factory=dict)
 
     def names(self) -> list[str]:
         return with_parents(self.snapshots)
@@ -180,7 +203,9 @@ class Ledger:
             for start in starts
         )
         currencies = {owner: currency_of(owner) for owner in self.snapshots}
-        return Book(name, currency_of(name), tuple(merged), currencies)
+        book = Book(name, currency_of(name), tuple(merged), currencies)
+        firsts = [first for owner, first in self.first_days.items() if name in lineage(owner)]
+        return book.since(max(firsts)) if firsts else book
 
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:

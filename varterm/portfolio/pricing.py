@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -30,11 +31,13 @@ class _Listing:
 class Pricing:
     """The series that some of a book's positions need, aligned once.
 
-    `unpriced` and `stand_ins` are as a `LegFinder` collects them.
+    `unpriced` and `stand_ins` are as a `LegFinder` collects them, for closes up to `day`.
     """
 
-    def __init__(self, book: Book, positions: Iterable[Position], market: Market) -> None:
-        finder = LegFinder(book, market)
+    def __init__(
+        self, book: Book, positions: Iterable[Position], market: Market, day: date = date.max
+    ) -> None:
+        finder = LegFinder(book, market, day)
         self._book, self.market, self._default_proxy = book, market, finder.default_proxy
         self._legs: dict[object, Legs] = {}
         for position in positions:

@@ -61,7 +61,7 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
     if not positions:
         when = f" on {as_of}" if as_of else ""
         raise NothingHeldError(f"the book is empty{when}", where=book.name, advice="add a position")
-    pricing = Pricing(book, positions, market)
+    pricing = Pricing(book, positions, market, day)
     warnings = require_prices(book, [Snapshot(day, positions)], pricing)
     scenarios = last_close(book, positions, pricing, as_of)
     close: date = scenarios.dates[0].item()
@@ -69,7 +69,7 @@ def value_book(book: Book, market: Market, as_of: date | None = None) -> Valuati
         close < day
         and (restated := at_an_earlier_close(positions, market, close, day)) != positions
     ):
-        positions, pricing = restated, Pricing(book, restated, market)
+        positions, pricing = restated, Pricing(book, restated, market, day)
         scenarios = last_close(book, positions, pricing, close)
     warnings += restated_warnings(positions, close)
     last_row = int(np.searchsorted(pricing.grid.dates, np.datetime64(day), side="right")) - 1

@@ -28,7 +28,8 @@ class StoredHoldings:
     """The holdings that earlier runs saw, by book.
 
     `snapshots` may leave out dates that the files list again. `instruments` has a position in
-    everything ever held, and `through` is each book's last filed day.
+    everything ever held, and `through` is each book's last filed day. The `pending` dates have
+    corrections that no day has been filed from yet.
     """
 
     timelines: Mapping[str, Timeline] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class StoredHoldings:
     instruments: tuple[Position, ...] = ()
     through: Mapping[str, date] = field(default_factory=dict)
     retired: Mapping[str, date] = field(default_factory=dict)
+    pending: Mapping[str, list[date]] = field(default_factory=dict)
 
     def retired_since(self, book: str) -> date | None:
         return min(filter(None, map(self.retired.get, lineage(book))), default=None)
@@ -104,6 +106,7 @@ def read_stored_holdings(db: sqlite3.Connection, listed: Ledger) -> StoredHoldin
         instruments=tuple(instruments),
         through=filed_through(db),
         retired=book_store.retired_books(db),
+        pending=holdings_store.pending_dates(db),
     )
 
 

@@ -1,78 +1,104 @@
-"""Remembered days whose prices have since been removed. They stay as filed, and stop nothing."""
+"""Days on which a book held something that it has sold, and whose prices have been removed.
 
-from collections.abc import Mapping
+They stay as filed, and stop nothing.
+"""
+
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
 from varterm.jobs.books.holdings_history import StoredHoldings
 from varterm.market.series import Market
-from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.positions import Ledger, Position, Snapshot, lineage
-from varterm.text import listed
+from varterm.notices import Notice
+from varterm.portfolio.gaps.unpriced import can_be_priced, untested_past_warning
+from varterm.portfolio.positions import Ledger, Position, Snapshot, Unit
 from varterm.workspace.settings import Settings
+from varterm.workspace.store.holdings_store import digest_of
+from varterm.workspace.store.holdings_text import HoldingsWriter
 
 
-def first_priced_days(
+def without_unpriced_past(
     ledger: Ledger, files: Ledger, memory: StoredHoldings, market: Market, settings: Settings
-) -> tuple[dict[str, date], list[Notice]]:
-    """Return the first close that can be priced, for each top book affected; and warnings."""
-    lacking = {
-        position.holding: names
-        for position in memory.instruments
-        if (names := _unpriced(position, market, settings))
-    }
+) -> tuple[Ledger, list[Notice]]:
+    """Start each book at the close by which it had sold all such things; and warn of that."""
     first_days: dict[str, date] = {}
-    symbols: dict[str, list[str]] = {}
-    for book, snapshots in ledger.snapshots.items() if lacking else ():
-        top = lineage(book)[0]
-        in_files = {snapshot.start for snapshot in files.snapshots.get(book, ())[1:]}
-        in_files |= {past.start for past in snapshots if past in files.snapshots.get(book, ())[:1]}
-        for snapshot, following in pairwise(snapshots):
-            if snapshot.start in in_files or following.start > memory.last_filed(book):
-                continue
-            if names := [
-                name for held in snapshot.positions for name in lacking.get(held.holding, ())
-            ]:
-                first_days[top] = max(following.start, first_days.get(top, date.min))
-                symbols.setdefault(top, []).extend(names)
-    warnings = [
-        _warning(top, first, sorted(set(symbols[top]))) for top, first in first_days.items()
+    warnings = []
+    for name, snapshots in ledger.snapshots.items():
+        if name not in memory.timelines or len(snapshots) < 2:
+            continue
+        lacking = _lacking(snapshots, market, settings)
+        if not (sold := lacking and _sold_since_filing(name, snapshots, lacking, files, memory)):
+            continue
+        book = settings.applied_to(Ledger({name: snapshots}), name)
+        for snapshot, following in reversed(list(pairwise(snapshots))):
+            if _names(snapshot, lacking) & sold and not can_be_priced(book, snapshot, market):
+                first_days[name] = following.start
+                warnings.append(untested_past_warning(following.start, sorted(sold)).about(name))
+                break
+    return replace(ledger, first_days=first_days), warnings
+
+
+def _sold_since_filing(
+    book: str,
+    snapshots: tuple[Snapshot, ...],
+    lacking: dict[object, list[str]],
+    files: Ledger,
+    memory: StoredHoldings,
+) -> set[str]:
+    """Return the lacking series that a run has filed the book with, and that it needs no more.
+
+    Any other may be a slip in a symbol, which must stay an error.
+    """
+    in_files = {snapshot.start: snapshot for snapshot in files.snapshots.get(book, ())}
+    filed_with: set[str] = set()
+    for snapshot in snapshots:
+        names = _names(snapshot, lacking) - filed_with
+        if not names or snapshot.start > memory.last_filed(book):
+            continue
+        if in_files.get(snapshot.start) != snapshot or _is_as_filed(book, snapshot, memory):
+            filed_with |= names
+    return filed_with - _names(snapshots[-1], lacking)
+
+
+def _is_as_filed(book: str, snapshot: Snapshot, memory: StoredHoldings) -> bool:
+    """Whether a date's rows in the files are those that its day was filed from."""
+    listing = memory.timelines[book].get(snapshot.start)
+    if listing is None or snapshot.start in memory.pending.get(book, ()):
+        return False
+    # A row with both sizes was in units for as long as it had prices.
+    in_units = [
+        position.by_other_size() if position.unit is Unit.VALUE else position
+        for position in snapshot.positions
     ]
-    return first_days, warnings
-
-
-def _warning(book: str, first: date, symbols: list[str]) -> Notice:
-    text = (
-        f"days up to {first} stay as filed and cannot be tested again, as there are no "
-        f"prices for what it held then: {listed(symbols, 5)}"
+    writer = HoldingsWriter()
+    return listing.digest in (
+        digest_of(writer.text(held)) for held in (snapshot.positions, in_units)
     )
-    return Notice(NoticeKind.NOT_TESTED, text, through=str(first), series=symbols).about(book)
 
 
-def since(ledger: Ledger, first_days: Mapping[str, date]) -> Ledger:
-    """Return the ledger with each of these books, and its sub-books, starting at that close."""
+def _names(snapshot: Snapshot, lacking: dict[object, list[str]]) -> set[str]:
+    return {name for position in snapshot.positions for name in lacking.get(position.holding, ())}
 
-    def kept(snapshots: tuple[Snapshot, ...], first: date | None) -> tuple[Snapshot, ...]:
-        if first is None:
-            return snapshots
-        in_force = [replace(past, start=first) for past in snapshots if past.start <= first][-1:]
-        return (*in_force, *(later for later in snapshots if later.start > first))
 
-    return Ledger(
-        {
-            book: kept(snapshots, first_days.get(lineage(book)[0]))
-            for book, snapshots in ledger.snapshots.items()
-        }
-    )
+def _lacking(
+    snapshots: tuple[Snapshot, ...], market: Market, settings: Settings
+) -> dict[object, list[str]]:
+    """Return the series that each holding needs and the market lacks.
+
+    What has expired is left to the book's history, which knows the day.
+    """
+    distinct = {position.holding: position for past in snapshots for position in past.positions}
+    return {
+        holding: names
+        for holding, position in distinct.items()
+        if not position.has_expired(market.last_day)
+        and (names := _unpriced(position, market, settings))
+    }
 
 
 def _unpriced(position: Position, market: Market, settings: Settings) -> list[str]:
-    """Return the series that a position needs and the market lacks."""
-    has_stand_in = position.proxy or settings.book(position.book).default_proxy
+    if not (names := position.missing_series(market)):
+        return []
+    has_stand_in = position.proxy or position.backfill or settings.book(position.book).default_proxy
     needs_own = not (position.has_a_value and has_stand_in)
-    return [
-        name
-        for name in position.series_names()
-        if market.find(name) is None and (needs_own or name != position.symbol)
-    ]
+    return [name for name in names if needs_own or name != position.symbol]

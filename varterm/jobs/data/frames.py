@@ -17,6 +17,7 @@ from varterm.market.price_layouts import wanted_columns
 from varterm.market.series import Market, Series, make_series
 from varterm.notices import Notice
 from varterm.parsing import parse_currency
+from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
 from varterm.portfolio.positions import Ledger
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
@@ -54,6 +55,7 @@ def frame_inputs(
         own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
     settings = Settings(BookSettings(currency=currency))
     market = Market(_series(prices), advice="add a column for it to the prices")
+    ledger = by_value_where_unpriced(ledger, market)
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     return Inputs(
         ledger=carried_through_splits(ledger, market),

@@ -7,7 +7,7 @@ from functools import partial
 from varterm.errors import InputError
 from varterm.jobs.books.book_warnings import book_warnings, held_back_warnings
 from varterm.jobs.books.holdings_history import join_holdings
-from varterm.jobs.books.unpriced_past import first_priced_days, since
+from varterm.jobs.books.unpriced_past import without_unpriced_past
 from varterm.jobs.data.feeds import Feeds
 from varterm.jobs.data.listed_positions import positions_source, read_listed_positions
 from varterm.jobs.data.market_loading import load_market
@@ -17,6 +17,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.market.lags import with_lags
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
 from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import Ledger
 from varterm.portfolio.splits import carried_through_splits, split_warnings
@@ -55,13 +56,14 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         progress,
     )
     market = with_lags(market, settings.lags)
+    in_files = by_value_where_unpriced(in_files, market)
     holdings = join_holdings(in_files, record.memory, market, settings)
 
     def ready_to_price(ledger: Ledger) -> Ledger:
         """Carry units through splits, and drop remembered days whose prices are gone."""
-        first_days, unpriced = first_priced_days(ledger, in_files, record.memory, market, settings)
+        ledger, unpriced = without_unpriced_past(ledger, in_files, record.memory, market, settings)
         notices.extend(warning for warning in unpriced if warning not in notices)
-        return since(carried_through_splits(ledger, market), first_days)
+        return carried_through_splits(ledger, market)
 
     inputs = Inputs(
         ledger=ready_to_price(holdings.shown),

@@ -19,6 +19,7 @@ from varterm.jobs.exceptions.restating import (
     PeriodBacktest,
     compare,
 )
+from varterm.jobs.exceptions.skipped_days import skipped_days
 from varterm.jobs.exceptions.upgrading import (
     reason_to_spare,
     renamed_before_upgrading,
@@ -233,8 +234,11 @@ class Registrar:
             filing_store.note_run(db, book, LastRun(date.today(), tested.close))
         if not tested.backtests and not tested.stored:
             return
-        filing.through = tested.through
-        through = self._save_periods(book, tested)
+        if self._may_advance(filing, tested):
+            filing.through = tested.through
+            through = self._save_periods(book, tested)
+        else:
+            filing.through = through = tested.stored[-1].through
         pending = HeldBack(book, tuple(changes), tuple(cause.text for cause in comparison.causes))
         was_held = book in filing_store.books_held_back(db)
         if changes and is_held:
@@ -260,6 +264,26 @@ class Registrar:
                 db, book, self._fingerprints.basis(book, tested.series, through), held_days=0
             )
         filing.warnings += self._unchecked_warnings(book, differences)
+
+    def _may_advance(self, filing: BookFiling, tested: BookBacktests) -> bool:
+        """Whether the book may count as filed up to its last tested day.
+
+        If new days before that could not be tested, it fails until they are, or are passed over.
+        """
+        if not tested.stored or self._inputs.is_feed(filing.book):
+            return True
+        skipped = skipped_days(
+            self._inputs, filing.book, tested.backtests, tested.stored[-1].through
+        )
+        if skipped is None:
+            return True
+        if self._consent not in (Consent.RESTATE, Consent.RESTATE_NAMED):
+            filing.error = skipped.error(filing.book)
+            return False
+        notice = skipped.passed_over()
+        log.append(self._db, log.Action.APPLY_HELD_BACK, book=filing.book, note=str(notice))
+        filing.warnings.append(notice)
+        return True
 
     def _save_periods(self, book: str, tested: BookBacktests) -> date:
         """Store the book's periods and spans, and return the last day that is now filed."""

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from varterm.errors import InputError, UnknownSymbolError
+from varterm.errors import DownloadError, InputError, UnknownSymbolError, VartermError
+from varterm.market.series import Market
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import NONE, Source
 from varterm.portfolio.holdings import NEGLIGIBLE, Holdings
-from varterm.portfolio.positions import ALWAYS, Book, Snapshot, Unit
+from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.pricing import Pricing
 from varterm.text import counted, listed, share
 
@@ -32,6 +34,57 @@ def require_prices(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) 
     for symbol, stand_in in stand_ins.items():
         followers.setdefault(stand_in, []).append(symbol)
     return [_follows(symbols, stand_in) for stand_in, symbols in followers.items()]
+
+
+def can_be_priced(book: Book, snapshot: Snapshot, market: Market) -> bool:
+    try:
+        require_prices(book, [snapshot], Pricing(book, snapshot.positions, market))
+    except VartermError:
+        return False
+    return True
+
+
+def by_value_where_unpriced(ledger: Ledger, market: Market) -> Ledger:
+    """Hold by value each stock that has no prices, if its row has a value beside its quantity."""
+
+    def sized(position: Position) -> Position:
+        if position.other_size is None or market.find(position.symbol) is not None:
+            return position
+        is_an_outage = isinstance(market.failures.get(position.symbol), DownloadError)
+        if is_an_outage or not position.is_worth_its_price:
+            return position
+        return position.by_other_size()
+
+    snapshots = {
+        book: tuple(Snapshot(each.start, tuple(map(sized, each.positions))) for each in history)
+        for book, history in ledger.snapshots.items()
+    }
+    return replace(ledger, snapshots=snapshots)
+
+
+def after_unpriced_expiries(book: Book, market: Market) -> tuple[Book, list[Notice]]:
+    """Start a book once it holds nothing alive that has since expired and lost its series."""
+    first, names = date.min, set[str]()
+    ends = [*(snapshot.start for snapshot in book.snapshots[1:]), date.max]
+    for snapshot, end in zip(book.snapshots, ends, strict=False):
+        for position in snapshot.positions:
+            expiry = position.instrument.last_day
+            if expiry is None or not snapshot.start < expiry <= market.last_day:
+                continue
+            if missing := position.missing_series(market):
+                first = max(first, min(expiry, end))
+                names.update(missing)
+    if not names:
+        return book, []
+    return book.since(first), [untested_past_warning(first, sorted(names))]
+
+
+def untested_past_warning(first: date, names: list[str]) -> Notice:
+    text = (
+        f"days up to {first} cannot be tested, as there are no prices for what it held then: "
+        f"{listed(names, 5)}; those that are filed stay as filed"
+    )
+    return Notice(NoticeKind.NOT_TESTED, text, through=str(first), series=names)
 
 
 def _follows(symbols: list[str], stand_in: str) -> Notice:

@@ -81,7 +81,10 @@ class AppState(Shared):
             if not announce:
                 return
             if inputs.warnings or inputs.market.failures:
-                reasons = (*map(str, inputs.market.failures.values()), *inputs.warnings)
+                reasons = (
+                    *map(inputs.market.why_missing, inputs.market.failures),
+                    *inputs.warnings,
+                )
                 self.say(f"Reloaded, but {reasons[0]}", "warn")
             else:
                 self.say("Prices are up to date." if self.may_download else "Read the files again.")

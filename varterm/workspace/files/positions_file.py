@@ -149,6 +149,8 @@ def read_rows(
         elif vol and "vol" in terms_of(given.get("type", "")):
             given.setdefault("vol", vol)
         instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
+        value = sizes[Unit.VALUE][row]
+        has_both = unit is Unit.QUANTITY and abs(value) > 0
         position = Position(
             symbol,
             size,
@@ -160,6 +162,7 @@ def read_rows(
             weight_base=base,
             where=where,
             instrument=instrument,
+            other_size=math.copysign(value, size) if has_both else None,
         )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows

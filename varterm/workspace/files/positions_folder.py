@@ -14,6 +14,7 @@ from varterm.portfolio.positions import ALWAYS
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.reader import sheets_of
 from varterm.tables.table import Conventions, Table
+from varterm.text import listed
 from varterm.workspace.files.positions_file import (
     BookValue,
     Row,
@@ -102,8 +103,8 @@ class PositionsReader:
             rows = read_rows(whole, self.book_value, self.vol, self.names)
             for source, row in zip(sources, rows, strict=True):
                 files[source].append(row)
-            warnings += tables[-1][1].skip_warnings() + column_warnings(whole)
-        return files, warnings
+            warnings += _skip_warnings([table for _, table in tables]) + column_warnings(whole)
+        return files, warnings + _empty_file_warnings(files)
 
     def _dated(self, files: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
         """Give each row without a date the one in its file's name."""
@@ -131,6 +132,26 @@ class PositionsReader:
             ]
             for source, rows in files.items()
         }
+
+
+def _skip_warnings(tables: Sequence[Table]) -> list[Notice]:
+    """Warn of the rows that were not read. A footer that every file repeats is named once."""
+    by_labels = {
+        tuple(re.sub(r"\d", "", record.filled[0]) for record in table.skipped): table
+        for table in tables
+    }
+    return [warning for table in by_labels.values() for warning in table.skip_warnings()]
+
+
+def _empty_file_warnings(files: Mapping[str, list[Row]]) -> list[Notice]:
+    if not (empty := [source for source, rows in files.items() if not rows]):
+        return []
+    text = (
+        f"{listed(empty, 3)} {'lists' if len(empty) == 1 else 'list'} no positions, so the "
+        "holdings before are taken to have been kept; export it again or, if all was sold, "
+        "give each book a row of size 0"
+    )
+    return [Notice(NoticeKind.POSITIONS, text, sources=empty)]
 
 
 def _start(row: Row) -> date:
@@ -169,17 +190,17 @@ def _joined(files: Mapping[str, list[Row]], *, may_add_up: bool) -> list[Row]:
         grouped: dict[tuple[str, date], list[Row]] = {}
         for row in rows:
             grouped.setdefault((row.position.book, row.start), []).append(row)
-        for (book, start), listed in grouped.items():
+        for (book, start), own_rows in grouped.items():
             earlier = lists.setdefault((book, start), [])
-            if any(Counter(listed) == Counter(other_rows) for _, other_rows in earlier):
+            if any(Counter(own_rows) == Counter(other_rows) for _, other_rows in earlier):
                 continue
             for other, other_rows in earlier:
-                if not may_add_up or _names(listed) & _names(other_rows):
+                if not may_add_up or _names(own_rows) & _names(other_rows):
                     raise InputError(
                         f"{other} and {source} both list {book} on {start}, and they differ; "
                         "remove the one that is wrong"
                     )
-            earlier.append((source, listed))
+            earlier.append((source, own_rows))
     return [row for parts in lists.values() for _, rows in parts for row in rows]
 
 

@@ -58,9 +58,13 @@ def save_changes(
 ) -> None:
     """Write edited books into the file, leaving its other rows and columns as they are."""
     sheet = _EditableFile(path, conventions, book_value, names)
+    written = {}
     for book, change in changes.items():
-        sheet.apply(book, change)
-    sheet.write({book: change.after for book, change in changes.items()})
+        # A row that is held by its value, for want of prices, keeps its quantity too.
+        rows = {position.by_other_size(): position for position in sheet.ledger.latest(book)}
+        written[book] = tuple(rows.get(position, position) for position in change.after)
+        sheet.apply(book, replace(change, after=written[book]))
+    sheet.write(written)
 
 
 def changed_meanwhile(source: object, book: str) -> ConflictError:
