@@ -110,7 +110,7 @@ async def test_the_example_keys_and_theme_work(filed):
     (config_folder() / "themes" / "amber.toml").write_text(theme)
     async with running(filed) as app:
         await app.press("T", *"amber", "enter", "3", "y")
-        assert "Accepted" in app.words and app.app.look.name == "amber"
+        assert "Accepted" in app.words and app.app.active_theme.name == "amber"
 
 
 def test_every_model_has_its_formula():

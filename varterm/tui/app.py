@@ -1,4 +1,4 @@
-"""The shell: it paints at once, and loads the rest behind that."""
+"""The Textual app. It paints a placeholder at once, and then imports the real screen."""
 
 import gc
 import os
@@ -37,44 +37,43 @@ class VartermApp(App[None]):
         ascii: bool = False,
         few_colours: bool = False,
     ) -> None:
-        try:
-            look = load_theme(
-                theme or (TERMINAL_THEME if few_colours else preference("theme", DEFAULT_THEME))
-            )
-        except InputError:
-            if theme is not None:
-                raise
-            look = load_theme(DEFAULT_THEME)  # The remembered one has gone since.
+        first_theme = _starting_theme(theme, few_colours=few_colours)
         # Textual chooses how to honour NO_COLOR here, and would otherwise paint shades of grey.
         super().__init__(ansi_color=True if os.environ.get("NO_COLOR") else None)
-        self.workspace, self.offline, self.ascii = workspace, offline, ascii
+        self.workspace = workspace
+        self.offline = offline
+        self.ascii = ascii
         self.animation_level = "none"
-        self.apply_theme(look)
+        self.apply_theme(first_theme)
 
     def apply_theme(self, theme: Theme) -> None:
-        self.look = theme
-        self.register_theme(theme.widgets)
-        self.theme = theme.widgets.name
+        self.active_theme = theme
+        self.register_theme(theme.textual_theme)
+        self.theme = theme.textual_theme.name
 
     def compose(self) -> ComposeResult:
         yield Static("varterm is opening...", id="opening")
 
     def on_mount(self) -> None:
-        self.call_after_refresh(self.run_worker, self._load, thread=True)
+        self.call_after_refresh(self.run_worker, self._load_workbench, thread=True)
 
     def on_key(self, event: events.Key) -> None:
-        """Until the panes are there, a key could only act on something unseen."""
+        """Ignore all keys but those that quit, until the workbench is there to take them."""
         if event.key in ("q", "ctrl+c"):
             self.exit()
 
     async def action_quit(self) -> None:
         if len(self.screen_stack) > 1:
-            self.screen.post_message(events.Key("ctrl+c", None))  # It guards unsaved edits.
+            # Quit through the workbench, which warns of unsaved edits.
+            self.screen.post_message(events.Key("ctrl+c", None))
         else:
             self.exit()
 
     def end_process(self) -> NoReturn:
-        """What had to be saved has been. Python would wait for a fit or a download to finish."""
+        """Exit now, where a normal exit would wait for a running fit or download.
+
+        Quitting has already waited for the user's own changes to be saved.
+        """
         from varterm.workspace.store.database import CHANGE_UNDER_WAY
 
         deadline = time.monotonic() + _SECONDS_TO_STOP
@@ -87,17 +86,27 @@ class VartermApp(App[None]):
         os._exit(self.return_code or 0)
 
     def _fatal_error(self) -> None:
-        """In place of Textual's traceback, which would show the variables."""
+        """Log the fault. Textual's own traceback would print variables, and so users' data."""
         from varterm.crash_log import log_fault, trace_of
 
         trace = trace_of(self._exception) if self._exception else "unknown"
         self.panic(Text(f"error: {printable(log_fault(trace))}"))
 
-    def _load(self) -> None:
-        # Keys must not wait behind background threads, or behind a sweep of a large inbox.
+    def _load_workbench(self) -> None:
+        # To keep keys prompt, switch threads more often, and collect garbage less often: a full
+        # collection is slow when a large inbox is in memory.
         sys.setswitchinterval(0.001)
         gc.set_threshold(50_000, 20, 100)
         # Imported here, after the first paint, because it brings in pandas and the models.
         from varterm.tui.workbench import Workbench
 
         self.call_later(lambda: self.push_screen(Workbench(self)))
+
+
+def _starting_theme(requested: str | None, *, few_colours: bool) -> Theme:
+    if requested:
+        return load_theme(requested)
+    try:
+        return load_theme(TERMINAL_THEME if few_colours else preference("theme", DEFAULT_THEME))
+    except InputError:  # The remembered theme's file has since been deleted or broken.
+        return load_theme(DEFAULT_THEME)

@@ -10,9 +10,10 @@ from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.text import counted
 from varterm.tui.pages.base import Page
 from varterm.tui.state.app_state import AppState
+from varterm.tui.state.shared import Message
 from varterm.tui.toolkit.commands import Command
 from varterm.views.data import content_lines, notice_lines
-from varterm.views.lines import bar, fitted, heading, line, side_by_side, stacked, wrapped
+from varterm.views.lines import Part, bar, fitted, heading, line, side_by_side, stacked, wrapped
 
 _MOST_STATUS_LINES = 4
 _KEY_WIDTH = 16
@@ -37,7 +38,8 @@ def header(state: AppState, pages: Sequence[Page], current: Page, width: int) ->
 
 def _book_captions(state: AppState) -> list[str]:
     """Return the ways to name the book and its close, longest first."""
-    book, close = state.desk.book, state.desk.close
+    book = state.desk.book
+    close = state.desk.close
     if close is None:
         return [book]
     return [
@@ -72,22 +74,28 @@ def _tabs(names: Mapping[Page, str], selected: Page, gap: int = 1) -> Text:
 
 
 def status(state: AppState, width: int) -> list[Text]:
-    """A message until the next key, else a broken file, else long work, else standing notes."""
-    if message := state.message or (state.problem and (f"Error: {state.problem}", "bad")):
+    """Return the first there is of: a message, a broken file, progress, and standing notes."""
+    message = state.message
+    if message is None and state.problem:
+        message = Message(f"Error: {state.problem}", "bad")
+    if message is not None:
         return [line(" ", text) for text in wrapped(width - 2, message)][:_MOST_STATUS_LINES]
     if (progress := state.background.progress) is not None:
-        task, done, total = progress
-        meter = f"{bar(done / max(total, 1), 20):·<20}"
-        return [line(" ", (meter, "accent"), " ", (task, "muted"))]
-    warnings = len(state.warnings())
-    notes = (
-        ("Read-only  " * state.workspace.readonly, "warn"),
-        ("Changes to filed days are held back (3, R)  " if state.held_back() else "", "bad"),
-        (f"{counted(warnings, 'warning')} (w)  " * bool(warnings), "warn"),
-        (state.settings.notice, "muted"),
-        ("  O: your data" * (state.workspace.root == own_demo_folder()), "accent"),
-    )
-    return [line(" ", *notes)]
+        meter = f"{bar(progress.done / max(progress.total, 1), 20):·<20}"
+        return [line(" ", (meter, "accent"), " ", (progress.task, "muted"))]
+    return [line(" ", *_standing_notes(state))]
+
+
+def _standing_notes(state: AppState) -> Iterator[Part]:
+    if state.workspace.readonly:
+        yield "Read-only  ", "warn"
+    if state.held_back():
+        yield "Changes to filed days are held back (3, R)  ", "bad"
+    if warnings := state.warnings():
+        yield f"{counted(len(warnings), 'warning')} (w)  ", "warn"
+    yield state.settings.notice, "muted"
+    if state.workspace.root == own_demo_folder():
+        yield "  O: your data", "accent"
 
 
 def help_lines(
@@ -113,11 +121,11 @@ def help_lines(
     )
 
 
-def data_lines(found: Inspection, width: int) -> list[Text]:
-    if not found.series:
+def data_lines(inspection: Inspection, width: int) -> list[Text]:
+    if not inspection.series:
         return wrapped(width, "No position has prices yet. O opens a file.")
-    notices = notice_lines(found, width) or [line(("The checks found nothing.", "good"))]
-    return stacked([notices, content_lines(found, width)])
+    notices = notice_lines(inspection, width) or [line(("The checks found nothing.", "good"))]
+    return stacked([notices, content_lines(inspection, width)])
 
 
 def warning_lines(state: AppState, width: int) -> list[Text]:

@@ -23,7 +23,7 @@ class RestatePreview(Reader):
     hints = (("y", "Apply"), ("esc", "Leave as filed"), ("j k", "Scroll"))  # type: ignore[assignment]
 
     def __init__(self, state: AppState) -> None:
-        self._apply: Callable[[], None] = state.restater()
+        self._apply: Callable[[], None] = state.prepare_restatement()
         held = state.held_back()
 
         def content(width: int) -> list[Text]:
@@ -45,28 +45,36 @@ def book_form(state: AppState) -> Form:
     if (inputs := state.inputs) is None:
         raise InputError("the books are not loaded; varterm book does this on the command line")
     books = with_parents([*inputs.books(), *inputs.record_periods, *inputs.retired])
-    old, new = state.desk.book, ""
+    old = state.desk.book
+    new = ""
     if inputs.holdings is not None and inputs.holdings.renamings:
         likely = inputs.holdings.renamings[0].at_the_top(inputs.books())
-        old, new = likely.old, likely.new
+        old = likely.old
+        new = likely.new
     fields: list[Field] = [
         ChoiceField(
-            "action", "rename", "Each is logged, and can be undone.", ("rename", "retire", "reopen")
+            "action",
+            "rename",
+            "Each is logged, and can be undone.",
+            options=("rename", "retire", "reopen"),
         ),
-        TextField("book", old, "Its sub-books go with it.", books),
+        TextField("book", old, "Its sub-books go with it.", completions=books),
         TextField("new name", new, "Its exceptions, decisions, holdings and settings follow."),
         TextField("note", "", "It is kept in the audit log."),
     ]
 
     def submit(values: dict[str, str]) -> None:
-        book, note = values["book"], values["note"].strip() or None
+        book = values["book"]
+        note = values["note"].strip() or None
         if values["action"] == "rename":
             if not (name := values["new name"].strip()):
                 raise InputError("new name: give one")
-            state.change_books(lambda workspace, now: rename_book(workspace, now, book, name, note))
+            state.change_books(
+                lambda workspace, latest: rename_book(workspace, latest, book, name, note)
+            )
         else:
             change = retire_book if values["action"] == "retire" else reopen_book
-            state.change_books(lambda workspace, now: change(workspace, now, book, note))
+            state.change_books(lambda workspace, latest: change(workspace, latest, book, note))
 
     def applies(name: str, values: Mapping[str, str]) -> bool:
         return name != "new name" or values["action"] == "rename"

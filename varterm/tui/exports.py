@@ -30,17 +30,18 @@ def export_form(state: AppState, pane: Pane) -> Form:
         state.say(f"Wrote {counted(len(records), 'row')} to {path.resolve()}")
 
     name = "".join(filter(str.isalnum, pane.name.lower()))
-    return _form(state, f"Export {pane.name}", f"varterm-{name}.csv", "", write)
+    return _file_form(state, f"Export {pane.name}", write, default_name=f"varterm-{name}.csv")
 
 
 def report_form(state: AppState) -> Form:
-    desk, inputs = state.desk, state.inputs
+    desk = state.desk
+    inputs = state.inputs
     if inputs is None or desk.draft:
         raise InputError(
             state.problem or "a report is of the saved book; save or discard the edits"
         )
     request = replace(
-        desk.request, books=(desk.book,), models=tuple(one.label for one in desk.shown)
+        desk.request, books=(desk.book,), models=tuple(choice.label for choice in desk.shown)
     )
 
     def write(path: Path) -> None:
@@ -52,26 +53,32 @@ def report_form(state: AppState) -> Form:
         check_name(path)
         state.background.start(_REPORT_LANE, work, lambda _: state.say(f"Wrote {path.resolve()}"))
 
-    return _form(
+    return _file_form(
         state,
         f"Report on {desk.book}",
-        "varterm-report.html",
-        "End it in .html, .xlsx or .png.",
         write,
+        default_name="varterm-report.html",
+        advice="End it in .html, .xlsx or .png.",
     )
 
 
-def _form(
-    state: AppState, title: str, name: str, advice: str, write: Callable[[Path], None]
+def _file_form(
+    state: AppState,
+    title: str,
+    write: Callable[[Path], None],
+    *,
+    default_name: str,
+    advice: str = "",
 ) -> Form:
-    warned_of = []
+    warned_paths = []
 
     def submit(values: dict[str, str]) -> None:
-        path = Path(os.path.expanduser(values["file"].strip() or name))  # noqa: PTH111 (Path's may raise)
+        # Unlike Path.expanduser, this does not raise for the home of an unknown user.
+        path = Path(os.path.expanduser(values["file"].strip() or default_name))  # noqa: PTH111
         refuse_to_overwrite(path, state.workspace.own_paths())
-        if os.path.lexists(path) and path not in warned_of:
-            warned_of.append(path)
+        if os.path.lexists(path) and path not in warned_paths:
+            warned_paths.append(path)
             raise InputError(f"{path} exists; enter again replaces it")
         write(path)
 
-    return Form(title, [PathField("file", name, advice)], submit)
+    return Form(title, [PathField("file", default_name, advice)], submit)

@@ -26,7 +26,9 @@ _RELEASED_PAGE_KEYS = frozenset("123456")
 """Any other page's key may be taken in a user's `keys.toml`, and then gives way to it."""
 
 
-class Bench(Navigator, Protocol):
+class Controls(Navigator, Protocol):
+    """What these commands need of the workbench."""
+
     state: AppState
     pages: list[Page]
     page: Page
@@ -34,144 +36,156 @@ class Bench(Navigator, Protocol):
 
     def show_page(self, page: Page, pane: Pane | None = None) -> None: ...
 
-    def zoom(self) -> None: ...
+    def toggle_zoom(self) -> None: ...
 
     def apply_theme(self, name: str) -> None: ...
 
-    def move_to(self, workspace: Workspace, message: str) -> None: ...
+    def switch_workspace(self, workspace: Workspace, message: str) -> None: ...
 
     def quit(self) -> None: ...
 
 
-def everywhere(bench: Bench) -> list[Command]:
-    state = bench.state
+def global_commands(controls: Controls) -> list[Command]:
+    state = controls.state
 
-    def opener(dialog: Callable[[], Dialog]) -> Callable[[], None]:
-        return lambda: bench.open(dialog())
+    def opens(dialog: Callable[[], Dialog]) -> Callable[[], None]:
+        return lambda: controls.open(dialog())
 
     return [
-        *_page_commands(bench),
+        *_page_commands(controls),
         Command(
             ("tab",),
             "Next pane",
-            partial(bench.page.move_focus, 1),
-            "Pane" * (len(bench.page.panes) > 1),
+            partial(controls.page.move_focus, 1),
+            label="Pane" if len(controls.page.panes) > 1 else "",
         ),
-        Command(("shift+tab",), "Previous pane", partial(bench.page.move_focus, -1)),
-        Command(("b",), "Switch book", opener(lambda: _book_picker(state)), "Book"),
-        Command(("z",), "Zoom the pane, or back", bench.zoom, "Zoom"),
+        Command(("shift+tab",), "Previous pane", partial(controls.page.move_focus, -1)),
+        Command(("b",), "Switch book", opens(lambda: _book_picker(state)), label="Book"),
+        Command(("z",), "Zoom the pane, or back", controls.toggle_zoom, label="Zoom"),
         Command(
             ("r",),
             "Refresh prices and files",
             partial(state.reload, refresh=True, announce=True),
-            "Refresh",
+            label="Refresh",
         ),
         Command(
             ("O",),
             "Open a file of prices or positions",
-            opener(lambda: OpenFile(state, bench.move_to)),
-            "Open",
+            opens(lambda: OpenFile(state, controls.switch_workspace)),
+            label="Open",
         ),
-        Command(("D",), "Check the data behind the books", opener(lambda: _data(state))),
+        Command(("D",), "Check the data behind the books", opens(lambda: _data_reader(state))),
         Command(
             ("E",),
             "Export this table as CSV",
-            opener(lambda: export_form(state, bench.page.focused)),
+            opens(lambda: export_form(state, controls.page.focused)),
         ),
-        Command(("P",), "Write a report", opener(lambda: report_form(state))),
+        Command(("P",), "Write a report", opens(lambda: report_form(state))),
         Command(
             ("w",),
             "Read the warnings",
-            opener(lambda: Reader("Warnings", partial(warning_lines, state))),
+            opens(lambda: Reader("Warnings", partial(warning_lines, state))),
         ),
-        Command(("T",), "Change the theme", opener(lambda: Picker("Theme", _themes(bench)))),
+        Command(
+            ("T",), "Change the theme", opens(lambda: Picker("Theme", _theme_commands(controls)))
+        ),
         Command(
             (":", "ctrl+p"),
             "Search all commands",
-            opener(lambda: _palette(bench)),
-            "Commands",
-            False,
+            opens(lambda: _palette(controls)),
+            label="Commands",
+            in_palette=False,
         ),
         Command(
             ("B",),
             "Rename, retire or reopen a book",
-            opener(lambda: book_form(state)),
+            opens(lambda: book_form(state)),
             gives_way=True,
         ),
-        Command(("?",), "Help on this pane", opener(lambda: _help(bench)), "Help"),
-        Command(("q", "ctrl+c"), "Quit", bench.quit, "Quit"),
+        Command(("?",), "Help on this pane", opens(lambda: _help_reader(controls)), label="Help"),
+        Command(("q", "ctrl+c"), "Quit", controls.quit, label="Quit"),
     ]
 
 
-def recovery_picker(state: AppState, found: Recovered) -> Picker:
-    books = listed(sorted(found.draft.after), 3)
+def recovery_picker(state: AppState, recovered: Recovered) -> Picker:
+    books = listed(sorted(recovered.draft.after), 3)
     options = [
-        Command((), f"Restore the edits to {books}", partial(state.restore, found)),
-        Command((), "Discard them", partial(state.drop, found)),
+        Command((), f"Restore the edits to {books}", partial(state.restore, recovered)),
+        Command((), "Discard them", partial(state.discard_recovered, recovered)),
     ]
-    return Picker(f"Unsaved edits from {found.made_at:%Y-%m-%d %H:%M}", options)
+    return Picker(f"Unsaved edits from {recovered.made_at:%Y-%m-%d %H:%M}", options)
 
 
-def _page_commands(bench: Bench) -> list[Command]:
+def _page_commands(controls: Controls) -> list[Command]:
     return [
         Command(
             (page.key,),
             f"Go to {page.name}",
-            partial(bench.show_page, page),
+            partial(controls.show_page, page),
             gives_way=page.key not in _RELEASED_PAGE_KEYS,
         )
-        for page in bench.pages
+        for page in controls.pages
         if page.key is not None
     ]
 
 
-def _data(state: AppState) -> Reader:
+def _data_reader(state: AppState) -> Reader:
     return Reader("Data", cache(partial(data_lines, inspect_holdings(state.inputs, date.today()))))
 
 
-def _help(bench: Bench) -> Reader:
-    pane = bench.page.focused
-    count = len(pane.commands())
-    commands = bench.keymap.apply(
-        pane.name, [*pane.commands(), *everywhere(bench), *pane.movements()]
+def _help_reader(controls: Controls) -> Reader:
+    pane = controls.page.focused
+    own_count = len(pane.commands())
+    commands = controls.keymap.apply(
+        pane.name, [*pane.commands(), *global_commands(controls), *pane.movements()]
     )
-    own, others = commands[:count], commands[count:]
+    own = commands[:own_count]
+    others = commands[own_count:]
     return Reader(f"Help: {pane.name}", partial(help_lines, pane.about, own, others))
 
 
-def _books(state: AppState, prefix: str = "") -> list[Command]:
+def _book_commands(state: AppState, prefix: str = "") -> list[Command]:
     return [
         Command((), prefix + book, partial(state.desk.open_book, book)) for book in state.desk.books
     ]
 
 
-def _themes(bench: Bench, prefix: str = "") -> list[Command]:
-    return [Command((), prefix + name, partial(bench.apply_theme, name)) for name in theme_names()]
+def _theme_commands(controls: Controls, prefix: str = "") -> list[Command]:
+    return [
+        Command((), prefix + name, partial(controls.apply_theme, name)) for name in theme_names()
+    ]
 
 
 def _book_picker(state: AppState) -> Picker:
     if state.desk.book not in state.desk.books:
         raise InputError("there is no book yet; add a position on the Desk")
-    return Picker("Book", _books(state), state.desk.books.index(state.desk.book))
+    return Picker("Book", _book_commands(state), state.desk.books.index(state.desk.book))
 
 
-def _palette(bench: Bench) -> Picker:
-    def elsewhere(page: Page, pane: Pane, command: Command) -> None:
-        bench.show_page(page, pane)
+def _palette(controls: Controls) -> Picker:
+    def run_in_its_pane(page: Page, pane: Pane, command: Command) -> None:
+        controls.show_page(page, pane)
         command.run()
 
-    focused = bench.page.focused
+    focused = controls.page.focused
     offered = {
-        one.help: one
-        for one in bench.keymap.apply(focused.name, [*focused.commands(), *everywhere(bench)])
+        command.help: command
+        for command in controls.keymap.apply(
+            focused.name, [*focused.commands(), *global_commands(controls)]
+        )
     }
-    for page in bench.pages:
+    for page in controls.pages:
         for pane in page.panes:
             for command in pane.commands():
                 if command.anywhere:
-                    run = partial(elsewhere, page, pane, command)
+                    run = partial(run_in_its_pane, page, pane, command)
                     offered.setdefault(command.help, Command((), command.help, run))
     commands = [command for command in offered.values() if command.in_palette]
     return Picker(
-        "Commands", [*commands, *_books(bench.state, "Book: "), *_themes(bench, "Theme: ")]
+        "Commands",
+        [
+            *commands,
+            *_book_commands(controls.state, "Book: "),
+            *_theme_commands(controls, "Theme: "),
+        ],
     )

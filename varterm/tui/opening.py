@@ -21,7 +21,7 @@ from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.lanes import Lane
 from varterm.tui.toolkit.dialogs import Form
-from varterm.tui.toolkit.fields import ChoiceField, TextField
+from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.data import content_lines, how_lines, notice_lines
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
@@ -37,70 +37,79 @@ class PathField(TextField):
     """Tab completes as far as the names agree, as in a shell."""
 
     def press(self, key: str) -> bool:
-        shared = self._shared_start() if key == "tab" else ""
-        if len(shared) <= len(self.value):
+        prefix = self._common_prefix() if key == "tab" else ""
+        if len(prefix) <= len(self.value):
             return False if key == "tab" else super().press(key)
         self.press("end")
-        self.insert(shared[len(self.value) :])
+        self.insert(prefix[len(self.value) :])
         return True
 
     def matches(self) -> list[str]:
         return [path[len(self._folder()) :] for path in self._paths() if path != self.value]
 
     def _completion(self) -> str:
-        shared = self._shared_start()
-        return shared if len(shared) > len(self.value) > 0 else ""
+        prefix = self._common_prefix()
+        return prefix if len(prefix) > len(self.value) > 0 else ""
 
-    def _shared_start(self) -> str:
-        return os.path.commonprefix(self._paths())  # noqa: RUF071 (by characters, as is meant)
+    def _common_prefix(self) -> str:
+        return os.path.commonprefix(self._paths())  # noqa: RUF071 (whole names are not wanted)
 
     def _folder(self) -> str:
         return self.value[: max(self.value.rfind("/"), self.value.rfind(os.sep)) + 1]
 
     def _paths(self) -> list[str]:
         folder = self._folder()
-        start, found = self.value[len(folder) :], []
+        start = self.value[len(folder) :]
+        paths = []
         with (
             suppress(OSError, ValueError, RuntimeError),
             os.scandir(Path(folder).expanduser()) as entries,
         ):
             for entry in islice(entries, _MOST_ENTRIES):
                 if entry.name.startswith(start) and (start or not entry.name.startswith(".")):
-                    found.append(folder + entry.name + "/" * entry.is_dir())
-        return sorted(found)
+                    slash = "/" if entry.is_dir() else ""
+                    paths.append(folder + entry.name + slash)
+        return sorted(paths)
 
 
 class OpenFile(Form):
-    def __init__(self, state: AppState, switch: Callable[[Workspace, str], None]) -> None:
-        self._state, self._switch = state, switch
+    def __init__(self, state: AppState, switch_workspace: Callable[[Workspace, str], None]) -> None:
+        self._state = state
+        self._switch_workspace = switch_workspace
         self._preview = Lazy[Inspection](
             state.background, lane=_PREVIEW_LANE, delay=_SECONDS_FOR_TYPING_TO_REST
         )
         is_demo = state.workspace.root == own_demo_folder()
-        self._inputs = (
-            PathField("file", "", "Prices or positions, or a folder of them. Tab completes."),
-            PathField(
-                "into",
-                _OWN_WORKSPACE if is_demo else str(state.workspace.root),
-                "A workspace, made if it is new.",
-            ),
-            ChoiceField("decimal", "auto", "If the file leaves doubt.", ("auto", ".", ",")),
-            ChoiceField(
-                "dates", "auto", "If the file leaves doubt.", ("auto", "dmy", "mdy", "ymd")
-            ),
-            TextField("vol", "", "For options that give none: 25%, or a series."),
+        self._file = PathField(
+            "file", "", "Prices or positions, or a folder of them. Tab completes."
         )
-        super().__init__("Open a file", self._inputs, self._add)
+        into = PathField(
+            "into",
+            _OWN_WORKSPACE if is_demo else str(state.workspace.root),
+            "A workspace, made if it is new.",
+        )
+        if_in_doubt = "If the file leaves doubt."
+        self._decimal = ChoiceField("decimal", "auto", if_in_doubt, options=("auto", ".", ","))
+        self._dates = ChoiceField(
+            "dates", "auto", if_in_doubt, options=("auto", "dmy", "mdy", "ymd")
+        )
+        self._vol = TextField("vol", "", "For options that give none: 25%, or a series.")
+        fields = (self._file, into, self._decimal, self._dates, self._vol)
+        super().__init__("Open a file", fields, self._add)
 
-    def lines(self, width: int, most: int) -> list[Text]:
-        form = super().lines(width, most)
-        room = max(min(most - len(form), 14), 0)
+    def lines(self, width: int, max_height: int) -> list[Text]:
+        form = super().lines(width, max_height)
+        room = max(min(max_height - len(form), 14), 0)
         preview = self._preview_lines(width, room)[:room]
         return [*form, *preview, *[line()] * (room - len(preview))]
 
     def _path(self) -> Path | None:
-        """A folder is read only when named without its slash, which completion adds in passing."""
-        typed = self._inputs[0].value.strip()
+        """Return the file or folder that is typed, if it exists.
+
+        A name that ends in a slash does not count: completion adds one to each folder on the way
+        to a file, and reading all those folders would be slow.
+        """
+        typed = self._file.value.strip()
         with suppress(OSError, ValueError, RuntimeError):
             path = Path(typed).expanduser()
             if typed and not typed.endswith("/") and (path.is_file() or path.is_dir()):
@@ -108,10 +117,9 @@ class OpenFile(Form):
         return None
 
     def _inspection(self, path: Path) -> Inspection | None:
-        _, _, decimal, order, vol = (
-            None if one.value in ("", "auto") else one.value for one in self._inputs
-        )
-        conventions = Conventions(decimal, order).or_else(self._state.settings.conventions)
+        chosen = Conventions(_value_if_set(self._decimal), _value_if_set(self._dates))
+        conventions = chosen.or_else(self._state.settings.conventions)
+        vol = _value_if_set(self._vol)
         return self._preview.get(
             (path, conventions, vol), None, lambda _: inspect(path, conventions, date.today(), vol)
         )
@@ -119,20 +127,22 @@ class OpenFile(Form):
     def _preview_lines(self, width: int, room: int) -> list[Text]:
         if (path := self._path()) is None:
             return []
-        if (found := self._inspection(path)) is None:
+        if (inspection := self._inspection(path)) is None:
             return wrapped(width, status_of(self._preview.error))
-        how, notices = how_lines(found, width)[:2], notice_lines(found, width)[:3]
+        how = how_lines(inspection, width)[:2]
+        notices = notice_lines(inspection, width)[:3]
         return [
-            *content_lines(found, width, max(room - len(how) - len(notices) - 2, 1)),
+            *content_lines(inspection, width, max(room - len(how) - len(notices) - 2, 1)),
             *notices,
             *how,
         ]
 
     def _add(self, values: dict[str, str]) -> None:
-        state, path = self._state, self._path()
+        state = self._state
+        path = self._path()
         if path is None:
             raise InputError("there is no such file; for a folder, leave the last / off")
-        if (found := self._inspection(path)) is None:
+        if (inspection := self._inspection(path)) is None:
             raise InputError(
                 "it cannot be read; see below" if self._preview.error else "it is still being read"
             )
@@ -143,7 +153,11 @@ class OpenFile(Form):
         name = path.name.partition(".")[0] or "opened"
         state.background.start(
             lanes.SAVE,
-            lambda _: adopt(found, name, root),
-            lambda done: self._switch(*done),
+            lambda _: adopt(inspection, name, root),
+            lambda done: self._switch_workspace(*done),
             must_finish=True,
         )
+
+
+def _value_if_set(field: Field) -> str | None:
+    return None if field.value in ("", "auto") else field.value

@@ -16,7 +16,8 @@ from varterm.files import bundled, read_bytes
 from varterm.text import near_names, quoted
 from varterm.workspace.preferences import config_folder
 
-DEFAULT_THEME, TERMINAL_THEME = "dark", "terminal"
+DEFAULT_THEME = "dark"
+TERMINAL_THEME = "terminal"
 _TERMINAL_STYLES = {
     "muted": "dim",
     "frame": "dim",
@@ -36,9 +37,9 @@ _COLOURS = ("background", "foreground", "panel", "selection", "border", *_MEANIN
 @dataclass(frozen=True)
 class Theme:
     name: str
-    widgets: TextualTheme
-    painter: Console
-    """Knows what the styles of the views look like."""
+    textual_theme: TextualTheme
+    console: Console
+    """Turns the style names that views use, such as "muted", into this theme's colours."""
 
 
 def theme_names() -> list[str]:
@@ -46,7 +47,7 @@ def theme_names() -> list[str]:
 
 
 def has_few_colours() -> bool:
-    """Rounded to 16 colours, a theme's shades would run together."""
+    """Whether the terminal has only 16 colours, in which a theme's shades would run together."""
     return Console(force_terminal=True).color_system == "standard"
 
 
@@ -62,23 +63,27 @@ def load_theme(name: str) -> Theme:
     if name not in files:
         raise InputError(f"theme: none is named {quoted(name)}; {near_names(name, theme_names())}")
     try:
-        given = tomllib.loads(read_bytes(files[name]).decode("utf-8-sig", errors="replace"))
+        colours = tomllib.loads(read_bytes(files[name]).decode("utf-8-sig", errors="replace"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{files[name]}: {error}; fix that line") from None
     for key in _COLOURS:
-        if not re.fullmatch("#[0-9a-fA-F]{6}", str(given.get(key))):
+        if not re.fullmatch("#[0-9a-fA-F]{6}", str(colours.get(key))):
             raise InputError(f'{files[name]}: {key} needs a colour; write {key} = "#6cb6ff"')
-    widgets = TextualTheme(
+    textual_theme = TextualTheme(
         name=f"varterm-{name}",
-        primary=given["accent"],
-        secondary=given["border"],
-        accent=given["muted"],
-        foreground=given["foreground"],
-        background=given["background"],
-        panel=given["panel"],
-        dark=bool(given.get("dark", True)),
+        primary=colours["accent"],
+        secondary=colours["border"],
+        accent=colours["muted"],
+        foreground=colours["foreground"],
+        background=colours["background"],
+        panel=colours["panel"],
+        dark=bool(colours.get("dark", True)),
     )
-    styles = {meaning: given[meaning] for meaning in _MEANINGS}
-    styles |= {"cursor": f"on {given['selection']}", "key": f"bold {given['accent']}"}
-    styles |= {"tab": f"reverse {styles['key']}", "frame": given["border"], "title": styles["key"]}
-    return Theme(name, widgets, Console(theme=RichTheme(styles)))
+    styles = {meaning: colours[meaning] for meaning in _MEANINGS}
+    styles |= {"cursor": f"on {colours['selection']}", "key": f"bold {colours['accent']}"}
+    styles |= {
+        "tab": f"reverse {styles['key']}",
+        "frame": colours["border"],
+        "title": styles["key"],
+    }
+    return Theme(name, textual_theme, Console(theme=RichTheme(styles)))

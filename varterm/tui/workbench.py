@@ -14,7 +14,7 @@ from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
 from varterm.jobs.books.drafts import latest_draft
 from varterm.tui.bars import header, status
-from varterm.tui.global_commands import everywhere, recovery_picker
+from varterm.tui.global_commands import global_commands, recovery_picker
 from varterm.tui.pages.base import Page, Placement
 from varterm.tui.pages.registry import PAGES
 from varterm.tui.panes.base import Destination, Pane
@@ -30,9 +30,12 @@ from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import config_folder, remember
 
 POLL_SECONDS = 1.0
-_SMALLEST = (60, 16)
+_MIN_WIDTH = 60
+_MIN_HEIGHT = 16
 _DIALOG_WIDTH = 72
 _SECONDS_TO_SAVE = 0.05
+_HINTS_ALWAYS_SHOWN = 2
+"""Help and Quit, which end the footer."""
 
 
 class Shell(Protocol):
@@ -41,7 +44,7 @@ class Shell(Protocol):
     workspace: Workspace
     offline: bool
     ascii: bool
-    look: Theme
+    active_theme: Theme
 
     def apply_theme(self, theme: Theme) -> None: ...
 
@@ -52,16 +55,22 @@ class Workbench(Screen[None]):
     def __init__(self, shell: Shell) -> None:
         super().__init__()
         self._shell = shell
-        self.state = AppState(shell.workspace, shell.offline, self._post)
+        self.state = AppState(shell.workspace, shell.offline, self._run_on_screen_thread)
         self.pages = [page_class(self.state, self) for page_class in PAGES]
         self.page = self.pages[0]
-        self.keymap, self._log_once = Keymap(), cache(log_fault)
+        self.keymap = Keymap()
+        self._log_fault_once = cache(log_fault)
         self._dialog: Dialog | None = None
-        self._zoomed = self._warned_of_edits = self._may_discard = self._redraw_due = False
-        canvas = partial(Canvas, lambda: shell.look.painter, shell.ascii)
+        self._zoomed = False
+        self._redraw_due = False
+        self._warned_of_edits = False
+        self._may_discard = False
+        canvas = partial(Canvas, lambda: shell.active_theme.console, ascii=shell.ascii)
         self._canvases = {pane: canvas() for page in self.pages for pane in page.panes}
-        self._header, self._status, self._footer = canvas("bar"), canvas(), canvas("bar")
-        self._overlay = canvas("dialog")
+        self._header = canvas(classes="bar")
+        self._status = canvas()
+        self._footer = canvas(classes="bar")
+        self._overlay = canvas(classes="dialog")
 
     def compose(self) -> ComposeResult:
         yield from (self._header, *self._canvases.values(), self._status, self._footer)
@@ -69,9 +78,9 @@ class Workbench(Screen[None]):
 
     def on_mount(self) -> None:
         self.state.open()
-        self._act(self._load_keys)
-        if (found := latest_draft(self.state.workspace)) is not None:
-            self.open(recovery_picker(self.state, found))
+        self._run_safely(self._load_keys)
+        if (recovered := latest_draft(self.state.workspace)) is not None:
+            self.open(recovery_picker(self.state, recovered))
         self.set_interval(POLL_SECONDS, self.state.poll)
         self._redraw()
 
@@ -88,35 +97,40 @@ class Workbench(Screen[None]):
         event.stop()
         event.prevent_default()
         key = event.character if event.is_printable and event.character else event.key
-        self._may_discard, self._warned_of_edits = self._warned_of_edits, False
+        # The warning about unsaved edits lets only the very next key discard them.
+        self._may_discard = self._warned_of_edits
+        self._warned_of_edits = False
         self.state.message = None
         if self._dialog is not None:
-            self._act(partial(self._dialog.press, "escape" if key == "ctrl+c" else key))
+            self._run_safely(partial(self._dialog.press, "escape" if key == "ctrl+c" else key))
             return
         if key == "escape" and self._zoomed:
-            self._act(self.zoom)
+            self._run_safely(self.toggle_zoom)
             return
-        pane, name = self.page.focused, "space" if key == " " else key
-        commands = self._commands(pane)
-        self._act(next((one.run for one in commands if name in one.keys), lambda: None))
+        key_name = "space" if key == " " else key
+        commands = self._commands(self.page.focused)
+        if command := next((command for command in commands if key_name in command.keys), None):
+            self._run_safely(command.run)
+        else:
+            self._redraw_soon()  # The key has cleared the message.
 
     def on_paste(self, event: events.Paste) -> None:
         """Outside a dialog pasted text is dropped, since its letters would be commands."""
         event.stop()
         if self._dialog is not None:
-            self._act(partial(self._dialog.paste, event.text))
+            self._run_safely(partial(self._dialog.paste, event.text))
 
     def on_click(self, event: events.Click) -> None:
         if pane := self._pane_at(event.screen_offset):
-            self._act(partial(self.page.focus, pane))
+            self._run_safely(partial(self.page.focus, pane))
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
         if pane := self._pane_at(event.screen_offset):
-            self._act(partial(pane.move, 1))
+            self._run_safely(partial(pane.move, 1))
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
         if pane := self._pane_at(event.screen_offset):
-            self._act(partial(pane.move, -1))
+            self._run_safely(partial(pane.move, -1))
 
     def open(self, dialog: Dialog) -> None:
         self._dialog = dialog
@@ -135,25 +149,25 @@ class Workbench(Screen[None]):
 
     def _commands(self, pane: Pane) -> list[Command]:
         return self.keymap.apply(
-            pane.name, [*pane.commands(), *pane.movements(), *everywhere(self)]
+            pane.name, [*pane.commands(), *pane.movements(), *global_commands(self)]
         )
 
     def _load_keys(self) -> None:
         commands = [(pane.name, self._commands(pane)) for pane in self._canvases]
         self.keymap = load_keymap(config_folder() / "keys.toml", commands)
 
-    def zoom(self) -> None:
+    def toggle_zoom(self) -> None:
         self._zoomed = not self._zoomed
 
-    def move_to(self, workspace: Workspace, message: str) -> None:
+    def switch_workspace(self, workspace: Workspace, message: str) -> None:
         if workspace.root.resolve() == self.state.workspace.root.resolve():
             self.state.say(message)
             self.state.reload()
             return
         self._shell.workspace = workspace
-        fresh = Workbench(self._shell)
-        fresh.state.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
-        self.app.switch_screen(fresh)
+        workbench = Workbench(self._shell)
+        workbench.state.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
+        self.app.switch_screen(workbench)
 
     def apply_theme(self, name: str) -> None:
         self._shell.apply_theme(load_theme(name))
@@ -166,42 +180,41 @@ class Workbench(Screen[None]):
         if state.background.busy(lanes.SAVE) or state.triage.saving:
             lane = lanes.SAVE if state.background.busy(lanes.SAVE) else lanes.INBOX
             state.say("Saving first…", "warn")
-            state.background.start(lane, lambda _: None, self._quit_if_saved, must_finish=True)
+            state.background.after(lane, self._quit_if_saved)
         elif state.desk.draft and not self._may_discard:
             self._warned_of_edits = True
             state.say("The portfolio has unsaved edits. s there saves them; q again quits.", "warn")
         else:
             state.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
-            state.background.start(
-                lanes.DRAFT, lambda _: None, lambda _: self.app.exit(), must_finish=True
-            )
+            state.background.after(lanes.DRAFT, self.app.exit)
 
-    def _quit_if_saved(self, _: None) -> None:
+    def _quit_if_saved(self) -> None:
         if not self.state.has_complaint:
-            self.call_later(self._act, self.quit)
+            self.call_later(self._run_safely, self.quit)
 
     def _pane_at(self, point: Offset) -> Pane | None:
         panes = () if self._dialog else self.page.panes
         areas = ((pane, self._canvases[pane].area) for pane in panes)
         return next((pane for pane, area in areas if area and area.contains_point(point)), None)
 
-    def _act(self, action: Callable[[], object]) -> None:
+    def _run_safely(self, action: Callable[[], object]) -> None:
         try:
             action()
         except VartermError as error:
             self.state.complain(str(error))
-        except Exception as error:  # A fault behind one key must not cost the whole morning.
+        except Exception as error:  # A bug in one command must not lose the unsaved edits.
             self.state.complain(log_fault(trace_of(error)))
         if self._dialog is not None and self._dialog.closed:
             self._dialog = None
         self._redraw_soon()
 
-    def _post(self, action: Callable[[], None]) -> None:
-        self.call_later(self._act, action)
+    def _run_on_screen_thread(self, action: Callable[[], None]) -> None:
+        self.call_later(self._run_safely, action)
 
     def _redraw_soon(self) -> None:
-        """Once for a whole burst of keys or results."""
-        if self.state.triage.saving:  # It is usually saved by then, which spares a frame.
+        """Schedule one redraw for a whole burst of keys or results."""
+        if self.state.triage.saving:
+            # A decision is usually saved within this wait, so one frame is sent in place of two.
             self.set_timer(_SECONDS_TO_SAVE, self._redraw)
         elif not self._redraw_due:
             self._redraw_due = True
@@ -210,20 +223,21 @@ class Workbench(Screen[None]):
     def _redraw(self) -> None:
         self._redraw_due = False
         width, height = self.app.size
-        too_small = width < _SMALLEST[0] or height < _SMALLEST[1]
-        notes = status(self.state, width)
+        too_small = width < _MIN_WIDTH or height < _MIN_HEIGHT
+        status_lines = status(self.state, width)
         if too_small:
-            notes = wrapped(width, "varterm needs at least {}x{}.".format(*_SMALLEST))
-        dialog, focused = self._dialog, self.page.focused
-        keys = footer(self._commands(focused), 2, width)
+            status_lines = wrapped(width, f"varterm needs at least {_MIN_WIDTH}x{_MIN_HEIGHT}.")
+        dialog = self._dialog
+        focused = self.page.focused
+        keys = footer(self._commands(focused), width, keep_last=_HINTS_ALWAYS_SHOWN)
         for canvas, top, lines in (
             (self._header, 0, [header(self.state, self.pages, self.page, width)]),
-            (self._status, height - 1 - len(notes), notes),
+            (self._status, height - 1 - len(status_lines), status_lines),
             (self._footer, height - 1, [hints(dialog.hints) if dialog else keys]),
         ):
             canvas.place(Region(0, top, width, len(lines)))
             canvas.show(lines)
-        body = Region(0, 1, width, height - 2 - len(notes))
+        body = Region(0, 1, width, height - 2 - len(status_lines))
         self._draw_panes(None if too_small else body)
         self._draw_dialog(None if too_small else dialog, body)
 
@@ -241,17 +255,17 @@ class Workbench(Screen[None]):
                 continue
             canvas.place(placement.area)
             pane.active = pane is focused
-            lines = self._lines(pane, placement.area.width - 2, placement.area.height - 2)
+            lines = self._pane_lines(pane, placement.area.width - 2, placement.area.height - 2)
             subtitle = " · ".join(filter(None, (pane.subtitle, _tab_hint(placement.hidden))))
             is_active = pane.active and self._dialog is None
             canvas.show(lines, Frame(pane.title(), subtitle, active=is_active))
 
-    def _lines(self, pane: Pane, width: int, height: int) -> list[Text]:
-        """A pane that cannot be drawn says so, and leaves the others working."""
+    def _pane_lines(self, pane: Pane, width: int, height: int) -> list[Text]:
+        """Return the pane's lines, or its fault, so that the other panes keep working."""
         try:
             return pane.lines(width, height)
         except Exception as error:
-            return wrapped(width, (self._log_once(trace_of(error)), "bad"))
+            return wrapped(width, (self._log_fault_once(trace_of(error)), "bad"))
 
     def _draw_dialog(self, dialog: Dialog | None, body: Region) -> None:
         if dialog is None:

@@ -124,7 +124,10 @@ def validation_commands(pane: Pane) -> list[Command]:
     grid = partial(pane.navigator.go, Destination.ROBUSTNESS)
     return [
         Command(
-            ("M",), "Make the charted model the model of record", pane.state.make_record, "Record"
+            ("M",),
+            "Make the charted model the model of record",
+            pane.state.make_chosen_model_of_record,
+            "Record",
         ),
         Command(("R",), "Run the robustness grid", grid, "Robustness", anywhere=True),
         levels_command(pane),

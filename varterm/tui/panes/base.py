@@ -1,7 +1,7 @@
 """What panes have in common: a scrolling page of lines, or rows under a cursor."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from typing import Any, ClassVar, Protocol
 
@@ -14,7 +14,7 @@ from varterm.tui.toolkit.dialogs import Dialog
 from varterm.views.lines import Part, fitted, line, wrapped
 from varterm.views.table import Cells, Column, Layout
 
-_FAR = 10**9
+_PAST_THE_END = 10**9
 _ROWS_MEASURED = 30
 
 
@@ -42,11 +42,14 @@ class Pane(ABC):
     """What the help says of the pane."""
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
-        self.state, self.navigator = state, navigator
+        self.state = state
+        self.navigator = navigator
         self.active = False
         self.subtitle = ""
-        self._top, self._page = 0, 1
-        self._drawn: tuple[tuple[Any, ...], list[Text]] = ((), [])
+        self._top = 0
+        self._page_rows = 1
+        self._cache_key: tuple[Any, ...] = ()
+        self._cached_lines: list[Text] = []
 
     def title(self) -> str:
         return self.name
@@ -58,42 +61,48 @@ class Pane(ABC):
         return []
 
     def records(self) -> list[Record]:
-        """Its table for export, unrounded."""
+        """Return the pane's table for export, unrounded."""
         return []
 
     def movements(self) -> list[Command]:
         steps = (
             (("j", "down"), "Down", lambda: 1),
             (("k", "up"), "Up", lambda: -1),
-            (("pagedown", "ctrl+d"), "Page down", lambda: self._page),
-            (("pageup", "ctrl+u"), "Page up", lambda: -self._page),
-            (("g", "home"), "To the top", lambda: -_FAR),
-            (("G", "end"), "To the end", lambda: _FAR),
+            (("pagedown", "ctrl+d"), "Page down", lambda: self._page_rows),
+            (("pageup", "ctrl+u"), "Page up", lambda: -self._page_rows),
+            (("g", "home"), "To the top", lambda: -_PAST_THE_END),
+            (("G", "end"), "To the end", lambda: _PAST_THE_END),
         )
 
-        def mover(step: Callable[[], int]) -> Callable[[], None]:
+        def move_by(step: Callable[[], int]) -> Callable[[], None]:
             return lambda: self.move(step())
 
-        return [Command(keys, help, mover(step), in_palette=False) for keys, help, step in steps]
+        return [Command(keys, help, move_by(step), in_palette=False) for keys, help, step in steps]
 
     def move(self, step: int) -> None:
         self._top = max(self._top + step, 0)
 
     def scrolled(self, lines: list[Text], height: int) -> list[Text]:
-        self._top, self._page = max(min(self._top, len(lines) - height), 0), max(height - 1, 1)
+        """Return the lines that are scrolled into view."""
+        self._top = max(min(self._top, len(lines) - height), 0)
+        self._page_rows = max(height - 1, 1)
         self.subtitle = "↓ more" if self._top + height < len(lines) else ""
         return lines[self._top : self._top + height]
 
     def cached(self, draw: Callable[..., list[Text]], *arguments: Any) -> list[Text]:
-        """Draw again only if an argument is another object: a chart is too slow for every key."""
+        """Return `draw(*arguments)`, reusing the last lines if given the very same objects.
+
+        A chart is too slow to draw again after every key.
+        """
         key = (draw, *arguments)
-        if len(key) != len(self._drawn[0]) or not all(map(_same, key, self._drawn[0])):
-            self._drawn = key, draw(*arguments)
-        return self._drawn[1]
+        if len(key) != len(self._cache_key) or not all(map(_same, key, self._cache_key)):
+            self._cached_lines = draw(*arguments)
+            self._cache_key = key
+        return self._cached_lines
 
 
 class RowsPane(Pane):
-    """Only the rows in view are drawn, however many there are."""
+    """A table with a cursor. Only the rows in view are drawn, however many there are."""
 
     _cursor = 0
 
@@ -114,10 +123,11 @@ class RowsPane(Pane):
     def cells(self, row: int) -> Cells: ...
 
     def nothing(self) -> Part:
-        """What to say in place of no rows."""
+        """Return what to say when there are no rows."""
         return status_of(self.state.problem)
 
     def notes(self, width: int) -> list[Text]:
+        """Return the lines that go under the table."""
         return []
 
     def is_stale(self, row: int) -> bool:
@@ -127,16 +137,21 @@ class RowsPane(Pane):
         self.move_to(max(min(self.cursor + step, self.count() - 1), 0))
 
     def lines(self, width: int, height: int) -> list[Text]:
-        count, cursor, self.subtitle = self.count(), self.cursor, ""
+        count = self.count()
+        cursor = self.cursor
+        self.subtitle = ""
         if not count:
-            return [line(" ", text) for text in wrapped(width - 2, self.nothing())]
-        notes = [line(" ", text) for text in self.notes(width - 2)]
-        room = self._page = max(height - 1 - len(notes), min(count, height // 2), 1)
+            return indented(wrapped(width - 2, self.nothing()))
+        notes = indented(self.notes(width - 2))
+        # Long notes may not squeeze the rows into less than half of the pane.
+        room = max(height - 1 - len(notes), min(count, height // 2), 1)
+        self._page_rows = room
+        # Scroll no more than it takes to keep the cursor in view.
         self._top = max(min(max(self._top, cursor - room + 1), cursor, count - room), 0)
         rows = {row: self.cells(row) for row in range(self._top, min(self._top + room, count))}
-        # Rows from all over keep the columns still while the list scrolls.
-        others = (row for row in range(0, count, count // _ROWS_MEASURED + 1) if row not in rows)
-        layout = Layout(self.columns(), [*rows.values(), *map(self.cells, others)], width - 1)
+        # Measure a sample of all the rows too, so that the columns keep still while scrolling.
+        sample = (row for row in range(0, count, count // _ROWS_MEASURED + 1) if row not in rows)
+        layout = Layout(self.columns(), [*rows.values(), *map(self.cells, sample)], width - 1)
         lines = [line(" ", layout.header())]
         for row, cells in rows.items():
             text = line(
@@ -153,7 +168,18 @@ class RowsPane(Pane):
         return lines + notes
 
 
+def indented(lines: Iterable[Text]) -> list[Text]:
+    """Put a margin of one column before each line."""
+    return [line(" ", text) for text in lines]
+
+
+def joined_title(*parts: str) -> str:
+    """Join the parts of a title, leaving out the empty ones."""
+    return " · ".join(filter(None, parts))
+
+
 def status_of(error: str | None) -> Part:
+    """Return what to show in place of a result: its error, or else that it is on its way."""
     return (error, "bad") if error else ("Working…", "muted")
 
 

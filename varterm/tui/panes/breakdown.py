@@ -8,11 +8,11 @@ from rich.text import Text
 
 from varterm.jobs.risk.contributions import Contributions
 from varterm.jobs.risk.var import Risk
-from varterm.tui.panes.base import Destination, Pane, Record, status_of
+from varterm.tui.panes.base import Destination, Pane, Record, indented, joined_title, status_of
 from varterm.tui.panes.risk import levels_command
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import model_name
-from varterm.views.lines import line, wrapped
+from varterm.views.lines import wrapped
 from varterm.views.model import model_lines
 from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines
 
@@ -20,8 +20,8 @@ from varterm.views.risk import contribution_lines, distribution_chart, exposure_
 class _BreakdownPane(Pane):
     def title(self) -> str:
         desk = self.state.desk
-        model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
-        return self.name + model + " · what-if" * desk.is_what_if
+        model = model_name(desk.chosen) if desk.chosen else ""
+        return joined_title(self.name, model, "what-if" if desk.is_what_if else "")
 
     def commands(self) -> list[Command]:
         desk = self.state.desk
@@ -30,10 +30,13 @@ class _BreakdownPane(Pane):
                 ("escape", "v"),
                 "Back to the desk",
                 partial(self.navigator.go, Destination.DESK),
-                "Back",
+                label="Back",
             ),
             Command(
-                ("n",), "The next model", partial(desk.choose_next, 1, wrap=True), "Next model"
+                ("n",),
+                "The next model",
+                partial(desk.choose_next, 1, wrap=True),
+                label="Next model",
             ),
             Command(("N",), "The model before", partial(desk.choose_next, -1, wrap=True)),
             levels_command(self),
@@ -41,36 +44,45 @@ class _BreakdownPane(Pane):
 
     @abstractmethod
     def draw(self, risk: Risk, width: int, height: int) -> list[Text] | None:
-        """None while it is being worked out."""
+        """Return the lines, or None while their figures are being worked out."""
 
     def lines(self, width: int, height: int) -> list[Text]:
         desk = self.state.desk
-        risk, lines = desk.chosen_risk, None
+        risk = desk.chosen_risk
+        lines = None
         if risk is not None and risk.error is None:
             lines = self.draw(risk, width - 2, height)
         if lines is None:
             error = desk.error or (str(risk.error) if risk and risk.error else desk.breakdown.error)
             lines = wrapped(width - 2, status_of(error))
-        return [line(" ", text) for text in self.scrolled(lines, height)]
+        return indented(self.scrolled(lines, height))
 
 
-class _PartsPane(_BreakdownPane):
+class _ContributionTablesPane(_BreakdownPane):
     tables: ClassVar[tuple[str, ...]]
+    """The keys, in the contributions' record, of the tables that it exports."""
 
     def records(self) -> list[Record]:
         risk = self.state.desk.chosen_risk
-        found = self.state.desk.contributions(risk) if risk and not risk.error else None
-        return [row for name in self.tables for row in found.to_record()[name]] if found else []
+        contributions = self.state.desk.contributions(risk) if risk and not risk.error else None
+        if contributions is None:
+            return []
+        record = contributions.to_record()
+        return [row for name in self.tables for row in record[name]]
 
     @abstractmethod
-    def view(self, found: Contributions, width: int) -> list[Text]: ...
+    def view(self, contributions: Contributions, width: int) -> list[Text]: ...
 
     def draw(self, risk: Risk, width: int, height: int) -> list[Text] | None:
-        found = self.state.desk.contributions(risk)
-        return None if found is None else self.cached(type(self).view, self, found, width)
+        contributions = self.state.desk.contributions(risk)
+        return (
+            None
+            if contributions is None
+            else self.cached(type(self).view, self, contributions, width)
+        )
 
 
-class ContributionsPane(_PartsPane):
+class ContributionsPane(_ContributionTablesPane):
     name = "Contributions"
     tables = ("contributions", "sub_books")
     about = (
@@ -79,11 +91,11 @@ class ContributionsPane(_PartsPane):
         "Marginal is the component per unit of money."
     )
 
-    def view(self, found: Contributions, width: int) -> list[Text]:
-        return contribution_lines(found, width)
+    def view(self, contributions: Contributions, width: int) -> list[Text]:
+        return contribution_lines(contributions, width)
 
 
-class ExposuresPane(_PartsPane):
+class ExposuresPane(_ContributionTablesPane):
     name = "Exposures"
     tables = ("greeks", "worst_scenarios")
     about = (
@@ -92,8 +104,8 @@ class ExposuresPane(_PartsPane):
         "The worst days are past moves on today's positions."
     )
 
-    def view(self, found: Contributions, width: int) -> list[Text]:
-        return exposure_lines(found, width)
+    def view(self, contributions: Contributions, width: int) -> list[Text]:
+        return exposure_lines(contributions, width)
 
 
 class FitPane(_BreakdownPane):

@@ -15,7 +15,9 @@ from varterm.tui.panes.base import Destination, Record
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import backtest_chart
 
-_SPANS = (30, 60, YEAR // 2, YEAR, 2 * YEAR, 4 * YEAR, 10 * YEAR, 10**9)
+_ALL_DAYS = 10**9
+_SPANS = (30, 60, YEAR // 2, YEAR, 2 * YEAR, 4 * YEAR, 10 * YEAR, _ALL_DAYS)
+"""The number of days charted at each step of the zoom."""
 _MOST_OVERLAID = 4
 
 
@@ -25,19 +27,23 @@ class ChartPane(OneBacktestPane):
         "Each day's clean P&L as a bar, the VaR struck at the close before it as a line, and an x "
         "on each exception. Up and down pick the model; left and right move the cursor, @."
     )
-    span = _SPANS[-1]
-    _day: date | None = None
-    _last_day: date | None = None
+    span = _ALL_DAYS
+    _cursor_day: date | None = None
+    _last_day_shown: date | None = None
     _overlaid = False
 
     def commands(self) -> list[Command]:
         return [
-            Command(("n",), "The next exception", lambda: self._to_exception(1), "Next"),
-            Command(("N",), "The exception before", lambda: self._to_exception(-1), "Prev"),
-            Command(("enter",), "Open the exception in the inbox", self._open, "Open"),
-            Command(("+", "="), "Chart fewer days", lambda: self._zoom(-1), "In"),
-            Command(("-",), "Chart more days", lambda: self._zoom(1), "Out"),
-            Command(("m",), "Overlay the other models, or not", self._overlay, "Overlay"),
+            Command(("n",), "The next exception", lambda: self._to_exception(1), label="Next"),
+            Command(("N",), "The exception before", lambda: self._to_exception(-1), label="Prev"),
+            Command(
+                ("enter",), "Open the exception in the inbox", self._open_in_inbox, label="Open"
+            ),
+            Command(("+", "="), "Chart fewer days", lambda: self._zoom(-1), label="In"),
+            Command(("-",), "Chart more days", lambda: self._zoom(1), label="Out"),
+            Command(
+                ("m",), "Overlay the other models, or not", self._toggle_overlay, label="Overlay"
+            ),
             Command(("left",), "The day before", lambda: self._step(-1)),
             Command(("right",), "The day after", lambda: self._step(1)),
             Command(("[",), "Pan back", lambda: self._pan(-1)),
@@ -56,15 +62,14 @@ class ChartPane(OneBacktestPane):
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or (track := result.track) is None:
             return self.why_not(width)
-        desk, stop = self.state.desk, self._stop(track)
-        start, cursor = (
-            max(stop - self.span, 0),
-            None if self._day is None else self._row(track, self._day),
-        )
+        desk = self.state.desk
+        stop = self._stop(track)
+        start = max(stop - self.span, 0)
+        cursor = None if self._cursor_day is None else self._row_of(track, self._cursor_day)
         others = [
-            desk.backtests.get(one.label)
-            for one in desk.shown
-            if self._overlaid and one != desk.chosen
+            desk.backtests.get(choice.label)
+            for choice in desk.shown
+            if self._overlaid and choice != desk.chosen
         ]
         lines = self.cached(
             _chart, result, start, stop, cursor, width, height, *others[:_MOST_OVERLAID]
@@ -76,57 +81,74 @@ class ChartPane(OneBacktestPane):
             raise InputError("there is no backtest here yet")
         return result.track
 
-    def _row(self, track: Track, day: date | None) -> int:
+    def _row_of(self, track: Track, day: date | None) -> int:
+        """Return the first row on or after the day; for no day, the last row."""
         return min(
             int(track.dates.searchsorted(np.datetime64(day or date.max))), len(track.dates) - 1
         )
 
     def _stop(self, track: Track) -> int:
-        return min(max(self._row(track, self._last_day) + 1, self.span), len(track.dates))
+        """Return the row after the last one in view."""
+        return min(max(self._row_of(track, self._last_day_shown) + 1, self.span), len(track.dates))
 
-    def _go(self, row: int, stop: int | None = None) -> None:
+    def _move_cursor(self, row: int, stop: int | None = None) -> None:
         """Put the cursor on a row, and centre on it if it would be out of sight."""
         track = self._track()
-        row, stop = min(max(row, 0), len(track.dates) - 1), stop or self._stop(track)
+        row = min(max(row, 0), len(track.dates) - 1)
+        stop = stop or self._stop(track)
         if not stop - self.span <= row < stop:
             stop = row + self.span // 2
-        self._day = track.dates[row].item()
-        self._last_day = track.dates[max(stop - 1, 0)].item() if stop < len(track.dates) else None
+        self._cursor_day = track.dates[row].item()
+        self._last_day_shown = (
+            track.dates[max(stop - 1, 0)].item() if stop < len(track.dates) else None
+        )
 
     def _step(self, days: int) -> None:
-        self._go(self._row(self._track(), self._day) + days)
+        self._move_cursor(self._row_of(self._track(), self._cursor_day) + days)
 
-    def _pan(self, side: int) -> None:
-        track, days = self._track(), side * self.span // 2
-        self._go(self._row(track, self._day) + days, max(self._stop(track) + days, self.span))
+    def _pan(self, direction: int) -> None:
+        track = self._track()
+        days = direction * self.span // 2
+        self._move_cursor(
+            self._row_of(track, self._cursor_day) + days, max(self._stop(track) + days, self.span)
+        )
 
     def _zoom(self, step: int) -> None:
         track = self._track()
-        spans = [span for span in _SPANS if span < len(track.dates)] + [_SPANS[-1]]
-        place = next(place for place, span in enumerate(spans) if span >= self.span)
-        self.span = spans[max(min(place + step, len(spans) - 1), 0)]
-        if self._day is not None:
-            self._go(row := self._row(track, self._day), row + self.span // 2)
+        spans = [span for span in _SPANS if span < len(track.dates)] + [_ALL_DAYS]
+        index = next(index for index, span in enumerate(spans) if span >= self.span)
+        self.span = spans[max(min(index + step, len(spans) - 1), 0)]
+        if self._cursor_day is not None:
+            row = self._row_of(track, self._cursor_day)
+            self._move_cursor(row, stop=row + self.span // 2)
 
-    def _to_exception(self, side: int) -> None:
+    def _to_exception(self, direction: int) -> None:
         track = self._track()
-        broken = np.flatnonzero(track.exceptions)
-        if self._day is not None:
-            broken = broken[side * (broken - self._row(track, self._day)) > 0]
-        elif side > 0:
-            broken = broken[broken >= self._stop(track) - self.span]
-        if not len(broken):
-            raise InputError(f"there is no {'later' if side > 0 else 'earlier'} exception")
-        self._go(int(broken[0 if side > 0 else -1]))
+        exception_rows = np.flatnonzero(track.exceptions)
+        if self._cursor_day is not None:
+            exception_rows = exception_rows[
+                direction * (exception_rows - self._row_of(track, self._cursor_day)) > 0
+            ]
+        elif direction > 0:
+            exception_rows = exception_rows[exception_rows >= self._stop(track) - self.span]
+        if not len(exception_rows):
+            raise InputError(f"there is no {'later' if direction > 0 else 'earlier'} exception")
+        self._move_cursor(int(exception_rows[0 if direction > 0 else -1]))
 
-    def _overlay(self) -> None:
+    def _toggle_overlay(self) -> None:
         self._overlaid = not self._overlaid
 
-    def _open(self) -> None:
-        triage, book = self.state.triage, self.state.desk.book
+    def _open_in_inbox(self) -> None:
+        triage = self.state.triage
+        book = self.state.desk.book
         items = triage.inbox.items.values() if triage.inbox else ()
         item = next(
-            (one for one in items if (one.filed.book, one.filed.date) == (book, self._day)), None
+            (
+                item
+                for item in items
+                if (item.filed.book, item.filed.date) == (book, self._cursor_day)
+            ),
+            None,
         )
         if item is None:
             raise InputError(
@@ -154,8 +176,13 @@ def _chart(
     *others: Backtest | None,
 ) -> list[Text]:
     assert result.track is not None
-    overlays = {one.choice.label: one.track for one in others if one and one.track}
-    at = cursor - start if cursor is not None and start <= cursor < stop else None
+    overlays = {other.choice.label: other.track for other in others if other and other.track}
+    cursor_in_view = cursor - start if cursor is not None and start <= cursor < stop else None
     return backtest_chart(
-        result.track.take(slice(start, stop)), result.measure.level, width, height, at, overlays
+        result.track.take(slice(start, stop)),
+        result.measure.level,
+        width,
+        height,
+        cursor_in_view,
+        overlays,
     )

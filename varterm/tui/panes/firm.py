@@ -23,10 +23,10 @@ from varterm.views.table import Cells, Column
 
 _LANE = Lane("firm")
 _ORDERS: dict[str, Callable[[BookStatus, int], float]] = {
-    "name": lambda status, waiting: 0,
-    "limit use": lambda status, waiting: -(status.utilisation or 0),
-    "exceptions": lambda status, waiting: -(status.exceptions or 0),
-    "open": lambda status, waiting: -waiting,
+    "name": lambda status, open_count: 0,
+    "limit use": lambda status, open_count: -(status.utilisation or 0),
+    "exceptions": lambda status, open_count: -(status.exceptions or 0),
+    "open": lambda status, open_count: -open_count,
 }
 
 
@@ -45,12 +45,13 @@ class FirmPane(RowsPane):
         self._inputs: Inputs | None = None
         self._inbox: Inbox | None = None
         self._statuses: dict[str, BookStatus] = {}
-        self._pending, self._waiting = set[str](), Counter[str]()
+        self._pending = set[str]()
+        self._open_counts = Counter[str]()
         self._rows: list[BookStatus] = []
         self._order = "name"
 
     def title(self) -> str:
-        over = sum(bool(one.breach) for one in self._rows)
+        over = sum(bool(status.breach) for status in self._rows)
         parts = (
             counted(len(self._rows), "book"),
             f"{over:,} over the limit" * bool(over),
@@ -60,18 +61,18 @@ class FirmPane(RowsPane):
 
     def commands(self) -> list[Command]:
         return [
-            Command(("enter",), "Open the book on the Desk", self._open, "Desk"),
-            Command(("i",), "List the book's exceptions", self._to_inbox, "Inbox"),
-            Command(("s",), f"Sort by {', '.join(_ORDERS)}", self._sort, "Sort"),
+            Command(("enter",), "Open the book on the Desk", self._open_on_desk, label="Desk"),
+            Command(("i",), "List the book's exceptions", self._to_inbox, label="Inbox"),
+            Command(("s",), f"Sort by {', '.join(_ORDERS)}", self._sort, label="Sort"),
         ]
 
     def records(self) -> list[Record]:
         if self._pending:
             raise InputError("some books are still being measured; try again in a moment")
-        return [one.to_record(self._waiting[one.book]) for one in self._rows]
+        return [status.to_record(self._open_counts[status.book]) for status in self._rows]
 
     def lines(self, width: int, height: int) -> list[Text]:
-        self._keep_up()
+        self._update_rows()
         return super().lines(width, height)
 
     def count(self) -> int:
@@ -82,7 +83,7 @@ class FirmPane(RowsPane):
 
     def cells(self, row: int) -> Cells:
         status = self._rows[row]
-        cells = firm_cells(status, self._waiting[status.book])
+        cells = firm_cells(status, self._open_counts[status.book])
         if status.book in self._pending and status.model is None:
             return cells[0], *[WAITING] * (len(cells) - 2), cells[-1]
         return cells
@@ -106,26 +107,33 @@ class FirmPane(RowsPane):
             else status_of(self.state.problem)
         )
 
-    def _keep_up(self) -> None:
-        inputs, inbox = self.state.inputs, self.state.triage.inbox
+    def _update_rows(self) -> None:
+        """Measure the books again if the inputs have changed, and sort what is known so far."""
+        inputs = self.state.inputs
+        inbox = self.state.triage.inbox
         if inbox is not None and inbox is not self._inbox:
-            self._inbox, self._waiting = inbox, open_by_book(inbox)
+            self._inbox = inbox
+            self._open_counts = open_by_book(inbox)
         if inputs is not self._inputs:
             books = inputs.books() if inputs else []
-            self._inputs, self._pending = inputs, set(books)
+            self._inputs = inputs
+            self._pending = set(books)
             self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
             self.state.background.cancel(_LANE)
             if inputs is not None:
                 self._statuses |= {status.book: status for status in missing_books(inputs)}
                 self.state.background.stream(
-                    _LANE, lambda progress: book_statuses(inputs, books, progress), self._take
+                    _LANE,
+                    lambda progress: book_statuses(inputs, books, progress),
+                    self._take_status,
                 )
         order = _ORDERS[self._order]
         self._rows = sorted(
-            self._statuses.values(), key=lambda one: order(one, self._waiting[one.book])
+            self._statuses.values(),
+            key=lambda status: order(status, self._open_counts[status.book]),
         )
 
-    def _take(self, status: BookStatus) -> None:
+    def _take_status(self, status: BookStatus) -> None:
         self._statuses[status.book] = status
         self._pending.discard(status.book)
 
@@ -134,7 +142,7 @@ class FirmPane(RowsPane):
             raise InputError("there is no book here")
         return self._rows[self.cursor].book
 
-    def _open(self) -> None:
+    def _open_on_desk(self) -> None:
         self.state.desk.open_book(self._book())
         self.navigator.go(Destination.DESK)
 

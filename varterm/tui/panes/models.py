@@ -23,13 +23,18 @@ class ModelsPane(RowsPane):
 
     def commands(self) -> list[Command]:
         return [
-            Command(("space", "x"), "Show or hide the model", self._toggle, "Show/hide"),
-            Command(("e", "enter"), "Change the model's settings", self._ask, "Settings"),
+            Command(("space", "x"), "Show or hide the model", self._toggle, label="Show/hide"),
+            Command(
+                ("e", "enter"), "Change the model's settings", self._edit_settings, label="Settings"
+            ),
             levels_command(self),
         ]
 
     def records(self) -> list[Record]:
-        return [{"model": one.model.name, **one.model.values()} for one in self.state.desk.choices]
+        return [
+            {"model": choice.model.name, **choice.model.values()}
+            for choice in self.state.desk.choices
+        ]
 
     def count(self) -> int:
         return len(self.state.desk.choices)
@@ -40,11 +45,15 @@ class ModelsPane(RowsPane):
     def cells(self, row: int) -> Cells:
         choice = self.state.desk.choices[row]
         is_on = self.state.desk.selection.is_on(choice)
-        name = f"[{'x' if is_on else ' '}] {choice.model.name}{'*' * choice.of_record}"
+        box = "[x]" if is_on else "[ ]"
+        star = "*" if choice.of_record else ""
+        name = f"{box} {choice.model.name}{star}"
         return (name, "none" if is_on else "muted"), (choice.label.partition(":")[2], "muted")
 
     def notes(self, width: int) -> list[Text]:
-        return [line(), *wrapped(width, (self._choice().model.summary, "muted"))] * self.active
+        if not self.active:
+            return []
+        return [line(), *wrapped(width, (self._choice().model.summary, "muted"))]
 
     def _choice(self) -> Choice:
         if not self.count():
@@ -54,24 +63,27 @@ class ModelsPane(RowsPane):
     def _toggle(self) -> None:
         self.state.desk.selection.toggle(self._choice())
         self.state.desk.recompute()
-        self.state.fetch_what_is_new()
+        self.state.download_new_series()
 
-    def _ask(self) -> None:
-        desk, model = self.state.desk, self._choice().model
+    def _edit_settings(self) -> None:
+        desk = self.state.desk
+        model = self._choice().model
 
         def submit(values: dict[str, str]) -> None:
             desk.charted = desk.selection.configure(model.name, values, desk.window)
             desk.recompute()
-            self.state.fetch_what_is_new()
+            self.state.download_new_series()
             labels = [choice.label for choice in desk.choices]
             self.move_to(labels.index(desk.charted) if desk.charted in labels else 0)
 
         values = model.values()
-        fields = [_field(name, one, str(values[name])) for name, one in model.settings().items()]
+        fields = [
+            _field(name, setting, str(values[name])) for name, setting in model.settings().items()
+        ]
         self.navigator.open(Form(f"Settings of {model.name}", fields, submit, intro=model.summary))
 
 
 def _field(name: str, setting: Setting, value: str) -> Field:
     if setting.choices:
-        return ChoiceField(name, value, setting.help, setting.choices)
+        return ChoiceField(name, value, setting.help, options=setting.choices)
     return TextField(name, value, f"{setting.help} ({setting.allowed})")

@@ -10,7 +10,7 @@ from varterm.jobs.books.editing import typed_position
 from varterm.portfolio.positions import Position, Unit
 from varterm.text import money
 from varterm.tui.panes.base import Record, RowsPane
-from varterm.tui.panes.position_form import applies, position_fields, size_text
+from varterm.tui.panes.position_form import field_applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
@@ -33,11 +33,18 @@ class PortfolioPane(RowsPane):
     def commands(self) -> list[Command]:
         desk = self.state.desk
         return [
-            Command(("a",), "Add a position", lambda: self._ask(None), "Add", anywhere=True),
-            Command(("e", "enter"), "Change the position", lambda: self._ask(self._held()), "Edit"),
-            Command(("d", "delete"), "Delete the position", self._delete, "Delete"),
-            Command(("u",), "Undo the last edit", desk.undo, "Undo"),
-            Command(("s",), "Save the edits", self.state.save, "Save", anywhere=True),
+            Command(
+                ("a",), "Add a position", lambda: self._open_form(None), label="Add", anywhere=True
+            ),
+            Command(
+                ("e", "enter"),
+                "Change the position",
+                lambda: self._open_form(self._position()),
+                label="Edit",
+            ),
+            Command(("d", "delete"), "Delete the position", self._delete, label="Delete"),
+            Command(("u",), "Undo the last edit", desk.undo, label="Undo"),
+            Command(("s",), "Save the edits", self.state.save, label="Save", anywhere=True),
             breakdown_command(self),
             Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
             Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
@@ -48,13 +55,13 @@ class PortfolioPane(RowsPane):
         desk = self.state.desk
         return [
             {
-                "book": one.book,
-                "position": one.name,
-                "size": one.size,
-                "unit": one.unit.value,
-                "value": desk.values.get(one),
+                "book": position.book,
+                "position": position.name,
+                "size": position.size,
+                "unit": position.unit.value,
+                "value": desk.values.get(position),
             }
-            for one in desk.positions
+            for position in desk.positions
         ]
 
     def count(self) -> int:
@@ -74,15 +81,15 @@ class PortfolioPane(RowsPane):
     def cells(self, row: int) -> Cells:
         desk = self.state.desk
         position = desk.positions[row]
-        value, shares = desk.values.get(position), desk.var_shares()
+        shares = desk.var_shares()
+        share = shares.get(position) if shares else None
+        is_waiting = shares is None and not desk.error
         return (
             (position.name + "*", "warn") if position in desk.draft.edited else position.name,
-            _size(position),
-            _known(value),
-            WAITING
-            if shares is None and not desk.error
-            else share_cell((shares or {}).get(position)),
-            (bar((shares or {}).get(position) or 0, 6), "accent"),
+            _size_cell(position),
+            _money_cell(desk.values.get(position)),
+            WAITING if is_waiting else share_cell(share),
+            (bar(share or 0, 6), "accent"),
             position.proxy or "",
             position.book[len(desk.book) + 1 :],
         )
@@ -98,40 +105,44 @@ class PortfolioPane(RowsPane):
             return "This book is a feed from another VaR engine, so it has no positions here."
         return "The book is empty. Press a to add a position, or O to open a file of them."
 
-    def _held(self) -> Position:
+    def _position(self) -> Position:
         if not self.count():
             raise InputError("there is no position here; a adds one")
         return self.state.desk.positions[self.cursor]
 
     def _delete(self) -> None:
-        position = self._held()
+        position = self._position()
         self.state.desk.edit(position, None)
         self.state.say(f"Deleted {position.name}. u undoes it, and s saves.")
 
     def _scale(self, factor: float) -> None:
-        old = self._held()
+        old = self._position()
         size = float(f"{old.size * factor:.10g}")
         if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
             size = float(round(size))
         self.state.desk.edit(old, replace(old, size=size))
 
-    def _ask(self, old: Position | None) -> None:
-        state, desk = self.state, self.state.desk
+    def _open_form(self, old: Position | None) -> None:
+        state = self.state
+        desk = self.state.desk
         if (inputs := state.inputs) is None:
             raise InputError(state.problem or "the workspace is still being read")
         symbols = sorted(inputs.market.series)
-        book = self._held().book if self.count() else "" if desk.is_feed else desk.book
+        default_book = "" if desk.is_feed else desk.book
+        book = self._position().book if self.count() else default_book
         fields = position_fields(old, book, symbols, desk.books)
 
         def submit(values: dict[str, str]) -> None:
             new = typed_position(inputs, values, may_download=state.may_download, old=old)
             desk.edit(old, new)
-            state.fetch_what_is_new()
+            state.download_new_series()
             if new in desk.positions:
                 self.move_to(desk.positions.index(new))
 
         title = f"Change {old.name}" if old else "Add a position"
-        self.navigator.open(Form(title, fields, submit, start=1 if old else 0, applies=applies))
+        self.navigator.open(
+            Form(title, fields, submit, start=1 if old else 0, applies=field_applies)
+        )
 
 
 def _totals(positions: list[Position], known: dict[Position, float], width: int) -> list[Text]:
@@ -142,11 +153,11 @@ def _totals(positions: list[Position], known: dict[Position, float], width: int)
     return wrapped(width, (totals, "muted"))
 
 
-def _known(value: float | None) -> Part:
+def _money_cell(value: float | None) -> Part:
     return ABSENT if value is None else money(value)
 
 
-def _size(position: Position) -> str:
+def _size_cell(position: Position) -> str:
     if position.unit is Unit.QUANTITY:
         return f"{position.size:,.12g}"
     return "fixed" if position.unit is Unit.VALUE else size_text(position)

@@ -25,33 +25,43 @@ def position_fields(
     cells = instrument_cells(instrument)
     # With the currencies among the names, tab does not turn cash in EUR into EURUSD.
     pairs = (name for name in symbols if re.fullmatch("[A-Z]{3}USD(=X)?|USD[A-Z]{3}(=X)?", name))
-    held = sorted({*symbols, *(pair[start : start + 3] for pair in pairs for start in (0, 3))})
+    currencies = {currency for pair in pairs for currency in (pair[:3], pair[3:6])}
+    symbols_and_currencies = sorted({*symbols, *currencies})
     return [
-        TextField("symbol", old.symbol if old else "", "A series, or for cash its currency.", held),
+        TextField(
+            "symbol",
+            old.symbol if old else "",
+            "A series, or for cash its currency.",
+            completions=symbols_and_currencies,
+        ),
         TextField("size", size_text(old) if old else "", "Negative for a short position."),
         ChoiceField(
-            "type", instrument.type_name, "A stock may be an ETF or an index.", list(TYPES)
+            "type", instrument.type_name, "A stock may be an ETF or an index.", options=list(TYPES)
         ),
         ChoiceField(
             "unit",
             old.unit if old else Unit.QUANTITY,
             "Units or face value, a constant amount, or a percentage of the book's value.",
-            list(Unit),
+            options=list(Unit),
         ),
         *(_term_field(term, cells[name], symbols) for name, term in TERMS.items()),
         TextField("currency", (old and old.currency) or "", "Blank is the book's."),
-        TextField("proxy", (old and old.proxy) or "", "What models see in its place.", symbols),
+        TextField(
+            "proxy", (old and old.proxy) or "", "What models see in its place.", completions=symbols
+        ),
         TextField(
             "backfill",
             (old and old.backfill) or "",
             "Fills its missing past. Blank is the rest of the book.",
-            symbols,
+            completions=symbols,
         ),
-        TextField("book", book, "A new name makes a new book; a/b is part of a.", books),
+        TextField(
+            "book", book, "A new name makes a new book; a/b is part of a.", completions=books
+        ),
     ]
 
 
-def applies(name: str, values: Mapping[str, str]) -> bool:
+def field_applies(name: str, values: Mapping[str, str]) -> bool:
     """Whether the form shows a field, given the type that is chosen in it."""
     return name not in TERMS or name in terms_of(values["type"])
 
@@ -64,6 +74,6 @@ def size_text(position: Position) -> str:
 
 def _term_field(term: Term, value: str, symbols: Sequence[str]) -> Field:
     if term.choices:
-        return ChoiceField(term.name, value or term.choices[0], term.help, term.choices)
+        return ChoiceField(term.name, value or term.choices[0], term.help, options=term.choices)
     suggestions = symbols if term.holds is Holds.NUMBER_OR_SERIES else ()
-    return TextField(term.name, value, term.help, suggestions)
+    return TextField(term.name, value, term.help, completions=suggestions)

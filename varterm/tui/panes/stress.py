@@ -11,11 +11,11 @@ from varterm.models.historical.regime import Regime
 from varterm.stress.design import Design
 from varterm.stress.shifts import parse_shock
 from varterm.text import counted, percent
-from varterm.tui.panes.base import Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import Pane, Record, RowsPane, indented, joined_title, status_of
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, TextField
-from varterm.views.lines import Part, line, stacked, wrapped
+from varterm.views.lines import Part, stacked, wrapped
 from varterm.views.regimes import regime_lines
 from varterm.views.stress import (
     SCENARIO_COLUMNS,
@@ -48,7 +48,7 @@ class ScenariosPane(RowsPane):
         self.state.stress.cursor = row
 
     def title(self) -> str:
-        return self.name + " · what-if" * self.state.desk.is_what_if
+        return joined_title(self.name, "what-if" if self.state.desk.is_what_if else "")
 
     def commands(self) -> list[Command]:
         return [
@@ -56,44 +56,46 @@ class ScenariosPane(RowsPane):
             Command(
                 ("a",),
                 "Add a scenario of your own shocks",
-                lambda: self._ask(None),
-                "Add",
+                lambda: self._open_form(None),
+                label="Add",
                 anywhere=True,
             ),
-            Command(("s",), "Save the scenario under a name", self._save, "Save"),
-            Command(("enter",), "Change the saved scenario", lambda: self._ask(self._saved())),
+            Command(("s",), "Save the scenario under a name", self._save, label="Save"),
+            Command(
+                ("enter",), "Change the saved scenario", lambda: self._open_form(self._saved())
+            ),
             Command(
                 ("d", "delete"),
                 "Delete the saved scenario",
                 lambda: self.state.stress.delete(self._saved()),
-                "Delete",
+                label="Delete",
             ),
             Command(("u",), "Bring a deleted scenario back", self.state.stress.undo),
         ]
 
     def records(self) -> list[Record]:
-        return list(found.records()) if (found := self.state.stress.found()) else []
+        return list(result.records()) if (result := self.state.stress.result()) else []
 
     def count(self) -> int:
-        return len(found.outcomes) if (found := self.state.stress.found()) else 0
+        return len(result.outcomes) if (result := self.state.stress.result()) else 0
 
     def columns(self) -> tuple[Column, ...]:
         return SCENARIO_COLUMNS
 
     def cells(self, row: int) -> Cells:
-        found = self.state.stress.found()
-        assert found is not None
-        return scenario_cells(found.outcomes[row])
+        result = self.state.stress.result()
+        assert result is not None
+        return scenario_cells(result.outcomes[row])
 
     def nothing(self) -> Part:
         return status_of(self.state.stress.error)
 
     def notes(self, width: int) -> list[Text]:
-        found, about = (
-            self.state.stress.found(),
-            f"Design: the {self.state.stress.spec.describe()}.",
+        result = self.state.stress.result()
+        about = f"Design: the {self.state.stress.spec.describe()}."
+        more = (
+            f" {counted(len(result.warnings), 'warning')} (w)" if result and result.warnings else ""
         )
-        more = f" {counted(len(found.warnings), 'warning')} (w)" if found and found.warnings else ""
         return wrapped(width, (about, "muted"), (more, "warn"))
 
     def _saved(self) -> Saved:
@@ -117,18 +119,18 @@ class ScenariosPane(RowsPane):
             )
         )
 
-    def _ask(self, old: Saved | None) -> None:
+    def _open_form(self, old: Saved | None) -> None:
         if old is not None and old.period:
             raise InputError("a replay has no shocks to change; a adds a scenario")
 
         def submit(values: dict[str, str]) -> None:
-            shocks = tuple(map(parse_shock, _terms(values["shocks"]) or [""]))
+            shocks = tuple(map(parse_shock, _split_terms(values["shocks"]) or [""]))
             name = values["name"].strip() or " ".join(map(str, shocks))
             self.state.stress.save(
                 Saved(name, shocks, values["carry"] == "yes"),
                 replace=old is not None and name == old.name,
             )
-            self.state.fetch_what_is_new()
+            self.state.download_new_series()
 
         fields = (
             TextField(
@@ -141,7 +143,7 @@ class ScenariosPane(RowsPane):
                 "carry",
                 "yes" if old and old.carry else "no",
                 "Whether the other factors move as these shocks make likely.",
-                ("no", "yes"),
+                options=("no", "yes"),
             ),
             TextField("name", old.name if old else "", "Blank names it by its shocks."),
         )
@@ -156,18 +158,26 @@ class ShiftsPane(Pane):
     )
 
     def title(self) -> str:
-        return f"{self.name} · {one.name}" if (one := self.state.stress.current()) else self.name
+        return (
+            f"{self.name} · {outcome.name}"
+            if (outcome := self.state.stress.current())
+            else self.name
+        )
 
     def commands(self) -> list[Command]:
         return [design_command(self)]
 
     def records(self) -> list[Record]:
-        return list(one.to_record()["positions"]) if (one := self.state.stress.current()) else []
+        return (
+            list(outcome.to_record()["positions"])
+            if (outcome := self.state.stress.current())
+            else []
+        )
 
     def lines(self, width: int, height: int) -> list[Text]:
         outcome = self.state.stress.current()
         lines = self.cached(outcome_lines, outcome, width - 2) if outcome else []
-        return [line(" ", text) for text in self.scrolled(lines, height)]
+        return indented(self.scrolled(lines, height))
 
 
 class _DesignPane(Pane):
@@ -178,16 +188,16 @@ class _DesignPane(Pane):
     def draw(self, design: Design, width: int, height: int) -> list[Text]: ...
 
     def design(self) -> Design | None:
-        return found.design if (found := self.state.stress.found()) else None
+        return result.design if (result := self.state.stress.result()) else None
 
     def lines(self, width: int, height: int) -> list[Text]:
-        if (found := self.state.stress.found()) is None:
+        if (result := self.state.stress.result()) is None:
             return []
-        if found.design is None:
-            lines = wrapped(width - 2, status_of(found.outcomes[0].reason))
+        if result.design is None:
+            lines = wrapped(width - 2, status_of(result.outcomes[0].reason))
         else:
-            lines = self.draw(found.design, width - 2, height)
-        return [line(" ", text) for text in self.scrolled(lines, height)]
+            lines = self.draw(result.design, width - 2, height)
+        return indented(self.scrolled(lines, height))
 
 
 class PeakLossPane(_DesignPane):
@@ -224,32 +234,36 @@ class HindsightPane(_DesignPane):
 
     def records(self) -> list[Record]:
         return (
-            list(past.series()) if self.design() and (past := self.state.stress.hindsight()) else []
+            list(hindsight.series())
+            if self.design() and (hindsight := self.state.stress.hindsight())
+            else []
         )
 
     def draw(self, design: Design, width: int, height: int) -> list[Text]:
-        if (past := self.state.stress.hindsight()) is None:
-            return wrapped(width, status_of(self.state.stress.past.error))
-        return self.cached(hindsight_lines, past, width, height)
+        if (hindsight := self.state.stress.hindsight()) is None:
+            return wrapped(width, status_of(self.state.stress.hindsight_error))
+        return self.cached(hindsight_lines, hindsight, width, height)
 
 
 def design_command(pane: Pane) -> Command:
     stress = pane.state.stress
 
     def submit(values: dict[str, str]) -> None:
-        own = ",".join(f"{name}={values[name]}" for name in ("window", "features", "clusters"))
+        regime_settings = ",".join(
+            f"{name}={values[name]}" for name in ("window", "features", "clusters")
+        )
         stress.spec = parse_stress_spec(
             values["confidence"].replace(",", " ").split(),
             values["max days"],
             values["within"],
-            _terms(values["given"]),
+            _split_terms(values["given"]),
             values["key"],
             values["weighting"],
-            f"regime:{own}",
+            f"regime:{regime_settings}",
         )
-        pane.state.fetch_what_is_new()
+        pane.state.download_new_series()
 
-    def ask() -> None:
+    def open_form() -> None:
         spec = stress.spec
         series = sorted(pane.state.inputs.market.series) if pane.state.inputs else []
         fields = (
@@ -261,12 +275,17 @@ def design_command(pane: Pane) -> Command:
             TextField("confidence", " ".join(map(percent, spec.confidences)), "One or more."),
             TextField("max days", str(spec.max_days), "The longest period of a loss."),
             TextField("within", str(spec.within), "The trading days ahead in which it may fall."),
-            TextField("key", spec.key, "The factor whose direction counts, auto or none.", series),
+            TextField(
+                "key",
+                spec.key,
+                "The factor whose direction counts, auto or none.",
+                completions=series,
+            ),
             ChoiceField(
                 "weighting",
                 spec.weighting,
                 "Of the categories in the shifts: as today, or given the loss.",
-                ("prior", "posterior"),
+                options=("prior", "posterior"),
             ),
             TextField("window", str(spec.model.window), "Days of history."),
             TextField("features", spec.model.features, Regime.settings()["features"].allowed),
@@ -274,13 +293,15 @@ def design_command(pane: Pane) -> Command:
         )
         pane.navigator.open(Form("The design", fields, submit))
 
-    return Command(("e",), "Change the stress design", ask, "Design", anywhere=True)
+    return Command(("e",), "Change the stress design", open_form, label="Design", anywhere=True)
 
 
-def _terms(text: str) -> list[str]:
-    """A term ends with a number, so a series' name may hold spaces."""
-    ended = re.sub(r"([=<>]\s*[-+]?[\d.]+(?:e[-+]?\d+)?\s*(?:%|bp)?)[\s,;]+", "\\1\n", text.strip())
-    return [term.strip() for term in ended.splitlines() if term.strip()]
+def _split_terms(text: str) -> list[str]:
+    """Split text such as "SPX=-10% 10 Yr=+50bp" after each number, as names may hold spaces."""
+    one_per_line = re.sub(
+        r"([=<>]\s*[-+]?[\d.]+(?:e[-+]?\d+)?\s*(?:%|bp)?)[\s,;]+", "\\1\n", text.strip()
+    )
+    return [term.strip() for term in one_per_line.splitlines() if term.strip()]
 
 
 def _peak_loss(design: Design, width: int, height: int) -> list[Text]:

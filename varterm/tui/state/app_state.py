@@ -23,13 +23,16 @@ from varterm.tui.state import lanes
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
-from varterm.tui.state.stress import Stressing
+from varterm.tui.state.stress import StressState
 from varterm.tui.state.triage import Triage
 from varterm.workspace.folder import Workspace
 
 QUIET_SECONDS = 5.0
-"""Longer than a run waits: the app looks at every change, so it meets more writes under way."""
-_SECONDS_TO_FILL = 0.2
+"""How long files must lie unchanged before the app files exceptions from them.
+
+This is longer than `varterm run` waits: the app sees each change at once, so often in mid-write.
+"""
+_WARM_UP_SECONDS = 0.2
 """The VaR table and the inbox get this long to themselves at the start."""
 _FEED_CHECK_LANE = Lane("feed check")
 
@@ -39,11 +42,12 @@ class AppState(Shared):
         self, workspace: Workspace, offline: bool, post: Callable[[Callable[[], None]], None]
     ) -> None:
         super().__init__(workspace, offline, post)
-        self.desk, self.triage = Desk(self), Triage(self)
-        self.stress = Stressing(self, self.desk)
+        self.desk = Desk(self)
+        self.triage = Triage(self)
+        self.stress = StressState(self, self.desk)
         self._filings: list[BookFiling] = []
         self._filed_from: Inputs | None = None
-        self._own_stamp: object = None
+        self._own_save_stamp: object = None
         self._unchecked_limits: list[str] = []
         self._old_prices: list[str] = []
         self._files_stamp: object = None
@@ -55,7 +59,7 @@ class AppState(Shared):
         self.triage.refresh()
 
     def poll(self) -> None:
-        """Cheap enough for every second: it only looks at the clock and at file times."""
+        """Reload what has changed. It reads only the clock and file times, so it is cheap."""
         if self.background.busy(lanes.SAVE):
             return
         if self.stress.read_saved():
@@ -66,18 +70,19 @@ class AppState(Shared):
         elif self.workspace.files_stamp() != self._files_stamp:
             self.reload()
         if self.background.busy(lanes.FILING) and not self.triage.listed:
-            return  # Filled book by book, the list would leave the cursor half way down.
+            # Wait for the first filing: an inbox filled book by book would move the cursor down.
+            return
         if (stamp := self.workspace.database_stamp()) != self._database_stamp:
             self._database_stamp = stamp
             self.triage.refresh()
             if self.inputs is not None and (feeds := self.inputs.feeds) is not None:
                 self.background.start(
-                    _FEED_CHECK_LANE, lambda _: feeds.is_current(), self._unless_current
+                    _FEED_CHECK_LANE, lambda _: feeds.is_current(), self._reload_unless_current
                 )
 
     def reload(self, *, refresh: bool = False, announce: bool = False) -> None:
         def done(inputs: Inputs) -> None:
-            self._use(inputs)
+            self._use_inputs(inputs)
             if not announce:
                 return
             if inputs.warnings or inputs.market.failures:
@@ -96,16 +101,18 @@ class AppState(Shared):
             lanes.LOAD,
             partial(load_settled, self.workspace, self._sources(refresh)),
             done,
-            self._lose,
+            self._load_failed,
         )
 
-    def fetch_what_is_new(self) -> None:
-        """After an edit or a choice of model. What is cached is not downloaded again."""
+    def download_new_series(self) -> None:
+        """Download any series that an edit or a newly chosen model needs and the cache lacks."""
         if self.may_download:
             self.reload()
 
     def save(self) -> None:
-        inputs, draft, sources = self.inputs, self.desk.draft, self._sources(refresh=False)
+        inputs = self.inputs
+        draft = self.desk.draft
+        sources = self._sources(refresh=False)
         self.workspace.require_writable()
         if inputs is None or not draft or self.background.busy(lanes.SAVE):
             raise InputError("there are no edits to save")
@@ -116,26 +123,31 @@ class AppState(Shared):
         def done(result: tuple[date | None, Inputs]) -> None:
             start, saved = result
             self.desk.mark_saved()
-            self._files_stamp = self._own_stamp = saved.stamp
-            self._use(saved)
+            self._files_stamp = self._own_save_stamp = saved.stamp
+            self._use_inputs(saved)
             self.say(f"Saved. It applies from the close of {start}." if start else "Saved.")
 
         self.background.cancel(lanes.LOAD)
         self.background.start(lanes.SAVE, work, done, must_finish=True)
 
-    def restore(self, found: Recovered) -> None:
-        self.desk.restore(found.draft)
-        self.drop(found)
-        self.fetch_what_is_new()
+    def restore(self, recovered: Recovered) -> None:
+        self.desk.restore(recovered.draft)
+        self.discard_recovered(recovered)
+        self.download_new_series()
         self.say("Restored, as a what-if. s in the portfolio saves them.")
 
-    def drop(self, found: Recovered) -> None:
+    def discard_recovered(self, recovered: Recovered) -> None:
         self.background.start(
-            lanes.DRAFT, lambda _: keep_draft(found.path, Draft()), lambda _: None, must_finish=True
+            lanes.DRAFT,
+            lambda _: keep_draft(recovered.path, Draft()),
+            lambda _: None,
+            must_finish=True,
         )
 
-    def make_record(self) -> None:
-        inputs, book, chosen = self.inputs, self.desk.book, self.desk.chosen
+    def make_chosen_model_of_record(self) -> None:
+        inputs = self.inputs
+        book = self.desk.book
+        chosen = self.desk.chosen
         self.workspace.require_writable()
         result = self.desk.backtests.get(chosen.label) if chosen else None
         if (
@@ -161,14 +173,15 @@ class AppState(Shared):
     def held_back(self) -> list[HeldBack]:
         return [filing.held_back for filing in self._filings if filing.held_back]
 
-    def restater(self) -> Callable[[], None]:
-        """Return what applies the changes that are held back now, and never any that come later."""
+    def prepare_restatement(self) -> Callable[[], None]:
+        """Return a function that applies the changes held back now, and none that come later."""
         self.workspace.require_writable()
-        inputs, days = self._filed_from, sum(held.days for held in self.held_back())
+        inputs = self._filed_from
+        days = sum(held.days for held in self.held_back())
         if inputs is None or not days:
             raise InputError("no change to a filed day is held back")
-        tops = {lineage(held.book)[0] for held in self.held_back()}
-        books = [book for book in inputs.books() if lineage(book)[0] in tops]
+        top_books = {lineage(held.book)[0] for held in self.held_back()}
+        books = [book for book in inputs.books() if lineage(book)[0] in top_books]
 
         def done(filings: list[BookFiling]) -> None:
             if errors := [filing.error for filing in filings if filing.error]:
@@ -203,24 +216,31 @@ class AppState(Shared):
         self.background.start(lanes.SAVE, work, done, must_finish=True)
 
     def filing_errors(self) -> list[str]:
-        return [f"{one.book} was not filed: {one.error}" for one in self._filings if one.error]
+        return [
+            f"{filing.book} was not filed: {filing.error}"
+            for filing in self._filings
+            if filing.error
+        ]
 
     def warnings(self) -> list[str]:
-        found = [
+        warnings = [
             *self.filing_errors(),
             *(f"{held.book}: held back: {held.describe()}" for held in self.held_back()),
             *self._input_warnings(),
             *self._old_prices,
         ]
-        found += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
-        found += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
-        found += [f"{one.book}: {text}" for one in self._filings for text in one.warnings]
-        return list(dict.fromkeys(found))
+        warnings += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
+        warnings += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
+        warnings += [
+            f"{filing.book}: {text}" for filing in self._filings for text in filing.warnings
+        ]
+        return list(dict.fromkeys(warnings))
 
     def _input_warnings(self) -> list[str]:
         if (inputs := self.inputs) is None:
             return []
-        # An app that files knows for itself what is held back, and what keeps a book from that.
+        # Unless it is read-only, the app reports held-back changes and filing errors from its own
+        # filings, so the loader's warnings about them would be duplicates.
         errors = {str(filing.error) for filing in self._filings}
         warnings = [
             text
@@ -230,7 +250,8 @@ class AppState(Shared):
         return [*self._unchecked_limits, *warnings]
 
     def _sources(self, refresh: bool) -> Sources:
-        positions, models = self.desk.draft.positions(), self.desk.selection.specs()
+        positions = self.desk.draft.positions()
+        models = self.desk.selection.specs()
         models += (self.stress.spec.model.spec(),)
         return Sources(
             offline=self.offline,
@@ -240,12 +261,14 @@ class AppState(Shared):
             series=self.stress.series(),
         )
 
-    def _unless_current(self, is_current: bool) -> None:
+    def _reload_unless_current(self, is_current: bool) -> None:
         if not is_current:
             self.reload()
 
-    def _use(self, inputs: Inputs) -> None:
-        self.inputs, self.settings, self.problem = inputs, inputs.settings, None
+    def _use_inputs(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.settings = inputs.settings
+        self.problem = None
         self._old_prices = old_prices(inputs.held_series(), date.today())
         self._unchecked_limits = list(map(str, unchecked_limits(inputs).values()))
         if self.desk.book not in self.desk.books:
@@ -253,29 +276,31 @@ class AppState(Shared):
         self.desk.recompute()
         if not self.desk.is_warm:
             self.background.start(
-                lanes.WARM_UP, lambda _: None, self._warmed, delay=_SECONDS_TO_FILL
+                lanes.WARM_UP, lambda _: None, self._finish_warm_up, delay=_WARM_UP_SECONDS
             )
         elif not self.workspace.readonly:
-            quiet = 0.0 if inputs.stamp == self._own_stamp else QUIET_SECONDS
+            quiet = 0.0 if inputs.stamp == self._own_save_stamp else QUIET_SECONDS
             work = partial(file_exceptions, self.workspace, inputs, inputs.books(), quiet=quiet)
-            self.background.start(lanes.FILING, work, partial(self._filed, inputs))
+            self.background.start(lanes.FILING, work, partial(self._take_filings, inputs))
 
-    def _warmed(self, _: None) -> None:
+    def _finish_warm_up(self, _: None) -> None:
         self.desk.is_warm = True
         if self.inputs is not None:
-            self._use(self.inputs)
+            self._use_inputs(self.inputs)
 
-    def _lose(self, error: str) -> None:
-        self.inputs, self.problem = None, error
+    def _load_failed(self, error: str) -> None:
+        self.inputs = None
+        self.problem = error
         if not self.has_complaint:
-            self.message = None  # Old news would hide the error.
+            self.message = None  # The status line would show it in place of the error.
         self.desk.recompute()
 
-    def _filed(self, inputs: Inputs, filings: list[BookFiling]) -> None:
+    def _take_filings(self, inputs: Inputs, filings: list[BookFiling]) -> None:
         if any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings):
             self.reload()
             return
-        self._filings, self._filed_from = filings, inputs
-        if (count := sum(one.counts["filed"] for one in filings)) and self.message is None:
+        self._filings = filings
+        self._filed_from = inputs
+        if (count := sum(filing.counts["filed"] for filing in filings)) and self.message is None:
             self.say(f"Filed {counted(count, 'new exception')}.")
         self.triage.refresh()

@@ -22,7 +22,14 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 
 
 class _Cancelled(BaseException):
-    """No `Exception`, which a job might take for one book's failure."""
+    """Stops a job. It is not an `Exception`, which a job may catch as one book's failure."""
+
+
+@dataclass(frozen=True)
+class JobProgress:
+    task: str
+    done: int
+    total: int
 
 
 @dataclass(eq=False)
@@ -30,23 +37,25 @@ class _Job:
     lane: Lane
     must_finish: bool
     cancelled: threading.Event = field(default_factory=threading.Event)
-    progress: tuple[str, int, int] | None = None
+    progress: JobProgress | None = None
     reported_at: float = field(default_factory=time.monotonic)
 
 
 class Background:
-    """`post` runs a function on the screen's thread and redraws; results only arrive that way."""
+    """Runs jobs. Results arrive through `post`, which calls on the screen's thread and redraws."""
 
     def __init__(self, post: Callable[[Callable[[], None]], None], failed: Failed) -> None:
-        self._post, self._failed = post, failed
+        self._post = post
+        self._failed = failed
         self._threads: dict[Lane, ThreadPoolExecutor] = {}
         self._jobs: list[_Job] = []
 
     def busy(self, *lanes: Lane) -> bool:
+        """Whether any of these lanes has work; with none named, whether any lane has."""
         return any(job.lane in lanes or not lanes for job in self._jobs)
 
     @property
-    def progress(self) -> tuple[str, int, int] | None:
+    def progress(self) -> JobProgress | None:
         running = (job.progress for job in self._jobs if not job.cancelled.is_set())
         return next(filter(None, running), None)
 
@@ -73,9 +82,15 @@ class Background:
         *,
         delay: float = 0.0,
     ) -> None:
+        """Like `start`, for work that yields its results one by one."""
         self._submit(_Job(lane, must_finish=False), work, each, failed, delay)
 
+    def after(self, lane: Lane, action: Callable[[], None]) -> None:
+        """Run the action once the lane has done the work that must finish."""
+        self.start(lane, lambda _: None, lambda _: action(), must_finish=True)
+
     def cancel(self, *lanes: Lane) -> None:
+        """Cancel these lanes' work, or every lane's, except for what must finish."""
         for job in self._jobs:
             if not job.must_finish and (job.lane in lanes or not lanes):
                 job.cancelled.set()
@@ -124,8 +139,9 @@ class Background:
         if job.cancelled.is_set():
             raise _Cancelled
         if time.monotonic() - job.reported_at > _SECONDS_BETWEEN_REPORTS:
-            job.progress, job.reported_at = (task, done, total), time.monotonic()
-            self._post(lambda: None)
+            job.progress = JobProgress(task, done, total)
+            job.reported_at = time.monotonic()
+            self._post(lambda: None)  # Only to redraw.
 
 
 class Lazy(Generic[Value]):
@@ -148,19 +164,27 @@ class Lazy(Generic[Value]):
     def get(
         self, subject: object, state: object, work: Callable[[Progress], Value]
     ) -> Value | None:
-        """For a new state of the same subject, the old value stands in until the new is ready."""
+        """Return the value so far, and start `work` if the subject or its state has changed.
+
+        A new subject has no value until the work is done. For a new state of the same subject,
+        the old value stands in meanwhile.
+        """
         if (subject, state) != (self._subject, self._state):
             if subject != self._subject:
                 self._value = None
-            self._subject, self._state, self.error = subject, state, None
+            self._subject = subject
+            self._state = state
+            self.error = None
             self._background.start(self._lane, work, self._keep, self._fail, delay=self._delay)
         return self._value
 
     def peek(self, subject: object) -> Value | None:
+        """Return the subject's value if it is known, without starting any work."""
         return self._value if subject == self._subject else None
 
     def _keep(self, value: Value) -> None:
         self._value = value
 
     def _fail(self, error: str) -> None:
-        self._value, self.error = None, error
+        self._value = None
+        self.error = error

@@ -30,7 +30,7 @@ from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_pa
 from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.lanes import Lane
-from varterm.tui.state.selection import Selection
+from varterm.tui.state.selection import ModelSelection
 from varterm.tui.state.shared import Shared
 
 _RISK_LANE = Lane("risk", waits_for_scipy=False)
@@ -39,30 +39,34 @@ _SHARES_LANE = Lane("VaR shares")
 _KERNELS_LANE = Lane("kernels")
 _SECONDS_FOR_VAR_TO_SHOW = 0.15
 _SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
+"""The saved books' VaR by book, model and measure, with which a what-if is compared."""
 
 
 @dataclass(frozen=True)
-class _Valued:
+class _Valuation:
     close: Close
     values: dict[Position, float]
     window: int | None
 
 
 @dataclass(frozen=True)
-class _Measured:
+class _ModelRisk:
     risk: Risk
     saved_var: float | None
 
 
 class Desk:
-    """Figures are kept by model label. Those of before the last change stay until replaced.
+    """Figures are kept by model label. After a change the old ones stay, stale, until replaced.
 
-    Until it `is_warm`, it only fills the VaR table, from the cache where it can.
+    While the app starts, `is_warm` is False: only the VaR table is filled, from the cache where
+    possible, and backtests wait.
     """
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
-        self.selection, self.request, self.draft = Selection(), RiskRequest(), Draft()
+        self.selection = ModelSelection()
+        self.request = RiskRequest()
+        self.draft = Draft()
         self._earlier_drafts: list[Draft] = []
         self.book = DEFAULT_BOOK
         self.charted: str | None = None
@@ -82,8 +86,10 @@ class Desk:
             shared.background, lane=_SHARES_LANE, delay=_SECONDS_FOR_VAR_TO_SHOW
         )
         self.inputs: Inputs | None = None
-        self._has_kernels = self.is_warm = False
-        self._draft_path, self._kept_draft = new_draft_path(shared.workspace), Draft()
+        self._has_kernels = False
+        self.is_warm = False
+        self._draft_path = new_draft_path(shared.workspace)
+        self._kept_draft = Draft()
 
     @property
     def books(self) -> list[str]:
@@ -107,26 +113,33 @@ class Desk:
     def chosen(self) -> Choice | None:
         """The model whose backtest is charted."""
         shown = self.shown
-        return next((one for one in shown if one.label == self.charted), next(iter(shown), None))
+        return next(
+            (choice for choice in shown if choice.label == self.charted), next(iter(shown), None)
+        )
 
     @property
     def measure(self) -> Measure:
-        own, asked = self._shared.settings.book(self.book), self.request
-        return Measure(asked.level or own.level, asked.es_level or own.es_level, asked.horizon)
+        """The levels that the user asked for, or else the book's own."""
+        defaults = self._shared.settings.book(self.book)
+        level = self.request.level or defaults.level
+        es_level = self.request.es_level or defaults.es_level
+        return Measure(level, es_level, self.request.horizon)
 
     @property
     def chosen_risk(self) -> Risk | None:
+        """The charted model's current result, once it is more than figures from the cache."""
         risk = self.risks.get(self.chosen.label) if self.chosen else None
-        is_whole = risk is not None and (risk.forecast is not None or risk.error is not None)
-        return risk if risk and is_whole and not self.is_stale(risk) else None
+        if risk is None or self.is_stale(risk):
+            return None
+        return risk if risk.forecast is not None or risk.error is not None else None
 
     def choose_next(self, step: int, *, wrap: bool = False) -> None:
-        if self.chosen is not None:
-            shown = self.shown
-            place = shown.index(self.chosen) + step
-            self.charted = shown[
-                place % len(shown) if wrap else max(min(place, len(shown) - 1), 0)
-            ].label
+        if self.chosen is None:
+            return
+        shown = self.shown
+        index = shown.index(self.chosen) + step
+        index = index % len(shown) if wrap else max(min(index, len(shown) - 1), 0)
+        self.charted = shown[index].label
 
     def contributions(self, risk: Risk) -> Contributions | None:
         if self.inputs is None:
@@ -134,23 +147,26 @@ class Desk:
         return self.breakdown.get(risk, None, partial(contributions, self.inputs, risk))
 
     def var_shares(self) -> dict[Position, float | None] | None:
-        """Of the charted model's VaR; None until they are known."""
-        risk, inputs, positions = self.chosen_risk, self.inputs, self.positions
+        """Return each position's share of the charted model's VaR, or None until it is known."""
+        risk = self.chosen_risk
+        inputs = self.inputs
+        positions = self.positions
         if risk is None or inputs is None:
             return None
 
         def work(progress: Progress) -> dict[Position, float | None]:
             return dict(zip(positions, var_shares(inputs, risk, progress), strict=True))
 
-        found = {} if risk.error else self._shares.get(risk, None, work)
-        return {} if self._shares.error else found
+        shares = {} if risk.error else self._shares.get(risk, None, work)
+        return {} if self._shares.error else shares
 
     def is_stale(self, result: Risk | Backtest) -> bool:
         return any(result is old for old in self._stale)
 
     def open_book(self, book: str) -> None:
-        self.book, self.window = book, None
-        self._forget(None)
+        self.book = book
+        self.window = None
+        self._clear_figures(None)
         self.recompute()
 
     def edit(self, old: Position | None, new: Position | None) -> None:
@@ -175,7 +191,8 @@ class Desk:
         self.recompute()
 
     def mark_saved(self) -> None:
-        self.draft, self._earlier_drafts = Draft(), []
+        self.draft = Draft()
+        self._earlier_drafts = []
         self.keep_draft()
 
     def restore(self, draft: Draft) -> None:
@@ -186,7 +203,7 @@ class Desk:
         )
 
     def keep_draft(self) -> None:
-        """On the disk after each edit, since a connection can drop at any time."""
+        """Write the unsaved edits to the disk, since a connection can drop at any time."""
         if (draft := self.draft) != self._kept_draft:
             self._kept_draft = draft
             self._shared.background.start(
@@ -197,109 +214,141 @@ class Desk:
             )
 
     def recompute(self) -> None:
-        saved, background = self._shared.inputs, self._shared.background
+        saved = self._shared.inputs
+        background = self._shared.background
         background.cancel(_RISK_LANE, _BACKTEST_LANE, _SHARES_LANE)
         self.keep_draft()
         if saved is None:
             self.inputs = None
             self.positions = []
-            self._forget(self._shared.problem)
+            self._clear_figures(self._shared.problem)
             return
         if self.book not in self.books:
-            self.book, self.window = next(iter(self.books), DEFAULT_BOOK), None
-            self._forget(None)
+            self.book = next(iter(self.books), DEFAULT_BOOK)
+            self.window = None
+            self._clear_figures(None)
         inputs = self.draft.applied(saved) if self.is_what_if else saved
         self.inputs = inputs
-        book, measure, request = self.book, self.measure, self.request
-        self.positions = list(inputs.book(book).held())
-        self.choices = self.selection.choices(saved.settings.book(book).model, self.window)
+        self.positions = list(inputs.book(self.book).held())
+        self.choices = self.selection.choices(saved.settings.book(self.book).model, self.window)
         self._stale = [*self.risks.values(), *self.backtests.values()]
         self.backtest_error = None
-        chosen, asked, shown = self.chosen, self.shown, self._runnable()
-        recalling = [one for one in asked if not (self.is_warm and one in shown)]
-        background.stream(
-            _RISK_LANE,
-            lambda progress: _risks(inputs, saved, book, recalling, shown, measure),
-            self._take,
-            self._forget,
-        )
-        if not self.is_warm:
-            return
-        background.stream(
-            _BACKTEST_LANE,
-            lambda progress: _backtests(
-                inputs,
-                book,
-                sorted(shown, key=lambda one: (one != chosen, one.model.is_compiled())),
-                request,
-                progress,
-            ),
-            lambda result: self.backtests.update({result.choice.label: result}),
-            self._no_backtest,
-            delay=_SECONDS_FOR_VAR_TO_SHOW * self.is_what_if,
-        )
+        runnable = self._runnable_choices()
+        self._start_risks(inputs, saved, runnable)
+        if self.is_warm:
+            self._start_backtests(inputs, runnable)
 
     def warnings(self) -> list[str]:
-        results = [own.get(one.label) for own in (self.risks, self.backtests) for one in self.shown]
-        return list(dict.fromkeys(text for one in results if one for text in one.warnings))
+        results: list[Risk | Backtest | None] = [
+            *(self.risks.get(choice.label) for choice in self.shown),
+            *(self.backtests.get(choice.label) for choice in self.shown),
+        ]
+        return list(dict.fromkeys(text for result in results if result for text in result.warnings))
 
-    def _runnable(self) -> list[Choice]:
-        """The quick models do not wait while the kernels load."""
+    def _start_risks(self, inputs: Inputs, saved: Inputs, runnable: list[Choice]) -> None:
+        book = self.book
+        measure = self.measure
+        # While the app starts, or a model's kernels load, figures from the cache will do.
+        from_cache = [choice for choice in self.shown if not (self.is_warm and choice in runnable)]
+
+        def work(_: Progress) -> Iterator[_Valuation | _ModelRisk]:
+            return _risks(
+                inputs, book, measure, saved=saved, from_cache=from_cache, runnable=runnable
+            )
+
+        self._shared.background.stream(
+            _RISK_LANE, work, self._take_risk_result, self._clear_figures
+        )
+
+    def _start_backtests(self, inputs: Inputs, runnable: list[Choice]) -> None:
+        chosen = self.chosen
+        # The charted model goes first, and then the quick ones.
+        in_order = sorted(
+            runnable, key=lambda choice: (choice != chosen, choice.model.is_compiled())
+        )
+        self._shared.background.stream(
+            _BACKTEST_LANE,
+            partial(_backtests, inputs, self.book, in_order, self.request),
+            lambda result: self.backtests.update({result.choice.label: result}),
+            self._clear_backtests,
+            delay=_SECONDS_FOR_VAR_TO_SHOW if self.is_what_if else 0.0,
+        )
+
+    def _runnable_choices(self) -> list[Choice]:
+        """Return the shown models that can run now, and load the kernels that the rest need."""
 
         def loaded(_: None) -> None:
             self._has_kernels = True
             self.recompute()
 
-        ready = [one for one in self.shown if self._has_kernels or not one.model.is_compiled()]
+        ready = [
+            choice for choice in self.shown if self._has_kernels or not choice.model.is_compiled()
+        ]
         if self.is_warm and ready != self.shown and not self._shared.background.busy(_KERNELS_LANE):
             self._shared.background.start(_KERNELS_LANE, prepare_kernels, loaded)
         return ready
 
-    def _take(self, found: _Valued | _Measured) -> None:
-        if isinstance(found, _Measured):
-            label = found.risk.choice.label
-            self.risks[label], self.saved_var[label] = found.risk, found.saved_var
+    def _take_risk_result(self, result: _Valuation | _ModelRisk) -> None:
+        if isinstance(result, _ModelRisk):
+            label = result.risk.choice.label
+            self.risks[label] = result.risk
+            self.saved_var[label] = result.saved_var
             return
-        self.close, self.values, self.error = found.close, found.values, None
-        if found.window != self.window:  # A feed's window is known only once it is loaded.
-            self.window = found.window
+        self.close = result.close
+        self.values = result.values
+        self.error = None
+        if result.window != self.window:  # A feed's window is known only once it is loaded.
+            self.window = result.window
             self.recompute()
 
-    def _forget(self, error: str | None) -> None:
+    def _clear_figures(self, error: str | None) -> None:
         self._shared.background.cancel(_BACKTEST_LANE)
-        self.error, self.close, self.values, self.risks, self.saved_var = error, None, {}, {}, {}
-        self._no_backtest(error)
+        self.error = error
+        self.close = None
+        self.values = {}
+        self.risks = {}
+        self.saved_var = {}
+        self._clear_backtests(error)
 
-    def _no_backtest(self, error: str | None) -> None:
-        self.backtests, self.backtest_error = {}, error
+    def _clear_backtests(self, error: str | None) -> None:
+        self.backtests = {}
+        self.backtest_error = error
 
 
 def _risks(
     inputs: Inputs,
-    saved: Inputs,
     book: str,
-    recalling: list[Choice],
-    choices: list[Choice],
     measure: Measure,
-) -> Iterator[_Valued | _Measured]:
-    close, limit = book_at(inputs, book), limit_of(inputs, book, measure)
+    *,
+    saved: Inputs,
+    from_cache: list[Choice],
+    runnable: list[Choice],
+) -> Iterator[_Valuation | _ModelRisk]:
+    """Yield the positions' values, then any cached figures, then the rest, quick models first.
+
+    `inputs` include the unsaved edits; without any, they are `saved` itself.
+    """
+    close = book_at(inputs, book)
+    limit = limit_of(inputs, book, measure)
     values = dict(zip(inputs.book(book).held(), close.values or (), strict=True))
-    yield _Valued(close, values, inputs.default_window(book))
-    recalled = {one: recalled_risk(inputs, close, one, measure, limit) for one in recalling}
-    yield from (_Measured(risk, None) for risk in recalled.values() if risk)
-    for choice in sorted(choices, key=lambda choice: choice.model.is_compiled()):
+    yield _Valuation(close, values, inputs.default_window(book))
+    recalled = {
+        choice: recalled_risk(inputs, close, choice, measure, limit) for choice in from_cache
+    }
+    yield from (_ModelRisk(risk, saved_var=None) for risk in recalled.values() if risk)
+    for choice in sorted(runnable, key=lambda choice: choice.model.is_compiled()):
         if not recalled.get(choice):
             risk = risk_at(close, choice, measure, limit)
-            yield _Measured(
-                risk, None if inputs is saved else _saved_var(saved, book, choice, measure)
-            )
+            saved_var = None if inputs is saved else _saved_var(saved, book, choice, measure)
+            yield _ModelRisk(risk, saved_var)
             if inputs is saved:
                 _SAVED_VARS.setdefault(saved, {})[book, choice, measure] = risk.var
                 remember_risk(inputs, risk)
 
 
 def _saved_var(saved: Inputs, book: str, choice: Choice, measure: Measure) -> float | None:
-    known, key = _SAVED_VARS.setdefault(saved, {}), (book, choice, measure)
+    known = _SAVED_VARS.setdefault(saved, {})
+    key = (book, choice, measure)
     if key not in known:
         with suppress(VartermError):  # An empty or broken book gives nothing to compare with.
             known[key] = risk_at(book_at(saved, book), choice, measure).var
@@ -313,7 +362,8 @@ def _backtests(
     for choice in choices:
         arguments = (book, choice, measure, request.start, request.end, progress)
         result = backtest_of(inputs, *arguments)
-        if isinstance(result.error, NoPnlError) and not inputs.is_feed(book):  # It is new today.
+        if isinstance(result.error, NoPnlError) and not inputs.is_feed(book):
+            # The book is new today, so test today's positions as if they had always been held.
             result = replace(
                 backtest_of(Draft().applied(inputs), *arguments), as_if_always_held=True
             )

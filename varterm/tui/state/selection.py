@@ -7,16 +7,16 @@ from varterm.errors import InputError
 from varterm.models.registry import MODELS, Choice, configure, parse_model
 from varterm.workspace.preferences import preference, remember
 
-_FIRST_CHOICE = ["blend", "normal", "ewma"]
+_DEFAULT_MODELS = ["blend", "normal", "ewma"]
 
 
-class Selection:
+class ModelSelection:
     def __init__(self) -> None:
         self._specs = {name: name for name in MODELS}
         for spec in map(str, preference("model_settings", [])):
             with suppress(InputError):
                 self._specs[parse_model(spec).name] = spec
-        self._ticked = set(map(str, preference("models", _FIRST_CHOICE)))
+        self._ticked = set(map(str, preference("models", _DEFAULT_MODELS)))
 
     def choices(self, record_spec: str, window: int | None) -> list[Choice]:
         """The model of record, then every model that differs from it."""
@@ -38,8 +38,8 @@ class Selection:
 
     def configure(self, name: str, values: Mapping[str, str], window: int | None) -> str:
         """Set a model's settings and show it. Return its new label."""
-        plain = parse_model(name, window)
-        changed = configure(plain, values).values().items() - plain.values().items()
+        default = parse_model(name, window)
+        changed = configure(default, values).values().items() - default.values().items()
         pairs = ",".join(f"{key}={value}" for key, value in sorted(changed))
         self._specs[name] = f"{name}:{pairs}" if pairs else name
         self._ticked.add(name)

@@ -1,6 +1,7 @@
 """What every part of the app's state needs: the workspace, its inputs and the status line."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from varterm.jobs.inputs import Inputs
 from varterm.market.yahoo import network_forbidden
@@ -9,19 +10,27 @@ from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
 
+class Message(NamedTuple):
+    """What the status line shows until the next key."""
+
+    text: str
+    style: str
+
+
 class Shared:
-    """While a file is broken there are no `inputs`: old figures would pass for current ones."""
+    """While a file is broken, `problem` says how and `inputs` is None, so no old figure shows."""
 
     def __init__(
         self, workspace: Workspace, offline: bool, post: Callable[[Callable[[], None]], None]
     ) -> None:
-        self.workspace, self.offline = workspace, offline or network_forbidden()
+        self.workspace = workspace
+        self.offline = offline or network_forbidden()
         self.background = Background(post, self.complain)
         self.redraw: Callable[[], None] = lambda: post(lambda: None)
         self.inputs: Inputs | None = None
         self.settings = Settings()
         self.problem: str | None = None
-        self.message: tuple[str, str] | None = None
+        self.message: Message | None = None
 
     @property
     def may_download(self) -> bool:
@@ -29,12 +38,12 @@ class Shared:
 
     @property
     def has_complaint(self) -> bool:
-        return self.message is not None and self.message[1] == "bad"
+        return self.message is not None and self.message.style == "bad"
 
     def say(self, text: str, style: str = "good") -> None:
-        """Good news never hides an error that has not been seen."""
+        """Show a message, unless it would hide an error that the user has not yet seen."""
         if style == "bad" or not self.has_complaint:
-            self.message = (text, style)
+            self.message = Message(text, style)
 
     def complain(self, text: str) -> None:
         self.say(f"Error: {text}", "bad")

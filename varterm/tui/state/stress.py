@@ -24,39 +24,49 @@ from varterm.workspace.files.scenario_file import (
 )
 
 
-class Stressing:
+class StressState:
     def __init__(self, shared: Shared, desk: Desk) -> None:
-        self._shared, self._desk = shared, desk
-        self.spec, self.cursor = StressSpec(), 0
+        self._shared = shared
+        self._desk = desk
+        self.spec = StressSpec()
+        self.cursor = 0
         self.saved: dict[str, Saved] = {}
-        self.past = Lazy[Hindsight](shared.background)
-        self._lazy = Lazy[Stress](shared.background)
+        self._hindsight = Lazy[Hindsight](shared.background)
+        self._result = Lazy[Stress](shared.background)
         self._deleted: list[Saved] = []
         self._file_error: str | None = None
-        self._stamp: object = None
+        self._file_stamp: object = None
         self.read_saved()
 
     @property
     def error(self) -> str | None:
-        return self._desk.error or self._file_error or self._lazy.error
+        return self._desk.error or self._file_error or self._result.error
 
-    def found(self) -> Stress | None:
-        inputs, book, spec, saved = self._desk.inputs, self._desk.book, self.spec, self.saved
+    @property
+    def hindsight_error(self) -> str | None:
+        return self._hindsight.error
+
+    def result(self) -> Stress | None:
+        """Return every scenario's outcome, or None while they are being worked out."""
+        inputs = self._desk.inputs
+        book = self._desk.book
+        spec = self.spec
+        saved = self.saved
         if inputs is None or self._desk.error or self._file_error:
             return None
-        return self._lazy.get(
+        return self._result.get(
             (inputs, book, spec, saved),
             None,
             lambda _: full_stress(book_at(inputs, book), spec, saved.values()),
         )
 
     def warnings(self) -> tuple[str, ...]:
-        """Of what has been worked out; this starts nothing."""
-        found = self._lazy.peek((self._desk.inputs, self._desk.book, self.spec, self.saved))
-        return found.warnings if found else ()
+        """Return the warnings of a result that is already there, without starting any work."""
+        result = self._result.peek((self._desk.inputs, self._desk.book, self.spec, self.saved))
+        return result.warnings if result else ()
 
     def current(self) -> Outcome | None:
-        outcomes = found.outcomes if (found := self.found()) else ()
+        outcomes = result.outcomes if (result := self.result()) else ()
         return outcomes[min(self.cursor, len(outcomes) - 1)] if outcomes else None
 
     def hindsight(self) -> Hindsight | None:
@@ -64,23 +74,24 @@ class Stressing:
         if desk.inputs is None:
             return None
         span = (desk.request.start or date.min, desk.request.end or date.max)
-        asked = (desk.inputs, desk.book, self.spec, span, None)
-        return self.past.get(asked, None, partial(design_backtest, *asked))
+        arguments = (desk.inputs, desk.book, self.spec, span, None)
+        return self._hindsight.get(arguments, None, partial(design_backtest, *arguments))
 
     def series(self) -> tuple[str, ...]:
-        """Those that the conditions and the shocks name."""
-        shifts = [one.shift for one in self.spec.given]
-        shifts += [one for saved in self.saved.values() for one in saved.shocks]
-        return tuple(one.series for one in shifts if one.series.lower() not in GROUPS)
+        """Return the series that the design's conditions and the saved shocks name."""
+        shifts = [condition.shift for condition in self.spec.given]
+        shifts += [shock for saved in self.saved.values() for shock in saved.shocks]
+        return tuple(shift.series for shift in shifts if shift.series.lower() not in GROUPS)
 
     def read_saved(self) -> bool:
-        """Say whether the file has changed."""
+        """Read the saved scenarios again if their file has changed, and say whether it had."""
         workspace = self._shared.workspace
-        if (stamp := workspace.scenarios_stamp()) == self._stamp:
+        if (stamp := workspace.scenarios_stamp()) == self._file_stamp:
             return False
-        self._stamp = stamp
+        self._file_stamp = stamp
         try:
-            self.saved, self._file_error = read_scenarios(workspace), None
+            self.saved = read_scenarios(workspace)
+            self._file_error = None
         except InputError as error:
             self._file_error = str(error)
         return True

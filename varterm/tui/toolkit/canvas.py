@@ -13,37 +13,64 @@ from textual.widget import Widget
 from varterm.views.ascii import in_ascii
 from varterm.views.lines import fitted, line
 
+_BLANK = Text(end="")
+
+
+@dataclass(frozen=True)
+class _Border:
+    top_corners: str
+    bottom_corners: str
+    horizontal: str
+    vertical: str
+    style: str
+
+    def edge(self, corners: str, label: Text, width: int, *, align_left: bool) -> Text:
+        """Return the top or the bottom line, with the label set into it."""
+        room = width - 4  # A corner and one stroke stay at each end.
+        label = fitted(label, min(label.cell_len, room))
+        filler = self.horizontal * (room - label.cell_len)
+        before, after = ("", filler) if align_left else (filler, "")
+        return line(
+            (corners[0] + self.horizontal + before, self.style),
+            label,
+            (after + self.horizontal + corners[1], self.style),
+        )
+
+
+_ACTIVE_BORDER = _Border("┏┓", "┗┛", horizontal="━", vertical="┃", style="accent")
+_PLAIN_BORDER = _Border("╭╮", "╰╯", horizontal="─", vertical="│", style="frame")
+
 
 @dataclass(frozen=True)
 class Frame:
-    """Drawn here, since Textual repaints a whole widget for a change to its border's title."""
+    """A titled border. Textual's own would repaint the whole widget when a title changes."""
 
     title: str
     subtitle: str = ""
     active: bool = False
 
+    @property
+    def _border(self) -> _Border:
+        return _ACTIVE_BORDER if self.active else _PLAIN_BORDER
+
+    def side(self) -> Text:
+        return line((self._border.vertical, self._border.style))
+
     def around(self, lines: Sequence[Text], width: int, height: int) -> list[Text]:
-        corners, style = ("┏┓┗┛━", "accent") if self.active else ("╭╮╰╯─", "frame")
-
-        def edge(ends: str, label: str, label_style: str, *, left: bool) -> Text:
-            text = line((f" {label} ", label_style)) if label else line()
-            text = fitted(text, min(text.cell_len, width - 4))
-            gap = corners[4] * (width - 4 - text.cell_len)
-            before, after = (
-                ends[0] + corners[4] + gap * (not left),
-                gap * left + corners[4] + ends[1],
-            )
-            return line((before, style), text, (after, style))
-
+        """Cut or pad the lines to the height, and add the top and bottom edges."""
+        border = self._border
+        title = _label(self.title, "title" if self.active else "none")
+        subtitle = _label(self.subtitle, "muted")
         return [
-            edge(corners[:2], self.title, "title" if self.active else "none", left=True),
+            border.edge(border.top_corners, title, width, align_left=True),
             *lines[: height - 2],
             *[_BLANK] * (height - 2 - len(lines)),
-            edge(corners[2:4], self.subtitle, "muted", left=False),
+            border.edge(border.bottom_corners, subtitle, width, align_left=False),
         ]
 
 
-_BLANK = Text(end="")
+def _label(text: str, style: str) -> Text:
+    return line((f" {text} ", style)) if text else line()
 
 
 class Canvas(Widget):
@@ -53,16 +80,19 @@ class Canvas(Widget):
     Canvas.dialog { layer: dialog; background: $panel; }
     """
 
-    def __init__(self, painter: Callable[[], Console], ascii: bool, classes: str = "") -> None:
+    def __init__(self, console: Callable[[], Console], *, ascii: bool, classes: str = "") -> None:
         super().__init__(classes=classes)
-        self._painter, self._ascii = painter, ascii
+        self._theme_console = console
+        self._ascii = ascii
         self.area: Region | None = None
         self._lines: Sequence[Text] = ()
         self._side: Text | None = None
 
     def place(self, area: Region | None) -> None:
+        """Move the canvas to an area of the screen, or with None hide it."""
         if area != self.area:
-            self.area, self.display = area, area is not None
+            self.area = area
+            self.display = area is not None
             if area is not None:
                 self.styles.offset = area.offset
                 self.styles.width, self.styles.height = area.size
@@ -70,20 +100,23 @@ class Canvas(Widget):
     def show(self, lines: Sequence[Text], frame: Frame | None = None) -> None:
         if frame is not None and self.area is not None:
             lines = frame.around(lines, *self.area.size)
-            side = line(("┃", "accent") if frame.active else ("│", "frame"))
+            side = frame.side()
             if side != self._side:
                 self._side = side
                 self.refresh()
-        before, self._lines, inset = self._lines, lines, int(frame is not None)
+        before = self._lines
+        self._lines = lines
+        inset = 0 if frame is None else 1
         for y, (old, new) in enumerate(zip_longest(before, lines)):
             if old is not new and old != new:
                 self.refresh(Region(inset, y, self.size.width - 2 * inset, 1))
 
     def render_line(self, y: int) -> Strip:
-        width, text = self.size.width, self._lines[y] if y < len(self._lines) else _BLANK
+        width = self.size.width
+        text = self._lines[y] if y < len(self._lines) else _BLANK
         if self._side is not None and 0 < y < len(self._lines) - 1:
             text = line(self._side, self._fitted(text, width - 2), self._side)
-        strip = Strip(self._fitted(text, width).render(self._painter()), width)
+        strip = Strip(self._fitted(text, width).render(self._theme_console()), width)
         return strip.apply_style(self.rich_style).simplify()
 
     def _fitted(self, text: Text, width: int) -> Text:

@@ -37,31 +37,41 @@ class TextField(Field):
 
     def matches(self) -> list[str]:
         typed = "" if self._selected else self.value.casefold()
-        found = [name for name in self.completions if typed in name.casefold()]
-        return sorted(found, key=lambda name: (not name.casefold().startswith(typed), len(name)))
+        matches = [name for name in self.completions if typed in name.casefold()]
+        return sorted(matches, key=lambda name: (not name.casefold().startswith(typed), len(name)))
 
     def insert(self, text: str) -> None:
         self._splice(self._caret, self._caret, printable(text))
 
     def press(self, key: str) -> bool:
-        at, end = self._caret, len(self.value)
-        moves = {"left": at - 1, "right": at + 1, "home": 0, "ctrl+a": 0, "end": end, "ctrl+e": end}
-        word = len(self.value[:at].rstrip().rpartition(" ")[0])
+        caret = self._caret
+        end = len(self.value)
+        moves = {
+            "left": caret - 1,
+            "right": caret + 1,
+            "home": 0,
+            "ctrl+a": 0,
+            "end": end,
+            "ctrl+e": end,
+        }
+        word_start = len(self.value[:caret].rstrip().rpartition(" ")[0])
         cuts = {
-            "backspace": (max(at - 1, 0), at),
-            "delete": (at, at + 1),
-            "ctrl+u": (0, at),
-            "ctrl+w": (word, at),
+            "backspace": (max(caret - 1, 0), caret),
+            "delete": (caret, caret + 1),
+            "ctrl+u": (0, caret),
+            "ctrl+w": (word_start, caret),
         }
         if len(key) == 1:
             self.insert(key)
         elif key in cuts:
             self._splice(*cuts[key], "")
         elif key in ("tab", "right") and (completion := self._completion()):
-            self.value, self._caret = completion, len(completion)
+            self.value = completion
+            self._caret = len(completion)
             return key == "right"  # Tab also goes on to the next field.
         elif key in moves:
-            self._caret, self._selected = min(max(moves[key], 0), end), False
+            self._caret = min(max(moves[key], 0), end)
+            self._selected = False
         else:
             return False
         return True
@@ -69,7 +79,8 @@ class TextField(Field):
     def lines(self, width: int, *, active: bool) -> list[Text]:
         if not active:
             return [line(self.value)]
-        shown, typed = self._completion() or f"{self.value} ", len(self.value)
+        shown = self._completion() or f"{self.value} "
+        typed = len(self.value)
         text = line(shown[:typed], (shown[typed:], "muted"))
         if self._selected and self.value:
             text.stylize("reverse", 0, len(self.value))
@@ -78,7 +89,7 @@ class TextField(Field):
         return [text[max(self._caret - width + 2, 0) :]]
 
     def _completion(self) -> str:
-        """What is typed is kept if it is a name already: BA must not become BAC."""
+        """Return the best name that extends the text, unless that is a name: BA is not BAC."""
         typed = self.value.casefold()
         best = next(iter(self.matches()), "") if typed and not self._selected else ""
         extends = best.casefold().startswith(typed) and len(best) > len(typed) == self._caret
@@ -86,13 +97,16 @@ class TextField(Field):
 
     def _splice(self, start: int, stop: int, text: str) -> None:
         if self._selected:
-            start, stop, self._selected = 0, len(self.value), False
-        self.value, self._caret = self.value[:start] + text + self.value[stop:], start + len(text)
+            start = 0
+            stop = len(self.value)
+            self._selected = False
+        self.value = self.value[:start] + text + self.value[stop:]
+        self._caret = start + len(text)
 
 
 @dataclass
 class ChoiceField(Field):
-    """Options side by side or, with `rows`, down a list of that height. "" is "none"."""
+    """Options side by side, or in a list `rows` high. An empty option is shown as "none"."""
 
     options: Sequence[str] = ()
     rows: int = 0
@@ -100,8 +114,8 @@ class ChoiceField(Field):
     def press(self, key: str) -> bool:
         steps = {"right": 1, "left": -1, " ": 1} | ({"down": 1, "up": -1} if self.rows else {})
         if key in steps:
-            place = self.options.index(self.value) + steps[key]
-            self.value = self.options[place % len(self.options)]
+            index = self.options.index(self.value) + steps[key]
+            self.value = self.options[index % len(self.options)]
         return key in steps
 
     def lines(self, width: int, *, active: bool) -> list[Text]:

@@ -19,8 +19,10 @@ _NAMED_KEYS = {key.value for key in Keys}
 @dataclass(frozen=True)
 class Keymap:
     sections: Mapping[str, Mapping[str, tuple[str, ...]]] = field(default_factory=dict)
+    """For each pane's name in lower case: each usual key, and the keys that replace it."""
 
     def apply(self, pane: str, commands: Sequence[Command]) -> list[Command]:
+        """Return the commands with the user's keys in place of the usual ones."""
         moved = {**self.sections.get(EVERYWHERE, {}), **self.sections.get(pane.lower(), {})}
         if not moved:
             return list(commands)
@@ -40,12 +42,14 @@ class Keymap:
 
 
 def load_keymap(path: Path, panes: Sequence[tuple[str, Sequence[Command]]]) -> Keymap:
-    """`panes` has each pane's name, and every command that works in it."""
+    """Read and check a key map. `panes` has each pane's name and the commands that work in it."""
     if not path.exists():
         return Keymap()
     try:
-        given = tomllib.loads(read_bytes(path).decode("utf-8-sig", errors="replace"))
-        keymap = Keymap({name.lower(): _section(name, keys, panes) for name, keys in given.items()})
+        sections = tomllib.loads(read_bytes(path).decode("utf-8-sig", errors="replace"))
+        keymap = Keymap(
+            {name.lower(): _parse_section(name, keys, panes) for name, keys in sections.items()}
+        )
         for name, commands in panes:
             _refuse_clashes(name, keymap.apply(name, commands))
     except (tomllib.TOMLDecodeError, InputError) as error:
@@ -53,24 +57,24 @@ def load_keymap(path: Path, panes: Sequence[tuple[str, Sequence[Command]]]) -> K
     return keymap
 
 
-def _section(
+def _parse_section(
     name: str, keys: object, panes: Sequence[tuple[str, Sequence[Command]]]
 ) -> dict[str, tuple[str, ...]]:
-    usual = [
+    usual_keys = [
         key
-        for pane, own in panes
+        for pane, commands in panes
         if name.lower() in (EVERYWHERE, pane.lower())
-        for one in own
-        for key in one.keys
+        for command in commands
+        for key in command.keys
     ]
-    if not usual or not isinstance(keys, dict):
+    if not usual_keys or not isinstance(keys, dict):
         names = [EVERYWHERE, *(pane.lower() for pane, _ in panes)]
         raise InputError(f"{quoted(name)} is no [pane]; {near_names(name, names).rstrip('?')}")
     moved = {
         old: tuple(map(str, new if isinstance(new, list) else [new])) for old, new in keys.items()
     }
     for old, new in moved.items():
-        if old not in usual:
+        if old not in usual_keys:
             raise InputError(f"[{name}] has no command on {quoted(old)}; use a key that ? lists")
         if not new or not all(len(key.strip()) == 1 or key in _NAMED_KEYS for key in new):
             raise InputError(f'[{name}] {old}: give a character, or a key such as "ctrl+t" or "f2"')
