@@ -46,6 +46,10 @@ def shown(number):
     return answer("inbox", "show", number)
 
 
+def fault_logs(folder):
+    return [path.read_text() for path in folder.rglob("errors.log")]
+
+
 def simulated_prices(days=1200, seed=1):
     rng = np.random.default_rng(seed)
     volatility = 0.008 * np.exp(0.5 * np.sin(np.arange(days) / 40))[:, None]

@@ -1,5 +1,3 @@
-from textual import events
-
 from tests.driver import running
 from tests.helpers import answer, cli, exceptions
 
@@ -21,8 +19,7 @@ async def test_accept_moves_on_and_undo_goes_back(filed):
 async def test_keys_that_arrive_in_one_burst_keep_their_meaning(filed):
     ids = [item["id"] for item in exceptions()]
     async with running(filed) as app:
-        for key in ["3", "o", *"aqua", "enter", "a", "a", "u"]:
-            app.app.post_message(events.Key(key, key if len(key) == 1 else None))
+        app.send("3", "o", *"aqua", "enter", "a", "a", "u")
         await app.sees("Undid")
     expected = [("override", ids[0]), ("accept", ids[1]), ("accept", ids[2]), ("undo", ids[2])]
     assert actions() == expected

@@ -4,12 +4,13 @@ import os
 import re
 from pathlib import Path
 
-import pytest
 import time_machine
 
 from tests.driver import running
 from varterm.workspace.preferences import remember
 
+FOLDER = Path(__file__).parent / "snapshots"
+SIZES = [(80, 24), (160, 45)]
 SCREENS = {
     "desk": "1",
     "risk": "1v",
@@ -32,22 +33,24 @@ def without_what_was_trained(screen):
     return re.sub(r" *\d[\d.,]*", " #", "\n".join(left))
 
 
-@pytest.mark.parametrize("size", [(80, 24), (160, 45)], ids=["80x24", "160x45"])
-async def test_screens(demo, size):
+async def test_screens(demo):
+    """One run serves both sizes, since working out the demo's figures is most of the cost."""
     remember("models", ["blend", "normal", "ewma"])
-    differing = {}
+    shown = {}
     with time_machine.travel("2017-01-03 12:00 +0000"):
-        async with running(demo, size) as app:
+        async with running(demo, SIZES[0]) as app:
             for name, keys in SCREENS.items():
                 await app.press(*keys)
-                await app.settle()
-                screen = (
-                    without_what_was_trained(app.screen) if name == "classifier" else app.screen
-                )
-                text = "".join(f"{row.rstrip()}\n" for row in screen.splitlines())
-                path = Path(__file__).parent / "snapshots" / f"{name}-{size[0]}x{size[1]}.txt"
-                if os.environ.get("VARTERM_UPDATE_SNAPSHOTS"):
-                    path.write_text(text, encoding="utf-8")
-                differing[name] = (text, path.read_text(encoding="utf-8"))
-    for name, (text, expected) in differing.items():
-        assert text == expected, name
+                for width, height in SIZES:
+                    await app.resize(width, height)
+                    await app.settle()
+                    screen = app.screen
+                    if name == "classifier":
+                        screen = without_what_was_trained(screen)
+                    text = "".join(f"{row.rstrip()}\n" for row in screen.splitlines())
+                    shown[FOLDER / f"{name}-{width}x{height}.txt"] = text
+    if os.environ.get("VARTERM_UPDATE_SNAPSHOTS"):
+        for path, text in shown.items():
+            path.write_text(text, encoding="utf-8")
+    for path, text in shown.items():
+        assert text == path.read_text(encoding="utf-8"), path.name

@@ -58,7 +58,7 @@ def ssh(tmp_path, filed):
         kept = {
             key: value
             for key, value in os.environ.items()
-            if key.startswith(("XDG_", "VARTERM_", "HOME"))
+            if key.startswith(("XDG_", "VARTERM_", "HOME", "PYTHONPATH"))
         }
         pairs = (
             f"{key}={value}" for key, value in {**kept, "LANG": "C.UTF-8", **variables}.items()
@@ -163,7 +163,8 @@ def test_inside_tmux(ssh, tmp_path):
     "variables", [{"TERM": "xterm"}, {"NO_COLOR": "1"}], ids=["16 colours", "no colour"]
 )
 def test_few_colours_or_none_leave_everything_legible(ssh, variables, theme):
-    with Terminal(ssh(*VARTERM, *["--theme", theme] * bool(theme), **variables)) as terminal:
+    theme_option = ["--theme", theme] if theme else []
+    with Terminal(ssh(*VARTERM, *theme_option, **variables)) as terminal:
         inbox_of(terminal)
         cells = [
             cell
