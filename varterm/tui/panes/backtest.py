@@ -6,7 +6,7 @@ from rich.text import Text
 
 from varterm.jobs.backtests.backtest import Backtest
 from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
-from varterm.tui.panes.base import Destination, Pane, Record, status_of
+from varterm.tui.panes.base import Destination, Pane, Record, indented, joined_title, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import (
@@ -29,9 +29,13 @@ class OneBacktestPane(Pane):
 
     def title(self) -> str:
         desk = self.state.desk
-        model = f" · {model_name(desk.chosen)}" if desk.chosen else ""
-        as_if = desk.is_what_if or bool((result := self.result()) and result.as_if_always_held)
-        return self.name + model + " · as if always held" * as_if
+        result = self.result()
+        is_hypothetical = desk.is_what_if or (result is not None and result.as_if_always_held)
+        return joined_title(
+            self.name,
+            model_name(desk.chosen) if desk.chosen else "",
+            "as if always held" if is_hypothetical else "",
+        )
 
     def commands(self) -> list[Command]:
         return validation_commands(self)
@@ -39,14 +43,15 @@ class OneBacktestPane(Pane):
     def move(self, step: int) -> None:
         self.state.desk.choose_next(step)
 
-    def why_not(self, width: int) -> list[Text]:
-        result, desk = self.result(), self.state.desk
+    def missing_result_lines(self, width: int) -> list[Text]:
+        result = self.result()
+        desk = self.state.desk
         status = status_of(str(result.error) if result else desk.backtest_error)
         if desk.error:
             status = ("There is no backtest until the book has figures.", "muted")
-        return [line(" ", text) for text in wrapped(width - 2, status)]
+        return indented(wrapped(width - 2, status))
 
-    def dimmed(self, lines: list[Text], result: Backtest) -> list[Text]:
+    def dimmed_if_stale(self, lines: list[Text], result: Backtest) -> list[Text]:
         if not self.state.desk.is_stale(result):
             return lines
         return [line((text.plain, "muted")) for text in lines]
@@ -61,13 +66,13 @@ class TestsPane(OneBacktestPane):
 
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or result.summary is None:
-            return self.why_not(width)
+            return self.missing_result_lines(width)
         content = tests_table(result, width - 2) + basis_lines(result.basis, width - 2)
-        lines = [line(" ", text) for text in content]
-        return self.dimmed(self.scrolled(lines, height), result)
+        lines = indented(content)
+        return self.dimmed_if_stale(self.scrolled(lines, height), result)
 
     def move(self, step: int) -> None:
-        Pane.move(self, step)
+        Pane.move(self, step)  # Scroll, and keep the model.
 
     def records(self) -> list[Record]:
         tests = result.summary.tests if (result := self.result()) and result.summary else {}
@@ -90,15 +95,20 @@ class ScoresPane(ShownModelsPane):
         result = desk.backtests.get(desk.chosen.label) if desk.chosen else None
         if result is None or result.track is None:
             return self.name
-        periods = f" · {desk.measure.horizon}-day periods" * (desk.measure.horizon > 1)
-        return f"{self.name} · {result.track.dates[0]} to {result.track.dates[-1]}{periods}"
+        horizon = desk.measure.horizon
+        return joined_title(
+            self.name,
+            f"{result.track.dates[0]} to {result.track.dates[-1]}",
+            f"{horizon}-day periods" if horizon > 1 else "",
+        )
 
     def commands(self) -> list[Command]:
         return validation_commands(self)
 
     def records(self) -> list[Record]:
         desk = self.state.desk
-        return [found.to_record() for one in desk.shown if (found := desk.backtests.get(one.label))]
+        results = (desk.backtests.get(choice.label) for choice in desk.shown)
+        return [result.to_record() for result in results if result]
 
     def count(self) -> int:
         return 0 if self.state.desk.backtest_error else len(self.state.desk.shown)
@@ -121,14 +131,14 @@ class ScoresPane(ShownModelsPane):
 
 
 def validation_commands(pane: Pane) -> list[Command]:
-    grid = partial(pane.navigator.go, Destination.ROBUSTNESS)
+    show_grid = partial(pane.navigator.go, Destination.ROBUSTNESS)
     return [
         Command(
             ("M",),
             "Make the charted model the model of record",
             pane.state.make_chosen_model_of_record,
-            "Record",
+            label="Record",
         ),
-        Command(("R",), "Run the robustness grid", grid, "Robustness", anywhere=True),
+        Command(("R",), "Run the robustness grid", show_grid, label="Robustness", anywhere=True),
         levels_command(pane),
     ]

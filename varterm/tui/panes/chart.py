@@ -61,7 +61,7 @@ class ChartPane(OneBacktestPane):
 
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or (track := result.track) is None:
-            return self.why_not(width)
+            return self.missing_result_lines(width)
         desk = self.state.desk
         stop = self._stop(track)
         start = max(stop - self.span, 0)
@@ -74,7 +74,7 @@ class ChartPane(OneBacktestPane):
         lines = self.cached(
             _chart, result, start, stop, cursor, width, height, *others[:_MOST_OVERLAID]
         )
-        return self.dimmed(lines, result)
+        return self.dimmed_if_stale(lines, result)
 
     def _track(self) -> Track:
         if (result := self.result()) is None or result.track is None:

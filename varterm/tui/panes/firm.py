@@ -11,7 +11,7 @@ from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.firm import BookStatus, book_statuses, missing_books, open_by_book
 from varterm.text import counted
-from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, joined_title, status_of
 from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.lanes import Lane
@@ -51,13 +51,13 @@ class FirmPane(RowsPane):
         self._order = "name"
 
     def title(self) -> str:
-        over = sum(bool(status.breach) for status in self._rows)
-        parts = (
+        over = sum(1 for status in self._rows if status.breach)
+        return joined_title(
+            self.name,
             counted(len(self._rows), "book"),
-            f"{over:,} over the limit" * bool(over),
-            f"by {self._order}" * (self._order != "name"),
+            f"{over:,} over the limit" if over else "",
+            f"by {self._order}" if self._order != "name" else "",
         )
-        return " · ".join((self.name, *filter(None, parts)))
 
     def commands(self) -> list[Command]:
         return [

@@ -10,7 +10,14 @@ from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, Backtest
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.text import counted, money, percent
-from varterm.tui.panes.base import Destination, Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import (
+    Destination,
+    Pane,
+    Record,
+    RowsPane,
+    joined_title,
+    status_of,
+)
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import TextField
@@ -38,8 +45,12 @@ class ShownModelsPane(RowsPane):
     def commands(self) -> list[Command]:
         return [levels_command(self)]
 
-    def reasons(self, results: Iterable[Risk | Backtest | None], width: int) -> list[Text]:
-        errors = [f"{one.choice.label}: {one.error}" for one in results if one and one.error]
+    def error_lines(self, results: Iterable[Risk | Backtest | None], width: int) -> list[Text]:
+        errors = [
+            f"{result.choice.label}: {result.error}"
+            for result in results
+            if result and result.error
+        ]
         return [text for error in errors for text in wrapped(width, (error, "bad"))]
 
 
@@ -54,14 +65,14 @@ class RiskPane(ShownModelsPane):
 
     def title(self) -> str:
         desk = self.state.desk
-        what_if = " · what-if" * desk.is_what_if
-        return f"VaR / ES · {counted(desk.measure.horizon, 'day')}{what_if}"
+        horizon = counted(desk.measure.horizon, "day")
+        return joined_title(self.name, horizon, "what-if" if desk.is_what_if else "")
 
     def commands(self) -> list[Command]:
         return [breakdown_command(self, "enter"), *super().commands()]
 
     def records(self) -> list[Record]:
-        risks = (self.state.desk.risks.get(one.label) for one in self.state.desk.shown)
+        risks = (self.state.desk.risks.get(choice.label) for choice in self.state.desk.shown)
         return [risk.to_record() | {"details": {}} for risk in risks if risk]
 
     def count(self) -> int:
@@ -84,7 +95,8 @@ class RiskPane(ShownModelsPane):
     def cells(self, row: int) -> Cells:
         desk = self.state.desk
         choice = desk.shown[row]
-        risk, backtest = desk.risks.get(choice.label), desk.backtests.get(choice.label)
+        risk = desk.risks.get(choice.label)
+        backtest = desk.backtests.get(choice.label)
         summary = backtest and backtest.summary
         zone = summary_zone(summary) if summary else ABSENT
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
@@ -112,9 +124,12 @@ class RiskPane(ShownModelsPane):
     def notes(self, width: int) -> list[Text]:
         desk = self.state.desk
         risks = [desk.risks.get(choice.label) for choice in desk.shown]
-        lines = self.reasons(sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width)
-        if risks[0] is not None and risks[0].breach:
-            lines = wrapped(width, (risks[0].breach, "bad")) + lines
+        lines = self.error_lines(
+            sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width
+        )
+        of_record = risks[0]
+        if of_record is not None and of_record.breach:
+            lines = wrapped(width, (of_record.breach, "bad")) + lines
         lines += basis_lines(desk.chosen_risk.basis if desk.chosen_risk else None, width)
         for warning in desk.chosen_risk.warnings if desk.chosen_risk else ():
             lines += wrapped(width, (warning, "warn"))
@@ -125,19 +140,28 @@ class RiskPane(ShownModelsPane):
 
 def breakdown_command(pane: Pane, *more_keys: str) -> Command:
     show = partial(pane.navigator.go, Destination.RISK)
-    return Command(("v", *more_keys), "See where the risk is", show, "Breakdown", anywhere=True)
+    return Command(
+        ("v", *more_keys), "See where the risk is", show, label="Breakdown", anywhere=True
+    )
 
 
 def levels_command(pane: Pane) -> Command:
     desk = pane.state.desk
 
     def submit(values: dict[str, str]) -> None:
-        level, es_level, horizon, start, end = (text.strip() or None for text in values.values())
-        desk.request = RiskRequest.parse((), (), level, es_level, horizon or 1, None, start, end)
+        typed = {name: text.strip() or None for name, text in values.items()}
+        desk.request = RiskRequest.parse(
+            level=typed["level"],
+            es_level=typed["ES level"],
+            horizon=typed["horizon"] or 1,
+            start=typed["start"],
+            end=typed["end"],
+        )
         desk.recompute()
 
-    def ask() -> None:
-        measure, request = desk.measure, desk.request
+    def open_form() -> None:
+        measure = desk.measure
+        request = desk.request
         fields = (
             TextField("level", percent(measure.level), "Of VaR. Blank is the book's own."),
             TextField("ES level", percent(measure.es_level), "Blank is the book's own."),
@@ -147,4 +171,6 @@ def levels_command(pane: Pane) -> Command:
         )
         pane.navigator.open(Form("Levels, horizon and dates", fields, submit))
 
-    return Command(("l",), "Set the levels, horizon and dates", ask, "Levels", anywhere=True)
+    return Command(
+        ("l",), "Set the levels, horizon and dates", open_form, label="Levels", anywhere=True
+    )

@@ -253,13 +253,13 @@ def design_command(pane: Pane) -> Command:
             f"{name}={values[name]}" for name in ("window", "features", "clusters")
         )
         stress.spec = parse_stress_spec(
-            values["confidence"].replace(",", " ").split(),
-            values["max days"],
-            values["within"],
-            _split_terms(values["given"]),
-            values["key"],
-            values["weighting"],
-            f"regime:{regime_settings}",
+            confidences=values["confidence"].replace(",", " ").split(),
+            max_days=values["max days"],
+            within=values["within"],
+            given=_split_terms(values["given"]),
+            key=values["key"],
+            weighting=values["weighting"],
+            model=f"regime:{regime_settings}",
         )
         pane.state.download_new_series()
 

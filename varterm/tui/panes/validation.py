@@ -1,6 +1,7 @@
 """The panes for a validator: the league table, the regulator's view, p-values and robustness."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from rich.text import Text
@@ -11,13 +12,21 @@ from varterm.jobs.backtests.summary_columns import REGULATORY_COLUMNS
 from varterm.jobs.risk.stressed_var import Stressed, stressed
 from varterm.jobs.runtime.progress import Progress
 from varterm.tui.panes.backtest import OneBacktestPane
-from varterm.tui.panes.base import Destination, Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import (
+    Destination,
+    Navigator,
+    Pane,
+    Record,
+    RowsPane,
+    indented,
+    status_of,
+)
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import TextField
-from varterm.views.lines import Part, line, wrapped
+from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, Column
 from varterm.views.validation import (
     GRID_COLUMNS,
@@ -48,7 +57,7 @@ class LeaguePane(OneBacktestPane):
         return self.name
 
     def move(self, step: int) -> None:
-        Pane.move(self, step)
+        Pane.move(self, step)  # Scroll, and keep the model.
 
     def records(self) -> list[Record]:
         return [
@@ -58,24 +67,21 @@ class LeaguePane(OneBacktestPane):
         ]
 
     def lines(self, width: int, height: int) -> list[Text]:
-        if found := self._leagues():
-            lines = self.scrolled(self.cached(league_lines, found[0], width - 2), height)
-        else:
-            advice = ("It takes two models with 30 days in common; show more on the Desk.", "muted")
-            lines = wrapped(
-                width - 2,
-                advice
-                if found == []
-                else status_of(self._lazy.error or self.state.desk.backtest_error),
-            )
-        return [line(" ", text) for text in lines]
+        tables = self._leagues()
+        if tables is None:
+            error = self._lazy.error or self.state.desk.backtest_error
+            return indented(wrapped(width - 2, status_of(error)))
+        if not tables:
+            advice = "It takes two models with 30 days in common; show more on the Desk."
+            return indented(wrapped(width - 2, (advice, "muted")))
+        return indented(self.scrolled(self.cached(league_lines, tables[0], width - 2), height))
 
     def _leagues(self) -> list[League] | None:
         desk = self.state.desk
         results = [
-            found
-            for one in desk.shown
-            if (found := desk.backtests.get(one.label)) and not desk.is_stale(found)
+            result
+            for choice in desk.shown
+            if (result := desk.backtests.get(choice.label)) and not desk.is_stale(result)
         ]
         if len(results) < len(desk.shown) or not results:
             return None
@@ -108,16 +114,16 @@ class RegulatoryPane(OneBacktestPane):
             or result.summary is None
             or (inputs := desk.inputs) is None
         ):
-            return self.why_not(width)
-        asked = (inputs, desk.book, desk.measure, desk.request.end)
-        worst = self._lazy.get(asked, None, lambda _: stressed(*asked))
+            return self.missing_result_lines(width)
+        arguments = (inputs, desk.book, desk.measure, desk.request.end)
+        worst = self._lazy.get(arguments, None, lambda _: stressed(*arguments))
         lines = regulatory_lines(replace(result, stressed=worst), width - 2)
         for warning in worst.warnings if worst else ():
             lines += wrapped(width - 2, (warning, "warn"))
-        return self.dimmed([line(" ", text) for text in self.scrolled(lines, height)], result)
+        return self.dimmed_if_stale(indented(self.scrolled(lines, height)), result)
 
     def move(self, step: int) -> None:
-        Pane.move(self, step)
+        Pane.move(self, step)  # Scroll, and keep the model.
 
 
 class PValuesPane(OneBacktestPane):
@@ -128,8 +134,18 @@ class PValuesPane(OneBacktestPane):
 
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or result.track is None:
-            return self.why_not(width)
-        return self.dimmed(self.cached(p_value_charts, result.track, width, height), result)
+            return self.missing_result_lines(width)
+        return self.dimmed_if_stale(
+            self.cached(p_value_charts, result.track, width, height), result
+        )
+
+
+@dataclass(frozen=True)
+class _GridResult:
+    cells: Sequence[Cell] = ()
+    """One backtest for each combination in the grid."""
+    rows: Sequence[Cells] = ()
+    """The same, as rows of the table."""
 
 
 class GridPane(RowsPane):
@@ -138,7 +154,7 @@ class GridPane(RowsPane):
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._lazy = Lazy[tuple[list[Cell], list[Cells]]](state.background)
+        self._lazy = Lazy[_GridResult](state.background)
         self._typed = {
             "periods": " ".join(Grid.periods),
             "levels": "99 95",
@@ -159,48 +175,50 @@ class GridPane(RowsPane):
                 ("escape",),
                 "Back to the backtest",
                 partial(self.navigator.go, Destination.BACKTEST),
-                "Back",
+                label="Back",
             ),
-            Command(("e",), "Change the grid", self._ask, "Grid"),
+            Command(("e",), "Change the grid", self._edit_grid, label="Grid"),
         ]
 
-    def grid(self) -> tuple[list[Cell], list[Cells]]:
+    def result(self) -> _GridResult:
         desk = self.state.desk
         if (inputs := desk.inputs) is None or desk.chosen is None or desk.error:
-            return [], []
+            return _GridResult()
         grid = replace(
             self._grid, books=self._grid.books or [desk.book], models=[desk.chosen.label]
         )
 
-        def work(progress: Progress) -> tuple[list[Cell], list[Cells]]:
+        def work(progress: Progress) -> _GridResult:
             cells = list(run_grid(inputs, grid, progress))
+            # Leave out the named periods that the data does not reach, unless that is all of them.
             cells = [cell for cell in cells if cell.track or cell.period not in PERIODS] or cells
-            return cells, grid_rows(cells)
+            return _GridResult(cells, grid_rows(cells))
 
-        return self._lazy.get((inputs, grid), None, work) or ([], [])
+        return self._lazy.get((inputs, grid), None, work) or _GridResult()
 
     def records(self) -> list[Record]:
-        return [cell.to_record() for cell in self.grid()[0]]
+        return [cell.to_record() for cell in self.result().cells]
 
     def count(self) -> int:
-        return len(self.grid()[0])
+        return len(self.result().cells)
 
     def columns(self) -> tuple[Column, ...]:
         return GRID_COLUMNS
 
     def cells(self, row: int) -> Cells:
-        return self.grid()[1][row]
+        return self.result().rows[row]
 
     def nothing(self) -> Part:
         return status_of(self._lazy.error or self.state.desk.error)
 
-    def _ask(self) -> None:
+    def _edit_grid(self) -> None:
         def submit(values: dict[str, str]) -> None:
             lists = {
                 name: text.split("," if name == "books" else None) if text else []
                 for name, text in values.items()
             }
-            self._grid, self._typed = parse_grid(**lists), values
+            self._grid = parse_grid(**lists)
+            self._typed = values
 
         advice = {
             "periods": "Names, or START:END.",
@@ -220,29 +238,29 @@ class RollingPane(Pane):
 
     def __init__(self, state: AppState, navigator: Navigator, grid: GridPane) -> None:
         super().__init__(state, navigator)
-        self._grid, self._statistic = grid, 0
+        self._grid = grid
+        self._statistic_index = 0
 
     def title(self) -> str:
-        return f"{self.name} · {_STATISTICS[self._statistic]}"
+        return f"{self.name} · {_STATISTICS[self._statistic_index]}"
 
     def commands(self) -> list[Command]:
         return [
             *self._grid.commands(),
-            Command(("s",), "Chart the next statistic", self._next, "Statistic"),
+            Command(("s",), "Chart the next statistic", self._next_statistic, label="Statistic"),
         ]
 
     def move(self, step: int) -> None:
         self._grid.move(step)
 
     def lines(self, width: int, height: int) -> list[Text]:
-        if not (cells := self._grid.grid()[0]):
+        if not (cells := self._grid.result().cells):
             return []
         if (cell := cells[self._grid.cursor]).rolling is None:
-            return [
-                line(" ", text)
-                for text in wrapped(width - 2, (cell.reason or "There is no whole year.", "muted"))
-            ]
-        return self.cached(rolling_chart, cell.rolling, _STATISTICS[self._statistic], width, height)
+            return indented(wrapped(width - 2, (cell.reason or "There is no whole year.", "muted")))
+        return self.cached(
+            rolling_chart, cell.rolling, _STATISTICS[self._statistic_index], width, height
+        )
 
-    def _next(self) -> None:
-        self._statistic = (self._statistic + 1) % len(_STATISTICS)
+    def _next_statistic(self) -> None:
+        self._statistic_index = (self._statistic_index + 1) % len(_STATISTICS)

@@ -1,7 +1,7 @@
 """The app's whole state, kept in step with the workspace and with Yahoo."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
 
@@ -49,7 +49,7 @@ class AppState(Shared):
         self._filed_from: Inputs | None = None
         self._own_save_stamp: object = None
         self._unchecked_limits: list[str] = []
-        self._old_prices: list[str] = []
+        self._old_prices: Sequence[str] = []
         self._files_stamp: object = None
         self._database_stamp = workspace.database_stamp()
         self._refreshed_at = time.monotonic()
