@@ -215,7 +215,7 @@ def _stress_tests(validation: Validation) -> Section:
             # The target has a column of its own here, so every scenario's loss is the revalued one.
             replace(STRESS_COLUMNS["repriced_loss"], title="Loss"),
             *STRESS_COLUMNS.pick("start", "end", "worst_position", "worst_pnl"),
-            *STRESS_COLUMNS.pick("reason", "filled_share"),
+            *STRESS_COLUMNS.pick("reason", "filled_share", "carried_share"),
         ],
         rows=[row for stress in validation.stresses for row in stress.rows()],
     )

@@ -25,7 +25,7 @@ class Outcome:
 
     `loss` is by full revaluation, and `reason` says why there is none. A designed scenario aims at
     `target`. `filled_share` is the part of the moves that had to be filled, in a replayed period or
-    in a design's window.
+    in a design's window. `carried_share` is the part for which an earlier price stood.
     """
 
     name: str
@@ -39,6 +39,7 @@ class Outcome:
     warnings: tuple[Notice, ...] = ()
     reason: str | None = None
     filled_share: float = 0.0
+    carried_share: float = 0.0
 
     @property
     def headline_loss(self) -> float | None:
@@ -94,6 +95,13 @@ OUTCOME_COLUMNS = Columns(
         "filled_share",
         Kind.SHARE,
         lambda outcome: None if outcome.headline_loss is None else outcome.filled_share,
+    ),
+    Column(
+        "Carried",
+        "carried_share",
+        Kind.SHARE,
+        lambda outcome: None if outcome.headline_loss is None else outcome.carried_share,
+        optional=4,
     ),
     Column("Designed loss", "target", Kind.MONEY, in_records=False),
     Column("Worst position", "worst_position", get="worst_position.name", in_records=False),

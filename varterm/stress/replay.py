@@ -5,13 +5,19 @@ from datetime import date
 
 import numpy as np
 
+from varterm.arrays import Dates, Flags
 from varterm.errors import InputError, ShortHistoryError
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_date
-from varterm.portfolio.gaps.basis import filled_between
+from varterm.portfolio.basket import NONE
+from varterm.portfolio.gaps.basis import carried_at, filled_between
+from varterm.portfolio.gaps.calendars import MATERIAL
+from varterm.portfolio.holdings import SMALL
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.portfolio.positions import Gaps
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.peaks import period_losses, worst_periods
-from varterm.text import near_names, quoted
+from varterm.text import listed, near_names, quoted, share
 
 EPISODES = {
     "black-monday": "1987-10-13:1987-10-19",
@@ -53,22 +59,43 @@ def replay(
     held: PositionScenarios, name: str, period: tuple[date, date], kind: str = "episode"
 ) -> Outcome:
     """Revalue the book under the moves between the last closes by the period's two dates."""
-    dates = held.basket.dates[: held.steps[0] + 1]
     wanted = np.array(period, dtype="datetime64[D]")
-    start, end = steps = np.searchsorted(dates, wanted, side="right") - 1
-    if (
-        start < 0
-        or start == end
-        or (wanted - dates[steps] > _LONGEST_HOLIDAY).any()
-        or wanted[1] > dates[-1]
-    ):
+    first, last = held.basket.dates[[0, held.steps[0]]]
+    if wanted[0] < first or wanted[1] > last:
         raise ShortHistoryError(
-            f"{name} is from {period[0]} to {period[1]}, and the book's prices, from {dates[0]} to "
-            f"{dates[-1]}, do not cover it; add prices, or give a young position {held.remedy}"
+            f"{name} is from {period[0]} to {period[1]}, and the book's prices, from {first} to "
+            f"{last}, do not cover it; add prices, or give a young position {held.remedy}"
+        )
+    held = _with_closes_by(held, wanted)
+    dates = held.basket.dates
+    start, end = steps = np.searchsorted(dates, wanted, side="right") - 1
+    is_unpriced = wanted - dates[steps] > _LONGEST_HOLIDAY
+    if start == end or is_unpriced.any():
+        step = steps[is_unpriced.argmax()]
+        raise ShortHistoryError(
+            f"{name} is from {period[0]} to {period[1]}, and the book has no prices between "
+            f"{dates[step]} and {dates[step + 1]}; add prices, or move a date"
         )
     return _between(
         held, Outcome(name, kind, period=(str(dates[start]), str(dates[end]))), start, end
     )
+
+
+def _with_closes_by(held: PositionScenarios, days: Dates) -> PositionScenarios:
+    """Add to the calendar the last close by each day of any part of the book that is not small.
+
+    A period keeps its dates even if most of the book has no price on one of them.
+    """
+    basket, grid = held.basket, held.basket.grid
+    if basket.gaps is Gaps.DROP:
+        return held
+    columns = basket.modelled_factors[np.arange(len(basket.positions)), basket.main_legs]
+    traded = held.shares[0] @ (grid.priced[columns] & (columns != NONE)[:, None])
+    rows = np.union1d(basket.calendar, np.flatnonzero((traded >= SMALL) & np.is_busday(grid.dates)))
+    ends = rows[np.searchsorted(grid.dates[rows], days, side="right") - 1]
+    calendar = np.union1d(basket.calendar, ends)
+    steps = np.searchsorted(calendar, basket.calendar[held.steps])
+    return replace(held, basket=basket.on(calendar), steps=steps)
 
 
 def worst_windows(held: PositionScenarios, count: int, longest: int) -> list[Outcome]:
@@ -92,7 +119,27 @@ def _between(held: PositionScenarios, blank: Outcome, start: int, end: int) -> O
         raise InputError(f"{blank.name}: {unusable[0]} is not positive then; move a date")
     doubts = held.doubts_between(str(basket.dates[start]), str(basket.dates[end]))
     filled = filled_between(held, np.array([start]), end - start)
-    return revalued(held, moves, replace(blank, warnings=tuple(doubts), filled_share=filled))
+    carried = {step: carried_at(held, step) for step in (start, end)}
+    for step, is_carried in carried.items():
+        if held.shares[0] @ is_carried > 1 - MATERIAL:
+            doubts.append(_carried_warning(held, blank.name, step, is_carried))
+    outcome = replace(
+        blank,
+        warnings=tuple(doubts),
+        filled_share=filled,
+        carried_share=float(held.shares[0] @ (carried[start] | carried[end])),
+    )
+    return revalued(held, moves, outcome)
+
+
+def _carried_warning(held: PositionScenarios, name: str, step: int, is_carried: Flags) -> Notice:
+    names = [held.basket.positions[place].name for place in np.flatnonzero(is_carried)]
+    day, part = str(held.basket.dates[step]), float(held.shares[0] @ is_carried)
+    text = (
+        f"{name}: there is no price for {listed(names, 3)} on {day}, so {share(part)} of the "
+        "book is taken at an earlier close"
+    )
+    return Notice(NoticeKind.STRESS, text, date=day, share=part, positions=names)
 
 
 def _without_chance(held: PositionScenarios) -> PositionScenarios:

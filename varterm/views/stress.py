@@ -20,7 +20,7 @@ _FULL_BAR = {"relative": 0.1, "absolute": 1.0}
 """The smallest shift that fills a bar, by unit, so that a small shift looks small."""
 
 SCENARIO_COLUMNS = OUTCOME_COLUMNS.pick(
-    "name", "loss", "repriced_loss", "start", "end", "filled_share"
+    "name", "loss", "repriced_loss", "start", "end", "filled_share", "carried_share"
 )
 _CATEGORY_COLUMNS = (
     Column("Category", "category", shrinks=True),
@@ -46,6 +46,7 @@ def scenario_cells(outcome: Outcome) -> Cells:
         loss=_loss(outcome.headline_loss),
         repriced_loss="" if outcome.target is None else _loss(outcome.loss),
         filled_share=(share(outcome.filled_share), "warn") if outcome.filled_share else "",
+        carried_share=(share(outcome.carried_share), "warn") if outcome.carried_share else "",
     )
 
 

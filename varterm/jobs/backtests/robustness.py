@@ -30,7 +30,7 @@ from varterm.models.distributions.empirical import tail_share
 from varterm.models.registry import parse_choices
 from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_date, parse_level
-from varterm.portfolio.positions import Ledger, Snapshot
+from varterm.portfolio.positions import Snapshot
 from varterm.text import near_names, quoted
 
 PERIODS = {
@@ -283,5 +283,6 @@ def _reversed(inputs: Inputs) -> Inputs:
         return replace(snapshot, positions=tuple(positions))
 
     by_book = inputs.ledger.snapshots.items()
-    ledger = Ledger({book: tuple(map(reverse, snapshots)) for book, snapshots in by_book})
+    reversed_books = {book: tuple(map(reverse, snapshots)) for book, snapshots in by_book}
+    ledger = replace(inputs.ledger, snapshots=reversed_books)
     return replace(inputs, ledger=ledger, own_pnl={})

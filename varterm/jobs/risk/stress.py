@@ -86,8 +86,12 @@ STRESS_COLUMNS = Columns(
     BOOK.via("close"),
     *RISK_COLUMNS.pick("as_of", "currency"),
     *OUTCOME_COLUMNS.via("outcome").values(),
-    # Each scenario has a filled share of its own.
-    *(column for key, column in BASIS_COLUMNS.items() if key != "filled_share"),
+    # Each scenario has its own filled and carried shares.
+    *(
+        column
+        for key, column in BASIS_COLUMNS.items()
+        if key not in ("filled_share", "carried_share")
+    ),
 )
 
 
@@ -151,9 +155,9 @@ def design_stress(close: Close, spec: StressSpec) -> Stress:
     fitted = design(_held(close), spec)
     history = spec.model.history_needed(spec.within)
     basis = close.basis(history)
-    filled_share = basis.filled_share if basis else 0.0
+    filled, carried = (basis.filled_share, basis.carried_share) if basis else (0.0, 0.0)
     outcomes = [
-        replace(fitted.scenario(confidence), filled_share=filled_share)
+        replace(fitted.scenario(confidence), filled_share=filled, carried_share=carried)
         for confidence in spec.confidences
     ]
     notes = [Notice(NoticeKind.STRESS, note) for note in fitted.notes]

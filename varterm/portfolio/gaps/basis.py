@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.instruments.base import FactorKind
 from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.market.stalls import last_real_closes, stalls
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.basket import NONE, Basket, Source
+from varterm.portfolio.basket import MAIN, NONE, Basket, Source
 from varterm.portfolio.holdings import SMALL, Holdings
 from varterm.text import listed, share
 
@@ -19,6 +21,9 @@ BASIS_KEYS = (
     *("filled_share", "carried_share", "proxied_share", "stale_share"),
     *("oldest_price", "price_age", "left_out"),
 )
+
+_LONGEST_STILL_RATE = 19
+"""In weekdays. A yield or an exchange rate may rest for longer than a traded price."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Basis:
     `filled_share` and `carried_share` are of the window's daily moves: those made up for a hole,
     and those on which a price stood over a holiday or a missing print. `stale_share` is valued at
     prices older than any holiday. `oldest_price` was `price_age` weekdays old at its close. The
-    names are those of the largest first.
+    names are those of the largest first: `filled` has positions, and `lacking` their series.
     """
 
     filled_share: float
@@ -38,7 +43,9 @@ class Basis:
     oldest_price: date
     price_age: int
     filled: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()
     stale: tuple[str, ...] = ()
+    only_own_prices_are_stale: bool = True
     left_out: tuple[str, ...] = ()
     is_average: bool = False
 
@@ -63,16 +70,19 @@ class Basis:
         if self.filled_share >= SMALL:
             text = (
                 f"{share(self.filled_share)} of the scenarios' moves{on_average} are filled, where "
-                f"{listed(self.filled, 3)} had no prices"
+                f"{listed(self.lacking, 3)} had no prices"
             )
             names = list(self.filled)
             warnings.append(
                 Notice(NoticeKind.FILLED, text, share=self.filled_share, positions=names)
             )
         if self.stale:
+            effect = "rests on stale prices"
+            if self.only_own_prices_are_stale:
+                effect = "is valued at stale prices, and makes no P&L"
             text = (
-                f"{share(self.stale_share)} of the book{on_average} is valued at stale prices, and "
-                f"makes no P&L: {listed(self.stale, 3)}"
+                f"{share(self.stale_share)} of the book{on_average} {effect}: "
+                f"{listed(self.stale, 3)}"
             )
             warnings.append(Notice(NoticeKind.STALE_PRICES, text, share=self.stale_share))
         if self.left_out:
@@ -93,7 +103,9 @@ def basis_record(basis: Basis | None) -> dict[str, Any]:
 def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
     """Average over the blocks' closes, each with a window of `history` daily moves."""
     filled, stale = defaultdict[str, float](float), defaultdict[str, float](float)
-    stale_since: dict[str, np.datetime64] = {}
+    lacking: dict[str, str] = {}
+    stale_since: dict[str, str] = {}
+    only_own_prices = True
     left_out: dict[str, None] = {}
     carried = proxied = 0.0
     oldest = 0, blocks[-1].dates[-1]
@@ -108,14 +120,22 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
         shares = held.shares[:, places]
         in_hole, standing = _window_shares(held, places, history)
         carried += float((shares * standing).sum())
-        priced_on = _priced_on(held, places)
+        columns = _series_in_use(basket, places)
+        by_series = _priced_on(held, columns)
+        priced_on = by_series.min(axis=2)
         ages = np.where(shares > 0, np.busday_count(priced_on + 1, held.dates[:, None] + 1), 0)
         oldest = max(oldest, (int(ages.max()), priced_on.flat[ages.argmax()]), key=lambda x: x[0])
         for at, place in enumerate(places):
-            filled[names[place]] += float(shares[:, at] @ in_hole[:, at])
-            if (is_stale := ages[:, at] > LONGEST_HOLIDAY).any():
-                stale[names[place]] += float(shares[is_stale, at].sum())
-                stale_since[names[place]] = priced_on[is_stale, at][-1]
+            if part := float(shares[:, at] @ in_hole[:, at]):
+                filled[names[place]] += part
+                lacking[names[place]] = _role(basket, place, _holed_column(basket, place))
+            if len(rows := np.flatnonzero(ages[:, at] > LONGEST_HOLIDAY)):
+                column = columns[at, by_series[rows[-1], at].argmin()]
+                role, since = _role(basket, place, column), priced_on[rows[-1], at]
+                is_repeated = since in stalls(basket.grid.series[column])[0]
+                stale[role] += float(shares[rows, at].sum())
+                stale_since[role] = f"{'unchanged since' if is_repeated else 'last on'} {since}"
+                only_own_prices &= role == names[place]
     closes = sum(len(held.steps) for held in blocks)
     return Basis(
         filled_share=sum(filled.values()) / closes,
@@ -125,7 +145,9 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
         oldest_price=oldest[1].item(),
         price_age=oldest[0],
         filled=tuple(_largest_first(filled)),
-        stale=tuple(f"{name} (last on {stale_since[name]})" for name in _largest_first(stale)),
+        lacking=tuple(lacking[name] for name in _largest_first(filled)),
+        stale=tuple(f"{name} ({stale_since[name]})" for name in _largest_first(stale)),
+        only_own_prices_are_stale=only_own_prices,
         left_out=tuple(left_out),
         is_average=closes > 1,
     )
@@ -141,6 +163,14 @@ def filled_between(held: Holdings, starts: Ints, days: int) -> float:
     return float(held.shares[0, places] @ _by_position(basket, places, is_missing).mean(axis=0))
 
 
+def carried_at(held: Holdings, step: int) -> Flags:
+    """Flag the positions whose price at an earlier step stood over a holiday or a missing print."""
+    basket, grid = held.basket, held.basket.grid
+    row = basket.calendar[step : step + 1]
+    is_carried = ~grid.priced.T[row] & (grid.in_hole_from[row] > held.dates[0])
+    return np.asarray(_by_position(basket, np.arange(len(basket.positions)), is_carried)[0])
+
+
 def _largest_first(shares: Mapping[str, float]) -> list[str]:
     return sorted((name for name in shares if shares[name]), key=lambda name: -shares[name])
 
@@ -148,6 +178,7 @@ def _largest_first(shares: Mapping[str, float]) -> list[str]:
 def _irregular_positions(basket: Basket) -> Ints:
     is_irregular = np.zeros(len(basket.grid.names) + 1, dtype=bool)  # The last takes NONE.
     is_irregular[basket.real_columns] = ~basket.grid.is_complete[basket.real_columns]
+    is_irregular[_stalled_columns(basket)] = True
     return np.flatnonzero(
         (is_irregular[basket.actual_factors] | is_irregular[basket.modelled_factors]).any(axis=1)
     )
@@ -182,13 +213,42 @@ def _window_shares(held: Holdings, places: Ints, history: int) -> tuple[Floats, 
     return window_share(is_filled), window_share(is_standing)
 
 
-def _priced_on(held: Holdings, places: Ints) -> Dates:
-    """Closes by positions: the date of the oldest price that each is valued at."""
+def _series_in_use(basket: Basket, places: Ints) -> Ints:
+    """Positions by legs: the columns that their P&L follows, and then those that models see."""
+    legs = np.hstack([basket.actual_factors[places], basket.modelled_factors[places]])
+    return _real_legs(basket, legs)
+
+
+def _priced_on(held: Holdings, columns: Ints) -> Dates:
+    """Closes by `columns`: the date of each one's last real price. NONE is always up to date."""
     basket, grid = held.basket, held.basket.grid
     rows = basket.calendar[held.steps][:, None]
     last_priced = np.hstack([grid.last_priced[rows[:, 0]], rows])  # The last takes NONE.
-    last_priced = np.where(last_priced < 0, rows, last_priced)
-    legs = _real_legs(
-        basket, np.hstack([basket.actual_factors[places], basket.modelled_factors[places]])
-    )
-    return np.asarray(grid.dates[last_priced[:, legs].min(axis=2)])
+    priced_on = grid.dates[np.where(last_priced < 0, rows, last_priced)]
+    rates = basket.columns_of(FactorKind.RATE, FactorKind.FX)
+    for column in _stalled_columns(basket):
+        pause = _LONGEST_STILL_RATE if column in rates else LONGEST_HOLIDAY
+        priced_on[:, column] = last_real_closes(grid.series[column], priced_on[:, column], pause)
+    return np.asarray(priced_on[:, columns])
+
+
+def _stalled_columns(basket: Basket) -> list[int]:
+    columns: list[int] = basket.real_columns.tolist()
+    return [column for column in columns if len(stalls(basket.grid.series[column])[0])]
+
+
+def _role(basket: Basket, place: int, column: int) -> str:
+    """Name one of a position's series. Its own price goes by the position's name."""
+    name, series = basket.positions[place].name, basket.grid.names[column]
+    if column == basket.actual_factors[place, MAIN]:
+        is_stand_in = basket.sources[place] == Source.STAND_IN
+        return f"{series} as the stand-in for {name}" if is_stand_in else name
+    if column == basket.modelled_factors[place, MAIN]:
+        return f"{series} as the proxy of {name}"
+    return f"{series} for {name}"
+
+
+def _holed_column(basket: Basket, place: int) -> int:
+    """Return the series that models see for a position which lacks the most prices."""
+    columns = np.intersect1d(basket.modelled_factors[place], basket.real_columns)
+    return int(columns[basket.grid.priced[columns].sum(axis=1).argmin()])
