@@ -22,20 +22,20 @@ RELEASED_PANE_NAMES = {
 }
 
 
-class NotesPane(Pane):
-    name = "Notes"
+class AppendedPane(Pane):
+    name = "Appended"
     about = "A pane for this test."
 
     def lines(self, width, height):
-        return [line("Nothing to note.")]
+        return [line("The appended pane.")]
 
 
-class NotesPage(Page):
-    name = "Notes"
+class AppendedPage(Page):
+    name = "Appended"
     key = "0"
 
     def create_panes(self, state, navigator):
-        return [NotesPane(state, navigator)]
+        return [AppendedPane(state, navigator)]
 
     def slots(self, area):
         return [Slot(area, *self.panes)]
@@ -43,9 +43,9 @@ class NotesPage(Page):
 
 @pytest.fixture
 def appended_page():
-    PAGES.append(NotesPage)
+    PAGES.append(AppendedPage)
     yield
-    PAGES.remove(NotesPage)
+    PAGES.remove(AppendedPage)
 
 
 @pytest.fixture
@@ -57,10 +57,10 @@ def pages(empty):
 async def test_an_appended_page_opens_on_the_key_that_its_tab_shows(empty, appended_page):
     async with running(empty) as app:
         tabs = app.row("1 Desk").split()
-        await app.press(tabs[tabs.index("Notes") - 1])
-        assert "Nothing to note." in app.screen
+        await app.press(tabs[tabs.index("Appended") - 1])
+        assert "The appended pane." in app.screen
         await app.press("?")
-        assert "0 Go to Notes" in app.words
+        assert "0 Go to Appended" in app.words
 
 
 async def test_an_appended_page_leaves_its_key_to_a_user_who_had_it(empty, appended_page):
@@ -68,8 +68,8 @@ async def test_an_appended_page_leaves_its_key_to_a_user_who_had_it(empty, appen
     async with running(empty) as app:
         await app.press("0")
         assert "Add a position" in app.screen
-        await app.press("escape", ":", *"notes", "enter")
-        assert "Nothing to note." in app.screen
+        await app.press("escape", ":", *"appended", "enter")
+        assert "The appended pane." in app.screen
 
 
 def test_each_page_has_its_own_key_or_a_parent_with_one():
