@@ -69,8 +69,8 @@ def risk(
     """Return VaR and ES as positive losses, in a row for each book and model.
 
     `prices` has dates down and a column for each symbol. Its columns may also have two levels,
-    field and symbol, as `yfinance.download` gives them. With both Close and Adj Close, positions
-    are valued at Close and returns come from Adj Close.
+    field and symbol in either order, as `yfinance.download` gives them. With both Close and
+    Adj Close, positions are valued at Close and returns come from Adj Close.
 
     `positions` maps symbols to units or, when `value` is given, to weights of that constant amount
     (0.6 or "60%"). It may also be a frame with the columns of a positions file. `model` is spelt
@@ -124,8 +124,9 @@ def contributions(
             reason = parts.unavailable if parts else result.error
             raise InputError(f"{result.book}, {result.choice.label}: {reason}")
         named = {"book": result.book, "model": result.choice.label}
-        # `named` leads the columns, and its book replaces the sub-book that holds the part.
-        rows += [named | CONTRIBUTION_COLUMNS.record(part) | named for part in parts.parts]
+        for part in parts.parts:
+            # A part's own book may be a sub-book; the frame names the book that was measured.
+            rows.append({**named, **CONTRIBUTION_COLUMNS.record(part), "book": result.book})
     return _frame(rows)
 
 
@@ -278,8 +279,8 @@ def _specs(model: str | Iterable[str]) -> list[str]:
 
 def _raise_or_warn(answer: Answer[Any], stacklevel: int = 3) -> None:
     """Raise the first book's error, or else issue the warnings at the line of the user's call."""
-    for error in answer.errors.values():
-        raise error
+    if answer.errors:
+        raise next(iter(answer.errors.values()))
     for warning in answer.warnings:
         warnings.warn(
             DataWarning(str(warning), warning.kind, warning.fields), stacklevel=stacklevel

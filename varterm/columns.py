@@ -129,8 +129,8 @@ class Columns(dict[str, Column]):
         """Return the row as JSON values, by key."""
         record = {}
         for key, column in self.items():
-            is_lacking = column.only_with and _follow(row, column.only_with) is None
-            if column.in_records and not is_lacking:
+            applies = not column.only_with or _follow(row, column.only_with) is not None
+            if column.in_records and applies:
                 value = column.value(row)
                 record[key] = value.isoformat() if isinstance(value, date) else value
         return record

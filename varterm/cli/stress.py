@@ -184,8 +184,9 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
     from varterm.workspace.files.scenario_file import Saved, read_scenarios
 
     saved = read_scenarios(current_workspace(quiet=True)) if names or not shocks else {}
-    for name in set(names) - set(saved):
-        raise InputError(f"no scenario is named {quoted(name)}; {near_names(name, saved)}")
+    for name in names:
+        if name not in saved:
+            raise InputError(f"no scenario is named {quoted(name)}; {near_names(name, saved)}")
     scenarios = [saved[name] for name in names or saved]
     typed = None
     if shocks:
@@ -275,9 +276,8 @@ def _run(
 
 def _saving_workspace(given: dict[str, Any]) -> Workspace:
     uses_workspace_books = not (given["holdings"] or given["positions"] or given["data_config"])
-    if (
-        workspace := current_workspace(quiet=True) if uses_workspace_books else chosen_workspace()
-    ) is None:
+    workspace = current_workspace(quiet=True) if uses_workspace_books else chosen_workspace()
+    if workspace is None:
         raise InputError(
             "--save needs a workspace; make one with varterm init DIR, and name it with -w DIR"
         )

@@ -14,6 +14,8 @@ from varterm.parsing import parse_count, parse_date, parse_level
 from varterm.workspace.settings import parse_book_value
 
 LONGEST_HORIZON = 2_500
+_MEASURED_BY_WINDOW = (NoticeKind.DAYS_DROPPED, NoticeKind.FILLED, NoticeKind.STALE_PRICES)
+"""Each model measures these over its own window, and so words the same fault differently."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ def error_in_book(book: str, error: VartermError) -> VartermError:
 
 
 def book_warnings(book: str, warnings: Iterable[Notice], *, name_the_book: bool) -> list[Notice]:
-    """Merge the warnings of one book's models, so that each fault is told once."""
+    """Merge the warnings of one book's models, so that each fault is told once, at its worst."""
     by_fault: dict[Hashable, list[Notice]] = {}
     for warning in warnings:
         by_fault.setdefault(_fault_of(warning), []).append(warning)
@@ -155,8 +157,10 @@ def book_warnings(book: str, warnings: Iterable[Notice], *, name_the_book: bool)
         if worst.kind is NoticeKind.TERMS:
             # It names the position's line, and is the same in every book above that position.
             merged.append(worst)
+        elif name_the_book:
+            merged.append(worst.about(book))
         else:
-            merged.append(worst.about(book) if name_the_book else worst.prefixed("", book=book))
+            merged.append(Notice(worst.kind, worst, **{**worst.fields, "book": book}))
     return merged
 
 
@@ -167,12 +171,10 @@ def warnings_record(warnings: Iterable[Notice]) -> dict[str, object]:
 
 
 def _fault_of(warning: Notice) -> Hashable:
-    """Return what tells faults apart. Each model measures these kinds over its own window."""
-    if warning.kind in (NoticeKind.DAYS_DROPPED, NoticeKind.FILLED):
-        return (warning.kind,)
-    if warning.kind is NoticeKind.STALE_PRICES:
-        return (warning.kind, *warning.fields.get("series", ()))
-    return warning
+    """Return a key that is the same for all the warnings about one fault."""
+    if warning.kind not in _MEASURED_BY_WINDOW:
+        return warning
+    return (warning.kind, warning.fields.get("scenario"), *warning.fields.get("series", ()))
 
 
 def _extent_of(warning: Notice) -> float:

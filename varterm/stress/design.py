@@ -184,10 +184,8 @@ def design(held: PositionScenarios, spec: StressSpec) -> Design:
             f"{close:,} by {held.dates[0]}; {held.shortage()}"
         )
     features, failures = model.conditions(held, spec.within)
-    for reason in {**failures, **held.faults(needed)}.values():
-        raise InputError(
-            reason.replace(", or use historical:changes=absolute", ", or shorten the window")
-        )
+    if reasons := list((failures | held.faults(needed)).values()):
+        raise InputError(reasons[0])
     first = close - spec.within - model.window + 1
     losses = period_losses(held, first, close, spec.max_days, spec.given)
     all_peaks = peak_losses(losses, first, spec.within)

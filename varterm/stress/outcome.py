@@ -116,8 +116,9 @@ def revalued(held: PositionScenarios, moves: Floats, blank: Outcome) -> Outcome:
     """
     basket = held.basket
     columns = basket.columns[~np.isnan(moves[basket.columns])]
-    for column in columns[(moves[columns] < -1) & ~basket.is_yield[columns]]:
-        raise InputError(f"{blank.name}: {basket.grid.names[column]} would fall below zero")
+    below_zero = columns[(moves[columns] < -1) & ~basket.is_yield[columns]]
+    if len(below_zero):
+        raise InputError(f"{blank.name}: {basket.grid.names[below_zero[0]]} would fall below zero")
     with np.errstate(all="ignore"):
         pnl = held.shocked(0, moves)
         real = np.intersect1d(columns, basket.real_columns)

@@ -40,7 +40,8 @@ def risk_table(risks: Sequence[Risk], width: int) -> list[Text]:
     columns = (
         *RISK_COLUMNS.pick("book", "model"),
         *var_and_es_columns(measure),
-        *RISK_COLUMNS.pick("utilisation", *BASIS_SHOWN, "horizon_method"),
+        replace(RISK_COLUMNS["utilisation"], short_title=""),  # There is room for its full title.
+        *RISK_COLUMNS.pick(*BASIS_SHOWN, "horizon_method"),
     )
     rows = [
         cells_of(

@@ -123,7 +123,8 @@ def _tested(
         "supplied": known,
     }
     absent = np.full(len(dates), np.nan)
-    track = Track(*(arrays.get(field.name, absent) for field in fields(Track))).take(known)
+    by_field = {field.name: arrays.get(field.name, absent) for field in fields(Track)}
+    track = Track(**by_field).take(known)
     sigma = columns["sigma"][known]
     summary = summarise(track, measure, missing, None if np.isnan(sigma).any() else sigma)
     warnings += regulatory_warnings(summary)

@@ -12,9 +12,7 @@ from varterm.backtesting.finding import SIGNIFICANCE
 from varterm.backtesting.summary import fz0_losses, pinball_losses
 from varterm.columns import Column, Columns, Kind
 from varterm.jobs.backtests.backtest import Backtest
-from varterm.jobs.risk.shared_columns import (
-    BOOK,
-)
+from varterm.jobs.risk.shared_columns import BOOK
 
 CONFIDENCE_SET_SIZE = 0.1
 _FEWEST_DAYS = 30

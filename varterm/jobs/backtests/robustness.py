@@ -20,11 +20,7 @@ from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warni
 from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import RiskRequest, book_warnings
-from varterm.jobs.risk.shared_columns import (
-    BOOK,
-    HORIZON,
-    LEVEL,
-)
+from varterm.jobs.risk.shared_columns import BOOK, HORIZON, LEVEL
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.distributions.empirical import tail_share
 from varterm.models.registry import parse_choices
@@ -70,6 +66,14 @@ class Cell:
     rolling: Rolling | None = None
     reason: str | None = None
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def start(self) -> date | None:
+        return self.track.dates[0].item() if self.track else None
+
+    @property
+    def end(self) -> date | None:
+        return self.track.dates[-1].item() if self.track else None
 
     @property
     def days(self) -> int | None:
@@ -133,10 +137,8 @@ CELL_COLUMNS = Columns(
     LEVEL,
     HORIZON,
     Column("Why not", "reason"),
-    Column("From", "start", Kind.DATE, lambda track: track.dates[0], only_with="dates").via(
-        "track"
-    ),
-    Column("To", "end", Kind.DATE, lambda track: track.dates[-1], only_with="dates").via("track"),
+    Column("From", "start", Kind.DATE, only_with="track"),
+    Column("To", "end", Kind.DATE, only_with="track"),
     Column("Days", "days", Kind.COUNT, only_with="track", optional=4),
     Column("Exceptions", "exceptions", Kind.COUNT, only_with="track", short_title="Exc."),
     Column(
@@ -194,8 +196,9 @@ def parse_grid(
     """Check and convert a grid's options. Whatever is empty keeps its default."""
     for period in periods:
         parse_period(period)
-    for side in set(sides) - {"long", "short"}:
-        raise InputError(f"side: {quoted(side)} will not do; give long or short")
+    for side in sides:
+        if side not in ("long", "short"):
+            raise InputError(f"side: {quoted(side)} will not do; give long or short")
     return Grid(
         books=[book.strip() for book in books],
         models=models,

@@ -12,11 +12,7 @@ from varterm.jobs.backtests.as_filed import regulatory_as_filed
 from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
-from varterm.jobs.risk.shared_columns import (
-    BASIS_COLUMNS,
-    BOOK,
-    REASON,
-)
+from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, REASON
 from varterm.jobs.risk.var import RISK_COLUMNS, book_at, limit_of, risk_at
 from varterm.jobs.runtime.cache import cached_roll
 from varterm.jobs.runtime.progress import Progress, silent

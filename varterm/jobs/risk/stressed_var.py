@@ -20,7 +20,8 @@ from varterm.portfolio.holdings import SMALL
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.text import share
 
-_BEFORE_THE_GREAT_CRISIS = "2007-01-01"
+_SEARCH_SHOULD_START_BY = "2007-01-01"
+"""A search that starts later may miss the financial crisis."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ def stressed(inputs: Inputs, book: str, measure: Measure, as_of: date | None = N
     count = history - measure.horizon + 1
     if count <= YEAR:
         return Stressed(reason="it needs more than a year of moves to choose from")
-    for reason in scenarios.faults(history).values():
-        return Stressed(reason=reason)
+    if reasons := list(scenarios.faults(history).values()):
+        return Stressed(reason=reasons[0])
     years = Empirical(sliding_window_view(scenarios.pnl(count, measure.horizon)[0], YEAR))
     days = scenarios.move_dates(0, count).astype(str).tolist()
 
@@ -100,16 +101,17 @@ def _warnings(
 ) -> list[Notice]:
     """Warn of a search that starts late, and of doubtful prices in the worst years."""
     warnings = []
-    if (late := held.late_starter()) and first_day > _BEFORE_THE_GREAT_CRISIS:
+    if (late := held.late_starter()) and first_day > _SEARCH_SHOULD_START_BY:
         text = f"stressed VaR sees no earlier year, as {late[0]}; give it {held.remedy}"
         warnings.append(Notice(NoticeKind.SHORT_HISTORY, text, date=first_day))
     doubts = [doubt for year in years for doubt in held.doubts_between(*year)]
     filled = max(_filled_share(held, last_day) for _, last_day in years)
     if filled >= SMALL:
-        # Not FILLED, which is of the models' windows and would be merged with this.
         text = f"{share(filled)} of the scenarios' moves are filled"
-        doubts.append(Notice(NoticeKind.STRESS, text, share=filled))
-    return warnings + [doubt.prefixed("in the stressed year, ") for doubt in doubts]
+        doubts.append(Notice(NoticeKind.FILLED, text, share=filled))
+    return warnings + [
+        doubt.prefixed("in the stressed year, ", scenario="stressed year") for doubt in doubts
+    ]
 
 
 def _filled_share(held: PositionScenarios, last_day: str) -> float:
