@@ -91,6 +91,8 @@ def side_by_side(bars):
         lambda bars: by_symbol(bars).swaplevel(axis=1).sort_index(axis=1),
         lambda bars: by_symbol(bars[BOTH]).stack(0),
         side_by_side,
+        lambda bars: bars[BOTH].to_csv().replace("\n", "\n,-,-\n", 1),
+        lambda bars: bars.to_csv().replace("\n", "\n,USD,USD,ratio,USD\n", 1),
     ],
 )
 def test_every_layout_keeps_the_quoted_closes(layout):

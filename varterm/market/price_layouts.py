@@ -28,7 +28,10 @@ _QUOTED_FIELDS = (
     *(word for word in PRICE if word not in ("nav", "value", "wert")),
 )
 _ROW_NUMBERS = re.compile(r"unnamed: \d+|index|#|no\.?|nr\.?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|%|[$€£¥]|USD|EUR|GBP|JPY|CHF|percent|units?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|[$€£¥]|[-\u2013\u2014]+|n/a|USD|EUR|GBP|JPY|CHF|percent|units?|shares|ratio",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)

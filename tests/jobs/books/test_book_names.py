@@ -208,3 +208,9 @@ async def test_the_app_offers_the_renaming_that_it_suspects(running_firm, rows):
         await app.press("B", "right", "tab", *"house/a", "enter")
         assert "Retired house/a" in app.words
     assert {row[0] for row in firm.register()} == {"house", "house/a", "house/b"}
+
+
+def test_a_stray_full_stop_that_splits_a_book_is_reported(firm):
+    firm.holds("book,symbol,quantity\nmain.,AAA,1\nmain,BBB,1\nAcme Inc.,CCC,1\n")
+    [warning] = firm.ask("risk")["warnings"]
+    assert '"main." and "main" are read as two books' in warning

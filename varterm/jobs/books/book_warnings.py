@@ -20,6 +20,7 @@ def held_back_warnings(books: Sequence[str]) -> list[Notice]:
 
 def book_warnings(inputs: Inputs) -> list[Notice]:
     warnings = [*_unused_settings(inputs), *_similar_spellings(inputs.books())]
+    warnings += _stray_punctuation(inputs.books())
     if inputs.holdings is not None:
         warnings += _missing_books(inputs, inputs.holdings) + _ignored_rows(inputs, inputs.holdings)
     return warnings
@@ -47,6 +48,20 @@ def _similar_spellings(books: Sequence[str]) -> list[Notice]:
         f"apart: {listed(twins)}; varterm book rename joins them, and book retire ends one"
     )
     return [Notice(NoticeKind.BOOK_NAME, text, books=twins)]
+
+
+def _stray_punctuation(books: Sequence[str]) -> list[Notice]:
+    """Warn of a name that is another but for a mark at its end, which splits a book in two."""
+    return [
+        Notice(
+            NoticeKind.BOOK_NAME,
+            f"{quoted(book)} and {quoted(bare)} are read as two books; "
+            "if they are one, correct its name",
+            books=[book, bare],
+        )
+        for book in books
+        if (bare := book.rstrip(".,;: ")) != book and bare in books
+    ]
 
 
 def _missing_books(inputs: Inputs, holdings: HoldingsHistory) -> list[Notice]:
