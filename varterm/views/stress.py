@@ -57,6 +57,9 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
         return wrapped(width, (outcome.reason, "bad"))
     if outcome.period:
         notes += wrapped(width, (" to ".join(outcome.period), "muted"))
+        if outcome.carried_share:
+            carried = f"{share(outcome.carried_share)} of the book is at a carried price."
+            notes += wrapped(width, (carried, "warn"))
     if not outcome.shifts:
         notes += wrapped(width, ("It moves nothing that the book holds.", "muted"))
     shifts = sorted(outcome.shifts, key=lambda shift: (shift.unit != "relative", -abs(shift.size)))
