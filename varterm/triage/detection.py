@@ -1,174 +1,228 @@
 """From a backtest to the evidence on each of its exceptions."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from datetime import date
-from functools import cached_property, reduce
-from itertools import groupby, islice
+from functools import cached_property
+from itertools import islice, takewhile
+from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats
+from varterm.arrays import Floats
 from varterm.backtesting.engine import Measure, Track
-from varterm.backtesting.memory import KEY_BYTES, FigureCache
+from varterm.backtesting.memory import FigureCache
 from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.history import History
-from varterm.portfolio.scenarios import Scenarios
+from varterm.portfolio.position_history import PositionHistory
+from varterm.triage import marks, var_runs
+from varterm.triage.culprits import with_culprits
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
-from varterm.triage.replica import Replica, replicate
+from varterm.triage.replica import Replica
+from varterm.triage.signs import BadRun, Reversal, RunFault, Signs
+from varterm.triage.vectors import Closes, ScenarioVector, replica_of, volatility_ratios
 
-# Some engines take days to add a move to their scenarios.
-_MOST_CLOSES = 30
-_REPLICA_FIGURES = len(fields(Replica))
-
-
-@dataclass(frozen=True, eq=False)
-class _ScenarioVector:
-    """One close's scenario P&L, with the date of the move behind each scenario."""
-
-    moved_on: Dates
-    pnl: Floats
-
-    def under(self, days: Dates) -> Floats:
-        """Return the P&L under the moves of these days."""
-        return self.pnl[np.searchsorted(self.moved_on, days)]
-
-
-@dataclass(frozen=True)
-class _ForwardEvidence:
-    """What the vectors struck after an exception say of it."""
-
-    forward_p: tuple[float, ...]
-    replica: Replica | None
-
-    def figures(self) -> list[float]:
-        """Flatten it for the cache, with NaN for what is not known."""
-        replica = astuple(self.replica) if self.replica else [np.nan] * _REPLICA_FIGURES
-        padding = [np.nan] * (FORWARD_DAYS - len(self.forward_p))
-        return [*replica, *self.forward_p, *padding]
-
-    @classmethod
-    def from_figures(cls, figures: Sequence[float]) -> "_ForwardEvidence":
-        replica, padded = figures[:_REPLICA_FIGURES], figures[_REPLICA_FIGURES:]
-        forward_p = tuple(p_value for p_value in padded if not np.isnan(p_value))
-        return cls(forward_p, None if np.isnan(replica[0]) else Replica(*replica))
+_FAULTS = tuple(RunFault)
 
 
 def find_exceptions(
-    track: Track, history: History, measure: Measure, window: int, memory: FigureCache | None = None
+    track: Track,
+    history: History,
+    measure: Measure,
+    window: int,
+    memory: FigureCache | None = None,
+    *,
+    as_reported: bool = True,
+    on_actual: bool = False,
 ) -> dict[date, Evidence]:
-    """Return the evidence on each exception of the backtest, by its P&L date."""
-    closes = _Closes(history.scenarios(), window)
-    exceptions = {}
-    for row in np.flatnonzero(track.exceptions):
-        struck = track.struck[row]
-        day = track.dates[row : row + 1]
-        forward = _cached_forward_evidence(closes, struck, day, memory)
-        exceptions[day[0].item()] = Evidence(
-            level=measure.level,
-            var=float(track.var[row]),
-            clean_pnl=float(track.clean_pnl[row]),
-            clean_p=float(track.clean_p[row]),
-            forward_p=forward.forward_p,
-            model_pnl=_nan_to_none(track.model_pnl[row]),
-            model_p=_nan_to_none(track.model_p[row]),
-            es=float(track.es[row]),
-            es_level=measure.es_level,
-            currency=history.currency,
-            pnl_supplied=bool(track.supplied[row]),
-            actual_pnl=_nan_to_none(track.actual_pnl[row]),
-            data_warnings=history.doubts(struck, day[0]),
-            var_reported=bool(track.var[row] == track.reported_var[row]),
-        ).with_estimate(forward.replica)
-    return exceptions
+    """Return the evidence on each exception of the backtest, by its P&L date.
+
+    With `as_reported`, a VaR that a feed reports takes the place of the track's. With `on_actual`,
+    a day on which only the actual P&L broke VaR counts too.
+    """
+    if not as_reported:
+        track = replace(track, reported_var=np.full(len(track.dates), np.nan))
+    counted = track.as_reported()
+    detector = _Detector(counted, track.var, history, measure, window, memory)
+    is_exception = counted.exceptions
+    if on_actual:
+        is_exception = is_exception | (counted.actual_pnl < -counted.var)
+    return {track.dates[row].item(): detector.evidence(row) for row in np.flatnonzero(is_exception)}
+
+
+@dataclass(frozen=True)
+class _VectorFigures:
+    """What the vectors struck around an exception say of it. NaN is for what is not known.
+
+    `forward_pnl` is the day's move under the positions at its own close. `vector_var` is plain
+    historical VaR, and `sound_var` the same from the vector that a faulty run should have given.
+    """
+
+    forward_p: tuple[float, ...] = ()
+    replica: Replica | None = None
+    sound_replica: Replica | None = None
+    fault: RunFault | None = None
+    forward_pnl: float = np.nan
+    volatility_ratio: float = np.nan
+    vector_var: float = np.nan
+    sound_var: float = np.nan
+
+    def flattened(self) -> list[float]:
+        """Return it as numbers, for the cache."""
+        figures = [self.forward_pnl, self.volatility_ratio, self.vector_var, self.sound_var]
+        figures.append(np.nan if self.fault is None else _FAULTS.index(self.fault))
+        for replica in (self.replica, self.sound_replica):
+            figures += astuple(replica) if replica else [np.nan] * 3
+        return [*figures, *self.forward_p, *[np.nan] * (FORWARD_DAYS - len(self.forward_p))]
+
+    @classmethod
+    def from_flattened(cls, figures: Sequence[float]) -> Self:
+        forward_pnl, volatility_ratio, vector_var, sound_var, fault, *rest = figures
+        replica, sound_replica, forward_p = rest[:3], rest[3:6], rest[6:]
+        return cls(
+            forward_p=tuple(p_value for p_value in forward_p if not np.isnan(p_value)),
+            replica=None if np.isnan(replica[0]) else Replica(*replica),
+            sound_replica=None if np.isnan(sound_replica[0]) else Replica(*sound_replica),
+            fault=None if np.isnan(fault) else _FAULTS[int(fault)],
+            forward_pnl=forward_pnl,
+            volatility_ratio=volatility_ratio,
+            vector_var=vector_var,
+            sound_var=sound_var,
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class _Closes:
-    """A book's closes, as a source of scenario vectors of up to `window` moves."""
+class _Detector:
+    """`track` has the VaR that counts, and `computed_var` is varterm's own on the same days."""
 
-    blocks: Sequence[Scenarios]
+    track: Track
+    computed_var: Floats
+    history: History
+    measure: Measure
     window: int
+    memory: FigureCache | None
 
-    def vectors(self, first: np.datetime64) -> Iterator[_ScenarioVector]:
-        """Yield the vectors struck from the close `first` on, up to the first with a data fault."""
-        for (scenarios, count), closes in groupby(
-            self._starting_at(first), lambda close: close[:2]
-        ):
-            rows = np.array([row for _, _, row in closes])
-            # The first few are nearly always enough, and they share most of their moves.
-            for start in range(0, len(rows), 1 + FORWARD_DAYS):
-                block = scenarios.take(rows[start : start + 1 + FORWARD_DAYS])
-                usable = min(block.faults(count), default=len(block.dates)) if count else 0
-                if usable:
-                    for row, pnl in enumerate(block.take(np.arange(usable)).pnl(count)):
-                        yield _ScenarioVector(block.move_dates(row, count), pnl)
-                if usable < len(block.dates):
-                    return
+    def evidence(self, row: int) -> Evidence:
+        track, figures = self.track, self._cached_figures(row)
+        doubts = self.history.doubts(track.struck[row], track.dates[row])
+        evidence = Evidence(
+            level=self.measure.level,
+            var=float(track.var[row]),
+            clean_pnl=float(track.clean_pnl[row]),
+            clean_p=float(track.clean_p[row]),
+            forward_p=figures.forward_p,
+            model_pnl=_nan_to_none(track.model_pnl[row]),
+            model_p=_nan_to_none(track.model_p[row]),
+            es=float(track.es[row]),
+            es_level=self.measure.es_level,
+            currency=self.history.currency,
+            pnl_supplied=bool(track.supplied[row]),
+            actual_pnl=_nan_to_none(track.actual_pnl[row]),
+            data_warnings=doubts,
+            var_reported=bool(track.var[row] == track.reported_var[row]),
+        ).with_estimate(figures.replica)
+        signs = self._var_signs(row, figures)
+        if evidence.pnl_supplied:  # A P&L from the same positions and prices has no marks.
+            signs = self._with_pnl_signs(replace(evidence, signs=signs), row, figures)
+        if isinstance(self.history, PositionHistory):
+            signs = with_culprits(signs, self.history, track.struck[row], doubts)
+        return replace(evidence, signs=signs)
 
-    def key(self, first: np.datetime64, day: Dates) -> bytes:
-        """Return a cache key that changes with anything those vectors depend on."""
-        digest = hashlib.sha256(day.tobytes())
-        for scenarios, count, row in self._starting_at(first):
-            digest.update(self._digests[scenarios][row])
-            digest.update(scenarios.move_dates(row, count).tobytes())
-        return digest.digest()[:KEY_BYTES]
+    def _var_signs(self, row: int, figures: _VectorFigures) -> Signs:
+        var, vector_var = float(self.track.var[row]), figures.vector_var
+        bad_run = var_runs.misreported(self.track, row, self.computed_var)
+        if figures.fault is not None:
+            # The model of record need not be historical simulation, so its VaR moves in proportion.
+            scale = var / vector_var if min(var, vector_var) > 0 else 1.0
+            replica = figures.sound_replica
+            bad_run = BadRun(
+                fault=figures.fault,
+                sound_var=scale * figures.sound_var,
+                model_pnl=replica.pnl if replica else None,
+                model_p=replica.p_value if replica else None,
+            )
+            var, vector_var = bad_run.sound_var, figures.sound_var
+        return Signs(
+            volatility_ratio=_nan_to_none(figures.volatility_ratio),
+            # A model that follows volatility has risen already, and is not to be scaled twice.
+            scaled_var=_nan_to_none(figures.volatility_ratio * min(var, vector_var)),
+            bad_run=bad_run,
+        )
+
+    def _with_pnl_signs(self, evidence: Evidence, row: int, figures: _VectorFigures) -> Signs:
+        assert evidence.signs is not None
+        unexplained, reversal = self._unexplained, None
+        usual = marks.usual_size(unexplained[: max(row - 1, 0)])
+        if (model_pnl := evidence.best_model_pnl) is not None:
+            around = {
+                lag: Reversal(str(self.track.dates[row + lag]), float(unexplained[row + lag]))
+                for lag in marks.LAGS
+                if 0 <= row + lag < len(unexplained) and not np.isnan(unexplained[row + lag])
+            }
+            reversal = marks.find_reversal(
+                evidence.clean_pnl - model_pnl, around, usual, evidence.var
+            )
+        return replace(
+            evidence.signs,
+            usual_unexplained=usual,
+            reversal=reversal,
+            traded_pnl=_nan_to_none(figures.forward_pnl - self.track.model_pnl[row]),
+        )
 
     @cached_property
-    def _digests(self) -> dict[Scenarios, list[bytes]]:
-        return {scenarios: list(scenarios.digests()) for scenarios in self.blocks}
+    def _closes(self) -> Closes:
+        return Closes(self.history.scenarios(), self.window)
 
-    def _starting_at(self, first: np.datetime64) -> Iterator[tuple[Scenarios, int, int]]:
-        """Yield the block, number of scenarios and row of each close from `first` on."""
+    @cached_property
+    def _unexplained(self) -> Floats:
+        """Each day's unexplained P&L, with an estimate where a feed gives no model P&L."""
+        model_pnl = self.track.model_pnl
+        if np.isnan(model_pnl).any() and not isinstance(self.history, PositionHistory):
+            estimates = self._closes.pnl_under_new_moves(self.track.dates)
+            model_pnl = np.where(np.isnan(model_pnl), estimates, model_pnl)
+        return self.track.clean_pnl - model_pnl
 
-        def closes() -> Iterator[tuple[Scenarios, int, int]]:
-            for scenarios in self.blocks:
-                start = int(np.searchsorted(scenarios.dates, first))
-                for row, history in enumerate(scenarios.history[start:], start):
-                    yield scenarios, min(self.window, int(history)), row
+    def _cached_figures(self, row: int) -> _VectorFigures:
+        struck, day = self.track.struck[row], self.track.dates[row]
+        # Without an independent P&L, positions that a run lacked are lacking in the P&L too.
+        checks_the_run = bool(self.track.supplied[row])
+        first = self._closes.earlier(struck, var_runs.NEIGHBOURS) if checks_the_run else struck
+        if self.memory is None:
+            return self._figures(first, struck, day)
+        key = self._closes.key(first, (struck, day))
+        if (cached := self.memory.recall(key)) is not None:
+            return _VectorFigures.from_flattened(cached[0])
+        figures = self._figures(first, struck, day)
+        self.memory.used[key] = figures.flattened(), ()
+        return figures
 
-        return islice(closes(), _MOST_CLOSES)
-
-
-def _cached_forward_evidence(
-    closes: _Closes, struck: np.datetime64, day: Dates, memory: FigureCache | None
-) -> _ForwardEvidence:
-    if memory is None:
-        return _forward_evidence(closes.vectors(struck), day)
-    key = closes.key(struck, day)
-    cached = memory.recall(key)
-    if cached is not None:
-        figures, _ = cached
-        return _ForwardEvidence.from_figures(figures)
-    forward = _forward_evidence(closes.vectors(struck), day)
-    memory.used[key] = forward.figures(), ()
-    return forward
-
-
-def _forward_evidence(vectors: Iterator[_ScenarioVector], day: Dates) -> _ForwardEvidence:
-    """Rank the day's move in the later vectors that hold it, and estimate its model P&L.
-
-    The first of `vectors` is the one struck before the exception. `day` is an array of one date.
-    """
-    before = next(vectors, None)
-    with_the_move = (
-        vector for vector in vectors if vector.moved_on[0] <= day[0] <= vector.moved_on[-1]
-    )
-    after = list(islice(with_the_move, FORWARD_DAYS))
-    return _ForwardEvidence(
-        # The move is one of the scenarios that it is ranked among, so it ties with itself.
-        tuple(float(rank_p_value(vector.pnl, vector.under(day)[0])) for vector in after),
-        _replica(before, after, day) if before and after else None,
-    )
-
-
-def _replica(
-    before: _ScenarioVector, after: Sequence[_ScenarioVector], day: Dates
-) -> Replica | None:
-    shared = reduce(np.intersect1d, (vector.moved_on for vector in after), before.moved_on)
-    later = np.column_stack([vector.under(np.append(shared, day)) for vector in after])
-    return replicate(before.pnl, before.under(shared), later[:-1], later[-1])
+    def _figures(
+        self, first: np.datetime64, struck: np.datetime64, day: np.datetime64
+    ) -> _VectorFigures:
+        """Read the vectors from the close `first` on. VaR was struck at `struck`, for `day`."""
+        vectors = self._closes.vectors(struck)
+        if (run := next(vectors, None)) is None:
+            return _VectorFigures()
+        after = list(islice((vector for vector in vectors if vector.spans(day)), FORWARD_DAYS))
+        earlier: list[ScenarioVector] = []
+        if first < struck:
+            earlier += takewhile(lambda vector: vector.struck < struck, self._closes.vectors(first))
+        fault, sound = var_runs.sound_vector(run, earlier, after) or (None, run)
+        moves = [float(vector.under(np.array([day]))[0]) for vector in after]
+        return _VectorFigures(
+            # The move is one of the scenarios that it is ranked among, so it ties with itself.
+            forward_p=tuple(
+                float(rank_p_value(vector.pnl, np.array(move)))
+                for vector, move in zip(after, moves, strict=True)
+            ),
+            replica=replica_of(run, after, day),
+            sound_replica=replica_of(sound, after, day) if fault else None,
+            fault=fault,
+            forward_pnl=moves[0] if moves else np.nan,
+            volatility_ratio=float(volatility_ratios(sound.pnl[None])[0]),
+            vector_var=run.var(self.measure.level),
+            sound_var=sound.var(self.measure.level),
+        )
 
 
 def _nan_to_none(value: float) -> float | None:

@@ -2,11 +2,13 @@
 
 import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
+from statistics import median
 from typing import Any
 
 from varterm.triage.replica import Replica
+from varterm.triage.signs import Signs
 
 FORWARD_DAYS = 5
 # Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.
@@ -31,7 +33,8 @@ class Evidence:
     """The figures of one exception. It is stored as JSON, so a new field needs a default.
 
     `clean_p` and `model_p` are the p-values of the clean and the model P&L. `forward_p` ranks the
-    day's move in each of the next scenario vectors. The estimates are a `Replica`'s.
+    day's move in each of the next scenario vectors. The estimates are a `Replica`'s. An exception
+    has no `signs` if an earlier varterm filed it, until the next run.
     """
 
     level: float
@@ -51,6 +54,7 @@ class Evidence:
     estimated_model_p: float | None = None
     estimate_error: float | None = None
     data_warnings: tuple[str, ...] = ()
+    signs: Signs | None = None
 
     def with_estimate(self, replica: Replica | None) -> "Evidence":
         if replica is None:
@@ -67,8 +71,42 @@ class Evidence:
         return None if self.model_pnl is None else self.clean_pnl - self.model_pnl
 
     @property
+    def trading_pnl(self) -> float | None:
+        """Actual less clean P&L: the day's trades, with their fees."""
+        return None if self.actual_pnl is None else self.actual_pnl - self.clean_pnl
+
+    @property
+    def breaking_pnl(self) -> float:
+        """The P&L that broke VaR: the clean one, unless only the actual one did."""
+        is_actual_alone = self.actual_pnl is not None and self.clean_pnl >= -self.var
+        return self.actual_pnl or 0.0 if is_actual_alone else self.clean_pnl
+
+    @property
     def loss_to_var(self) -> float | None:
-        return -self.clean_pnl / self.var if self.var > 0 else None
+        return -self.breaking_pnl / self.var if self.var > 0 else None
+
+    @property
+    def sound_var(self) -> float:
+        """The VaR, or after a bad run what a sound one would have given."""
+        return self.signs.bad_run.sound_var if self.signs and self.signs.bad_run else self.var
+
+    @property
+    def best_model_pnl(self) -> float | None:
+        """The model P&L if it is known, or else its best estimate."""
+        if self.model_pnl is not None:
+            return self.model_pnl
+        if self.signs and self.signs.bad_run and self.signs.bad_run.model_pnl is not None:
+            return self.signs.bad_run.model_pnl
+        return self.estimated_model_pnl
+
+    @property
+    def forward_verdict(self) -> Label | None:
+        """The label that the first forward p-values point to, if there are any."""
+        if not self.forward_p:
+            return None
+        # The move is one of the scenarios it is ranked among, which lifts its p-value a little.
+        is_rare = median(self.forward_p[:3]) <= 1.25 * (1 - self.level)
+        return Label.MARKET_MOVE if is_rare else Label.MODEL_ISSUE
 
     @property
     def provisional(self) -> bool:
@@ -96,16 +134,30 @@ class Evidence:
         for name, value in vars(self).items():
             before = getattr(earlier, name)
             has_arrived = value is not None and before is None
-            is_new = has_arrived if name in rounded else value != before
+            if name == "signs" and value and before:
+                is_new = _differ(asdict(value), asdict(before))
+            else:
+                is_new = has_arrived if name in rounded else value != before
             if is_new:
                 return True
         return False
 
     def to_json(self) -> str:
-        return json.dumps(vars(self), allow_nan=False)
+        return json.dumps(asdict(self), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Evidence":
         record: dict[str, Any] = dict(json.loads(text))
         record |= {key: tuple(value) for key, value in record.items() if isinstance(value, list)}
+        if record.get("signs"):
+            record["signs"] = Signs.from_record(record["signs"])
         return cls(**record)
+
+
+def _differ(new: object, old: object) -> bool:
+    """Whether two records differ by more than the rounding of their figures."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return any(_differ(value, old[key]) for key, value in new.items())
+    if isinstance(new, float) and isinstance(old, float):
+        return not math.isclose(new, old, rel_tol=10 * _SAME_FIGURE, abs_tol=_SAME_FIGURE)
+    return new != old
