@@ -10,7 +10,7 @@ from hypothesis import settings
 from tests.helpers import SHARED, cli, make_workspace, simulated_feed, simulated_prices
 from tests.network import keep_to_loopback
 from varterm.jobs.exceptions import learning
-from varterm.triage.training import train
+from varterm.triage.learning.training import train
 from varterm.workspace.preferences import remember
 
 pytest_plugins = ["tests.yahoo_mock"]

@@ -13,11 +13,11 @@ from sklearn.svm import SVC
 
 from tests.helpers import answer, cli, error, exceptions, simulated_feed
 from varterm.triage.attribution import attribute
-from varterm.triage.classifier import Classifier
-from varterm.triage.evaluation import Score
+from varterm.triage.learning.classifier import Classifier
+from varterm.triage.learning.evaluation import Score
 from varterm.triage.evidence import Evidence, Label
 from varterm.triage.implied import best_insertion, implied_p_values
-from varterm.triage.training import Example, train, training_set, tuned_svm
+from varterm.triage.learning.training import Example, train, training_set, tuned_svm
 
 
 def evidence(forward_p):

@@ -53,7 +53,7 @@ AS_ANOTHER_USER = """
 import os, sys, pwd, encodings.utf_8_sig
 import varterm.cli.output, varterm.cli.printouts, varterm.jobs.exceptions.batch, varterm.views.inbox
 from varterm.cli.main import varterm
-from varterm.triage.training import train
+from varterm.triage.learning.training import train
 
 train([])  # Everything is imported first: the interpreter may be out of that user's reach.
 os.setgroups([4242]); os.setgid(int(sys.argv[1])); os.setuid(int(sys.argv[1])); os.umask(0o022)

@@ -15,12 +15,12 @@ from varterm.backtesting.memory import FigureCache
 from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
-from varterm.triage import marks, var_runs
-from varterm.triage.culprits import with_culprits
+from varterm.triage.causes import marks, var_runs
+from varterm.triage.causes.culprits import with_culprits
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
 from varterm.triage.replica import Replica
-from varterm.triage.signs import BadRun, Reversal, RunFault, Signs
-from varterm.triage.vectors import Closes, ScenarioVector, replica_of, volatility_ratios
+from varterm.triage.causes.signs import BadRun, Reversal, RunFault, Signs
+from varterm.triage.causes.vectors import Closes, ScenarioVector, replica_of, volatility_ratios
 
 _FAULTS = tuple(RunFault)
 

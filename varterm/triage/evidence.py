@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 from varterm.triage.replica import Replica
-from varterm.triage.signs import Signs
+from varterm.triage.causes.signs import Signs
 
 FORWARD_DAYS = 5
 # Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.

@@ -8,9 +8,9 @@ from rich.text import Text
 from varterm.arrays import Floats
 from varterm.jobs.exceptions.classifier_report import ClassifierReport, Retraining
 from varterm.text import counted, listed
-from varterm.triage.evaluation import FEWEST_DECISIONS, Evaluation
+from varterm.triage.learning.evaluation import FEWEST_DECISIONS, Evaluation
 from varterm.triage.evidence import Label
-from varterm.triage.training import FOLDS
+from varterm.triage.learning.training import FOLDS
 from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis
 from varterm.views.inbox import LABEL_STYLES
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped

@@ -4,7 +4,7 @@ from datetime import date
 
 from varterm.jobs.exceptions.inbox import Item
 from varterm.text import money, percent
-from varterm.triage.classifier import Suggestion
+from varterm.triage.learning.classifier import Suggestion
 from varterm.triage.deadlines import deadlines
 from varterm.triage.evidence import Label
 from varterm.views.lines import ABSENT, Part

@@ -12,7 +12,7 @@ from varterm.jobs.exceptions.inbox import Inbox, Item
 from varterm.jobs.exceptions.learning import examples
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.triage.evaluation import Evaluation, Score, evaluate, tsne_map
+from varterm.triage.learning.evaluation import Evaluation, Score, evaluate, tsne_map
 from varterm.triage.evidence import Label
 from varterm.triage.recent import recent_days
 from varterm.workspace.folder import Workspace

@@ -16,7 +16,7 @@ from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.positions import children_of
 from varterm.triage.attribution import Attribution
 from varterm.triage.drivers import Breakdown, Driver, Estimate, by_position, by_sub_book
-from varterm.triage.evaluation import nearest
+from varterm.triage.learning.evaluation import nearest
 from varterm.triage.explanation import explain
 from varterm.triage.recent import recent_days
 

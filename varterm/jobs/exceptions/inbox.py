@@ -10,7 +10,7 @@ from varterm.jobs.exceptions.learning import active_version
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.notices import Notice, NoticeKind
 from varterm.text import listed, near_names, quoted
-from varterm.triage.classifier import Suggestion
+from varterm.triage.learning.classifier import Suggestion
 from varterm.triage.deadlines import deadlines
 from varterm.triage.evidence import Label
 from varterm.workspace.folder import Workspace

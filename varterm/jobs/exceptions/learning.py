@@ -7,7 +7,7 @@ from functools import partial
 from varterm.errors import InputError
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.triage.evidence import Label
-from varterm.triage.training import Example, train
+from varterm.triage.learning.training import Example, train
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import log, versions
 from varterm.workspace.store.database import changing, reading

@@ -8,7 +8,7 @@ from typing import Any
 
 from varterm.errors import ConflictError
 from varterm.portfolio.positions import book_key
-from varterm.triage.classifier import Suggestion
+from varterm.triage.learning.classifier import Suggestion
 from varterm.triage.evidence import Evidence, Label
 from varterm.workspace.store import log
 from varterm.workspace.store.database import advance, get_state

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from varterm.triage.classifier import Classifier
+from varterm.triage.learning.classifier import Classifier
 from varterm.workspace.store import log
 from varterm.workspace.store.database import get_state, set_state
 

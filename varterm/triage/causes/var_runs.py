@@ -8,8 +8,8 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.backtesting.engine import Track
-from varterm.triage.signs import BadRun, RunFault
-from varterm.triage.vectors import ScenarioVector, shared_moves
+from varterm.triage.causes.signs import BadRun, RunFault
+from varterm.triage.causes.vectors import ScenarioVector, shared_moves
 
 NEIGHBOURS = 3
 """How many runs on each side are compared, so that a fault of two nights still shows."""

@@ -11,7 +11,7 @@ from varterm.notices import Notice
 from varterm.portfolio.basket import MAIN, NONE, Basket
 from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.triage.signs import Culprit, Signs
+from varterm.triage.causes.signs import Culprit, Signs
 
 _SPIKE_DAYS, _FEWEST_SPIKE_DAYS = 60, 20
 _SPIKE_DEVIATIONS = 6.0

@@ -1,8 +1,7 @@
-"""Training: simulated examples and officers' decisions in, a calibrated classifier out."""
+"""Training the SVMs that read p-values: labelled examples in, calibrated probabilities out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from itertools import product
 
 import numpy as np
@@ -10,29 +9,21 @@ import numpy as np
 from varterm.arrays import Flags, Floats, Ints
 from varterm.special import expit
 from varterm.special import load as load_scipy
-from varterm.triage.classifier import (
+from varterm.triage.learning.classifier import (
     DECISION_WEIGHT,
     SIMULATED_WEIGHT,
     Classifier,
     Svm,
-    squared_distances,
 )
-from varterm.triage.evidence import Evidence, Label
-from varterm.triage.features import features
-from varterm.triage.simulation import simulated_exceptions
+from varterm.triage.evidence import Label
+from varterm.triage.learning.context import Example
+from varterm.triage.learning.features import features, squared_distances
+from varterm.triage.learning.simulation import simulated_exceptions
 
 FOLDS = 10
 _GRID = tuple(product((0.02, 0.08, 0.3), (1.0, 10.0, 100.0)))
 """Gamma and C, smoothest first."""
 _MOST_TUNING_ROWS = 250
-"""Of simulated rows and of decisions each, which keeps every retraining short."""
-
-
-@dataclass(frozen=True)
-class Example:
-    day: date
-    evidence: Evidence
-    label: Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,38 +55,30 @@ class TrainingSet:
         )
 
 
-def train(
-    decisions: Sequence[Example], progress: Callable[[int, int], None] = lambda done, total: None
-) -> Classifier:
-    total = 2 * len(_GRID)
-    steps = iter(range(total))
-
-    def fitted(with_model_p: bool) -> Svm:
-        data = training_set(decisions, with_model_p=with_model_p)
-        return tuned_svm(data, lambda: progress(next(steps), total))
-
-    classifier = Classifier(
-        with_model_p=fitted(True), without_model_p=fitted(False), decisions=len(decisions)
+def first_classifier() -> Classifier:
+    """Train the start that every classifier has, on simulated examples alone."""
+    return Classifier(
+        with_model_p=tuned_svm(training_set([], with_model_p=True)),
+        without_model_p=tuned_svm(training_set([], with_model_p=False)),
     )
-    progress(total, total)
-    return classifier
 
 
 def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> TrainingSet:
+    """Return the simulated examples, with any decisions as a classifier of format 1 had them."""
     simulated = simulated_exceptions(with_model_p=with_model_p)
     usable = [
         decision
         for decision in decisions
-        if not with_model_p or decision.evidence.model_p is not None
+        if not with_model_p or decision.case.evidence.model_p is not None
     ]
     labels = [example.rule for example in simulated] + [decision.label for decision in usable]
     # Books break VaR together; split across folds, one would give the other's label away.
     _, day_numbers = np.unique(
-        [decision.day.toordinal() for decision in usable], return_inverse=True
+        [decision.case.day.toordinal() for decision in usable], return_inverse=True
     )
     is_decision = np.arange(len(labels)) >= len(simulated)
-    served = [(decision.evidence.model_p is not None) == with_model_p for decision in usable]
-    evidence = [*simulated, *(decision.evidence for decision in usable)]
+    served = [(decision.case.evidence.model_p is not None) == with_model_p for decision in usable]
+    evidence = [*simulated, *(decision.case.evidence for decision in usable)]
     return TrainingSet(
         points=features(evidence, with_model_p=with_model_p),
         is_issue=np.array([label is Label.MODEL_ISSUE for label in labels]),
@@ -106,7 +89,7 @@ def training_set(decisions: Sequence[Example], *, with_model_p: bool) -> Trainin
     )
 
 
-def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm:
+def tuned_svm(data: TrainingSet) -> Svm:
     """Choose C and gamma by cross-validated log loss, and calibrate on the held-out scores.
 
     The label is read off the calibrated probability, so the two cannot disagree.
@@ -115,7 +98,6 @@ def tuned_svm(data: TrainingSet, step: Callable[[], None] = lambda: None) -> Svm
     distances = squared_distances(sample.points, sample.points)
     trials = []
     for gamma, c in _GRID:
-        step()
         scores = held_out_scores(sample, np.exp(-gamma * distances), c)
         log_loss, slope, offset = calibration(scores, sample)
         trials.append((log_loss, slope, offset, gamma, c))

@@ -6,7 +6,7 @@ from enum import StrEnum
 from varterm.errors import InputError
 from varterm.text import near_names, quoted
 from varterm.triage.evidence import Evidence, Label
-from varterm.triage.signs import Signs
+from varterm.triage.causes.signs import Signs
 
 _UNHEARD_OF = 6.0
 """In usual sizes: an unexplained loss so large that it is taken for a wrong mark at once."""

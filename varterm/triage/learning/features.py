@@ -1,4 +1,4 @@
-"""Evidence as the numbers that the SVM sees."""
+"""Evidence as the numbers that the SVM sees. Stored classifiers were fitted to them."""
 
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -7,9 +7,6 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
-
-# Stored classifiers were fitted to these features; a change to them needs a new version.
-FEATURES_VERSION = 1
 
 # Scores are clipped to this distance from the VaR boundary, beyond which the label is certain.
 _SCORE_RANGE = (-1.5, 3.0)
@@ -69,3 +66,9 @@ def _normal_scores(p_values: Floats | Sequence[float]) -> Floats:
     """Invert the normal distribution, without SciPy, whose import would delay the inbox."""
     inverse = np.vectorize(NormalDist().inv_cdf, otypes=[np.float64])
     return np.asarray(inverse(np.clip(p_values, 1e-300, 1 - 1e-16)))
+
+
+def squared_distances(points: Floats, others: Floats) -> Floats:
+    """Return the squared Euclidean distances between rows, (points, others)."""
+    lengths = (points**2).sum(axis=1)[:, None] + (others**2).sum(axis=1)
+    return np.asarray(np.maximum(lengths - 2 * points @ others.T, 0.0))

@@ -1,17 +1,20 @@
 """How good the classifier is on examples it was not fitted to, with KNN as the baseline."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from varterm.arrays import Flags, Floats
 from varterm.special import expit
-from varterm.triage.classifier import Classifier, Svm, squared_distances
-from varterm.triage.evidence import Evidence
-from varterm.triage.features import features
-from varterm.triage.training import (
-    Example,
+from varterm.triage.learning.classifier import Classifier, Svm
+from varterm.triage.learning.context import Contexts, Example
+from varterm.triage.evidence import Evidence, Label
+from varterm.triage.learning.features import features, squared_distances
+from varterm.triage.learning.training import (
+    FOLDS,
     TrainingSet,
     calibration,
     held_out_scores,
@@ -22,6 +25,8 @@ NEIGHBOUR_COUNTS = (1, 3, 5, 8, 12, 20, 35)
 FEWEST_DECISIONS = 10
 _MOST_ROWS = 1000
 _MOST_MAPPED = 300
+_NEIGHBOURS, _FEWEST_AGAINST, _SHARE_AGAINST = 5, 3, 0.8
+_ALIKE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +85,9 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate. `with_model_p` says which simulated examples stand in for decisions."""
     simulated = len(decisions) < FEWEST_DECISIONS
+    if not simulated and classifier.format > 1:
+        return _on_decisions(classifier, decisions[-_MOST_ROWS:], step)
+    decisions = decisions if classifier.format == 1 else []
     labels, svm_p, knn_p = [], [], []
     for has_model_p, svm in ((True, classifier.with_model_p), (False, classifier.without_model_p)):
         data = training_set(decisions, with_model_p=has_model_p).thinned(_MOST_ROWS)
@@ -93,11 +101,65 @@ def evaluate(
             labels.append(data.is_issue[scored])
             svm_p.append(_held_out_svm(data, distances, svm)[scored])
             knn_p.append(_held_out_knn(data, distances)[scored])
-    is_issue = np.concatenate(labels)
-    by_count = [Score(is_issue, column) for column in np.concatenate(knn_p).T]
+    svm_score = Score(np.concatenate(labels), np.concatenate(svm_p))
+    return _with_best_knn(svm_score, np.concatenate(knn_p), simulated=simulated)
+
+
+def _on_decisions(
+    classifier: Classifier, decisions: Sequence[Example], step: Callable[[], None]
+) -> Evaluation:
+    """Learn the lessons afresh without each fold, and score that fold."""
+    cases = [decision.case for decision in decisions]
+    # Books break VaR together; split across folds, one would give the other's label away.
+    folds = np.unique([case.day.toordinal() for case in cases], return_inverse=True)[1] % FOLDS
+    svm_p = np.empty(len(cases))
+    for fold in np.unique(folds):
+        step()
+        taught = classifier.taught([decisions[row] for row in np.flatnonzero(folds != fold)])
+        held_out = np.flatnonzero(folds == fold)
+        svm_p[held_out] = taught.p_model_issue([cases[row] for row in held_out])
+    is_issue = np.array([decision.label is Label.MODEL_ISSUE for decision in decisions])
+    with_model_p = all(case.evidence.model_p is not None for case in cases)
+    data = training_set(decisions, with_model_p=with_model_p)
+    knn_p = _held_out_knn(data, squared_distances(data.points, data.points))[data.is_decision]
+    return _with_best_knn(Score(is_issue, svm_p), knn_p, simulated=False)
+
+
+def _with_best_knn(svm: Score, knn_p: Floats, *, simulated: bool) -> Evaluation:
+    by_count = [Score(svm.is_issue, column) for column in knn_p.T]
     best = max(range(len(by_count)), key=lambda index: (by_count[index].accuracy, index))
-    svm_score = Score(is_issue, np.concatenate(svm_p))
-    return Evaluation(simulated, svm_score, by_count[best], NEIGHBOUR_COUNTS[best])
+    return Evaluation(simulated, svm, by_count[best], NEIGHBOUR_COUNTS[best])
+
+
+def contradictions(classifier: Classifier, decisions: Sequence[Example]) -> dict[int, list[int]]:
+    """Return the decisions that nearly all their neighbours go against, with those neighbours.
+
+    Both are log entries. Neighbours are from other events, and have the same cause, the same
+    lessons and a similar start.
+    """
+    if not (decisions := decisions[-_MOST_ROWS:]):
+        return {}
+    cases = [decision.case for decision in decisions]
+    contexts, start = Contexts(cases), classifier.start(cases)
+    lessons = [contexts.meet(lesson.rule.conditions).tolist() for lesson in classifier.lessons]
+    groups = defaultdict(list)
+    for row, case in enumerate(cases):
+        groups[case.cause, *(covered[row] for covered in lessons)].append(row)
+    found = {}
+    for rows in groups.values():
+        for row in rows:
+            distances = np.abs(start[rows] - start[row])
+            order = np.argsort(distances, kind="stable")
+            alike = (
+                decisions[other]
+                for other in np.take(rows, order[distances[order] < _ALIKE])
+                if cases[other].event != cases[row].event
+            )
+            neighbours = list(islice(alike, _NEIGHBOURS))
+            against = [other.entry for other in neighbours if other.label != decisions[row].label]
+            if len(against) >= max(_FEWEST_AGAINST, _SHARE_AGAINST * len(neighbours)):
+                found[decisions[row].entry] = against
+    return found
 
 
 def nearest(evidence: Evidence, others: Sequence[Evidence], count: int) -> list[int]:

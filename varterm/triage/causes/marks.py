@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.triage.signs import Reversal
+from varterm.triage.causes.signs import Reversal
 
 LAGS = (1, -1, 2, 3)
 """The days on which a reversal is sought, from the exception's. The day before is among them since

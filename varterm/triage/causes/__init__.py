@@ -1,0 +1,1 @@
+"""Why an exception happened: the signs of each cause, the diagnosis, and its words."""

@@ -1,0 +1,1 @@
+"""The classifier that suggests a label, and how it learns from decisions."""
