@@ -11,8 +11,10 @@ from textual import events
 from benchmarks.common import peak_megabytes, scratch_folder, timed, varterm
 from benchmarks.feeds import demo_series, import_feed, write_feed
 from tests.driver import running
-from varterm.jobs.exceptions.inbox import decide, read_inbox
+from varterm.jobs.exceptions.deciding import choices, decide
+from varterm.jobs.exceptions.inbox import read_inbox
 from varterm.jobs.exceptions.learning import retrain
+from varterm.triage.evidence import Label
 from varterm.workspace.folder import open_workspace
 
 DECISIONS = 2000
@@ -37,13 +39,15 @@ def retraining(root):
     varterm("-w", root, "run")
     workspace = open_workspace(root)
     items = list(read_inbox(workspace).items.values())
-    decide(workspace, items[:1])
-    retrain(workspace)  # The first training also imports scikit-learn.
-    decide(workspace, items[1:2])
+    decide(workspace, choices(items[:2], override=False))
     on_two, _ = timed(lambda: retrain(workspace))
-    chosen = items[2 :: len(items) // DECISIONS][: DECISIONS - 2]
-    decide(workspace, chosen[::10], override=True)
-    decide(workspace, [item for place, item in enumerate(chosen) if place % 10])
+    # A desk that distrusts one book and every large loss, and slips one time in ten.
+    chosen = []
+    for place, item in enumerate(items[2 :: len(items) // DECISIONS][: DECISIONS - 2]):
+        is_distrusted = item.filed.book == "desk1" or item.filed.evidence.loss_to_var > 2
+        label = Label.MODEL_ISSUE if is_distrusted else item.suggestion.label
+        chosen.append((item, label if place % 10 else label.opposite))
+    decide(workspace, chosen)
     on_many, _ = timed(lambda: retrain(workspace))
     print(
         f"retrain on {DECISIONS:,} decisions: {on_many:.2f} s; "

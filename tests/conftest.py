@@ -1,5 +1,4 @@
 import os
-from copy import deepcopy
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -9,8 +8,6 @@ from hypothesis import settings
 
 from tests.helpers import SHARED, cli, make_workspace, simulated_feed, simulated_prices
 from tests.network import keep_to_loopback
-from varterm.jobs.exceptions import learning
-from varterm.triage.learning.training import train
 from varterm.workspace.preferences import remember
 
 pytest_plugins = ["tests.yahoo_mock"]
@@ -36,23 +33,6 @@ def isolated(monkeypatch, tmp_path):
         monkeypatch.setenv(f"XDG_{kind}_HOME", str(tmp_path / "home" / kind.lower()))
     monkeypatch.chdir(tmp_path)
     remember("models", ["normal", "ewma"])  # Most tests of the app need not wait for the blend.
-
-
-@pytest.fixture(scope="session", autouse=True)
-def first_classifier_trained_once():
-    """Before any decision, every workspace would train the same one. Each gets a copy instead."""
-    first = None
-
-    def train_or_copy(decisions, progress):
-        nonlocal first
-        if decisions:
-            return train(decisions, progress)
-        first = first or train([], progress)
-        return deepcopy(first)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(learning, "train", train_or_copy)
-        yield
 
 
 @pytest.fixture

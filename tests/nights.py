@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from tests.helpers import answer, cli, exceptions, simulated_prices
-from varterm.triage import training
 from varterm.tui.state import app_state
 from varterm.workspace.files import settling
 from varterm.workspace.store import schema
@@ -22,21 +21,11 @@ enabled = false
 """
 PRICES = simulated_prices(120, seed=5)
 DAYS = list(PRICES.index.strftime("%Y-%m-%d"))
-_FIRST_CLASSIFIER = []
 
 
 @pytest.fixture
 def brisk(monkeypatch):
-    """These tests finish each file before they run, and train the first classifier only once."""
-
-    def train(examples, *arguments):
-        if examples:
-            return training.train(examples, *arguments)
-        if not _FIRST_CLASSIFIER:
-            _FIRST_CLASSIFIER.append(training.train([]))
-        return _FIRST_CLASSIFIER[0]
-
-    monkeypatch.setattr("varterm.jobs.exceptions.learning.train", train)
+    """These tests finish each file before they run, so nothing need wait for it to settle."""
     monkeypatch.setattr(settling, "QUIET_SECONDS", 0.0)
     monkeypatch.setattr(settling, "_SECONDS_BETWEEN_WRITES", 0.001)
     monkeypatch.setattr(app_state, "QUIET_SECONDS", 0.0)

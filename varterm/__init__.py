@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from varterm.api import (
         BacktestResult,
         backtest,
+        classify_exceptions,
         contributions,
         risk,
         stress_design,
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "VartermError",
     "backtest",
+    "classify_exceptions",
     "contributions",
     "risk",
     "stress_design",

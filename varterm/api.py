@@ -1,4 +1,4 @@
-"""The risk, backtest and stress jobs on pandas objects."""
+"""The risk, backtest, stress and triage jobs on pandas objects."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,9 @@ import pandas as pd
 from varterm.errors import DataWarning, InputError
 from varterm.jobs.backtests.backtest import SERIES_COLUMNS, TEST_COLUMNS, run_backtests
 from varterm.jobs.backtests.league import LEAGUE_COLUMNS, leagues
-from varterm.jobs.data.frames import Positions, frame_inputs
+from varterm.jobs.data.frames import Positions, dated_table, frame_inputs
+from varterm.jobs.exceptions.classifying import classify
+from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest
 from varterm.jobs.risk.contributions import CONTRIBUTION_COLUMNS
@@ -28,12 +30,19 @@ from varterm.jobs.risk.stress import (
 )
 from varterm.jobs.risk.var import Close, measure_risk
 from varterm.market.lags import parse_lag_days, with_lags
-from varterm.parsing import parse_count
+from varterm.notices import Notice
+from varterm.parsing import parse_count, parse_level
 from varterm.portfolio.positions import parse_gaps
 from varterm.stress.shifts import parse_shock
+from varterm.triage.causes.explanation import explain
 from varterm.workspace.files.scenario_file import Saved
 
 Day: TypeAlias = date | str | None
+
+_CLASSIFIED_COLUMNS = ITEM_COLUMNS.pick(
+    *("book", "date", "level", "pnl", "var", "label", "suggested", "p_model_issue", "cause"),
+    *("cause_provisional", "event", "model_pnl", "estimated_model_pnl", "clean_p"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,6 +266,45 @@ def stress_shock(
     return _stress_frame(inputs, as_of, lambda close: saved_stress(close, [scenario]))
 
 
+def classify_exceptions(
+    vectors: pd.DataFrame,
+    pnl: "pd.DataFrame | pd.Series[float]",
+    labels: pd.DataFrame | None = None,
+    *,
+    level: float | str = 0.99,
+    model: str = "historical",
+    oldest_first: bool = False,
+) -> pd.DataFrame:
+    """Return another VaR engine's exceptions, oldest first, each with a label and a cause.
+
+    The frames have the columns of the files for `varterm import`: `vectors` has date, book and s1,
+    s2 and so on, with the newest move first unless `oldest_first`; `pnl` has date, book and
+    clean_pnl. Given `labels` (date, book, label), the classifier learns from them first, and
+    `attrs["lessons"]` says what it learnt. `label` is the given label, or else the `suggested` one.
+    """
+    found = classify(
+        dated_table(vectors, "vectors"),
+        dated_table(pnl, "pnl"),
+        None if labels is None or labels.empty else dated_table(labels, "labels"),
+        model,
+        parse_level(level),
+        oldest_first=oldest_first,
+    )
+    _warn(found.warnings, stacklevel=3)
+    rows = [
+        {column.key: column.value(item) for column in _CLASSIFIED_COLUMNS}
+        | {"label": found.given.get(item.filed.id, item.suggestion.label).value}
+        | {"explanation": explain(item.filed.evidence)}
+        for item in found.items
+    ]
+    frame = pd.DataFrame(
+        rows, columns=[*(column.key for column in _CLASSIFIED_COLUMNS), "explanation"]
+    )
+    frame["date"] = pd.to_datetime(frame["date"])
+    frame.attrs["lessons"] = found.lessons
+    return frame
+
+
 def _with_gaps(
     inputs: Inputs, gaps: str, default_proxy: str | None, lags: Mapping[str, int] | None
 ) -> Inputs:
@@ -281,7 +329,11 @@ def _raise_or_warn(answer: Answer[Any], stacklevel: int = 3) -> None:
     """Raise the first book's error, or else issue the warnings at the line of the user's call."""
     if answer.errors:
         raise next(iter(answer.errors.values()))
-    for warning in answer.warnings:
+    _warn(answer.warnings, stacklevel + 1)
+
+
+def _warn(notices: Iterable[Notice], stacklevel: int) -> None:
+    for warning in notices:
         warnings.warn(
             DataWarning(str(warning), warning.kind, warning.fields), stacklevel=stacklevel
         )

@@ -37,9 +37,11 @@ class NoticeKind(StrEnum):
     REGULATORY = auto()
     STRESS = auto()
     # The record
+    APPROVAL = auto()
     BOOK_GONE = auto()
     BOOK_NAME = auto()
     CLASSIFIER = auto()
+    DEADLINE = auto()
     EMPTY_BOOK = auto()
     HELD_BACK = auto()
     REGISTER = auto()

@@ -245,17 +245,15 @@ def test_files_that_contradict_each_other_are_still_refused():
 @pytest.mark.parametrize("rescaled", [False, True])
 def test_later_actions_change_no_earlier_figure(rescaled):
     def figures(saved):
-        new = 20 if saved > 350 else 1  # An undated file is in today's shares.
-        Path("book.csv").write_text(
-            f"symbol,quantity,type,strike,expiry,vol\nAAA,{100 * new},,,,\n"
-            f"AAA,{-50 * new},put,{200 / new},2017-01-20,30%"
-        )
         bars = stock({100: 2, 350: 20}, {50: 0.01, 380: 0.05}, saved=saved, rescaled=rescaled)
         bars.to_csv("AAA.csv")
         command = ("backtest", "--positions", "book.csv", "--prices", "AAA.csv", "--end", DAYS[339])
         cli(*command, "--series", "days.csv")
         return pd.read_csv("days.csv")[["var", "pnl"]].to_numpy()
 
+    Path("book.csv").write_text(
+        "symbol,quantity,type,strike,expiry,vol\nAAA,100,,,,\nAAA,-50,put,200,2017-01-20,30%"
+    )
     before = figures(340)
     assert len(before) > 80 and figures(400) == pytest.approx(before, rel=1e-9)
 

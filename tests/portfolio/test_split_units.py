@@ -101,14 +101,19 @@ def test_rows_that_may_be_from_either_side_of_a_split_are_reported():
     assert "taken to be from after it" in result["warnings"][0]
 
 
-def test_an_undated_file_has_todays_units_and_typed_ones_are_of_the_date_asked_for():
+def test_undated_arguments_are_of_the_date_asked_for_and_a_workspaces_are_todays(tmp_path):
     prices_of(20).to_csv("prices.csv")
     Path("book.csv").write_text("symbol,quantity\nAAA,100\n")
     close = 4 * GROWTH.iloc[280]
-    assert risk_on(280)[0] == pytest.approx(5 * close)
-    assert "count as 5 " in cli("risk", *FILES, "--as-of", DAYS[280]).stderr
+    assert risk_on(280)[0] == pytest.approx(100 * close)
     typed = answer("risk", "AAA=100", "--prices", "prices.csv", "--as-of", DAYS[280])
     assert typed["results"][0]["value"] == pytest.approx(100 * close)
+    firm = Firm(tmp_path / "firm")
+    firm.prices(310, prices_of(20))
+    firm.holds("symbol,quantity\nAAA,100\n")
+    todays = answer("-w", firm.root, "risk", "--as-of", DAYS[280])
+    assert todays["results"][0]["value"] == pytest.approx(5 * close)
+    assert "count as 5 " in todays["warnings"][0]
 
 
 @pytest.mark.usefixtures("brisk")

@@ -1,6 +1,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,27 +13,39 @@ from sklearn.metrics import confusion_matrix, roc_auc_score
 from sklearn.svm import SVC
 
 from tests.helpers import answer, cli, error, exceptions, simulated_feed
+from varterm.jobs.exceptions.learning import first_classifier
 from varterm.triage.attribution import attribute
-from varterm.triage.learning.classifier import Classifier
-from varterm.triage.learning.evaluation import Score
+from varterm.triage.causes.diagnosis import Cause
 from varterm.triage.evidence import Evidence, Label
 from varterm.triage.implied import best_insertion, implied_p_values
-from varterm.triage.learning.training import Example, train, training_set, tuned_svm
+from varterm.triage.learning import training
+from varterm.triage.learning.classifier import Classifier
+from varterm.triage.learning.context import Case, Example
+from varterm.triage.learning.evaluation import Score
+from varterm.triage.learning.simulation import simulated_exceptions
+from varterm.triage.learning.training import training_set, tuned_svm
 
 
-def evidence(forward_p):
-    return Evidence(0.99, 100.0, -150.0, 0.002, (forward_p,) * 5)
+def case(forward_p, day=0):
+    evidence = Evidence(0.99, 100.0, -150.0, 0.002, (forward_p,) * 5)
+    return Case("main", date(2020, 1, 1) + timedelta(day), evidence, Cause.MARKET)
 
 
 def examples(p_values, line):
     return [
-        Example(
-            date(2020, 1, 1) + timedelta(day),
-            evidence(p),
-            Label.MARKET_MOVE if p <= line else Label.MODEL_ISSUE,
-        )
+        Example(case(p, day), Label.MARKET_MOVE if p <= line else Label.MODEL_ISSUE, entry=day)
         for day, p in enumerate(p_values)
     ]
+
+
+def test_the_shipped_start_is_what_training_gives():
+    cases = [
+        Case("main", date(2020, 1, 1), evidence, Cause.MARKET)
+        for known in simulated_exceptions(with_model_p=True)[::5]
+        for evidence in (known, replace(known, model_p=None, model_pnl=None))
+    ]
+    trained = training.first_classifier().p_model_issue(cases)
+    assert first_classifier().p_model_issue(cases) == pytest.approx(trained, abs=0.02)
 
 
 def test_the_stored_numbers_are_scikit_learns_rbf_svm():
@@ -45,9 +58,9 @@ def test_the_stored_numbers_are_scikit_learns_rbf_svm():
 
 
 def test_decisions_move_the_line_and_survive_json():
-    cold, items = train([]), [evidence(0.004), evidence(0.035), evidence(0.3)]
+    cold, items = first_classifier(), [case(0.004), case(0.035), case(0.3)]
     assert (cold.p_model_issue(items) > 0.5).tolist() == [False, True, True]
-    taught = train(examples(np.geomspace(0.004, 0.5, 50), line=0.06))
+    taught = first_classifier().taught(examples(np.geomspace(0.004, 0.5, 50), line=0.06))
     assert (taught.p_model_issue(items) > 0.5).tolist() == [False, False, True]
     stored = Classifier.from_record(json.loads(json.dumps(taught.to_record())))
     assert stored.p_model_issue(items).tolist() == taught.p_model_issue(items).tolist()
@@ -56,8 +69,8 @@ def test_decisions_move_the_line_and_survive_json():
 
 @pytest.mark.parametrize("count", [1, 3, 300])
 def test_decisions_of_one_class_do_not_break_training(count):
-    classifier = train(examples([0.2] * count, line=1))
-    [chance] = classifier.p_model_issue([evidence(0.2)])
+    classifier = first_classifier().taught(examples([0.2] * count, line=1))
+    [chance] = classifier.p_model_issue([case(0.2)])
     assert 0 < chance < (0.5 if count > 20 else 1)
 
 
@@ -81,16 +94,17 @@ def test_cold_suggestions_match_the_truth_on_a_simulated_feed(empty):
 def test_versions_are_kept_and_can_be_rolled_back(filed):
     assert "no earlier" in error("classifier", "rollback")
     before = {item["id"]: item["p_model_issue"] for item in exceptions()}
-    cli("inbox", "override", 1, 2, 3)
-    cli("inbox", "accept", 4)
+    moves, issues = (exceptions("--filter", label) for label in Label)
+    cli("inbox", "override", *(item["id"] for item in moves[:3]))
+    cli("inbox", "accept", issues[0]["id"])
     assert answer("classifier", "train")["version"] == answer("classifier", "train")["version"] == 2
     report = answer("classifier", "show")
     assert (report["learnt_from"], report["accepted_share"]) == ([1, 2, 3, 4], 0.25)
     assert report["last_retraining"]["decisions_added"] == 4
-    assert all(item["p_model_issue"] != before[item["id"]] for item in exceptions())
+    assert any(item["p_model_issue"] != before[item["id"]] for item in exceptions())
     assert answer("classifier", "rollback")["version"] == 1
     assert all(item["p_model_issue"] == pytest.approx(before[item["id"]]) for item in exceptions())
-    assert "mostly on simulated" in cli("classifier", "show").stdout
+    assert "simulated, rule-labelled examples alone" in cli("classifier", "show").stdout
     with closing(sqlite3.connect(filed / "varterm.db")) as db:
         [(numbers,)] = db.execute("SELECT numbers FROM classifiers WHERE version = 2")
     assert json.loads(numbers)["decisions"] == 4

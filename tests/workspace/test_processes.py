@@ -17,7 +17,8 @@ WRITER = """
 import sys
 from pathlib import Path
 from varterm.errors import ConflictError
-from varterm.jobs.exceptions.inbox import decide, read_inbox
+from varterm.jobs.exceptions.deciding import choices, decide
+from varterm.jobs.exceptions.inbox import read_inbox
 from varterm.workspace.folder import open_workspace
 
 workspace, name = open_workspace(Path(sys.argv[1])), sys.argv[2]
@@ -26,7 +27,7 @@ print("ready", flush=True)
 sys.stdin.readline()
 for item in items[int(name) :] + items[: int(name)]:
     try:
-        decide(workspace, [item], override=int(name) % 2, note=name)
+        decide(workspace, choices([item], override=int(name) % 2), note=name)
         print(item.filed.id, flush=True)
     except ConflictError:
         pass
@@ -34,7 +35,8 @@ for item in items[int(name) :] + items[: int(name)]:
 STUCK_IN_A_WRITE = """
 import sys
 from pathlib import Path
-from varterm.jobs.exceptions.inbox import decide, read_inbox
+from varterm.jobs.exceptions.deciding import choices, decide
+from varterm.jobs.exceptions.inbox import read_inbox
 from varterm.triage.evidence import Label
 from varterm.workspace.store import register
 from varterm.workspace.store.database import changing
@@ -42,7 +44,7 @@ from varterm.workspace.folder import open_workspace
 
 workspace = open_workspace(Path(sys.argv[1]))
 first, *others = read_inbox(workspace).items.values()
-decide(workspace, [first])
+decide(workspace, choices([first], override=False))
 with changing(workspace) as db:
     for item in others:  # Long notes overflow the cache, so that the file itself is half written.
         register.decide(db, item.filed, item.suggestion, Label.MODEL_ISSUE, note="x" * 500_000)
@@ -53,9 +55,10 @@ AS_ANOTHER_USER = """
 import os, sys, pwd, encodings.utf_8_sig
 import varterm.cli.output, varterm.cli.printouts, varterm.jobs.exceptions.batch, varterm.views.inbox
 from varterm.cli.main import varterm
-from varterm.triage.learning.training import train
+from varterm.jobs.exceptions.learning import first_classifier
+from varterm.jobs.exceptions import classifier_report, deciding
 
-train([])  # Everything is imported first: the interpreter may be out of that user's reach.
+first_classifier()  # Everything is loaded first: the interpreter may be out of that user's reach.
 os.setgroups([4242]); os.setgid(int(sys.argv[1])); os.setuid(int(sys.argv[1])); os.umask(0o022)
 varterm(sys.argv[2:])
 """

@@ -18,6 +18,17 @@ DESK_LIMITS = {0.99: 12, 0.975: 30}
 
 
 @dataclass(frozen=True)
+class AfterExclusions:
+    """The count without the exceptions that the supervisor has let be left out."""
+
+    excluded: int
+    exceptions: int
+    zone: str | None
+    plus_factor: float | None
+    multiplier: float | None
+
+
+@dataclass(frozen=True)
 class Regulatory:
     """The Basel and FRTB figures of the last 250 days.
 
@@ -40,10 +51,11 @@ class Regulatory:
     pla_ks: float | None
     pla_zone: str | None
     absent: dict[str, str]
+    after_exclusions: AfterExclusions | None = None
 
 
 def regulatory_view(
-    track: Track, measure: Measure, missing: Collection[date] = ()
+    track: Track, measure: Measure, missing: Collection[date] = (), excluded: Collection[date] = ()
 ) -> Regulatory | None:
     """Return the regulatory figures; None beyond one day, for which there are no such rules."""
     if measure.horizon > 1:
@@ -63,10 +75,16 @@ def regulatory_view(
 
     actual = count(track.actual_pnl, track.var) if has_actual else None
     exceptions = larger_count(track.var)
-    plus_factor = multiplier = None
-    if is_full_year and measure.level == 0.99:
-        plus_factor = _PLUS_FACTORS[min(exceptions, 10)]
-        multiplier = _MULTIPLIERS[min(exceptions, 10)]
+    plus_factor, multiplier = _add_ons(exceptions, len(year), measure.level)
+    after_exclusions = None
+    if (is_excluded := np.isin(track.dates, np.array(list(excluded), dtype=DAY))).any():
+        counted = larger_count(np.where(is_excluded, np.inf, track.var))
+        after_exclusions = AfterExclusions(
+            int(is_excluded.sum()),
+            counted,
+            zone(len(year), counted, measure.level),
+            *_add_ons(counted, len(year), measure.level),
+        )
 
     var_by_level = {0.99: track.var_99, 0.975: track.var_975, measure.level: track.var}
     desk_exceptions = {
@@ -102,7 +120,15 @@ def regulatory_view(
         pla_ks=pla_ks,
         pla_zone=pla_zone,
         absent={name: reason for name, (value, reason) in reasons.items() if value is None},
+        after_exclusions=after_exclusions,
     )
+
+
+def _add_ons(exceptions: int, days: int, level: float) -> tuple[float | None, float | None]:
+    """Return the plus factor and the multiplier, which are set only for 250 days at 99%."""
+    if (days, level) != (YEAR, 0.99):
+        return None, None
+    return _PLUS_FACTORS[min(exceptions, 10)], _MULTIPLIERS[min(exceptions, 10)]
 
 
 def attribution_test(clean: Floats, model: Floats) -> tuple[float | None, float | None, str | None]:

@@ -18,18 +18,22 @@ from varterm.cli.options import (
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
-    from varterm.jobs.exceptions.inbox import Inbox, Item
+    from varterm.jobs.exceptions.inbox import Inbox
+    from varterm.jobs.exceptions.items import Item
 
 ID = click.IntRange(1, 2**62)
 _LEADING_COLUMNS = (
     *("id", "book", "date", "level", "pnl", "var", "suggested", "p_model_issue"),
     *("provisional", "status", "label"),
 )
-_ids = click.argument("ids", nargs=-1, required=True, type=ID, metavar="ID...")
+ids_argument = click.argument("ids", nargs=-1, required=True, type=ID, metavar="ID...")
+note_option = click.option("--note", metavar="TEXT", help="Kept in the log.")
 _decision_options = together(
-    _ids,
+    ids_argument,
+    click.option("--event", is_flag=True, help="Decide every open exception of their events."),
     click.option("--reason", metavar="TEXT", help="One of the workspace's reasons, or its start."),
-    click.option("--note", metavar="TEXT", help="Kept in the log with the decision."),
+    note_option,
+    click.option("--cause", metavar="CAUSE", help="Correct the cause as well."),
     click.option(
         "--expect",
         type=click.Choice(["market_move", "model_issue"]),
@@ -54,7 +58,7 @@ def inbox() -> None:
 @books_option
 @printing_options
 def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
-    """List the open exceptions."""
+    """List the open exceptions, and decisions that await approval."""
     from varterm.cli.output import warn
     from varterm.jobs.books.book_warnings import held_back_warnings
     from varterm.jobs.exceptions.inbox_query import Query
@@ -71,9 +75,9 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
     if known:
         where = "--book, among those with exceptions"
         books = tuple(require_book(names.find(book), known, where) for book in books)
-    warn([*found.warnings(), *held_back_warnings(held_back)])
+    warn([*found.warnings(), *found.reminders(date.today()), *held_back_warnings(held_back)])
     nothing = "None to show." if found.items else "Nothing is filed; varterm run files exceptions."
-    _print(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
+    print_items(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
 
 
 @inbox.command("show")
@@ -97,6 +101,8 @@ def show_(form: str, number: int, estimate: str) -> None:
         analysis_record,
         relatives,
     )
+    from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+    from varterm.jobs.exceptions.remedies import remedies_for
     from varterm.triage.drivers import Estimate
     from varterm.views.evidence import evidence_lines
     from varterm.views.lines import line
@@ -108,15 +114,17 @@ def show_(form: str, number: int, estimate: str) -> None:
         inputs = load(workspace, Sources(offline=is_offline()))
         as_filed = inputs.as_filed_on(item.filed.book, item.filed.date)
         analysis = analyse(as_filed, item, Estimate(estimate))
+        remedies = remedies_for(as_filed, item)
     except VartermError as error:
         analysis = Analysis(unavailable=str(error))
+        remedies = []
     related = relatives(found, item)
-    title = line((item.filed.name.replace("e", "E", 1), "bold"))
+    title = line((f"Exception {number} ({item.filed.book}, {item.filed.date})", "bold"))
     show(
         form,
-        analysis_record(item, analysis, related, today),
-        [item.to_record(today)],
-        lambda width: [title, *evidence_lines(item, analysis, related, today, width)],
+        analysis_record(item, analysis, related, remedies),
+        [ITEM_COLUMNS.record(item)],
+        lambda width: [title, *evidence_lines(item, analysis, related, remedies, today, width)],
         prose=True,
     )
 
@@ -136,22 +144,25 @@ def override(**given: Any) -> None:
 
 
 @inbox.command()
-@_ids
+@ids_argument
+@note_option
 @printing_options
-def undo(form: str, ids: tuple[int, ...]) -> None:
+def undo(form: str, ids: tuple[int, ...], note: str | None) -> None:
     """Open a decided exception again. The log keeps both steps."""
-    from varterm.jobs.exceptions import inbox as jobs
+    from varterm.jobs.exceptions import deciding
+    from varterm.jobs.exceptions.inbox import read_inbox
 
     workspace = current_workspace()
-    before = jobs.read_inbox(workspace)
-    jobs.undo(workspace, before.pick(ids))
-    _print(form, jobs.read_inbox(workspace, before).pick(ids))
+    before = read_inbox(workspace)
+    deciding.undo(workspace, before.pick(ids), note)
+    print_items(form, read_inbox(workspace, before).pick(ids))
 
 
 def up_to_date_inbox(workspace: Workspace) -> "Inbox":
     """Learn from new decisions first. Deciding does not, so that it acts on what was listed."""
     from varterm.cli.output import progress_bar, warn
     from varterm.errors import StorageError
+    from varterm.jobs.exceptions.classifier_report import flipped_in_words
     from varterm.jobs.exceptions.inbox import read_inbox
     from varterm.jobs.exceptions.learning import retrain
 
@@ -159,21 +170,28 @@ def up_to_date_inbox(workspace: Workspace) -> "Inbox":
         found = read_inbox(workspace, None, progress)
         try:
             if not workspace.readonly and retrain(workspace, progress):
-                return read_inbox(workspace, found, progress)
+                before, found = found, read_inbox(workspace, found, progress)
+                if changed := flipped_in_words(before, found):
+                    click.echo(changed, err=True)
         except StorageError as error:
             warn([f"the classifier was not retrained: {error}"])
     return found
 
 
 def _decide(
+    *,
     form: str,
     ids: tuple[int, ...],
     override: bool,
+    event: bool,
     reason: str | None,
     note: str | None,
+    cause: str | None,
     expect: str | None,
 ) -> None:
-    from varterm.jobs.exceptions.inbox import decide, match_reason, read_inbox
+    from varterm.jobs.exceptions.deciding import choices, decide, event_choices, match_reason
+    from varterm.jobs.exceptions.inbox import read_inbox
+    from varterm.triage.causes.diagnosis import parse_cause
     from varterm.triage.evidence import Label
     from varterm.workspace.settings import read_settings
 
@@ -181,26 +199,45 @@ def _decide(
     workspace.require_writable()
     if reason is not None:
         reason = match_reason(reason, read_settings(workspace.settings_path).reasons)
-    before, label = read_inbox(workspace), Label(expect) if expect else None
-    decide(workspace, before.pick(ids), override=override, reason=reason, note=note, expect=label)
-    _print(form, read_inbox(workspace, before).pick(ids))
+    before = read_inbox(workspace)
+    if event:
+        chosen = event_choices(before, before.pick(ids), override=override)
+    else:
+        chosen = choices(before.pick(ids), override=override)
+    decide(
+        workspace,
+        chosen,
+        reason=reason,
+        note=note,
+        cause=None if cause is None else parse_cause(cause, "--cause"),
+        expect=Label(expect) if expect else None,
+    )
+    print_items(form, read_inbox(workspace, before).pick(item.filed.id for item, _ in chosen))
 
 
-def _print(form: str, items: Sequence["Item"], nothing: str = "") -> None:
+def print_items(form: str, items: Sequence["Item"], nothing: str = "") -> None:
     from rich.text import Text
 
     from varterm.cli.output import show
+    from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
     from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
-    from varterm.views.lines import line
-    from varterm.views.table import figure, table
-
-    today = date.today()
+    from varterm.views.lines import line, wrapped
+    from varterm.views.table import table
 
     def lines(width: int) -> list[Text]:
-        levels = len({item.filed.evidence.level for item in items}) > 1
-        rows = [(str(one.filed.id), *inbox_cells(one, today, with_level=levels)) for one in items]
-        legend = [line((LEGEND, "muted"))] * any(item.is_open for item in items)
-        return table((figure("Id"), *INBOX_COLUMNS), rows, width) + legend or [line(nothing)]
+        has_levels = len({item.filed.evidence.level for item in items}) > 1
+        rows = [
+            (
+                str(item.filed.id),
+                *inbox_cells(item, date.today(), with_level=has_levels),
+                str(item.event) if len(item.placing.event) > 1 else "",
+            )
+            for item in items
+        ]
+        columns = (ITEM_COLUMNS["id"], *INBOX_COLUMNS, ITEM_COLUMNS["event"])
+        is_marked = any(item.is_open or item.filed.awaits_approval for item in items)
+        legend = wrapped(width, (LEGEND, "muted")) if is_marked else []
+        return table(columns, rows, width) + legend or [line(nothing)]
 
-    records = [] if form == "table" else [item.to_record(today) for item in items]
+    records = [] if form == "table" else [ITEM_COLUMNS.record(item) for item in items]
     show(form, {"exceptions": records}, records, lines, columns=_LEADING_COLUMNS)

@@ -6,6 +6,7 @@ import sys
 
 import click
 
+from varterm.cli import follow_up
 from varterm.cli.audit import export, log, verify
 from varterm.cli.batch import import_, init, run
 from varterm.cli.books import book
@@ -92,7 +93,7 @@ for command in (
     completion,
 ):
     varterm.add_command(command)
-for command in (log, verify, export):
+for command in (log, verify, export, *follow_up.COMMANDS):
     inbox.add_command(command)
 
 

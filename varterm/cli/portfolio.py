@@ -147,6 +147,7 @@ def backtest(
     from varterm.files import refuse_to_overwrite, write_atomically
     from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
     from varterm.jobs.backtests.league import leagues
+    from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS
     from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
     from varterm.tables.writer import export_text
 
@@ -183,7 +184,7 @@ def backtest(
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
-            last=BASIS_COLUMNS,
+            last=[*BASIS_COLUMNS, *EXCLUSION_COLUMNS],
         )
     fail_if_any(answer.errors.values())
 

@@ -188,7 +188,7 @@ def log_lines(entries: Sequence[Entry], width: int) -> list[Text]:
         return entry.new_label or (entry.old_label and f"was {entry.old_label}")
 
     def reason_and_note(entry: Entry) -> str:
-        return ": ".join(str(text) for text in (entry.reason, entry.note) if text)
+        return ": ".join(str(text) for text in (entry.summary, entry.reason, entry.note) if text)
 
     columns = (
         Column("Entry", "entry", Kind.COUNT),

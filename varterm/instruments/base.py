@@ -159,6 +159,10 @@ class Instrument(ABC):
         """Return its terms once its symbol has split, or None if a split leaves its units alone."""
         return None
 
+    def fully_modelled(self) -> Self:
+        """Return its terms with models moving every risk factor, even one that is held flat."""
+        return self
+
     def doubt(self, underlier: Series, day: date, name: str) -> str | None:
         """Say what in its terms does not fit its symbol's prices up to a day, and the fix."""
         return None

@@ -182,6 +182,9 @@ class Option(Instrument):
     def after_split(self, ratio: float) -> Self:
         return self if self.strike is None else replace(self, strike=self.strike / ratio)
 
+    def fully_modelled(self) -> Self:
+        return replace(self, flat_vol=False)
+
     def doubt(self, underlier: Series, day: date, name: str) -> str | None:
         if self.strike is None or self.expiry is None:
             return None

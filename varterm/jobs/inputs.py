@@ -27,6 +27,7 @@ from varterm.portfolio.positions import (
     with_parents,
 )
 from varterm.portfolio.splits import carried_through_splits
+from varterm.triage.learning.context import ExceptionKey
 from varterm.workspace.settings import Settings
 from varterm.workspace.store.filing_store import LastRun
 from varterm.workspace.store.record_periods import RecordPeriod
@@ -42,7 +43,8 @@ class Inputs:
     There are three ledgers. `in_files` is what the files list now. `remembered` adds what earlier
     runs saw held, and the register rests on it: see `as_filed`. `ledger` is the same, except that
     an undated book counts as always held. The last two may still have the past of books that are
-    `gone` from the files, or `retired`. Holdings given as arguments are also kept as `typed`.
+    `gone` from the files, or `retired`. Positions that are no workspace's are also kept as they
+    were given, in `from_arguments`.
     """
 
     ledger: Ledger
@@ -58,11 +60,12 @@ class Inputs:
     remembered: Ledger | None = None
     holdings: HoldingsHistory | None = None
     in_files: Ledger = field(default_factory=lambda: Ledger({}))
-    typed: Ledger | None = None
+    from_arguments: Ledger | None = None
     names: BookNames = field(default_factory=BookNames)
     gone: frozenset[str] = frozenset()
     retired: Mapping[str, date] = field(default_factory=dict)
     last_runs: Mapping[str, LastRun] = field(default_factory=dict)
+    exclusions: Sequence[ExceptionKey] = ()
     _histories: dict[str, PositionHistory | FeedHistory] = field(default_factory=dict, init=False)
 
     def books(self) -> list[str]:
@@ -133,10 +136,10 @@ class Inputs:
         return self.settings.applied_to(self.ledger, name)
 
     def asked_for(self, day: date | None) -> "Inputs":
-        """Return the inputs for figures up to a day. Typed units are in that day's shares."""
-        if self.typed is None or day is None:
+        """Return the inputs for figures up to a day. Undated arguments are in that day's shares."""
+        if self.from_arguments is None or day is None:
             return self
-        return replace(self, ledger=carried_through_splits(self.typed, self.market, day))
+        return replace(self, ledger=carried_through_splits(self.from_arguments, self.market, day))
 
     def under(self, gaps: Gaps) -> "Inputs":
         """Return the same inputs with every book under this rule for gaps."""
@@ -166,6 +169,7 @@ class Inputs:
             self,
             ledger=ledger,
             remembered=remembered,
+            from_arguments=self.from_arguments and _part(self.from_arguments, name),
             holdings=None,
             in_files=Ledger({}),
             market=_narrowed_market(self.market, symbols, models),

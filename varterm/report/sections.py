@@ -4,48 +4,23 @@ To add a section, write a function that returns it and list that in SECTIONS, at
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from varterm.columns import Column, Kind
 from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, TEST_COLUMNS, Backtest
 from varterm.jobs.backtests.league import LEAGUE_COLUMNS
-from varterm.jobs.backtests.summary_columns import REGULATORY_COLUMNS
+from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS, REGULATORY_COLUMNS
 from varterm.jobs.backtests.validation import Validation
-from varterm.jobs.exceptions.inbox import Item
 from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, MODEL
 from varterm.jobs.risk.stress import STRESS_COLUMNS
 from varterm.jobs.risk.stressed_var import STRESSED_COLUMNS
 from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.report.charts import backtest_png
+from varterm.report.exception_sections import causes, deadlines, exception_register
+from varterm.report.section import Chart, Section
 from varterm.version import __version__
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A picture, drawn only for a format that shows it."""
-
-    description: str
-    draw_png: Callable[[], bytes]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Section:
-    """A table and the charts under it. The title also names a sheet: 31 characters at most."""
-
-    title: str
-    note: str = ""
-    columns: Sequence[Column]
-    rows: Sequence[object]
-    charts: Sequence[Chart] = ()
-
-    def columns_with_values(self) -> list[Column]:
-        return [
-            column
-            for column in self.columns
-            if any(column.value(row) is not None for row in self.rows)
-        ]
 
 
 def report_sections(validation: Validation) -> list[Section]:
@@ -152,6 +127,7 @@ def _regulatory_view(validation: Validation) -> Section:
             MODEL,
             *view.pick("missing_days", "hypothetical", "actual", "zone"),
             *view.pick("plus_factor", "multiplier"),
+            *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").values(),
             *view.pick("desk_exceptions_99", "desk_exceptions_975", "desk_passes"),
             *view.pick("pla_spearman", "pla_ks", "pla_zone"),
         ],
@@ -248,44 +224,6 @@ def _stress_shifts(validation: Validation) -> Section:
     )
 
 
-def _exception_register(validation: Validation) -> Section:
-    def status(item: Item) -> str:
-        words = [item.filed.status.value]
-        if item.filed.restated:
-            words.append("restated")
-        if item.filed.evidence.data_warnings:
-            words.append("suspect data")
-        return ", ".join(words)
-
-    def signature(item: Item) -> str | None:
-        decision = item.filed.decision
-        return f"{decision.user}, {decision.time[:10]}" if decision else None
-
-    note = "As filed under the model of record of the time."
-    if validation.register is None:
-        note = "There is no workspace, and so no register."
-    return Section(
-        title="Exception register",
-        note=note,
-        columns=[
-            Column("Id", get="filed.id", kind=Kind.COUNT),
-            Column("Date", get="filed.date", kind=Kind.DATE),
-            Column("Book", get="filed.book"),
-            Column("Level", get="filed.evidence.level", kind=Kind.LEVEL),
-            Column("P&L", get="filed.evidence.clean_pnl", kind=Kind.MONEY),
-            Column("VaR", get="filed.evidence.var", kind=Kind.MONEY),
-            Column("Unexplained", get="filed.evidence.unexplained_pnl", kind=Kind.MONEY),
-            Column("Suggested", get="suggestion.label.words"),
-            Column("Status", get=status),
-            Column("Label", get="filed.label.words"),
-            Column("Decided by", get=signature),
-            Column("Reason", get="filed.decision.reason"),
-            Column("Note", get="filed.decision.note"),
-        ],
-        rows=validation.register or [],
-    )
-
-
 def _basis(validation: Validation) -> Section:
     results: dict[str, Sequence[Risk | Backtest]] = {
         "VaR and ES": validation.risks,
@@ -354,7 +292,9 @@ SECTIONS: list[Callable[[Validation], Section]] = [
     _tests,
     _stress_tests,
     _stress_shifts,
-    _exception_register,
+    exception_register,
+    causes,
+    deadlines,
     _basis,
     _data_warnings,
     _settings,

@@ -9,7 +9,8 @@ import xlsxwriter
 from varterm.columns import Kind
 from varterm.jobs.backtests.backtest import SERIES_COLUMNS
 from varterm.jobs.backtests.validation import Validation
-from varterm.report.sections import Section, report_sections
+from varterm.report.section import Section
+from varterm.report.sections import report_sections
 
 _CELL_FORMATS = {
     Kind.DATE: "yyyy-mm-dd",

@@ -17,10 +17,10 @@ from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
 from varterm.triage.causes import marks, var_runs
 from varterm.triage.causes.culprits import with_culprits
-from varterm.triage.evidence import FORWARD_DAYS, Evidence
-from varterm.triage.replica import Replica
 from varterm.triage.causes.signs import BadRun, Reversal, RunFault, Signs
 from varterm.triage.causes.vectors import Closes, ScenarioVector, replica_of, volatility_ratios
+from varterm.triage.evidence import FORWARD_DAYS, Evidence
+from varterm.triage.replica import Replica
 
 _FAULTS = tuple(RunFault)
 
@@ -47,7 +47,10 @@ def find_exceptions(
     is_exception = counted.exceptions
     if on_actual:
         is_exception = is_exception | (counted.actual_pnl < -counted.var)
-    return {track.dates[row].item(): detector.evidence(row) for row in np.flatnonzero(is_exception)}
+    return {
+        track.dates[row].item(): detector.evidence(row)
+        for row in np.flatnonzero(is_exception).tolist()
+    }
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,19 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from statistics import median
 from typing import Any
 
-from varterm.triage.replica import Replica
 from varterm.triage.causes.signs import Signs
+from varterm.triage.replica import Replica
 
 FORWARD_DAYS = 5
 # Yahoo rounds its adjusted history afresh after each dividend; that is no restatement.
 _SAME_FIGURE = 1e-4
+_AMOUNTS = ("var", "clean_pnl", "model_pnl", "es", "estimated_model_pnl", "estimate_error")
 
 
 class Label(StrEnum):
@@ -130,24 +132,37 @@ class Evidence:
 
     def adds_to(self, earlier: "Evidence") -> bool:
         """Whether anything but the rounding of the money figures is new."""
-        rounded = ("var", "clean_pnl", "model_pnl", "es", "estimated_model_pnl", "estimate_error")
         for name, value in vars(self).items():
             before = getattr(earlier, name)
             has_arrived = value is not None and before is None
             if name == "signs" and value and before:
                 is_new = _differ(asdict(value), asdict(before))
             else:
-                is_new = has_arrived if name in rounded else value != before
+                is_new = has_arrived if name in _AMOUNTS else value != before
             if is_new:
                 return True
         return False
+
+    def with_amounts_of(self, earlier: "Evidence") -> "Evidence":
+        """Keep each amount as it was filed, unless it differs by more than rounding."""
+        tolerance = _SAME_FIGURE * abs(earlier.clean_pnl)
+        kept = {}
+        for name in _AMOUNTS:
+            new, old = getattr(self, name), getattr(earlier, name)
+            if new is not None and old is not None and abs(new - old) <= tolerance:
+                kept[name] = old
+        return replace(self, **kept)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Evidence":
-        record: dict[str, Any] = dict(json.loads(text))
+        return cls.from_record(json.loads(text))
+
+    @classmethod
+    def from_record(cls, stored: Mapping[str, Any]) -> "Evidence":
+        record = dict(stored)
         record |= {key: tuple(value) for key, value in record.items() if isinstance(value, list)}
         if record.get("signs"):
             record["signs"] = Signs.from_record(record["signs"])

@@ -1,18 +1,16 @@
 """The forms that write a file: a pane's table as CSV, and the report."""
 
-import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from varterm.errors import InputError
-from varterm.files import refuse_to_overwrite, write_atomically
+from varterm.files import write_atomically
 from varterm.jobs.backtests.validation import validate
 from varterm.jobs.runtime.progress import Progress
 from varterm.report.files import check_name, write_report
 from varterm.tables.writer import records_text
 from varterm.text import counted
-from varterm.tui.opening import PathField
+from varterm.tui.file_form import file_form
 from varterm.tui.panes.base import Pane
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.lanes import Lane
@@ -30,7 +28,7 @@ def export_form(state: AppState, pane: Pane) -> Form:
         state.say(f"Wrote {counted(len(records), 'row')} to {path.resolve()}")
 
     name = "".join(filter(str.isalnum, pane.name.lower()))
-    return _file_form(state, f"Export {pane.name}", write, default_name=f"varterm-{name}.csv")
+    return file_form(state, f"Export {pane.name}", write, default_name=f"varterm-{name}.csv")
 
 
 def report_form(state: AppState) -> Form:
@@ -53,32 +51,10 @@ def report_form(state: AppState) -> Form:
         check_name(path)
         state.background.start(_REPORT_LANE, work, lambda _: state.say(f"Wrote {path.resolve()}"))
 
-    return _file_form(
+    return file_form(
         state,
         f"Report on {desk.book}",
         write,
         default_name="varterm-report.html",
         advice="End it in .html, .xlsx or .png.",
     )
-
-
-def _file_form(
-    state: AppState,
-    title: str,
-    write: Callable[[Path], None],
-    *,
-    default_name: str,
-    advice: str = "",
-) -> Form:
-    warned_paths = []
-
-    def submit(values: dict[str, str]) -> None:
-        # Unlike Path.expanduser, this does not raise for the home of an unknown user.
-        path = Path(os.path.expanduser(values["file"].strip() or default_name))  # noqa: PTH111
-        refuse_to_overwrite(path, state.workspace.own_paths())
-        if os.path.lexists(path) and path not in warned_paths:
-            warned_paths.append(path)
-            raise InputError(f"{path} exists; enter again replaces it")
-        write(path)
-
-    return Form(title, [PathField("file", default_name, advice)], submit)

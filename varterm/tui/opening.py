@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice
 from pathlib import Path
 
 from rich.text import Text
@@ -15,6 +14,7 @@ from varterm.jobs.data.file_import import adopt
 from varterm.jobs.data.inspection import Inspection, inspect
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.tables.table import Conventions
+from varterm.tui.file_form import PathField
 from varterm.tui.panes.base import status_of
 from varterm.tui.state import lanes
 from varterm.tui.state.app_state import AppState
@@ -26,52 +26,12 @@ from varterm.views.data import content_lines, how_lines, notice_lines
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
 
-_MOST_ENTRIES = 2000
 _SECONDS_FOR_TYPING_TO_REST = 0.2
 _OWN_WORKSPACE = "~/varterm"
 _PREVIEW_LANE = Lane("preview")
 
 
 @dataclass
-class PathField(TextField):
-    """Tab completes as far as the names agree, as in a shell."""
-
-    def press(self, key: str) -> bool:
-        prefix = self._common_prefix() if key == "tab" else ""
-        if len(prefix) <= len(self.value):
-            return False if key == "tab" else super().press(key)
-        self.press("end")
-        self.insert(prefix[len(self.value) :])
-        return True
-
-    def matches(self) -> list[str]:
-        return [path[len(self._folder()) :] for path in self._paths() if path != self.value]
-
-    def _completion(self) -> str:
-        prefix = self._common_prefix()
-        return prefix if len(prefix) > len(self.value) > 0 else ""
-
-    def _common_prefix(self) -> str:
-        return os.path.commonprefix(self._paths())  # noqa: RUF071 (whole names are not wanted)
-
-    def _folder(self) -> str:
-        return self.value[: max(self.value.rfind("/"), self.value.rfind(os.sep)) + 1]
-
-    def _paths(self) -> list[str]:
-        folder = self._folder()
-        start = self.value[len(folder) :]
-        paths = []
-        with (
-            suppress(OSError, ValueError, RuntimeError),
-            os.scandir(Path(folder).expanduser()) as entries,
-        ):
-            for entry in islice(entries, _MOST_ENTRIES):
-                if entry.name.startswith(start) and (start or not entry.name.startswith(".")):
-                    slash = "/" if entry.is_dir() else ""
-                    paths.append(folder + entry.name + slash)
-        return sorted(paths)
-
-
 class OpenFile(Form):
     def __init__(self, state: AppState, switch_workspace: Callable[[Workspace, str], None]) -> None:
         self._state = state

@@ -1,20 +1,23 @@
 """The classifier in figures and charts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from rich.text import Text
 
 from varterm.arrays import Floats
-from varterm.jobs.exceptions.classifier_report import ClassifierReport, Retraining
-from varterm.text import counted, listed
-from varterm.triage.learning.evaluation import FEWEST_DECISIONS, Evaluation
+from varterm.jobs.exceptions.classifier_report import ClassifierReport, Contradiction, Retraining
+from varterm.jobs.exceptions.inbox import numbered
+from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+from varterm.text import counted
 from varterm.triage.evidence import Label
+from varterm.triage.learning.evaluation import FEWEST_DECISIONS, Evaluation
 from varterm.triage.learning.training import FOLDS
 from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis
-from varterm.views.inbox import LABEL_STYLES
+from varterm.views.inbox import LABEL_STYLES, short_label
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
-from varterm.views.table import Column, figure, table
+from varterm.views.related import item_cells
+from varterm.views.table import Cells, Column, figure, table
 from varterm.workspace.store.versions import Version
 
 _DIAGONAL = Trace(np.linspace(0, 1, 21), np.linspace(0, 1, 21), "muted", joined=False)
@@ -23,18 +26,32 @@ _SUGGESTED = {Label.MARKET_MOVE: "·", Label.MODEL_ISSUE: "+"}
 _LINES_PER_LABEL = 6
 _SAMPLE_STYLES = {"forward": "accent", "implied": "good", "clean": "bad"}
 _VERSIONS_SHOWN = 8
+_ROWS_SHOWN = 12
+_EXCEPTION_COLUMNS = (
+    ITEM_COLUMNS["id"],
+    Column("Date", "date", get="filed.date", optional=1),
+    *ITEM_COLUMNS.pick("book", "label"),
+)
 
 
 def version_lines(version: Version, width: int) -> list[Text]:
+    """Say what a version has learnt."""
     classifier = version.classifier
     name = f"Version {version.number}" if version.number else "An unsaved version"
     lines = wrapped(
         width, (name, "bold"), f" learnt from {counted(classifier.decisions, 'decision')}"
     )
-    share = f"{classifier.simulated_share:.0%} of the weight"
-    if classifier.mostly_simulated:
-        return lines + wrapped(width, (f"It rests mostly on simulated examples: {share}.", "warn"))
-    return lines + wrapped(width, (f"Simulated examples carry {share}.", "muted"))
+    for lesson in classifier.lessons:
+        lines += wrapped(width, (lesson.sentence, LABEL_STYLES[lesson.rule.label]))
+    if not classifier.decisions:
+        remark = "It rests on simulated, rule-labelled examples alone."
+    elif classifier.format == 1:
+        remark = "It knows p-values alone. After the next decision it also learns from context."
+    elif not classifier.lessons:
+        remark = "They give no reason to depart from the rule that it learnt on simulated examples."
+    else:
+        return lines
+    return lines + wrapped(width, (remark, "muted"))
 
 
 def report_lines(report: ClassifierReport, width: int) -> list[Text]:
@@ -64,10 +81,11 @@ def report_lines(report: ClassifierReport, width: int) -> list[Text]:
     setting_columns = (Column("Model P&L"), figure("C"), figure("gamma"), figure("Support"))
     return stacked(
         [
-            version_lines(report.version, width),
+            _agreement(report.agreement, width),
+            [heading("What it has learnt", width), *version_lines(report.version, width)],
+            [heading("Last retraining", width), *_change(report.retraining, width)],
+            _contradictions(report.contradictions, width),
             _scores(report.evaluation, width),
-            [heading("Officers", width), *_agreement(report.agreement, width)],
-            [heading("Last retraining", width), *wrapped(width, _change(report.retraining))],
             [heading("RBF SVMs", width), *table(setting_columns, settings, width)],
             [heading("Versions", width), *table(history_columns, history, width)],
         ]
@@ -97,7 +115,19 @@ def map_chart(points: Mapping[tuple[Label, bool], Floats], width: int, height: i
         for (label, decided), own in points.items()
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
-    return [*plot(traces, x, y, width, height - 1), line(_label_key(), ("· + open", "muted"))]
+    entries = [
+        (
+            f"{(_MARKERS if decided else _SUGGESTED)[label]} {_map_name(label, decided)}  ",
+            LABEL_STYLES[label],
+        )
+        for label, decided in sorted(points)
+    ]
+    key = wrapped(width, *entries)
+    return [*plot(traces, x, y, width, height - len(key)), *key]
+
+
+def _map_name(label: Label, is_decided: bool) -> str:
+    return f"{short_label(label)} {'decided' if is_decided else 'open'}"
 
 
 def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Text]:
@@ -175,8 +205,9 @@ def _scores(evaluation: Evaluation, width: int) -> list[Text]:
 
 def _agreement(running: Floats, width: int) -> list[Text]:
     if not len(running):
-        return wrapped(width, ("No suggestion has been decided yet.", "muted"))
-    lines = wrapped(width, f"Accepted {running[-1]:.0%} of {counted(len(running), 'suggestion')}")
+        return wrapped(width, ("Officers have decided no suggestion yet.", "bold"))
+    accepted = f"Officers accepted {running[-1]:.0%} of {counted(len(running), 'suggestion')}"
+    lines = wrapped(width, (accepted, "bold"))
     if len(running) < 3:
         return lines
     places, shares = extremes(running, width)
@@ -185,17 +216,38 @@ def _agreement(running: Floats, width: int) -> list[Text]:
     return lines + plot([Trace(places + 1, shares, "good")], x, y, min(width, 60), 7)
 
 
-def _change(change: Retraining | None) -> str:
+def _change(change: Retraining | None, width: int) -> list[Text]:
     if change is None:
-        return "There has been none."
+        return wrapped(width, "There has been none.")
     text = (
         f"Against version {change.before.number}: {counted(change.decisions_added, 'decision')} "
         f"added, {change.decisions_removed:,} removed."
     )
-    if change.mean_shift is None:
-        return text
-    flipped = f" ({listed([f'#{number}' for number in change.flipped], 5)})" * bool(change.flipped)
-    return (
-        f"{text} It flipped {len(change.flipped):,} of {change.open_items:,} open suggestions"
-        f"{flipped} and moved their probability by {100 * change.mean_shift:.1f} points on average."
-    )
+    if change.mean_shift is not None:
+        text += f" It changed {len(change.flipped):,} of {change.open_items:,} open suggestions."
+    rows = [item_cells(_EXCEPTION_COLUMNS, item) for item in change.flipped]
+    return wrapped(width, text) + _first_rows(_EXCEPTION_COLUMNS, rows, width)
+
+
+def _contradictions(contradictions: Sequence[Contradiction], width: int) -> list[Text]:
+    if not contradictions:
+        return []
+    rows = [
+        (
+            *item_cells(_EXCEPTION_COLUMNS, found.item),
+            numbered(item.filed.id for item in found.against),
+        )
+        for found in reversed(contradictions)
+    ]
+    return [
+        heading("Decisions to look at again", width),
+        *wrapped(width, ("Like exceptions were decided the other way.", "muted")),
+        *_first_rows((*_EXCEPTION_COLUMNS, Column("Unlike", optional=2)), rows, width),
+    ]
+
+
+def _first_rows(columns: Sequence[Column], rows: Sequence[Cells], width: int) -> list[Text]:
+    lines = table(columns, rows[:_ROWS_SHOWN], width)
+    if len(rows) > _ROWS_SHOWN:
+        lines.append(line((f"and {len(rows) - _ROWS_SHOWN:,} more", "muted")))
+    return lines

@@ -1,5 +1,6 @@
 """The evidence on one exception, the most telling first."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -7,16 +8,17 @@ from rich.text import Text
 
 from varterm.arrays import Floats
 from varterm.jobs.exceptions.exception_analysis import Analysis, Relatives
-from varterm.jobs.exceptions.inbox import Item
+from varterm.jobs.exceptions.items import Item
 from varterm.models.registry import parse_model
 from varterm.text import counted, money, percent, probability
-from varterm.triage.deadlines import deadlines
+from varterm.triage.causes.explanation import NOTHING_UNEXPLAINED, explain, has_nothing_unexplained
+from varterm.triage.causes.remedies import Remedy
+from varterm.triage.deadlines import Duty
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
-from varterm.triage.explanation import NOTHING_UNEXPLAINED, cannot_be_a_model_issue, explain
 from varterm.views.attribution import attribution_lines, driver_lines
-from varterm.views.inbox import LABEL_STYLES, sureness
+from varterm.views.causes import remedy_lines
+from varterm.views.inbox import LABEL_STYLES
 from varterm.views.lines import (
-    ABSENT,
     BLOCKS,
     Part,
     bar,
@@ -26,67 +28,90 @@ from varterm.views.lines import (
     stacked,
     wrapped,
 )
-from varterm.views.table import Column, figure, table
+from varterm.views.related import influence_lines, related_sections
 
 _TWO_COLUMNS_FROM = 92
 _GUTTER = 3
 _HISTOGRAM_ROWS = 2
+_DUTIES = {
+    Duty.MANAGEMENT: "Tell management by",
+    Duty.SUPERVISOR: "Tell supervisor by",
+    Duty.ANALYSIS: "Analysis due by",
+}
 
 
 def evidence_lines(
-    item: Item, analysis: Analysis | None, relatives: Relatives | None, today: date, width: int
+    item: Item,
+    analysis: Analysis | None,
+    relatives: Relatives | None,
+    remedies: Sequence[Remedy] | None,
+    today: date,
+    width: int,
 ) -> list[Text]:
-    """`analysis` and `relatives` are None while they are being worked out."""
-    split = width >= _TWO_COLUMNS_FROM
-    column = (width - _GUTTER) // 2 if split else width
-    evidence, parts = item.filed.evidence, analysis.parts if analysis else []
-    first = [
-        _figures(evidence, column),
+    """`analysis`, `relatives` and `remedies` are None while they are being worked out."""
+    has_two_columns = width >= _TWO_COLUMNS_FROM
+    column = (width - _GUTTER) // 2 if has_two_columns else width
+    evidence, breakdowns = item.filed.evidence, analysis.parts if analysis else []
+    verdict = _verdict(item, width) + _cause(item, analysis, width)
+    figures = _figures(evidence, column)
+    remedy = [] if remedies is None else remedy_lines(remedies, column)
+    influence = influence_lines(item, relatives, column) if relatives else []
+    the_day = [
         _odds(evidence, analysis, column),
-        *(driver_lines(one, column) for one in parts),
+        *(driver_lines(parts, column) for parts in breakdowns),
+        *(related_sections(item, relatives, column) if relatives else ()),
     ]
-    related, record = _related(relatives, column), _record(item, today, column)
-    attribution = [attribution_lines(one, item.suggestion.label, column) for one in parts]
-    if not split:
-        return stacked(
-            [_verdict(item, width) + first[0], *first[1:], *related, *attribution, record]
-        )
-    body = side_by_side(stacked(first + related), stacked([*attribution, record]), column + _GUTTER)
-    return stacked([_verdict(item, width), body])
+    record = _record(item, today, column)
+    the_year = [attribution_lines(parts, item.suggestion.label, column) for parts in breakdowns]
+    if not has_two_columns:
+        return stacked([verdict + figures, influence, remedy, *the_day, *the_year, record])
+    left, right = stacked([figures, *the_day]), stacked([influence, remedy, record, *the_year])
+    return stacked([verdict, side_by_side(left, right, column + _GUTTER)])
 
 
 def _verdict(item: Item, width: int) -> list[Text]:
-    filed, suggestion, decision = item.filed, item.suggestion, item.filed.decision
-    evidence, label = filed.evidence, item.label
-    title = line((label.words.capitalize(), LABEL_STYLES[label]))
+    filed, decision = item.filed, item.filed.decision
+    title = line((item.label.words.capitalize(), LABEL_STYLES[item.label]))
     title.stylize("bold")
     if decision is None:
-        lines = wrapped(width, title, f" suggested, {sureness(suggestion)} sure")
+        lines = wrapped(width, title, f" suggested, {item.suggestion.sureness} sure")
     else:
         lines = wrapped(width, title, f", decided by {decision.user} at {decision.time}")
-        given = (("Reason", decision.reason), ("Note", decision.note))
-        lines += [
-            one
-            for name, text in given
-            if text
-            for one in wrapped(width, (f"{name}: ", "muted"), text)
-        ]
-    for warning in evidence.data_warnings:
+        for name, text in (("Reason", decision.reason), ("Note", decision.note)):
+            lines += wrapped(width, (f"{name}: ", "muted"), text) if text else []
+    if filed.approval is not None:
+        lines += wrapped(width, f"Approved by {filed.approval.user} at {filed.approval.time}")
+    elif filed.awaits_approval:
+        lines += wrapped(width, ("A second person has yet to approve this.", "warn"))
+    if (reference := filed.follow_up.reference) is not None:
+        lines += wrapped(width, ("Excluded by the supervisor: ", "muted"), reference)
+    for warning in filed.evidence.data_warnings:
         lines += wrapped(width, (f"Check the data: {warning}", "warn"))
     if filed.withdrawn:
         lines += wrapped(width, ("Withdrawn: on restated data this is no exception.", "bad"))
     elif filed.restated:
         lines += wrapped(width, (_restated(item), "bad"))
-    if decision is not None and (then := explain(decision.figures())) != explain(evidence):
-        return [
-            *lines,
-            *wrapped(width, ("Then: ", "muted"), then),
-            *wrapped(width, ("Now: ", "muted"), explain(evidence)),
-        ]
-    if item.is_open and evidence.provisional:
-        arrived = f"{len(evidence.forward_p)} of {FORWARD_DAYS}"
+    if item.is_open and filed.evidence.provisional:
+        arrived = f"{len(filed.evidence.forward_p)} of {FORWARD_DAYS}"
         lines += wrapped(width, (f"Provisional: {arrived} forward p-values", "muted"))
-    return lines + wrapped(width, explain(evidence, suggestion.label if item.is_open else None))
+    return lines
+
+
+def _cause(item: Item, analysis: Analysis | None, width: int) -> list[Text]:
+    filed, decision = item.filed, item.filed.decision
+    remark = ", provisional" if filed.is_cause_provisional else ""
+    if (correction := filed.follow_up.correction) is not None:
+        remark = f", by {correction.user}; the figures say {filed.diagnosis.cause.words}"
+    lines = wrapped(width, ("Cause: ", "muted"), (filed.cause.words, "bold"), (remark, "muted"))
+    now = explain(filed.evidence)
+    seen = decision.figures() if decision else None
+    if seen and (seen.signs or filed.restated) and (then := explain(seen)) != now:
+        lines += wrapped(width, ("Then: ", "muted"), then)
+        lines += wrapped(width, ("Now: ", "muted"), now)
+    else:
+        lines += wrapped(width, now)
+    sub_book = analysis and analysis.sub_book_behind(filed.cause)
+    return lines + wrapped(width, sub_book) if sub_book else lines
 
 
 def _restated(item: Item) -> str:
@@ -106,7 +131,7 @@ def _figures(evidence: Evidence, width: int) -> list[Text]:
     """Each figure as a P&L, with a bar for a loss, so that they compare at a glance."""
     var_name = f"{'Reported ' if evidence.var_reported else ''}VaR {percent(evidence.level)}"
     es_name = f"ES {percent(evidence.es_level or evidence.level)}"
-    estimate = evidence.estimated_model_pnl if evidence.model_pnl is None else None
+    estimate = evidence.best_model_pnl if evidence.model_pnl is None else None
     figures = [
         (var_name, evidence.var, 1, "muted"),
         (es_name, evidence.es, 1, "muted"),
@@ -158,7 +183,7 @@ def _odds(evidence: Evidence, analysis: Analysis | None, width: int) -> list[Tex
 
 
 def _histogram(scenarios: Floats, evidence: Evidence, width: int) -> list[Text]:
-    loss, var = evidence.clean_pnl, -evidence.var
+    loss, var = evidence.breaking_pnl, -evidence.var
     edges = np.histogram_bin_edges([*scenarios, loss, var], min(width, 60))
     counts, _ = np.histogram(scenarios, edges)
     heights = np.ceil(8 * _HISTOGRAM_ROWS * counts / max(counts.max(), 1)).astype(int)
@@ -174,55 +199,17 @@ def _histogram(scenarios: Floats, evidence: Evidence, width: int) -> list[Text]:
     return [*lines, line(*marks), *key]
 
 
-def _related(relatives: Relatives | None, width: int) -> list[list[Text]]:
-    if relatives is None:
-        return []
-    groups = (
-        ("Other books that day", relatives.same_day, "No other book broke VaR."),
-        ("Most similar decided", relatives.similar, "Nothing has been decided yet."),
-    )
-    columns = (
-        Column("Date", optional=1),
-        Column("Book", shrinks=True),
-        figure("Loss/VaR", 2),
-        Column("Label"),
-        Column("Reason", optional=3, shrinks=True),
-    )
-    return [
-        [
-            heading(title, width),
-            *(
-                table(
-                    columns,
-                    [_related_cells(one, items is relatives.similar) for one in items],
-                    width,
-                )
-                or wrapped(width, (nothing, "muted"))
-            ),
-        ]
-        for title, items, nothing in groups
-    ]
-
-
-def _related_cells(item: Item, dated: bool) -> list[Part]:
-    filed, label = item.filed, item.label
-    ratio = filed.evidence.loss_to_var
-    return [
-        filed.date.isoformat() if dated else "",
-        filed.book,
-        ABSENT if ratio is None else f"{ratio:.2f}x",
-        (label.words + ("" if filed.label else "?"), LABEL_STYLES[label]),
-        (filed.decision.reason or "") if filed.decision else "",
-    ]
-
-
 def _record(item: Item, today: date, width: int) -> list[Text]:
-    due = deadlines(item.filed.date, today)
-    lines = [heading(f"{counted(due.age_days, 'day')} old", width)]
-    for name, day in (("Tell management by", due.notify_by), ("Analysis due by", due.analysis_due)):
-        late = " overdue" if item.is_open and today > day else ""
-        lines += wrapped(width, (f"{name} ", "muted"), day.isoformat(), (late, "bad"))
+    lines = [heading(f"{counted((today - item.filed.date).days, 'day')} old", width)]
+    for deadline in item.deadlines:
+        outcome: Part = ""
+        if deadline.met_on is not None:
+            style = "warn" if deadline.met_on > deadline.due else "good"
+            outcome = f" {deadline.status(today)} {deadline.met_on}", style
+        elif deadline.is_overdue(today) and (item.is_open or item.deadline_rules.are_own):
+            outcome = " overdue", "bad"
+        lines += wrapped(width, (f"{_DUTIES[deadline.duty]} ", "muted"), str(deadline.due), outcome)
     lines += wrapped(width, ("Model of record ", "muted"), parse_model(item.filed.model).spec())
-    if cannot_be_a_model_issue(item.filed.evidence):
+    if has_nothing_unexplained(item.filed.evidence):
         lines += wrapped(width, (NOTHING_UNEXPLAINED, "muted"))
     return lines

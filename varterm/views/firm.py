@@ -14,7 +14,7 @@ from varterm.views.table import Cells, Layout, cells_of
 
 FIRM_COLUMNS = (
     *BOOK_STATUS_COLUMNS.pick("book", "model", "as_of", "currency", "var", "es"),
-    *BOOK_STATUS_COLUMNS.pick("utilisation", "zone", *BASIS_SHOWN, "open"),
+    *BOOK_STATUS_COLUMNS.pick("utilisation", "zone", "zone_after_exclusions", *BASIS_SHOWN, "open"),
 )
 
 
@@ -25,6 +25,7 @@ def _at_level(amount: float | None, level: float | None) -> Part:
 
 def firm_cells(status: BookStatus, waiting: int) -> Cells:
     is_unchecked = status.is_stale and not status.breach
+    after = status.after_exclusions
     return cells_of(
         FIRM_COLUMNS,
         status.row(waiting),
@@ -33,6 +34,7 @@ def firm_cells(status: BookStatus, waiting: int) -> Cells:
         es=_at_level(status.es, status.es_level),
         utilisation=("STALE", "bad") if is_unchecked else limit_cell(status.utilisation),
         zone=zone_cell(status.zone, status.exceptions or 0),
+        zone_after_exclusions=zone_cell(after.zone, after.exceptions) if after else "",
         price_age=price_age_cell(status.basis),
         open=(f"{waiting:,}", "warn" if waiting else "muted"),
     )

@@ -2,64 +2,59 @@
 
 from datetime import date
 
-from varterm.jobs.exceptions.inbox import Item
-from varterm.text import money, percent
-from varterm.triage.learning.classifier import Suggestion
-from varterm.triage.deadlines import deadlines
+from varterm.columns import Column
+from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+from varterm.jobs.exceptions.items import Item
 from varterm.triage.evidence import Label
 from varterm.views.lines import ABSENT, Part
-from varterm.views.table import Cells, Column, figure
+from varterm.views.table import Cells, cells_of
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
-LEGEND = "~ provisional   ! overdue   ? suspect data   R restated   acc/ovr accepted/overridden"
-
-INBOX_COLUMNS = (
-    Column("Date"),
-    Column("Book", shrinks=True),
-    figure("Level", 2),
-    figure("P&L", 5),
-    figure("VaR", 6),
-    figure("Loss/VaR", 3),
-    Column("Suggested"),
-    figure("Age", 4),
-    Column("Status", optional=1),
+LEGEND = (
+    "~ provisional   ! overdue   ? suspect data   R restated   X excluded   "
+    "acc/ovr accepted/overridden   + to be approved"
 )
 
-
-def sureness(suggestion: Suggestion) -> str:
-    """Never 100%: no classifier has earned that."""
-    return f"{min(suggestion.confidence, 0.99):.0%}"
+INBOX_COLUMNS: tuple[Column, ...] = ITEM_COLUMNS.pick(
+    "date", "book", "level", "pnl", "var", "loss_to_var", "suggested", "cause", "age_days", "status"
+)
 
 
 def short_label(label: Label) -> str:
     return label.words.split()[0]
 
 
-def inbox_cells(item: Item, today: date, *, with_level: bool) -> Cells:
-    filed, evidence = item.filed, item.filed.evidence
-    due, ratio = deadlines(filed.date, today), evidence.loss_to_var
-    overdue = item.is_open and due.overdue is not None
-    return (
-        filed.date.isoformat() + "!" * overdue,
-        filed.book,
-        percent(evidence.level) if with_level else "",
-        money(evidence.clean_pnl),
-        money(evidence.var),
-        ABSENT if ratio is None else f"{ratio:.2f}x",
-        _verdict(item),
-        (f"{due.age_days:,}d", "none" if overdue else "muted"),
-        "" if item.is_open else (filed.status.value, "muted"),
-    )
+def inbox_cells(item: Item, today: date, *, with_level: bool, **custom: Part) -> Cells:
+    """`custom` replaces cells by key."""
+    filed, ratio = item.filed, item.filed.evidence.loss_to_var
+    is_overdue = item.overdue(today) is not None
+    cells: dict[str, Part] = {
+        "date": f"{filed.date}!" if is_overdue else str(filed.date),
+        "loss_to_var": ABSENT if ratio is None else f"{ratio:.2f}x",
+        "suggested": _verdict(item),
+        "cause": filed.cause.words,
+        "age_days": (f"{(today - filed.date).days:,}d", "none" if is_overdue else "muted"),
+        "status": "" if item.is_open else (filed.status.value, "muted"),
+    }
+    if not with_level:
+        cells["level"] = ""
+    return cells_of(INBOX_COLUMNS, item, **cells | custom)
 
 
 def _verdict(item: Item) -> Part:
     filed, suggestion = item.filed, item.suggestion
-    flag = "R" if filed.restated else "~" if item.is_open and filed.evidence.provisional else ""
-    flag += "?" * bool(filed.evidence.data_warnings)
     if filed.withdrawn:
         return "withdrawn", "muted"
+    applies = {
+        "R": filed.restated,
+        "~": item.is_open and filed.evidence.provisional and not filed.restated,
+        "?": filed.evidence.data_warnings,
+        "X": filed.follow_up.exclusion,
+        "+": filed.awaits_approval,
+    }
+    marks = "".join(mark for mark, is_so in applies.items() if is_so)
     if filed.label is not None:
         how = "acc" if filed.label is suggestion.label else "ovr"
-        return f"{short_label(filed.label):<6} {how}{flag}", "good"
-    text = f"{short_label(suggestion.label):<6} {sureness(suggestion)}{flag}"
+        return f"{short_label(filed.label):<6} {how}{marks}", "good"
+    text = f"{short_label(suggestion.label):<6} {suggestion.sureness}{marks}"
     return text, LABEL_STYLES[suggestion.label]

@@ -78,8 +78,13 @@ def _regulatory_phrases(view: Regulatory) -> dict[str, Sequence[Part]]:
         for level, most in DESK_LIMITS.items()
     )
     missing_actual = view.missing_days + view.missing_actual
+    counts = {f"Last {view.days} days": [_zone(view.zone), f", exceptions: {view.exceptions}"]}
+    if (after := view.after_exclusions) is not None:
+        multiplier = f"; FRTB {after.multiplier:.2f}" if after.multiplier else ""
+        counted = f", exceptions: {after.exceptions}{multiplier}"
+        counts[f"Less {after.excluded} excluded"] = [_zone(after.zone), counted]
     return {
-        f"Last {view.days} days": [_zone(view.zone), f", exceptions: {view.exceptions}"],
+        **counts,
         "Hypothetical": [f"{view.hypothetical}, of which missing days: {view.missing_days}"],
         "Actual": why_absent.get("actual")
         or [f"{view.actual}, of which missing days: {missing_actual}"],

@@ -29,6 +29,7 @@ from varterm.tables.dates import DATE_ORDERS
 from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
 from varterm.text import near_names, quoted
+from varterm.triage.deadlines import DeadlineRules, Duty, parse_term
 
 SETTINGS_VERSION = 1
 _LARGEST_FILE = 5_000_000
@@ -67,14 +68,18 @@ class BookSettings:
 class Settings:
     """The contents of `varterm.toml`.
 
-    `notice` is a line that the app keeps on show. `lags` are trading days, by series.
+    `notice` is a line that the app keeps on show. `lags` are trading days, by series. With
+    `files_actual`, a day on which only the actual P&L broke VaR is filed too.
     """
 
     defaults: BookSettings = field(default_factory=BookSettings)
     books: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     inbox_start: date | None = None
     inbox_levels: tuple[float, ...] = ()
+    files_actual: bool = False
     reasons: tuple[str, ...] = DEFAULT_REASONS
+    needs_approval: bool = False
+    deadline_rules: DeadlineRules = field(default_factory=DeadlineRules)
     yahoo: bool = True
     refresh_minutes: int = 15
     conventions: Conventions = field(default_factory=Conventions)
@@ -152,7 +157,14 @@ def read_settings(path: Path) -> Settings:
         books=top.get("books", {}),
         inbox_start=inbox.get("start"),
         inbox_levels=inbox.get("levels", ()),
+        files_actual=inbox.get("actual", False),
         reasons=inbox.get("reasons", DEFAULT_REASONS),
+        needs_approval=inbox.get("approval", False),
+        deadline_rules=DeadlineRules(
+            **inbox.get("deadlines", {}),
+            holidays=inbox.get("holidays", ()),
+            are_own="deadlines" in inbox,
+        ),
         yahoo=yahoo.get("enabled", Settings.yahoo),
         refresh_minutes=yahoo.get("refresh_minutes", Settings.refresh_minutes),
         conventions=Conventions(**top.get("files", {})),
@@ -257,7 +269,15 @@ _TOP: dict[str, Parser] = {
     "record": _section(_RECORD),
     "books": _books,
     "inbox": _section(
-        {"start": parse_date, "levels": _list_of(parse_level), "reasons": _list_of(_words)}
+        {
+            "start": parse_date,
+            "levels": _list_of(parse_level),
+            "actual": _switch,
+            "reasons": _list_of(_words),
+            "approval": _switch,
+            "holidays": _list_of(parse_date),
+            "deadlines": _section({duty.value: parse_term for duty in Duty}),
+        }
     ),
     "yahoo": _section(
         {

@@ -147,7 +147,8 @@ def test_a_late_model_pnl_that_refutes_a_decision_is_flagged(feed):
     cli("inbox", "accept", item["id"])
     result = feed.load(pnl=feed.truth.assign(model_pnl=0.0))
     assert f"look again: #{item['id']}" in result.stderr
-    assert "Then: Going by later vectors" in cli("inbox", "show", item["id"]).stdout
+    evidence = cli("inbox", "show", item["id"]).stdout
+    assert "Then: " in evidence and "Now: Modelled factors gained 0" in evidence
     assert answer("inbox", "verify")["ok"]
 
 

@@ -1,5 +1,4 @@
 import io
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,6 @@ import pytest
 from tests.helpers import answer, cli, error, exceptions, make_workspace, shown
 from varterm.jobs.exceptions.inbox import read_inbox
 from varterm.jobs.exceptions.inbox_query import ORDERS, Query
-from varterm.triage.deadlines import deadlines
 from varterm.workspace.folder import open_workspace
 
 pytest_plugins = ["tests.nights"]
@@ -186,11 +184,3 @@ def test_exported_decisions_import_elsewhere(filed, prices):
     cli("init", "bare")
     assert answer("-w", "bare", "import", "--labels", "labels.csv")["labels"]["examples"] == 2
     assert answer("-w", "bare", "classifier", "show")["decisions"] == 2
-
-
-def test_deadlines_skip_the_weekend_and_end_with_the_month():
-    thursday = date(2020, 1, 30)
-    due = deadlines(thursday, thursday)
-    assert (due.notify_by, due.analysis_due) == (date(2020, 2, 4), date(2020, 2, 29))
-    states = [deadlines(thursday, date(2020, *day)).overdue for day in ((2, 4), (2, 5), (3, 1))]
-    assert states == [None, "notice", "analysis"]

@@ -70,7 +70,7 @@ def evidence_from_scratch(desk, *options):
 def test_evidence_is_recalled_until_a_later_price_changes(filed, prices, monkeypatch):
     before = exceptions("--all")
     with monkeypatch.context() as patch:
-        patch.delattr(detection, "_forward_evidence")
+        patch.delattr(detection, "replica_of")
         assert evidence_from_scratch(filed) == before
     days_after = prices.index[prices.index > before[3]["date"]]
     prices.loc[days_after[2] :, "AAA"] *= 0.7

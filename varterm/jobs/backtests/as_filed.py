@@ -1,5 +1,6 @@
 """The regulator counts each day as it was filed: by its model, its rule for gaps and its book."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, timedelta
 
@@ -76,7 +77,10 @@ def regulatory_as_filed(
                 "as it was of record then"
             )
             notes.append(Notice(NoticeKind.REGULATORY, text, model=model.spec(), through=str(end)))
-    view = _view(rolled, measure)
+    excluded = [
+        key.day for key in inputs.exclusions if (key.book, key.level) == (book, measure.level)
+    ]
+    view = _view(rolled, measure, excluded)
     count_differs = view and todays_view and view.exceptions != todays_view.exceptions
     if view and count_differs and other_grounds and not notes:
         text = f"the regulator's count takes {' and '.join(other_grounds)}"
@@ -84,8 +88,8 @@ def regulatory_as_filed(
     return view, notes
 
 
-def _view(rolled: Rolled, measure: Measure) -> Regulatory | None:
-    return regulatory_view(rolled.track.as_reported(), measure, rolled.missing)
+def _view(rolled: Rolled, measure: Measure, excluded: Collection[date] = ()) -> Regulatory | None:
+    return regulatory_view(rolled.track.as_reported(), measure, rolled.missing, excluded)
 
 
 def _spliced(rolled: Rolled, as_filed: Rolled, start: date, end: date) -> Rolled:

@@ -17,7 +17,11 @@ from varterm.backtesting.summary import TEST_TITLES, Summary, summarise
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.as_filed import regulatory_as_filed
-from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS, REGULATORY_COLUMNS
+from varterm.jobs.backtests.summary_columns import (
+    EXCLUSION_COLUMNS,
+    FINDING_COLUMNS,
+    REGULATORY_COLUMNS,
+)
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest, answer_by_book
 from varterm.jobs.risk.shared_columns import (
@@ -170,6 +174,7 @@ BACKTEST_COLUMNS = Columns(
     Column("Settings", "settings", Kind.NESTED, _settings_record),
     Column("Stressed", "stressed", Kind.NESTED, _stressed_record),
     *BASIS_COLUMNS.values(),
+    *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").values(),
 )
 
 TEST_COLUMNS = Columns(

@@ -28,3 +28,17 @@ REGULATORY_COLUMNS = Columns(
     Column("P&L attribution", "pla_zone"),
     Column("Why absent", "absent", Kind.NESTED),
 )
+
+EXCLUSION_COLUMNS = Columns(
+    Column("Excluded", "excluded", Kind.COUNT, blank_if_none=True),
+    Column("Without them", "exceptions_after_exclusions", Kind.COUNT, "exceptions"),
+    Column("Zone without them", "zone_after_exclusions", get="zone", short_title="Less excluded"),
+    Column(
+        "Multiplier without them",
+        "multiplier_after_exclusions",
+        Kind.NUMBER,
+        "multiplier",
+        decimals=2,
+    ),
+)
+"""The regulator's count without the exceptions that the supervisor has let be left out."""

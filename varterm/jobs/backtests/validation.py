@@ -10,7 +10,9 @@ from varterm.errors import VartermError
 from varterm.jobs.backtests.backtest import Backtest, run_backtests
 from varterm.jobs.backtests.league import League, leagues
 from varterm.jobs.exceptions.audit import Verification, verify
-from varterm.jobs.exceptions.inbox import Item, read_inbox
+from varterm.jobs.exceptions.inbox import Inbox, read_inbox
+from varterm.jobs.exceptions.items import Item
+from varterm.jobs.exceptions.remedies import CauseSummary, summarise_causes
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest
 from varterm.jobs.risk.stress import Stress, full_stress, stress_books
@@ -42,6 +44,7 @@ class Validation:
     hashes: dict[str, str]
     made_at: str
     made_by: str
+    causes: Sequence[CauseSummary] = ()
 
 
 def validate(
@@ -68,13 +71,20 @@ def validate(
     files = [file for path in paths for file in (data_files(path) if path.is_dir() else [path])]
     file_hashes = {str(file): _file_hash(file) for file in files if file.is_file()}
     left_out = [Notice(NoticeKind.LEFT_OUT, str(error), book=book) for book, error in failures]
+    inbox = read_inbox(workspace, None, progress) if workspace else None
+    filed_books = filter(inputs.was_filed, inputs.chosen_books(request.books))
     return Validation(
         inputs=inputs,
         risks=risks.results,
         backtests=backtests.results,
         leagues=leagues(backtests.results),
         stresses=stresses.results,
-        register=_register(workspace, inputs, request, progress) if workspace else None,
+        register=_register(inbox, inputs, request) if inbox else None,
+        causes=[
+            summarise_causes(inputs, inbox, book, progress, request.end)
+            for book in filed_books
+            if inbox
+        ],
         log=verify(workspace) if workspace else None,
         warnings=distinct([*left_out, *risks.warnings, *backtests.warnings, *stresses.warnings]),
         errors=errors,
@@ -102,13 +112,11 @@ def validate_forecasts(tested: Answer[Backtest], path: Path) -> Validation:
     )
 
 
-def _register(
-    workspace: Workspace, inputs: Inputs, request: RiskRequest, progress: Progress
-) -> list[Item]:
+def _register(inbox: Inbox, inputs: Inputs, request: RiskRequest) -> list[Item]:
     """Return the filed exceptions of the books and dates asked for, oldest first."""
     books = inputs.chosen_books(request.books)
     start, end = request.start or date.min, request.end or date.max
-    items = read_inbox(workspace, None, progress).items.values()
+    items = inbox.items.values()
     wanted = [
         item for item in items if item.filed.book in books and start <= item.filed.date <= end
     ]

@@ -9,13 +9,13 @@ from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.positions import ALWAYS, book_key, lineage
 from varterm.text import listed, near_names, quoted
 
-HELD_BACK = "changes to filed days are held back, and varterm run says which"
+_HELD_BACK = "changes to filed days are held back, and varterm run says which"
 
 
 def held_back_warnings(books: Sequence[str]) -> list[Notice]:
     if not books:
         return []
-    return [Notice(NoticeKind.HELD_BACK, f"{HELD_BACK}: {listed(books, 5)}", books=list(books))]
+    return [Notice(NoticeKind.HELD_BACK, f"{_HELD_BACK}: {listed(books, 5)}", books=list(books))]
 
 
 def book_warnings(inputs: Inputs) -> list[Notice]:

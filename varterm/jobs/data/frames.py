@@ -59,7 +59,7 @@ def frame_inputs(
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     return Inputs(
         ledger=carried_through_splits(ledger, market),
-        typed=None if isinstance(positions, pd.DataFrame) else ledger,
+        from_arguments=ledger,
         market=market,
         settings=settings,
         own_pnl=own_pnl,
@@ -80,6 +80,18 @@ def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Not
         return undated_ledger(holdings), []
     weights = pd.DataFrame(list(positions.items()), columns=["symbol", "weight"])
     return _ledger(weights, value)
+
+
+def dated_table(frame: "pd.DataFrame | pd.Series[Any]", source: str) -> Table:
+    """Return a frame as a table. Its dates, and its books, may be columns or in its index."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame(source)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{source}: give a DataFrame with the columns of the file for import")
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("date")
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return _table(frame.reset_index(named) if named else frame, source)
 
 
 def _table(frame: pd.DataFrame, source: str) -> Table:

@@ -59,18 +59,21 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     in_files = by_value_where_unpriced(in_files, market)
     holdings = join_holdings(in_files, record.memory, market, settings)
 
-    def ready_to_price(ledger: Ledger) -> Ledger:
-        """Carry units through splits, and drop remembered days whose prices are gone."""
+    def priced(ledger: Ledger) -> Ledger:
+        """Drop the remembered days whose prices are gone."""
         ledger, unpriced = without_unpriced_past(ledger, in_files, record.memory, market, settings)
         notices.extend(warning for warning in unpriced if warning not in notices)
-        return carried_through_splits(ledger, market)
+        return ledger
 
+    shown = priced(holdings.shown)
     inputs = Inputs(
-        ledger=ready_to_price(holdings.shown),
-        remembered=ready_to_price(holdings.remembered) if books_workspace else None,
+        ledger=carried_through_splits(shown, market),
+        remembered=carried_through_splits(priced(holdings.remembered), market)
+        if books_workspace
+        else None,
         holdings=holdings if books_workspace else None,
         in_files=in_files,
-        typed=in_files if sources.holdings else None,
+        from_arguments=shown if sources.names_a_portfolio else None,
         market=market,
         settings=settings,
         feeds=feeds,
@@ -82,6 +85,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         retired=record.memory.retired,
         record_periods=record.periods,
         last_runs=record.last_runs,
+        exclusions=record.exclusions,
     )
     warnings += [
         *split_warnings(holdings.remembered, market),

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from varterm.jobs.books.holdings_history import StoredHoldings, read_stored_holdings
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import Ledger
+from varterm.triage.learning.context import ExceptionKey
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store.book_store import book_names
 from varterm.workspace.store.database import reading
 from varterm.workspace.store.filing_store import LastRun, books_held_back, last_runs
 from varterm.workspace.store.record_periods import RecordPeriod, record_periods
+from varterm.workspace.store.register import exclusions
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class StoredRecord:
     periods: dict[str, list[RecordPeriod]] = field(default_factory=dict)
     last_runs: Mapping[str, LastRun] = field(default_factory=dict)
     held_back: Sequence[str] = ()
+    exclusions: Sequence[ExceptionKey] = ()
 
     @classmethod
     def of(cls, workspace: Workspace | None, in_files: Ledger) -> "StoredRecord":
@@ -34,6 +37,7 @@ class StoredRecord:
                 periods=periods,
                 last_runs=last_runs(db),
                 held_back=books_held_back(db),
+                exclusions=exclusions(db),
             )
 
 

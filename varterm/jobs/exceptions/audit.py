@@ -1,10 +1,9 @@
 """Reading and verifying the audit log."""
 
-import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from varterm.errors import InputError
+from varterm.errors import InputError, StorageError
 from varterm.text import quoted
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import log
@@ -28,7 +27,10 @@ def read_log(workspace: Workspace, exception_id: int | None = None) -> list[log.
 
 
 def entry_record(entry: log.Entry) -> dict[str, Any]:
-    return {**asdict(entry), "evidence": entry.evidence and json.loads(entry.evidence)}
+    try:
+        return {**asdict(entry), "evidence": entry.figures_record, "details": entry.details}
+    except StorageError:  # An auditor must be able to read a damaged log too.
+        return {**asdict(entry), "details": {}}
 
 
 def verify(workspace: Workspace, earlier_head: str | None = None) -> Verification:

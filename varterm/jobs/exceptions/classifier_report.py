@@ -1,19 +1,22 @@
 """How the classifier is doing: out of sample, with the officers, and against its last version."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import VartermError
-from varterm.jobs.exceptions.inbox import Inbox, Item
+from varterm.jobs.exceptions.inbox import Inbox, numbered
+from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.learning import examples
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.triage.learning.evaluation import Evaluation, Score, evaluate, tsne_map
+from varterm.text import counted
 from varterm.triage.evidence import Label
+from varterm.triage.learning.evaluation import Evaluation, Score, contradictions, evaluate, tsne_map
+from varterm.triage.learning.lessons import Lesson
 from varterm.triage.recent import recent_days
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import log, versions
@@ -31,8 +34,16 @@ class Retraining:
     decisions_added: int
     decisions_removed: int
     open_items: int
-    flipped: list[int]
+    flipped: list[Item]
     mean_shift: float | None
+
+
+@dataclass(frozen=True)
+class Contradiction:
+    """A decision, and the like exceptions that were decided the other way."""
+
+    item: Item
+    against: list[Item]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,7 @@ class ClassifierReport:
     evaluation: Evaluation
     agreement: Floats
     retraining: Retraining | None
+    contradictions: list[Contradiction]
 
     def to_record(self) -> dict[str, Any]:
         change, evaluation = self.retraining, self.evaluation
@@ -61,10 +73,15 @@ class ClassifierReport:
                 "decisions_added": change.decisions_added,
                 "decisions_removed": change.decisions_removed,
                 "open_items": change.open_items,
-                "flipped": change.flipped,
+                "flipped": [item.filed.id for item in change.flipped],
                 "mean_shift": change.mean_shift,
             },
             "versions": self.history,
+            "lessons": list(map(_lesson_record, self.version.classifier.lessons)),
+            "contradictions": [
+                {"id": found.item.filed.id, "against": [item.filed.id for item in found.against]}
+                for found in self.contradictions
+            ],
         }
 
 
@@ -88,19 +105,45 @@ def report_on_classifier(
     version, items = inbox.version, list(inbox.items.values())
     with reading(workspace) as db:
         learnt = set(version.decisions)
-        decisions = [entry for entry in log.entries(db) if entry.entry in learnt]
+        decisions = examples(db, [entry for entry in log.entries(db) if entry.entry in learnt])
         before = versions.load_version(db, version.replaces or 0)
         history = versions.version_history(db)
     with_model_p = sum(item.filed.evidence.model_p is not None for item in items)
     evaluation = evaluate(
         version.classifier,
-        examples(decisions),
+        decisions,
         with_model_p=with_model_p > len(items) / 2,
         step=lambda: progress("Cross-validating", 0, 1),
     )
     open_items = [item for item in items if item.is_open]
     retraining = _retraining(before, version, open_items) if before else None
-    return ClassifierReport(version, history, evaluation, _agreement(items), retraining)
+    by_entry = {item.filed.decision.entry: item for item in inbox.decided if item.filed.decision}
+    standing = [decision for decision in decisions if decision.entry in by_entry]
+    return ClassifierReport(
+        version=version,
+        history=history,
+        evaluation=evaluation,
+        agreement=_agreement(items),
+        retraining=retraining,
+        contradictions=[
+            Contradiction(by_entry[entry], [by_entry[other] for other in against])
+            for entry, against in contradictions(version.classifier, standing).items()
+        ],
+    )
+
+
+def flipped_in_words(before: Inbox, after: Inbox) -> str | None:
+    """Name the open exceptions whose suggested label a new version has changed, if any."""
+    if before.version.number == after.version.number:
+        return None
+    ids = [
+        number
+        for number, item in after.items.items()
+        if item.is_open and number in before.items and before.items[number].is_open
+        if item.suggestion.label is not before.items[number].suggestion.label
+    ]
+    changed = f"changed {counted(len(ids), 'open suggestion')}: {numbered(ids)}"
+    return f"Version {after.version.number} of the classifier {changed}." if ids else None
 
 
 def label_map(inbox: Inbox) -> dict[tuple[Label, bool], Floats]:
@@ -148,16 +191,27 @@ def _agreement(items: Sequence[Item]) -> Floats:
 
 
 def _retraining(before: Version, after: Version, items: Sequence[Item]) -> Retraining:
-    old = before.classifier.p_model_issue([item.filed.evidence for item in items])
+    old = before.classifier.p_model_issue([item.case for item in items])
     new = np.array([item.suggestion.p_model_issue for item in items])
     return Retraining(
-        before,
-        len(set(after.decisions) - set(before.decisions)),
-        len(set(before.decisions) - set(after.decisions)),
-        len(items),
-        [items[place].filed.id for place in np.flatnonzero((old > 0.5) != (new > 0.5)).tolist()],
-        float(np.abs(new - old).mean()) if items else None,
+        before=before,
+        decisions_added=len(set(after.decisions) - set(before.decisions)),
+        decisions_removed=len(set(before.decisions) - set(after.decisions)),
+        open_items=len(items),
+        flipped=[items[place] for place in np.flatnonzero((old > 0.5) != (new > 0.5)).tolist()],
+        mean_shift=float(np.abs(new - old).mean()) if items else None,
     )
+
+
+def _lesson_record(lesson: Lesson) -> dict[str, Any]:
+    return {
+        "text": lesson.words,
+        "since_version": lesson.since,
+        "label": lesson.rule.label.value,
+        "conditions": list(map(asdict, lesson.rule.conditions)),
+        "agreeing": lesson.agreeing,
+        "decisions": lesson.covered,
+    }
 
 
 def _score_record(score: Score) -> dict[str, Any]:

@@ -1,28 +1,36 @@
 """Everything that helps to decide one exception, beyond the figures that were filed."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import date
 from typing import Any
 
 import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import InputError, VartermError
-from varterm.jobs.exceptions.inbox import Inbox, Item
+from varterm.jobs.exceptions.inbox import Inbox
+from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+from varterm.jobs.exceptions.items import Item
+from varterm.jobs.exceptions.remedies import REMEDY_COLUMNS
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.registry import parse_model
 from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.positions import children_of
+from varterm.text import money
 from varterm.triage.attribution import Attribution
-from varterm.triage.drivers import Breakdown, Driver, Estimate, by_position, by_sub_book
+from varterm.triage.causes.diagnosis import Cause
+from varterm.triage.causes.explanation import explain
+from varterm.triage.causes.remedies import Remedy
+from varterm.triage.drivers import REST, Breakdown, Driver, Estimate, by_position, by_sub_book
+from varterm.triage.learning.classifier import Influence
 from varterm.triage.learning.evaluation import nearest
-from varterm.triage.explanation import explain
 from varterm.triage.recent import recent_days
 
 _DAYS = 251
 """The exception, and a year before it."""
-_SIMILAR = 5
+_SIMILAR, _MOVERS = 5, 5
+_LEAST_SHIFT = 0.005
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,24 @@ class Analysis:
     parts: list[Parts] = field(default_factory=list)
     unavailable: str | None = None
 
+    def drivers(self, kind: str) -> list[Driver]:
+        """Return the day's P&L by "position" or by "sub-book", worst first."""
+        return next((parts.drivers for parts in self.parts if parts.kind == kind), [])
+
+    def sub_book_behind(self, cause: Cause) -> str | None:
+        """Name the sub-book with the most of the loss that the cause is about."""
+        is_unexplained = cause in (Cause.MISSING_RISK, Cause.BAD_PNL)
+        losses = {
+            driver.name: -((driver.unexplained_pnl or 0.0) if is_unexplained else driver.clean_pnl)
+            for driver in self.drivers("sub-book")
+            if driver.name != REST
+        }
+        name = max(losses, key=losses.__getitem__, default=None)
+        if name is None or losses[name] <= 0 or cause is Cause.BAD_VAR_RUN:
+            return None
+        kind = "unexplained loss" if is_unexplained else "loss"
+        return f"The sub-book with the largest {kind} is {name}, with {money(losses[name])}."
+
     def to_record(self) -> dict[str, Any]:
         return {
             "implied_p": self.implied_p,
@@ -75,8 +101,17 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Relatives:
+    """Other exceptions that bear on one.
+
+    `movers` are the decisions that moved an open one's probability of a model issue most, each
+    with its shift. `influence` is None for one that is not open.
+    """
+
     similar: list[Item]
     same_day: list[Item]
+    event: list[Item]
+    influence: Influence | None
+    movers: list[tuple[Item, float]]
 
 
 def relatives(inbox: Inbox, item: Item) -> Relatives:
@@ -92,22 +127,42 @@ def relatives(inbox: Inbox, item: Item) -> Relatives:
         for other in others
         if other.filed.date == item.filed.date and other.filed.book != item.filed.book
     ]
-    return Relatives([decided[place] for place in places], same_day)
+    influence = inbox.version.classifier.influence(item.case) if item.is_open else None
+    shifts = influence.shifts if influence else {}
+    movers = [
+        (other, shift)
+        for other in decided
+        if other.filed.decision
+        and abs(shift := shifts.get(other.filed.decision.entry, 0.0)) >= _LEAST_SHIFT
+    ]
+    return Relatives(
+        similar=[decided[place] for place in places],
+        same_day=same_day,
+        event=inbox.event_of(item),
+        influence=influence,
+        movers=sorted(movers, key=lambda mover: -abs(mover[1]))[:_MOVERS],
+    )
 
 
 def analysis_record(
-    item: Item, analysis: Analysis, related: Relatives, today: date
+    item: Item, analysis: Analysis, related: Relatives, remedies: Sequence[Remedy]
 ) -> dict[str, Any]:
-    decision = item.filed.decision
+    decision, evidence = item.filed.decision, item.filed.evidence
+    influence = related.influence
     return {
-        **item.to_record(today),
-        "explanation": explain(
-            item.filed.evidence, item.suggestion.label if item.is_open else None
-        ),
+        **ITEM_COLUMNS.record(item),
+        "explanation": explain(evidence),
         "decided_on": decision and asdict(decision.figures()),
         **analysis.to_record(),
-        "similar": [other.to_record(today) for other in related.similar],
-        "same_day": [other.to_record(today) for other in related.same_day],
+        "similar": [ITEM_COLUMNS.record(other) for other in related.similar],
+        "same_day": [ITEM_COLUMNS.record(other) for other in related.same_day],
+        "signs": evidence.signs and asdict(evidence.signs),
+        "sub_book": analysis.sub_book_behind(item.filed.cause),
+        "remedies": [REMEDY_COLUMNS.record(remedy) for remedy in remedies],
+        "event_members": [member.filed.id for member in related.event],
+        "p_before_lessons": influence and influence.start,
+        "lessons": [lesson.words for lesson in influence.lessons] if influence else [],
+        "moved_by": [{"id": other.filed.id, "shift": shift} for other, shift in related.movers],
     }
 
 

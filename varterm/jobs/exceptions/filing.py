@@ -267,13 +267,20 @@ def _period_backtests(
         warnings += map(_with_a_kind, rolling_warnings(history, rolled, to_end=end is None))
         if level == period.level:
             warnings += map(_with_a_kind, reported_var_warnings(track, level))
-            track = track.as_reported()
         with remembering(inputs, "evidence", book, model, measure) as memory:
-            exceptions = find_exceptions(track, history, measure, model.window, memory)
+            exceptions = find_exceptions(
+                track,
+                history,
+                measure,
+                model.window,
+                memory,
+                as_reported=level == period.level,
+                on_actual=inputs.settings.files_actual,
+            )
         yield PeriodBacktest(
             model=period.model,
             level=level,
-            track=track,
+            track=track.as_reported() if level == period.level else track,
             untested=frozenset(rolled.missing),
             exceptions=exceptions,
         )

@@ -57,6 +57,7 @@ class Fingerprints:
                 "currency": sorted({settings.book(name).currency or "" for name in parts}),
                 "value": sorted({settings.book(name).value or 0 for name in parts} - {0}),
                 "default_proxy": settings.book(book).default_proxy,
+                "[inbox] actual": settings.files_actual,
                 "lags": dict(settings.lags),
                 "[files]": list(vars(settings.conventions).values()),
             },

@@ -4,14 +4,14 @@ from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from varterm.jobs.exceptions.inbox import Item
+from varterm.jobs.exceptions.items import Item
 from varterm.portfolio.positions import lineage
 from varterm.text import percent
 
 ORDERS: dict[str, Callable[[Item], float]] = {
     "newest": lambda item: -item.filed.date.toordinal(),
     "oldest": lambda item: item.filed.date.toordinal(),
-    "largest": lambda item: item.filed.evidence.clean_pnl,
+    "largest": lambda item: item.filed.evidence.breaking_pnl,
     "least-certain": lambda item: item.suggestion.confidence,
 }
 
@@ -20,16 +20,22 @@ ORDERS: dict[str, Callable[[Item], float]] = {
 class Query:
     """A filter and an order for the inbox.
 
-    Every word of `words` must be in an item; a leading - means that it must not.
+    Every word of `words` must be in an item; a leading - means that it must not. With `by_event`,
+    each event is listed once, as the first of its members that would have been.
     """
 
     everything: bool = False
     words: str = ""
     order: str = "newest"
     books: tuple[str, ...] = ()
+    by_event: bool = False
 
     def select(self, items: Iterable[Item]) -> list[Item]:
-        return sorted(filter(self.admits, items), key=self._sort_key)
+        selected = sorted(filter(self.admits, items), key=self._sort_key)
+        if not self.by_event:
+            return selected
+        firsts = {item.event: item for item in reversed(selected)}
+        return [item for item in selected if firsts[item.event] is item]
 
     def reselect(
         self, selected: list[Item], changes: Iterable[tuple[Item | None, Item]]
@@ -52,24 +58,39 @@ class Query:
             place if place < len(selected) and selected[place].filed.id == item.filed.id else None
         )
 
-    def _sort_key(self, item: Item) -> tuple[float, str, int]:
-        return ORDERS[self.order](item), item.filed.book, item.filed.id
+    def _sort_key(self, item: Item) -> tuple[float, list[str], float, int]:
+        filed = item.filed
+        return ORDERS[self.order](item), filed.book.split("/"), -filed.evidence.level, filed.id
 
     def admits(self, item: Item) -> bool:
-        if not (self.everything or item.is_open):
+        if not (self.everything or item.is_open or item.filed.awaits_approval):
             return False
         if self.books and not set(self.books) & set(lineage(item.filed.book)):
             return False
-        text = _searchable(item) if self.words else ""
-        return all(_matches(word, text) for word in self.words.casefold().split())
+        if not self.words:
+            return True
+        text, tags = _searchable(item), _tags(item)
+        return all(_matches(word, text, tags) for word in self.words.casefold().split())
 
 
-def _matches(word: str, text: str) -> bool:
+def _matches(word: str, text: str, tags: set[str]) -> bool:
     if "#" in word[:2]:
         word += " "  # An id matches only in full.
     if word.startswith("-") and len(word) > 1:
-        return word[1:] not in text
-    return word in text
+        return word[1:] not in text and word[1:] not in tags
+    return word in text or word in tags
+
+
+def _tags(item: Item) -> set[str]:
+    """Return the words that match only in full, so that "model" does not find slow_model."""
+    filed = item.filed
+    applies = {
+        f"cause:{filed.cause}": True,
+        "unapproved": filed.awaits_approval,
+        "excluded": filed.follow_up.exclusion,
+        "unmet": any(deadline.met_on is None for deadline in item.deadlines),
+    }
+    return {tag for tag, is_so in applies.items() if is_so}
 
 
 def _searchable(item: Item) -> str:

@@ -18,7 +18,7 @@ from varterm.text import quoted
 from varterm.triage.evidence import FORWARD_DAYS, Evidence, Label
 from varterm.workspace.files.pnl_file import CLEAN_PNL
 from varterm.workspace.folder import Workspace
-from varterm.workspace.settings import Settings
+from varterm.workspace.settings import Settings, read_settings
 from varterm.workspace.store import log, register
 from varterm.workspace.store.book_store import book_names
 from varterm.workspace.store.database import changing
@@ -30,6 +30,7 @@ EXPORT_COLUMNS = (
     *("id", "book", "date", "level", "label", "status", "suggested", "p_model_issue"),
     *("classifier_version", "user", "time", "reason", "note", "restated", "currency"),
     *("pnl", "var", "model_pnl", *_ESTIMATE, *_P_VALUES),
+    *("cause", "event", "approved_by", "excluded"),
 )
 _LABELS = {
     "marketmove": Label.MARKET_MOVE,
@@ -54,7 +55,8 @@ class PastLabel:
 
 def export_rows(inbox: Inbox) -> Iterator[Sequence[object]]:
     """A row of EXPORT_COLUMNS for each decision, with the figures that it was made on."""
-    for filed in (item.filed for item in inbox.items.values()):
+    for item in inbox.items.values():
+        filed = item.filed
         if (decision := filed.decision) is None:
             continue
         seen = decision.figures()
@@ -66,6 +68,8 @@ def export_rows(inbox: Inbox) -> Iterator[Sequence[object]]:
             *(seen.model_pnl, seen.estimated_model_pnl, seen.estimate_error),
             *(seen.clean_p, seen.model_p, seen.estimated_model_p, *seen.forward_p),
             *[None] * (FORWARD_DAYS - len(seen.forward_p)),
+            *(filed.cause.value, item.event, filed.approval and filed.approval.user),
+            filed.follow_up.reference,
         )
 
 
@@ -110,6 +114,7 @@ def import_labels(workspace: Workspace, inbox: Inbox, labels: Sequence[PastLabel
         for item in inbox.items.values()
     }
     counts = Counter[str]()
+    needs_approval = read_settings(workspace.settings_path).needs_approval
     with changing(workspace) as db:
         names = book_names(db)
         standing = {
@@ -136,6 +141,7 @@ def import_labels(workspace: Workspace, inbox: Inbox, labels: Sequence[PastLabel
                     past.label,
                     reason=past.reason,
                     note=past.note,
+                    needs_approval=needs_approval,
                     imported=True,
                 )
                 counts["decided"] += 1

@@ -6,9 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from varterm.backtesting.regulatory import AfterExclusions
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.as_filed import regulatory_as_filed
+from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS
 from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
@@ -39,6 +41,7 @@ class BookStatus:
     es_level: float | None = None
     basis: Basis | None = None
     is_stale: bool = False
+    after_exclusions: AfterExclusions | None = None
 
     @property
     def status(self) -> str:
@@ -70,6 +73,7 @@ BOOK_STATUS_COLUMNS = Columns(
     REASON,
     Column("ES level", "es_level", Kind.LEVEL),
     *(replace(column, optional=3) for column in BASIS_COLUMNS.values()),
+    *EXCLUSION_COLUMNS.via("after_exclusions").values(),
 )
 
 
@@ -127,4 +131,5 @@ def _status(inputs: Inputs, book: str, progress: Progress) -> BookStatus:
         es_level=measure.es_level,
         basis=risk.basis,
         is_stale=stale is not None,
+        after_exclusions=view.after_exclusions if view else None,
     )

@@ -68,6 +68,9 @@ class DailyPnl:
     figures: Floats
 
 
+NO_PNL = DailyPnl(np.empty(0, DAY), np.empty((0, len(PNL_COLUMNS))))
+
+
 @dataclass(frozen=True, eq=False)
 class FeedScenarios:
     """Some `rows` of a feed's vectors, as a model is given them."""

@@ -31,8 +31,12 @@ def with_culprits(
     if len(names) > 1 and clean_pnl[worst] < 0:
         signs = replace(signs, worst=Culprit(names[worst], float(clean_pnl[worst])))
     if unexplained[unmodelled] < 0:
-        why = _what_models_miss(basket, unmodelled)
-        culprit = Culprit(names[unmodelled], float(unexplained[unmodelled]), why)
+        culprit = Culprit(
+            name=names[unmodelled],
+            pnl=float(unexplained[unmodelled]),
+            why=_what_models_miss(basket, unmodelled),
+            has_proxy=basket.positions[unmodelled].proxy is not None,
+        )
         signs = replace(signs, unmodelled=culprit)
     return replace(
         signs,

@@ -5,8 +5,8 @@ from enum import StrEnum
 
 from varterm.errors import InputError
 from varterm.text import near_names, quoted
-from varterm.triage.evidence import Evidence, Label
 from varterm.triage.causes.signs import Signs
+from varterm.triage.evidence import Evidence, Label
 
 _UNHEARD_OF = 6.0
 """In usual sizes: an unexplained loss so large that it is taken for a wrong mark at once."""
@@ -26,6 +26,10 @@ class Cause(StrEnum):
     @property
     def words(self) -> str:
         return _WORDS[self]
+
+    @property
+    def title_words(self) -> str:
+        return self.words[0].upper() + self.words[1:]
 
     @property
     def is_incident(self) -> bool:
@@ -70,7 +74,8 @@ def diagnose(evidence: Evidence) -> Diagnosis:
     """Return the first cause that applies: an incident, then the model's fault, then the market."""
     # With varterm's own P&L, only the next day's price is awaited.
     is_awaited = evidence.provisional if evidence.pnl_supplied else len(evidence.forward_p) < 2
-    return Diagnosis(_incident(evidence) or _model_or_market(evidence), is_awaited)
+    cause = _incident(evidence) or _model_or_market(evidence)
+    return Diagnosis(cause, provisional=is_awaited or evidence.signs is None)
 
 
 def _incident(evidence: Evidence) -> Cause | None:
@@ -112,7 +117,9 @@ def trades_are_in_clean_pnl(evidence: Evidence) -> bool:
     traded, unexplained = (evidence.signs or Signs()).traded_pnl, evidence.unexplained_pnl
     if traded is None or unexplained is None or evidence.rule is Label.MARKET_MOVE:
         return False
-    return evidence.clean_pnl - traded >= -evidence.var and 2 * unexplained < traded < unexplained / 2
+    return (
+        evidence.clean_pnl - traded >= -evidence.var and 2 * unexplained < traded < unexplained / 2
+    )
 
 
 def _model_or_market(evidence: Evidence) -> Cause:

@@ -39,6 +39,7 @@ class Culprit:
     name: str
     pnl: float
     why: str = ""
+    has_proxy: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,7 @@ class Signs:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        parts = {
-            name: kind(**record[name]) for name, kind in _PARTS.items() if record.get(name)
-        }
+        parts = {name: kind(**record[name]) for name, kind in _PARTS.items() if record.get(name)}
         return cls(**{**record, **parts, "lost": tuple(record.get("lost", ()))})
 
 

@@ -103,7 +103,9 @@ class Closes:
             if not len(rows):
                 continue
             pnl = scenarios.take(rows).pnl(_ESTIMATING_VECTORS)
-            moved_on = np.array([scenarios.move_dates(row, _ESTIMATING_VECTORS) for row in rows])
+            moved_on = np.array(
+                [scenarios.move_dates(row, _ESTIMATING_VECTORS) for row in rows.tolist()]
+            )
             for age, estimates in enumerate(by_age, 1):
                 _, places, sources = np.intersect1d(days, moved_on[:, -age], return_indices=True)
                 estimates[places] = pnl[sources, -age]

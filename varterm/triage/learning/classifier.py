@@ -35,6 +35,11 @@ class Suggestion:
     def confidence(self) -> float:
         return max(self.p_model_issue, 1 - self.p_model_issue)
 
+    @property
+    def sureness(self) -> str:
+        """The confidence in words. Never 100%: no classifier has earned that."""
+        return f"{min(self.confidence, 0.99):.0%}"
+
 
 @dataclass(frozen=True)
 class Influence:
@@ -112,7 +117,7 @@ class Classifier:
         probabilities = np.empty(len(cases))
         is_known = np.array([case.evidence.model_p is not None for case in cases], dtype=bool)
         for has_model_p, svm in ((True, self.with_model_p), (False, self.without_model_p)):
-            if len(rows := np.flatnonzero(is_known == has_model_p)):
+            if rows := np.flatnonzero(is_known == has_model_p).tolist():
                 points = features([cases[row].evidence for row in rows], with_model_p=has_model_p)
                 probabilities[rows] = svm.p_model_issue(points)
         if self.format > 1:

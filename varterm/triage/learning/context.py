@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 from functools import cached_property
@@ -14,6 +14,7 @@ from varterm.arrays import Flags, Floats
 from varterm.portfolio.positions import lineage
 from varterm.text import percent
 from varterm.triage.causes.diagnosis import Cause
+from varterm.triage.causes.signs import Signs
 from varterm.triage.evidence import Evidence, Label
 
 _LONG_AGO = 365
@@ -57,7 +58,7 @@ class Case:
     day: date
     evidence: Evidence
     cause: Cause
-    surroundings: Surroundings = Surroundings()
+    surroundings: Surroundings = field(default_factory=Surroundings)
 
     @property
     def event(self) -> tuple[str, date]:
@@ -129,7 +130,7 @@ SCALES = {
         "{side} {cut:g} days after their book's last",
     ),
     Kind.VOLATILITY_RATIO: Scale(
-        lambda case: case.evidence.signs and case.evidence.signs.volatility_ratio,
+        lambda case: (case.evidence.signs or Signs()).volatility_ratio,
         (0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.5, 2),
         "with recent volatility {side} {cut:g} times the window's",
     ),

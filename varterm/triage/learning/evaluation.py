@@ -9,9 +9,9 @@ import numpy as np
 
 from varterm.arrays import Flags, Floats
 from varterm.special import expit
+from varterm.triage.evidence import Evidence, Label
 from varterm.triage.learning.classifier import Classifier, Svm
 from varterm.triage.learning.context import Contexts, Example
-from varterm.triage.evidence import Evidence, Label
 from varterm.triage.learning.features import features, squared_distances
 from varterm.triage.learning.training import (
     FOLDS,
@@ -115,8 +115,10 @@ def _on_decisions(
     svm_p = np.empty(len(cases))
     for fold in np.unique(folds):
         step()
-        taught = classifier.taught([decisions[row] for row in np.flatnonzero(folds != fold)])
-        held_out = np.flatnonzero(folds == fold)
+        taught = classifier.taught(
+            [decisions[row] for row in np.flatnonzero(folds != fold).tolist()]
+        )
+        held_out = np.flatnonzero(folds == fold).tolist()
         svm_p[held_out] = taught.p_model_issue([cases[row] for row in held_out])
     is_issue = np.array([decision.label is Label.MODEL_ISSUE for decision in decisions])
     with_model_p = all(case.evidence.model_p is not None for case in cases)

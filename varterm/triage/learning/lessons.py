@@ -41,7 +41,12 @@ class Lesson:
     @property
     def words(self) -> str:
         count = f"{self.agreeing:,} of {self.covered:,} decision{'' if self.covered == 1 else 's'}"
-        return f"since version {self.since}, {self.rule.words}: {count}"
+        since = f"since version {self.since}, " if self.since else ""
+        return f"{since}{self.rule.words}: {count}"
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.words[0].upper()}{self.words[1:]}."
 
     def pulls(self, contexts: Contexts, start: Floats) -> tuple[Flags, Floats]:
         """Return which cases it covers, and each support vector's part in their scores."""

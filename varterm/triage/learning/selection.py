@@ -81,7 +81,9 @@ class _Search:
 
         def log_likelihoods(p_issue: Floats | float) -> Floats:
             p_issue = slip_rate + (1 - 2 * slip_rate) * p_issue
-            return self._weights * np.log(np.where(self._is_issue, p_issue, 1 - p_issue))
+            return np.asarray(
+                self._weights * np.log(np.where(self._is_issue, p_issue, 1 - p_issue))
+            )
 
         current, spent = log_likelihoods(self._start), 0.0
         under = {label: log_likelihoods(float(label is Label.MODEL_ISSUE)) for label in Label}
@@ -115,7 +117,7 @@ class _Search:
         costs = single[:, None] + single
         np.fill_diagonal(costs, single)
         costs[np.tril_indices(len(single), -1)] = np.inf
-        return costs
+        return np.asarray(costs)
 
     def _best(self, profits: Floats) -> tuple[Label, int, int] | None:
         """Return the most profitable rule that the overrides bear out, if any pays."""
@@ -136,7 +138,9 @@ class _Search:
         if len(set(self._days[supports])) < fewest_days:
             return False
         books = set(self._books[supports])
-        if len(books) > 1 or Kind.BOOK in (self._conditions[place].kind for place in (first, second)):
+        if len(books) > 1 or Kind.BOOK in (
+            self._conditions[place].kind for place in (first, second)
+        ):
             return True
         # Overrides in one book are about that book, unless its other decisions say otherwise.
         return bool((~agrees & (self._books == books.pop())).any())

@@ -9,13 +9,13 @@ import numpy as np
 from varterm.arrays import Flags, Floats, Ints
 from varterm.special import expit
 from varterm.special import load as load_scipy
+from varterm.triage.evidence import Label
 from varterm.triage.learning.classifier import (
     DECISION_WEIGHT,
     SIMULATED_WEIGHT,
     Classifier,
     Svm,
 )
-from varterm.triage.evidence import Label
 from varterm.triage.learning.context import Example
 from varterm.triage.learning.features import features, squared_distances
 from varterm.triage.learning.simulation import simulated_exceptions

@@ -4,7 +4,8 @@ from textual.geometry import Region
 
 from varterm.tui.pages.base import Page, Slot, split_off_left
 from varterm.tui.panes.base import Destination, Navigator, Pane
-from varterm.tui.panes.inbox import EvidencePane, InboxPane
+from varterm.tui.panes.evidence import CausesPane, EvidencePane
+from varterm.tui.panes.inbox import InboxPane
 from varterm.tui.state.app_state import AppState
 
 
@@ -16,14 +17,19 @@ class InboxPage(Page):
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
         self._inbox = InboxPane(state, navigator)
         self._evidence = EvidencePane(state, navigator)
-        return [self._inbox, self._evidence]
+        self._causes = CausesPane(state, navigator)
+        return [self._inbox, self._evidence, self._causes]
 
     def slots(self, area: Region) -> list[Slot]:
-        left, right = split_off_left(area, percent=40, at_least=38)
-        return [Slot(left, self._inbox), Slot(right, self._evidence)]
+        left, right = split_off_left(area, percent=42, at_least=38)
+        return [Slot(left, self._inbox), Slot(right, self._evidence, self._causes)]
 
     def destinations(self) -> dict[Destination, Pane]:
-        return {Destination.INBOX: self._inbox, Destination.EVIDENCE: self._evidence}
+        return {
+            Destination.INBOX: self._inbox,
+            Destination.EVIDENCE: self._evidence,
+            Destination.CAUSES: self._causes,
+        }
 
     def badge(self) -> str:
         waiting = self.state.triage.waiting

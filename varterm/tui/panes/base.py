@@ -27,6 +27,7 @@ class Destination(Enum):
     ROBUSTNESS = auto()
     INBOX = auto()
     EVIDENCE = auto()
+    CAUSES = auto()
 
 
 class Navigator(Protocol):

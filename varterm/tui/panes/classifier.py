@@ -31,8 +31,10 @@ class _ClassifierPane(Pane):
         triage = self.state.triage
         train = partial(triage.train, force=True)
         return [
-            Command(("t",), "Train the classifier now", train, "Train", anywhere=True),
-            Command(("u",), "Roll the classifier back one version", triage.roll_back, "Roll back"),
+            Command(("t",), "Train the classifier now", train, label="Train", anywhere=True),
+            Command(
+                ("u",), "Roll the classifier back one version", triage.roll_back, label="Roll back"
+            ),
         ]
 
     @property
@@ -56,9 +58,10 @@ class _ClassifierPane(Pane):
 class ReportPane(_ClassifierPane):
     name = "Classifier"
     about = (
-        "It starts from simulated, rule-labelled exceptions, and retrains after your decisions. "
-        "One SVM serves exceptions whose model P&L is known, and one the rest. C and gamma are "
-        "chosen on the folds that are scored here, so the scores flatter it a little."
+        "It starts from simulated, rule-labelled exceptions. After your decisions it looks for the "
+        "context in which you draw the line elsewhere, such as a book, a cause or the size of the "
+        "loss, and moves its suggestions only there. The share that officers accepted is the one "
+        "figure that cannot flatter it."
     )
 
     def value(self, inbox: Inbox) -> ClassifierReport | None:
@@ -123,7 +126,7 @@ class CdfPane(_ClassifierPane):
     name = "p-value CDF"
     about = (
         "The share of the book's last 750 days at or below each p-value. A sound model follows "
-        "the dotted diagonal; a clean curve above it means risk that the model does not see."
+        "the dotted diagonal; a clean curve above it means risk that the model misses."
     )
 
     def title(self) -> str:

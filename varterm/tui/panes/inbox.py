@@ -1,4 +1,4 @@
-"""The inbox pane, and the evidence beside it."""
+"""The inbox: every book's exceptions, one a row or one event a row."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,31 +6,29 @@ from functools import partial
 
 from rich.text import Text
 
-from varterm.jobs.exceptions.exception_analysis import Analysis, Relatives, analyse, relatives
-from varterm.jobs.exceptions.inbox import Item
 from varterm.jobs.exceptions.inbox_query import ORDERS
-from varterm.text import counted, percent
-from varterm.triage.drivers import Estimate
+from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+from varterm.text import counted
 from varterm.tui.books import RestatePreview
-from varterm.tui.panes.base import Destination, Navigator, Pane, Record, RowsPane, status_of
+from varterm.tui.panes.base import Destination, Record, RowsPane, joined_title, status_of
+from varterm.tui.panes.inbox_commands import InboxCommands
 from varterm.tui.state import lanes
-from varterm.tui.state.app_state import AppState
-from varterm.tui.state.background import Lazy
+from varterm.tui.state.triage import FOLDED_PREFERENCE
 from varterm.tui.toolkit.commands import Command
-from varterm.tui.toolkit.dialogs import Form, Prompt
-from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
-from varterm.views.evidence import evidence_lines
+from varterm.tui.toolkit.dialogs import Prompt
 from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
-from varterm.views.lines import Part, line, wrapped
+from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, Column
-
-_MOST_REASONS_SHOWN = 9
-_SECONDS_FOR_THE_CURSOR_TO_REST = 0.08
+from varterm.workspace.preferences import remember
 
 
 class InboxPane(RowsPane):
     name = "Inbox"
-    about = f"Every book's exceptions, with the suggested label and how sure it is. {LEGEND}"
+    about = (
+        "Every book's exceptions, with the suggested label and how sure it is. One day's "
+        "exceptions of a book and its sub-books are an event, and hang from its first row. "
+        f"{LEGEND}"
+    )
 
     @property
     def cursor(self) -> int:
@@ -42,44 +40,45 @@ class InboxPane(RowsPane):
     def title(self) -> str:
         triage = self.state.triage
         query = triage.query
-        parts = (
+        return joined_title(
+            self.name,
             f"{len(triage.marked):,} selected" if triage.marked else f"{triage.waiting:,} open",
-            query.words and f"/{query.words}",
-            query.order != "newest" and query.order,
-            query.everything and "all",
+            f"/{query.words}" if query.words else "",
+            "" if query.order == "newest" else query.order,
+            "all" if query.everything else "",
+            "by event" if query.by_event else "",
         )
-        return " · ".join([self.name, *(part for part in parts if isinstance(part, str) and part)])
 
     def commands(self) -> list[Command]:
-        triage, show = self.state.triage, partial(self.navigator.go, Destination.EVIDENCE)
-        accept, override, undo, annotate = decision_commands(self)
+        triage, shared = self.state.triage, InboxCommands(self.state, self.navigator)
         restate = Command(
             ("R",),
             "Review and restate the filed days that are held back",
             lambda: self.navigator.open(RestatePreview(self.state)),
-            "Restate" if self.state.held_back() else "",
+            label="Restate" if self.state.held_back() else "",
             anywhere=True,
             gives_way=True,
         )
+        show_evidence = partial(self.navigator.go, Destination.EVIDENCE)
+        history = "Show or hide decided exceptions"
         return [
-            accept,
-            override,
+            shared.accept,
+            shared.override,
             restate,
-            Command(("enter",), "Read the evidence", show, "Evidence"),
-            undo,
-            Command(("/",), "Filter the inbox", self._filter, "Filter", anywhere=True),
-            Command(("space",), "Select the exception", triage.toggle_mark, "Select"),
-            Command(("s",), f"Sort by {', '.join(ORDERS)}", self._sort, "Sort"),
-            Command(
-                ("h",), "Show or hide decided exceptions", self._history, "History", anywhere=True
-            ),
+            Command(("enter",), "Read the evidence", show_evidence, label="Evidence"),
+            shared.undo,
+            *shared.others(),
+            Command(("/",), "Filter the inbox", self._filter, label="Filter", anywhere=True),
+            Command(("f",), "List events, or exceptions", self._fold, label="Fold", gives_way=True),
+            Command(("space",), "Select the exception", triage.toggle_mark, label="Select"),
+            Command(("s",), f"Sort by {', '.join(ORDERS)}", self._sort, label="Sort"),
+            Command(("h",), history, self._history, label="History", anywhere=True),
             Command(("*",), "Select every open exception listed", triage.toggle_all),
-            annotate,
             Command(("escape",), "Clear the selection, then the filter", triage.clear),
         ]
 
     def records(self) -> list[Record]:
-        return [item.to_record(date.today()) for item in self.state.triage.listed]
+        return [ITEM_COLUMNS.record(item) for item in self.state.triage.listed]
 
     def count(self) -> int:
         return len(self.state.triage.listed)
@@ -91,17 +90,33 @@ class InboxPane(RowsPane):
         triage = self.state.triage
         item = triage.listed[row]
         mark = ("●", "accent") if item.filed.id in triage.marked else ""
-        return (mark, *inbox_cells(item, date.today(), with_level=triage.several_levels))
+        grouping = self._grouping(row)
+        return mark, *inbox_cells(item, date.today(), with_level=triage.several_levels, **grouping)
+
+    def _grouping(self, row: int) -> dict[str, Part]:
+        """Return the cells that show a row's event: its size, or a branch from the row above."""
+        triage = self.state.triage
+        item = triage.listed[row]
+        if triage.query.by_event:
+            others = len(triage.listed_members(item)) - 1
+            return {"book": f"{item.filed.book} +{others}"} if others > 0 else {}
+        if row == 0 or triage.listed[row - 1].event != item.event:
+            return {}
+        is_last = all(after.event != item.event for after in triage.listed[row + 1 : row + 2])
+        return {"date": (f"{'└' if is_last else '├':>10}", "muted")}
 
     def is_stale(self, row: int) -> bool:
         return self.state.triage.listed[row].filed.id in self.state.triage.saving
 
     def notes(self, width: int) -> list[Text]:
         inbox, errors = self.state.triage.inbox, self.state.filing_errors()
-        notes = [f"{counted(len(errors), 'book')} not filed: w says why"] * bool(errors)
+        notes = [f"{counted(len(errors), 'book')} not filed: w says why"] if errors else []
         notes += self._held_back()
         notes += [f"{text} (h)" for text in (inbox.warnings() if inbox else ())]
-        return [text for note in notes for text in wrapped(width, (note, "bad"))]
+        lines = [text for note in notes for text in wrapped(width, (note, "bad"))]
+        for reminder in self.state.triage.reminders:
+            lines += wrapped(width, (reminder, "warn"))
+        return lines
 
     def nothing(self) -> Part:
         state, triage = self.state, self.state.triage
@@ -119,6 +134,8 @@ class InboxPane(RowsPane):
             return f"Nothing is open. {note}", "bad"
         for warning in triage.inbox.warnings():
             return f"Nothing is open, but some were {warning}. h shows them.", "bad"
+        for reminder in triage.reminders:
+            return f"Nothing is open, but: {reminder}. h shows them.", "warn"
         if triage.inbox.items:
             return "The inbox is clear. h shows the decided exceptions.", "good"
         if state.workspace.readonly:
@@ -131,7 +148,7 @@ class InboxPane(RowsPane):
 
     def _filter(self) -> None:
         triage = self.state.triage
-        title = "Filter by book, date, label, status or note; -word leaves out"
+        title = "Filter by book, date, label, status, note or cause:NAME; -word leaves out"
         self.navigator.open(
             Prompt(
                 title,
@@ -149,111 +166,9 @@ class InboxPane(RowsPane):
         triage = self.state.triage
         triage.ask(replace(triage.query, everything=not triage.query.everything))
 
-
-class EvidencePane(Pane):
-    name = "Evidence"
-    about = (
-        "A p-value is the chance that the model gave to an outcome at least this bad. Clean ranks "
-        "the real loss; model ranks the part that the model sees; forward ranks the day's move at "
-        "the next five closes. If those stay small the market moved; if they jump, the model "
-        "missed something. Sigmas says how unusual each part's P&L was."
-    )
-
-    def __init__(self, state: AppState, navigator: Navigator) -> None:
-        super().__init__(state, navigator)
-        delay = _SECONDS_FOR_THE_CURSOR_TO_REST
-        self._analysis = Lazy[Analysis](state.background, delay=delay)
-        self._relatives = Lazy[Relatives](state.background, delay=delay)
-        self._estimate, self._showing = Estimate.FORWARD, 0
-
-    def title(self) -> str:
-        if (item := self.state.triage.current) is None:
-            return self.name
-        filed = item.filed
-        level = f" {percent(filed.evidence.level)}" * self.state.triage.several_levels
-        return f"#{filed.id} {filed.date}{level} {filed.book}"
-
-    def commands(self) -> list[Command]:
-        back = partial(self.navigator.go, Destination.INBOX)
-        *deciding, annotate = decision_commands(self)
-        return [
-            *deciding,
-            Command(("escape", "enter"), "Back to the list", back, "Back"),
-            annotate,
-            Command(("i",), "Estimate model P&L by forward or implied p-values", self._switch),
-        ]
-
-    def lines(self, width: int, height: int) -> list[Text]:
-        item, inbox, inputs = self.state.triage.current, self.state.triage.inbox, self.state.inputs
-        if item is None or inbox is None:
-            self.subtitle = ""
-            return _indented(wrapped(width - 2, ("An exception's evidence shows here.", "muted")))
-        if item.filed.id != self._showing:
-            self._showing, self._top = item.filed.id, 0
-        analysis, subject = None, (item.filed.id, item.filed.evidence)
-        if inputs is not None:
-            as_filed = inputs.as_filed_on(item.filed.book, item.filed.date)
-            work = partial(analyse, as_filed, item, self._estimate)
-            analysis = self._analysis.get(subject, (inputs, self._estimate), work)
-        if problem := self.state.problem or self._analysis.error:
-            analysis = Analysis(unavailable=problem)
-        related = self._relatives.get(subject, inbox.state, lambda _: relatives(inbox, item))
-        return self.scrolled(self.cached(_evidence, item, analysis, related, width), height)
-
-    def _switch(self) -> None:
-        self._estimate = next(one for one in Estimate if one is not self._estimate)
-        self.state.say(f"A model P&L that a feed lacks comes from {self._estimate.value} p-values.")
-
-
-def decision_commands(pane: Pane) -> list[Command]:
-    triage = pane.state.triage
-
-    def ask(*, override: bool) -> None:
-        items, reasons = triage.targets(), pane.state.settings.reasons
-        fields: list[Field] = [
-            ChoiceField(
-                "reason", "", "Pick a reason, or type a note.", ("", *reasons), _MOST_REASONS_SHOWN
-            ),
-            TextField("note", "", "It is kept in the audit log."),
-        ]
-        title = "Override" if override else "Accept"
-
-        def submit(values: dict[str, str]) -> None:
-            triage.decide(
-                items, override=override, reason=values["reason"], note=values["note"].strip()
-            )
-
-        pane.navigator.open(Form(title, fields, submit, intro=_effect(items, override=override)))
-
-    def accept() -> None:
-        triage.decide(triage.targets(), override=False)
-
-    return [
-        Command(("a",), "Accept the suggestion", accept, "Accept"),
-        Command(("o",), "Override the suggestion", partial(ask, override=True), "Override"),
-        Command(("u",), "Undo your last decision, or the one you move to", triage.undo, "Undo"),
-        Command(("A",), "Accept with a reason and a note", partial(ask, override=False)),
-    ]
-
-
-def _effect(items: list[Item], *, override: bool) -> str:
-    labels = [
-        item.suggestion.label.opposite if override else item.suggestion.label for item in items
-    ]
-    if len(items) == 1:
-        return f"Label {items[0].filed.name} a {labels[0].words}."
-    return (
-        "Label "
-        + " and ".join(f"{labels.count(one):,} as {one.words}" for one in sorted(set(labels)))
-        + "."
-    )
-
-
-def _evidence(
-    item: Item, analysis: Analysis | None, related: Relatives | None, width: int
-) -> list[Text]:
-    return _indented(evidence_lines(item, analysis, related, date.today(), width - 2))
-
-
-def _indented(lines: list[Text]) -> list[Text]:
-    return [line(" ", text) for text in lines]
+    def _fold(self) -> None:
+        triage = self.state.triage
+        by_event = not triage.query.by_event
+        remember(FOLDED_PREFERENCE, by_event)
+        triage.query = replace(triage.query, by_event=by_event)
+        triage.refresh()

@@ -6,7 +6,6 @@ from datetime import date
 from functools import partial
 
 from varterm.errors import InputError
-from varterm.jobs.books.book_warnings import HELD_BACK
 from varterm.jobs.books.drafts import Recovered, keep_draft
 from varterm.jobs.books.editing import Draft, save
 from varterm.jobs.data.inspection import old_prices
@@ -17,6 +16,7 @@ from varterm.jobs.exceptions.restating import Consent, HeldBack
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
+from varterm.notices import NoticeKind
 from varterm.portfolio.positions import lineage
 from varterm.text import counted
 from varterm.tui.state import lanes
@@ -245,7 +245,7 @@ class AppState(Shared):
         warnings = [
             text
             for text in inputs.warnings
-            if self.workspace.readonly or not (text.startswith(HELD_BACK) or text in errors)
+            if self.workspace.readonly or not (text.kind is NoticeKind.HELD_BACK or text in errors)
         ]
         return [*self._unchecked_limits, *warnings]
 

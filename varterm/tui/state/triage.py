@@ -2,19 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from itertools import chain
 
 from varterm.errors import InputError, VartermError
-from varterm.jobs.exceptions.inbox import Inbox, Item, decide, read_inbox, undo
+from varterm.jobs.exceptions.classifier_report import flipped_in_words
+from varterm.jobs.exceptions.deciding import Choice, choices, decide, event_choices, undo
+from varterm.jobs.exceptions.inbox import Inbox, read_inbox
 from varterm.jobs.exceptions.inbox_query import Query
+from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.learning import retrain, roll_back
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.notices import Notice
 from varterm.text import counted
+from varterm.triage.causes.diagnosis import Cause
 from varterm.tui.state import lanes
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
+from varterm.workspace.preferences import preference
 
+FOLDED_PREFERENCE = "inbox_by_event"
 _QUIET_SECONDS_BEFORE_TRAINING = 1.0
 _FEW_CHANGES = 200
 _TRAINING_LANE = Lane("training")
@@ -34,6 +42,7 @@ class _Listing:
     inbox: Inbox
     query: Query
     items: list[Item]
+    reminders: list[Notice]
 
 
 class Triage:
@@ -43,7 +52,8 @@ class Triage:
         self._shared = shared
         self.inbox: Inbox | None = None
         self.listed: list[Item] = []
-        self.query = Query()
+        self.query = Query(by_event=preference(FOLDED_PREFERENCE, False))
+        self.reminders: list[Notice] = []
         self.cursor = self.waiting = 0
         self.several_levels = False
         self.marked: set[int] = set()
@@ -81,34 +91,78 @@ class Triage:
         everything = {item.filed.id for item in self.listed if item.is_open} - self.saving
         self.marked = set() if self.marked == everything else everything
 
-    def targets(self) -> list[Item]:
-        """The selected exceptions, or else the one under the cursor."""
+    def pointed_at(self) -> Item:
+        if (item := self.current) is None:
+            raise InputError("there is no exception here; h shows the decided ones")
+        return item
+
+    def listed_members(self, item: Item) -> list[Item]:
+        """Return the members of an exception's event that pass the filter."""
+        return list(filter(self.query.admits, self.inbox.event_of(item))) if self.inbox else []
+
+    def subjects(self) -> list[Item]:
+        """Return the selected exceptions, or else the one under the cursor.
+
+        In a list of events, each row stands for all its listed members.
+        """
         self._shared.workspace.require_writable()
-        if self.marked:
-            return [item for item in self.listed if item.filed.id in self.marked]
-        if (item := self.current) is None or item.filed.id in self.saving:
+        rows = [item for item in self.listed if item.filed.id in self.marked] or [self.pointed_at()]
+        if self.query.by_event:
+            return [member for item in rows for member in self.listed_members(item)] or rows
+        return rows
+
+    def choices(self, *, override: bool, whole_event: bool) -> list[Choice]:
+        """Return the open exceptions that a decision now would be on, with their labels."""
+        self._shared.workspace.require_writable()
+        if self.inbox is None or self.current is None:
             raise InputError("there is no open exception here to decide")
-        if not item.is_open:
-            raise InputError(f"{item.filed.name} is {item.filed.status.value}; u undoes a decision")
-        return [item]
+        subjects = self.subjects()
+        if not (items := [item for item in subjects if item.is_open]) and not whole_event:
+            filed = subjects[0].filed
+            raise InputError(f"{filed.name} is {filed.status.value}; u undoes a decision")
+        if whole_event:
+            chosen = event_choices(self.inbox, items or subjects, override=override)
+        elif self.query.by_event:
+            listed = {item.filed.id for item in items}
+            of_events = event_choices(self.inbox, items, override=override)
+            chosen = [(item, label) for item, label in of_events if item.filed.id in listed]
+        else:
+            chosen = choices(items, override=override)
+        if not (chosen := [choice for choice in chosen if choice[0].filed.id not in self.saving]):
+            raise InputError("there is no open exception here to decide")
+        return chosen
 
     def decide(
-        self, items: Sequence[Item], *, override: bool, reason: str = "", note: str = ""
+        self,
+        chosen: Sequence[Choice],
+        *,
+        override: bool,
+        reason: str = "",
+        note: str = "",
+        cause: Cause | None = None,
     ) -> None:
-        ids = [item.filed.id for item in items]
+        ids = [item.filed.id for item, _ in chosen]
+        labels = {label for _, label in chosen}
 
         def change() -> _Outcome:
-            decide(self._shared.workspace, items, override=override, reason=reason, note=note)
+            decide(self._shared.workspace, chosen, reason=reason, note=note, cause=cause)
             decided = self._read().pick(ids)
             self._own_batches.append(decided)
-            label = f" as {one.words}" if len(ids) == 1 and (one := decided[0].filed.label) else ""
+            label = f" as {next(iter(labels)).words}" if len(labels) == 1 else ""
             verb = "Overrode" if override else "Accepted"
-            return _Outcome(f"{verb} {_named(decided)}{label}. u undoes it.")
+            return _Outcome(f"{verb} {named(decided)}{label}. u undoes it.")
 
         self.saving.update(ids)
         self.marked.difference_update(ids)
         self._move_on()
         self.refresh(change, settled=ids)
+
+    def follow_up(self, change: Callable[[], None], message: str) -> None:
+        def changed() -> _Outcome:
+            change()
+            return _Outcome(message)
+
+        self.refresh(changed)
 
     def undo(self) -> None:
         """Undo the decision that the officer has moved to, or else their own last one."""
@@ -126,7 +180,7 @@ class Triage:
                 [one for one in batch if one.filed.id not in ids] for batch in self._own_batches
             )
             self._own_batches = list(filter(None, kept))
-            return _Outcome(f"Undid the decision on {_named(items)}.", show=items[0].filed.id)
+            return _Outcome(f"Undid the decision on {named(items)}.", show=items[0].filed.id)
 
         self.refresh(change)
 
@@ -196,18 +250,26 @@ class Triage:
 
     def _relisted(self, inbox: Inbox, query: Query) -> _Listing:
         earlier, changed, self._unlisted = self._listing, self._unlisted, set()
-        if earlier is None or earlier.query != query or len(changed) > _FEW_CHANGES:
+        if (
+            earlier is None
+            or earlier.query != query
+            or query.by_event
+            or len(changed) > _FEW_CHANGES
+        ):
             items = query.select(inbox.items.values())
         else:
             changes = ((earlier.inbox.items.get(n), inbox.items[n]) for n in changed)
             items = query.reselect(earlier.items, changes)
-        self._listing = _Listing(inbox, query, items)
+        self._listing = _Listing(inbox, query, items, inbox.reminders(date.today()))
         return self._listing
 
     def _list(self, listing: _Listing, show: int | None) -> None:
         is_news = self.inbox is None or self.inbox.revision != listing.inbox.revision
         wanted = (show, self.current and self.current.filed.id)
+        if self.inbox and (flipped := flipped_in_words(self.inbox, listing.inbox)):
+            self._shared.say(flipped)
         self.inbox, self.listed, self.error = listing.inbox, listing.items, None
+        self.reminders = listing.reminders
         self.waiting, self.several_levels = self.inbox.waiting, len(self.inbox.levels) > 1
         items, find = self.inbox.items, partial(listing.query.find, self.listed)
         places = (find(items.get(number or 0)) for number in wanted)
@@ -228,5 +290,5 @@ class Triage:
         self._moved_since_deciding = False
 
 
-def _named(items: Sequence[Item]) -> str:
+def named(items: Sequence[Item]) -> str:
     return items[0].filed.name if len(items) == 1 else counted(len(items), "exception")

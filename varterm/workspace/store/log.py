@@ -6,11 +6,13 @@ import json
 import os
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
+from varterm.errors import StorageError
 from varterm.triage.evidence import Evidence
 from varterm.workspace.store.database import get_state, set_state
 
@@ -35,6 +37,15 @@ class Action(StrEnum):
     RETIRE_BOOK = "retire_book"
     REOPEN_BOOK = "reopen_book"
     FREE_NAME = "free_name"
+    SET_CAUSE = "set_cause"
+    APPROVE = "approve"
+    MEET_DEADLINE = "meet_deadline"
+    REOPEN_DEADLINE = "reopen_deadline"
+    EXCLUDE = "exclude"
+    INCLUDE = "include"
+    SPLIT = "split"
+    REJOIN = "rejoin"
+    WRITE_MEMO = "write_memo"
 
 
 DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)
@@ -42,7 +53,11 @@ DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of the log, as stored."""
+    """One row of the log, as stored.
+
+    The hashed columns are fixed for good, so whatever else an entry records is in the JSON of
+    `evidence`, under "details".
+    """
 
     entry: int
     time: str
@@ -68,7 +83,36 @@ class Entry:
 
     def figures(self) -> Evidence:
         """Return the evidence as it stood when the entry was made."""
-        return Evidence.from_json(self.evidence or "")
+        return Evidence.from_record(self.figures_record or {})
+
+    @property
+    def figures_record(self) -> dict[str, Any] | None:
+        return {key: value for key, value in self._content.items() if key != "details"} or None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return dict(self._content.get("details", {}))
+
+    @property
+    def summary(self) -> str:
+        """What a follow-up recorded, in a few words; nothing if the entry has been damaged."""
+        try:
+            details = {} if self.action in DECIDING else self.details
+        except StorageError:
+            return ""
+        return ", ".join(f"{name} {value}" for name, value in details.items() if value)
+
+    @cached_property
+    def _content(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.evidence or "{}"))
+        except (ValueError, TypeError):
+            raise self.unreadable() from None
+
+    def unreadable(self) -> StorageError:
+        return StorageError(
+            f"log entry {self.entry} cannot be read; varterm inbox verify says what was altered"
+        )
 
 
 HASHED = (
@@ -78,6 +122,12 @@ HASHED = (
 )
 """What an entry's hash covers, in order. One more would make every old entry look altered."""
 COLUMNS = (*HASHED, "hash")
+
+
+def with_details(details: Mapping[str, Any], evidence: Evidence | None = None) -> str:
+    """Return the text for an entry's `evidence`."""
+    figures = {} if evidence is None else asdict(evidence)
+    return json.dumps({**figures, "details": details}, allow_nan=False)
 
 
 def now() -> str:
@@ -121,6 +171,13 @@ def entries(db: sqlite3.Connection, exception_id: int | None = None) -> list[Ent
     only = "" if exception_id is None else "WHERE exception_id = :id"
     query = f"SELECT {', '.join(COLUMNS)} FROM log {only} ORDER BY entry"
     return [Entry(*row) for row in db.execute(query, {"id": exception_id})]
+
+
+def last_entry_of(db: sqlite3.Connection, *actions: Action) -> int:
+    """Return the number of the latest entry with one of these actions, or 0."""
+    marks = ", ".join("?" * len(actions))
+    query = f"SELECT coalesce(max(entry), 0) FROM log WHERE action IN ({marks})"
+    return int(db.execute(query, actions).fetchone()[0])
 
 
 def chain_problems(log: list[Entry], recorded_head: tuple[int, str]) -> list[str]:

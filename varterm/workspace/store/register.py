@@ -1,17 +1,23 @@
 """The register of exceptions. Its decisions live in the log; each row points at its own."""
 
 import sqlite3
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from varterm.errors import ConflictError
 from varterm.portfolio.positions import book_key
-from varterm.triage.learning.classifier import Suggestion
+from varterm.triage.causes.diagnosis import Cause, Diagnosis, diagnose
 from varterm.triage.evidence import Evidence, Label
+from varterm.triage.learning.classifier import Suggestion
+from varterm.triage.learning.context import ExceptionKey
 from varterm.workspace.store import log
 from varterm.workspace.store.database import advance, get_state
+from varterm.workspace.store.follow_ups import FOLLOWING_UP, FollowUp
 from varterm.workspace.store.log import Action, Entry
 
 
@@ -31,10 +37,41 @@ class Filed:
     date: date
     model: str
     evidence: Evidence
-    filed_at: str
-    withdrawn: bool
-    restated: bool
-    decision: Entry | None
+    filed_at: str = ""
+    withdrawn: bool = False
+    restated: bool = False
+    decision: Entry | None = None
+    follow_up: FollowUp = field(default_factory=FollowUp)
+
+    @property
+    def key(self) -> ExceptionKey:
+        return ExceptionKey(self.book, self.date, self.evidence.level)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.evidence)
+
+    @property
+    def cause(self) -> Cause:
+        """The cause that an officer gave, or else the diagnosed one."""
+        return self.follow_up.cause or self.diagnosis.cause
+
+    @property
+    def is_cause_provisional(self) -> bool:
+        return self.follow_up.cause is None and self.diagnosis.provisional
+
+    @property
+    def approval(self) -> Entry | None:
+        """The approval of the decision that stands."""
+        approval, decision = self.follow_up.approval, self.decision
+        is_current = approval and decision and approval.details["decision"] == decision.entry
+        return approval if is_current else None
+
+    @cached_property
+    def awaits_approval(self) -> bool:
+        if self.decision is None or self.withdrawn:
+            return False
+        return bool(self.decision.details.get("needs_approval")) and self.approval is None
 
     @property
     def label(self) -> Label | None:
@@ -111,17 +148,20 @@ def decide(
     *,
     reason: str | None = None,
     note: str | None = None,
+    cause: Cause | None = None,
+    needs_approval: bool = False,
     imported: bool = False,
 ) -> None:
     """Record a decision on an exception as it was `shown`, unless it has changed since."""
-    current = _current(db, shown)
-    if current.decision is not None:
-        raise ConflictError(f"{_decided(current)}; that stands, so undo it first to change it")
-    if current.withdrawn:
+    now = current(db, shown)
+    if now.decision is not None:
+        raise ConflictError(f"{_decided(now)}; that stands, so undo it first to change it")
+    if now.withdrawn:
         raise ConflictError(f"{shown.name} was withdrawn; it needs no decision")
-    if current.evidence.restates(shown.evidence):
+    if now.evidence.restates(shown.evidence):
         raise ConflictError(f"{shown.name} has just been restated; look at it again")
     agreed = Action.ACCEPT if label is suggestion.label else Action.OVERRIDE
+    details = {"cause": cause or shown.cause, "needs_approval": needs_approval}
     entry = log.append(
         db,
         Action.IMPORT_LABEL if imported else agreed,
@@ -132,24 +172,63 @@ def decide(
         classifier_version=suggestion.version,
         reason=reason or None,
         note=note or None,
-        evidence=shown.evidence.to_json(),
+        evidence=log.with_details(details, shown.evidence),
     )
     _update(db, shown, decision=entry, restated=False)
 
 
-def undo(db: sqlite3.Connection, shown: Filed) -> None:
+def undo(db: sqlite3.Connection, shown: Filed, note: str | None = None) -> None:
     """Take back the decision that was `shown`, unless another has replaced it."""
-    current = _current(db, shown)
-    if current.decision is None:
+    now = current(db, shown)
+    if now.decision is None:
         raise ConflictError(f"{shown.name} has no decision, so there is nothing to undo")
-    if current.decision != shown.decision:
-        raise ConflictError(f"{_decided(current)}; look at that before you undo it")
-    log.append(db, Action.UNDO, **shown.identity(), old_label=current.decision.new_label)
+    if now.decision != shown.decision:
+        raise ConflictError(f"{_decided(now)}; look at that before you undo it")
+    log.append(db, Action.UNDO, **shown.identity(), old_label=now.decision.new_label, note=note)
     _update(db, shown, decision=None)
 
 
+def follow_up(
+    db: sqlite3.Connection,
+    filed: Filed,
+    action: Action,
+    details: Mapping[str, Any],
+    note: str | None = None,
+) -> None:
+    evidence = log.with_details(details) if details else None
+    log.append(db, action, **filed.identity(), note=note or None, evidence=evidence)
+    _update(db, filed)
+
+
+def exclusions(db: sqlite3.Connection) -> list[ExceptionKey]:
+    """Return the exceptions that the supervisor has let be left out of the count."""
+    condition = "NOT withdrawn AND id IN (SELECT exception_id FROM log WHERE action = ?)"
+    return [
+        filed.key for filed in _select(db, condition, Action.EXCLUDE) if filed.follow_up.exclusion
+    ]
+
+
+def standing_keys(db: sqlite3.Connection) -> list[ExceptionKey]:
+    rows = db.execute("SELECT book, date, level FROM exceptions WHERE NOT withdrawn")
+    return [ExceptionKey(book, date.fromisoformat(day), level) for book, day, level in rows]
+
+
+def awaiting_approval(db: sqlite3.Connection) -> set[int]:
+    """Return the log entries of the decisions that a second person has yet to approve."""
+    condition = (
+        "decision IN (SELECT entry FROM log "
+        "WHERE json_extract(evidence, '$.details.needs_approval'))"
+    )
+    waiting = (filed for filed in _select(db, condition) if filed.awaits_approval)
+    return {filed.decision.entry for filed in waiting if filed.decision}
+
+
+def decided(db: sqlite3.Connection) -> list[Filed]:
+    return _select(db, "decision IS NOT NULL AND NOT withdrawn")
+
+
 def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
-    """Return the classifier's training set: decisions that stand, and imported examples."""
+    """Return the decisions that stand, and imported examples."""
     rows = db.execute(
         f"SELECT {', '.join(log.COLUMNS)} FROM log "
         "WHERE entry IN (SELECT decision FROM exceptions WHERE NOT withdrawn) "
@@ -192,7 +271,7 @@ def reconcile(db: sqlite3.Connection, filed: Filed, evidence: Evidence | None) -
         _update(db, filed, evidence=evidence.to_json(), withdrawn=False, restated=restated)
         return "restated"
     if evidence.adds_to(filed.evidence):
-        _update(db, filed, evidence=evidence.to_json())
+        _update(db, filed, evidence=evidence.with_amounts_of(filed.evidence).to_json())
     return "unchanged"
 
 
@@ -202,7 +281,8 @@ def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Fil
         f"{', '.join(f'log.{name}' for name in log.COLUMNS)} "
         f"FROM exceptions e LEFT JOIN log ON log.entry = decision WHERE {condition} ORDER BY id",
         values,
-    )
+    ).fetchall()
+    follow_ups = _follow_ups(db, condition, *values)
     return [
         Filed(
             id=number,
@@ -214,9 +294,23 @@ def _select(db: sqlite3.Connection, condition: str, *values: object) -> list[Fil
             withdrawn=bool(withdrawn),
             restated=bool(restated),
             decision=None if decision[0] is None else Entry(*decision),
+            follow_up=FollowUp.replayed(follow_ups.get(number, ())),
         )
         for number, book, day, model, evidence, filed_at, withdrawn, restated, *decision in rows
     ]
+
+
+def _follow_ups(db: sqlite3.Connection, condition: str, *values: object) -> dict[int, list[Entry]]:
+    rows = db.execute(
+        f"SELECT {', '.join(log.COLUMNS)} FROM log "
+        f"WHERE exception_id IN (SELECT id FROM exceptions e WHERE {condition}) "
+        f"AND action IN ({', '.join('?' * len(FOLLOWING_UP))}) ORDER BY entry",
+        (*values, *FOLLOWING_UP),
+    )
+    entries = defaultdict(list)
+    for row in rows:
+        entries[row["exception_id"]].append(Entry(*row))
+    return entries
 
 
 def _evidence(number: int, text: str) -> Evidence:
@@ -226,7 +320,8 @@ def _evidence(number: int, text: str) -> Evidence:
         raise sqlite3.DatabaseError(f"the figures of exception {number} cannot be read") from None
 
 
-def _current(db: sqlite3.Connection, shown: Filed) -> Filed:
+def current(db: sqlite3.Connection, shown: Filed) -> Filed:
+    """Return an exception as it is now."""
     for filed in _select(
         db, "id = ? AND e.book = ? AND e.date = ?", shown.id, shown.book, str(shown.date)
     ):

@@ -2,6 +2,7 @@
 
 import sqlite3
 
+from varterm.errors import StorageError
 from varterm.triage.evidence import Evidence
 from varterm.workspace.store import log
 from varterm.workspace.store.log import Action, Entry
@@ -10,16 +11,14 @@ from varterm.workspace.store.log import Action, Entry
 def register_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]:
     """Replay the log, and name the exceptions whose row says something else."""
     replayed: dict[int, dict[str, object]] = {}
-    decided_on: dict[int, str | None] = {}
+    decided_on: dict[int, Entry | None] = {}
     for entry in entries:
         if entry.exception_id is None:
             continue
         state = replayed.setdefault(entry.exception_id, {"decision": None, "withdrawn": 0})
         state.update(book=entry.book, date=entry.date, level=entry.level)
         if entry.action in (*log.DECIDING, Action.UNDO, Action.RESTATE, Action.REINSTATE):
-            decided_on[entry.exception_id] = (
-                entry.evidence if entry.action in log.DECIDING else None
-            )
+            decided_on[entry.exception_id] = entry if entry.action in log.DECIDING else None
         if entry.action in (*log.DECIDING, Action.UNDO):
             state["decision"] = None if entry.action == Action.UNDO else entry.entry
         elif entry.action in (Action.WITHDRAW, Action.REINSTATE):
@@ -38,8 +37,9 @@ def register_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]
     return problems
 
 
-def _agree(stored: str, decided_on: str | None) -> bool:
+def _agree(stored: str, decision: Entry | None) -> bool:
     try:
-        return not Evidence.from_json(stored).restates(Evidence.from_json(decided_on or stored))
-    except (ValueError, TypeError, KeyError):
+        evidence = Evidence.from_json(stored)
+        return decision is None or not evidence.restates(decision.figures())
+    except (ValueError, TypeError, KeyError, StorageError):
         return False

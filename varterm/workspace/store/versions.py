@@ -21,6 +21,17 @@ class Version:
     decisions: tuple[int, ...]
     classifier: Classifier
 
+    @classmethod
+    def unsaved(cls, classifier: Classifier) -> "Version":
+        return cls(
+            number=0,
+            replaces=None,
+            trained_at=log.now(),
+            trained_by=log.current_user(),
+            decisions=(),
+            classifier=classifier,
+        )
+
 
 def active_number(db: sqlite3.Connection) -> int:
     return int(get_state(db, "classifier", 0))
@@ -64,10 +75,14 @@ def last_learnt(db: sqlite3.Connection) -> tuple[int, ...] | None:
 
 
 def add_version(db: sqlite3.Connection, classifier: Classifier, decisions: Sequence[int]) -> None:
-    cursor = db.execute(
-        "INSERT INTO classifiers (replaces, trained_at, trained_by, decisions, numbers) "
-        "VALUES (?, ?, ?, ?, ?)",
+    number = db.execute("SELECT coalesce(max(version), 0) + 1 FROM classifiers").fetchone()[0]
+    before = load_version(db, active_number(db))
+    classifier = classifier.numbered(number, before.classifier if before else None)
+    db.execute(
+        "INSERT INTO classifiers (version, replaces, trained_at, trained_by, decisions, numbers) "
+        "VALUES (?, ?, ?, ?, ?, ?)",
         (
+            number,
             active_number(db) or None,
             log.now(),
             log.current_user(),
@@ -75,7 +90,7 @@ def add_version(db: sqlite3.Connection, classifier: Classifier, decisions: Seque
             json.dumps(classifier.to_record(), separators=(",", ":")),
         ),
     )
-    set_state(db, "classifier", cursor.lastrowid)
+    set_state(db, "classifier", number)
 
 
 def activate(db: sqlite3.Connection, number: int) -> None:
