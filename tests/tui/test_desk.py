@@ -178,7 +178,7 @@ async def test_every_pane_can_be_reached_and_shows_its_content(filed, size):
             "Exceptions",
         ],
         "3": ["Suggested", "suggested"],
-        "4": ["Version 1", "KNN", "market move", "f forward", "market move"],
+        "4": ["Version 1", "KNN", "market open", "f forward", "market move"],
     }
     async with running(filed, size) as app:
         for page, texts in contents.items():

@@ -23,6 +23,8 @@ from varterm.triage.evidence import FORWARD_DAYS, Evidence
 from varterm.triage.replica import Replica
 
 _FAULTS = tuple(RunFault)
+_UNTRADED = 0.01
+"""Positions whose P&L on the day differs by less than this share are taken to be the same."""
 
 
 def find_exceptions(
@@ -69,6 +71,13 @@ class _VectorFigures:
     volatility_ratio: float = np.nan
     vector_var: float = np.nan
     sound_var: float = np.nan
+
+    def traded_pnl(self, model_pnl: float) -> float:
+        """Return what the day's trades would add to model P&L, had they been held all day."""
+        # Where the vectors show no trades, a model P&L that differs from theirs is no sign of any.
+        if self.replica and np.isclose(self.replica.pnl, self.forward_pnl, rtol=_UNTRADED):
+            return np.nan
+        return self.forward_pnl - model_pnl
 
     def flattened(self) -> list[float]:
         """Return it as numbers, for the cache."""
@@ -169,7 +178,7 @@ class _Detector:
             evidence.signs,
             usual_unexplained=usual,
             reversal=reversal,
-            traded_pnl=_nan_to_none(figures.forward_pnl - self.track.model_pnl[row]),
+            traded_pnl=_nan_to_none(figures.traded_pnl(self.track.model_pnl[row])),
         )
 
     @cached_property

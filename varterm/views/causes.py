@@ -6,11 +6,13 @@ from rich.text import Text
 
 from varterm.jobs.exceptions.remedies import IMPROVEMENT_COLUMNS, CauseSummary
 from varterm.text import money
-from varterm.triage.causes.remedies import Remedy
+from varterm.triage.causes.remedies import Improvement, Remedy
 from varterm.views.lines import heading, line, wrapped
 from varterm.views.table import cells_of, table
 
 _CHANGE_COLUMNS = IMPROVEMENT_COLUMNS.pick("words", "prevented", "added", "extra_var")
+_TABLE_FROM = 60
+"""In a narrower pane, a table would cut the changes' names short."""
 
 
 def remedy_lines(remedies: Sequence[Remedy], width: int) -> list[Text]:
@@ -29,8 +31,17 @@ def cause_summary_lines(summary: CauseSummary, width: int) -> list[Text]:
     lines = [heading(summary.book, width), *wrapped(width, summary.counts_in_words)]
     if summary.advice:
         lines += wrapped(width, (summary.advice, "accent"))
+    if width < _TABLE_FROM:
+        for found in summary.improvements:
+            effect = f"prevents {found.prevented}, adds {found.added}, VaR {_extra_var(found)}"
+            lines += [*wrapped(width, found.change.words), line((f"  {effect}", "muted"))]
+        return lines
     rows = [
-        cells_of(_CHANGE_COLUMNS, found, extra_var=f"{round(100 * found.extra_var):+d}%")
+        cells_of(_CHANGE_COLUMNS, found, extra_var=_extra_var(found))
         for found in summary.improvements
     ]
     return lines + table(_CHANGE_COLUMNS, rows, width)
+
+
+def _extra_var(found: Improvement) -> str:
+    return f"{round(100 * found.extra_var):+d}%"

@@ -30,7 +30,7 @@ from varterm.views.lines import (
 )
 from varterm.views.related import influence_lines, related_sections
 
-_TWO_COLUMNS_FROM = 92
+_TWO_COLUMNS_FROM = 88
 _GUTTER = 3
 _HISTOGRAM_ROWS = 2
 _DUTIES = {
@@ -202,13 +202,13 @@ def _histogram(scenarios: Floats, evidence: Evidence, width: int) -> list[Text]:
 def _record(item: Item, today: date, width: int) -> list[Text]:
     lines = [heading(f"{counted((today - item.filed.date).days, 'day')} old", width)]
     for deadline in item.deadlines:
-        outcome: Part = ""
+        is_tracked = item.is_open or item.deadline_rules.are_own
+        overdue = " overdue" if deadline.is_overdue(today) and is_tracked else ""
+        duty = f"{_DUTIES[deadline.duty]} "
+        lines += wrapped(width, (duty, "muted"), str(deadline.due), (overdue, "bad"))
         if deadline.met_on is not None:
             style = "warn" if deadline.met_on > deadline.due else "good"
-            outcome = f" {deadline.status(today)} {deadline.met_on}", style
-        elif deadline.is_overdue(today) and (item.is_open or item.deadline_rules.are_own):
-            outcome = " overdue", "bad"
-        lines += wrapped(width, (f"{_DUTIES[deadline.duty]} ", "muted"), str(deadline.due), outcome)
+            lines.append(line((f"  {deadline.status(today)} on {deadline.met_on}", style)))
     lines += wrapped(width, ("Model of record ", "muted"), parse_model(item.filed.model).spec())
     if has_nothing_unexplained(item.filed.evidence):
         lines += wrapped(width, (NOTHING_UNEXPLAINED, "muted"))

@@ -212,7 +212,7 @@ def _alternatives(
         progress(f"Trying other models on {book}", OTHER_MODELS.index(spec), len(OTHER_MODELS))
         with suppress(VartermError):
             if (model := parse_model(spec, inputs.default_window(book))) != record:
-                change = Change(f"model:{spec}", f"use the model {spec}")
+                change = Change(f"model:{spec}", f"use {spec}")
                 tracks[change] = roll(model, inputs.history(book), measure, *span).track
     for change, alter in _remodellings(inputs, book, span, exceptions):
         progress(f"Trying other risk factors on {book}", 0, 1)

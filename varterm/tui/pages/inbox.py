@@ -21,7 +21,7 @@ class InboxPage(Page):
         return [self._inbox, self._evidence, self._causes]
 
     def slots(self, area: Region) -> list[Slot]:
-        left, right = split_off_left(area, percent=42, at_least=38)
+        left, right = split_off_left(area, percent=42, at_least=39)
         return [Slot(left, self._inbox), Slot(right, self._evidence, self._causes)]
 
     def destinations(self) -> dict[Destination, Pane]:
