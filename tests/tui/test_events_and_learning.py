@@ -21,10 +21,10 @@ async def test_a_few_overrides_in_one_book_change_its_next_suggestion_and_no_oth
     assert {label for _, label in before.values()} == {"market_move"}
     async with running(firm) as app:
         await app.press("3", "/", *"firm/a 99%", "enter")
-        await app.press("o", "enter", "o", "enter", "o", "enter")
+        await app.press("space", "space", "space", "o", "enter")
         await app.sees("Model issue suggested")
         await app.sees("exceptions of firm/a lean")
-        assert "of the classifier changed" in app.words
+        await app.sees("of the classifier changed")
         await app.press("4")
         assert "Officers accepted 0% of 3" in app.screen.splitlines()[2]
         assert "3 of 3 decisions" in app.words
@@ -102,3 +102,11 @@ async def test_a_colleague_approves_by_key(firm, monkeypatch):
         await app.press("p")
         assert "to be approved" not in app.words
     assert answer("inbox", "show", crash_id())["approved_by"] == "checker"
+
+
+async def test_the_year_by_cause_counts_what_the_app_itself_has_just_filed(demo):
+    async with running(demo) as app:
+        await app.press("3", "C")
+        await app.sees("5 exceptions at 99% in the 250 days to 2016-12-30")
+        await app.press("escape", "m", "enter")
+    assert "Best single change" in Path("exception-30.html").read_text()

@@ -72,7 +72,6 @@ def validate(
     file_hashes = {str(file): _file_hash(file) for file in files if file.is_file()}
     left_out = [Notice(NoticeKind.LEFT_OUT, str(error), book=book) for book, error in failures]
     inbox = read_inbox(workspace, None, progress) if workspace else None
-    filed_books = filter(inputs.was_filed, inputs.chosen_books(request.books))
     return Validation(
         inputs=inputs,
         risks=risks.results,
@@ -82,8 +81,8 @@ def validate(
         register=_register(inbox, inputs, request) if inbox else None,
         causes=[
             summarise_causes(inputs, inbox, book, progress, request.end)
-            for book in filed_books
-            if inbox
+            for book in inputs.chosen_books(request.books)
+            if inbox and book in inbox.filed_through
         ],
         log=verify(workspace) if workspace else None,
         warnings=distinct([*left_out, *risks.warnings, *backtests.warnings, *stresses.warnings]),

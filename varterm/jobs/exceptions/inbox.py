@@ -16,6 +16,7 @@ from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import read_settings
 from varterm.workspace.store import register, versions
 from varterm.workspace.store.database import reading
+from varterm.workspace.store.record_periods import filed_through
 from varterm.workspace.store.versions import Version
 
 _STILL_WORTH_A_REMINDER = timedelta(days=31)
@@ -25,7 +26,8 @@ _STILL_WORTH_A_REMINDER = timedelta(days=31)
 class Inbox:
     """`changed` holds the ids that may differ from the earlier reading; None if there was none.
 
-    `settings_error` says why the deadlines are not the workspace's own.
+    `settings_error` says why the deadlines are not the workspace's own. `filed_through` has
+    each book's last filed day; inputs that were loaded before that filing do not know it.
     """
 
     items: Mapping[int, Item]
@@ -34,6 +36,7 @@ class Inbox:
     deadline_rules: DeadlineRules = field(default_factory=DeadlineRules)
     changed: frozenset[int] | None = None
     settings_error: str | None = None
+    filed_through: Mapping[str, date] = field(default_factory=dict)
 
     @property
     def state(self) -> tuple[int, int]:
@@ -116,6 +119,7 @@ def read_inbox(
         if earlier is not None and revision < earlier.revision:
             earlier = None  # The database was put back from a backup.
         changed = register.changed_since(db, earlier.revision if earlier else 0)
+        through = filed_through(db)
     rules, settings_error = _deadline_rules(workspace)
     before = earlier.items if earlier else {}
     is_same_version = earlier is not None and earlier.version.number == number
@@ -128,7 +132,7 @@ def read_inbox(
         and (rules, settings_error) == (earlier.deadline_rules, earlier.settings_error)
         and all(new.id in before and has_same_place(new, before[new.id].filed) for new in changed)
     ):
-        if not changed:
+        if not changed and through == earlier.filed_through:
             return earlier
         placed = {filed.id: before[filed.id].placing for filed in changed}
     else:
@@ -136,7 +140,14 @@ def read_inbox(
         changed = list(latest.values())
         placed = placings(changed)
     fresh = {item.filed.id: item for item in suggest(changed, placed, version, rules)}
-    inbox = Inbox({**before, **fresh}, revision, version, rules, settings_error=settings_error)
+    inbox = Inbox(
+        items={**before, **fresh},
+        revision=revision,
+        version=version,
+        deadline_rules=rules,
+        settings_error=settings_error,
+        filed_through=through,
+    )
     return replace(inbox, changed=frozenset(fresh)) if earlier else inbox
 
 

@@ -159,13 +159,10 @@ def summarise_causes(
 def _summary(
     inputs: Inputs, inbox: Inbox, book: str, progress: Progress, end: date | None
 ) -> CauseSummary:
-    if not inputs.was_filed(book):
+    if book not in inbox.filed_through:
         raise InputError("Nothing is filed yet; varterm run files exceptions.")
     model, measure = inputs.record(book).model, inputs.measure(book)
-    span = (
-        inputs.settings.inbox_start,
-        min(inputs.record_periods[book][-1].through, end or date.max),
-    )
+    span = (inputs.settings.inbox_start, min(inbox.filed_through[book], end or date.max))
     rolled = cached_roll(inputs, book, model, measure, span, f"Backtesting {book}", progress)
     track = rolled.track.as_reported().take(slice(-YEAR, None))
     start, last = track.dates[0].item(), track.dates[-1].item()

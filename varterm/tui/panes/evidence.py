@@ -121,7 +121,8 @@ class CausesPane(Pane):
             return None
         book = item.filed.book if item else self.state.desk.book
         work = partial(summarise_causes, inputs, inbox, book)
-        return self._summary.get(book, (inputs, inbox.revision), work)
+        rests_on = (inputs, inbox.revision, inbox.filed_through.get(book))
+        return self._summary.get(book, rests_on, work)
 
 
 def _back(navigator: Navigator) -> Command:
