@@ -20,6 +20,8 @@ _CLEARLY_TRADED = 0.02
 _ODD_TIMES, _ODD_BY = 1.5, 0.05
 """A run is odd if it is this many times, and this much more, further from its neighbours than they
 are from each other. In a book that trades steadily it lies between them."""
+_MOST_FOR_CHURN = 0.1
+"""A book that trades heavily may stray further by chance: by that distance again, up to this."""
 _LARGE_DIP = 0.5
 _REPORTED_DIP = 0.8
 _REPORTED_DAYS = 10
@@ -52,7 +54,8 @@ def sound_vector(
         return (RunFault.LOST_POSITIONS, _rebuilt(run, [previous])) if has_dipped else None
     before, after = min(product(earlier, later), key=lambda pair: distance(*pair))
     gap = min(distance(run, before), distance(run, after))
-    if gap > _ODD_TIMES * distance(before, after) + _ODD_BY:
+    churn = distance(before, after)
+    if gap > _ODD_TIMES * churn + _ODD_BY + min(churn, _MOST_FOR_CHURN):
         return RunFault.LOST_POSITIONS, _rebuilt(run, [before, after])
     return None
 
