@@ -115,17 +115,13 @@ class Relatives:
 
 
 def relatives(inbox: Inbox, item: Item) -> Relatives:
-    others = [
-        other
-        for other in inbox.items.values()
-        if other.filed.id != item.filed.id and not other.filed.withdrawn
-    ]
-    decided = [other for other in others if other.filed.decision is not None]
+    day, book = item.filed.date, item.filed.book
+    decided = [other for other in inbox.decided if other.filed.id != item.filed.id]
     places = nearest(item.filed.evidence, [other.filed.evidence for other in decided], _SIMILAR)
     same_day = [
         other
-        for other in others
-        if other.filed.date == item.filed.date and other.filed.book != item.filed.book
+        for other in inbox.items.values()
+        if other.filed.date == day and other.filed.book != book and not other.filed.withdrawn
     ]
     influence = inbox.version.classifier.influence(item.case) if item.is_open else None
     shifts = influence.shifts if influence else {}

@@ -111,9 +111,16 @@ def numbered(ids: Iterable[int]) -> str:
 
 
 def read_inbox(
-    workspace: Workspace, earlier: Inbox | None = None, progress: Progress = silent
+    workspace: Workspace,
+    earlier: Inbox | None = None,
+    progress: Progress = silent,
+    *,
+    keep_version: bool = False,
 ) -> Inbox:
-    """Read the inbox, or only what has changed since an earlier reading."""
+    """Read the inbox, or only what has changed since an earlier reading.
+
+    With `keep_version`, the earlier reading's classifier stays, even if there is a newer one.
+    """
     with reading(workspace) as db:
         revision, number = register.revision(db), versions.active_number(db)
         if earlier is not None and revision < earlier.revision:
@@ -122,22 +129,27 @@ def read_inbox(
         through = filed_through(db)
     rules, settings_error = _deadline_rules(workspace)
     before = earlier.items if earlier else {}
-    is_same_version = earlier is not None and earlier.version.number == number
+    is_same_version = earlier is not None and (keep_version or earlier.version.number == number)
     version = (
         earlier.version if earlier and is_same_version else active_version(workspace, progress)
+    )
+    has_same_places = all(
+        new.id in before and has_same_place(new, before[new.id].filed) for new in changed
     )
     if (
         earlier is not None
         and is_same_version
+        and has_same_places
         and (rules, settings_error) == (earlier.deadline_rules, earlier.settings_error)
-        and all(new.id in before and has_same_place(new, before[new.id].filed) for new in changed)
     ):
         if not changed and through == earlier.filed_through:
             return earlier
-        placed = {filed.id: before[filed.id].placing for filed in changed}
     else:
         latest = {filed.id: filed for filed in (*(old.filed for old in before.values()), *changed)}
         changed = list(latest.values())
+    if has_same_places:
+        placed = {filed.id: before[filed.id].placing for filed in changed}
+    else:
         placed = placings(changed)
     fresh = {item.filed.id: item for item in suggest(changed, placed, version, rules)}
     inbox = Inbox(

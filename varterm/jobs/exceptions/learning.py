@@ -12,7 +12,7 @@ from varterm.jobs.runtime.progress import Progress, silent
 from varterm.triage.causes.diagnosis import diagnose
 from varterm.triage.evidence import Label
 from varterm.triage.learning.classifier import Classifier
-from varterm.triage.learning.context import Case, Example, surroundings
+from varterm.triage.learning.context import Case, Example, Surroundings, surroundings
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import log, register, versions
 from varterm.workspace.store.book_store import book_names
@@ -30,12 +30,16 @@ def first_classifier() -> Classifier:
     return Classifier.from_record(json.loads(read_bytes(FIRST_CLASSIFIER)))
 
 
-def examples(db: sqlite3.Connection, decisions: list[Entry]) -> list[Example]:
+def examples(
+    db: sqlite3.Connection, decisions: list[Entry], progress: Progress = silent
+) -> list[Example]:
     """Each decision teaches with the evidence that it was made on, and its corrected cause."""
     on_file = {filed.id: filed for filed in register.decided(db)}
+    progress(_TASK, 0, 1)
     around, names = surroundings(register.standing_keys(db)), book_names(db)
-    found = []
+    found: list[Example] = []
     for decision in decisions:
+        progress(_TASK, len(found), len(decisions))
         evidence, day = decision.figures(), date.fromisoformat(decision.date or "")
         if (filed := on_file.get(decision.exception_id or 0)) is None:
             case = Case(names.find(decision.book or ""), day, evidence, diagnose(evidence).cause)
@@ -43,7 +47,7 @@ def examples(db: sqlite3.Connection, decisions: list[Entry]) -> list[Example]:
             if evidence.signs is None and not filed.restated:  # An earlier varterm found none.
                 evidence = replace(evidence, signs=filed.evidence.signs)
             cause = filed.follow_up.cause or diagnose(evidence).cause
-            case = Case(filed.book, day, evidence, cause, around[filed.key])
+            case = Case(filed.book, day, evidence, cause, around.get(filed.key, Surroundings()))
         found.append(Example(case, Label(decision.new_label or ""), decision.entry))
     return found
 
@@ -61,8 +65,10 @@ def retrain(workspace: Workspace, progress: Progress = silent, *, force: bool = 
         active = versions.load_version(db, versions.active_number(db)) if force else None
         if (active.decisions if active else learnt[0], learnt[1]) == wanted:
             return False
-        progress(_TASK, 0, 1)
-        taught = examples(db, decisions)
+    progress(_TASK, 0, 1)
+    # No decision is to wait for this. One that comes meanwhile is learnt by the next training.
+    with reading(workspace, at_one_moment=False) as db:
+        taught = examples(db, decisions, progress)
     classifier = first_classifier().taught(taught)
     with changing(workspace) as db:
         # A colleague's training may have finished first, on the same decisions or newer ones.

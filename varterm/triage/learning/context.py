@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +35,20 @@ class Surroundings(NamedTuple):
 def surroundings(exceptions: Iterable[ExceptionKey]) -> dict[ExceptionKey, Surroundings]:
     """Compare exceptions of one level. A parent is no other book beside its sub-book."""
     in_order = sorted(exceptions, key=lambda key: key.day)
-    books, parents = defaultdict(set), defaultdict(set)
+    parents = {book: lineage(book)[:-1] for book in {key.book for key in in_order}}
+    books = defaultdict(list)
     for book, day, level in in_order:
-        books[day, level].add(book)
-        parents[day, level].update(lineage(book)[:-1])
+        books[day, level].append(book)
+    counts = {
+        when: len(set(names).difference(*map(parents.__getitem__, names)))
+        for when, names in books.items()
+    }
     found = {}
     last: dict[tuple[str, float], date] = {}
     for key in in_order:
         book, day, level = key
         days = (day - last[book, level]).days if (book, level) in last else _LONG_AGO
-        found[key] = Surroundings(len(books[day, level] - parents[day, level]) - 1, days)
+        found[key] = Surroundings(counts[day, level] - 1, days)
         last[book, level] = day
     return found
 
@@ -191,6 +194,7 @@ class Contexts:
     def __init__(self, cases: Sequence[Case]) -> None:
         self.cases = cases
         self._figures: dict[Kind, Floats] = {}
+        self._members: dict[Kind, dict[str, list[int]]] = {}
 
     def meet(self, conditions: Iterable[Condition]) -> Flags:
         """Return which cases meet all the conditions. An unknown figure meets none."""
@@ -201,7 +205,7 @@ class Contexts:
                 meets_all &= figures > cut if condition.is_over else figures <= cut
             else:
                 in_group = np.zeros(len(self.cases), dtype=bool)
-                in_group[self._members.get(condition, [])] = True
+                in_group[self._groups(condition.kind).get(condition.group, [])] = True
                 meets_all &= in_group
         return meets_all
 
@@ -214,9 +218,10 @@ class Contexts:
         """Return every condition that a lesson could be made of."""
         parents = {parent for case in self.cases for parent in lineage(case.book)[:-1]}
         groups = [
-            condition
-            for condition in self._members
-            if condition.kind is not Kind.PARENT or condition.group in parents
+            Condition(kind, group)
+            for kind in _GROUPS
+            for group in self._groups(kind)
+            if kind is not Kind.PARENT or group in parents
         ]
         return groups + [
             Condition(kind, cut=cut, is_over=is_over)
@@ -225,11 +230,12 @@ class Contexts:
             for cut in scale.cuts
         ]
 
-    @cached_property
-    def _members(self) -> dict[Condition, list[int]]:
-        members = defaultdict(list)
-        for kind, groups_of in _GROUPS.items():
+    def _groups(self, kind: Kind) -> dict[str, list[int]]:
+        """Return the rows of the cases in each group of a kind."""
+        if kind not in self._members:
+            members = defaultdict(list)
             for row, case in enumerate(self.cases):
-                for group in groups_of(case):
-                    members[kind, group].append(row)
-        return {Condition(kind, group): rows for (kind, group), rows in members.items()}
+                for group in _GROUPS[kind](case):
+                    members[group].append(row)
+            self._members[kind] = members
+        return self._members[kind]

@@ -10,9 +10,10 @@ from varterm.jobs.exceptions.inbox_query import ORDERS
 from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
 from varterm.text import counted
 from varterm.tui.books import RestatePreview
-from varterm.tui.panes.base import Destination, Record, RowsPane, joined_title, status_of
+from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, joined_title, status_of
 from varterm.tui.panes.inbox_commands import InboxCommands
 from varterm.tui.state import lanes
+from varterm.tui.state.app_state import AppState
 from varterm.tui.state.triage import FOLDED_PREFERENCE
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Prompt
@@ -29,6 +30,10 @@ class InboxPane(RowsPane):
         "exceptions of a book and its sub-books are an event, and hang from its first row. "
         f"{LEGEND}"
     )
+
+    def __init__(self, state: AppState, navigator: Navigator) -> None:
+        super().__init__(state, navigator)
+        self._cells: dict[int, tuple[object, Cells]] = {}
 
     @property
     def cursor(self) -> int:
@@ -91,7 +96,12 @@ class InboxPane(RowsPane):
         item = triage.listed[row]
         mark = ("●", "accent") if item.filed.id in triage.marked else ""
         grouping = self._grouping(row)
-        return mark, *inbox_cells(item, date.today(), with_level=triage.several_levels, **grouping)
+        # Working out every row's cells again for each key would make the cursor lag.
+        rests_on = (item, date.today(), triage.several_levels, grouping)
+        if (known := self._cells.get(item.filed.id)) is None or known[0] != rests_on:
+            cells = inbox_cells(item, date.today(), with_level=triage.several_levels, **grouping)
+            known = self._cells[item.filed.id] = rests_on, cells
+        return mark, *known[1]
 
     def _grouping(self, row: int) -> dict[str, Part]:
         """Return the cells that show a row's event: its size, or a branch from the row above."""

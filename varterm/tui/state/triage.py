@@ -106,7 +106,8 @@ class Triage:
         In a list of events, each row stands for all its listed members.
         """
         self._shared.workspace.require_writable()
-        rows = [item for item in self.listed if item.filed.id in self.marked] or [self.pointed_at()]
+        rows = [item for item in self.listed if item.filed.id in self.marked] if self.marked else []
+        rows = rows or [self.pointed_at()]
         if self.query.by_event:
             return [member for item in rows for member in self.listed_members(item)] or rows
         return rows
@@ -146,12 +147,13 @@ class Triage:
 
         def change() -> _Outcome:
             decide(self._shared.workspace, chosen, reason=reason, note=note, cause=cause)
-            decided = self._read().pick(ids)
+            decided = self._read(keep_version=True).pick(ids)
             self._own_batches.append(decided)
             label = f" as {next(iter(labels)).words}" if len(labels) == 1 else ""
             verb = "Overrode" if override else "Accepted"
             return _Outcome(f"{verb} {named(decided)}{label}. u undoes it.")
 
+        self.train()  # This stops any training under way, which would slow the decision down.
         self.saving.update(ids)
         self.marked.difference_update(ids)
         self._move_on()
@@ -192,13 +194,24 @@ class Triage:
         self.refresh(change)
 
     def train(self, *, force: bool = False) -> None:
-        def done(trained: bool) -> None:
+        """Retrain and suggest anew in a lane of its own, so that no decision waits for it."""
+        workspace, shown = self._shared.workspace, self.inbox
+
+        def work(progress: Progress) -> tuple[bool, Inbox]:
+            return retrain(workspace, progress, force=force), read_inbox(workspace, shown, progress)
+
+        def done(result: tuple[bool, Inbox]) -> None:
+            trained, suggested = result
+
+            def adopt() -> _Outcome:
+                if self._latest and self._latest.version.number != suggested.version.number:
+                    self._latest, self._listing = suggested, None
+                return _Outcome()
+
             if force:
                 self._shared.say("Trained." if trained else "There is nothing new to learn.")
-            if trained:
-                self.refresh()
+            self.refresh(adopt, is_trained=True)
 
-        work = partial(retrain, self._shared.workspace, force=force)
         delay = 0.0 if force else _QUIET_SECONDS_BEFORE_TRAINING
         self._shared.background.start(_TRAINING_LANE, work, done, delay=delay)
 
@@ -208,13 +221,19 @@ class Triage:
         *,
         settled: Sequence[int] = (),
         to_top: bool = False,
+        is_trained: bool = False,
     ) -> None:
+        # While the classifier trains, `train` is left to bring in the new version.
+        is_training = not is_trained and self._shared.background.busy(_TRAINING_LANE)
+
         def work(progress: Progress) -> tuple[_Outcome, _Listing]:
             try:
                 outcome = change()
             except VartermError as error:
                 outcome = _Outcome(str(error), failed=True, show=next(iter(settled), None))
-            return outcome, self._relisted(self._read(progress), self.query)
+            return outcome, self._relisted(
+                self._read(progress, keep_version=is_training), self.query
+            )
 
         def done(result: tuple[_Outcome, _Listing]) -> None:
             self.saving.difference_update(settled)
@@ -239,8 +258,10 @@ class Triage:
         elif self.query.words:
             self.ask(replace(self.query, words=""))
 
-    def _read(self, progress: Progress = silent) -> Inbox:
-        inbox = read_inbox(self._shared.workspace, self._latest, progress)
+    def _read(self, progress: Progress = silent, *, keep_version: bool = False) -> Inbox:
+        inbox = read_inbox(
+            self._shared.workspace, self._latest, progress, keep_version=keep_version
+        )
         if inbox.changed is None and inbox is not self._latest:
             self._listing = None
         elif inbox is not self._latest:

@@ -32,14 +32,18 @@ _ADVICE = {
 
 
 @contextmanager
-def reading(workspace: Workspace) -> Iterator[sqlite3.Connection]:
-    """Open a read transaction. A workspace without a database yet reads as empty."""
+def reading(workspace: Workspace, *, at_one_moment: bool = True) -> Iterator[sqlite3.Connection]:
+    """Open a read transaction. A workspace without a database yet reads as empty.
+
+    A transaction keeps writers waiting. Without `at_one_moment`, they may write between queries.
+    """
     path = workspace.database_path
     with (
         _as_storage_errors(path),
         closing(_connect(workspace) if path.exists() else _in_memory()) as db,
     ):
-        db.execute("BEGIN")
+        if at_one_moment:
+            db.execute("BEGIN")
         yield db
 
 

@@ -209,7 +209,7 @@ def exclusions(db: sqlite3.Connection) -> list[ExceptionKey]:
 
 
 def standing_keys(db: sqlite3.Connection) -> list[ExceptionKey]:
-    rows = db.execute("SELECT book, date, level FROM exceptions WHERE NOT withdrawn")
+    rows = db.execute("SELECT book, date, level FROM exceptions WHERE NOT withdrawn").fetchall()
     return [ExceptionKey(book, date.fromisoformat(day), level) for book, day, level in rows]
 
 
@@ -234,7 +234,7 @@ def standing_decisions(db: sqlite3.Connection) -> list[Entry]:
         "WHERE entry IN (SELECT decision FROM exceptions WHERE NOT withdrawn) "
         "OR (exception_id IS NULL AND action = ?) ORDER BY entry",
         (Action.IMPORT_LABEL.value,),
-    )
+    ).fetchall()
     # An example counts once: its latest import, unless the register has since decided that day.
     books = {row["id"]: row["book"] for row in db.execute("SELECT id, book FROM exceptions")}
     latest: dict[object, Entry] = {}
