@@ -13,7 +13,9 @@ import time_machine
 from tests.helpers import answer, cli, error, exceptions, make_workspace, shown
 from tests.report.test_formats import Tables
 from varterm.errors import InputError
+from varterm.jobs.exceptions.inbox import read_inbox
 from varterm.triage.deadlines import DeadlineRules, Duty, due_dates, parse_term
+from varterm.workspace.folder import open_workspace
 from varterm.workspace.store import log
 
 FIRM = "book,symbol,value\nfirm/a,AAA,1000\nfirm/b,BBB,1000\nother,IDX,1000\n"
@@ -245,3 +247,16 @@ def test_a_forged_follow_up_fails_verification_and_is_no_crash(firm, forged):
     assert "exclude" in cli("inbox", "log").stdout
     if "other" not in forged:
         assert "cannot be read" in error("inbox", "list", code=1)
+
+
+def test_a_reading_may_keep_its_classifier_and_still_sees_decisions(firm):
+    workspace = open_workspace(firm)
+    first = read_inbox(workspace)
+    ids = [item["id"] for item in exceptions("--filter", "firm/a 99%")[:3]]
+    cli("inbox", "override", *ids)
+    cli("classifier", "train")
+    kept = read_inbox(workspace, first, keep_version=True)
+    assert (kept.version, kept.changed) == (first.version, set(ids))
+    renewed = read_inbox(workspace, kept)
+    assert renewed.version.number == first.version.number + 1
+    assert renewed.items == read_inbox(workspace).items != kept.items
