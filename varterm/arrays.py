@@ -1,4 +1,4 @@
-"""Array types shared by every layer."""
+"""Array types and date arithmetic shared by every layer."""
 
 from typing import TypeAlias
 
@@ -11,3 +11,9 @@ Flags: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
 
 DAY = "datetime64[D]"
+
+
+def weekdays_after(start: Dates, end: Dates) -> Ints:
+    """Count the weekdays after each start, up to and including its end."""
+    one_day = np.timedelta64(1, "D")
+    return np.asarray(np.busday_count(start + one_day, end + one_day))

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from varterm.arrays import Dates
+from varterm.arrays import Dates, weekdays_after
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.series import Series
 
@@ -26,7 +26,7 @@ def stalls(series: Series) -> tuple[Dates, Dates]:
     changes = np.abs(np.diff(closes))
     edges = np.flatnonzero(np.diff(changes == 0, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]
-    is_long = np.busday_count(dates[starts] + 1, dates[stops] + 1) > LONGEST_HOLIDAY
+    is_long = weekdays_after(dates[starts], dates[stops]) > LONGEST_HOLIDAY
     is_moving = changes > _LEAST_MOVE * np.abs(closes[:-1])
     is_judged = np.ones(len(changes), dtype=bool)
     is_stall = np.zeros(len(starts), dtype=bool)
@@ -44,5 +44,5 @@ def last_real_closes(series: Series, priced_on: Dates, longest_pause: int) -> Da
     if not len(starts):
         return priced_on
     stall = np.searchsorted(stops, priced_on).clip(max=len(stops) - 1)
-    is_overdue = np.busday_count(starts[stall] + 1, priced_on + 1) > longest_pause
+    is_overdue = weekdays_after(starts[stall], priced_on) > longest_pause
     return np.where(is_overdue & (priced_on <= stops[stall]), starts[stall], priced_on)

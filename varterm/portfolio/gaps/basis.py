@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import Dates, Flags, Floats, Ints, weekdays_after
 from varterm.instruments.base import FactorKind
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.stalls import last_real_closes, stalls
@@ -123,7 +123,7 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
         columns = _series_in_use(basket, places)
         by_series = _priced_on(held, columns)
         priced_on = by_series.min(axis=2)
-        ages = np.where(shares > 0, np.busday_count(priced_on + 1, held.dates[:, None] + 1), 0)
+        ages = np.where(shares > 0, weekdays_after(priced_on, held.dates[:, None]), 0)
         oldest = max(oldest, (int(ages.max()), priced_on.flat[ages.argmax()]), key=lambda x: x[0])
         for at, place in enumerate(places):
             if part := float(shares[:, at] @ in_hole[:, at]):
