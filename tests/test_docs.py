@@ -68,6 +68,7 @@ def named_files(prices, feed, yahoo):
     configured(prices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)))
 def test_every_command_runs(page, named_files, request):
     if page == "stress.md":

@@ -8,6 +8,8 @@ import varterm
 from tests.driver import running
 from tests.helpers import answer, cli
 
+pytestmark = pytest.mark.slow
+
 
 def read_prices(path):
     return pd.read_csv(path, index_col=0, parse_dates=True)

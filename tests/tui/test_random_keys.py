@@ -10,6 +10,8 @@ from tests.driver import running
 from tests.helpers import answer, fault_logs
 from varterm.jobs.data.file_import import adopt
 
+pytestmark = pytest.mark.slow
+
 WIDTHS = [1, 30, 60, 61, 80, 120, 200]
 HEIGHTS = [1, 8, 16, 24, 45, 60]
 KEYS = [

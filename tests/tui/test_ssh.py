@@ -20,10 +20,13 @@ from tests.terminal import PATIENCE_SECONDS, VARTERM, Terminal
 SSHD = shutil.which("sshd", path="/usr/sbin:/usr/bin:/usr/local/sbin")
 DOWN = "\x1b[B"
 
-pytestmark = pytest.mark.skipif(
-    not SSHD or (os.geteuid() == 0 and not Path("/run/sshd").is_dir()),
-    reason="it needs OpenSSH's sshd (Debian's openssh-server), and as root the folder /run/sshd",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not SSHD or (os.geteuid() == 0 and not Path("/run/sshd").is_dir()),
+        reason="it needs OpenSSH's sshd (Debian's openssh-server), and as root /run/sshd",
+    ),
+]
 
 
 def eventually(condition):

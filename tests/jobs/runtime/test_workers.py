@@ -16,6 +16,8 @@ from varterm.jobs.runtime import pools
 from varterm.jobs.runtime.progress import silent
 from varterm.jobs.runtime.workers import Workers
 
+pytestmark = pytest.mark.slow
+
 BACKTEST = (
     "backtest",
     "--start",
