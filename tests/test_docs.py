@@ -93,6 +93,7 @@ def test_the_cron_job_files_quietly_and_speaks_up_on_a_failure(desk):
     assert "exit 2" in in_a_shell(job).stdout and "NOPE" in (desk / "run.log").read_text()
 
 
+@pytest.mark.slow
 async def test_the_tour_shows_what_it_says_at_80x24(demo):
     steps = re.findall(r"^\| (`.+?`) \| `(.+?)` \|", text_of("tour.md"), re.MULTILINE)
     assert len(steps) > 8

@@ -166,6 +166,7 @@ async def test_pasted_text_is_never_taken_for_keys(filed):
 
 
 @pytest.mark.parametrize("size", [(60, 16), (80, 24), (120, 30), (200, 60)])
+@pytest.mark.slow
 async def test_every_pane_can_be_reached_and_shows_its_content(filed, size):
     contents = {
         "1": ["AAA", "[x] historical*", "VaR 99%", "x exceptions", "Suggested"],

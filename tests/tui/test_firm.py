@@ -1,9 +1,12 @@
 """The Firm page."""
 
+import pytest
+
 from tests.driver import running
 from tests.helpers import answer, cli, exceptions
 
 
+@pytest.mark.slow
 async def test_the_firm_view_agrees_with_each_command(demo):
     cli("run")
     open_books = [item["book"] for item in exceptions()]

@@ -28,6 +28,7 @@ def test_every_kind_of_position_survives_as_a_draft(demo):
 @pytest.mark.parametrize(
     ("ending", "offered"), [((), True), (("s",), False), (("u",), False), (("q", "q"), False)]
 )
+@pytest.mark.slow
 async def test_only_edits_that_were_left_hanging_are_offered_back(desk, ending, offered):
     async with running(desk) as app:
         await app.press("+")

@@ -57,8 +57,10 @@ import varterm.cli.output, varterm.cli.printouts, varterm.jobs.exceptions.batch,
 from varterm.cli.main import varterm
 from varterm.jobs.exceptions.learning import first_classifier
 from varterm.jobs.exceptions import classifier_report, deciding
+from varterm.jobs.runtime.cache import code_digest
 
-first_classifier()  # Everything is loaded first: the interpreter may be out of that user's reach.
+# Everything is loaded first: the interpreter may be out of that user's reach.
+first_classifier(), code_digest()
 os.setgroups([4242]); os.setgid(int(sys.argv[1])); os.setuid(int(sys.argv[1])); os.umask(0o022)
 varterm(sys.argv[2:])
 """

@@ -34,6 +34,7 @@ def from_one_file(tmp_path, rows, last):
 @pytest.mark.parametrize(
     ("seed", "form"), list(enumerate(["today", "window", "undated", "folder"]))
 )
+@pytest.mark.slow
 def test_night_by_night_equals_one_dated_file(firm, tmp_path, seed, form):
     rows, rng = daily_holdings(seed), np.random.default_rng(seed)
     delivered = [on(rows, 0, 90)]
