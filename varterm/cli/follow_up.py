@@ -1,13 +1,13 @@
 """The inbox commands that follow an exception up: its cause, event, deadlines, memo and more."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from varterm.cli.inbox import ID, ids_argument, note_option, print_items, up_to_date_inbox
+from varterm.cli.inbox import ID, change_items, ids_argument, note_option, up_to_date_inbox
 from varterm.cli.options import (
     PATH,
     books_option,
@@ -19,7 +19,6 @@ from varterm.cli.options import (
 )
 from varterm.errors import InputError
 from varterm.text import printable
-from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
     from varterm.jobs.exceptions.items import Item
@@ -41,7 +40,7 @@ def cause(form: str, ids: tuple[int, ...], name: str | None, undo: bool, note: s
     if undo == (name is not None):
         raise InputError("give --to with a cause, or else --undo for the diagnosed one")
     chosen = None if name is None else parse_cause(name, "--to")
-    _change(form, ids, lambda workspace, items: set_cause(workspace, items, chosen, note))
+    change_items(form, ids, lambda workspace, items: set_cause(workspace, items, chosen, note))
 
 
 @click.command()
@@ -52,7 +51,7 @@ def split(form: str, ids: tuple[int, ...], undo: bool) -> None:
     """Split exceptions off their event, to decide them apart."""
     from varterm.jobs.exceptions import deciding
 
-    _change(form, ids, lambda workspace, items: deciding.split(workspace, items, rejoin=undo))
+    change_items(form, ids, lambda workspace, items: deciding.split(workspace, items, rejoin=undo))
 
 
 @click.command()
@@ -63,7 +62,7 @@ def approve(form: str, ids: tuple[int, ...], note: str | None) -> None:
     """Approve a colleague's decisions."""
     from varterm.jobs.exceptions import deciding
 
-    _change(form, ids, lambda workspace, items: deciding.approve(workspace, items, note))
+    change_items(form, ids, lambda workspace, items: deciding.approve(workspace, items, note))
 
 
 @click.command()
@@ -80,7 +79,9 @@ def exclude(
 
     if undo == (reference is not None):
         raise InputError("give the supervisor's --reference, or else --undo")
-    _change(form, ids, lambda workspace, items: deciding.exclude(workspace, items, reference, note))
+    change_items(
+        form, ids, lambda workspace, items: deciding.exclude(workspace, items, reference, note)
+    )
 
 
 @click.command()
@@ -183,17 +184,6 @@ def causes(form: str, books: tuple[str, ...]) -> None:
 
 
 COMMANDS = (cause, split, approve, exclude, met, deadlines, memo, causes)
-
-
-def _change(
-    form: str, ids: Sequence[int], change: Callable[[Workspace, list["Item"]], None]
-) -> None:
-    from varterm.jobs.exceptions.inbox import read_inbox
-
-    workspace = current_workspace()
-    before = read_inbox(workspace)
-    change(workspace, before.pick(ids))
-    print_items(form, read_inbox(workspace, before).pick(ids))
 
 
 def _print_deadlines(form: str, items: Sequence["Item"], *, everything: bool) -> None:

@@ -1,6 +1,6 @@
 """The inbox commands: list, show, accept, override and undo."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -150,12 +150,8 @@ def override(**given: Any) -> None:
 def undo(form: str, ids: tuple[int, ...], note: str | None) -> None:
     """Open a decided exception again. The log keeps both steps."""
     from varterm.jobs.exceptions import deciding
-    from varterm.jobs.exceptions.inbox import read_inbox
 
-    workspace = current_workspace()
-    before = read_inbox(workspace)
-    deciding.undo(workspace, before.pick(ids), note)
-    print_items(form, read_inbox(workspace, before).pick(ids))
+    change_items(form, ids, lambda workspace, items: deciding.undo(workspace, items, note))
 
 
 def up_to_date_inbox(workspace: Workspace) -> "Inbox":
@@ -213,6 +209,18 @@ def _decide(
         expect=Label(expect) if expect else None,
     )
     print_items(form, read_inbox(workspace, before).pick(item.filed.id for item, _ in chosen))
+
+
+def change_items(
+    form: str, ids: Sequence[int], change: Callable[[Workspace, list["Item"]], None]
+) -> None:
+    """Make a change to exceptions, and print them as they then are."""
+    from varterm.jobs.exceptions.inbox import read_inbox
+
+    workspace = current_workspace()
+    before = read_inbox(workspace)
+    change(workspace, before.pick(ids))
+    print_items(form, read_inbox(workspace, before).pick(ids))
 
 
 def print_items(form: str, items: Sequence["Item"], nothing: str = "") -> None:

@@ -16,7 +16,7 @@ from varterm.triage.learning.training import FOLDS
 from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis
 from varterm.views.inbox import LABEL_STYLES, short_label
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
-from varterm.views.related import item_cells
+from varterm.views.related import DATE_COLUMN, item_cells
 from varterm.views.table import Cells, Column, figure, table
 from varterm.workspace.store.versions import Version
 
@@ -27,11 +27,7 @@ _LINES_PER_LABEL = 6
 _SAMPLE_STYLES = {"forward": "accent", "implied": "good", "clean": "bad"}
 _VERSIONS_SHOWN = 8
 _ROWS_SHOWN = 12
-_EXCEPTION_COLUMNS = (
-    ITEM_COLUMNS["id"],
-    Column("Date", "date", get="filed.date", optional=1),
-    *ITEM_COLUMNS.pick("book", "label"),
-)
+_EXCEPTION_COLUMNS = (ITEM_COLUMNS["id"], DATE_COLUMN, *ITEM_COLUMNS.pick("book", "label"))
 
 
 def version_lines(version: Version, width: int) -> list[Text]:

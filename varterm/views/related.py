@@ -15,10 +15,10 @@ from varterm.views.table import Cells, cells_of, figure, table
 _LABEL = ITEM_COLUMNS["label"]
 _EVENT_COLUMNS = (*ITEM_COLUMNS.pick("book", "level", "loss_to_var"), _LABEL, ITEM_COLUMNS["cause"])
 _DAY_COLUMNS = (*ITEM_COLUMNS.pick("book", "loss_to_var"), _LABEL, ITEM_COLUMNS["cause"])
-_DATE = Column("Date", "date", get="filed.date", optional=1)
+DATE_COLUMN = Column("Date", "date", get="filed.date", optional=1)
 _REASON = Column("Reason", "reason", get="filed.decision.reason", optional=5, blank_if_none=True)
-DECISION_COLUMNS = (_DATE, *ITEM_COLUMNS.pick("book", "loss_to_var"), _LABEL, _REASON)
-_MOVER_COLUMNS = (_DATE, ITEM_COLUMNS["book"], _LABEL)
+_DECISION_COLUMNS = (DATE_COLUMN, *ITEM_COLUMNS.pick("book", "loss_to_var"), _LABEL, _REASON)
+_MOVER_COLUMNS = (DATE_COLUMN, ITEM_COLUMNS["book"], _LABEL)
 
 
 def related_sections(item: Item, relatives: Relatives, width: int) -> list[list[Text]]:
@@ -33,7 +33,9 @@ def related_sections(item: Item, relatives: Relatives, width: int) -> list[list[
     return [
         *sections,
         section("Other books that day", _DAY_COLUMNS, others, "No other book broke VaR."),
-        section("Most similar decided", DECISION_COLUMNS, relatives.similar, "Nothing is decided."),
+        section(
+            "Most similar decided", _DECISION_COLUMNS, relatives.similar, "Nothing is decided."
+        ),
     ]
 
 

@@ -260,3 +260,16 @@ def test_a_reading_may_keep_its_classifier_and_still_sees_decisions(firm):
     renewed = read_inbox(workspace, kept)
     assert renewed.version.number == first.version.number + 1
     assert renewed.items == read_inbox(workspace).items != kept.items
+
+
+def test_the_filters_tags_match_in_full_and_can_be_left_out(firm):
+    def found(words):
+        return {item["id"] for item in exceptions("--filter", words)}
+
+    number, everything = crash_id(), found("")
+    cli("inbox", "exclude", number, "--reference", "ECB-17")
+    for duty in Duty:
+        cli("inbox", "met", duty, number)
+    assert found("excluded") == found("-unmet") == {number}
+    assert found("-excluded") == found("unmet") == everything - {number}
+    assert found("exclude") == found("cause:mark") == set()

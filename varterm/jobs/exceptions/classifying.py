@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from varterm.backtesting.engine import Measure, roll
 from varterm.errors import NoPnlError
 from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warnings
-from varterm.jobs.exceptions.items import Item, placings, suggest
+from varterm.jobs.exceptions.items import Item, case_of, placings, suggest
 from varterm.jobs.exceptions.labels import read_labels
 from varterm.jobs.exceptions.learning import first_classifier
 from varterm.models.registry import WholeHistory, parse_model
@@ -22,7 +22,7 @@ from varterm.text import counted
 from varterm.triage.deadlines import DeadlineRules
 from varterm.triage.detection import find_exceptions
 from varterm.triage.evidence import Label
-from varterm.triage.learning.context import Case, Example
+from varterm.triage.learning.context import Example
 from varterm.workspace.files.feed_files import read_daily_pnl, read_vectors
 from varterm.workspace.files.pnl_file import respelt
 from varterm.workspace.settings import BookSettings, Settings
@@ -57,13 +57,7 @@ def classify(
         text = f"{counted(unmatched, 'label')} left out, as no exception has that book and date"
         warnings.append(Notice(NoticeKind.LABELS, text, outcome="unmatched", count=unmatched))
     examples = [
-        Example(
-            Case(
-                filed.book, filed.date, filed.evidence, filed.cause, placed[filed.id].surroundings
-            ),
-            given[filed.id],
-            entry=filed.id,
-        )
+        Example(case_of(filed, placed[filed.id]), given[filed.id], entry=filed.id)
         for filed in register
         if filed.id in given
     ]

@@ -115,14 +115,8 @@ class Relatives:
 
 
 def relatives(inbox: Inbox, item: Item) -> Relatives:
-    day, book = item.filed.date, item.filed.book
     decided = [other for other in inbox.decided if other.filed.id != item.filed.id]
     places = nearest(item.filed.evidence, [other.filed.evidence for other in decided], _SIMILAR)
-    same_day = [
-        other
-        for other in inbox.items.values()
-        if other.filed.date == day and other.filed.book != book and not other.filed.withdrawn
-    ]
     influence = inbox.version.classifier.influence(item.case) if item.is_open else None
     shifts = influence.shifts if influence else {}
     movers = [
@@ -133,7 +127,7 @@ def relatives(inbox: Inbox, item: Item) -> Relatives:
     ]
     return Relatives(
         similar=[decided[place] for place in places],
-        same_day=same_day,
+        same_day=inbox.same_day(item),
         event=inbox.event_of(item),
         influence=influence,
         movers=sorted(movers, key=lambda mover: -abs(mover[1]))[:_MOVERS],

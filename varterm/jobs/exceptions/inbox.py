@@ -100,6 +100,15 @@ class Inbox:
                 raise InputError(f"no exception has the id {number}; inbox list --all shows them")
         return [self.items[number] for number in wanted]
 
+    def same_day(self, item: Item) -> list[Item]:
+        """Return other books' exceptions of that day."""
+        day, book = item.filed.date, item.filed.book
+        return [
+            other
+            for other in self.items.values()
+            if other.filed.date == day and other.filed.book != book and not other.filed.withdrawn
+        ]
+
     def event_of(self, item: Item) -> list[Item]:
         """Return the members of an exception's event: parents first, and the highest level."""
         members = self.pick(item.placing.event)

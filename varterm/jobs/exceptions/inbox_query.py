@@ -69,28 +69,28 @@ class Query:
             return False
         if not self.words:
             return True
-        text, tags = _searchable(item), _tags(item)
-        return all(_matches(word, text, tags) for word in self.words.casefold().split())
+        text = _searchable(item)
+        return all(_matches(word, text, item) for word in self.words.casefold().split())
 
 
-def _matches(word: str, text: str, tags: set[str]) -> bool:
+def _matches(word: str, text: str, item: Item) -> bool:
     if "#" in word[:2]:
         word += " "  # An id matches only in full.
-    if word.startswith("-") and len(word) > 1:
-        return word[1:] not in text and word[1:] not in tags
-    return word in text or word in tags
+    is_negated = word.startswith("-") and len(word) > 1
+    sought = word[1:] if is_negated else word
+    return (sought in text or _has_tag(item, sought)) != is_negated
 
 
-def _tags(item: Item) -> set[str]:
-    """Return the words that match only in full, so that "model" does not find slow_model."""
-    filed = item.filed
-    applies = {
-        f"cause:{filed.cause}": True,
-        "unapproved": filed.awaits_approval,
-        "excluded": filed.follow_up.exclusion,
-        "unmet": any(deadline.met_on is None for deadline in item.deadlines),
-    }
-    return {tag for tag, is_so in applies.items() if is_so}
+def _has_tag(item: Item, word: str) -> bool:
+    """Tags match only in full, so that "model" does not find slow_model."""
+    match word:
+        case "unapproved":
+            return item.filed.awaits_approval
+        case "excluded":
+            return item.filed.follow_up.exclusion is not None
+        case "unmet":
+            return any(deadline.met_on is None for deadline in item.deadlines)
+    return word == f"cause:{item.filed.cause}"
 
 
 def _searchable(item: Item) -> str:

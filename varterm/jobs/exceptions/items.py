@@ -50,7 +50,7 @@ class Item:
 
     @property
     def case(self) -> Case:
-        return _case(self.filed, self.placing)
+        return case_of(self.filed, self.placing)
 
     @property
     def deadlines(self) -> list[Deadline]:
@@ -107,7 +107,7 @@ def suggest(
     version: Version,
     deadline_rules: DeadlineRules,
 ) -> list[Item]:
-    undecided = [_case(filed, placed[filed.id]) for filed in exceptions if filed.decision is None]
+    undecided = [case_of(filed, placed[filed.id]) for filed in exceptions if filed.decision is None]
     probabilities = iter(version.classifier.p_model_issue(undecided).tolist())
     items = []
     for filed in exceptions:
@@ -119,5 +119,5 @@ def suggest(
     return items
 
 
-def _case(filed: Filed, placing: Placing) -> Case:
+def case_of(filed: Filed, placing: Placing) -> Case:
     return Case(filed.book, filed.date, filed.evidence, filed.cause, placing.surroundings)

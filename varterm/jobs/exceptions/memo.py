@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from varterm.jobs.exceptions.exception_analysis import Analysis, analyse, relatives
+from varterm.jobs.exceptions.exception_analysis import Analysis, analyse
 from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.remedies import remedies_for, summarise_causes
@@ -143,8 +143,9 @@ def _moves(inbox: Inbox, item: Item, analysis: Analysis) -> Iterator[str]:
         yield f"Of {len(analysis.scenarios):,} scenarios, {worse:,} lost more."
     if evidence.signs and evidence.signs.volatility_ratio is not None:
         yield f"Recent volatility was {evidence.signs.volatility_ratio:.2f} times the window's."
-    same_day = relatives(inbox, item).same_day
-    books = sorted({other.filed.book for other in same_day if other.event != item.event})
+    books = sorted(
+        {other.filed.book for other in inbox.same_day(item) if other.event != item.event}
+    )
     yield f"Other books beyond VaR that day: {listed(books) or 'none'}."
 
 
