@@ -15,7 +15,7 @@ from varterm.triage.learning.evaluation import FEWEST_DECISIONS, Evaluation
 from varterm.triage.learning.training import FOLDS
 from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis
 from varterm.views.inbox import LABEL_STYLES, short_label
-from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
+from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.related import DATE_COLUMN, item_cells
 from varterm.views.table import Cells, Column, figure, table
 from varterm.workspace.store.versions import Version
@@ -111,19 +111,17 @@ def map_chart(points: Mapping[tuple[Label, bool], Floats], width: int, height: i
         for (label, decided), own in points.items()
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
-    entries = [
-        (
-            f"{(_MARKERS if decided else _SUGGESTED)[label]} {_map_name(label, decided)}  ",
-            LABEL_STYLES[label],
-        )
-        for label, decided in sorted(points)
+    # A line for the open and one for the decided, so that a narrow pane breaks no entry.
+    key = [
+        line(*(_map_entry(label, decided) for label in Label if (label, decided) in points))
+        for decided in sorted({decided for _, decided in points})
     ]
-    key = wrapped(width, *entries)
     return [*plot(traces, x, y, width, height - len(key)), *key]
 
 
-def _map_name(label: Label, is_decided: bool) -> str:
-    return f"{short_label(label)} {'decided' if is_decided else 'open'}"
+def _map_entry(label: Label, is_decided: bool) -> Part:
+    marker, state = (_MARKERS, "decided") if is_decided else (_SUGGESTED, "open")
+    return f"{marker[label]} {short_label(label)} {state}  ", LABEL_STYLES[label]
 
 
 def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Text]:
