@@ -3,7 +3,7 @@
 import math
 
 from varterm.arrays import Floats
-from varterm.models.kernels.compiling import kernel
+from varterm.compiling import kernel
 
 
 @kernel

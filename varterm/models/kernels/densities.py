@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
+from varterm.compiling import kernel
 from varterm.models.kernels import GED
-from varterm.models.kernels.compiling import kernel
 
 _STEP = 1e-4
 # The last axis of `constants_table`.

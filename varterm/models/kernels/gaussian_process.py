@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.kernels.compiling import kernel
+from varterm.compiling import kernel
 from varterm.models.kernels.newton import dot
 
 _LOWEST, _HIGHEST = -9.0, 9.0

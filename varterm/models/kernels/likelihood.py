@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
+from varterm.compiling import kernel
 from varterm.models.kernels import (
     EXPONENTIAL,
     FIXED,
@@ -16,7 +17,6 @@ from varterm.models.kernels import (
     densities,
     recursions,
 )
-from varterm.models.kernels.compiling import kernel
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Flags, Floats
-from varterm.models.kernels.compiling import kernel
+from varterm.compiling import kernel
 from varterm.models.kernels.likelihood import log_likelihood, prepare, shape_count
 
 _MOST_STEPS = 150

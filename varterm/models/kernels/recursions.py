@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.kernels.compiling import kernel
+from varterm.compiling import kernel
 
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 _WIDEST_LOG_VARIANCE = 40.0
