@@ -11,9 +11,35 @@ Flags: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
 
 DAY = "datetime64[D]"
+MONTH = "datetime64[M]"
 
 
 def weekdays_after(start: Dates, end: Dates) -> Ints:
     """Count the weekdays after each start, up to and including its end."""
     one_day = np.timedelta64(1, "D")
     return np.asarray(np.busday_count(start + one_day, end + one_day))
+
+
+def add_months(days: Dates, months: Ints | int) -> Dates:
+    """Return the same day of a later or earlier month, or that month's last if it is shorter."""
+    month = days.astype(MONTH)
+    first = (month + np.asarray(months).astype("timedelta64[M]")).astype(DAY)
+    return np.asarray(np.minimum(first + (days - month.astype(DAY)), month_ends(first)))
+
+
+def month_ends(days: Dates) -> Dates:
+    following = days.astype(MONTH) + np.timedelta64(1, "M")
+    return np.asarray(following.astype(DAY) - np.timedelta64(1, "D"))
+
+
+def latest_rows(dates: Dates, days: Dates) -> Ints:
+    """Return the row of the last of `dates` by each day; the first row for an earlier day."""
+    return np.asarray((np.searchsorted(dates, days, side="right") - 1).clip(0))
+
+
+def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
+    """Return the distinct rows, and the place among them of each row."""
+    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, examples, places = np.unique(keys, return_index=True, return_inverse=True)
+    return flags[examples], places

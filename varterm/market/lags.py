@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats
 from varterm.errors import InputError
-from varterm.market.series import Market, Series
+from varterm.market.series import Market, Series, futures_series
 from varterm.parsing import parse_count
 from varterm.text import quoted
 
@@ -84,9 +84,9 @@ def with_lags(market: Market, lags: Mapping[str, int]) -> Market:
     last_close = max((series.dates[-1] for series in market.series.values()), default=None)
     lagged = dict(market.series)
     for name, days in lags.items():
-        series = market.require(name, "lag")
-        assert last_close is not None
-        lagged[series.name] = _lagged(series, days, last_close)
+        for series in market.behind(name) or [market.require(name, "lag")]:
+            assert last_close is not None
+            lagged[series.name] = _lagged(series, days, last_close)
     return replace(market, series=lagged)
 
 
@@ -101,6 +101,9 @@ def _lagged(series: Series, days: int, last_close: np.datetime64) -> Series:
 
     dates = later(series.dates)
     count = max(int(np.searchsorted(dates, last_close, side="right")), 1)
+    if (futures := series.futures) is not None:
+        futures = replace(futures, dates=dates[:count], closes=futures.closes[:count])
+        return futures_series(series.name, futures, series.source)
     # Only the moves are lagged. Units are valued at the day's own close, as on a statement.
     rows = np.searchsorted(series.dates, dates[:count], side="right") - 1
     marks = series.quoted_closes[rows]

@@ -1,5 +1,6 @@
 """Price files to series."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -9,9 +10,17 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats
 from varterm.errors import InputError
+from varterm.market.futures_files import contracts_in
+from varterm.market.merging import merge_series
 from varterm.market.price_columns import PriceColumns, plain_columns, table_columns
-from varterm.market.price_layouts import PriceField, main_header, wanted_columns
-from varterm.market.series import Series, make_series, merge_series
+from varterm.market.price_layouts import (
+    PriceField,
+    contract_column,
+    main_header,
+    wanted_columns,
+)
+from varterm.market.series import Series, make_series
+from varterm.market.tenors import curve_headings, split_tenor
 from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.dated import Dated, dated_rows
@@ -25,6 +34,7 @@ from varterm.text import listed, quoted
 _FRENCH_KEYS = ("mktrf", "smb", "hml", "rmw", "cma", "rf")
 _FRENCH_MISSING = -99.0
 _FEWEST_RETURNS = 20
+_YEAR_OR_COPY = re.compile(r"([-_ ]+(19|20)\d\d)?( ?\(\d+\))?$")
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,7 @@ def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Readi
 def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
     """Read a large file of ISO dates and plain numbers quickly; None for any other file."""
     plain = None if conventions.decimal == "," else read_plain_file(blob)
-    if plain is None or _is_french(plain.header):
+    if plain is None or _is_french(plain.header) or contract_column(plain.header) is not None:
         return None
     wanted = list(wanted_columns([plain.header], 0, blob.stem))
     if any(field.symbol_column is not None or field.date_column for field in wanted):
@@ -95,7 +105,27 @@ def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
         for field in wanted
     )
     how = f"plain CSV; {_layout(wanted, plain.header, side_by_side=False)}"
-    return Reading(blob.source, _not_empty(all_series), how)
+    return _as_curve(Reading(blob.source, _not_empty(all_series), how), blob.stem)
+
+
+def as_tenors(all_series: Sequence[Series], file_name: str) -> tuple[Series, ...]:
+    """Make a curve of a file's series if their names are tenors. UST_2024 is part of UST too."""
+    headings = curve_headings(series.name for series in all_series)
+    names = tuple(dict.fromkeys(filter(None, (file_name, _YEAR_OR_COPY.sub("", file_name)))))
+    return tuple(
+        replace(series, curves=names) if series.name in headings else series
+        for series in all_series
+    )
+
+
+def _as_curve(reading: Reading, file_name: str) -> Reading:
+    all_series = as_tenors(reading.series, file_name)
+    curves = next((series.curves for series in all_series if series.curves), None)
+    return replace(
+        reading,
+        series=all_series,
+        how=reading.how + (f"; the curve {curves[-1]}" if curves else ""),
+    )
 
 
 def _reading(dated: Dated, conventions: Conventions) -> Reading:
@@ -107,6 +137,9 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
     # Only a skipped row with a number in it may have been data, and is worth a warning.
     skipped = [record for record in dated.skipped if any(map(is_number, record.cells))]
     table = replace(table_of(sheet, header, dated.body, conventions), skipped=skipped)
+    if contracts := contracts_in(table, dated.date_column, sheet.name):
+        how = f"{sheet.form}; futures, a row for each contract and day"
+        return Reading(table.source, tuple(contracts), how, tuple(table.skip_warnings()))
     fields = list(wanted_columns(headers, dated.date_column, sheet.name))
     # A column without a single number is a remark, but one with some is prices with a slip in it.
     remarks = [field for field in fields if len(fields) > 1 and _is_text(table, field.column)]
@@ -129,7 +162,7 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
         mark = table.decimal_mark(first.column, prices=True)
         how += f"; {quoted(table.rows[0][first.date_column])} is {dates[first.date_column][0]}"
         how += f"; decimal {'points' if mark == '.' else 'commas'}"
-    return Reading(table.source, all_series, how, tuple(warnings))
+    return _as_curve(Reading(table.source, all_series, how, tuple(warnings)), sheet.name)
 
 
 def _not_empty(all_series: Iterable[Series]) -> tuple[Series, ...]:
@@ -172,7 +205,8 @@ def _series(
     name: str, wanted: PriceField, columns: PriceColumns, source: str, unit: str | None
 ) -> Series:
     series = make_series(name, columns.dates, columns.values, source, few_clashes_allowed=True)
-    if is_among(wanted.heading, RETURN) or _look_like_returns(series.values):
+    may_be_returns = split_tenor(name) is None  # A yield near zero changes sign often too.
+    if is_among(wanted.heading, RETURN) or (may_be_returns and _look_like_returns(series.values)):
         return replace(series, returns=unit or "unknown")
     return columns.with_quotes(series)
 

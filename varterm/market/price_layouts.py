@@ -8,11 +8,13 @@ from varterm.tables.vocabulary import (
     ADJUSTED_CLOSE,
     BAR_FIELDS,
     CLOSE,
+    CONTRACT,
     DATE,
     DIVIDEND,
     PLAIN_CLOSE,
     PRICE,
     RETURN,
+    SETTLEMENT,
     SPLIT,
     SYMBOL,
     UNADJUSTED_CLOSE,
@@ -98,6 +100,24 @@ def wanted_columns(
             for column in columns:
                 if (heading := header[column]) and not _ROW_NUMBERS.fullmatch(heading):
                     yield PriceField(column, start, name=heading, heading=heading)
+
+
+def contract_column(header: Sequence[str]) -> int | None:
+    return _best_column(header, range(len(header)), CONTRACT)
+
+
+def futures_field(header: Sequence[str], date_column: int) -> tuple[PriceField, int] | None:
+    """Return the prices and the column of contracts, if a table has both."""
+    if (contracts := contract_column(header)) is None:
+        return None
+    columns = [at for at, cell in enumerate(header) if cell and at not in (date_column, contracts)]
+    symbols = _best_column(header, columns, ("root", *SYMBOL))
+    columns = [column for column in columns if column != symbols]
+    fields = (*SETTLEMENT, *CLOSE, *PRICE)
+    best = columns[0] if len(columns) == 1 else _best_column(header, columns, fields)
+    if best is None:
+        return None
+    return PriceField(best, date_column, "", header[best], symbol_column=symbols), contracts
 
 
 def _long_layout_field(header: Sequence[str], date_column: int) -> PriceField | None:

@@ -1,19 +1,24 @@
 """Named daily series, and the market that holds them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property, reduce
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags, Floats
 from varterm.errors import InputError, UnknownSymbolError, VartermError
-from varterm.market import splicing
+from varterm.market.bootstrap import CurveKind
+from varterm.market.futures import Futures
 from varterm.market.splits import Split
+from varterm.market.tenors import split_tenor
 from varterm.text import near_names, quoted, similar_names
 
 RETURN_UNITS = ("decimal", "percent", "log")
+FUTURES_SUFFIX = " futures"
+"""Follows a root that is also the name of another series, as ES is a company's ticker."""
 _MOST_CLASHES = 5
 
 
@@ -41,6 +46,13 @@ class Series:
     """What a derived series is made of: rates with their powers, or a yield with its scale."""
     splits: tuple[Split, ...] = ()
     """Oldest first. An ex-date need not be among the dates."""
+    curves: tuple[str, ...] = ()
+    """What the curves are called whose files have it as a tenor, each one's shortest name last."""
+    contract: str | None = None
+    """Its month, while it is one contract that has yet to join its root."""
+    futures: Futures | None = None
+    estimated: Dates = field(default_factory=lambda: np.empty(0, DAY))
+    """The days on which a derived series' move rests on no quote of its own."""
 
     @property
     def quoted_closes(self) -> Floats:
@@ -77,6 +89,20 @@ class Series:
         return replace(self, dates=dates, values=np.append(1.0, growth).cumprod(), returns=None)
 
 
+def futures_series(name: str, futures: Futures, source: str) -> Series:
+    """Return what holding futures has made as an index, with the prices as quoted for its marks."""
+    dates = futures.dates[futures.rows]
+    return Series(
+        name,
+        dates,
+        futures.chain.index,
+        source,
+        marks=futures.prices,
+        futures=futures,
+        estimated=dates[futures.chain.is_unknown],
+    )
+
+
 def make_series(
     name: str, dates: Dates, values: Floats, source: str, *, few_clashes_allowed: bool = False
 ) -> Series:
@@ -108,72 +134,53 @@ def make_series(
     return Series(name, dates, values, source, clashes=clashes, blanks=blanks)
 
 
-def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
-    """Join the parts of each series, such as one file a year."""
-    by_name: dict[str, list[Series]] = {}
-    for part in parts:
-        if len(part.dates):
-            by_name.setdefault(part.name, []).append(part)
-    return {name: _merged(group) for name, group in by_name.items()}
+class Tenor(NamedTuple):
+    """One point of a curve."""
 
+    curve: str
+    months: float
+    series: Series
 
-def _merged(parts: list[Series]) -> Series:
-    for part in parts[1:]:
-        if part.returns != parts[0].returns:
-            raise InputError(
-                f"{parts[0].source} and {part.source}: {part.name} is prices in one and "
-                "returns in the other; keep one"
-            )
-    if all(part.marks is None for part in parts):
-        return reduce(_joined_as_they_are, parts)
-    # Newest first, since an older part may have been rescaled for a split that a newer one lists.
-    return reduce(_joined_to_older, sorted(parts, key=lambda part: part.dates[-1], reverse=True))
-
-
-def _joined_as_they_are(first: Series, second: Series) -> Series:
-    joined = make_series(
-        first.name,
-        np.concatenate([first.dates, second.dates]),
-        np.concatenate([first.values, second.values]),
-        f"{first.source} and {second.source}",
-    )
-    return replace(
-        joined,
-        returns=first.returns,
-        blanks=np.setdiff1d(np.append(first.blanks, second.blanks), joined.dates),
-        clashes=np.append(first.clashes, second.clashes),
-        splits=tuple(sorted({*first.splits, *second.splits})),
-    )
-
-
-def _joined_to_older(newer: Series, older: Series) -> Series:
-    if older.marks is None and newer.marks is None:
-        return _joined_as_they_are(older, newer)
-    source = f"{older.source} and {newer.source}"
-    if (joined := splicing.joined(older, newer)) is not None:
-        return replace(joined, source=source)
-    dates, old_rows, new_rows = np.intersect1d(older.dates, newer.dates, return_indices=True)
-    old, new = older.quoted_closes[old_rows], newer.quoted_closes[new_rows]
-    if older.marks is None or newer.marks is None or np.allclose(old, new, rtol=1e-4):
-        old, new = older.values[old_rows], newer.values[new_rows]
-    row = np.abs(old - new).argmax()
-    raise InputError(
-        f"{source}: {newer.name} is both {old[row]:.10g} and {new[row]:.10g} on {dates[row]}; "
-        "keep one value a day"
-    )
+    @property
+    def name(self) -> str:
+        """Its series' name, with its curve's before it if that is a bare tenor."""
+        parts = split_tenor(self.series.name)
+        return self.series.name if parts and parts[0] else f"{self.curve} {self.series.name}"
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """The series at hand. `failures` says why a symbol that was asked for is not among them."""
+    """The series at hand. `failures` says why a symbol that was asked for is not among them.
+
+    A curve is a file whose headings are tenors, or series that are named alike but for a tenor.
+    `curve_kinds` has those whose rates are not par yields.
+    """
 
     series: Mapping[str, Series]
     failures: Mapping[str, VartermError] = field(default_factory=dict)
     advice: str = "add a file with its prices"
+    curve_kinds: Mapping[str, CurveKind] = field(default_factory=dict)
 
     def find(self, symbol: str) -> Series | None:
         """Look a symbol up, however its case or its share class is spelt, unless two then match."""
         return self.series.get(symbol) or self._by_folded_name.get(_folded(symbol))
+
+    def find_futures(self, symbol: str) -> Series | None:
+        """Look a symbol up as a futures root, and failing that as any series."""
+        return self.find(symbol + FUTURES_SUFFIX) or self.find(symbol)
+
+    def tenors(self, curve: str) -> tuple[Tenor, ...]:
+        """Return a curve's points, the shortest first; none if there is no such curve."""
+        return self._curves.get(_folded(curve), ())
+
+    @property
+    def curve_names(self) -> list[str]:
+        return sorted(tenors[0].curve for tenors in self._curves.values())
+
+    def behind(self, name: str) -> list[Series]:
+        """Return every series that a name may stand for: itself, its futures, or its tenors."""
+        alone = dict.fromkeys(filter(None, (self.find(name), self.find_futures(name))))
+        return [*alone, *(tenor.series for tenor in self.tenors(name))]
 
     def require(self, symbol: str, where: str) -> Series:
         """Return the symbol's series, or raise an error that says why there is none."""
@@ -182,6 +189,11 @@ class Market:
         failure = self.failures.get(symbol)
         if failure is not None and not isinstance(failure, UnknownSymbolError):
             raise type(failure)(self.why_missing(symbol), where=where)
+        if tenors := self.tenors(symbol):
+            raise InputError(
+                f"{where}: {symbol} is a curve, and this needs one series; name one of its tenors, "
+                f"such as {quoted(tenors[-1].name)}"
+            )
         if similar_names(symbol, self.series):
             advice = f"{near_names(symbol, self.series)} If not, {self.advice}"
         elif self.series:
@@ -206,7 +218,26 @@ class Market:
         folded: dict[str, Series | None] = {}
         for name, series in self.series.items():
             folded[_folded(name)] = None if _folded(name) in folded else series
-        return folded
+        tenors = (tenor for curve in self._curves.values() for tenor in curve)
+        return {_folded(tenor.name): tenor.series for tenor in tenors} | folded
+
+    @cached_property
+    def _curves(self) -> dict[str, tuple[Tenor, ...]]:
+        """By folded name. A file's curve hides one of the same name that only names suggest."""
+        of_files: dict[str, dict[float, Tenor]] = {}
+        of_names: dict[str, dict[float, Tenor]] = {}
+        for name, series in self.series.items():
+            if (parts := split_tenor(name)) is None:
+                continue
+            prefix, months = parts
+            for curve in series.curves or filter(None, [prefix]):
+                tenors = (of_files if series.curves else of_names).setdefault(_folded(curve), {})
+                tenors.setdefault(months, Tenor(curve, months, series))
+        return {
+            key: tuple(tenors[months] for months in sorted(tenors))
+            for key, tenors in (of_names | of_files).items()
+            if len(tenors) > 1
+        }
 
 
 def _folded(symbol: str) -> str:

@@ -31,6 +31,8 @@ PLAIN_CLOSE = _words(
     "slotkoers, laatste, zamknięcie, ostatnio, stängning, senaste, закрытие"
 )
 CLOSE = ADJUSTED_CLOSE + PLAIN_CLOSE + UNADJUSTED_CLOSE
+SETTLEMENT = _words("settle, settlement, settlement price, settle price, px_settle")
+CONTRACT = _words("contract, contract month, delivery month")
 YAHOO_SPLITS = ("stock splits",)
 SPLIT = YAHOO_SPLITS + _words(
     "split coefficient, split factor, split ratio, stock split, splits, split, aktiensplit"

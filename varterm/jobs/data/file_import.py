@@ -10,8 +10,9 @@ from varterm.errors import InputError
 from varterm.files import write_atomically, writing
 from varterm.jobs.data.inspection import Inspection, series_rows
 from varterm.jobs.data.workspaces import create_workspace
+from varterm.market.merging import contracts_of, merge_series
 from varterm.market.price_files import read_prices
-from varterm.market.series import Series, merge_series
+from varterm.market.series import Series
 from varterm.portfolio.positions import DEFAULT_BOOK, Unit
 from varterm.tables.containers import data_files
 from varterm.tables.numbers import unambiguous
@@ -73,13 +74,23 @@ def _add_prices(
             f"returns are not copied; put the file itself in {workspace.market_path}, and "
             "unless it is Kenneth French's, set returns under [files] in varterm.toml"
         )
-    known, _ = read_prices(data_files(workspace.market_path), conventions)
-    merge_series([*known.values(), *series])  # Raises if they contradict what is there.
     path = _unused_path(workspace.market_path, name)
+    if any(part.futures for part in series) and not all(part.futures for part in series):
+        raise InputError(
+            f"futures and other prices are not copied together; put the file itself in "
+            f"{workspace.market_path}"
+        )
+    _, known = read_prices(data_files(workspace.market_path), conventions)
+    added = [contract for part in series for contract in contracts_of(part) or [part]]
+    # This raises if they contradict what is there.
+    merge_series([*(part for reading in known for part in reading.series), *added])
     with writing(path):
         path.parent.mkdir(exist_ok=True)
     has_quotes = any(part.marks is not None or part.splits for part in series)
-    rows = _rows_with_quotes(series) if has_quotes else series_rows(series)
+    if series[0].futures:
+        rows = _rows_of_contracts(added)
+    else:
+        rows = _rows_with_quotes(series) if has_quotes else series_rows(series)
     write_atomically(path, csv_text(_with_one_reading(rows)).encode())
     return path
 
@@ -103,6 +114,13 @@ def _rows_with_quotes(series: Iterable[Series]) -> Iterator[list[object]]:
         ratios = {split.day: split.ratio for split in part.splits}
         for day in sorted({*days, *ratios}):
             yield [day, part.name, closes.get(day), adjusted.get(day), ratios.get(day)]
+
+
+def _rows_of_contracts(contracts: Iterable[Series]) -> Iterator[list[object]]:
+    yield ["date", "symbol", "contract", "close"]
+    for part in contracts:
+        for day, close in zip(part.dates.tolist(), part.values.tolist(), strict=True):
+            yield [day, part.name, part.contract, close]
 
 
 def _with_one_reading(rows: Iterable[list[object]]) -> Iterator[list[object]]:

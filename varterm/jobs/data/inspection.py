@@ -14,8 +14,9 @@ from varterm.jobs.inputs import Inputs
 from varterm.market.checks import Suspicion, age, all_findings
 from varterm.market.coverage import Coverage, coverage_findings, coverages
 from varterm.market.grid import align
+from varterm.market.merging import merge_series
 from varterm.market.price_files import Reading, readings_of
-from varterm.market.series import Series, merge_series
+from varterm.market.series import Series
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import Position
 from varterm.tables.containers import Blob, blobs_at
@@ -80,11 +81,12 @@ class Inspection:
         }
 
     def _series_record(self, series: Series) -> dict[str, Any]:
+        values = series.quoted_closes if series.futures else series.values
         return {
             "name": series.name,
             "values": len(series.dates),
-            "first": [str(series.dates[0]), float(series.values[0])],
-            "last": [str(series.dates[-1]), float(series.values[-1])],
+            "first": [str(series.dates[0]), float(values[0])],
+            "last": [str(series.dates[-1]), float(values[-1])],
             "returns": series.returns,
             "checks": [
                 {"kind": finding.kind, "date": str(finding.first), "text": finding.text}
@@ -123,10 +125,11 @@ def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:
         return Inspection()
     held = [position for book in inputs.ledger.snapshots for position in inputs.ledger.latest(book)]
     prices = {
-        inputs.market.find(name)
+        series
         for position in held
         if position.symbol_is_a_price
         for name in (position.symbol, position.proxy or "")
+        for series in inputs.market.behind(name)
     }
     all_series = sorted(inputs.held_series(), key=lambda series: series.name)
     checked = _of_series(all_series, today)
@@ -187,7 +190,12 @@ def _of_readings(readings: list[Reading], today: date) -> Inspection:
 def _of_series(all_series: list[Series], today: date) -> Inspection:
     counts = coverages(all_series)
     findings = {
-        series.name: all_findings(series, today) + coverage_findings(series, counts[series.name])
+        series.name: [
+            finding
+            for finding in all_findings(series, today)
+            + coverage_findings(series, counts[series.name])
+            if not series.curves or finding.kind in _FOR_ANY_SERIES
+        ]
         for series in all_series
     }
     return Inspection(series=all_series, findings=findings, coverages=counts)
