@@ -11,7 +11,7 @@ import pandas as pd
 from varterm.errors import DataWarning, InputError
 from varterm.jobs.backtests.backtest import SERIES_COLUMNS, TEST_COLUMNS, run_backtests
 from varterm.jobs.backtests.league import LEAGUE_COLUMNS, leagues
-from varterm.jobs.data.frames import Positions, dated_table, frame_inputs
+from varterm.jobs.data.frames import Positions, Prices, dated_table, frame_inputs
 from varterm.jobs.exceptions.classifying import classify
 from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
 from varterm.jobs.inputs import Inputs
@@ -29,6 +29,8 @@ from varterm.jobs.risk.stress import (
     stress_books,
 )
 from varterm.jobs.risk.var import Close, measure_risk
+from varterm.market.bootstrap import parse_curve_kind
+from varterm.market.curves import with_curve_kinds
 from varterm.market.lags import parse_lag_days, with_lags
 from varterm.notices import Notice
 from varterm.parsing import parse_count, parse_level
@@ -60,7 +62,7 @@ class BacktestResult:
 
 
 def risk(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     *,
     value: float | None = None,
@@ -74,12 +76,15 @@ def risk(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Return VaR and ES as positive losses, in a row for each book and model.
 
     `prices` has dates down and a column for each symbol. Its columns may also have two levels,
     field and symbol in either order, as `yfinance.download` gives them. With both Close and
-    Adj Close, positions are valued at Close and returns come from Adj Close.
+    Adj Close, positions are valued at Close and returns come from Adj Close. A frame with
+    a `contract` column holds futures. Several frames go in a mapping, by the names that their files
+    would have: `{"UST": yields, "stocks": closes}` makes the curve UST.
 
     `positions` maps symbols to units or, when `value` is given, to weights of that constant amount
     (0.6 or "60%"). It may also be a frame with the columns of a positions file. `model` is spelt
@@ -88,6 +93,7 @@ def risk(
     Missing prices are filled, unless `gaps` is "drop". `default_proxy` is a column, or "book" for
     the rest of the book, and stands in for each position that has a value but no prices. `lags`
     counts a column's closes so many days later, for a market that closes after the others.
+    `curves` names those whose rates are not par yields, as in `{"EUR": "zero"}`.
 
     Bad input raises `InputError`, and doubtful data warns with `DataWarning`, whose `kind` and
     `fields` say what it is about. If only some of the models fail, their rows have the status
@@ -102,13 +108,13 @@ def risk(
         as_of=as_of,
     )
     inputs = frame_inputs(prices, positions, value, currency)
-    answer = measure_risk(_with_gaps(inputs, gaps, default_proxy, lags), request)
+    answer = measure_risk(_with_settings(inputs, gaps, default_proxy, lags, curves), request)
     _raise_or_warn(answer)
     return _frame([result.to_record() for result in answer.results])
 
 
 def contributions(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     *,
     value: float | None = None,
@@ -116,13 +122,16 @@ def contributions(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Return the component, standalone, incremental and marginal VaR and ES of each position.
 
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
-    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
+    inputs = _with_settings(
+        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+    )
     request = RiskRequest.parse(models=_specs(options.pop("model", "historical")), **options)
     answer = measure_risk(inputs, request)
     _raise_or_warn(answer)
@@ -140,7 +149,7 @@ def contributions(
 
 
 def backtest(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     *,
     value: float | None = None,
@@ -156,6 +165,7 @@ def backtest(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
 ) -> BacktestResult:
     """Test each day's P&L against the forecast struck at the close before it.
 
@@ -172,7 +182,7 @@ def backtest(
         end=end,
     )
     inputs = frame_inputs(prices, positions, value, currency, clean_pnl)
-    answer = run_backtests(_with_gaps(inputs, gaps, default_proxy, lags), request)
+    answer = run_backtests(_with_settings(inputs, gaps, default_proxy, lags, curves), request)
     _raise_or_warn(answer)
     summary = _frame([result.to_record() for result in answer.results]).drop(columns="tests")
     tests = [row for result in answer.results for row in result.test_rows()]
@@ -189,7 +199,7 @@ def backtest(
 
 
 def stress_design(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     *,
     value: float | None = None,
@@ -205,6 +215,7 @@ def stress_design(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Design a scenario for each book and confidence, as `varterm stress design` does."""
     confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
@@ -217,12 +228,14 @@ def stress_design(
         weighting=weighting,
         model=model,
     )
-    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
+    inputs = _with_settings(
+        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+    )
     return _stress_frame(inputs, as_of, lambda close: design_stress(close, spec))
 
 
 def stress_replay(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     *,
     value: float | None = None,
@@ -234,9 +247,12 @@ def stress_replay(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Revalue each book in episodes, by name or as "START:END", and in its worst periods."""
-    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
+    inputs = _with_settings(
+        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+    )
     days = parse_count(horizon, "horizon", 1, 250)
     return _stress_frame(
         inputs, as_of, lambda close: replay_stress(close, _specs(episodes), worst, days)
@@ -244,7 +260,7 @@ def stress_replay(
 
 
 def stress_shock(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     shocks: Mapping[str, str],
     *,
@@ -255,6 +271,7 @@ def stress_shock(
     gaps: str = "fill",
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
+    curves: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Revalue each book under shocks such as {"SPX": "-10%", "DGS10": "+25bp"}."""
     if not shocks:
@@ -262,7 +279,9 @@ def stress_shock(
     scenario = Saved(
         "Shock", tuple(parse_shock(f"{name}={size}") for name, size in shocks.items()), carry
     )
-    inputs = _with_gaps(frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags)
+    inputs = _with_settings(
+        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+    )
     return _stress_frame(inputs, as_of, lambda close: saved_stress(close, [scenario]))
 
 
@@ -305,14 +324,22 @@ def classify_exceptions(
     return frame
 
 
-def _with_gaps(
-    inputs: Inputs, gaps: str, default_proxy: str | None, lags: Mapping[str, int] | None
+def _with_settings(
+    inputs: Inputs,
+    gaps: str,
+    default_proxy: str | None,
+    lags: Mapping[str, int] | None,
+    curves: Mapping[str, str] | None,
 ) -> Inputs:
     days = {name: parse_lag_days(lag, f"lags: {name}") for name, lag in (lags or {}).items()}
     settings = inputs.settings.overridden(
         gaps=parse_gaps(gaps, "gaps"), default_proxy=default_proxy
     )
-    return replace(inputs, settings=settings, market=with_lags(inputs.market, days))
+    kinds = {
+        name: parse_curve_kind(kind, f"curves: {name}") for name, kind in (curves or {}).items()
+    }
+    market = with_curve_kinds(with_lags(inputs.market, days), kinds)
+    return replace(inputs, settings=settings, market=market)
 
 
 def _stress_frame(inputs: Inputs, as_of: Day, work: Callable[[Close], Stress]) -> pd.DataFrame:

@@ -32,6 +32,7 @@ class NoticeKind(StrEnum):
     SPLIT = auto()
     TERMS = auto()
     # Results
+    MISSING_RISK = auto()
     MODEL = auto()
     NOT_TESTED = auto()
     REGULATORY = auto()

@@ -237,7 +237,7 @@ def test_yahoo_is_asked_for_the_rate_of_a_foreign_stock(yahoo, prices):
     ("terms", "message"),
     [
         ({"currency": "CHF"}, "no exchange rate; add prices for CHFUSD"),
-        ({"type": "swap"}, "is unknown"),
+        ({"type": "swaption"}, "is unknown.*rows of the type sensitivity"),
         ({"type": "call", "vol": 0.2}, "either a strike and an expiry"),
         ({"type": "call", "strike": 9, "vol": 0.2}, "no expiry"),
         ({"type": "call", "tenor": 1}, "no vol"),
@@ -276,7 +276,7 @@ async def test_every_instrument_can_be_added_changed_and_saved_in_the_app(desk, 
         assert "no vol" in app.screen
         await app.press("tab", *"IV", "enter")
         await app.press(
-            "a", *"Y10", "tab", *"5000", "tab", "left", "left", "tab", "tab", *"7y", "enter"
+            "a", *"Y10", "tab", *"5000", "tab", *["left"] * 5, "tab", "tab", *"7y", "enter"
         )
         await app.press("a", *"eur", "tab", *"900", "tab", "left", "enter", "s")
         await app.press("k", "k", "e", *"200", "enter", "s", "z")

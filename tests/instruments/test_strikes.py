@@ -67,7 +67,7 @@ def test_pence_against_yahoos_pounds(yahoo):
     Path("book.csv").write_text(
         "symbol,quantity,type,strike,expiry,vol\nAAA,9,call,120,2020-01-17,30%"
     )
-    [warning] = answer("risk", "--positions", "book.csv")["warnings"]
+    warning, _fixed_vol = answer("risk", "--positions", "book.csv")["warnings"]
     assert warning.startswith("book.csv line 2: the strike of AAA call 120 2020-01-17 is about 100")
     assert warning.endswith("write 1.2")
 

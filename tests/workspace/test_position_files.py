@@ -69,8 +69,9 @@ def test_schwab():
 
 def test_interactive_brokers():
     assert read(INTERACTIVE_BROKERS) == ([("portfolio", "AAA", 1200), ("portfolio", CALL, -2)], [])
-    Path("book.csv").write_text(INTERACTIVE_BROKERS.replace("Stocks", "Futures"))
-    assert 'line 4: the type "futures"' in error("data", "show", "book.csv")
+    assert read(INTERACTIVE_BROKERS.replace("Stocks", "Futures"))[0][0][1] == "AAA future"
+    Path("book.csv").write_text(INTERACTIVE_BROKERS.replace("Stocks", "Warrants"))
+    assert 'line 4: the type "warrants"' in error("data", "show", "book.csv")
 
 
 def test_a_listed_option_is_a_hundred_and_needs_a_vol(prices, price_file):

@@ -99,6 +99,14 @@ gap_options = together(
         help="Count this series' closes a day later, if its market closes after the others. "
         "Repeatable.",
     ),
+    _anywhere(
+        "--curve",
+        "curves",
+        multiple=True,
+        metavar="NAME=KIND",
+        help="What a curve's rates are: par, which is the default, zero, zero-annual or swap. "
+        "Repeatable.",
+    ),
 )
 vol_option = click.option(
     "--vol", metavar="VOL", help="For options that give none: 25%, or a series."
@@ -136,6 +144,7 @@ def chosen_workers() -> "Workers":
 def chosen_sources(**given: Any) -> "Sources":
     """Return `given` together with what the shared options say."""
     from varterm.jobs.data.loading import Sources
+    from varterm.market.curves import parse_curve_setting
     from varterm.market.lags import parse_lag
     from varterm.portfolio.positions import Gaps
 
@@ -146,6 +155,7 @@ def chosen_sources(**given: Any) -> "Sources":
         gaps=Gaps(meta["gaps"]) if "gaps" in meta else None,
         default_proxy=meta.get("default_proxy"),
         lags=dict(map(parse_lag, meta.get("lags", ()))),
+        curves=dict(map(parse_curve_setting, meta.get("curves", ()))),
         **given,
     )
 

@@ -108,7 +108,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             document,
             rows,
             lambda width: risk_lines(answer.results, parts, details, width),
-            last=BASIS_COLUMNS,
+            last=(*BASIS_COLUMNS, "part.notional"),
         )
     # A workspace's limit binds the model of record; other models only show its use.
     bound = [

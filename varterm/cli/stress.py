@@ -178,8 +178,8 @@ def replay(episodes: tuple[str, ...], worst: int | None, **given: Any) -> None:
 def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given: Any) -> None:
     """Revalue the book under your own shocks, or else the saved scenarios."""
     from varterm.jobs.risk.stress import saved_stress
+    from varterm.stress.groups import series_shocked
     from varterm.stress.shifts import parse_shock
-    from varterm.stress.shocks import GROUPS
     from varterm.text import near_names, quoted
     from varterm.workspace.files.scenario_file import Saved, read_scenarios
 
@@ -202,7 +202,7 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
         given,
         lambda _, close, __: saved_stress(close, scenarios, window),
         unused=["models", "level", "es_level", "horizon"],
-        series=[name for name in shocked if name.lower() not in GROUPS],
+        series=series_shocked(shocked),
         to_save=typed,
     )
 

@@ -19,7 +19,7 @@ def american_price(
 
     It is quickest where neighbouring points differ only in spot or strike.
     """
-    european = black_scholes(is_call, spot, strike, years, vol, rate, dividend)  # type: ignore[arg-type]
+    european = black_scholes(is_call, spot, strike, years, vol, rate, dividend)
     spot = np.maximum(spot, 1e-300)
     # A call is worth the same as a put with spot and strike swapped, and the two yields too.
     if is_call:

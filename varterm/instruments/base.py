@@ -2,47 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from enum import IntEnum
-from typing import ClassVar, Self, TypeAlias
+from typing import ClassVar, Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats
+from varterm.arrays import Flags, Floats
+from varterm.instruments.factors import (
+    DAYS_IN_A_YEAR,
+    Numbers,
+    Quotes,
+    RiskClass,
+    RiskFactor,
+    Rows,
+)
+from varterm.instruments.pricers import Pricer
 from varterm.instruments.terms import Term, TermReader, cell_text
-from varterm.market.series import Series
-
-Numbers: TypeAlias = Floats | float
-Rows: TypeAlias = int | slice
-"""One close under many scenarios, or every close under one each."""
-EVERY_CLOSE = slice(None)
-DAYS_IN_A_YEAR = 365
-
-
-class FactorKind(IntEnum):
-    """How a risk factor moves: a rate by absolute changes, and the others by relative ones."""
-
-    PRICE = 0
-    VOL = 1
-    RATE = 2
-    FX = 3
-
-
-@dataclass(frozen=True)
-class RiskFactor:
-    """Something that an instrument's price depends on.
-
-    `source` names a series, or is a number that never moves. Vols and rates reach the instrument
-    as decimals. A position's proxy and backfill apply to the factor that `is_symbol`, which comes
-    first. Models hold a factor still unless it `is_modelled`, while clean P&L follows it.
-    """
-
-    kind: FactorKind
-    source: str | float
-    is_symbol: bool = False
-    is_modelled: bool = True
-    yield_unit: str | None = None
+from varterm.market.series import Market
 
 
 @dataclass(frozen=True)
@@ -50,7 +27,8 @@ class Sensitivities:
     """Of one unit, in its own currency and as desks quote them; None where there is none.
 
     Delta is in units of the underlier, and gamma its change as that rises by 1. The others are
-    money: for a point of vol, a calendar day, a point of the rate, and a fall of one basis point.
+    money: for a point of vol, a calendar day, a point of the rate, and a fall of one basis point
+    in rates or in the spread.
     """
 
     delta: float | None = None
@@ -59,27 +37,7 @@ class Sensitivities:
     theta: float | None = None
     rho: float | None = None
     dv01: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Quotes:
-    """The market at each close of a block. `levels` has an array for each of the `factors`."""
-
-    dates: Dates
-    factors: Sequence[RiskFactor]
-    levels: Sequence[Floats]
-
-    def moved(self, at: Rows, moves: Sequence[Numbers]) -> list[Floats]:
-        """Return each factor's level at the closes `at`, after its move."""
-        return [
-            level[at] + move if factor.kind is FactorKind.RATE else level[at] * (1 + move)
-            for factor, level, move in zip(self.factors, self.levels, moves, strict=True)
-        ]
-
-    def years_until(self, day: date, at: Rows) -> Floats:
-        """Return the time from the closes `at` to a day, in calendar days over 365."""
-        days = (np.datetime64(day) - self.dates[at]).astype(np.float64)
-        return np.asarray(days / DAYS_IN_A_YEAR)
+    spread_dv01: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +55,17 @@ class Instrument(ABC):
     """A row of a positions file, on the demo's series. The tests run every instrument on it."""
     is_linear: ClassVar[bool] = False
     """Whether a unit is worth just its symbol's price, or 1. Such positions share a matrix."""
+    is_paid_for: ClassVar[bool] = True
+    """Whether its value says what a holder has at stake, as that of a future or a swap does not."""
+    has_a_size: ClassVar[bool] = True
+    """Whether a row gives one. If not, its terms say how much is held."""
+
+    risk_class: RiskClass | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def takes(cls, type_name: str, given: Mapping[str, str]) -> bool:
+        """Whether a row is for it, where two instruments share a type."""
+        return True
 
     @classmethod
     def parse(cls, type_name: str, reader: TermReader) -> Self:
@@ -104,17 +73,28 @@ class Instrument(ABC):
         return cls()
 
     @classmethod
-    def ignores(cls, term: str, text: str) -> bool:
+    def ignores(cls, term: Term, text: str) -> bool:
         """Whether a term that it has no use for is harmless, and so no error."""
-        return False
+        return term.is_remark
 
     @abstractmethod
     def risk_factors(self, symbol: str) -> tuple[RiskFactor, ...]:
-        """Return all that its price depends on, but for the exchange rate into its book."""
+        """Return all that its price depends on, but for the exchange rate into its book.
+
+        One with a factor of the kind `FX` is priced in its book's currency, and needs no other.
+        """
 
     @abstractmethod
     def price(self, quotes: Quotes, at: Rows, moves: Sequence[Numbers], days: Numbers) -> Numbers:
-        """Price one unit at the closes `at`, after a move of each factor and some calendar days."""
+        """Price one unit at the closes `at`, after a move of each factor and some calendar days.
+
+        What it pays out in those days counts as part of the price.
+        """
+
+    @classmethod
+    def shared_pricer(cls, instruments: Sequence[Self], quotes: Sequence[Quotes]) -> Pricer | None:
+        """Return what prices several on the same series at once, if that is faster."""
+        return None
 
     @property
     def type_name(self) -> str:
@@ -133,13 +113,30 @@ class Instrument(ABC):
         """The day at whose close it is settled, if there is one. Its P&L stops there."""
         return None
 
+    def years_left(self, day: date) -> float | None:
+        """Return where on a curve its rate lies, for a rate whose own name does not tell."""
+        return None if self.last_day is None else (self.last_day - day).days / DAYS_IN_A_YEAR
+
     def currency(self, symbol: str, stated: str | None, where: str) -> str | None:
         """Return the currency of a position in it, if its row settles that."""
         return stated
 
+    @property
+    def has_a_quote(self) -> bool:
+        """Whether its row gives a price, from which the level of its last factor is implied."""
+        return False
+
+    def implied_level(self, quotes: Quotes) -> float:
+        """Return the level of its last factor at which it is worth its quote, at the one close."""
+        raise NotImplementedError
+
     def notional(self, quotes: Quotes) -> Floats | None:
         """Return the exposure of one unit at each close, if that is not its price."""
         return None
+
+    def gross(self, quotes: Quotes) -> Floats | None:
+        """Return what a unit weighs among other positions, if that is not its price."""
+        return self.notional(quotes)
 
     def has_optionality(self, quotes: Quotes) -> Flags:
         """Whether at each close its P&L is too curved for models that scale or smooth it."""
@@ -159,10 +156,38 @@ class Instrument(ABC):
         """Return its terms once its symbol has split, or None if a split leaves its units alone."""
         return None
 
+    def scaled(self, factor: float) -> Self:
+        """Return its terms for so many times as much, if it has no size."""
+        return self
+
     def fully_modelled(self) -> Self:
         """Return its terms with models moving every risk factor, even one that is held flat."""
         return self
 
-    def doubt(self, underlier: Series, day: date, name: str) -> str | None:
-        """Say what in its terms does not fit its symbol's prices up to a day, and the fix."""
+    def doubt(self, symbol: str, market: Market, day: date, name: str) -> str | None:
+        """Say what in its terms does not fit the prices up to a day, and the fix."""
         return None
+
+
+class OnePricer(Pricer):
+    """Prices one position by its instrument's own formula."""
+
+    def __init__(self, instrument: Instrument, quotes: Quotes) -> None:
+        super().__init__(quotes)
+        self._instrument = instrument
+
+    def prices(self, at: Rows, moves: Sequence[Numbers], days: Numbers) -> Floats:
+        prices = np.asarray(self._instrument.price(self.quotes, at, moves, days))
+        if isinstance(at, slice):
+            prices = np.broadcast_to(prices, self.quotes.dates.shape)
+        return prices[..., None]
+
+
+def within_life(move: Numbers, close: np.datetime64, years: float, horizon: int) -> Numbers:
+    """Scale a relative move over `horizon` trading days to the years left, if they are fewer."""
+    first = close + np.timedelta64(1, "D")
+    life = np.timedelta64(max(round(years * DAYS_IN_A_YEAR), 0), "D")
+    share_alive = int(np.busday_count(first, first + life)) / horizon
+    if share_alive >= 1:
+        return move
+    return np.asarray(np.maximum(1 + move, 0.0) ** share_alive**0.5 - 1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from varterm.errors import InputError
-from varterm.instruments.base import RiskFactor
+from varterm.instruments.factors import RiskFactor
 from varterm.instruments.linear import Linear
 from varterm.parsing import parse_currency
 

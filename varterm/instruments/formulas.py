@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.instruments.base import Numbers
+from varterm.instruments.factors import Numbers
 from varterm.special import exprel, ndtr
 
 # At expiry the formula then gives the payoff itself, without a division by zero.
@@ -31,7 +31,7 @@ def black_scholes(
     years: Numbers,
     vol: Numbers,
     rate: Numbers,
-    dividend: float,
+    dividend: Numbers,
 ) -> Floats:
     """The rate and the dividend yield compound continuously."""
     side = 1 if is_call else -1

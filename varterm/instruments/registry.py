@@ -1,36 +1,57 @@
 """Every instrument. Files, the form, drafts and the tests all read this list."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from varterm.errors import InputError
 from varterm.instruments.base import Instrument
 from varterm.instruments.bond import Bond
 from varterm.instruments.cash import Cash
+from varterm.instruments.dated_bond import DatedBond
+from varterm.instruments.factors import RiskClass
+from varterm.instruments.forward import Forward
+from varterm.instruments.future import Future
 from varterm.instruments.option import Option
+from varterm.instruments.sensitivity import Sensitivity
 from varterm.instruments.stock import Stock
-from varterm.instruments.terms import Term, TermReader
-from varterm.text import near_names, quoted
+from varterm.instruments.swap import Swap
+from varterm.instruments.terms import AS_SENSITIVITIES, Holds, Term, TermReader
+from varterm.text import near_names, quoted, similar_names
 
 INSTRUMENTS: tuple[type[Instrument], ...] = (
     Stock,
     Option,
+    Future,
+    Forward,
+    DatedBond,
     Bond,
+    Swap,
+    Sensitivity,
     Cash,
 )
 
 DEFAULT_INSTRUMENT: Instrument = Stock()
 """What a row without a type holds."""
-TYPES = {name: instrument for instrument in INSTRUMENTS for name in instrument.types}
+TYPES = {
+    name: [each for each in INSTRUMENTS if name in each.types]
+    for instrument in INSTRUMENTS
+    for name in instrument.types
+}
+RISK_CLASS = Term(
+    "risk_class",
+    f"{', '.join(RiskClass)}. Blank goes by the symbol.",
+    Holds.WORD,
+)
 _SYNONYMS = {word: name for each in INSTRUMENTS for word, name in each.synonyms.items()}
 
 
 def _every_term() -> dict[str, Term]:
-    """A term that several instruments share comes after the own terms of each."""
-    terms: dict[str, Term] = {}
-    for instrument in INSTRUMENTS:
-        for term in instrument.terms:
-            terms[term.name] = terms.pop(term.name, term)
-    return terms
+    """The form shows them in this order, so those that are seldom needed come last."""
+    first = (term for term in Sensitivity.terms if term.is_remark)
+    every = (term for instrument in INSTRUMENTS for term in instrument.terms)
+    terms = {term.name: term for term in (*first, *every)}
+    in_order = sorted(terms.values(), key=lambda term: term.name.endswith("_unit"))
+    return {term.name: term for term in (*in_order, RISK_CLASS)}
 
 
 TERMS = _every_term()
@@ -38,36 +59,62 @@ TERMS = _every_term()
 
 def terms_of(type_text: str) -> list[str]:
     """Return the names of the terms that a type has; none if the type is unknown."""
-    instrument = TYPES.get(_type_name(type_text))
-    return [term.name for term in instrument.terms] if instrument else []
+    names = [term.name for each in TYPES.get(type_named(type_text), ()) for term in each.terms]
+    return [*dict.fromkeys(names), RISK_CLASS.name] if type_named(type_text) in TYPES else []
+
+
+def needs_a_size(type_text: str) -> bool:
+    return all(each.has_a_size for each in TYPES.get(type_named(type_text), ()))
 
 
 def parse_instrument(cells: Mapping[str, str], where: str) -> Instrument:
     """Read `type` and the terms. One that the type has no use for is refused, not ignored."""
-    type_name = _type_name(cells.get("type", ""))
-    if (instrument := TYPES.get(type_name)) is None:
+    type_name = type_named(cells.get("type", ""))
+    if type_name not in TYPES:
+        advice = near_names(type_name, TYPES)
+        joint = " If not, " if similar_names(type_name, TYPES) else "; for anything else, "
         raise InputError(
-            f"{where}: the type {quoted(type_name)} is unknown; {near_names(type_name, TYPES)}"
+            f"{where}: the type {quoted(type_name)} is unknown; {advice}{joint}{AS_SENSITIVITIES}"
         )
-    given = {term: text for term in TERMS if (text := cells.get(term, "").strip())}
-    for synonym, term in instrument.term_synonyms.items():
+    given = {term: text.strip() for term, text in cells.items() if term in TERMS and text.strip()}
+    kind = next(each for each in TYPES[type_name] if each.takes(type_name, given))
+    for synonym, term in kind.term_synonyms.items():
         if synonym in given:
             given.setdefault(term, given.pop(synonym))
+    own = {RISK_CLASS.name, *(term.name for term in kind.terms)}
     for term, text in given.items():
-        if term not in terms_of(type_name) and not instrument.ignores(term, text):
-            types = " or ".join(name for name in TYPES if term in terms_of(name))
-            raise InputError(
-                f"{where}: a {type_name} position has no {term}; clear it, or set type to {types}"
-            )
-    return instrument.parse(type_name, TermReader(given, where))
+        if term not in own and not kind.ignores(TERMS[term], text):
+            raise InputError(f"{where}: {_why_refused(term, type_name)}")
+    reader = TermReader(given, where)
+    instrument = kind.parse(type_name, reader)
+    if risk_class := reader.choice(RISK_CLASS.name, *RiskClass):
+        return replace(instrument, risk_class=RiskClass(risk_class))
+    return instrument
 
 
 def instrument_cells(instrument: Instrument) -> dict[str, str]:
     """Return `type` and every term, as `parse_instrument` reads them."""
-    type_name = "" if instrument == DEFAULT_INSTRUMENT else instrument.type_name
-    return {"type": type_name, **dict.fromkeys(TERMS, ""), **instrument.cells()}
+    return {
+        "type": "" if isinstance(instrument, Stock) else instrument.type_name,
+        **dict.fromkeys(TERMS, ""),
+        **instrument.cells(),
+        RISK_CLASS.name: str(instrument.risk_class or ""),
+    }
 
 
-def _type_name(text: str) -> str:
+def type_named(text: str) -> str:
     word = text.strip().casefold()
     return _SYNONYMS.get(word, word)
+
+
+def _why_refused(term: str, type_name: str) -> str:
+    if term in terms_of(type_name):
+        return f"a {type_name} of constant maturity has no {term}; give its maturity as a date"
+    if (term, type_name) == ("spread", "swap"):
+        return "a swap's floating leg has no spread; take it off the coupon instead"
+    *others, last = (name for name in TYPES if term in terms_of(name))
+    types = f"{', '.join(others)} or {last}" if others else last
+    advice = f"set type to {types}, or clear it"
+    if type_name not in Stock.types:
+        advice += f" if it does not matter; otherwise {AS_SENSITIVITIES}"
+    return f"a {type_name} position has no {term}; {advice}"

@@ -1,10 +1,12 @@
 """A stock, an ETF or an index: anything that is worth its series."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Self
 
-from varterm.instruments.base import FactorKind, RiskFactor
+from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.instruments.linear import Linear
+from varterm.market.series import Market
 
 _OTHER_NAMES = (
     *("", "equity", "share", "shares", "etf", "index", "fund", "spot", "stocks", "equities"),
@@ -23,6 +25,14 @@ class Stock(Linear):
 
     def describe(self) -> str:
         return ""
+
+    def doubt(self, symbol: str, market: Market, day: date, name: str) -> str | None:
+        if (series := market.find(symbol)) is None or series.futures is None:
+            return None
+        return (
+            f"{name} has futures prices but is held as a stock, at 1 a point; "
+            "set its type to future, and give its multiplier"
+        )
 
     def after_split(self, ratio: float) -> Self:
         return self

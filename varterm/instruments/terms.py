@@ -8,11 +8,15 @@ from decimal import Decimal
 from enum import Enum, auto
 
 from varterm.errors import InputError
+from varterm.market.contracts import contract_month
 from varterm.parsing import parse_date, parse_number
 from varterm.text import quoted
 
+AS_SENSITIVITIES = "enter its delta, gamma, vega or dv01 in rows of the type sensitivity"
+"""The way forward for whatever cannot be priced here."""
 _PERIODS_IN_A_YEAR = {"": 1, "y": 1, "m": 12, "w": 365 / 7, "d": 365}
 _NUMBER = re.compile(r"[-+.\d]*(e[-+]?\d+)?\s*%?")
+_SPAN = re.compile(r"([\d.]+)\s*([ymwd]?)")
 
 
 class Holds(Enum):
@@ -21,18 +25,23 @@ class Holds(Enum):
     NUMBER = auto()
     NUMBER_OR_SERIES = auto()
     DATE = auto()
+    DATE_OR_SPAN = auto()
     WORD = auto()
 
 
 @dataclass(frozen=True)
 class Term:
-    """A column of a positions file. With `choices`, the first is what a blank means."""
+    """A column of a positions file. With `choices`, the first is what a blank means.
+
+    One that `is_remark` may stand on any row of an export, so types that lack it pass over it.
+    """
 
     name: str
     help: str
     holds: Holds = Holds.NUMBER
     other_headings: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
+    is_remark: bool = False
 
 
 YIELD_UNIT = Term(
@@ -40,6 +49,30 @@ YIELD_UNIT = Term(
     "percent or decimal. Needed only if the yield series never exceeds 0.3.",
     Holds.WORD,
 )
+STRIKE = Term("strike", "With an expiry. An option may have a moneyness and a tenor instead.")
+EXPIRY = Term("expiry", "YYYY-MM-DD.", Holds.DATE, ("expiration", "expiry_date"))
+VOL = Term(
+    "vol",
+    "Implied: a number such as 20%, or a series.",
+    Holds.NUMBER_OR_SERIES,
+    ("implied_vol", "iv", "volatility"),
+)
+RATE = Term(
+    "rate", "A number such as 2%, a yield series or a curve. Blank is 0.", Holds.NUMBER_OR_SERIES
+)
+MULTIPLIER = Term(
+    "multiplier",
+    "What one point of the price is worth. For an option, blank is 1.",
+    other_headings=("mult", "contract size", "point value", "lot size"),
+)
+CONTRACT = Term(
+    "contract",
+    "The futures month, as YYYY-MM. Blank follows whichever is nearest.",
+    Holds.WORD,
+    ("contract_month", "delivery_month"),
+)
+
+MARKET_DATA = ("rate", "foreign_rate", "dividend", "vol", "vol_risk", "vol_follows")
 
 
 class TermReader:
@@ -83,7 +116,20 @@ class TermReader:
 
     def share_or_series(self, term: str, largest: float) -> float | str:
         text = self.text(term)
-        return self.share(term, largest) if _NUMBER.fullmatch(text) else text
+        return self.share(term, largest) if is_number(text) else text
+
+    def rate(self, term: str, largest: float) -> float | str:
+        return self.share_or_series(term, largest) if self.has(term) else 0.0
+
+    def contract(self) -> str | None:
+        if not self.has(CONTRACT.name):
+            return None
+        if (month := contract_month(self.text(CONTRACT.name))) is None:
+            raise self.refusal(CONTRACT.name, "give its month, as YYYY-MM")
+        return month
+
+    def is_span(self, term: str) -> bool:
+        return is_span(self.text(term))
 
     def day(self, term: str) -> date:
         return parse_date(self.text(term), f"{self.where}, {term}")
@@ -91,7 +137,7 @@ class TermReader:
     def years(self, term: str, longest: float) -> float:
         """Read a span of time, such as 0.5, 6m or 30d."""
         years = 0.0
-        if match := re.fullmatch(r"([\d.]+)\s*([ymwd]?)", self.text(term).lower()):
+        if match := _SPAN.fullmatch(self.text(term).lower()):
             years = parse_number(match[1], f"{self.where}, {term}") / _PERIODS_IN_A_YEAR[match[2]]
         if not 0 < years <= longest:
             raise self.refusal(term, "give a span of time: years, such as 0.5, or 6m, 2w or 30d")
@@ -105,6 +151,20 @@ class TermReader:
 
     def yield_unit(self) -> str | None:
         return self.choice(YIELD_UNIT.name, "percent", "decimal")
+
+
+def is_plain_multiplier(term: Term, text: str) -> bool:
+    return term is MULTIPLIER and text in ("1", "1.0")
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_span(text: str) -> bool:
+    """Whether it reads as a span of time such as 10y, and not as a date such as 20301115."""
+    match = _SPAN.fullmatch(text.lower())
+    return bool(match and match[1].count(".") < 2 and (match[2] or len(match[1].split(".")[0]) < 5))
 
 
 def cell_text(value: object) -> str:

@@ -9,12 +9,13 @@ from varterm.backtesting.engine import Measure
 from varterm.errors import InputError
 from varterm.jobs.books.holdings_history import HoldingsHistory
 from varterm.jobs.data.feeds import Feeds
+from varterm.market.exchange_rates import may_be_a_rate
 from varterm.market.series import Market, Series
 from varterm.models.base import Model
 from varterm.models.registry import Choice, WholeHistory, parse_model
 from varterm.notices import Notice
 from varterm.portfolio.book_names import BookNames
-from varterm.portfolio.currencies import DEFAULT_CURRENCY, may_be_a_rate
+from varterm.portfolio.currencies import DEFAULT_CURRENCY
 from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.position_history import OwnPnl, PositionHistory, build_history
 from varterm.portfolio.positions import (
@@ -121,7 +122,8 @@ class Inputs:
     def held_series(self) -> list[Series]:
         """Return the series that today's positions name."""
         held = (position for book in self.ledger.snapshots for position in self.ledger.latest(book))
-        return list(dict.fromkeys(filter(None, map(self.market.find, series_names(held)))))
+        behind = map(self.market.behind, series_names(held))
+        return list(dict.fromkeys(series for each in behind for series in each))
 
     def is_feed(self, name: str) -> bool:
         if self.feeds is None or name not in self.feeds.names:
@@ -213,11 +215,11 @@ class Inputs:
 
 def _narrowed_market(market: Market, symbols: Sequence[str], models: Sequence[Model]) -> Market:
     """Keep only these symbols, the series that the models read, and exchange rates."""
-    needed = [market.find(symbol) for symbol in symbols]
-    if not all(needed) or any(model.wanted_series(market) for model in models):
+    behind = [market.behind(symbol) for symbol in symbols]
+    if not all(behind) or any(model.wanted_series(market) for model in models):
         return market  # The error for a missing series suggests names from the whole market.
-    needed += [series for model in models for series in model.other_series(market)]
-    names = {series.name for series in needed if series}
+    names = {series.name for each in behind for series in each}
+    names |= {series.name for model in models for series in model.other_series(market) if series}
     kept = {
         key: series
         for key, series in market.series.items()

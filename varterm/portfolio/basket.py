@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind, RiskFactor
+from varterm.market.futures import Futures
 from varterm.market.grid import Grid
 from varterm.market.series import Market
 from varterm.portfolio.positions import Gaps, Position, Unit
@@ -37,9 +38,10 @@ class Source(IntEnum):
 class Basket:
     """Positions, the grid columns that they depend on, and the grid rows that are their days.
 
-    A position's legs are its risk factors, padded with NONE, and last its exchange rate.
-    `actual_factors` holds their columns, and `modelled_factors` those that models use. Like `kinds`
-    and `scales`, both are positions by legs. `backfills` has a column for each position.
+    A position's legs are the series of its `risk_factors`, padded with NONE, and last its exchange
+    rate. `actual_factors` holds their columns, and `modelled_factors` those that models use. Like
+    `kinds`, `scales` and `offsets`, both are positions by legs. `backfills` has a column for each
+    position.
 
     A position `is_unlisted` if its series start later, so that it has a stand-in or is left out for
     now. A step is a place in the `calendar`.
@@ -51,6 +53,8 @@ class Basket:
     modelled_factors: Ints
     kinds: Ints
     scales: Floats
+    offsets: Floats
+    risk_factors: tuple[tuple[RiskFactor, ...], ...]
     backfills: Ints
     default_proxy: int
     sources: Ints
@@ -142,6 +146,16 @@ class Basket:
     def is_repriced(self) -> Flags:
         is_linear = np.array([position.instrument.is_linear for position in self.positions])
         return np.asarray(~is_linear & (self.sources != Source.LEFT_OUT))
+
+    @cached_property
+    def is_paid_for(self) -> Flags:
+        return np.array([position.instrument.is_paid_for for position in self.positions])
+
+    @cached_property
+    def futures(self) -> dict[int, Futures]:
+        """The contracts behind each column that has any."""
+        columns = self.columns.tolist()
+        return {at: futures for at in columns if (futures := self.grid.series[at].futures)}
 
     @cached_property
     def is_home_stock(self) -> Flags:

@@ -1,20 +1,12 @@
-"""A book's currency, and the exchange rates into it."""
+"""The currencies of a book and its positions."""
 
-import re
 from collections.abc import Iterable
-from dataclasses import replace
 
-import numpy as np
-
-from varterm.errors import UnknownSymbolError
-from varterm.market.series import Market, Series
+from varterm.market.exchange_rates import find_exchange_rate
+from varterm.market.series import Market
 from varterm.portfolio.positions import Book, Position
 
 DEFAULT_CURRENCY = "USD"
-
-_SPELLINGS = ("{}{}", "{}{}=X", "{}/{}", "{}.{}", "{}_{}")
-_RATE_NAME = re.compile("[a-z]{3}[-/._]?[a-z]{3}(=x)?", re.IGNORECASE)
-_CROSSED_THROUGH = ("USD", "EUR")
 
 
 def book_currency(book: Book, market: Market) -> str:
@@ -38,60 +30,13 @@ def position_currency(position: Position, book: Book, market: Market) -> str | N
 def missing_rates(books: Iterable[Book], market: Market) -> list[str]:
     """Yahoo's symbols for the rates that these books need and the market lacks."""
     pairs = {
-        (foreign, home)
+        (foreign, home, position.currencies)
         for book in books
         for home in [book_currency(book, market)]
-        for foreign in {position_currency(position, book, market) for position in book.positions()}
-        if foreign not in (None, home)
+        for position in {each.holding: each for each in book.positions()}.values()
+        for foreign in position.currencies or [position_currency(position, book, market)]
+        if foreign and foreign != home
     }
-    return sorted(f"{a}{b}=X" for a, b in pairs if a and _find(market, a, b) is None)
-
-
-def may_be_a_rate(name: str) -> bool:
-    return _RATE_NAME.fullmatch(name) is not None
-
-
-def exchange_rate(market: Market, foreign: str, home: str, where: str) -> Series:
-    """The price of one `foreign` in `home`: as quoted, inverted, or crossed."""
-    if (rate := _find(market, foreign, home)) is not None:
-        return rate
-    failure = market.failures.get(symbol := f"{foreign}{home}=X")
-    if failure is not None and not isinstance(failure, UnknownSymbolError):
-        raise type(failure)(market.why_missing(symbol), where=where)
-    raise UnknownSymbolError(
-        f"{where}: it is in {foreign} and its book is in {home}, but there is no exchange rate; "
-        f"add prices for {foreign}{home} or {home}{foreign}, "
-        f"or if every price is in {foreign}, make that the book's currency"
+    return sorted(
+        {f"{a}{b}=X" for a, b, through in pairs if not find_exchange_rate(market, a, b, through)}
     )
-
-
-def _find(market: Market, foreign: str, home: str) -> Series | None:
-    if (direct := _quoted(market, foreign, home)) is not None:
-        return direct
-    for middle in _CROSSED_THROUGH:
-        first, second = _quoted(market, foreign, middle), _quoted(market, middle, home)
-        if first is not None and second is not None:
-            dates, at, rows = np.intersect1d(first.dates, second.dates, return_indices=True)
-            if len(dates):
-                values = first.values[at] * second.values[rows]
-                parts = (part for leg in (first, second) for part in leg.parts or [(leg.name, 1.0)])
-                return Series(foreign + home, dates, values, first.source, parts=tuple(parts))
-    return None
-
-
-def _quoted(market: Market, foreign: str, home: str) -> Series | None:
-    for spelling in _SPELLINGS:
-        if (series := market.find(spelling.format(foreign, home))) is not None:
-            return series
-    for spelling in _SPELLINGS:
-        if (series := market.find(spelling.format(home, foreign))) is not None:
-            # A rate that is not positive stays so, and is then reported like any such price.
-            inverse = np.divide(1, series.values, out=series.values.copy(), where=series.values > 0)
-            return replace(
-                series,
-                name=foreign + home,
-                values=inverse,
-                marks=None,
-                parts=((series.name, -1.0),),
-            )
-    return None

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
-from varterm.instruments.base import EVERY_CLOSE, Quotes
+from varterm.instruments.factors import Quotes
 from varterm.portfolio.basket import FX, MAIN, NONE, Basket, Source
 from varterm.portfolio.positions import Gaps
+from varterm.portfolio.repricing import Repricer, repricer_of
 
 SMALL = 0.01
 """Below this share of the gross exposure, a position's unusable prices do not stop its book."""
@@ -33,15 +34,19 @@ class Holdings:
         return self.basket.dates[self.steps]
 
     @cached_property
+    def repricer(self) -> Repricer:
+        return repricer_of(self.basket, self.steps)
+
+    @property
     def quotes(self) -> dict[int, Quotes]:
         """The market of each position that is repriced, by its place among the positions."""
-        basket, quotes = self.basket, {}
-        for place in np.flatnonzero(basket.is_repriced).tolist():
-            factors = basket.positions[place].risk_factors
-            levels = basket.levels(self.steps, basket.actual_factors[place, : len(factors)])
-            levels = levels * basket.scales[place, : len(factors)]
-            quotes[place] = Quotes(self.dates, factors, list(levels.T))
-        return quotes
+        return self.repricer.quotes
+
+    def leg_levels(self, row: int) -> Floats:
+        """Positions by legs, with vols, rates and spreads in decimals."""
+        basket = self.basket
+        levels = basket.levels(self.steps[row, None], basket.actual_factors.ravel())
+        return np.asarray(levels.reshape(basket.scales.shape) * basket.scales + basket.offsets)
 
     @cached_property
     def fx(self) -> Floats:
@@ -52,12 +57,8 @@ class Holdings:
     def unit_prices(self) -> Floats:
         """In each position's own currency."""
         basket = self.basket
-        prices = basket.levels(self.steps, basket.actual_factors[:, MAIN]).copy()
-        for place, quotes in self.quotes.items():
-            no_moves = [0.0] * len(quotes.factors)
-            instrument = basket.positions[place].instrument
-            prices[:, place] = instrument.price(quotes, EVERY_CLOSE, no_moves, 0.0)
-        return prices
+        prices = basket.levels(self.steps, basket.actual_factors[:, MAIN])
+        return np.where(basket.is_repriced, self.repricer.prices, prices) if self.quotes else prices
 
     @cached_property
     def values(self) -> Floats:
@@ -82,12 +83,24 @@ class Holdings:
         )
         gross = self.amounts * self._per_amount(price, fx)
         for place, quotes in self.quotes.items():
-            notional = basket.positions[place].instrument.notional(quotes)
-            per_unit = self.unit_prices[:, place] if notional is None else notional
-            gross[:, place] = self.units[:, place] * per_unit * fx[:, place]
+            weight = basket.positions[place].instrument.gross(quotes)
+            per_unit = self.unit_prices[:, place] if weight is None else weight
+            # This is asked of every day on the grid, so it prices nothing that it need not.
+            units = self.amounts if basket.in_units[place] else self.units
+            gross[:, place] = units[:, place] * per_unit * fx[:, place]
         return np.where(
             (basket.modelled_factors != NONE).any(axis=1), np.abs(np.nan_to_num(gross)), 0.0
         )
+
+    @cached_property
+    def notionals(self) -> Floats:
+        """In the book's currency, for what is not paid for, such as a future; NaN for the rest."""
+        notionals = np.full(self.amounts.shape, np.nan)
+        for place, quotes in self.quotes.items():
+            instrument = self.basket.positions[place].instrument
+            if not instrument.is_paid_for and (notional := instrument.notional(quotes)) is not None:
+                notionals[:, place] = self.amounts[:, place] * notional * self.fx[:, place]
+        return notionals
 
     @cached_property
     def shares(self) -> Floats:
@@ -118,9 +131,10 @@ class Holdings:
 
     @cached_property
     def is_one_sided(self) -> Flags:
-        """Whether the book is all long or all short at each close, but for what is negligible."""
+        """Whether all that is not negligible is paid for, and all long or all short."""
         values = self.values * self.is_significant
-        return np.asarray((values >= 0).all(axis=1) | (values <= 0).all(axis=1))
+        is_geared = (self.is_significant & ~self.basket.is_paid_for).any(axis=1)
+        return np.asarray(((values >= 0).all(axis=1) | (values <= 0).all(axis=1)) & ~is_geared)
 
     @property
     def has_options(self) -> bool:

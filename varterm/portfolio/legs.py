@@ -6,30 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from varterm.arrays import DAY
+from varterm.arrays import DAY, Dates, Floats, latest_rows
 from varterm.errors import InputError, UnknownSymbolError
-from varterm.instruments.base import FactorKind, RiskFactor
+from varterm.instruments.factors import FactorKind, Quotes, RiskFactor
+from varterm.market.exchange_rates import exchange_rate
 from varterm.market.series import Market, Series
 from varterm.portfolio.basket import Source
-from varterm.portfolio.currencies import book_currency, exchange_rate, position_currency
+from varterm.portfolio.currencies import book_currency, position_currency
+from varterm.portfolio.factor_legs import FoundFactor, Leg, find_currency, find_factor
 from varterm.portfolio.positions import REST_OF_BOOK, Book, Position
-
-_LARGEST_DECIMAL_VOL = 3.0
-_LARGEST_DECIMAL_YIELD = 0.3
-_LARGEST_USUAL_YIELD = 0.5
-
-
-@dataclass(frozen=True)
-class Leg:
-    """One risk factor of a position: its `actual` series, and the one that models see.
-
-    Its level is the series times `scale` or, without a series, `scale` itself.
-    """
-
-    kind: FactorKind
-    actual: Series | None = None
-    modelled: Series | None = None
-    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +26,8 @@ class Legs:
     source: Source = Source.OWN
     backfill: Series | None = None
     stand_in: Series | None = None
+    risk_factors: tuple[RiskFactor, ...] = ()
+    """As the market has them."""
 
     def series(self) -> list[Series]:
         of_factors = (series for leg in self.factors for series in (leg.actual, leg.modelled))
@@ -70,50 +57,77 @@ class LegFinder:
         self.unpriced: dict[str, UnknownSymbolError] = {}
         self.stand_ins: dict[str, str] = {}
         self._book, self._market = book, market
+        self._found: dict[RiskFactor, FoundFactor] = {}
         name = book.default_proxy
         series = None if name is None or name == REST_OF_BOOK else market.find(name)
         self.default_proxy = series and series.as_prices()
 
     def legs(self, position: Position) -> Legs:
-        if position.has_expired(self._day) and position.missing_series(self._market):
-            return Legs(tuple(Leg(factor.kind) for factor in position.risk_factors), None)
-        fx, where, factors = self._exchange_rate(position), position.where, position.risk_factors
+        factors = position.risk_factors
+        if position.has_expired(self._day) and self._lacks_series(position):
+            return Legs(tuple(Leg(factor.kind) for factor in factors), None, risk_factors=factors)
+        fx = None if position.currencies else self._exchange_rate(position)
         if not (factors and factors[0].is_symbol):
-            return Legs(tuple(self._leg(factor, where) for factor in factors), fx)
+            if position.currencies:
+                self._refuse_stand_ins(position)
+            return self._joined(position, [self._find(factor, position) for factor in factors], fx)
         proxy, backfill = (
-            self._leg(replace(factors[0], source=name), where).actual if name else None
+            self._in_its_place(position, name) if name else None
             for name in (position.proxy, position.backfill)
         )
         stand_in = self._stand_in(position, proxy or backfill)
         try:
-            main = self._leg(factors[0], where)
+            main = self._find(factors[0], position)
         except UnknownSymbolError as error:
             if factors[0].kind is not FactorKind.PRICE:
                 raise
             return self._without_prices(position, error, stand_in, fx)
         self._refuse_units_of_returns(position)
-        return Legs(
-            factors=(
-                replace(main, modelled=proxy) if proxy else main,
-                *(self._leg(factor, where) for factor in factors[1:]),
-            ),
-            fx=fx,
-            source=Source.PROXY if proxy else Source.OWN,
-            backfill=backfill,
-            stand_in=stand_in,
+        if main.factor.curve:
+            self._refuse_stand_ins(position)
+        if proxy:
+            main = replace(main, legs=(replace(main.legs[0], modelled=proxy),))
+        legs = self._joined(
+            position, [main, *(self._find(each, position) for each in factors[1:])], fx
         )
+        source = Source.PROXY if proxy else Source.OWN
+        return replace(legs, source=source, backfill=backfill, stand_in=stand_in)
 
-    def _leg(self, factor: RiskFactor, where: str) -> Leg:
-        if not isinstance(factor.source, str):
-            return Leg(factor.kind, scale=factor.source)
-        series, scale = self._market.require(factor.source, where), 1.0
-        if factor.kind is FactorKind.RATE:
-            series = _as_decimal_yield(series, factor.yield_unit, where)
-        elif factor.kind is FactorKind.VOL:
-            scale = _vol_scale(series, where)
-        else:
-            series = series.as_prices()
-        return Leg(factor.kind, series, series if factor.is_modelled else None, scale)
+    def _find(self, factor: RiskFactor, position: Position) -> FoundFactor:
+        if factor.kind is FactorKind.FX:
+            pair = position.currencies
+            return find_currency(factor, self._market, self.currency, pair, position.where)
+        if factor not in self._found:
+            self._found[factor] = find_factor(factor, self._market, position.where)
+        return self._found[factor]
+
+    def _in_its_place(self, position: Position, name: str) -> Series | None:
+        """Find a proxy or a backfill, which is read as the symbol is."""
+        factor = replace(position.risk_factors[0], source=name, contract=None)
+        if (found := self._find(factor, position)).factor.curve:
+            self._refuse_stand_ins(position)
+        return found.legs[0].actual
+
+    def _lacks_series(self, position: Position) -> bool:
+        if position.missing_series(self._market):
+            return True
+        contract = position.risk_factors[0].contract
+        root = self._market.find_futures(position.symbol) if contract else None
+        return bool(root and root.futures and contract not in root.futures.months)
+
+    def _joined(self, position: Position, found: list[FoundFactor], fx: Series | None) -> Legs:
+        legs = [leg for each in found for leg in each.legs]
+        factors = tuple(each.factor for each in found)
+        if position.instrument.has_a_quote:
+            legs[-1] = replace(legs[-1], offset=_implied_offset(position, factors, legs))
+        return Legs(tuple(legs), fx, risk_factors=factors)
+
+    def _refuse_stand_ins(self, position: Position) -> None:
+        if position.proxy or position.backfill:
+            raise InputError(
+                f"{position.where}: a curve or a forward can neither have nor be a proxy or a "
+                "backfill; clear it"
+            )
 
     def _stand_in(self, position: Position, named: Series | None) -> Series | None:
         if not position.has_a_value:
@@ -160,36 +174,29 @@ class LegFinder:
         return exchange_rate(self._market, currency, self.currency, position.where)
 
 
-def _vol_scale(series: Series, where: str) -> float:
-    """What turns an implied vol into a decimal."""
-    usual = np.median(series.values)
-    if usual > 100 * _LARGEST_DECIMAL_VOL:
+def _implied_offset(position: Position, factors: tuple[RiskFactor, ...], legs: list[Leg]) -> float:
+    """Return what to add to the last leg for a position to be worth its row's price."""
+    main = legs[0].actual
+    assert main is not None
+    day = np.datetime64(position.priced_on or date.max)
+    if day < main.dates[0]:
         raise InputError(
-            f"{where}: {series.name} is too large to be an implied vol; name another series"
+            f"{position.where}: its price is of {day}, before {position.symbol} starts; "
+            "correct the date, or give a spread"
         )
-    return 0.01 if usual > _LARGEST_DECIMAL_VOL else 1.0
+    close = main.dates[latest_rows(main.dates, np.array([day]))]
+    levels = np.array([_level_on(leg, close) for leg in legs]).T
+    try:
+        implied = position.instrument.implied_level(Quotes.of_legs(close, factors, levels))
+    except InputError as error:
+        raise InputError(f"{position.where}: {error}") from None
+    return implied - float(levels[0, -1])
 
 
-def _as_decimal_yield(series: Series, unit: str | None, where: str) -> Series:
-    """Return the yield under a name of its own, since the series may be held as a price too."""
-    if unit is None and np.abs(series.values).max() <= _LARGEST_DECIMAL_YIELD:
-        raise InputError(
-            f"{where}: {series.name} never exceeds {_LARGEST_DECIMAL_YIELD}, so it may be in "
-            "percent or in decimals; set the position's yield_unit to percent or decimal"
-        )
-    in_decimals = unit == "decimal"
-    values = series.values / (1 if in_decimals else 100)
-    if np.median(np.abs(values)) > _LARGEST_USUAL_YIELD:
-        raise InputError(
-            f"{where}: {series.name} is too large to be a yield; name a yield series, "
-            "or check yield_unit"
-        )
-    return replace(
-        series,
-        name=f"{series.name} yield (decimal)" if in_decimals else f"{series.name} yield",
-        values=values,
-        marks=None,
-        parts=((series.name, 1.0 if in_decimals else 0.01),),
+def _level_on(leg: Leg, close: Dates) -> Floats:
+    series = leg.actual
+    return leg.scale * (
+        series.quoted_closes[latest_rows(series.dates, close)] if series else np.ones(1)
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.errors import NothingHeldError
-from varterm.instruments.base import EVERY_CLOSE
+from varterm.instruments.factors import EVERY_CLOSE
 from varterm.market.series import Market, Series
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import Basket

@@ -70,7 +70,7 @@ class PositionScenarios(Revaluation):
         """
         basket, close = self.basket, int(self.steps[0])
         needed = np.union1d(columns, basket.factors)
-        moves = basket.moves(starts, ends, needed)
+        moves = self.with_futures(basket.moves(starts, ends, needed), 0, starts, ends, needed)
         factors = np.searchsorted(needed, basket.factors)
         is_unusable = np.isnan(moves[:, factors]) & ~np.isnan(basket.prices(starts, basket.factors))
         known = np.nan_to_num(moves[:, factors])
@@ -90,6 +90,12 @@ class PositionScenarios(Revaluation):
     ) -> Iterator[Floats]:
         fills = self._fills(starts, ends, spans)
         for row, (moves, fill) in enumerate(zip(windows, fills, strict=True)):
+            if self.basket.futures:
+                span, columns = spans[row], self.basket.factors
+                absolute = self.absolute_changes
+                moves = self.with_futures(
+                    moves, row, starts[span], ends[span], columns, absolute=absolute
+                )
             if fill is not None:
                 moves = moves.copy()
                 moves[fill.cells] = np.nan_to_num(fill.moves)
@@ -200,12 +206,20 @@ class PositionScenarios(Revaluation):
             names[basket.references],
             basket.sources,
             basket.scales,
+            basket.offsets,
             basket.is_yield[columns],
             basket.in_own_currency,
         )
         header = (
             [position.holding for position in basket.positions],
             [each.tolist() for each in legs],
+            [each.curve.kind for factors in basket.risk_factors for each in factors if each.curve],
+            [
+                each.last_day
+                for factors in basket.risk_factors
+                for each in factors
+                if each.is_futures
+            ],
             basket.gaps,
             basket.first_step,
         )
@@ -214,6 +228,7 @@ class PositionScenarios(Revaluation):
         levels = [grid.standing_prices[cells]]
         if grid.marks is not grid.prices:
             levels.append(grid.standing_marks[cells])
+        levels += [each.checksums(grid.dates[rows])[:, None] for each in basket.futures.values()]
         if len(irregular := columns[~grid.is_complete[columns]]):
             priced_on = grid.dates[grid.last_priced[np.ix_(rows, irregular)].clip(0)]
             levels.append(priced_on.astype(np.float64))

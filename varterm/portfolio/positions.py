@@ -8,7 +8,8 @@ from datetime import date
 from enum import StrEnum
 
 from varterm.errors import InputError
-from varterm.instruments.base import FactorKind, Instrument, RiskFactor
+from varterm.instruments.base import Instrument
+from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.instruments.registry import DEFAULT_INSTRUMENT
 from varterm.market.series import Market
 from varterm.market.splits import Split
@@ -59,6 +60,8 @@ class Position:
     """If its row has both a quantity and a value, the one that is not its `size`."""
     restated_before: Split | None = field(default=None, compare=False)
     """A split that its row counts, and that has been undone to meet an earlier close."""
+    priced_on: date | None = field(default=None, compare=False)
+    """The day of its row's price, if its instrument has a quote. None is the latest close."""
 
     def __post_init__(self) -> None:
         if not self.symbol:
@@ -75,6 +78,18 @@ class Position:
                 f"{self.where}: a {self.instrument.type_name} that expires cannot keep a constant "
                 "value; give its quantity"
             )
+        if not self.instrument.has_a_size and (
+            self.unit is not Unit.QUANTITY or self.size not in (1, 0, -1)
+        ):
+            raise InputError(
+                f"{self.where}: a {self.instrument.type_name} row has no {self.unit}; clear it, "
+                "and give the figures of the whole position"
+            )
+        if not self.instrument.is_paid_for and self.unit is not Unit.QUANTITY:
+            raise InputError(
+                f"{self.where}: the value of a {self.instrument.type_name} does not say how much "
+                "is held; give its quantity"
+            )
         currency = self.instrument.currency(self.symbol, self.currency, self.where)
         object.__setattr__(self, "currency", currency)
 
@@ -86,11 +101,16 @@ class Position:
     def holding(self) -> tuple[object, ...]:
         """Everything but the size."""
         series = self.symbol, self.proxy, self.backfill
-        return *series, self.unit, self.book, self.currency, self.instrument
+        return *series, self.unit, self.book, self.currency, self.instrument, self.priced_on
 
     @property
     def risk_factors(self) -> tuple[RiskFactor, ...]:
         return self.instrument.risk_factors(self.symbol)
+
+    @property
+    def currencies(self) -> tuple[str, ...]:
+        """Those that it exchanges. With any, its instrument prices it in its book's currency."""
+        return tuple(str(each.source) for each in self.risk_factors if each.kind is FactorKind.FX)
 
     @property
     def symbol_is_a_price(self) -> bool:
@@ -111,13 +131,14 @@ class Position:
         """Return the series that it names, those for its symbol first."""
         names: list[object] = []
         for factor in self.risk_factors:
-            names += (
-                [factor.source, self.proxy, self.backfill] if factor.is_symbol else [factor.source]
-            )
+            if factor.is_symbol:
+                names += [factor.source, self.proxy, self.backfill]
+            elif factor.kind is not FactorKind.FX:
+                names.append(factor.source)
         return [name for name in names if isinstance(name, str)]
 
     def missing_series(self, market: Market) -> list[str]:
-        return [name for name in self.series_names() if market.find(name) is None]
+        return [name for name in self.series_names() if not market.behind(name)]
 
     def by_other_size(self) -> "Position":
         """Return it held by its row's value in place of its quantity, or the reverse."""

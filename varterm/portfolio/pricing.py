@@ -9,12 +9,13 @@ import numpy as np
 
 from varterm.arrays import Flags
 from varterm.errors import InputError
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind
 from varterm.market.grid import align
 from varterm.market.series import Market, Series
 from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.currencies import position_currency
-from varterm.portfolio.legs import LEFT_OUT, Leg, LegFinder, Legs
+from varterm.portfolio.factor_legs import Leg
+from varterm.portfolio.legs import LEFT_OUT, LegFinder, Legs
 from varterm.portfolio.positions import Book, Position, Unit
 
 _PADDING = Leg(FactorKind.PRICE)
@@ -80,6 +81,8 @@ class Pricing:
             modelled_factors=modelled_factors,
             kinds=np.array([[leg.kind for leg in legs] for legs in table]),
             scales=np.array([[leg.scale for leg in legs] for legs in table]),
+            offsets=np.array([[leg.offset for leg in legs] for legs in table]),
+            risk_factors=tuple(legs.risk_factors for legs in current),
             backfills=np.array([self._column(legs.backfill) for legs in current]),
             default_proxy=self._column(self._default_proxy),
             sources=np.array([legs.source for legs in current]),
@@ -101,7 +104,7 @@ class Pricing:
         is_yield = np.zeros(len(self.grid.names) + 1, dtype=bool)  # The last takes NONE.
         for legs in self._legs.values():
             for place, leg in enumerate(legs.factors):
-                if leg.kind is FactorKind.RATE:
+                if leg.kind.is_yield:
                     backfill = legs.backfill if place == 0 else None
                     is_yield[list(map(self._column, (leg.actual, leg.modelled, backfill)))] = True
         return is_yield[:-1]

@@ -1,14 +1,12 @@
 """What any move of the market does to a book: linear positions by matrix, the rest repriced."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from varterm.arrays import Floats, Ints
-from varterm.instruments.base import EVERY_CLOSE, Numbers, Rows
-from varterm.instruments.sensitivities import slope
+from varterm.instruments.factors import EVERY_CLOSE, Numbers, Rows
 from varterm.portfolio.basket import FX, MAIN, NONE
 from varterm.portfolio.holdings import SMALL, Holdings
 
@@ -38,12 +36,21 @@ class Revaluation(Holdings):
         total = np.zeros((len(basket.factors) + 1, len(self.steps)))  # The last takes NONE.
         np.add.at(total, slots[:, FX], self.values.T)
         np.add.at(total, np.where(basket.is_repriced, NONE, slots[:, MAIN]), self.values.T)
-        for place, quotes in self.quotes.items():
-            instrument = basket.positions[place].instrument
-            size = self.units[:, place] * self.fx[:, place]
-            for leg in np.flatnonzero(slots[place, :FX] != NONE).tolist():
-                total[slots[place, leg]] += size * slope(instrument, quotes, leg)
+        for group, slopes in zip(self.repricer.groups, self.repricer.slopes, strict=True):
+            by_leg = np.einsum("clp,cp->lc", slopes, self.sizes[:, group.places])
+            np.add.at(total, slots[group.first, : len(by_leg)], by_leg)
         return np.ascontiguousarray(total[:-1].T)
+
+    def leg_exposures(self, row: int) -> Floats:
+        """Positions by legs: the P&L per unit of each leg's move, whether models move it or not."""
+        exposures = np.zeros(self.basket.kinds.shape)
+        exposures[:, FX] = self.values[row]
+        exposures[:, MAIN] = np.where(self.basket.is_repriced, 0.0, self.values[row])
+        for group, slopes in zip(self.repricer.groups, self.repricer.slopes, strict=True):
+            exposures[group.places, : slopes.shape[1]] = (
+                slopes[row] * self.sizes[row, group.places]
+            ).T
+        return exposures
 
     def revalue(self, row: int, moves: Floats, horizon: int) -> Floats:
         """Return one close's P&L in each scenario; `moves` is scenarios by factors."""
@@ -54,22 +61,26 @@ class Revaluation(Holdings):
             if group.fx_slot != NONE:
                 local = local + moves[:, group.fx_slot] * (local + group.values[row])
             total += local
-        for place in self.quotes:
-            legs = [0.0 if slot == NONE else moves[:, slot] for slot in self.basket.slots[place]]
-            total += self._in_scenarios(place, row, legs, horizon)
+        if self.quotes:
+            gains = self.repricer.scenario_gains(row, moves, horizon)
+            total += np.einsum("mp,p->m", gains, self.sizes[row, self.repricer.places])
         return self.without_rounding(total, row)
 
-    def shocked(self, row: int, moves: Floats) -> Floats:
+    def shocked(self, row: int, moves: Floats, of_numbers: Numbers = 0.0) -> Floats:
         """Return each position's P&L under an instant move of each grid column.
 
-        Where its own series has NaN, a position moves with its proxy, or else not at all.
+        Where its own series has NaN, a position moves with its proxy. Failing that, a leg makes its
+        move in `of_numbers`, which is positions by legs.
         """
         padded = np.append(moves, np.nan)  # NONE is the last.
         actual, modelled = padded[self.basket.actual_factors], padded[self.basket.modelled_factors]
-        legs = np.where(np.isnan(actual), np.where(np.isnan(modelled), 0.0, modelled), actual)
-        pnl = _linear_pnl(self.values[row], legs[:, MAIN], legs[:, FX])
-        for place in self.quotes:
-            pnl[place] = self._in_scenarios(place, row, list(legs[place]), 0)
+        legs = np.where(
+            np.isnan(actual), np.where(np.isnan(modelled), of_numbers, modelled), actual
+        )
+        pnl = linear_pnl(self.values[row], legs[:, MAIN], legs[:, FX])
+        for group in self.repricer.groups:
+            gains = self.repricer.gains(group, row, legs[group.first], 0.0)
+            pnl[group.places] = self.sizes[row, group.places] * gains
         return pnl
 
     def scenario_pnl_by_position(self, row: int, count: int) -> Floats:
@@ -79,35 +90,71 @@ class Revaluation(Holdings):
         main, fx = (
             basket.moves(ends - 1, ends, basket.actual_factors[:, leg]) for leg in (MAIN, FX)
         )
-        pnl = _linear_pnl(self.values[row], self._followed(main, row), fx)
-        for place in self.quotes:
-            legs = basket.moves(ends - 1, ends, basket.actual_factors[place])
-            pnl[:, place] = self._in_scenarios(place, row, list(legs.T), 1)
+        pnl = linear_pnl(self.values[row], self._followed(main, row), fx)
+        for group in self.repricer.groups:
+            columns = basket.actual_factors[group.first]
+            legs = self.with_futures(
+                basket.moves(ends - 1, ends, columns), row, ends - 1, ends, columns
+            )
+            gains = self.repricer.gains_in_scenarios(group, row, legs, 1)
+            pnl[:, group.places] = self.sizes[row, group.places] * gains
         return pnl
 
-    def pnl_by_position(self, ends: Ints, columns: Ints) -> Floats:
+    def pnl_by_position(self, ends: Ints, columns: Ints, *, ageing: bool = True) -> Floats:
         """Return what happened from each close to its step in `ends`: closes by positions.
 
         `columns` are the basket's actual factors for clean P&L, its modelled ones for model P&L.
+        Without `ageing`, no time passes.
         """
         basket = self.basket
         main, fx = (self._real_moves(ends, columns[:, leg]) for leg in (MAIN, FX))
-        pnl = _linear_pnl(self.values, self._followed(main, EVERY_CLOSE), fx)
-        days = (basket.dates[ends] - self.dates).astype(np.float64)
-        for place in self.quotes:
+        pnl = linear_pnl(self.values, self._followed(main, EVERY_CLOSE), fx)
+        days = (basket.dates[ends] - self.dates).astype(np.float64) * ageing
+        for group in self.repricer.groups:
             settled = ends
-            if (last_day := basket.positions[place].instrument.last_day) is not None:
+            if (last_day := group.last_day) is not None:
                 last_step = np.searchsorted(basket.dates, np.datetime64(last_day), "right") - 1
                 settled = np.maximum(self.steps, np.minimum(ends, last_step))
-            moves = self._real_moves(settled, columns[place, :FX])
-            pnl[:, place] = self._repriced(place, EVERY_CLOSE, [*moves.T, fx[:, place]], days)
+            moves = self._real_moves(settled, columns[group.first, :FX])
+            legs = np.column_stack([moves, fx[:, group.first]])
+            gains = self.repricer.gains(group, EVERY_CLOSE, legs, days)
+            pnl[:, group.places] = self.sizes[:, group.places] * gains
         return pnl
 
     def without_rounding(self, pnl: Floats, at: Rows) -> Floats:
         """Return 0 for the rounding that a perfect hedge leaves, lest it count as an exception."""
         if not self.quotes:
             return pnl
-        return np.where(np.abs(pnl) < _ROUNDING * np.abs(self.values[at]).sum(axis=-1), 0.0, pnl)
+        return np.where(np.abs(pnl) < self._rounding[at], 0.0, pnl)
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        at_stake = np.abs(self.values)
+        if not self.basket.is_paid_for.all():
+            at_stake = np.fmax(at_stake, np.abs(self.notionals))
+        return np.asarray(_ROUNDING * at_stake.sum(axis=1))
+
+    def with_futures(
+        self,
+        moves: Floats,
+        row: int,
+        starts: Ints,
+        ends: Ints,
+        columns: Ints,
+        *,
+        absolute: bool = False,
+    ) -> Floats:
+        """Give past `moves` by `columns` those of the contracts that are held at a close."""
+        dates = self.basket.dates
+        for column, futures in self.basket.futures.items():
+            if (absolute or futures.moves_depend_on_the_close) and (
+                wanted := columns == column
+            ).any():
+                own = futures.scenario_moves(
+                    dates[starts], dates[ends], self.dates[row], absolute=absolute
+                )
+                moves = np.where(wanted & ~np.isnan(moves), own[:, None], moves)
+        return moves
 
     def with_rest_of_book(self, row: int, moves: Floats, columns: Ints) -> Floats:
         """Put the rest of each book's moves into `moves`, which is scenarios by sorted columns."""
@@ -151,6 +198,10 @@ class Revaluation(Holdings):
     def _real_moves(self, ends: Ints, columns: Ints) -> Floats:
         """Closes by columns. What is not listed yet, or is small and unusable, does not move."""
         moves = self.basket.moves(self.steps, ends, columns)
+        for column, futures in self.basket.futures.items():
+            if (wanted := columns == column).any():
+                in_points = futures.real_moves(self.dates, self.basket.dates[ends])
+                moves = np.where(wanted & ~np.isnan(moves), in_points[:, None], moves)
         if len(unknown := np.flatnonzero(np.isnan(moves).any(axis=0))):
             is_unlisted = np.isnan(self.basket.prices(self.steps, columns[unknown]))
             is_still = is_unlisted | self.is_small(columns[unknown])
@@ -170,23 +221,12 @@ class Revaluation(Holdings):
             groups.append(_CurrencyGroup(fx_slot, by_close[:, :-1], by_close.sum(axis=1)))
         return groups
 
-    def _in_scenarios(self, place: int, row: int, legs: Sequence[Numbers], horizon: int) -> Floats:
-        """One position's P&L when its legs move and `horizon` trading days pass."""
-        if not horizon:
-            return self._repriced(place, row, legs, 0.0)
-        quotes, day = self.quotes[place], self.dates[row]
-        instrument = self.basket.positions[place].instrument
-        moves = instrument.moves_in_life(quotes, row, legs[: len(quotes.factors)], horizon)
-        days = (np.busday_offset(day, horizon, roll="backward") - day) / np.timedelta64(1, "D")
-        return self._repriced(place, row, [*moves, legs[FX]], days)
-
-    def _repriced(self, place: int, at: Rows, legs: Sequence[Numbers], days: Numbers) -> Floats:
-        quotes, instrument = self.quotes[place], self.basket.positions[place].instrument
-        price = instrument.price(quotes, at, legs[: len(quotes.factors)], days)
-        change = price * (1 + legs[FX]) - self.unit_prices[at, place]
-        return np.asarray(self.units[at, place] * self.fx[at, place] * change)
+    @cached_property
+    def sizes(self) -> Floats:
+        """What turns the P&L of one unit, in its own currency, into the position's."""
+        return self.units * self.fx
 
 
-def _linear_pnl(values: Floats, price_moves: Floats, fx_moves: Floats) -> Floats:
+def linear_pnl(values: Floats, price_moves: Floats, fx_moves: Floats) -> Floats:
     local = values * price_moves
     return local + fx_moves * (local + values)

@@ -19,16 +19,24 @@ class PositionGreeks:
     theta: float | None = None
     rho: float | None = None
     dv01: float | None = None
+    spread_dv01: float | None = None
 
 
 def position_greeks(held: Holdings) -> list[PositionGreeks]:
     """Return those of the repriced positions, and of the stocks that hedge them."""
     positions, greeks = held.basket.positions, []
     underliers = {positions[place].symbol for place in held.quotes}
+    slopes = {
+        place: of_group[0, :, member]
+        for group, of_group in zip(held.repricer.groups, held.repricer.slopes, strict=True)
+        for member, place in enumerate(group.places.tolist())
+    }
     for place, position in enumerate(positions):
         units, fx = float(held.units[0, place]), float(held.fx[0, place])
         if place in held.quotes:
-            per_unit = asdict(sensitivities(position.instrument, held.quotes[place], 0))
+            per_unit = asdict(
+                sensitivities(position.instrument, held.quotes[place], 0, slopes[place])
+            )
             figures = {
                 name: figure * units * (1 if name in _IN_UNITS else fx)
                 for name, figure in per_unit.items()

@@ -15,9 +15,7 @@ def term_warnings(
     """Name each live position whose terms do not fit the prices up to `day`, and the fix."""
     warnings = []
     for position in positions:
-        if position.instrument.is_linear or (series := market.find(position.symbol)) is None:
-            continue
-        if not series.returns and (doubt := position.instrument.doubt(series, day, position.name)):
+        if doubt := position.instrument.doubt(position.symbol, market, day, position.name):
             text = f"{position.where}: {doubt}"
             warnings.append(Notice(NoticeKind.TERMS, text, positions=[position.name]))
     return list(dict.fromkeys(warnings))

@@ -8,6 +8,7 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError
+from varterm.instruments.factors import Numbers
 from varterm.notices import Notice
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.shifts import Shift, as_shift
@@ -109,18 +110,22 @@ OUTCOME_COLUMNS = Columns(
 )
 
 
-def revalued(held: PositionScenarios, moves: Floats, blank: Outcome) -> Outcome:
+def revalued(
+    held: PositionScenarios, moves: Floats, blank: Outcome, of_numbers: Numbers = 0.0
+) -> Outcome:
     """Return `blank` with the loss under `moves`, which has one for each grid column.
 
-    NaN leaves a column still, or to follow its proxy.
+    NaN leaves a column still, or to follow its proxy. `of_numbers` moves the legs that have no
+    series, and is positions by legs.
     """
     basket = held.basket
     columns = basket.columns[~np.isnan(moves[basket.columns])]
-    below_zero = columns[(moves[columns] < -1) & ~basket.is_yield[columns]]
+    may_be_negative = basket.is_yield[columns] | np.isin(columns, list(basket.futures))
+    below_zero = columns[(moves[columns] < -1) & ~may_be_negative]
     if len(below_zero):
         raise InputError(f"{blank.name}: {basket.grid.names[below_zero[0]]} would fall below zero")
     with np.errstate(all="ignore"):
-        pnl = held.shocked(0, moves)
+        pnl = held.shocked(0, moves, of_numbers)
         real = np.intersect1d(columns, basket.real_columns)
         in_book = [as_shift(basket, column, moves[column]) for column in real]
     if not np.isfinite([pnl.sum(), *(shift.size for shift in in_book)]).all():

@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Flags, Floats, Ints
 from varterm.errors import InputError
-from varterm.market.series import Series
+from varterm.market.series import FUTURES_SUFFIX, Series
 from varterm.parsing import parse_number
 from varterm.portfolio.basket import Basket
 from varterm.text import quoted
@@ -82,6 +82,12 @@ def in_series_units(basket: Basket, shift: Shift) -> Shift:
     """Return the shift under its series' exact name, with basis points turned into its units."""
     series = series_named(basket, shift.series, str(shift))
     name, scale = series.name, yield_scales(basket).get(series.name)
+    if (
+        scale is None
+        and (name + FUTURES_SUFFIX) in basket.grid.names
+        and name not in basket.grid.names
+    ):
+        name += FUTURES_SUFFIX
     in_percent = _LARGEST_DECIMAL_YIELD < np.abs(series.values).max() < _LARGEST_YIELD
     if shift.unit == "bp" and scale is None and not in_percent:
         raise InputError(
@@ -100,6 +106,8 @@ def in_series_units(basket: Basket, shift: Shift) -> Shift:
 def series_moves(basket: Basket, shift: Shift, starts: Ints, ends: Ints) -> Floats:
     """What the shift's series did between steps of the calendar, in its unit; NaN if unknown."""
     series = series_named(basket, shift.series, shift.series)
+    if series.futures and shift.unit != "relative":
+        series = replace(series, values=series.futures.chain.points)
     before, after = series.as_of(basket.dates[starts]), series.as_of(basket.dates[ends])
     if shift.unit != "relative":
         return after - before
@@ -113,7 +121,7 @@ def as_shift(basket: Basket, column: int, move: float) -> Shift:
     if basket.is_yield[column]:
         name, scale = series.parts[0]
         return Shift(name, move / scale, "absolute")
-    if len(series.parts) == 1:
+    if len(series.parts) == 1 and series.parts[0][1] < 0:
         return Shift(series.parts[0][0], 1 / (1 + move) - 1, "relative")
     return Shift(series.name, move, "relative")
 

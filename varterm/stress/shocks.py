@@ -7,20 +7,16 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import InputError
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind
+from varterm.market.exchange_rates import may_be_a_rate
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.currencies import may_be_a_rate
+from varterm.portfolio.basket import NONE
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.stress.groups import GROUPS, group_moves, is_a_group
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.shifts import Shift, as_shift, in_series_units, series_moves, series_named
 from varterm.text import listed
 
-GROUPS = {
-    "prices": FactorKind.PRICE,
-    "vols": FactorKind.VOL,
-    "yields": FactorKind.RATE,
-    "currencies": FactorKind.FX,
-}
 CARRY_WINDOW = 1000
 _CARRY_DAYS = 5
 """Over a week it matters little that markets close at different hours."""
@@ -36,20 +32,21 @@ def shock(
     carry: bool = False,
     window: int = CARRY_WINDOW,
 ) -> Outcome:
-    """Revalue the book under shocks to series, or to the `GROUPS` of them.
+    """Revalue the book under shocks to series, or to groups of them.
 
     With `carry`, every other series makes its expected move given those, as over the last `window`
     days.
     """
     basket = held.basket
-    of_groups = [shift for shift in shocks if shift.series.lower() in GROUPS]
+    of_groups = [shift for shift in shocks if is_a_group(shift.series, basket.market)]
     of_series = [in_series_units(basket, shift) for shift in shocks if shift not in of_groups]
     if len({shift.series.lower() for shift in (*of_series, *of_groups)}) < len(shocks):
         raise InputError(f"{name}: a series is shocked twice; keep one shock")
-    moves = np.full(len(basket.grid.names), np.nan)
-    for shift in of_groups:
-        kind = GROUPS[shift.series.lower()]
-        moves[basket.columns_of(kind)] = _group_move(shift, kind)
+    of_legs, moves = group_moves(held, of_groups), np.full(len(basket.grid.names), np.nan)
+    for columns in (basket.modelled_factors, basket.actual_factors):
+        is_hit = (columns != NONE) & ~np.isnan(of_legs)
+        moves[columns[is_hit]] = of_legs[is_hit]
+    of_numbers = np.where(basket.actual_factors == NONE, np.nan_to_num(of_legs), 0.0)
     direct, used = _direct(held, of_series)
     moves = np.where(np.isnan(direct), moves, direct)
     doubts = _doubts(held, of_series, of_groups)
@@ -66,8 +63,12 @@ def shock(
         ]
     in_book = {as_shift(basket, column, 0.0).series for column in basket.columns}
     others = tuple(shift for shift in of_series if shift.series not in in_book)
+    if of_numbers.any():  # No series shows these.
+        others += tuple(of_groups)
     warnings = tuple(Notice(NoticeKind.STRESS, f"{name}: {text}", scenario=name) for text in doubts)
-    return revalued(held, moves, Outcome(name, "shock", shifts=others, warnings=warnings))
+    return revalued(
+        held, moves, Outcome(name, "shock", shifts=others, warnings=warnings), of_numbers
+    )
 
 
 def _doubts(
@@ -79,9 +80,14 @@ def _doubts(
         for shift in of_series
         if shift.unit == "absolute" and 0 < abs(shift.size) < 1 and _level(held, shift) > 25
     ]
+    doubts += [
+        f"nothing in the book moves with {shift.series}"
+        for shift in of_groups
+        if len(of_groups) == 1 and not of_series and np.isnan(group_moves(held, [shift])).all()
+    ]
     prices = held.basket.names(held.basket.columns_of(FactorKind.PRICE))
     pairs = [name for name in prices if may_be_a_rate(name) and "USD" in name]
-    if pairs and any(GROUPS[shift.series.lower()] is FactorKind.FX for shift in of_groups):
+    if pairs and any(GROUPS.get(shift.series.lower()) is FactorKind.FX for shift in of_groups):
         doubts.append(
             f"{listed(pairs, 3)}, held as positions, count as prices and not as currencies; "
             "shock them by name"
@@ -93,13 +99,6 @@ def _with_rest_of_book(held: PositionScenarios, moves: Floats) -> Floats:
     """A position without prices follows the shocks of the others, unless it has one itself."""
     followed = held.with_rest_of_book(0, moves[None], np.arange(len(moves)))[0]
     return np.where(np.isnan(moves) & (followed != 0), followed, moves)
-
-
-def _group_move(shift: Shift, kind: FactorKind) -> float:
-    unit, example = ("bp", "+100bp") if kind is FactorKind.RATE else ("relative", "-10%")
-    if shift.unit != unit:
-        raise InputError(f"shock: {shift} will not do; write it like {shift.series}={example}")
-    return shift.size * (1e-4 if kind is FactorKind.RATE else 1)
 
 
 def _level(held: PositionScenarios, shift: Shift) -> float:
@@ -125,6 +124,9 @@ def _direct(held: PositionScenarios, shocks: Sequence[Shift]) -> tuple[Floats, s
         used.update(shift.series for shift, _ in hit)
         if basket.is_yield[column]:
             moves[column] = hit[0][0].size * hit[0][1]
+        elif column in basket.futures:  # In its own points, and below zero if need be.
+            price = abs(basket.levels(held.steps[:1], np.array([column]))[0, 0])
+            moves[column] = hit[0][0].size / (1 if hit[0][0].unit == "relative" else price)
         else:
             with np.errstate(all="ignore"):
                 moves[column] = (
@@ -148,7 +150,8 @@ def _expected(held: PositionScenarios, shocks: Sequence[Shift], window: int) -> 
         raise InputError("shock: a fall of 100% or more cannot be carried; give a smaller one")
     causes[:, in_logs], sizes[in_logs] = np.log1p(causes[:, in_logs]), np.log1p(sizes[in_logs])
     effects = held.moves(ends - _CARRY_DAYS, ends, np.arange(len(basket.grid.names)))
-    effects[:, ~basket.is_yield] = np.log1p(effects[:, ~basket.is_yield])
+    with np.errstate(all="ignore"):  # A future may have lost more than its price.
+        effects[:, ~basket.is_yield] = np.log1p(effects[:, ~basket.is_yield])
     known = np.isfinite(causes).all(axis=1) & np.isfinite(effects[:, basket.factors]).all(axis=1)
     if known.sum() < _FEWEST_MOVES:
         raise InputError(

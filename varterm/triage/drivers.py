@@ -1,4 +1,4 @@
-"""A book's P&L taken apart, by position or by sub-book: on the day, and over the days before."""
+"""A book's P&L taken apart, by position, sub-book or risk class: on the day, and before it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.distributions.empirical import rank_p_value
+from varterm.portfolio.class_split import pnl_by_class
 from varterm.portfolio.position_history import PositionHistory
 from varterm.triage.attribution import Attribution, attribute
 from varterm.triage.recent import Recent
@@ -139,6 +140,25 @@ def by_position(book: Recent, history: PositionHistory) -> Breakdown:
         total_clean_pnl=book.clean_pnl,
         total_model_pnl=book.model_pnl,
     )
+
+
+def by_risk_class(book: Recent, history: PositionHistory) -> dict[str, float]:
+    """Return the last day's clean P&L by risk class, worst first."""
+    parts: dict[str, float] = {}
+    for stretch in history.stretches:
+        steps = stretch.steps[stretch.steps + 1 < len(stretch.basket.calendar)]
+        if len(rows := np.flatnonzero(stretch.basket.dates[steps + 1] == book.dates[-1])):
+            held = stretch.take(rows)
+            parts = {
+                name: float(pnl[0]) for name, pnl in pnl_by_class(held, held.steps + 1).items()
+            }
+    parts[REST] = float(book.clean_pnl[-1]) - sum(parts.values())
+    least = 1e-9 * max(map(abs, parts.values()))
+    return {
+        name: parts[name]
+        for name in sorted(parts, key=parts.__getitem__)
+        if abs(parts[name]) > least
+    }
 
 
 def _driver(name: str, clean_pnl: float, model_pnl: float, scenarios: Floats | None) -> Driver:

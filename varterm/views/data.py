@@ -58,7 +58,9 @@ def content_lines(inspection: Inspection, width: int, most: int | None = None) -
         rows = [
             {
                 "series": series,
-                "last": float(f"{series.values[-1]:.7g}"),
+                "last": float(
+                    f"{(series.quoted_closes if series.futures else series.values)[-1]:.7g}"
+                ),
                 "coverage": inspection.coverages[series.name],
             }
             for series in inspection.series[:most]

@@ -1,6 +1,6 @@
 """The evidence on one exception, the most telling first."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -59,6 +59,7 @@ def evidence_lines(
     the_day = [
         _odds(evidence, analysis, column),
         *(driver_lines(parts, column) for parts in breakdowns),
+        _risk_classes(analysis.risk_classes, column) if analysis else [],
         *(related_sections(item, relatives, column) if relatives else ()),
     ]
     record = _record(item, today, column)
@@ -147,16 +148,26 @@ def _figures(evidence: Evidence, width: int) -> list[Text]:
         for name, value, sign, style in figures
         if value is not None
     ]
+    ratio = "" if evidence.loss_to_var is None else f": {evidence.loss_to_var:.2f} times VaR"
+    title = f"Loss{f' in {evidence.currency}' if evidence.currency else ''}{ratio}"
+    return [heading(title, width), *_loss_bars(known, width)]
+
+
+def _risk_classes(pnl: Mapping[str, float], width: int) -> list[Text]:
+    if len(pnl) < 2:
+        return []
+    rows = [(name, money(amount), -amount, "bad") for name, amount in pnl.items()]
+    return [heading("P&L by risk class", width), *_loss_bars(rows, width)]
+
+
+def _loss_bars(known: Sequence[tuple[str, str, float, str]], width: int) -> list[Text]:
+    """Each row is a name, an amount as it is written, the loss, and the style of its bar."""
     names, amounts = max(len(row[0]) for row in known), max(len(row[1]) for row in known)
     largest = max(abs(loss) for _, _, loss, _ in known) or 1.0
     room = min(width - names - amounts - 3, 40)
-    ratio = "" if evidence.loss_to_var is None else f": {evidence.loss_to_var:.2f} times VaR"
     return [
-        heading(f"Loss{f' in {evidence.currency}' if evidence.currency else ''}{ratio}", width),
-        *(
-            line(f"{name:<{names}}  {amount:>{amounts}} ", (bar(loss / largest, room), style))
-            for name, amount, loss, style in known
-        ),
+        line(f"{name:<{names}}  {amount:>{amounts}} ", (bar(loss / largest, room), style))
+        for name, amount, loss, style in known
     ]
 
 

@@ -8,13 +8,17 @@ from rich.text import Text
 
 from varterm.backtesting.engine import Measure
 from varterm.jobs.risk.contributions import (
+    CLASS_COLUMNS,
     CONTRIBUTION_COLUMNS,
+    EXPOSURE_COLUMNS,
     GREEKS_COLUMNS,
     PAST_DAY_COLUMNS,
+    ClassRisk,
     Contribution,
     Contributions,
 )
 from varterm.jobs.risk.var import RISK_COLUMNS, Risk
+from varterm.portfolio.exposures import Exposure
 from varterm.text import counted, money, percent
 from varterm.views.basis import BASIS_SHOWN, price_age_cell
 from varterm.views.chart import Axis, Trace, plot, round_axis, short_amount
@@ -82,6 +86,8 @@ def contribution_lines(contributions: Contributions, width: int) -> list[Text]:
         for statistic in ("var", "es")
         for title, rows in (("Part", contributions.parts), ("Sub-book", contributions.sub_books))
     ]
+    if len(classes := contributions.risk_classes) > 1:
+        sections.insert(1, _class_table(classes, width))
     var_saved, es_saved = contributions.diversification_var, contributions.diversification_es
     if var_saved is not None and es_saved is not None:
         saved = f"{money(var_saved)} of VaR and {money(es_saved)} of ES"
@@ -90,8 +96,15 @@ def contribution_lines(contributions: Contributions, width: int) -> list[Text]:
 
 
 def exposure_lines(contributions: Contributions, width: int) -> list[Text]:
-    """Return the Greeks, if the book has any, and its worst past days."""
+    """Return the book's exposures and its positions' Greeks, if any, and its worst past days."""
+    exposures = contributions.exposures
     tables = {
+        "Key-rate DV01": _exposure_table(exposures.key_rate_dv01, "Rate", "DV01", width),
+        "Spread DV01": _exposure_table(exposures.spread_dv01, "Spread", "DV01", width),
+        "Vega": _exposure_table(exposures.vega, "Vol", "Vega", width),
+        "Currency exposure": _exposure_table(
+            exposures.currency_exposure, "Currency", "Amount", width, total=False
+        ),
         "Greeks": table_of(list(GREEKS_COLUMNS.values()), contributions.greeks, width),
         "Worst past days": table_of(
             list(PAST_DAY_COLUMNS.values()), contributions.worst_days, width
@@ -134,7 +147,7 @@ def _contribution_table(
     title: str, parts: Sequence[Contribution], statistic: str, width: int
 ) -> list[Text]:
     """Return the contributions to "var" or "es", the largest first."""
-    name, value, share = CONTRIBUTION_COLUMNS.pick("name", "value", "share")
+    name, value, notional, share = CONTRIBUTION_COLUMNS.pick("name", "value", "notional", "share")
     component, standalone, incremental, marginal = (
         CONTRIBUTION_COLUMNS[f"{method}_{statistic}"]
         for method in ("component", "standalone", "incremental", "marginal")
@@ -142,6 +155,7 @@ def _contribution_table(
     columns = (
         replace(name, title=title),
         value,
+        notional,
         component,
         share,
         standalone,
@@ -157,6 +171,42 @@ def _contribution_table(
         custom["share"] = share_cell(part.share) if statistic == "var" else ""
         rows.append(cells_of(columns, part, **custom))
     return table(columns, rows, width)
+
+
+def _class_table(classes: Sequence[ClassRisk], width: int) -> list[Text]:
+    name, var, share, alone, es = CLASS_COLUMNS.pick(
+        "name", "component_var", "share", "standalone_var", "component_es"
+    )
+    columns = (replace(name, title="Risk class"), var, share, alone, es)
+    rows = [
+        cells_of(
+            columns,
+            part,
+            share=share_cell(part.share),
+            **{column.key: _to_the_cent(column.value(part)) for column in (var, alone, es)},
+        )
+        for part in sorted(classes, key=lambda part: -(part.component_var or 0))
+    ]
+    return table(columns, rows, width)
+
+
+def _exposure_table(
+    exposures: Sequence[Exposure], title: str, figure: str, width: int, *, total: bool = True
+) -> list[Text]:
+    name, amount, is_modelled = EXPOSURE_COLUMNS.values()
+    columns = (
+        replace(name, title=title),
+        replace(amount, title=figure),
+        replace(is_modelled, title=""),
+    )
+    rows: list[list[Part]] = [
+        [each.name, _to_the_cent(each.amount), "" if each.is_modelled else ("not in VaR", "warn")]
+        for each in exposures
+        if round(each.amount, 2)
+    ]
+    if total and len(rows) > 1:
+        rows.append([("Total", "bold"), _to_the_cent(sum(each.amount for each in exposures)), ""])
+    return table(columns, rows, width) if rows else []
 
 
 def _to_the_cent(amount: float | None) -> Part:

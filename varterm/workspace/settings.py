@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from varterm.errors import InputError
 from varterm.files import read_bytes
+from varterm.market.bootstrap import CurveKind, parse_curve_kind
 from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
 from varterm.models.registry import parse_model
@@ -85,6 +86,7 @@ class Settings:
     conventions: Conventions = field(default_factory=Conventions)
     notice: str = ""
     lags: Mapping[str, int] = field(default_factory=dict)
+    curves: Mapping[str, CurveKind] = field(default_factory=dict)
 
     def currency_of(self, book: str) -> str | None:
         return self.book(book).currency
@@ -170,6 +172,7 @@ def read_settings(path: Path) -> Settings:
         conventions=Conventions(**top.get("files", {})),
         notice=top.get("notice", ""),
         lags=top.get("lags", {}),
+        curves=top.get("curves", {}),
     )
 
 
@@ -256,6 +259,13 @@ def _lags(value: Any, where: str) -> dict[str, int]:
     }
 
 
+def _curves(value: Any, where: str) -> dict[str, CurveKind]:
+    return {
+        name: parse_curve_kind(kind, f"{where}.{quoted(name)}")
+        for name, kind in _as_table(value, where).items()
+    }
+
+
 _MARKET_DATA: dict[str, Parser] = {
     "currency": parse_currency,
     "gaps": parse_gaps,
@@ -266,6 +276,7 @@ _TOP: dict[str, Parser] = {
     "notice": _words,
     **_MARKET_DATA,
     "lags": _lags,
+    "curves": _curves,
     "record": _section(_RECORD),
     "books": _books,
     "inbox": _section(

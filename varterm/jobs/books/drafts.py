@@ -14,6 +14,7 @@ from typing import Any
 import platformdirs
 
 from varterm.files import write_atomically, writing
+from varterm.instruments.factors import RiskClass
 from varterm.instruments.registry import DEFAULT_INSTRUMENT, INSTRUMENTS
 from varterm.instruments.terms import Holds
 from varterm.jobs.books.editing import Draft
@@ -32,6 +33,7 @@ _STORED_FIELDS = (
     "weight_base",
     "where",
 )
+_DATED = (Holds.DATE, Holds.DATE_OR_SPAN)
 _INSTRUMENTS = {instrument.__name__.lower(): instrument for instrument in INSTRUMENTS}
 
 
@@ -93,17 +95,22 @@ def _position_record(position: Position) -> dict[str, Any]:
     instrument, terms = position.instrument, None
     if instrument != DEFAULT_INSTRUMENT:
         terms = [type(instrument).__name__.lower(), asdict(instrument)]
-    return {**{name: getattr(position, name) for name in _STORED_FIELDS}, "terms": terms}
+    dated = {"priced_on": position.priced_on} if position.priced_on else {}
+    return {**{name: getattr(position, name) for name in _STORED_FIELDS}, **dated, "terms": terms}
 
 
 def _position(record: Mapping[str, Any]) -> Position:
     fields = {name: record[name] for name in _STORED_FIELDS if name in record}
     fields["unit"] = Unit(record["unit"])
+    if "priced_on" in record:
+        fields["priced_on"] = date.fromisoformat(record["priced_on"])
     if record["terms"]:
         name, terms = record["terms"]
         instrument = _INSTRUMENTS[name]
         for term in instrument.terms:
-            if term.holds is Holds.DATE and terms.get(term.name):
+            if term.holds in _DATED and isinstance(terms.get(term.name), str):
                 terms[term.name] = date.fromisoformat(terms[term.name])
+        if terms.get("risk_class"):
+            terms["risk_class"] = RiskClass(terms["risk_class"])
         fields["instrument"] = instrument(**terms)
     return Position(**fields)

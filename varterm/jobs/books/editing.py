@@ -7,7 +7,7 @@ from datetime import date
 from functools import cached_property
 
 from varterm.errors import InputError, NothingHeldError, VartermError
-from varterm.instruments.registry import parse_instrument
+from varterm.instruments.registry import instrument_cells, needs_a_size, parse_instrument
 from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.var import book_at
@@ -89,6 +89,8 @@ def typed_position(
     They are its symbol, size, unit, proxy, currency and book, and any type with its terms.
     """
     book = inputs.names.find(fields["book"])
+    if not needs_a_size(fields.get("type", "")):
+        fields = {**fields, "size": fields["size"].strip() or "1", "unit": Unit.QUANTITY}
     size_text = fields["size"].strip()
     if inputs.feeds and lineage(book)[0] in inputs.feeds.names:
         raise InputError(f"book: {book} belongs to a feed, which has no positions; name another")
@@ -106,6 +108,8 @@ def typed_position(
             return text
         if (series := inputs.market.find(text)) is not None:
             return series.name
+        if tenors := inputs.market.tenors(text):
+            return tenors[0].curve
         if needs_prices and not may_download:
             inputs.market.require(text, name)
         return text.upper()
@@ -129,10 +133,15 @@ def typed_position(
         weight_base=base,
         where="position",
         instrument=instrument,
+        priced_on=old.priced_on if old and _same_price(old, fields) else None,
     )
     if not may_download:
         Pricing(inputs.book(book), [position], inputs.market)  # Raises for a missing series.
     return position
+
+
+def _same_price(old: Position, fields: Mapping[str, str]) -> bool:
+    return instrument_cells(old.instrument)["price"] == fields.get("price", "").strip()
 
 
 def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:

@@ -249,8 +249,19 @@ def _sighting(
         latest = max([close, *(known.keys() - dropped)])
         if ALWAYS < latest < first:
             undated.append(latest)
-    by_date = {start: replace(snapshots[0], start=start) for start in undated} | dated
+    positions = _priced_at(snapshots[0].positions, close)
+    by_date = {start: Snapshot(start, positions) for start in undated} | dated
     return Sighting(by_date, frozenset(undated), frozenset(dropped - by_date.keys()))
+
+
+def _priced_at(positions: tuple[Position, ...], close: date) -> tuple[Position, ...]:
+    """Date the prices on undated rows, or tomorrow's close would imply other spreads for today."""
+    return tuple(
+        replace(position, priced_on=close)
+        if position.instrument.has_a_quote and not position.priced_on and close != ALWAYS
+        else position
+        for position in positions
+    )
 
 
 def _counts_as_always_held(book: str, memory: StoredHoldings) -> bool:
@@ -273,11 +284,17 @@ def _history(
     history: list[Snapshot] = []
     for start in sorted(snapshots.keys() - sighting.dropped):
         positions = snapshots[start].positions
-        is_repeat = start in undated and history and history[-1].positions == positions
+        is_repeat = start in undated and history and _are_alike(history[-1].positions, positions)
         # A repeated list matters only at a split, where it shows that the units did not change.
         if not is_repeat or _may_split(positions, market):
             history.append(snapshots[start])
     return tuple(history)
+
+
+def _are_alike(before: Sequence[Position], after: Sequence[Position]) -> bool:
+    return before == after and all(
+        a.priced_on == b.priced_on for a, b in zip(before, after, strict=True)
+    )
 
 
 def _may_split(positions: Iterable[Position], market: Market) -> bool:
@@ -294,8 +311,8 @@ def _latest_closes(listed: Ledger, market: Market, settings: Settings) -> dict[s
         symbols.setdefault(_top(book), set()).update(*names)
     closes = {}
     for top, names_held in symbols.items():
-        priced = list(filter(None, map(market.find, names_held))) or market.series.values()
-        last_days = {series.dates[-1].item() for series in priced}
+        priced = [series for name in names_held for series in market.behind(name)]
+        last_days = {series.dates[-1].item() for series in priced or market.series.values()}
         closes[top] = max(last_days, default=ALWAYS)
         if len(last_days) > 1:  # The newest price may be that of a negligible position.
             with suppress(VartermError):

@@ -1,6 +1,6 @@
 """From pandas objects to inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -9,12 +9,17 @@ import pandas as pd
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
+from varterm.instruments.factors import FactorKind
 from varterm.jobs.data.listed_positions import parse_holding, undated_ledger
 from varterm.jobs.inputs import Inputs
 from varterm.market.french import FACTORS
+from varterm.market.futures_files import contracts_in
+from varterm.market.merging import merge_series
 from varterm.market.price_columns import plain_columns
-from varterm.market.price_layouts import wanted_columns
+from varterm.market.price_files import as_tenors
+from varterm.market.price_layouts import contract_column, wanted_columns
 from varterm.market.series import Market, Series, make_series
+from varterm.market.tenors import curve_headings
 from varterm.notices import Notice
 from varterm.parsing import parse_currency
 from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
@@ -23,13 +28,14 @@ from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.plain import Plain
 from varterm.tables.table import Conventions, Table
-from varterm.tables.vocabulary import CLOSE, is_among
+from varterm.tables.vocabulary import CLOSE, DATE, is_among
 from varterm.text import quoted
 from varterm.workspace.files.pnl_file import read_clean_pnl
 from varterm.workspace.files.positions_file import build_ledger, position_warnings, read_rows
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
 
 Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
+Prices: TypeAlias = "pd.DataFrame | Mapping[str, pd.DataFrame]"
 
 _SHAPE_OF_PRICES = (
     "prices: give a DataFrame with dates down and a column for each symbol, "
@@ -38,7 +44,7 @@ _SHAPE_OF_PRICES = (
 
 
 def frame_inputs(
-    prices: pd.DataFrame,
+    prices: Prices,
     positions: Positions,
     value: float | None,
     currency: str | None,
@@ -54,7 +60,7 @@ def frame_inputs(
     if clean_pnl is not None:
         own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
     settings = Settings(BookSettings(currency=currency))
-    market = Market(_series(prices), advice="add a column for it to the prices")
+    market = Market(_series(prices, ledger), advice="add a column for it to the prices")
     ledger = by_value_where_unpriced(ledger, market)
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     return Inputs(
@@ -116,11 +122,43 @@ def _dates(index: "pd.Index[Any]") -> Dates:
     return _table(pd.DataFrame({"date": index.astype(str)}), "the index").dates(0)
 
 
-def _series(prices: pd.DataFrame) -> dict[str, Series]:
-    if not isinstance(prices, pd.DataFrame):
+def _series(prices: Prices, ledger: Ledger) -> dict[str, Series]:
+    frames = prices if isinstance(prices, Mapping) else {_only_curve(prices, ledger): prices}
+    return merge_series(
+        series for name, frame in frames.items() for series in _of_frame(str(name), frame)
+    )
+
+
+def _only_curve(prices: object, ledger: Ledger) -> str:
+    """A lone frame has no name, so its tenors take that of the one curve that is held."""
+    if not isinstance(prices, pd.DataFrame) or not curve_headings(map(str, prices.columns)):
+        return ""
+    held = (
+        each
+        for snapshots in ledger.snapshots.values()
+        for day in snapshots
+        for each in day.positions
+    )
+    factors = {factor for position in held for factor in position.risk_factors}
+    may_be_curves = {
+        factor.source
+        for factor in factors
+        if factor.kind is FactorKind.RATE and isinstance(factor.source, str)
+    }
+    names = may_be_curves - set(map(str, prices.columns))
+    return names.pop() if len(names) == 1 else ""
+
+
+def _of_frame(name: str, frame: pd.DataFrame) -> Sequence[Series]:
+    if not isinstance(frame, pd.DataFrame):
         raise InputError(_SHAPE_OF_PRICES)
-    series = _from_fields(prices) if prices.columns.nlevels > 1 else _from_columns(prices)
-    return {name: prices for name, prices in series.items() if len(prices.dates)}
+    if frame.columns.nlevels > 1:
+        return list(_from_fields(frame).values())
+    if contract_column([str(heading) for heading in frame.columns]) is not None:
+        table = dated_table(frame, "prices")
+        if contracts := contracts_in(table, table.require(*DATE), name or "future"):
+            return contracts
+    return as_tenors(list(_from_columns(frame).values()), name)
 
 
 def _from_columns(prices: pd.DataFrame) -> dict[str, Series]:

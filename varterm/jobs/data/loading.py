@@ -15,6 +15,7 @@ from varterm.jobs.data.sources import Sources
 from varterm.jobs.data.stored_record import StoredRecord, stored_book_names
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.market.curves import with_curve_kinds
 from varterm.market.lags import with_lags
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
@@ -55,7 +56,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         in_files,
         progress,
     )
-    market = with_lags(market, settings.lags)
+    market = with_curve_kinds(with_lags(market, settings.lags), settings.curves)
     in_files = by_value_where_unpriced(in_files, market)
     holdings = join_holdings(in_files, record.memory, market, settings)
 
@@ -144,13 +145,14 @@ def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
             f"--currency: the workspace's books are in {listed(sorted(map(str, stated)))}, and "
             "this would only relabel them; leave it out"
         )
-    # The settings' lags name the workspace's series, which --prices replaces.
-    workspace_lags = {} if sources.prices else settings.lags
+    # The settings' lags and curves name the workspace's series, which --prices replaces.
+    stored = Settings() if sources.prices else settings
     return replace(
         settings,
         books={} if sources.names_a_portfolio else settings.books,
         conventions=sources.conventions.or_else(settings.conventions),
-        lags={**workspace_lags, **sources.lags},
+        lags={**stored.lags, **sources.lags},
+        curves={**stored.curves, **sources.curves},
     ).overridden(
         value=sources.value,
         currency=sources.currency,

@@ -68,7 +68,7 @@ def _with_downloads(
         )
 
     def from_yahoo(symbols: Iterable[str]) -> Market:
-        lacking = [symbol for symbol in dict.fromkeys(symbols) if market.find(symbol) is None]
+        lacking = [symbol for symbol in dict.fromkeys(symbols) if not market.behind(symbol)]
         return joined_with(
             yahoo.fetch(lacking, max_age_seconds=60 * minutes, offline=offline, progress=progress)
         )

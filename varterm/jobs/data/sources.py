@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from varterm.market.bootstrap import CurveKind
 from varterm.portfolio.positions import Gaps, Position
 from varterm.tables.table import Conventions
 
@@ -34,6 +35,7 @@ class Sources:
     gaps: Gaps | None = None
     default_proxy: str | None = None
     lags: Mapping[str, int] = field(default_factory=dict)
+    curves: Mapping[str, CurveKind] = field(default_factory=dict)
     names_only: bool = False
 
     @property

@@ -22,7 +22,15 @@ from varterm.triage.attribution import Attribution
 from varterm.triage.causes.diagnosis import Cause
 from varterm.triage.causes.explanation import explain
 from varterm.triage.causes.remedies import Remedy
-from varterm.triage.drivers import REST, Breakdown, Driver, Estimate, by_position, by_sub_book
+from varterm.triage.drivers import (
+    REST,
+    Breakdown,
+    Driver,
+    Estimate,
+    by_position,
+    by_risk_class,
+    by_sub_book,
+)
 from varterm.triage.learning.classifier import Influence
 from varterm.triage.learning.evaluation import nearest
 from varterm.triage.recent import recent_days
@@ -70,6 +78,8 @@ class Analysis:
     implied_unexplained_pnl: float | None = None
     parts: list[Parts] = field(default_factory=list)
     unavailable: str | None = None
+    risk_classes: dict[str, float] = field(default_factory=dict)
+    """The day's clean P&L by risk class, worst first."""
 
     def drivers(self, kind: str) -> list[Driver]:
         """Return the day's P&L by "position" or by "sub-book", worst first."""
@@ -95,6 +105,9 @@ class Analysis:
             "implied_unexplained_pnl": self.implied_unexplained_pnl,
             "scenarios": None if self.scenarios is None else self.scenarios.tolist(),
             "parts": [parts.to_record() for parts in self.parts],
+            "risk_classes": [
+                {"name": name, "clean_pnl": pnl} for name, pnl in self.risk_classes.items()
+            ],
             "analysis_unavailable": self.unavailable,
         }
 
@@ -184,8 +197,10 @@ def _analyse(inputs: Inputs, item: Item, estimate: Estimate, progress: Progress)
         if found is not None:
             children[child] = found
     breakdowns = [by_sub_book(recent, children, estimate)] if children else []
+    risk_classes = {}
     if isinstance(history, PositionHistory):
         breakdowns.append(by_position(recent, history))
+        risk_classes = by_risk_class(recent, history)
     progress("Attributing", len(names), len(names))
     implied_pnl = recent.pnl_under(recent.implied_scenarios)[-1]
     return Analysis(
@@ -193,6 +208,7 @@ def _analyse(inputs: Inputs, item: Item, estimate: Estimate, progress: Progress)
         float(recent.implied_p[-1]),
         float(recent.clean_pnl[-1] - implied_pnl),
         [_parts(breakdown) for breakdown in breakdowns],
+        risk_classes=risk_classes,
     )
 
 

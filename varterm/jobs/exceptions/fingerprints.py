@@ -59,6 +59,7 @@ class Fingerprints:
                 "default_proxy": settings.book(book).default_proxy,
                 "[inbox] actual": settings.files_actual,
                 "lags": dict(settings.lags),
+                **({"[curves]": dict(settings.curves)} if settings.curves else {}),
                 "[files]": list(vars(settings.conventions).values()),
             },
         }
@@ -75,7 +76,10 @@ class Fingerprints:
             if now["prices"][name] != before["prices"][name] and name not in with_new_lag
         ]
         repriced = [name for name in changed if now["prices"][name][0] != before["prices"][name][0]]
-        settings = [key for key, old in before["settings"].items() if now["settings"][key] != old]
+        settings = [
+            key for key, old in before["settings"].items() if now["settings"].get(key) != old
+        ]
+        settings += {"[curves]"} & now["settings"].keys() - before["settings"].keys()
         causes = []
         if repriced:
             text = f"past prices of {listed(repriced, 4)} have changed"

@@ -1,4 +1,4 @@
-"""Where the risk is: by position and sub-book, in Greeks, and on which past days."""
+"""Where the risk is: by position, sub-book and risk class, in Greeks, and on which past days."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,6 +17,8 @@ from varterm.jobs.risk.var import Risk, book_at
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.allocation import Measurer, allocate, components
 from varterm.portfolio.basket import NONE
+from varterm.portfolio.class_split import TIME_AND_CROSS, ClassSplit
+from varterm.portfolio.exposures import Exposures, book_exposures
 from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import children_of, lineage
@@ -26,13 +28,15 @@ from varterm.triage.drivers import REST
 
 _BOOKS_PER_STEP = 16
 _WORST_DAYS = 10
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
 class Contribution:
     """A position's or a sub-book's part in VaR and ES.
 
-    Marginal risk is per unit of money held. A figure is None where the model cannot fit.
+    Marginal risk is per unit of money held, or of the `notional` of a future, a forward or a swap.
+    A figure is None where the model cannot fit.
     """
 
     name: str
@@ -47,6 +51,7 @@ class Contribution:
     incremental_es: float | None
     marginal_var: float | None
     marginal_es: float | None
+    notional: float | None = None
 
 
 CONTRIBUTION_COLUMNS = Columns(
@@ -62,6 +67,7 @@ CONTRIBUTION_COLUMNS = Columns(
     Column("Incremental", "incremental_es", Kind.MONEY, optional=1),
     Column("Marginal", "marginal_var", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
     Column("Marginal", "marginal_es", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
+    Column("Notional", "notional", Kind.MONEY, optional=3, blank_if_none=True),
 )
 
 GREEKS_COLUMNS = Columns(
@@ -72,7 +78,28 @@ GREEKS_COLUMNS = Columns(
     Column("Theta", "theta", Kind.MONEY, blank_if_none=True),
     Column("Rho", "rho", Kind.MONEY, optional=1, blank_if_none=True),
     Column("DV01", "dv01", Kind.MONEY, blank_if_none=True),
+    Column("Spread DV01", "spread_dv01", Kind.MONEY, blank_if_none=True),
 )
+
+EXPOSURE_COLUMNS = Columns(
+    Column("Factor", "name", shrinks=True),
+    Column("Amount", "amount", Kind.MONEY),
+    Column("In VaR", "is_modelled"),
+)
+
+
+class ClassRisk(NamedTuple):
+    """A risk class's part in VaR and ES, and what they would be if only its factors moved."""
+
+    name: str
+    share: float | None
+    component_var: float | None
+    component_es: float | None
+    standalone_var: float | None
+    standalone_es: float | None
+
+
+CLASS_COLUMNS = Columns(*CONTRIBUTION_COLUMNS.pick(*ClassRisk._fields))
 
 
 class PastDay(NamedTuple):
@@ -97,6 +124,8 @@ class Contributions:
 
     worst_days: list[PastDay]
     greeks: list[PositionGreeks]
+    exposures: Exposures
+    risk_classes: list[ClassRisk] = field(default_factory=list)
     parts: list[Contribution] = field(default_factory=list)
     sub_books: list[Contribution] = field(default_factory=list)
     diversification_var: float | None = None
@@ -110,6 +139,11 @@ class Contributions:
             "diversification_var": self.diversification_var,
             "diversification_es": self.diversification_es,
             "contributions_unavailable": self.unavailable,
+            "risk_classes": list(map(CLASS_COLUMNS.record, self.risk_classes)),
+            **{
+                name: list(map(EXPOSURE_COLUMNS.record, exposures))
+                for name, exposures in vars(self.exposures).items()
+            },
             "greeks": list(map(GREEKS_COLUMNS.record, self.greeks)),
             "worst_scenarios": list(map(PAST_DAY_COLUMNS.record, self.worst_days)),
         }
@@ -122,6 +156,7 @@ class _Parts:
     names: list[str]
     books: list[str]
     values: Floats
+    notionals: Floats
     has_risk: Flags
     reweighted: Callable[[Floats], Scenarios]
 
@@ -130,23 +165,28 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
     """Share a result's VaR and ES among its positions and sub-books."""
     scenarios = risk.close.scenarios
     worst_days = _worst_days(risk)
-    greeks = position_greeks(scenarios) if isinstance(scenarios, PositionScenarios) else []
+    greeks, exposures = [], Exposures([], [], [], [])
+    if isinstance(scenarios, PositionScenarios):
+        greeks = position_greeks(scenarios)
+        exposures = book_exposures(scenarios, risk.close.currency)
     total = np.array([risk.var, risk.es])
     try:
         parts = _parts(inputs, risk)
         sub_books = _sub_books(inputs, risk, parts)
         # (groups, parts): each part alone, and then the parts of each sub-book.
         groups = np.array([*np.eye(len(parts.names), dtype=bool), *sub_books.values()])
-        measurer = _measurer(parts, risk, progress)
+        measurer = _measurer(parts.reweighted, parts.has_risk, risk, progress)
         allocation = allocate(measurer, total, groups, risk.choice.model.bump)
     except InputError as error:
-        return Contributions(worst_days, greeks, unavailable=str(error))
+        return Contributions(worst_days, greeks, exposures, unavailable=str(error))
     values = groups @ parts.values
+    notionals = np.append(parts.notionals, np.full(len(sub_books), np.nan))
     with np.errstate(all="ignore"):
         shares = allocation.component[:, 0] / total[0]
-        marginal = allocation.component / values[:, None]
+        marginal = allocation.component / np.where(np.isnan(notionals), values, notionals)[:, None]
     figures = {
         "value": values,
+        "notional": notionals,
         "share": shares,
         "component_var": allocation.component[:, 0],
         "component_es": allocation.component[:, 1],
@@ -167,6 +207,8 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
     return Contributions(
         worst_days=worst_days,
         greeks=greeks,
+        exposures=exposures,
+        risk_classes=_by_risk_class(risk, progress),
         parts=rows[:count],
         sub_books=rows[count:],
         diversification_var=_finite(var_benefit),
@@ -178,10 +220,33 @@ def var_shares(inputs: Inputs, risk: Risk, progress: Progress = silent) -> list[
     """Return each position's component of VaR, as a share of it."""
     parts = _parts(inputs, risk)
     total = np.array([risk.var, risk.es])
-    measurer = _measurer(parts, risk, progress)
+    measurer = _measurer(parts.reweighted, parts.has_risk, risk, progress)
     by_part = components(measurer, total, len(parts.names), risk.choice.model.bump)
     with np.errstate(all="ignore"):
         return [_finite(share) for share in by_part[:, 0] / total[0]]
+
+
+def _by_risk_class(risk: Risk, progress: Progress) -> list[ClassRisk]:
+    """Share out the risk as among positions; nothing for a feed, or where that cannot be done."""
+    if not isinstance(held := risk.close.scenarios, PositionScenarios):
+        return []
+    split, total = ClassSplit(held), np.array([risk.var, risk.es])
+    count = len(split.names)
+    component = alone = total[None]
+    if count > 1:
+        measure = _measurer(split.reweighted, np.ones(count, dtype=bool), risk, progress)
+        try:
+            component = components(measure, total, count, risk.choice.model.bump)
+        except InputError:
+            return []
+        alone = measure(np.eye(count))
+    with np.errstate(all="ignore"):
+        figures = np.column_stack([component[:, 0] / total[0], component, alone])
+    return [
+        ClassRisk(name, *map(_finite, row))
+        for name, row in zip(split.names, figures, strict=True)
+        if name != TIME_AND_CROSS or not np.allclose(row[1:], 0, atol=_ROUNDING * abs(total[0]))
+    ]
 
 
 def _worst_days(risk: Risk) -> list[PastDay]:
@@ -202,17 +267,19 @@ def _sub_books(inputs: Inputs, risk: Risk, parts: _Parts) -> dict[str, list[bool
     return {book: flags for book, flags in holds.items() if any(flags)}
 
 
-def _measurer(parts: _Parts, risk: Risk, progress: Progress) -> Measurer:
+def _measurer(
+    reweighted: Callable[[Floats], Scenarios], has_risk: Flags, risk: Risk, progress: Progress
+) -> Measurer:
     """Return a function from weights, (books, parts), to VaR and ES, (books, 2)."""
 
     def measure(weights: Floats) -> Floats:
         figures = np.zeros((len(weights), 2))
-        rows = np.flatnonzero(weights[:, parts.has_risk].any(axis=1))
+        rows = np.flatnonzero(weights[:, has_risk].any(axis=1))
         for done in range(0, len(rows), _BOOKS_PER_STEP):
             progress("Sharing out the risk", done, len(rows))
             block = rows[done : done + _BOOKS_PER_STEP]
             forecast, failures = forecast_block(
-                risk.choice.model, parts.reweighted(weights[block]), risk.measure.horizon
+                risk.choice.model, reweighted(weights[block]), risk.measure.horizon
             )
             with np.errstate(all="ignore"):
                 figures[block] = np.column_stack(
@@ -234,6 +301,7 @@ def _parts(inputs: Inputs, risk: Risk) -> _Parts:
         names=[position.name for position in positions],
         books=[position.book for position in positions],
         values=held.values[0],
+        notionals=held.notionals[0],
         has_risk=(held.basket.modelled_factors != NONE).any(axis=1) & ~expired,
         reweighted=held.reweighted,
     )
@@ -263,6 +331,7 @@ def _feed_parts(inputs: Inputs, risk: Risk) -> _Parts:
         names=names,
         books=names,
         values=np.full(len(names), np.nan),
+        notionals=np.full(len(names), np.nan),
         has_risk=np.ones(len(names), dtype=bool),
         reweighted=reweighted,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from varterm.models.base import Model
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.missing_risks import estimated_move_warnings, fixed_factor_warnings
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.term_checks import term_warnings
@@ -27,12 +28,13 @@ def doubts_about(var: float, model: Model, scenarios: Scenarios, horizon: int) -
     if not isinstance(scenarios, PositionScenarios):
         return doubts
     value = float(scenarios.values.sum())
-    is_long_only = (scenarios.amounts >= 0).all()
+    is_long_only = (scenarios.amounts >= 0).all() and scenarios.basket.is_paid_for.all()
     if is_long_only and var > value * (1 + 1e-9):
         text = f"{model.name} VaR is more than the {money(value)} that this long book can lose"
         doubts.append(Notice(NoticeKind.MODEL, text, model=model.name, value=value))
     close = scenarios.dates[0].item()
     doubts += term_warnings(scenarios.basket.positions, scenarios.basket.market, close)
+    doubts += fixed_factor_warnings(scenarios) + estimated_move_warnings(scenarios, model.window)
     horizon_end = np.busday_offset(scenarios.dates[0], horizon, "backward")
     expiring = [
         position.name

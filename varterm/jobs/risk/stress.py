@@ -20,6 +20,7 @@ from varterm.models.registry import configure, parse_model
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.parsing import parse_count, parse_level
 from varterm.portfolio.gaps.basis import Basis
+from varterm.portfolio.missing_risks import fixed_factor_warnings
 from varterm.portfolio.position_history import PositionHistory
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.stress.design import Design, StressSpec, design
@@ -161,6 +162,7 @@ def design_stress(close: Close, spec: StressSpec) -> Stress:
         for confidence in spec.confidences
     ]
     notes = [Notice(NoticeKind.STRESS, note) for note in fitted.notes]
+    notes += fixed_factor_warnings(_held(close))
     return replace(_with_warnings(close, outcomes, notes, history=history), design=fitted)
 
 
@@ -197,7 +199,7 @@ def replay_stress(
                 ruled_out.append(name)
     if worst:
         outcomes += worst_windows(held, worst, days)
-    notes = []
+    notes = fixed_factor_warnings(held)
     if late and ruled_out:
         text = f"{late[0]}, which rules out {listed(ruled_out, 4)}; give it {held.remedy}"
         notes.append(Notice(NoticeKind.SHORT_HISTORY, text, episodes=ruled_out))

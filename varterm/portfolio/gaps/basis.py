@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints, weekdays_after
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.stalls import last_real_closes, stalls
 from varterm.notices import Notice, NoticeKind

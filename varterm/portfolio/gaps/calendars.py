@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from varterm.arrays import Flags, Floats, Ints
-from varterm.instruments.base import FactorKind
+from varterm.arrays import Flags, Floats, Ints, distinct_rows
+from varterm.instruments.factors import FactorKind
 from varterm.portfolio.basket import NONE, Basket
 
 # To the nearest percent, so that five equal positions do not sit on the edge.
@@ -50,14 +50,6 @@ def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flag
     is_material &= traded_gross >= LEAST_TRADED * (weights.sum(axis=1) + unlisted)[:, None]
     calendars, calendar_of_close = distinct_rows(is_material)
     return calendars[:, kind_of_day], calendar_of_close
-
-
-def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
-    """Return the distinct rows, and the place among them of each row."""
-    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, examples, places = np.unique(keys, return_index=True, return_inverse=True)
-    return flags[examples], places
 
 
 def _traded(basket: Basket, counts: Flags) -> Flags:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from varterm.arrays import Ints
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind
 from varterm.market.checks import suspect_days
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.lags import closing_hours

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varterm.arrays import Flags, Floats, Ints
-from varterm.instruments.base import FactorKind
+from varterm.arrays import Flags, Floats, Ints, distinct_rows
+from varterm.instruments.factors import FactorKind
 from varterm.portfolio.basket import NONE, Basket
-from varterm.portfolio.gaps.calendars import distinct_rows
 from varterm.portfolio.gaps.draws import Draws
 
 FITTED_PRICES = 250

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.instruments.base import FactorKind
+from varterm.instruments.factors import FactorKind
 from varterm.notices import Notice
 from varterm.portfolio.basket import MAIN, NONE, Basket
 from varterm.portfolio.position_history import PositionHistory

@@ -84,11 +84,12 @@ class _ContributionTablesPane(_BreakdownPane):
 
 class ContributionsPane(_ContributionTablesPane):
     name = "Contributions"
-    tables = ("contributions", "sub_books")
+    tables = ("contributions", "sub_books", "risk_classes")
     about = (
         "The VaR and ES columns are components, which sum to the book's; a hedge has a negative "
         "one. Standalone is the part held alone. Incremental is what goes if it is removed. "
-        "Marginal is the component per unit of money."
+        "Marginal is the component per unit of value or notional. A risk class is what its "
+        "factors do alone."
     )
 
     def view(self, contributions: Contributions, width: int) -> list[Text]:
@@ -97,11 +98,18 @@ class ContributionsPane(_ContributionTablesPane):
 
 class ExposuresPane(_ContributionTablesPane):
     name = "Exposures"
-    tables = ("greeks", "worst_scenarios")
+    tables = (
+        "key_rate_dv01",
+        "spread_dv01",
+        "vega",
+        "currency_exposure",
+        "greeks",
+        "worst_scenarios",
+    )
     about = (
         "Delta is in units of the underlier, and gamma its change as that rises by 1. Vega and rho "
-        "are money per point, theta per calendar day, and DV01 per basis point that yields fall. "
-        "The worst days are past moves on today's positions."
+        "are money per point, theta per calendar day, and DV01 per basis point that a rate or a "
+        "spread falls. The worst days are past moves on today's positions."
     )
 
     def view(self, contributions: Contributions, width: int) -> list[Text]:

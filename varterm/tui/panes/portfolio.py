@@ -117,6 +117,9 @@ class PortfolioPane(RowsPane):
 
     def _scale(self, factor: float) -> None:
         old = self._position()
+        if not old.instrument.has_a_size:
+            self.state.desk.edit(old, replace(old, instrument=old.instrument.scaled(factor)))
+            return
         size = float(f"{old.size * factor:.10g}")
         if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
             size = float(round(size))
@@ -127,7 +130,7 @@ class PortfolioPane(RowsPane):
         desk = self.state.desk
         if (inputs := state.inputs) is None:
             raise InputError(state.problem or "the workspace is still being read")
-        symbols = sorted(inputs.market.series)
+        symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
         default_book = "" if desk.is_feed else desk.book
         book = self._position().book if self.count() else default_book
         fields = position_fields(old, book, symbols, desk.books)

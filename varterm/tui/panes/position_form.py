@@ -10,6 +10,7 @@ from varterm.instruments.registry import (
     TERMS,
     TYPES,
     instrument_cells,
+    needs_a_size,
     terms_of,
 )
 from varterm.instruments.terms import Holds, Term
@@ -31,10 +32,14 @@ def position_fields(
         TextField(
             "symbol",
             old.symbol if old else "",
-            "A series, or for cash its currency.",
+            "A series, a curve, a pair for a forward, or for cash its currency.",
             completions=symbols_and_currencies,
         ),
-        TextField("size", size_text(old) if old else "", "Negative for a short position."),
+        TextField(
+            "size",
+            size_text(old) if old else "",
+            "Negative for a short position. Blank for a sensitivity.",
+        ),
         ChoiceField(
             "type", instrument.type_name, "A stock may be an ETF or an index.", options=list(TYPES)
         ),
@@ -63,6 +68,8 @@ def position_fields(
 
 def field_applies(name: str, values: Mapping[str, str]) -> bool:
     """Whether the form shows a field, given the type that is chosen in it."""
+    if name == "unit":
+        return needs_a_size(values["type"])
     return name not in TERMS or name in terms_of(values["type"])
 
 

@@ -9,9 +9,9 @@ from varterm.jobs.risk.stress import Stress, design_backtest, full_stress
 from varterm.jobs.risk.var import book_at
 from varterm.jobs.runtime.progress import Progress
 from varterm.stress.design import StressSpec
+from varterm.stress.groups import series_shocked
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import Outcome
-from varterm.stress.shocks import GROUPS
 from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.desk import Desk
@@ -81,7 +81,7 @@ class StressState:
         """Return the series that the design's conditions and the saved shocks name."""
         shifts = [condition.shift for condition in self.spec.given]
         shifts += [shock for saved in self.saved.values() for shock in saved.shocks]
-        return tuple(shift.series for shift in shifts if shift.series.lower() not in GROUPS)
+        return tuple(series_shocked(shift.series for shift in shifts))
 
     def read_saved(self) -> bool:
         """Read the saved scenarios again if their file has changed, and say whether it had."""

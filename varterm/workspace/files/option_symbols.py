@@ -17,6 +17,11 @@ _SPELLINGS = (
     ),
 )
 _CONTRACT_SIZE = "100"
+_EUROPEAN_ROOTS = (
+    *("SPX", "SPXW", "SPXPM", "XSP", "NDX", "NDXP", "XND", "NQX", "RUT", "RUTW", "MRUT", "RUI"),
+    *("VIX", "VIXW", "DJX", "XEO", "MXEA", "MXEF", "NANOS"),
+)
+"""Options on these indices cannot be exercised early, as those on shares can."""
 
 
 def option_terms(symbol: str) -> tuple[str, dict[str, str]] | None:
@@ -30,5 +35,6 @@ def option_terms(symbol: str) -> tuple[str, dict[str, str]] | None:
             strike = str(int(strike) / 1000)
         if expiry is not None:
             terms = {"type": match["right"], "strike": strike, "expiry": str(expiry)}
-            return match["root"], {**terms, "multiplier": _CONTRACT_SIZE}
+            exercise = "european" if match["root"] in _EUROPEAN_ROOTS else "american"
+            return match["root"], {**terms, "multiplier": _CONTRACT_SIZE, "exercise": exercise}
     return None

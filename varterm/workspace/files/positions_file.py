@@ -10,13 +10,18 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from varterm.errors import InputError
-from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, parse_instrument, terms_of
-from varterm.instruments.terms import Holds
+from varterm.instruments.registry import (
+    DEFAULT_INSTRUMENT,
+    TERMS,
+    needs_a_size,
+    parse_instrument,
+    terms_of,
+)
 from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_currency
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
-from varterm.tables.numbers import is_missing, read_number
+from varterm.tables.numbers import is_missing
 from varterm.tables.reader import keyed_table
 from varterm.tables.sheet import Sheet
 from varterm.tables.table import Conventions, Table
@@ -34,6 +39,7 @@ from varterm.tables.vocabulary import (
 from varterm.text import listed, quoted
 from varterm.workspace.files.broker_exports import rearranged
 from varterm.workspace.files.option_symbols import option_terms
+from varterm.workspace.files.term_columns import TERM_HEADINGS, terms_cells, unpriced_features
 
 HEADINGS = {
     "symbol": SYMBOL,
@@ -46,16 +52,8 @@ HEADINGS = {
     "side": SIDE,
     "proxy": ("proxy",),
     "backfill": ("backfill",),
-    **{name: (name, *term.other_headings) for name, term in TERMS.items()},
-    "type": (
-        "type",
-        "option_type",
-        "put_call",
-        "instrument_type",
-        "kind",
-        "security_type",
-        "asset_type",
-    ),
+    "price_date": ("price_date",),
+    **TERM_HEADINGS,
 }
 _SIDES = {
     **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
@@ -102,7 +100,9 @@ def read_rows(
     """
     symbols = table.text(table.require(*HEADINGS["symbol"]))
     columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
-    if all(column is None for column in columns.values()):
+    terms, unpriced = terms_cells(table), unpriced_features(table)
+    needs_sizes = not terms.get("type") or any(map(needs_a_size, set(terms["type"])))
+    if needs_sizes and all(column is None for column in columns.values()):
         table.require("quantity")
     sizes = {
         unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
@@ -115,7 +115,7 @@ def read_rows(
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
     weight_cells = table.text(columns[Unit.WEIGHT])
     weight_heading = table.header[columns[Unit.WEIGHT] or 0]
-    terms = _terms_cells(table)
+    priced_on = None
     names = names or BookNames()
     spellings = {cell: names.adopt(cell) for cell in dict.fromkeys(books)}
     rows = []
@@ -124,9 +124,11 @@ def read_rows(
         book = spellings[books[row]]
         # An export often has all three; units are what is held, and the others follow from them.
         unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
-        if unit is None:
+        given = {name: cells[row] for name, cells in terms.items() if cells[row]}
+        if unit is None and needs_a_size(given.get("type", "")):
             raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
-        size = _signed(sizes[unit][row], sides[row], where)
+        size = _signed(sizes[unit][row], sides[row], where) if unit else 1.0
+        unit = unit or Unit.QUANTITY
         if unit is Unit.WEIGHT and "%" in weight_heading and "%" not in weight_cells[row]:
             size /= 100
         if (
@@ -140,15 +142,18 @@ def read_rows(
             )
         currency = parse_currency(currencies[row], where) if currencies[row] else None
         base = book_value(book) if unit is Unit.WEIGHT else None
-        given = {name: cells[row] for name, cells in terms.items() if cells[row]}
         if option := option_terms(symbol):
             symbol, from_symbol = option
             # Columns overrule the terms in the symbol, except whether it is a call or a put.
             given = {"vol": vol or f"{symbol}_IV", **from_symbol, **given}
             given["type"] = from_symbol["type"]
-        elif vol and "vol" in terms_of(given.get("type", "")):
+        elif vol and "vol_risk" in terms_of(given.get("type", "")):
             given.setdefault("vol", vol)
         instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
+        if row in unpriced and not instrument.is_linear and instrument.has_a_size:
+            raise InputError(unpriced[row])
+        if instrument.has_a_quote and priced_on is None:
+            priced_on = table.dates(table.find(*HEADINGS["price_date"]), optional=True).tolist()
         value = sizes[Unit.VALUE][row]
         has_both = unit is Unit.QUANTITY and abs(value) > 0
         position = Position(
@@ -163,6 +168,9 @@ def read_rows(
             where=where,
             instrument=instrument,
             other_size=math.copysign(value, size) if has_both else None,
+            priced_on=(priced_on[row] or starts[row])
+            if priced_on and instrument.has_a_quote
+            else None,
         )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
@@ -189,7 +197,10 @@ def column_warnings(table: Table) -> list[Notice]:
     """Warn of each unread column that resembles one that the file lacks."""
     known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
     lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
-    lacking = [name for name in lacking if name not in tuple(Unit)]
+    lacking = [name for name in lacking if name not in (*Unit, "price_date")]
+    types = set(table.text(table.find(*HEADINGS["type"])))
+    in_use = {term for type_name in types for term in terms_of(type_name)}
+    lacking = [name for name in lacking if name not in TERMS or _may_be_missed(name, in_use)]
     return [
         Notice(
             NoticeKind.NOT_READ,
@@ -205,6 +216,13 @@ def column_warnings(table: Table) -> list[Notice]:
         if name in re.split(r"[\W_]+", heading.casefold())
         or get_close_matches(key, [name], cutoff=0.75)
     ]
+
+
+def _may_be_missed(term: str, in_use: set[str]) -> bool:
+    """Exports are full of prices, dates and classes, so those count only where they are needed."""
+    if term in ("price", "start", "risk_class"):
+        return False
+    return term in in_use or term in (*terms_of("call"), "maturity", "coupon")
 
 
 def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:
@@ -245,30 +263,6 @@ def _doubtful_sales(book: str, snapshots: Sequence[tuple[date, list[Position]]])
     is_daily = all((later - earlier).days <= _LONG_WEEKEND for earlier, later in pairwise(days))
     lists_changes = 2 * len(sales) > held_count or (2 * len(sales) == held_count and not is_daily)
     return sales if lists_changes else sell_offs
-
-
-def _terms_cells(table: Table) -> dict[str, list[str]]:
-    """Return the cells of each term that the file has, with ISO dates and decimal points."""
-    cells_by_term = {}
-    for name in ("type", *TERMS):
-        if (column := table.find(*HEADINGS[name])) is None:
-            continue
-        cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
-        holds = TERMS[name].holds if name in TERMS else Holds.WORD
-        if holds is Holds.DATE:
-            cells = [str(day or "") for day in table.dates(column, optional=True).tolist()]
-        elif holds is not Holds.WORD:
-            mark = table.decimal_mark(column)
-            cells = [cell and _with_point(cell, mark) for cell in cells]
-        cells_by_term[name] = cells
-    return cells_by_term
-
-
-def _with_point(cell: str, mark: str) -> str:
-    """Rewrite a number with a decimal point, keeping a suffix such as % or y."""
-    digits = cell.rstrip("% ymwdYMWD")
-    number = read_number(digits, mark)
-    return cell if number is None else f"{number!r}{cell[len(digits) :].strip()}"
 
 
 def _by_book(rows: Sequence[Row]) -> dict[str, list[tuple[date, list[Position]]]]:

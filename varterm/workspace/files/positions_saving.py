@@ -11,7 +11,7 @@ import numpy as np
 
 from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
-from varterm.instruments.registry import DEFAULT_INSTRUMENT, instrument_cells
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, instrument_cells, terms_of
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
 from varterm.tables.containers import Blob
@@ -31,7 +31,7 @@ from varterm.workspace.files.positions_file import (
 )
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
-_NUMBER = re.compile(r"-?[\d.]+")
+_NUMBER = re.compile(r"-?[\d.]+(bp)?")
 _MATCH_KEYS: tuple[Callable[[Position], object], ...] = (
     lambda position: position,
     lambda position: (position.symbol, position.instrument),
@@ -142,6 +142,11 @@ class _EditableFile:
                 cells = self._cells(Row(start, position), cells, old)
             elif start != latest:
                 cells = self._filled(cells, {"date": start.isoformat()})
+            if position.instrument.has_a_quote:  # Its price is still of the day that it was.
+                is_older = position.priced_on not in (None, start)
+                cells = self._filled(
+                    cells, {"price_date": str(position.priced_on) if is_older else ""}
+                )
             self._rows.append((Row(start, position), cells))
 
     def add(self, row: Row) -> None:
@@ -201,6 +206,12 @@ class _EditableFile:
         ):
             terms = {}  # They stay as the user wrote them.
             del values["symbol"]
+        elif old is not None and old.instrument != DEFAULT_INSTRUMENT:
+            terms = instrument_cells(position.instrument)
+        own = {"type", *terms_of(position.instrument.type_name)}
+        terms = {
+            name: text for name, text in terms.items() if name in own or not TERMS[name].is_remark
+        }
         numbers = {name: text for name, text in terms.items() if _NUMBER.fullmatch(text)}
         values |= {name: text for name, text in terms.items() if name not in numbers}
         for name, value in values.items():
@@ -227,7 +238,10 @@ class _EditableFile:
     def _in_its_column(self, name: str, text: str) -> str:
         """Spell a number with the decimal mark of its column."""
         column = self._table.find(*HEADINGS[name])
-        return unambiguous(text).replace(".", self._table.decimal_mark(column))
+        digits = text.removesuffix("bp")
+        return (unambiguous(digits) + text[len(digits) :]).replace(
+            ".", self._table.decimal_mark(column)
+        )
 
 
 def _wants_byte_order_mark(original: bytes) -> bool:

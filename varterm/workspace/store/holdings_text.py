@@ -6,6 +6,7 @@ other cells under the headings of a positions file. A weight also has `of`, the 
 
 import json
 from collections.abc import Iterable
+from datetime import date
 from functools import partial
 
 from varterm.instruments.registry import instrument_cells, parse_instrument
@@ -62,6 +63,7 @@ class HoldingsReader:
             weight_base=float(cells["of"]) if "of" in cells else None,
             instrument=parse_instrument(cells, where),
             where=where,
+            priced_on=date.fromisoformat(cells["price_date"]) if "price_date" in cells else None,
         )
 
 
@@ -74,6 +76,7 @@ def position_cells(position: Position) -> dict[str, str]:
         "backfill": position.backfill,
         "currency": position.currency,
         "of": None if position.weight_base is None else repr(float(position.weight_base)),
+        "price_date": position.priced_on and position.priced_on.isoformat(),
         **instrument_cells(position.instrument),
     }
     return {heading: cell for heading, cell in cells.items() if cell}
