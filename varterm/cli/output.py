@@ -73,7 +73,8 @@ def _leading(rows: Sequence[Record], last: Collection[str]) -> list[str]:
     if not last:
         return []
     others = [{key: value for key, value in row.items() if key not in last} for row in rows]
-    return next(csv.reader(io.StringIO(records_text(others))))
+    header = next(csv.reader(io.StringIO(records_text(others))))
+    return [heading for heading in header if heading not in last]
 
 
 def print_csv(text: str) -> None:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from varterm.arrays import Floats, Ints
@@ -61,6 +62,8 @@ FIRST_COUPON = Term(
 FIXED_RATE_TERMS = (MATURITY, COUPON, FREQUENCY, DAY_COUNT, START, FIRST_COUPON)
 HALF_YEARLY = ("2", "s", "sa", "semi", "semiannual", "semiannually", "halfyearly", "6m")
 
+_OPEN_TO_DOUBT = (0.125, 0.25)
+"""As percentages these are common coupons, and as decimals they are possible ones."""
 _FREQUENCIES = {
     1: ("1", "a", "annual", "annually", "yearly", "1y", "12m"),
     2: HALF_YEARLY,
@@ -94,10 +97,10 @@ class FixedRate(Instrument):
         return self.maturity
 
     def cells(self) -> dict[str, str]:
+        coupon = f"{(100 * Decimal(repr(self.coupon))).normalize():f}%"
+        cells = super().cells() | {"coupon": coupon}
         usual = {"frequency": "2", "day_count": DAY_COUNTS[0]}
-        return {
-            name: "" if text == usual.get(name) else text for name, text in super().cells().items()
-        }
+        return {name: "" if text == usual.get(name) else text for name, text in cells.items()}
 
     def notional(self, quotes: Quotes) -> Floats:
         return quotes.before(self.maturity).astype(float)
@@ -117,6 +120,8 @@ class FixedRate(Instrument):
 
 def fixed_rate_fields(reader: TermReader, coupon: float) -> dict[str, Any]:
     """Read the fields of a `FixedRate`."""
+    if coupon in _OPEN_TO_DOUBT and "%" not in reader.text("coupon"):
+        raise reader.refusal("coupon", f"write {coupon}% or {100 * coupon:g}%")
     maturity, frequency = _day(reader, "maturity"), _frequency(reader)
     start = _day(reader, "start") if reader.has("start") else None
     first_coupon = _day(reader, "first_coupon") if reader.has("first_coupon") else None

@@ -8,7 +8,7 @@ SPREAD = Term(
     "spread",
     "Over the curve: a number such as 150bp, or a series.",
     Holds.NUMBER_OR_SERIES,
-    ("z_spread", "credit_spread"),
+    ("spread_bp", "spread_bps", "z_spread", "credit_spread"),
     is_remark=True,
 )
 SPREAD_UNIT = Term(

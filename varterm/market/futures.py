@@ -110,7 +110,8 @@ class Futures:
         """Return past moves for what is held at a close, as shares of its price.
 
         A contract grows more volatile as it nears, so if it is the second nearest at the close, its
-        past is that of whichever was second nearest. A move that has no ratio is taken in points.
+        past is that of whichever was second nearest. A move that has no ratio is taken in points,
+        and so is every move while the price is zero or less.
         """
         place = int(latest_rows(self._own_dates, np.asarray(close)))
         chain = self._generic(
@@ -118,7 +119,8 @@ class Futures:
         )
         first, last = (latest_rows(self.dates, days) for days in (starts, ends))
         in_points = (chain.points[last] - chain.points[first]) / abs(self.prices[place])
-        has_ratio = (chain.skipped[last] == chain.skipped[first]) & (not absolute)
+        has_ratio = chain.skipped[last] == chain.skipped[first]
+        has_ratio &= not absolute and bool(self.prices[place] > _LEAST_PRICE)
         return np.where(has_ratio, chain.index[last] / chain.index[first] - 1, in_points)
 
     def checksums(self, days: Dates) -> Floats:

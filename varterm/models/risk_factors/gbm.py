@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Flags, Floats
 from varterm.models.base import Details, Forecast, Model, age_weights, setting
 from varterm.models.distributions.combined import AdjustedForecast
 from varterm.models.distributions.parametric import Lognormal, Normal
@@ -43,9 +44,9 @@ class _GbmModel(Model):
         return age_weights(self.window, 1.0 if self.weights == "equal" else self.decay)
 
     def log_moves(self, held: PositionScenarios) -> Iterator[Floats]:
-        """Yield each close's log returns, (days, factors). A yield's changes stay as they are."""
-        is_yield = held.basket.is_yield[held.basket.factors]
-        return (np.where(is_yield, moves, np.log1p(moves)) for moves in held.windows(self.window))
+        """Yield each close's log returns, (days, factors), but for those that are `_additive`."""
+        for moves in held.windows(self.window):
+            yield np.log1p(moves, out=moves.copy(), where=~_additive(held, moves))
 
     def underliers(self, held: PositionScenarios) -> Iterator[tuple[Floats, Floats]]:
         """Yield each close's daily drifts, and weighted deviations D from them.
@@ -162,9 +163,10 @@ class MonteCarlo(_GbmModel):
         return replace(closed_form, inner=Simulated(lognormal.value[:, None] * np.expm1(returns)))
 
     def _simulate_underliers(self, held: PositionScenarios, horizon: int) -> Forecast:
-        is_yield = held.basket.is_yield[held.basket.factors]
         pnl = []
+        windows = held.windows(self.window) if held.basket.futures else repeat(np.zeros((1, 1)))
         for row, (drift, deviations) in enumerate(self.underliers(held)):
+            is_additive = _additive(held, next(windows))
             # Negligible factors come last, so that the others' draws are as without them.
             is_significant = held.significant_factors[row]
             order = np.argsort(~is_significant, kind="stable")
@@ -175,7 +177,7 @@ class MonteCarlo(_GbmModel):
             for draws in self._draws(held.dates[row], root, int(is_significant.sum())):
                 draws += horizon * drift
                 moves = np.exp(draws) - 1
-                moves[:, is_yield] = draws[:, is_yield]
+                moves[:, is_additive] = draws[:, is_additive]
                 batches.append(held.revalue(row, moves, horizon))
             pnl.append(np.concatenate(batches))
         return AdjustedForecast(
@@ -198,6 +200,11 @@ class MonteCarlo(_GbmModel):
             if len(rest):
                 half += rng_of_rest.standard_normal((len(half), len(rest))) @ rest
             yield np.concatenate([half, -half])[:count]
+
+
+def _additive(held: PositionScenarios, moves: Floats) -> Flags:
+    """The factors without log returns: yields, and futures that have lost more than their price."""
+    return np.asarray(held.basket.is_yield[held.basket.factors] | (moves <= -1).any(axis=0))
 
 
 def _annualised(drift: float, variance: float) -> dict[str, float]:

@@ -31,7 +31,7 @@ from varterm.workspace.files.positions_file import (
 )
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
-_NUMBER = re.compile(r"-?[\d.]+(bp)?")
+_NUMBER = re.compile(r"-?[\d.]+(bp|%)?")
 _MATCH_KEYS: tuple[Callable[[Position], object], ...] = (
     lambda position: position,
     lambda position: (position.symbol, position.instrument),
@@ -238,7 +238,7 @@ class _EditableFile:
     def _in_its_column(self, name: str, text: str) -> str:
         """Spell a number with the decimal mark of its column."""
         column = self._table.find(*HEADINGS[name])
-        digits = text.removesuffix("bp")
+        digits = text.rstrip("bp%")
         return (unambiguous(digits) + text[len(digits) :]).replace(
             ".", self._table.decimal_mark(column)
         )

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from varterm.errors import InputError
-from varterm.instruments.registry import TERMS
-from varterm.instruments.terms import AS_SENSITIVITIES, Holds, is_span
+from varterm.instruments.registry import TERMS, TYPES, type_named
+from varterm.instruments.terms import AS_SENSITIVITIES, Holds, is_number, is_span
 from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import heading_key
@@ -22,6 +22,9 @@ TERM_HEADINGS = {
         "asset_type",
     ),
 }
+_CLASS_HEADINGS = ("asset class", "asset category")
+_SHARES = ("coupon", "spread", "rate", "foreign_rate", "dividend", "vol", "moneyness")
+"""Terms whose unit may stand in their heading, as in Coupon (%)."""
 _NOT_PRICED = {
     "a barrier": "barrier barrierlevel barriertype knockin knockout kolevel kilevel rebate",
     "a call or put right": "callable calldate nextcalldate callprice putable puttable putdate",
@@ -49,6 +52,12 @@ def terms_cells(table: Table) -> dict[str, list[str]]:
             if not TERMS[name].is_remark:
                 raise
             cells_by_term[name] = cells  # A row that uses it says what is wrong.
+    if (column := table.find(*_CLASS_HEADINGS)) is not None:
+        types = cells_by_term.get("type") or [""] * len(table.rows)
+        classes = (text if _is_a_derivative(text) else "" for text in table.text(column))
+        cells_by_term["type"] = [
+            own or by_class for own, by_class in zip(types, classes, strict=True)
+        ]
     return cells_by_term
 
 
@@ -65,6 +74,11 @@ def unpriced_features(table: Table) -> dict[int, str]:
                     f"not price; {AS_SENSITIVITIES}, or clear the cell to price it without"
                 )
     return errors
+
+
+def _is_a_derivative(asset_class: str) -> bool:
+    """Any other class, such as bonds, may be that of what a fund holds."""
+    return any(not each.is_paid_for for each in TYPES.get(type_named(asset_class), ()))
 
 
 def _respelt(table: Table, column: int, name: str, cells: list[str]) -> list[str]:
@@ -89,7 +103,10 @@ def _respelt(table: Table, column: int, name: str, cells: list[str]) -> list[str
             for day, span in zip(dates, spans, strict=True)
         ]
     mark = table.decimal_mark(column)
-    return [cell and _with_point(cell, mark) for cell in cells]
+    numbers = [cell and _with_point(cell, mark) for cell in cells]
+    heading = table.header[column].casefold()
+    unit = next((unit for unit in ("%", "bp") if unit in heading and name in _SHARES), "")
+    return [cell + unit if is_number(cell) and cell[-1:].isdigit() else cell for cell in numbers]
 
 
 def _only(table: Table, column: int, cells: list[str]) -> Table:
