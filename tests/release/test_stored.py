@@ -1,5 +1,6 @@
 """What users stored with the release opens whole, and upgrading restates nothing."""
 
+import pandas as pd
 import pytest
 
 from tests.driver import running
@@ -92,3 +93,14 @@ async def test_the_users_keys_theme_and_models_apply(released_desk):
         assert accepted() == before
         await app.press("y")
     assert len(accepted()) == len(before) + 1
+
+
+def test_an_option_that_is_now_american_restates_nothing_unasked(released_desk):
+    positions = pd.read_csv(released_desk / "positions.csv", dtype=str)
+    positions["exercise"] = positions["type"].map({"put": "american", "call": "american"})
+    positions.to_csv(released_desk / "positions.csv", index=False)
+    found = answer("run", code=recorded("run-all")["exit_code"])
+    assert any("priced on all their terms" in warning for warning in found["warnings"])
+    assert not any(row["restated"] or row["withdrawn"] for row in found["results"])
+    filed = [{key: item[key] for key in ("id", "pnl", "var")} for item in REGISTER]
+    assert_matches(filed, exceptions("--all"))

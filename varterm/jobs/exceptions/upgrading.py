@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from varterm.instruments.bond import Bond
+from varterm.instruments.option import Option
 from varterm.jobs.books.rename_detection import Renaming
 from varterm.jobs.exceptions.fingerprints import Cause, CauseKind
 from varterm.jobs.exceptions.restating import Differences
 from varterm.jobs.inputs import Inputs
+from varterm.market.futures_lookup import YAHOO_FUTURES_SUFFIX
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.positions import ALWAYS, Gaps, lineage, series_names
+from varterm.portfolio.positions import ALWAYS, Gaps, Position, lineage, series_names
 from varterm.text import counted
 from varterm.workspace.store import filing_store, register
 from varterm.workspace.store.record_periods import filed_through, record_periods
@@ -55,6 +58,10 @@ def reason_to_spare(
     if _lacks_a_sub_books_past(db, inputs, book):
         return unknown
     held = inputs.book(book)
+    if any(map(_is_priced_anew, held.positions())):
+        return Sparing(
+            "its options or bonds are now priced on all their terms", max(ends), restatable=True
+        )
     series = filter(None, map(inputs.market.find, series_names(held.positions())))
     if any(priced.marks is not None for priced in series):
         return revalued
@@ -97,6 +104,15 @@ def renamed_before_upgrading(
         if 2 * repeated > len(standing) and old.count("/") <= book.count("/"):
             return Renaming(old, book)
     return None
+
+
+def _is_priced_anew(position: Position) -> bool:
+    """Whether it has a term that the earlier version passed over."""
+    terms = position.instrument
+    if not isinstance(terms, Option):
+        return isinstance(terms, Bond) and terms.spread is not None
+    on_a_future = position.symbol.upper().endswith(YAHOO_FUTURES_SUFFIX) and not terms.dividend
+    return bool(terms.is_american or terms.vol_follows or terms.underlier or on_a_future)
 
 
 def _lacks_a_sub_books_past(db: sqlite3.Connection, inputs: Inputs, book: str) -> bool:
