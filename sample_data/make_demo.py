@@ -13,6 +13,7 @@ import pandas as pd
 DEMO = Path(__file__).parent / "demo"
 FIRST, LAST = "2003-01-02", "2016-12-30"
 SEED = 2016
+DERIVATIVES_FROM, DERIVATIVES_HELD_FROM = "2012-12-03", "2014-01-02"
 
 Frames = dict[str, pd.DataFrame]
 
@@ -145,6 +146,59 @@ def instruments(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def futures_prices(prices: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """The two nearest contracts on an index and on oil: the spot price, and a drifting carry."""
+    prices = prices.loc[DERIVATIVES_FROM:]
+    rows = []
+    for root, spot, months, usual_carry, carry_shock in (
+        ("SIM-INDEX", "SPX", "QS-MAR", -0.018, 0.0005),
+        ("SIM-CRUDE", "WTI", "MS", 0.15, 0.015),
+    ):
+        expiries = pd.date_range(DERIVATIVES_FROM, "2017-12-31", freq=months) + pd.Timedelta(
+            days=17
+        )
+        carry = usual_carry
+        for day, price in prices[spot].items():
+            carry += 0.03 * (usual_carry - carry) + carry_shock * rng.standard_normal()
+            for expiry in expiries[expiries >= day][:2]:
+                close = price * np.exp(carry * (expiry - day).days / 365)
+                rows.append((day.date(), root, f"{expiry:%Y-%m}", round(close, 2)))
+    return pd.DataFrame(rows, columns=["date", "symbol", "contract", "close"])
+
+
+def credit_spread(prices: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """In percent. It widens as stocks fall."""
+    falls = -prices["SPX"].pct_change().fillna(0)
+    shocks = 0.6 * falls + 0.006 * rng.standard_t(4, len(falls))
+    shocks.iloc[0] = 0
+    logs = shocks.ewm(alpha=0.01, adjust=False).mean() / 0.01
+    return (1.6 * np.exp(logs)).round(3).to_frame("SIM-BBB-SPREAD")
+
+
+def derivatives() -> pd.DataFrame:
+    """A book of bonds that a swap hedges in part; and one of futures, with an FX forward."""
+    bond = {"book": "rates", "symbol": "UST", "type": "bond"}
+    future = {"book": "futures", "type": "future"}
+    rows = [
+        {**bond, "quantity": 3_000_000, "maturity": "2018-11-30", "coupon": "1.25%"},
+        {**bond, "quantity": 4_000_000, "maturity": "2023-11-15", "coupon": "2.75%"},
+        {**bond, "quantity": 2_000_000, "maturity": "2021-06-15", "coupon": "4%"}
+        | {"day_count": "30/360", "spread": "SIM-BBB-SPREAD"},
+        {
+            **bond,
+            "type": "swap",
+            "quantity": -3_500_000,
+            "maturity": "2020-12-18",
+            "coupon": "2.3%",
+        },
+        {**future, "symbol": "SIM-INDEX", "quantity": 12, "multiplier": 50},
+        {**future, "symbol": "SIM-CRUDE", "quantity": -8, "multiplier": 1000},
+        {**future, "symbol": "EURUSD", "type": "forward", "quantity": -750_000, "strike": 1.39}
+        | {"expiry": "2017-12-20", "rate": "UST"},
+    ]
+    return pd.DataFrame(rows).assign(date=DERIVATIVES_HELD_FROM)
+
+
 def half_years(prices: pd.DataFrame) -> pd.Index:
     return prices.groupby([prices.index.year, prices.index.month > 6]).head(1).index
 
@@ -156,7 +210,10 @@ def main() -> None:
     for name, frame in market.items():
         frame.to_csv(DEMO / "market" / f"{name}.csv", index_label="date", float_format="%.6g")
     prices = pd.concat(market.values(), axis=1, sort=True).dropna()
-    books = pd.concat([positions(prices, rng), instruments(prices)])
+    books = pd.concat([positions(prices, rng), instruments(prices), derivatives()])
+    futures_prices(prices, rng).to_csv(DEMO / "market" / "simulated_futures.csv", index=False)
+    spread = credit_spread(prices, rng)
+    spread.to_csv(DEMO / "market" / "simulated_credit_spread_percent.csv", index_label="date")
     books.to_csv(DEMO / "positions.csv", index=False, float_format="%.10g")
 
 
