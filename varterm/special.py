@@ -1,10 +1,12 @@
 """SciPy's special functions, imported at the first call: that takes longer than a simple VaR."""
 
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 
+@cache
 def load() -> ModuleType:
     return import_module("scipy.special")
 

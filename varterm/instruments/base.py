@@ -185,8 +185,10 @@ class OnePricer(Pricer):
 
 def within_life(move: Numbers, close: np.datetime64, years: float, horizon: int) -> Numbers:
     """Scale a relative move over `horizon` trading days to the years left, if they are fewer."""
-    first = close + np.timedelta64(1, "D")
-    life = np.timedelta64(max(round(years * DAYS_IN_A_YEAR), 0), "D")
+    days = max(round(years * DAYS_IN_A_YEAR), 0)
+    if days // 7 * 5 >= horizon:  # Its whole weeks are enough, and counting weekdays is slow.
+        return move
+    first, life = close + np.timedelta64(1, "D"), np.timedelta64(days, "D")
     share_alive = int(np.busday_count(first, first + life)) / horizon
     if share_alive >= 1:
         return move

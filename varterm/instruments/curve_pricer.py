@@ -74,7 +74,9 @@ class CurvePricer(Pricer):
         """
         due = self._due_after(int(self.closes[row]))
         owners, waits = self._owners[due], np.maximum(self._days[due] - today, 0).astype(np.float64)
-        curves = self._discounts(np.vstack([self.quotes.levels[0][row], rates]), np.asarray(today))
+        curves = self.curve.scenario_discounts(
+            np.vstack([self.quotes.levels[0][row], rates]), today, int(self._days[-1]) - today
+        )
         unmoved = Discounts(curves.days, curves.logs[0])
         logs = unmoved.log_discount(waits) - self._spreads[row, owners] * waits / DAYS_IN_A_YEAR
         values = self._amounts[due] * np.exp(logs)

@@ -155,7 +155,8 @@ class DatedBond(FixedRate):
             )
         days, amounts = self.payments(schedule)
         waits, amounts = (days - close)[days > close].astype(np.float64), amounts[days > close]
-        logs = curve.discounts(rates, quotes.dates[0], waits[-1]).log_discount(waits)
+        discounts = curve.scenario_discounts(rates[None], int(close), int(waits[-1]))
+        (logs,) = discounts.log_discount(waits)
         return _solved(
             lambda spread: amounts @ np.exp(logs - spread * waits / DAYS_IN_A_YEAR), dirty
         )

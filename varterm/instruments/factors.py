@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, IntEnum, StrEnum, auto
+from functools import cached_property
 from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.instruments.schedule import day_number
 from varterm.market.curves import Curve
 
 Numbers: TypeAlias = Floats | float
@@ -115,7 +117,11 @@ class Quotes:
 
     def before(self, day: date | None) -> Flags:
         """Whether each close is before a day; no day is never reached."""
-        return self.dates < np.datetime64(day or date.max)
+        return self._day_numbers < day_number(day or date.max)
+
+    @cached_property
+    def _day_numbers(self) -> Ints:
+        return self.dates.astype(np.intp)
 
     def zero_rate(self, factor: int, level: Floats, at: Rows, years: Numbers) -> Floats:
         """Return a rate's `level` as it is, or a curve's continuous rate for so many years."""

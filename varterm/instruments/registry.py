@@ -55,6 +55,7 @@ def _every_term() -> dict[str, Term]:
 
 
 TERMS = _every_term()
+_OWN_TERMS = {each: {RISK_CLASS.name, *(term.name for term in each.terms)} for each in INSTRUMENTS}
 
 
 def terms_of(type_text: str) -> list[str]:
@@ -81,13 +82,12 @@ def parse_instrument(cells: Mapping[str, str], where: str) -> Instrument:
     for synonym, term in kind.term_synonyms.items():
         if synonym in given:
             given.setdefault(term, given.pop(synonym))
-    own = {RISK_CLASS.name, *(term.name for term in kind.terms)}
     for term, text in given.items():
-        if term not in own and not kind.ignores(TERMS[term], text):
+        if term not in _OWN_TERMS[kind] and not kind.ignores(TERMS[term], text):
             raise InputError(f"{where}: {_why_refused(term, type_name)}")
     reader = TermReader(given, where)
     instrument = kind.parse(type_name, reader)
-    if risk_class := reader.choice(RISK_CLASS.name, *RiskClass):
+    if reader.has(RISK_CLASS.name) and (risk_class := reader.choice(RISK_CLASS.name, *RiskClass)):
         return replace(instrument, risk_class=RiskClass(risk_class))
     return instrument
 

@@ -34,6 +34,8 @@ class Schedule:
 
     def accruals(self) -> Floats:
         """Return each period in years."""
+        if self.day_count == "act/act" and self.days is self.cycle:
+            return np.full(len(self.days) - 1, 1 / self.frequency)
         return self.years_between(self.days[:-1], self.days[1:])
 
     def periods(self, days: Ints) -> Ints:

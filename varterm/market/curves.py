@@ -6,12 +6,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, distinct_rows, latest_rows, weekdays_after
+from varterm.arrays import DAY, Dates, Flags, Floats, distinct_rows, latest_rows, weekdays_after
 from varterm.errors import InputError
 from varterm.market.bootstrap import CurveKind, Discounts, bootstrap, parse_curve_kind
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.series import Market, Series, Tenor
 from varterm.text import near_names, quoted
+
+_DECADE = 3650
+"""In days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,16 @@ class Curve:
 
     def discounts(self, rates: Floats, today: Dates, longest_days: float) -> Discounts:
         return bootstrap(self.kind, self.tenors, rates, today, longest_days)
+
+    def scenario_discounts(self, rates: Floats, today: int, longest_days: int) -> Discounts:
+        """The same for scenarios by tenors on one day, numbered from 1970.
+
+        Bonds, swaps and each issuer ask in turn, so they share a bootstrap to a whole decade.
+        """
+        decades = max(longest_days, 0) // _DECADE + 1
+        whole = _shared_bootstrap(self, rates.tobytes(), today, decades)
+        count = max(int(np.searchsorted(whole.days, longest_days)), 1) + 1
+        return Discounts(whole.days[:count], whole.logs[:, :count])
 
     def overnight_growth(self, starts: Dates, ends: Dates, known_by: Dates) -> Floats:
         """Return what 1 grows to between two days, at the shortest tenor's rates up to a close."""
@@ -45,6 +58,12 @@ class Curve:
         daily_rates = -self.discounts(rates, dates, 1).log_discount(np.ones((len(dates), 1)))[:, 0]
         steps = daily_rates[:-1] * np.diff(dates).astype(np.float64)
         return daily_rates, np.append(0.0, steps.cumsum())
+
+
+@lru_cache(maxsize=8)
+def _shared_bootstrap(curve: Curve, rates: bytes, today: int, decades: int) -> Discounts:
+    table = np.frombuffer(rates).reshape(-1, len(curve.tenors))
+    return curve.discounts(table, np.array(today, dtype=DAY), decades * _DECADE - 1)
 
 
 def with_curve_kinds(market: Market, kinds: Mapping[str, CurveKind]) -> Market:

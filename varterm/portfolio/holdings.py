@@ -82,12 +82,11 @@ class Holdings:
             for leg in (MAIN, FX)
         )
         gross = self.amounts * self._per_amount(price, fx)
-        for place, quotes in self.quotes.items():
-            weight = basket.positions[place].instrument.gross(quotes)
-            per_unit = self.unit_prices[:, place] if weight is None else weight
+        if places := list(self.quotes):
             # This is asked of every day on the grid, so it prices nothing that it need not.
-            units = self.amounts if basket.in_units[place] else self.units
-            gross[:, place] = units[:, place] * per_unit * fx[:, place]
+            units = self.amounts if basket.in_units[places].all() else self.units
+            per_unit = np.array([self._gross_of_a_unit(place) for place in places]).T
+            gross[:, places] = units[:, places] * per_unit * fx[:, places]
         return np.where(
             (basket.modelled_factors != NONE).any(axis=1), np.abs(np.nan_to_num(gross)), 0.0
         )
@@ -95,12 +94,7 @@ class Holdings:
     @cached_property
     def notionals(self) -> Floats:
         """In the book's currency, for what is not paid for, such as a future; NaN for the rest."""
-        notionals = np.full(self.amounts.shape, np.nan)
-        for place, quotes in self.quotes.items():
-            instrument = self.basket.positions[place].instrument
-            if not instrument.is_paid_for and (notional := instrument.notional(quotes)) is not None:
-                notionals[:, place] = self.amounts[:, place] * notional * self.fx[:, place]
-        return notionals
+        return self.amounts * self.repricer.notionals * self.fx
 
     @cached_property
     def shares(self) -> Floats:
@@ -146,6 +140,10 @@ class Holdings:
             ).any()
             for place, quotes in self.quotes.items()
         )
+
+    def _gross_of_a_unit(self, place: int) -> Floats:
+        weight = self.basket.positions[place].instrument.gross(self.quotes[place])
+        return self.unit_prices[:, place] if weight is None else weight
 
     def _per_amount(self, unit_prices: Floats, fx: Floats) -> Floats:
         """What 1 of each position's amount is worth in the book's currency."""

@@ -11,13 +11,13 @@ from varterm.errors import InputError, UnknownSymbolError
 from varterm.instruments.factors import FactorKind, Quotes, RiskFactor
 from varterm.market.exchange_rates import exchange_rate
 from varterm.market.series import Market, Series
-from varterm.portfolio.basket import Source
+from varterm.portfolio.basket import MAIN, Source
 from varterm.portfolio.currencies import book_currency, position_currency
 from varterm.portfolio.factor_legs import FoundFactor, Leg, find_currency, find_factor
 from varterm.portfolio.positions import REST_OF_BOOK, Book, Position
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Legs:
     """A position's series. `stand_in` takes the place of its price until that has started."""
 
@@ -58,19 +58,30 @@ class LegFinder:
         self.stand_ins: dict[str, str] = {}
         self._book, self._market = book, market
         self._found: dict[RiskFactor, FoundFactor] = {}
+        self._shared: dict[object, Legs] = {}
         name = book.default_proxy
         series = None if name is None or name == REST_OF_BOOK else market.find(name)
         self.default_proxy = series and series.as_prices()
 
     def legs(self, position: Position) -> Legs:
-        factors = position.risk_factors
+        """Positions that differ only in terms such as a maturity share theirs."""
+        factors, instrument = position.risk_factors, position.instrument
         if position.has_expired(self._day) and self._lacks_series(position):
             return Legs(tuple(Leg(factor.kind) for factor in factors), None, risk_factors=factors)
+        if instrument.is_linear:
+            return self._look_up(position, factors)
+        stand_ins = position.proxy, position.backfill
+        key = factors, position.symbol, stand_ins, position.book, position.currency
+        if (legs := self._shared.get(key)) is None:
+            legs = self._shared[key] = self._look_up(position, factors)
+        return _at_its_quote(position, legs) if instrument.has_a_quote else legs
+
+    def _look_up(self, position: Position, factors: tuple[RiskFactor, ...]) -> Legs:
         fx = None if position.currencies else self._exchange_rate(position)
         if not (factors and factors[0].is_symbol):
             if position.currencies:
                 self._refuse_stand_ins(position)
-            return self._joined(position, [self._find(factor, position) for factor in factors], fx)
+            return _joined([self._find(factor, position) for factor in factors], fx)
         proxy, backfill = (
             self._in_its_place(position, name) if name else None
             for name in (position.proxy, position.backfill)
@@ -87,9 +98,7 @@ class LegFinder:
             self._refuse_stand_ins(position)
         if proxy:
             main = replace(main, legs=(replace(main.legs[0], modelled=proxy),))
-        legs = self._joined(
-            position, [main, *(self._find(each, position) for each in factors[1:])], fx
-        )
+        legs = _joined([main, *(self._find(each, position) for each in factors[1:])], fx)
         source = Source.PROXY if proxy else Source.OWN
         return replace(legs, source=source, backfill=backfill, stand_in=stand_in)
 
@@ -114,13 +123,6 @@ class LegFinder:
         contract = position.risk_factors[0].contract
         root = self._market.find_futures(position.symbol) if contract else None
         return bool(root and root.futures and contract not in root.futures.months)
-
-    def _joined(self, position: Position, found: list[FoundFactor], fx: Series | None) -> Legs:
-        legs = [leg for each in found for leg in each.legs]
-        factors = tuple(each.factor for each in found)
-        if position.instrument.has_a_quote:
-            legs[-1] = replace(legs[-1], offset=_implied_offset(position, factors, legs))
-        return Legs(tuple(legs), fx, risk_factors=factors)
 
     def _refuse_stand_ins(self, position: Position) -> None:
         if position.proxy or position.backfill:
@@ -174,9 +176,14 @@ class LegFinder:
         return exchange_rate(self._market, currency, self.currency, position.where)
 
 
-def _implied_offset(position: Position, factors: tuple[RiskFactor, ...], legs: list[Leg]) -> float:
-    """Return what to add to the last leg for a position to be worth its row's price."""
-    main = legs[0].actual
+def _joined(found: list[FoundFactor], fx: Series | None) -> Legs:
+    legs = tuple(leg for each in found for leg in each.legs)
+    return Legs(legs, fx, risk_factors=tuple(each.factor for each in found))
+
+
+def _at_its_quote(position: Position, legs: Legs) -> Legs:
+    """Add to the last leg what it takes for a position to be worth its row's price."""
+    main = legs.factors[MAIN].actual
     assert main is not None
     day = np.datetime64(position.priced_on or date.max)
     if day < main.dates[0]:
@@ -184,13 +191,23 @@ def _implied_offset(position: Position, factors: tuple[RiskFactor, ...], legs: l
             f"{position.where}: its price is of {day}, before {position.symbol} starts; "
             "correct the date, or give a spread"
         )
-    close = main.dates[latest_rows(main.dates, np.array([day]))]
-    levels = np.array([_level_on(leg, close) for leg in legs]).T
+    quotes = _quotes_by(legs, day)
     try:
-        implied = position.instrument.implied_level(Quotes.of_legs(close, factors, levels))
+        offset = position.instrument.implied_level(quotes) - float(quotes.levels[-1][0])
     except InputError as error:
         raise InputError(f"{position.where}: {error}") from None
-    return implied - float(levels[0, -1])
+    *others, last = legs.factors
+    return replace(legs, factors=(*others, replace(last, offset=offset)))
+
+
+@lru_cache(maxsize=8)
+def _quotes_by(legs: Legs, day: np.datetime64) -> Quotes:
+    """Return the market at the main leg's last close by a day."""
+    main = legs.factors[MAIN].actual
+    assert main is not None
+    close = main.dates[latest_rows(main.dates, np.array([day]))]
+    levels = np.array([_level_on(leg, close) for leg in legs.factors]).T
+    return Quotes.of_legs(close, legs.risk_factors, levels)
 
 
 def _level_on(leg: Leg, close: Dates) -> Floats:

@@ -1,11 +1,14 @@
 """A book's series on one grid, and any of its positions laid on that as a basket."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varterm.arrays import Flags
 from varterm.errors import InputError
@@ -42,11 +45,12 @@ class Pricing:
         self._book, self.market, self._default_proxy = book, market, finder.default_proxy
         self._legs: dict[object, Legs] = {}
         for position in positions:
-            if position.holding not in self._legs:
-                self._legs[position.holding] = finder.legs(position)
+            if (holding := position.holding) not in self._legs:
+                self._legs[holding] = finder.legs(position)
+        self._distinct_legs = list(dict.fromkeys(self._legs.values()))
         self.currency = finder.currency
         self.unpriced, self.stand_ins = finder.unpriced, finder.stand_ins
-        needed = [series for legs in self._legs.values() for series in legs.series()]
+        needed = [series for legs in self._distinct_legs for series in legs.series()]
         used = {series.name: series for series in (*needed, self._default_proxy) if series}
         # Sorted, so that the order of a sum does not depend on what else the book ever held.
         self.grid = align(tuple(used[name] for name in sorted(used)))
@@ -60,28 +64,33 @@ class Pricing:
         eventual = current = [self._legs[position.holding] for position in positions]
         if row is not None and row < max(self._first_rows):
             current = [self._as_of(position, row) for position in positions]
-        width = max([1, *(len(legs.factors) for legs in current)])
+        # Many positions have the same legs, which are laid out once.
+        distinct = {legs: place for place, legs in enumerate(dict.fromkeys(current))}
+        places = np.array([distinct[legs] for legs in current], dtype=np.intp)
+        width = max([1, *(len(legs.factors) for legs in distinct)])
         table = [
             (
                 *legs.factors,
                 *[_PADDING] * (width - len(legs.factors)),
                 Leg(FactorKind.FX, legs.fx, legs.fx),
             )
-            for legs in current
+            for legs in distinct
         ]
-        modelled_factors = np.array(
-            [[self._column(leg.modelled) for leg in legs] for legs in table]
-        )
+
+        def by_leg(cell: Callable[[Leg], float]) -> NDArray[Any]:
+            return np.array([list(map(cell, legs)) for legs in table])[places]
+
+        modelled_factors = by_leg(lambda leg: self._column(leg.modelled))
         if (modelled_factors == NONE).all():
             return None
         return Basket(
             grid=self.grid,
             positions=tuple(positions),
-            actual_factors=np.array([[self._column(leg.actual) for leg in legs] for legs in table]),
+            actual_factors=by_leg(lambda leg: self._column(leg.actual)),
             modelled_factors=modelled_factors,
-            kinds=np.array([[leg.kind for leg in legs] for legs in table]),
-            scales=np.array([[leg.scale for leg in legs] for legs in table]),
-            offsets=np.array([[leg.offset for leg in legs] for legs in table]),
+            kinds=by_leg(attrgetter("kind")),
+            scales=by_leg(attrgetter("scale")),
+            offsets=by_leg(attrgetter("offset")),
             risk_factors=tuple(legs.risk_factors for legs in current),
             backfills=np.array([self._column(legs.backfill) for legs in current]),
             default_proxy=self._column(self._default_proxy),
@@ -102,7 +111,7 @@ class Pricing:
     @cached_property
     def _is_yield(self) -> Flags:
         is_yield = np.zeros(len(self.grid.names) + 1, dtype=bool)  # The last takes NONE.
-        for legs in self._legs.values():
+        for legs in self._distinct_legs:
             for place, leg in enumerate(legs.factors):
                 if leg.kind.is_yield:
                     backfill = legs.backfill if place == 0 else None
@@ -134,9 +143,11 @@ class Pricing:
 
     def _is_sized_in_own_currency(self, position: Position) -> bool:
         """A value is in the currency that its row states; else, as a weight, in its own book's."""
+        if position.unit is Unit.QUANTITY:
+            return False
         stated = position.currency if position.unit is Unit.VALUE else None
         sized_in = stated or self._book.currencies.get(position.book) or self.currency
-        if position.unit is Unit.QUANTITY or sized_in == self.currency:
+        if sized_in == self.currency:
             return False
         if sized_in != position_currency(position, self._book, self.market):
             raise InputError(

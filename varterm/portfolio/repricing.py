@@ -48,27 +48,41 @@ class Repricer:
     @cached_property
     def quotes(self) -> dict[int, Quotes]:
         """The market of each position, by its place among the basket's."""
-        basket, quotes, shared = self._basket, {}, dict[bytes, Quotes]()
+        basket, quotes, shared = self._basket, {}, dict[object, Quotes]()
+        rows = _row_keys(basket.actual_factors, basket.scales, basket.offsets)
         for place in np.flatnonzero(basket.is_repriced).tolist():
-            factors = basket.risk_factors[place]
-            columns, scales, offsets = (
-                table[place] for table in (basket.actual_factors, basket.scales, basket.offsets)
-            )
-            key = columns.tobytes() + scales.tobytes() + offsets.tobytes()
-            if key not in shared or shared[key].factors != factors:
-                legs = slice(sum(factor.width for factor in factors))
-                levels = basket.levels(self._steps, columns[legs]) * scales[legs] + offsets[legs]
-                shared[key] = Quotes.of_legs(self._dates, factors, levels)
+            # Positions with the same legs have the very same tuple, which is slow to hash.
+            key = id(basket.risk_factors[place]), rows[place]
+            if key not in shared:
+                shared[key] = self._quotes_of(place)
             quotes[place] = shared[key]
         return quotes
+
+    def _quotes_of(self, place: int) -> Quotes:
+        basket, factors = self._basket, self._basket.risk_factors[place]
+        legs = place, slice(sum(factor.width for factor in factors))
+        levels = basket.levels(self._steps, basket.actual_factors[legs])
+        return Quotes.of_legs(
+            self._dates, factors, levels * basket.scales[legs] + basket.offsets[legs]
+        )
+
+    @cached_property
+    def notionals(self) -> Floats:
+        """Closes by positions, for what is not paid for, such as a future; NaN for the rest."""
+        notionals = np.full((len(self._steps), len(self._basket.positions)), np.nan)
+        for place, quotes in self.quotes.items():
+            instrument = self._basket.positions[place].instrument
+            if not instrument.is_paid_for and (notional := instrument.notional(quotes)) is not None:
+                notionals[:, place] = notional
+        return notionals
 
     @cached_property
     def groups(self) -> list[Group]:
         basket, alike = self._basket, dict[object, list[int]]()
-        legs = np.hstack([basket.actual_factors, basket.modelled_factors, basket.kinds])
+        legs = _row_keys(basket.actual_factors, basket.modelled_factors, basket.kinds)
         for place in self.quotes:
             instrument = basket.positions[place].instrument
-            key = type(instrument), instrument.risk_class, legs[place].tobytes()
+            key = type(instrument), instrument.risk_class, legs[place]
             alike.setdefault(key, []).append(place)
         groups = []
         for places in alike.values():
@@ -109,9 +123,8 @@ class Repricer:
             return np.vstack([self.gains_in_scenarios(group, row, part, horizon) for part in parts])
         if not horizon:
             return self.gains(group, row, legs, 0.0)
-        day, pricer = self._dates[row], group.pricer
+        pricer, days = group.pricer, _calendar_days(self._dates[row], horizon)
         moves = group.instrument.moves_in_life(pricer.quotes, row, pricer.by_factor(legs), horizon)
-        days = (np.busday_offset(day, horizon, roll="backward") - day) / np.timedelta64(1, "D")
         return self._gains(group, row, list(moves), legs[:, FX], days)
 
     def scenario_gains(self, row: int, moves: Floats, horizon: int) -> Floats:
@@ -122,13 +135,11 @@ class Repricer:
         if (gains := self._remembered.get(key)) is not None:
             return gains
         padded, slots = np.hstack([moves, np.zeros((len(moves), 1))]), self._basket.slots
-        by_group = (
-            self.gains_in_scenarios(group, row, padded[:, slots[group.first]], horizon)
-            for group in self.groups
-        )
-        gains = np.hstack(
-            [np.broadcast_to(each, (len(moves), each.shape[-1])) for each in by_group]
-        )
+        gains, first = np.empty((len(moves), len(self.places))), 0
+        for group in self.groups:
+            legs, stop = padded[:, slots[group.first]], first + len(group.places)
+            gains[:, first:stop] = self.gains_in_scenarios(group, row, legs, horizon)
+            first = stop
         if is_repeated and (len(self._remembered) + 1) * gains.size <= _MOST_REMEMBERED:
             self._remembered[key] = gains
         return gains
@@ -143,6 +154,17 @@ class Repricer:
     ) -> Floats:
         prices = group.pricer.prices(at, moves, days)
         return np.asarray(prices * (1 + fx_moves[..., None]) - self.prices[at][..., group.places])
+
+
+@lru_cache(maxsize=16)
+def _calendar_days(close: np.datetime64, horizon: int) -> float:
+    end = np.busday_offset(close, horizon, roll="backward")
+    return float((end - close) / np.timedelta64(1, "D"))
+
+
+def _row_keys(*tables: Floats | Ints) -> list[bytes]:
+    """Return what is equal for two rows only if they are the same in every table."""
+    return [row.tobytes() for row in np.hstack(tables)]
 
 
 def repricer_of(basket: Basket, steps: Ints) -> Repricer:

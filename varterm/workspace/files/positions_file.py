@@ -123,7 +123,7 @@ def read_rows(
         where = table.where(row)
         book = spellings[books[row]]
         # An export often has all three; units are what is held, and the others follow from them.
-        unit = next((unit for unit in Unit if not math.isnan(sizes[unit][row])), None)
+        unit = next((unit for unit, cells in sizes.items() if not math.isnan(cells[row])), None)
         given = {name: cells[row] for name, cells in terms.items() if cells[row]}
         if unit is None and needs_a_size(given.get("type", "")):
             raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
