@@ -191,8 +191,10 @@ def derivatives() -> pd.DataFrame:
             "maturity": "2020-12-18",
             "coupon": "2.3%",
         },
-        {**future, "symbol": "SIM-INDEX", "quantity": 12, "multiplier": 50},
-        {**future, "symbol": "SIM-CRUDE", "quantity": -8, "multiplier": 1000},
+        {**future, "symbol": "SIM-INDEX", "quantity": 12, "multiplier": 50}
+        | {"risk_class": "equity"},
+        {**future, "symbol": "SIM-CRUDE", "quantity": -8, "multiplier": 1000}
+        | {"risk_class": "commodity"},
         {**future, "symbol": "EURUSD", "type": "forward", "quantity": -750_000, "strike": 1.39}
         | {"expiry": "2017-12-20", "rate": "UST"},
     ]

@@ -78,7 +78,6 @@ def test_bills_are_discounted_at_the_curve(level):
     assert_allclose(our_values(rows, {"UST": yields}), expected, rtol=0, atol=1e-8)
 
 
-@pytest.mark.xfail(strict=True, reason="30/360 US is read as the bond basis")
 def test_30_360_us_counts_the_end_of_february_as_the_30th():
     yields = simulated_yields(TODAY)
     row = {**BOND, "maturity": "2034-08-31", "day_count": "30/360 US"}
@@ -109,7 +108,6 @@ def test_a_series_as_the_spread_gives_its_last_level(scale):
     assert_allclose(found, expected, rtol=0, atol=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="25 basis points are read as 25%, without a word")
 def test_a_spread_series_that_may_be_in_percent_or_in_basis_points_needs_its_unit():
     tight = simulated_yields(TODAY, level=25, seed=2)[["5 Yr"]].set_axis(["AAA"], axis=1)
     row = {**BOND, "maturity": "2034-05-15", "spread": "AAA"}
@@ -143,17 +141,7 @@ def test_a_price_sets_the_level_of_a_spread_series_that_then_moves_it():
     assert_allclose(found, quantlib_values(rows, yields, years=10), rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "dated",
-    [
-        pytest.param({"price_date": TODAY}, id="dated"),
-        pytest.param(
-            {},
-            id="undated",
-            marks=pytest.mark.xfail(strict=True, reason="it takes the curve of the last row"),
-        ),
-    ],
-)
+@pytest.mark.parametrize("dated", [{"price_date": TODAY}, {}], ids=["dated", "undated"])
 def test_an_implied_spread_uses_nothing_after_the_day_asked_for(dated):
     yields = simulated_yields("2024-07-31", days=400)
     rows = [{**BOND, "maturity": "2034-05-15", "price": 98, **dated}]
@@ -187,7 +175,6 @@ def test_dv01s_match_a_bump_and_a_new_bootstrap(kind, today, level, slope, years
     assert sum(amounts(result, "spread_dv01").values()) == pytest.approx(by_bond.sum(), rel=1e-5)
 
 
-@pytest.mark.xfail(strict=True, reason='it is written as the text "False", which counts as true')
 def test_json_says_with_a_boolean_that_a_fixed_spread_is_not_in_var():
     row = {**BOND, "maturity": "2030-02-15", "spread": "40bp"}
     [spread] = breakdown([row], {"UST": simulated_yields(TODAY)})["spread_dv01"]

@@ -19,11 +19,6 @@ from tests.instruments.quantlib_rates import (
 from varterm.market.bootstrap import CurveKind, bootstrap
 
 BOND = {"symbol": "UST", "quantity": 100, "type": "bond", "coupon": 0.05}
-SEES_A_LATER_TENOR = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="before its first quote, a tenor is filled without regard to a paused neighbour",
-)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -129,7 +124,6 @@ def test_figures_as_of_a_day_are_the_same_without_later_rows(row):
     assert_later_rows_change_nothing(yields, yields.index[row])
 
 
-@SEES_A_LATER_TENOR
 def test_a_tenor_that_has_not_started_changes_nothing_while_its_neighbour_pauses():
     yields = simulated_yields("2024-07-31", days=400)
     yields.loc[yields.index[:390], "10 Yr"] = np.nan
@@ -142,7 +136,7 @@ def test_a_tenor_that_has_not_started_changes_nothing_while_its_neighbour_pauses
     "day",
     [
         *("1993-09-30", "2001-07-30", "2002-02-20", "2006-02-08", "2022-10-18"),
-        pytest.param("2008-12-10", marks=SEES_A_LATER_TENOR),  # 3 Mo is missing.
+        "2008-12-10",  # 3 Mo is missing.
     ],
 )
 def test_treasury_figures_as_of_a_day_are_the_same_without_later_rows(shared, day):

@@ -72,7 +72,8 @@ _FREQUENCIES = {
 }
 _DAY_COUNT_SPELLINGS = {
     "act/act": ("actact", "actacticma", "actactisma", "actactbond"),
-    "30/360": ("30360", "30360us", "30u360", "30360bondbasis", "bondbasis"),
+    "30/360": ("30360", "30360bondbasis", "bondbasis"),
+    "30/360us": ("30360us", "30u360", "30360sia", "30360nasd"),
     "30e/360": ("30e360", "30360e", "30360european", "30360icma", "eurobondbasis"),
     "act/360": ("act360", "a360"),
     "act/365": ("act365", "act365f", "act365fixed", "a365", "a365f"),

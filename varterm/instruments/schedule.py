@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from varterm.arrays import DAY, MONTH, Floats, Ints
+from varterm.arrays import DAY, MONTH, Flags, Floats, Ints
 
-DAY_COUNTS = ("act/act", "30/360", "30e/360", "act/360", "act/365")
+DAY_COUNTS = ("act/act", "30/360", "30/360us", "30e/360", "act/360", "act/365")
 EARLIEST, LATEST = date(1900, 1, 1), date(2199, 12, 31)
 
 _FIRST_YEAR = 1500
@@ -55,6 +55,10 @@ class Schedule:
             _month_and_day(starts),
             _month_and_day(ends),
         )
+        if self.day_count == "30/360us":  # The end of February counts as its 30th.
+            from_february = _ends_february(start_month, start_day)
+            end_day = np.where(from_february & _ends_february(end_month, end_day), 30, end_day)
+            start_day = np.where(from_february, 30, start_day)
         is_cut = (start_day >= 30) | (self.day_count == "30e/360")
         days = np.where(is_cut, np.minimum(end_day, 30), end_day) - np.minimum(start_day, 30)
         return np.asarray((30 * (end_month - start_month) + days) / 360)
@@ -87,6 +91,10 @@ def regular_days(maturity: date, frequency: int, since: int) -> Ints:
     months = slice(last - count * step, last + 1, step)
     day = 31 if maturity.day == _MONTH_LENGTHS[last] else maturity.day
     return np.asarray(_MONTH_STARTS[months] + np.minimum(_MONTH_LENGTHS[months], day) - 1)
+
+
+def _ends_february(months: Ints, days: Ints) -> Flags:
+    return np.asarray((months % 12 == 1) & (days == _MONTH_LENGTHS[months]))
 
 
 def _month_and_day(days: Ints) -> tuple[Ints, Ints]:

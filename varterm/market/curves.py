@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Flags, Floats, distinct_rows, latest_rows, weekdays_after
+from varterm.arrays import DAY, Dates, Floats, Ints, distinct_rows, latest_rows, weekdays_after
 from varterm.errors import InputError
 from varterm.market.bootstrap import CurveKind, Discounts, bootstrap, parse_curve_kind
 from varterm.market.grid import LONGEST_HOLIDAY
@@ -102,41 +102,37 @@ def _completed(tenors: tuple[Tenor, ...], kind: CurveKind, scale: float) -> Curv
         closes[rows, column] = scale * tenor.series.quoted_closes
     changes = np.nan_to_num(_interpolated(np.diff(values, axis=0), months))
     drifts = np.pad(changes.cumsum(axis=0), ((1, 0), (0, 0)))
-    levels = _interpolated(values, months)
+    is_quoted = ~np.isnan(values)
+    last_quoted = np.maximum.accumulate(np.where(is_quoted, np.arange(len(dates))[:, None], -1))
+    # In a pause a tenor moves as its neighbours do. Before its first quote it lies between them.
+    carried = np.take_along_axis(values - drifts, last_quoted.clip(0), axis=0) + drifts
+    levels = _interpolated(np.where(is_quoted, values, carried), months)
     series = []
     for column, tenor in enumerate(tenors):
-        is_quoted = ~np.isnan(values[:, column])
-        level, jumps = _through_gaps(dates, levels[:, column], drifts[:, column], is_quoted)
+        level = levels[:, column]
+        jumps = _jumps(dates, level - drifts[:, column], last_quoted[:, column])
         series.append(
             Series(
                 name=f"{tenor.name} yield ({scale:g})" if scale != 0.01 else f"{tenor.name} rate",
                 dates=dates,
                 values=level - jumps.cumsum(),
                 source=tenor.series.source,
-                marks=np.where(is_quoted, closes[:, column], level),
+                marks=np.where(is_quoted[:, column], closes[:, column], level),
                 parts=((tenor.series.name, scale),),
-                estimated=dates[~is_quoted],
+                estimated=dates[~is_quoted[:, column]],
             )
         )
     return Curve(tenors[0].curve, kind, tuple(months.tolist()), tuple(series))
 
 
-def _through_gaps(
-    dates: Dates, levels: Floats, drift: Floats, is_quoted: Flags
-) -> tuple[Floats, Floats]:
-    """Return a tenor's level on each day, and the part of each day's change that is no move.
+def _jumps(dates: Dates, unexplained: Floats, last_quoted: Ints) -> Floats:
+    """Return the part of each day's change in a tenor that is no move.
 
-    Before its first quote it lies between its neighbours, and in a pause it moves as they do. What
-    it then catches up is a move only after a short pause.
+    That is what it catches up at its first quote, or after a pause that is longer than a holiday.
     """
-    rows = np.arange(len(dates))
-    last_quoted = np.maximum.accumulate(np.where(is_quoted, rows, -1))
-    anchors = np.where(last_quoted < 0, rows, last_quoted)
-    level = levels[anchors] + (drift - drift[anchors])
     before = last_quoted[:-1]
     is_long_pause = weekdays_after(dates[before], dates[:-1]) > LONGEST_HOLIDAY
-    jumps = np.where((before < 0) | is_long_pause, np.diff(level) - np.diff(drift), 0.0)
-    return level, np.append(0.0, jumps)
+    return np.append(0.0, np.where((before < 0) | is_long_pause, np.diff(unexplained), 0.0))
 
 
 def _interpolated(table: Floats, months: Floats) -> Floats:

@@ -16,7 +16,8 @@ from varterm.text import listed, quoted
 _LARGEST_DECIMAL_VOL = 3.0
 _LARGEST_DECIMAL_YIELD = 0.3
 _LARGEST_USUAL_YIELD = 0.5
-_LARGEST_PERCENT_SPREAD = 30.0
+_SPREADS_IN_DOUBT = (8.0, 40.0)
+"""Between these, a series may be a wide spread in percent or a tight one in basis points."""
 _SCALES = {"percent": 0.01, "decimal": 1.0, "bp": BASIS_POINT}
 
 
@@ -115,7 +116,14 @@ def _yield_scale(name: str, values: Floats, factor: RiskFactor, where: str) -> f
             f"percent or in decimals; set the position's {term} to percent or decimal"
         )
     usual = np.median(sizes)
-    scale = _SCALES[unit or ("bp" if is_spread and usual > _LARGEST_PERCENT_SPREAD else "percent")]
+    if unit is None and is_spread and usual > _SPREADS_IN_DOUBT[0]:
+        if usual < _SPREADS_IN_DOUBT[1]:
+            raise InputError(
+                f"{where}: {name} is usually about {usual:.3g}, which may be percent or basis "
+                f"points; set the position's {term} to percent or bp"
+            )
+        unit = "bp"
+    scale = _SCALES[unit or "percent"]
     if usual * scale > _LARGEST_USUAL_YIELD:
         raise InputError(
             f"{where}: {name} is too large to be a yield; name a yield series, or check {term}"

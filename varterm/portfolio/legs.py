@@ -74,7 +74,7 @@ class LegFinder:
         key = factors, position.symbol, stand_ins, position.book, position.currency
         if (legs := self._shared.get(key)) is None:
             legs = self._shared[key] = self._look_up(position, factors)
-        return _at_its_quote(position, legs) if instrument.has_a_quote else legs
+        return _at_its_quote(position, legs, self._day) if instrument.has_a_quote else legs
 
     def _look_up(self, position: Position, factors: tuple[RiskFactor, ...]) -> Legs:
         fx = None if position.currencies else self._exchange_rate(position)
@@ -181,11 +181,11 @@ def _joined(found: list[FoundFactor], fx: Series | None) -> Legs:
     return Legs(legs, fx, risk_factors=tuple(each.factor for each in found))
 
 
-def _at_its_quote(position: Position, legs: Legs) -> Legs:
+def _at_its_quote(position: Position, legs: Legs, latest: date) -> Legs:
     """Add to the last leg what it takes for a position to be worth its row's price."""
     main = legs.factors[MAIN].actual
     assert main is not None
-    day = np.datetime64(position.priced_on or date.max)
+    day = np.datetime64(position.priced_on or latest)
     if day < main.dates[0]:
         raise InputError(
             f"{position.where}: its price is of {day}, before {position.symbol} starts; "

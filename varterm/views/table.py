@@ -114,6 +114,14 @@ def _cut(text: str, width: int) -> str:
     """Shorten a name, keeping the end of a sub-book's and the expiry in an option's."""
     if "/" in text:
         return "…" + set_cell_size(text[::-1], width - 1)[::-1]
+    if (bond := re.fullmatch(r"(.* \S+% \d{4})-\d\d-\d\d(\*?)", text)) and width > 8:
+        short = bond[1] + bond[2]  # A bond is known by its year.
+        fits = cell_len(short) <= width
+        return (
+            set_cell_size(short, width)
+            if fits
+            else f"{set_cell_size(short, width - 6)}…{short[-5:]}"
+        )
     if re.search(r"\d{4}-\d\d-\d\d\*?$", text) and width > 12:
         return set_cell_size(text, width - 7) + "…" + text[-6:]
     return set_cell_size(text, width - 1) + "…"

@@ -67,7 +67,7 @@ CONTRIBUTION_COLUMNS = Columns(
     Column("Incremental", "incremental_es", Kind.MONEY, optional=1),
     Column("Marginal", "marginal_var", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
     Column("Marginal", "marginal_es", Kind.NUMBER, decimals=4, optional=2, blank_if_none=True),
-    Column("Notional", "notional", Kind.MONEY, optional=3, blank_if_none=True),
+    Column("Notional", "notional", Kind.MONEY, optional=4, blank_if_none=True),
 )
 
 GREEKS_COLUMNS = Columns(
@@ -84,7 +84,7 @@ GREEKS_COLUMNS = Columns(
 EXPOSURE_COLUMNS = Columns(
     Column("Factor", "name", shrinks=True),
     Column("Amount", "amount", Kind.MONEY),
-    Column("In VaR", "is_modelled"),
+    Column("In VaR", "is_modelled", Kind.BOOLEAN),
 )
 
 

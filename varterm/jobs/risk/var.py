@@ -56,6 +56,12 @@ class Close:
     known_until: date | None = None
 
     @property
+    def notionals(self) -> list[float]:
+        """For each position that is not paid for, such as a future; NaN for the others."""
+        held = self.scenarios
+        return held.notionals[0].tolist() if isinstance(held, PositionScenarios) else []
+
+    @property
     def value(self) -> float | None:
         return None if self.values is None else math.fsum(self.values)
 

@@ -60,6 +60,7 @@ class PortfolioPane(RowsPane):
                 "size": position.size,
                 "unit": position.unit.value,
                 "value": desk.values.get(position),
+                "notional": desk.notionals.get(position),
             }
             for position in desk.positions
         ]
@@ -72,6 +73,7 @@ class PortfolioPane(RowsPane):
             Column("Symbol", shrinks=True),
             figure("Size"),
             figure("Value"),
+            figure("Notional", 2),
             figure("% VaR", 1),
             Column("", optional=4),
             Column("Proxy", optional=2, shrinks=True),
@@ -88,6 +90,7 @@ class PortfolioPane(RowsPane):
             (position.name + "*", "warn") if position in desk.draft.edited else position.name,
             _size_cell(position),
             _money_cell(desk.values.get(position)),
+            money(desk.notionals[position]) if position in desk.notionals else "",
             WAITING if is_waiting else share_cell(share),
             (bar(share or 0, 6), "accent"),
             position.proxy or "",
@@ -96,7 +99,7 @@ class PortfolioPane(RowsPane):
 
     def notes(self, width: int) -> list[Text]:
         desk = self.state.desk
-        return self.cached(_totals, desk.positions, desk.values, width)
+        return self.cached(_totals, desk.positions, desk.values, desk.notionals, width)
 
     def nothing(self) -> Part:
         if self.state.inputs is None:
@@ -148,12 +151,20 @@ class PortfolioPane(RowsPane):
         )
 
 
-def _totals(positions: list[Position], known: dict[Position, float], width: int) -> list[Text]:
+def _totals(
+    positions: list[Position],
+    known: dict[Position, float],
+    notionals: dict[Position, float],
+    width: int,
+) -> list[Text]:
     values = [value for value in map(known.get, positions) if value is not None]
     if len(values) < len(positions):
         return []
     totals = f"Net {money(math.fsum(values))}  Gross {money(math.fsum(map(abs, values)))}"
-    return wrapped(width, (totals, "muted"))
+    lines = wrapped(width, (totals, "muted"))
+    if gross := math.fsum(abs(notionals.get(position, 0.0)) for position in positions):
+        lines += wrapped(width, (f"Gross notional {money(gross)}", "muted"))
+    return lines
 
 
 def _money_cell(value: float | None) -> Part:

@@ -1,5 +1,6 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -46,6 +47,7 @@ _SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
 class _Valuation:
     close: Close
     values: dict[Position, float]
+    notionals: dict[Position, float]
     window: int | None
 
 
@@ -76,6 +78,7 @@ class Desk:
         self._stale: list[Risk | Backtest] = []
         self.close: Close | None = None
         self.values: dict[Position, float] = {}
+        self.notionals: dict[Position, float] = {}
         self.risks: dict[str, Risk] = {}
         self.saved_var: dict[str, float | None] = {}
         self.backtests: dict[str, Backtest] = {}
@@ -295,7 +298,7 @@ class Desk:
             self.saved_var[label] = result.saved_var
             return
         self.close = result.close
-        self.values = result.values
+        self.values, self.notionals = result.values, result.notionals
         self.error = None
         if result.window != self.window:  # A feed's window is known only once it is loaded.
             self.window = result.window
@@ -305,7 +308,7 @@ class Desk:
         self._shared.background.cancel(_BACKTEST_LANE)
         self.error = error
         self.close = None
-        self.values = {}
+        self.values, self.notionals = {}, {}
         self.risks = {}
         self.saved_var = {}
         self._clear_backtests(error)
@@ -330,8 +333,14 @@ def _risks(
     """
     close = book_at(inputs, book)
     limit = limit_of(inputs, book, measure)
-    values = dict(zip(inputs.book(book).held(), close.values or (), strict=True))
-    yield _Valuation(close, values, inputs.default_window(book))
+    held = inputs.book(book).held()
+    values = dict(zip(held, close.values or (), strict=True))
+    notionals = {
+        position: notional
+        for position, notional in zip(held, close.notionals, strict=True)
+        if not math.isnan(notional)
+    }
+    yield _Valuation(close, values, notionals, inputs.default_window(book))
     recalled = {
         choice: recalled_risk(inputs, close, choice, measure, limit) for choice in from_cache
     }
