@@ -29,6 +29,7 @@ def rejections(days, runs, outcomes):
     return pd.DataFrame(rejected).mean()
 
 
+@pytest.mark.slow
 def test_a_right_forecast_fails_each_test_about_one_time_in_twenty():
     size = rejections(500, 400, lambda scores: scores)
     assert size.max() < 0.085

@@ -106,7 +106,7 @@ async def test_a_colleague_approves_by_key(firm, monkeypatch):
 
 async def test_the_year_by_cause_counts_what_the_app_itself_has_just_filed(demo):
     async with running(demo) as app:
-        await app.press("3", "C")
+        await app.press("3", "j", "j", "C")
         await app.sees("5 exceptions at 99% in the 250 days to 2016-12-30")
         await app.press("escape", "m", "enter")
-    assert "Best single change" in Path("exception-30.html").read_text()
+    assert "Best single change" in Path("exception-40.html").read_text()
