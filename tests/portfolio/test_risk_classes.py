@@ -1,5 +1,7 @@
 """VaR, P&L and exposures by risk class, against books that hold one class each."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,6 +104,8 @@ async def test_an_exceptions_pnl_is_split_by_class(prices, empty):
     shown = answer("inbox", "show", exception["id"])
     expected = by_class(prices, prices.diff()).loc[exception["date"]].to_dict()
     assert named(shown["risk_classes"], "clean_pnl") == pytest.approx(expected)
+    cli("inbox", "memo", exception["id"], "memo.html")
+    assert f"By risk class: {min(expected, key=expected.get)} -" in Path("memo.html").read_text()
     async with running(empty, (160, 60)) as app:
         await app.press("3")
         assert "P&L by risk class" in app.screen

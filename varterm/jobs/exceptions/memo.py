@@ -134,6 +134,9 @@ def _moves(inbox: Inbox, item: Item, analysis: Analysis) -> Iterator[str]:
     evidence = item.filed.evidence
     if drivers := analysis.drivers("position"):
         yield f"The day's P&L by position, worst first: {_named(drivers)}."
+        if len(by_class := analysis.risk_classes) > 1:
+            amounts = [f"{name} {money(pnl, signed=True)}" for name, pnl in by_class.items()]
+            yield f"By risk class: {'; '.join(amounts)}."
     elif analysis.unavailable:
         yield f"The loss cannot be split by position: {analysis.unavailable}."
     else:
