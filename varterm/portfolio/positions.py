@@ -13,6 +13,7 @@ from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.instruments.registry import DEFAULT_INSTRUMENT
 from varterm.market.series import Market
 from varterm.market.splits import Split
+from varterm.portfolio.stated import Stated
 from varterm.text import near_names, quoted
 
 DEFAULT_BOOK = "portfolio"
@@ -62,6 +63,7 @@ class Position:
     """A split that its row counts, and that has been undone to meet an earlier close."""
     priced_on: date | None = field(default=None, compare=False)
     """The day of its row's price, if its instrument has a quote. None is the latest close."""
+    stated: Stated | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not self.symbol:
