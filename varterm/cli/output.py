@@ -55,7 +55,7 @@ def show(
     that the others keep the places that they had without them.
     """
     if form == "json":
-        click.echo(json.dumps(document, indent=2, allow_nan=False))
+        _print_utf8(json.dumps(document, indent=2, allow_nan=False) + "\n")
     elif form == "csv":
         print_csv(records_text(rows, [*columns, *_leading(rows, last)]))
     else:
@@ -81,7 +81,15 @@ def print_csv(text: str) -> None:
     """Print CSV as it is, but without control characters if it goes to a terminal."""
     if sys.stdout.isatty():
         text = "\n".join(map(printable, text.split("\n")))
+    _print_utf8(text)
+
+
+def _print_utf8(text: str) -> None:
+    """Print for a program, which must get the same bytes under any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     sys.stdout.write(text)
+    sys.stdout.flush()
 
 
 def warn(warnings: Iterable[str]) -> None:

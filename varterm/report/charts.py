@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from varterm.jobs.backtests.backtest import Backtest
+from varterm.report.fonts import drawable
 from varterm.text import percent, printable
 
 _MOST_IN_ONE_PICTURE = 40
@@ -37,8 +38,10 @@ def backtest_png(results: Sequence[Backtest]) -> bytes:
             markersize=5,
             label=f"Exceptions: {is_exception.sum():,}",
         )
-        title = printable(f"{result.book}, {result.choice.label} ({result.currency})")
-        axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+        title, fonts = drawable(
+            printable(f"{result.book}, {result.choice.label} ({result.currency})")
+        )
+        axes.set_title(title, loc="left", fontsize=10, fontfamily=fonts, parse_math=False)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         axes.spines[["top", "right"]].set_visible(False)

@@ -1,7 +1,6 @@
 """Rows to CSV text."""
 
 import csv
-import io
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,11 +10,19 @@ Record = Mapping[str, Any]
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+class _Lines(list[str]):
+    """Takes the rows of a CSV writer, and ends each with a line feed alone."""
+
+    def write(self, row: str) -> None:
+        self.append(row.removesuffix("\r\n") + "\n")
+
+
 def csv_text(rows: Iterable[Sequence[object]], separator: str = ",") -> str:
     """Write the cells exactly as they are."""
-    out = io.StringIO()
-    csv.writer(out, delimiter=separator, lineterminator="\n").writerows(rows)
-    return out.getvalue()
+    lines = _Lines()
+    # Before Python 3.13, a line break in a cell is quoted only if it is in the line terminator.
+    csv.writer(lines, delimiter=separator, lineterminator="\r\n").writerows(rows)
+    return "".join(lines)
 
 
 def export_text(rows: Iterable[Sequence[object]]) -> str:
