@@ -8,6 +8,7 @@ from varterm.errors import InputError
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.delimited import text_sheet
 from varterm.tables.numbers import is_number
+from varterm.tables.row_dates import is_dated
 from varterm.tables.sheet import Record, Sheet
 from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import heading_key, is_among, is_total
@@ -118,7 +119,7 @@ def _table(sheet: Sheet, conventions: Conventions, key: tuple[str, ...]) -> Tabl
     header, body = records[start].cells, records[start + 1 :]
     key_column = next((index for index, cell in enumerate(header) if is_among(cell, key)), 0)
     skipped = []
-    while body and _is_a_remark(body[-1]):
+    while body and _is_a_remark(body[-1]) and not is_dated(body[-1], header, body[0]):
         skipped.append(body.pop())
     if body and not body[0].cell(key_column) and not any(map(str.isdigit, "".join(body[0].cells))):
         skipped.append(body.pop(0))  # Units.

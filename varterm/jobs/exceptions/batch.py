@@ -169,6 +169,7 @@ def import_batch(
     if labels_path is not None:
         table = read_table(labels_path, conventions, DATE)
         labels = read_labels(table, inputs.settings, files.book, inputs.names)
+        batch.warnings += table.skip_warnings()
     if files.vectors or files.pnl:
         batch.feed = import_feed(workspace, inputs, files, conventions, progress)
         inputs = load(workspace, sources, progress)
