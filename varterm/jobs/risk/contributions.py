@@ -29,6 +29,7 @@ from varterm.triage.drivers import REST
 _BOOKS_PER_STEP = 16
 _WORST_DAYS = 10
 _ROUNDING = 1e-8
+_LEAST_NET_OF_GROSS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -181,13 +182,13 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
         return Contributions(worst_days, greeks, exposures, unavailable=str(error))
     values = groups @ parts.values
     notionals = np.append(parts.notionals, np.full(len(sub_books), np.nan))
+    count = len(parts.names)
     with np.errstate(all="ignore"):
-        shares = allocation.component[:, 0] / total[0]
         marginal = allocation.component / np.where(np.isnan(notionals), values, notionals)[:, None]
     figures = {
         "value": values,
         "notional": notionals,
-        "share": shares,
+        "share": _shares(allocation.component[:, 0], total[0], count),
         "component_var": allocation.component[:, 0],
         "component_es": allocation.component[:, 1],
         "standalone_var": allocation.standalone[:, 0],
@@ -202,8 +203,8 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
         Contribution(name, book, **{key: _finite(column[group]) for key, column in figures.items()})
         for group, (name, book) in enumerate(labels)
     ]
-    count = len(parts.names)
-    var_benefit, es_benefit = allocation.standalone[:count].sum(axis=0) - total
+    benefits = allocation.standalone[:count].sum(axis=0) - total
+    var_benefit, es_benefit = risk.close.without_rounding(benefits)
     return Contributions(
         worst_days=worst_days,
         greeks=greeks,
@@ -222,8 +223,14 @@ def var_shares(inputs: Inputs, risk: Risk, progress: Progress = silent) -> list[
     total = np.array([risk.var, risk.es])
     measurer = _measurer(parts.reweighted, parts.has_risk, risk, progress)
     by_part = components(measurer, total, len(parts.names), risk.choice.model.bump)
-    with np.errstate(all="ignore"):
-        return [_finite(share) for share in by_part[:, 0] / total[0]]
+    return list(map(_finite, _shares(by_part[:, 0], total[0], len(by_part))))
+
+
+def _shares(component_vars: Floats, var: float, count: int) -> Floats:
+    """Return components as shares of VaR, or NaN if the first `count`, its parts, cancel out."""
+    if abs(var) <= _LEAST_NET_OF_GROSS * np.abs(component_vars[:count]).sum():
+        return np.full(len(component_vars), np.nan)
+    return component_vars / var
 
 
 def _by_risk_class(risk: Risk, progress: Progress) -> list[ClassRisk]:
@@ -240,8 +247,8 @@ def _by_risk_class(risk: Risk, progress: Progress) -> list[ClassRisk]:
         except InputError:
             return []
         alone = measure(np.eye(count))
-    with np.errstate(all="ignore"):
-        figures = np.column_stack([component[:, 0] / total[0], component, alone])
+    amounts = risk.close.without_rounding(np.column_stack([component, alone]))
+    figures = np.column_stack([_shares(component[:, 0], total[0], count), amounts])
     return [
         ClassRisk(name, *map(_finite, row))
         for name, row in zip(split.names, figures, strict=True)
@@ -252,7 +259,7 @@ def _by_risk_class(risk: Risk, progress: Progress) -> list[ClassRisk]:
 def _worst_days(risk: Risk) -> list[PastDay]:
     scenarios = risk.close.scenarios
     model = risk.choice.model
-    pnl = model.view(scenarios).pnl(model.window)[0]
+    pnl = risk.close.without_rounding(model.view(scenarios).pnl(model.window)[0])
     days = scenarios.move_dates(0, model.window)
     worst = pnl.argsort(kind="stable")[:_WORST_DAYS]
     return [PastDay(days[index].item(), float(pnl[index])) for index in worst]

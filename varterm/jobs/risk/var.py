@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from varterm.arrays import Floats
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.backtesting.memory import close_keys
 from varterm.columns import Column, Columns, Kind
@@ -32,12 +33,16 @@ from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.base import Details, Forecast
 from varterm.models.registry import Choice
 from varterm.notices import Notice, NoticeKind, distinct
+from varterm.portfolio.basket import NONE
 from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.gaps.basis import Basis, basis_of
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
 from varterm.text import money
+
+# A share of the money at stake. A variance's rounding of 1e-16 is far larger under its root.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,14 @@ class Close:
     @property
     def value(self) -> float | None:
         return None if self.values is None else math.fsum(self.values)
+
+    def without_rounding(self, figures: Floats) -> Floats:
+        """Return amounts of risk with 0 for what rounding leaves of a perfect hedge."""
+        if not isinstance(held := self.scenarios, PositionScenarios):
+            return figures
+        at_stake = np.fmax(np.abs(held.values[0]), np.abs(held.notionals[0]))
+        has_risk = (held.basket.modelled_factors != NONE).any(axis=1)
+        return np.where(np.abs(figures) < _ROUNDING * at_stake[has_risk].sum(), 0.0, figures)
 
     def basis(self, history: int) -> Basis | None:
         """Return what a figure from the last `history` daily moves rests on; None for a feed."""
@@ -229,6 +242,7 @@ def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None 
             raise InputError(OVERFLOW)
     except InputError as error:
         return Risk(close, choice, measure, error=error, limit=limit)
+    var, es = close.without_rounding(np.array([var, es])).tolist()
     caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
     warnings = (
         *close.warnings(choice.model.history_needed(measure.horizon)),
