@@ -8,7 +8,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Floats, Ints
 from varterm.backtesting.engine import Measure, Track
-from varterm.backtesting.traffic_light import YEAR, zone
+from varterm.backtesting.traffic_light import FEWEST_DAYS, YEAR, zone
 
 # By the number of exceptions, from 0 to 10 or more: the 1996 plus factor, and FRTB's multiplier.
 _PLUS_FACTORS = (0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1)
@@ -97,11 +97,15 @@ def regulatory_view(
         desk_passes = all(desk_exceptions[level] <= most for level, most in DESK_LIMITS.items())
 
     pla_spearman, pla_ks, pla_zone = attribution_test(track.clean_pnl, track.model_pnl)
+    pla_needs = "model P&L that varies, for every day"
+    # KS moves in steps of one day, so on a few days it is red however good the model is.
+    if pla_zone and len(track.dates) < FEWEST_DAYS:
+        pla_zone, pla_needs = None, f"{FEWEST_DAYS} days"
     reasons = {
         "actual": (actual, "it needs actual P&L"),
         "multiplier": (multiplier, "it needs 250 days at 99%"),
         "desk_passes": (desk_passes, "it needs 250 days of VaR at both 99% and 97.5%"),
-        "pla_zone": (pla_zone, "it needs model P&L that varies, for every day"),
+        "pla_zone": (pla_zone, f"it needs {pla_needs}"),
     }
     return Regulatory(
         days=len(year),

@@ -67,6 +67,7 @@ def run(form: str, books: tuple[str, ...], restate: bool) -> None:
 @click.option("--oldest-first", is_flag=True, help="The first scenario is the oldest move.")
 @click.option("--labels", type=PATH, metavar="FILE", help="Past labels, to train on.")
 @click.option("--book", default="", metavar="NAME", help="The book of rows that name none.")
+@click.option("--as-of", metavar="DATE", help="The close of vectors that have no date.")
 @file_options
 @printing_options
 def import_(
@@ -76,20 +77,25 @@ def import_(
     oldest_first: bool,
     labels: Path | None,
     book: str,
+    as_of: str | None,
 ) -> None:
     """Load another engine's feed and file its exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.data.feed_import import FeedFiles
     from varterm.jobs.exceptions.batch import import_batch
+    from varterm.parsing import parse_date
     from varterm.portfolio.positions import book_name
 
     if not (vectors or pnl or labels):
         raise InputError("nothing to import; give --vectors FILE, --pnl FILE or --labels FILE")
+    if as_of and not vectors:
+        raise InputError("--as-of dates vectors; give --vectors FILE, or leave it out")
     if (workspace := chosen_workspace()) is None:
         raise InputError(
             "no workspace to import into; make one with varterm init DIR, and name it with -w DIR"
         )
-    files = FeedFiles(vectors, pnl, oldest_first, book_name(book))
+    close = parse_date(as_of, "--as-of") if as_of else None
+    files = FeedFiles(vectors, pnl, oldest_first, book_name(book), close)
     with progress_bar() as progress:
         batch = import_batch(workspace, files, labels, file_conventions(), progress)
     _report(form, batch, batch.imported())

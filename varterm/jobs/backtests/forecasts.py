@@ -18,6 +18,7 @@ from varterm.models.historical.simulation import Historical
 from varterm.models.registry import Choice
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.currencies import DEFAULT_CURRENCY
+from varterm.portfolio.feeds.units import unit_mismatch
 from varterm.portfolio.positions import require_book
 from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions
@@ -80,7 +81,7 @@ def _tested(
     """Return `untested` with the track, summary and warnings of the given forecasts."""
     measure = untested.measure
     columns = {**given.columns, **_desk_levels(given, in_file)}
-    warnings = []
+    warnings = _reading_warnings(given, measure.level)
     for name in ("var", "es"):
         warnings += _sign_warnings(columns[name], name)
         columns[name] = _as_loss(columns[name])
@@ -129,6 +130,20 @@ def _tested(
     summary = summarise(track, measure, missing, None if np.isnan(sigma).any() else sigma)
     warnings += regulatory_warnings(summary)
     return replace(untested, track=track, summary=summary, warnings=tuple(warnings))
+
+
+def _reading_warnings(given: GivenForecasts, level: float) -> list[Notice]:
+    """Warn if the VaR may be at another level, or in another unit than the P&L."""
+    warnings = []
+    if given.suggested_levels and level not in given.suggested_levels:
+        text = (
+            f"it is tested at {percent(level)}, though its heading may mean "
+            f"{percent(max(given.suggested_levels))}; if so, end the heading with that percentage"
+        )
+        warnings.append(Notice(NoticeKind.FEED, text, level=level))
+    if mismatch := unit_mismatch(given.columns["var"], given.columns["clean_pnl"]):
+        warnings.append(Notice(NoticeKind.FEED, mismatch, column="var"))
+    return warnings
 
 
 def _as_loss(values: Floats) -> Floats:

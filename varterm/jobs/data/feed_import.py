@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,12 @@ from varterm.tables.reader import read_table
 from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import DATE
 from varterm.text import counted, listed
-from varterm.workspace.files.feed_files import check_currencies, read_daily_pnl, read_vectors
+from varterm.workspace.files.feed_files import (
+    VECTOR_KEY,
+    check_currencies,
+    read_daily_pnl,
+    read_vectors,
+)
 from varterm.workspace.files.pnl_file import respelt
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import feed_store, log
@@ -28,12 +34,13 @@ from varterm.workspace.store.database import changing
 
 @dataclass(frozen=True)
 class FeedFiles:
-    """The files of one import. `book` is for rows that name none."""
+    """The files of one import. `book` is for rows that name none, `as_of` for undated ones."""
 
     vectors: Path | None = None
     pnl: Path | None = None
     oldest_first: bool = False
     book: str = DEFAULT_BOOK
+    as_of: date | None = None
 
 
 @dataclass
@@ -73,9 +80,9 @@ def import_feed(
     def currency_of(book: str) -> str:
         return inputs.settings.currency_of(book) or DEFAULT_CURRENCY
 
-    def table_at(path: Path, step: int) -> Table:
+    def table_at(path: Path, step: int, key: tuple[str, ...]) -> Table:
         progress("Importing", step, 3)
-        table = respelt(read_table(path, conventions, DATE), inputs.names)
+        table = respelt(read_table(path, conventions, key), inputs.names)
         imported.warnings += table.skip_warnings()
         check_currencies(table, files.book, currency_of)
         return table
@@ -83,11 +90,13 @@ def import_feed(
     daily: dict[str, DailyPnl] = {}
     vectors: dict[str, Vectors] = {}
     if files.pnl:
-        daily = read_daily_pnl(table_at(files.pnl, 0), files.book)
+        daily = read_daily_pnl(table_at(files.pnl, 0, DATE), files.book)
     if files.vectors:
-        vectors = read_vectors(
-            table_at(files.vectors, 1), files.book, oldest_first=files.oldest_first
+        table = table_at(files.vectors, 1, VECTOR_KEY)
+        vectors, warnings = read_vectors(
+            table, files.book, oldest_first=files.oldest_first, as_of=files.as_of
         )
+        imported.warnings += warnings
     for book in (*vectors, *daily):
         if (top := lineage(book)[0]) in inputs.as_filed().ledger.names():
             raise InputError(

@@ -11,6 +11,7 @@ import numpy as np
 from varterm.arrays import Dates, Flags
 from varterm.errors import NoPnlError
 from varterm.notices import Notice
+from varterm.portfolio.feeds.checks import overlap_warnings
 from varterm.portfolio.feeds.feed import DailyPnl, FeedHistory, Vectors
 from varterm.portfolio.feeds.totals import BookFeed, book_feed
 from varterm.portfolio.positions import children_of, lineage, with_parents
@@ -50,7 +51,8 @@ class Feeds:
         if feed is None or feed.vectors is None or not len(feed.closes):
             reason = feed.notes[-1] if feed and feed.notes else "the feed has no vectors for it yet"
             raise NoPnlError(str(reason), where=book, advice="import them")
-        return FeedHistory(book, currency, feed.vectors, feed.daily, feed.notes)
+        notes = (*feed.notes, *overlap_warnings(feed.vectors))
+        return FeedHistory(book, currency, feed.vectors, feed.daily, notes)
 
     def _feed(self, db: sqlite3.Connection, book: str) -> BookFeed | None:
         """Load a book's feed, completed from its sub-books and cut off at its retirement."""

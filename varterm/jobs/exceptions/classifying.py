@@ -44,9 +44,10 @@ def classify(
     vectors: Table, pnl: Table, labels: Table | None, spec: str, level: float, *, oldest_first: bool
 ) -> Classified:
     names = BookNames()
-    by_book = read_vectors(respelt(vectors, names), DEFAULT_BOOK, oldest_first=oldest_first)
+    by_book, warnings = read_vectors(
+        respelt(vectors, names), DEFAULT_BOOK, oldest_first=oldest_first
+    )
     feeds = _with_totals(by_book, read_daily_pnl(respelt(pnl, names), DEFAULT_BOOK))
-    warnings: list[Notice] = []
     register = _exceptions(feeds, spec, level, warnings)
     placed = placings(register)
     settings = Settings(BookSettings(level=level))

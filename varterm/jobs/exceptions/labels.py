@@ -9,14 +9,14 @@ from itertools import takewhile
 
 from varterm.errors import InputError
 from varterm.jobs.exceptions.inbox import Inbox
-from varterm.parsing import parse_level
 from varterm.portfolio.book_names import BookNames
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE, heading_key
 from varterm.tables.writer import FORMULA_STARTS
 from varterm.text import quoted
 from varterm.triage.evidence import FORWARD_DAYS, Evidence, Label
-from varterm.workspace.files.pnl_file import CLEAN_PNL
+from varterm.workspace.files.forecast_levels import read_level
+from varterm.workspace.files.pnl_columns import CLEAN_PNL
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings, read_settings
 from varterm.workspace.store import log, register
@@ -88,14 +88,14 @@ def read_labels(
     figures["clean_pnl"] = table.numbers(table.find(*CLEAN_PNL)).tolist()
     found: dict[tuple[str, date, float], PastLabel] = {}
     for row, cell in enumerate(labels):
-        if not cell or statuses[row] == register.Status.WITHDRAWN:
+        if not cell or statuses[row].casefold() == register.Status.WITHDRAWN:
             continue
         where, book = table.where(row), names.adopt(_as_typed(books[row]) or unnamed)
         if (label := _LABELS.get(heading_key(cell))) is None:
             raise InputError(
                 f"{where}: {quoted(cell)} is no label; write market_move or model_issue"
             )
-        level = parse_level(levels[row], where) if levels[row] else settings.book(book).level
+        level = read_level(levels[row], where) if levels[row] else settings.book(book).level
         key = (book, dates[row], level)
         if key in found and found[key].label is not label:
             raise InputError(f"{where}: {book} on {dates[row]} has both labels; keep one")

@@ -13,17 +13,52 @@ from varterm.portfolio.feeds.feed import (
     CLEAR_MATCH,
     FEWEST_SCENARIOS,
     FeedHistory,
+    Vectors,
     correlation,
 )
+from varterm.portfolio.feeds.units import unit_mismatch
 from varterm.text import counted, listed
 
 _SHIFTS = (1, -1, 0, 2, 3)
 _FEWEST_DAYS = 20
+# Overlapping moves over n days correlate at 1 - 1/n with the next. Near 1, they are merely sorted.
+_OVERLAPPING = (0.7, 0.98)
+_FEWEST_TO_SHOW_OVERLAP = 100
 
 
 def shift_warnings(history: FeedHistory, since: np.datetime64) -> list[Notice]:
     """Check the closes from `since` on, with enough earlier ones to judge by."""
-    return [Notice(NoticeKind.FEED, text) for text in _layout_faults(history, since)]
+    faults = _layout_faults(history, since) + _unit_faults(history, since)
+    return [Notice(NoticeKind.FEED, text) for text in faults]
+
+
+def overlap_warnings(vectors: Vectors) -> list[Notice]:
+    """Warn if the latest vector seems to hold overlapping moves over several days."""
+    latest = vectors.pnl[-1:, -vectors.lengths[-1] :]
+    if latest.size < _FEWEST_TO_SHOW_OVERLAP:
+        return []
+    if not _OVERLAPPING[0] < correlation(latest[:, 1:], latest[:, :-1])[0] < _OVERLAPPING[1]:
+        return []
+    text = (
+        "the scenarios look like overlapping moves over several days, so what is shown as one-day "
+        "VaR is for that longer period; export one-day moves"
+    )
+    return [Notice(NoticeKind.FEED, text)]
+
+
+def _unit_faults(history: FeedHistory, since: np.datetime64) -> list[str]:
+    vectors, daily = history.vectors, history.daily
+    first_close, first_day = (
+        min(int(np.searchsorted(dates, since)), max(len(dates) - _FEWEST_DAYS, 0))
+        for dates in (vectors.closes, daily.dates)
+    )
+    clean, *_, reported = daily.figures[first_day:].T
+    largest_moves = np.nanmax(np.abs(vectors.pnl[first_close:]), axis=1)
+    faults = (
+        unit_mismatch(largest_moves, clean, "the vectors' largest move"),
+        unit_mismatch(reported, clean, "the reported VaR"),
+    )
+    return list(filter(None, faults))
 
 
 def _layout_faults(history: FeedHistory, since: np.datetime64) -> list[str]:

@@ -3,64 +3,69 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Floats
+from varterm.arrays import DAY, Dates, Floats, Ints
 from varterm.errors import InputError
-from varterm.portfolio.feeds.feed import PNL_COLUMNS, DailyPnl, Vectors
+from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.feeds.feed import DailyPnl, Vectors
+from varterm.portfolio.positions import DEFAULT_BOOK
 from varterm.tables.dates import is_date
 from varterm.tables.numbers import read_plain
 from varterm.tables.table import Table
-from varterm.tables.vocabulary import BOOK, CURRENCY, DATE
-from varterm.text import quoted
-from varterm.workspace.files.pnl_file import CLEAN_PNL, rows_by_book, series_by_book
+from varterm.tables.vocabulary import BOOK, CURRENCY, DATE, is_among
+from varterm.text import listed, quoted
+from varterm.workspace.files.pnl_columns import (
+    PnlColumn,
+    actual_column,
+    clean_column,
+    model_column,
+    names_losses,
+    require_positive_losses,
+)
+from varterm.workspace.files.pnl_file import rows_by_book, series_by_book
+from varterm.workspace.files.scenario_dates import SCENARIO_DATE, closes_of, span_warnings
+from varterm.workspace.files.vector_totals import GROUP, TRADE, book_totals, group_labels
 
-_SCENARIO_DATE = ("scenario_date", "scenario", "move_date", "shock_date", "historical_date")
-_SCENARIO_PNL = ("scenario_pnl", "pnl", "P&L", "value", "amount")
-_OPTIONAL_PNL = {
-    "actual_pnl": ("actual_pnl", "actual P&L", "actual"),
-    "model_pnl": ("model_pnl", "model P&L", "var_pnl", "risk_theoretical_pnl", "rtpl"),
-    "reported_var": ("reported_var", "var"),
-}
+VECTOR_KEY = (*DATE, "scenario_date", "PLDate2")
+"""Headings by which the header row of a file of vectors is known."""
+
+_SCENARIO_PNL = ("scenario_pnl", "pnl", "P&L", "value", "amount", "PLAmount", "pnl_amount")
+_SCENARIO_LOSS = ("scenario_loss", "loss", "loss_amount")
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
 
 
-def read_vectors(table: Table, default_book: str, *, oldest_first: bool) -> dict[str, Vectors]:
-    """Read each book's scenario P&L vectors, in whichever layout the table has."""
+class GivenVectors(NamedTuple):
+    by_book: dict[str, Vectors]
+    warnings: list[Notice]
+
+
+def read_vectors(
+    table: Table, default_book: str, *, oldest_first: bool, as_of: date | None = None
+) -> GivenVectors:
+    """Read each book's scenario P&L vectors. `as_of` is the close of a table that has no dates."""
     if not table.rows:
         raise InputError(f"{table.source}: no vectors under the header; check the export")
-    closes = table.dates(table.require(*DATE))
-    if (scenario_column := table.find(*_SCENARIO_DATE)) is not None:
-        return _from_long_layout(table, closes, scenario_column, default_book)
-    known = {table.find(*names) for names in (DATE, BOOK, CURRENCY)}
-    columns = [
-        column
-        for column in range(len(table.header))
-        if column not in known and any(map(_has_digits, table.text(column)))
-    ]
-    headings = [table.header[column] for column in columns]
-    if len(columns) > 1 and all(map(is_date, headings)):
-        return _from_dated_columns(table, closes, columns, default_book)
-    if len(columns) == 1:
-        given = _from_cells(table, columns[0])
+    closes, warnings = closes_of(table, as_of)
+    if (scenario_column := table.find(*SCENARIO_DATE)) is not None:
+        by_book = _from_long_layout(table, closes, scenario_column, default_book)
     else:
-        given = np.column_stack(
-            [table.numbers(column) for column in _numbered_columns(table, columns)]
-        )
-    pnl = _right_aligned(table, given, oldest_first)
-    return {
-        book: _without_repeats(table, book, closes[rows], pnl[rows])
-        for book, rows in rows_by_book(table, default_book)
-    }
+        by_book = _from_wide_layout(table, closes, default_book, oldest_first)
+    # ORE's name for the whole portfolio is no name of a book.
+    is_named = default_book not in (DEFAULT_BOOK, *by_book)
+    if is_named and "All" in by_book and table.find(*GROUP) is not None:
+        by_book[default_book] = by_book.pop("All")
+    return GivenVectors(by_book, warnings + span_warnings(table) + _group_warnings(table))
 
 
 def read_daily_pnl(table: Table, default_book: str) -> dict[str, DailyPnl]:
     """Read each book's daily P&L, with any reported VaR as a positive loss."""
-    columns = [
-        table.require(*CLEAN_PNL),
-        *(table.find(*_OPTIONAL_PNL[name]) for name in PNL_COLUMNS[1:]),
-    ]
+    reported_var = PnlColumn(table.find("reported_var", "var"))
+    columns = [clean_column(table), actual_column(table), model_column(table), reported_var]
+    require_positive_losses(table, columns[0], table.numbers(reported_var.place))
     series = [series_by_book(table, column, default_book) for column in columns]
     daily_by_book = {}
     for book in series[0]:
@@ -93,6 +98,65 @@ def check_currencies(table: Table, default_book: str, currency_of: Callable[[str
                 )
 
 
+def _group_warnings(table: Table) -> list[Notice]:
+    """Warn of vectors that are of one risk group only, in a file that has none for all."""
+    if table.find(*GROUP) is None or table.find(*TRADE) is not None:
+        return []
+    books = table.text(table.find(*BOOK))
+    pairs = dict.fromkeys(zip(books, group_labels(table), strict=True))
+    partial = [f"{book} ({label})".strip() for book, label in pairs if (book, "") not in pairs]
+    if not partial:
+        return []
+    text = (
+        f"{table.source}: one risk group is taken for the whole book: {listed(partial, 3)}; if "
+        "there are other risks, export the rows whose risk class and type are All"
+    )
+    return [Notice(NoticeKind.FEED, text, source=table.source)]
+
+
+def _whole_books(
+    table: Table, default_book: str, closes: Dates, pnl: Floats, scenario_dates: Dates | None = None
+) -> tuple[dict[str, Ints], Floats]:
+    """Return the rows that stand for each book, and `pnl` with its trades added up in those."""
+    by_book = dict(rows_by_book(table, default_book))
+    books = np.zeros(len(closes), dtype=np.int64)
+    for number, rows in enumerate(by_book.values()):
+        books[rows] = number
+    kept, totals = book_totals(table, books, closes, pnl, scenario_dates)
+    return {book: rows[kept[rows]] for book, rows in by_book.items()}, totals
+
+
+def _from_wide_layout(
+    table: Table, closes: Dates, default_book: str, oldest_first: bool
+) -> dict[str, Vectors]:
+    """Read a table with a whole vector in each row."""
+    known = {table.find(*names) for names in (DATE, BOOK, CURRENCY)}
+    columns = [
+        column
+        for column, heading in enumerate(table.header)
+        if column not in known and not is_among(heading, TRADE + GROUP)
+        if any(map(_has_digits, table.text(column)))
+    ]
+    headings = [table.header[column] for column in columns]
+    if len(columns) > 1 and all(map(is_date, headings)):
+        return _from_dated_columns(table, closes, columns, default_book)
+    if len(columns) == 1:
+        given = _from_cells(table, columns[0])
+    else:
+        given = np.column_stack(
+            [table.numbers(column) for column in _numbered_columns(table, columns)]
+        )
+    if names_losses(headings[0]):
+        given = -given
+    by_book, pnl = _whole_books(
+        table, default_book, closes, _right_aligned(table, given, oldest_first)
+    )
+    return {
+        book: _without_repeats(table, book, closes[rows], pnl[rows])
+        for book, rows in by_book.items()
+    }
+
+
 def _has_digits(cell: str) -> bool:
     """Whether a cell has a digit. A column without any is a remark."""
     return any(map(str.isdigit, cell))
@@ -109,7 +173,8 @@ def _numbered_columns(table: Table, columns: Sequence[int]) -> list[int]:
         if part is None or part.group(1, 3) != pattern or int(part[2]) in numbers:
             raise InputError(
                 f"{table.source}: the column {quoted(table.header[column])} is not one more "
-                "scenario; keep date, book and numbered columns such as s1, s2, and remove the rest"
+                "scenario; keep date, book, trade_id and numbered columns such as s1, s2, and "
+                "remove the rest"
             )
         numbers[int(part[2])] = column
     if gaps := sorted(set(range(min(numbers), min(numbers) + len(numbers))) - set(numbers)):
@@ -171,7 +236,8 @@ def _without_repeats(table: Table, book: str, closes: Dates, pnl: Floats) -> Vec
     for row in np.setdiff1d(np.arange(len(closes)), first_rows):
         if not np.array_equal(pnl[row], pnl[first_rows[day_of_row[row]]], equal_nan=True):
             raise InputError(
-                f"{table.source}: {book} has two different vectors on {closes[row]}; keep one"
+                f"{table.source}: {book} has two different vectors on {closes[row]}; keep one, "
+                "or if they are trades to be added up, name them in a trade_id column"
             )
     return Vectors(days, pnl[first_rows])
 
@@ -180,12 +246,17 @@ def _from_long_layout(
     table: Table, closes: Dates, scenario_column: int, default_book: str
 ) -> dict[str, Vectors]:
     """Read a table with a row for each close and scenario."""
-    scenario_dates, pnl = table.dates(scenario_column), table.numbers(table.require(*_SCENARIO_PNL))
+    scenario_dates, column = (
+        table.dates(scenario_column),
+        table.require(*_SCENARIO_PNL, *_SCENARIO_LOSS),
+    )
+    pnl = PnlColumn(column, names_losses(table.header[column])).gains(table.numbers(column))
     if np.isnan(pnl).any():
         raise InputError(f"{table.where(int(np.isnan(pnl).argmax()))}: no P&L; fill it in")
+    by_book, totals = _whole_books(table, default_book, closes, pnl[:, None], scenario_dates)
     return {
-        book: _vectors_by_close(table, book, closes[rows], scenario_dates[rows], pnl[rows])
-        for book, rows in rows_by_book(table, default_book)
+        book: _vectors_by_close(table, book, closes[rows], scenario_dates[rows], totals[rows, 0])
+        for book, rows in by_book.items()
     }
 
 
@@ -197,10 +268,11 @@ def _from_dated_columns(
     scenario_dates = replace(table, header=["date"], rows=headings, lines=[1] * len(columns)).dates(
         0
     )
-    pnl = np.column_stack([table.numbers(column) for column in columns])
+    given = np.column_stack([table.numbers(column) for column in columns])
+    rows_of_books, pnl = _whole_books(table, default_book, closes, given)
 
     def by_book() -> Iterator[tuple[str, Vectors]]:
-        for book, rows in rows_by_book(table, default_book):
+        for book, rows in rows_of_books.items():
             filled_rows, filled_columns = np.nonzero(~np.isnan(pnl[rows]))
             if not len(filled_rows):
                 raise InputError(f"{table.where(rows[0])}: no P&L; fill it in, or remove the row")
@@ -229,7 +301,10 @@ def _vectors_by_close(
     )
     for wrong, problem in (
         (scenario_dates > closes, "which is after that close; check the two date columns"),
-        (repeat & (pnl != np.roll(pnl, 1)), "twice with different P&L; add them up, or keep one"),
+        (
+            repeat & (pnl != np.roll(pnl, 1)),
+            "twice with different P&L; keep one, or name the trades in a trade_id column",
+        ),
     ):
         if wrong.any():
             row = wrong.argmax()

@@ -8,32 +8,47 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
 from varterm.errors import InputError
-from varterm.parsing import parse_level
 from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.feeds.units import unit_mismatch
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE
-from varterm.text import quoted
-from varterm.workspace.files.pnl_file import ACTUAL_PNL, CLEAN_PNL
+from varterm.text import percent, quoted
+from varterm.workspace.files.forecast_levels import (
+    NUMBER,
+    heading_level,
+    may_hold_a_level,
+    read_level,
+    row_levels,
+    suggested_levels,
+)
+from varterm.workspace.files.pnl_columns import (
+    CLEAN_PNL,
+    actual_column,
+    clean_column,
+    model_column,
+    require_positive_losses,
+)
 
-_LEVEL = ("level", "confidence", "confidence level", "var level", "quantile")
 _VAR_FIRST = re.compile(r"var(?![a-z])[\W_]*(.*?)[)\]]?", re.IGNORECASE)
 _VAR_LAST = re.compile(r"(.+?)[\W_]+var", re.IGNORECASE)
 _NO_FORECAST = re.compile(
     r"pnl|p&l|limit|breach|exce|util|usage|hit|flag|date|level|conf|change|ratio|stress",
     re.IGNORECASE,
 )
-_NUMBER = r"\d+(?:[._]\d+)?"
-_STATED_LEVEL = re.compile(
-    rf"(?P<bare>{_NUMBER})|(?P<family>.*?)[\W_]*(?<![\d.])(?P<percent>{_NUMBER})\s*%"
-)
-_MAYBE_A_LEVEL = re.compile(r"(?<!\d)9(?!9(?![._]?\d))\d{1,2}(?!\d)")
+_VAR_THEN_LEVEL = re.compile(rf"(.+?)[\W_]+var[\W_]*({NUMBER}\s*%?)[)\]]?", re.IGNORECASE)
+_UNITS = {
+    100: re.compile(r"(?<![\d\s_])[\s_]*(%|(?<![a-z])(pct|percent)(?![a-z]))", re.IGNORECASE),
+    10_000: re.compile(r"(?<![a-z])bps?(?![a-z])", re.IGNORECASE),
+}
+_IN_THE_UNIT_OF = {"es": "var", "sigma": "var", "actual_pnl": "clean_pnl", "model_pnl": "clean_pnl"}
 
 
 @dataclass(frozen=True, eq=False)
 class GivenForecasts:
     """One model's figures for one book at one level; each of the `columns` is (dates,).
 
-    `family` is the model's name without its level. `level` is None if the file states none.
+    `family` is the model's name without its level. `level` is None if the file states none, and
+    `suggested_levels` are then those that numbers in its heading may be.
     """
 
     book: str
@@ -42,6 +57,7 @@ class GivenForecasts:
     level: float | None
     dates: Dates
     columns: dict[str, Floats]
+    suggested_levels: set[float]
 
 
 def read_forecasts(table: Table, *, level_is_given: bool) -> list[GivenForecasts]:
@@ -50,10 +66,10 @@ def read_forecasts(table: Table, *, level_is_given: bool) -> list[GivenForecasts
     groups = _grouped_rows(table)
     forecasts = []
     for suffix, columns in _models_in(table):
-        family, heading_level = _family_and_level(suffix, table.source)
+        family, in_heading, is_implied = heading_level(suffix, table.source)
         for (book, model, row_level), group in groups.items():
-            level = heading_level or row_level
-            if not (level or level_is_given) and _MAYBE_A_LEVEL.search(suffix):
+            level = (row_level or in_heading) if is_implied else (in_heading or row_level)
+            if not (level or level_is_given) and may_hold_a_level(suffix):
                 raise InputError(
                     f"{table.source}: the number in {quoted(suffix)} may be a level or not; pass "
                     "--level, or end the heading with a percentage"
@@ -67,6 +83,7 @@ def read_forecasts(table: Table, *, level_is_given: bool) -> list[GivenForecasts
                     level=level,
                     dates=dates[rows],
                     columns={name: values[rows] for name, values in columns.items()},
+                    suggested_levels=set() if level else suggested_levels(suffix),
                 )
             )
     return forecasts
@@ -76,33 +93,12 @@ def _grouped_rows(table: Table) -> dict[tuple[str, str, float | None], list[int]
     """Group the rows by their book, model and level."""
     books = table.text(table.find(*BOOK))
     models = table.text(table.find("model"))
-    level_cells = table.text(table.find(*_LEVEL))
-    levels = {
-        cell: _level(cell, table.where(level_cells.index(cell))) if cell else None
-        for cell in set(level_cells)
-    }
     book_names = BookNames()
     spellings = {cell: book_names.adopt(cell) for cell in dict.fromkeys(books)}
     groups: dict[tuple[str, str, float | None], list[int]] = {}
-    for row, (book, model, cell) in enumerate(zip(books, models, level_cells, strict=True)):
-        groups.setdefault((spellings[book], model, levels[cell]), []).append(row)
+    for row, (book, model, level) in enumerate(zip(books, models, row_levels(table), strict=True)):
+        groups.setdefault((spellings[book], model, level), []).append(row)
     return groups
-
-
-def _family_and_level(suffix: str, source: str) -> tuple[str, float | None]:
-    """Split what a heading has beside "VaR", such as "garch 99%", into a name and a level."""
-    if not (match := _STATED_LEVEL.fullmatch(suffix)):
-        return suffix, None
-    level_text = match["bare"] or f"{match['percent']}%"
-    return match["family"] or "", _level(level_text, f"{source}, VaR {suffix}")
-
-
-def _level(text: str, where: str) -> float:
-    """Read a level, also as the tail's share (5%, 0.05) or without its point (975)."""
-    text = re.sub(r"^(9\d)(\d{1,2})$", r"\1.\2", text.replace("_", ".").replace(",", "."))
-    if tail := re.fullmatch(r"(0?\.[01]\d*)|((?:\d|10)(?:\.\d+)?)\s*%", text):
-        text = f"{100 - (100 * float(tail[1]) if tail[1] else float(tail[2])):.10g}"
-    return parse_level(text, where)
 
 
 def _in_order(table: Table, dates: Dates, listed: list[int]) -> Ints:
@@ -121,31 +117,84 @@ def _models_in(table: Table) -> Iterator[tuple[str, dict[str, Floats]]]:
 
     var_garch goes with es_garch and pit_garch, and var95 with es95.
     """
+    outcomes = {
+        "clean_pnl": clean_column(table, ("pnl", *CLEAN_PNL), returns=True),
+        "actual_pnl": actual_column(table, returns=True),
+        "model_pnl": model_column(table, returns=True),
+    }
     shared = {
-        "clean_pnl": table.numbers(table.require("pnl", *CLEAN_PNL)),
-        "actual_pnl": table.numbers(table.find(*ACTUAL_PNL)),
-        "model_pnl": table.numbers(table.find("model_pnl", "model P&L", "rtpl", "var_pnl")),
+        name: column.gains(table.numbers(column.place, percent=100))
+        for name, column in outcomes.items()
     }
-    matches = (
-        _VAR_FIRST.fullmatch(heading) or _VAR_LAST.fullmatch(heading) for heading in table.header
-    )
-    suffixes = {
-        column: match[1]
-        for column, match in enumerate(matches)
-        if match and not _NO_FORECAST.search(match[1])
-    }
-    for column, suffix in (suffixes or {table.require("var", "value at risk"): ""}).items():
+    suffixes = _var_columns(table)
+    for column, suffix in suffixes.items():
         is_only_var = len(suffixes) <= 1 or not suffix
-        is_only_model = is_only_var or bool(re.fullmatch(rf"{_NUMBER}\s*%?", suffix))
+        is_only_model = is_only_var or bool(re.fullmatch(rf"{NUMBER}\s*%?", suffix))
         plain_headings = {
             "es": ["es", "expected shortfall", "cvar"] if is_only_var else [],
             "pit": ["pit"] if is_only_model else [],
             "sigma": ["sigma"] if is_only_model else [],
         }
-        model_columns = {
-            name: table.numbers(table.find(name + suffix, suffix + name, *others))
-            for name, others in plain_headings.items()
-        }
-        for row in np.flatnonzero((model_columns["pit"] < 0) | (model_columns["pit"] > 1)).tolist():
+        places: dict[str, int | None] = {"var": column}
+        for name, others in plain_headings.items():
+            in_its_place = re.sub(r"(?<![a-z])var(?![a-z])", name, table.header[column], flags=re.I)
+            others += [in_its_place] if in_its_place != table.header[column] else []
+            places[name] = table.find(name + suffix, suffix + name, *others)
+        columns = shared | {name: table.numbers(at, percent=100) for name, at in places.items()}
+        for row in np.flatnonzero((columns["pit"] < 0) | (columns["pit"] > 1)).tolist():
             raise InputError(f"{table.where(row)}: a pit is between 0 and 1; correct it")
-        yield suffix, {**shared, **model_columns, "var": table.numbers(column)}
+        require_positive_losses(table, outcomes["clean_pnl"], columns["var"])
+        places |= {name: outcome.place for name, outcome in outcomes.items()}
+        yield suffix, _in_one_unit(table, columns, places)
+
+
+def _var_columns(table: Table) -> dict[int, str]:
+    """Return the columns of VaR, each with what its heading has beside "VaR"."""
+    suffixes = {}
+    for column, heading in enumerate(table.header):
+        match = _VAR_FIRST.fullmatch(heading) or _VAR_LAST.fullmatch(heading)
+        if match and not _NO_FORECAST.search(match[1]):
+            suffixes[column] = match[1]
+    if suffixes:
+        return suffixes
+    for column, heading in enumerate(table.header):
+        if (match := _VAR_THEN_LEVEL.fullmatch(heading)) and not _NO_FORECAST.search(match[1]):
+            level = read_level(match[2], f"{table.source}, {quoted(heading)}")
+            suffixes[column] = f"{match[1]} {percent(level)}"
+    return suffixes or {table.require("var", "value at risk"): ""}
+
+
+def _in_one_unit(
+    table: Table, columns: dict[str, Floats], places: dict[str, int | None]
+) -> dict[str, Floats]:
+    """Turn columns headed as percent or basis points into fractions, if VaR then fits the P&L.
+
+    Where it fits as written, the others are in that unit too without saying so.
+    """
+    if not unit_mismatch(columns["var"], columns["clean_pnl"]):
+        return columns
+    divisors = {name: _stated_unit(table, place) for name, place in places.items()}
+    converted = {name: values / divisors[name] for name, values in columns.items()}
+    if unit_mismatch(converted["var"], converted["clean_pnl"]):
+        return columns
+    for name, leader in _IN_THE_UNIT_OF.items():
+        # One that states no unit is in that of the figure that it goes with, if it only fits so.
+        if divisors[name] == 1 and _is_nearer(columns[name], columns[leader], converted[leader]):
+            converted[name] = columns[name] / divisors[leader]
+    return converted
+
+
+def _stated_unit(table: Table, column: int | None) -> int:
+    """Return what the heading says to divide by. Cells with their own sign are already divided."""
+    if column is None or any(cell.endswith("%") for cell in table.text(column)):
+        return 1
+    return next((unit for unit, words in _UNITS.items() if words.search(table.header[column])), 1)
+
+
+def _is_nearer(values: Floats, these: Floats, those: Floats) -> bool:
+    """Whether the values are nearer in order of size to `these` than to `those`."""
+    sizes = [np.abs(each[np.abs(each) > 0]) for each in (values, these, those)]
+    if not all(map(len, sizes)):
+        return False
+    own, first, second = (float(np.log(np.median(each))) for each in sizes)
+    return abs(own - first) < abs(own - second)

@@ -13,19 +13,7 @@ from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import DEFAULT_BOOK, book_name, require_book
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import BOOK, DATE
-
-CLEAN_PNL = (
-    "clean_pnl",
-    "hypothetical_pnl",
-    "clean P&L",
-    "hypothetical P&L",
-    "pnl",
-    "P&L",
-    "GuV",
-    "résultat",
-)
-
-ACTUAL_PNL = ("actual_pnl", "actual P&L", "actual")
+from varterm.workspace.files.pnl_columns import PnlColumn, actual_column, clean_column
 
 
 def respelt(table: Table, names: BookNames) -> Table:
@@ -49,9 +37,9 @@ def rows_by_book(table: Table, default_book: str) -> Iterator[tuple[str, Ints]]:
         yield name, np.flatnonzero(owners == number)
 
 
-def series_by_book(table: Table, column: int | None, default_book: str) -> dict[str, Series]:
+def series_by_book(table: Table, column: PnlColumn, default_book: str) -> dict[str, Series]:
     """Return a column as a series for each book; an absent column gives empty ones."""
-    dates, values = table.dates(table.require(*DATE)), table.numbers(column)
+    dates, values = table.dates(table.require(*DATE)), column.gains(table.numbers(column.place))
     return {
         book: make_series(book, dates[rows], values[rows], table.source)
         for book, rows in rows_by_book(table, default_book)
@@ -70,10 +58,10 @@ def read_clean_pnl(
     default_book = tops[0] if len(tops) == 1 else names.find(DEFAULT_BOOK)
     table = respelt(table, names)
     books = [*books, *past_books]
-    clean = series_by_book(table, table.require(*CLEAN_PNL), default_book)
+    clean = series_by_book(table, clean_column(table), default_book)
     if DEFAULT_BOOK in clean and DEFAULT_BOOK not in books:
         raise InputError(f"{table.source}: say which book each row is for, in a book column")
-    actual = series_by_book(table, table.find(*ACTUAL_PNL), default_book)
+    actual = series_by_book(table, actual_column(table), default_book)
     return {
         require_book(book, books, table.source): OwnPnl(
             **vars(pnl), actual=actual[book] if len(actual[book].dates) else None
