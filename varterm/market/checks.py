@@ -10,12 +10,14 @@ import numpy as np
 from varterm.arrays import Dates, Flags
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.series import Series
+from varterm.market.tenors import is_named_like_a_rate
 
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _SMALLEST_JUMP, _SMALLEST_SPIKE = np.log(1.9), np.log(1.15)
 _TIMES_THE_USUAL_MOVE = 15
 _STALE_DAYS = 5
 _OLD_WEEKDAYS = 5
+_LARGEST_USUAL_RATE = 25
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Suspicion:
 
 def all_findings(series: Series, today: date) -> list[Suspicion]:
     """Run every check on a series."""
-    return [*suspect_days(series), *_not_positive(series), *_spacing(series), *age(series, today)]
+    return [*suspect_days(series), *_not_positive(series), *spacing(series), *age(series, today)]
 
 
 @lru_cache(maxsize=4096)
@@ -85,12 +87,21 @@ def _jumps(series: Series) -> Iterator[Suspicion]:
             rebound_row = row + 1
             text = f"{change} and back: a spike that may be a wrong price"
             yield Suspicion("spike", day, following, text)
+        elif _is_a_rate(series):
+            continue  # One cut can halve it.
         elif ratio := _usual_split_ratio(factor, is_fall=moves[row] < 0):
             text = f"{change}: it looks like an unadjusted {ratio:g}-to-1 split"
             yield Suspicion("split", day, day, text)
         elif size > _SMALLEST_JUMP:
             text = f"{change}: a jump that may be a split or a wrong price"
             yield Suspicion("jump", day, day, text)
+
+
+def _is_a_rate(series: Series) -> bool:
+    """Whether it is an interest rate by its name and its size. 3M is a company too."""
+    if series.marks is not None or not is_named_like_a_rate(series.name):
+        return False
+    return bool(np.median(series.values) < _LARGEST_USUAL_RATE)
 
 
 def _usual_split_ratio(factor: float, *, is_fall: bool) -> float | None:
@@ -118,7 +129,7 @@ def _stale_runs(series: Series) -> Iterator[Suspicion]:
 
 def _not_positive(series: Series) -> Iterator[Suspicion]:
     days = series.dates[series.values <= 0].tolist()
-    if days and not series.returns:
+    if days and not series.returns and not _is_a_rate(series):
         text = (
             f"{series.name} is zero or negative on {len(days):,} of its days, first on {days[0]}; "
             "held as a price it needs absolute changes (historical:changes=absolute)"
@@ -126,7 +137,7 @@ def _not_positive(series: Series) -> Iterator[Suspicion]:
         yield Suspicion("non-positive", days[0], days[-1], text)
 
 
-def _spacing(series: Series) -> Iterator[Suspicion]:
+def spacing(series: Series) -> Iterator[Suspicion]:
     """Yield the signs that a series is not daily, has gaps, or has its dates shifted."""
     dates, name = series.dates, series.name
     if len(dates) < 3:
@@ -150,6 +161,11 @@ def _spacing(series: Series) -> Iterator[Suspicion]:
         text = (
             f"{name} has Sundays and no Fridays: its market's week, or dates shifted by a time zone"
         )
+        yield Suspicion("shifted", first, last, text)
+    elif (
+        _share_on_weekday(dates, "Sat") > 0.1 > _share_on_weekday(dates, "Mon") and len(dates) > 20
+    ):
+        text = f"{name} has Saturdays and no Mondays: dates shifted by a time zone"
         yield Suspicion("shifted", first, last, text)
 
 

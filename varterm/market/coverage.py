@@ -59,14 +59,27 @@ def coverage_findings(series: Series, coverage: Coverage) -> list[Suspicion]:
     return [Suspicion(kind, first, last, f"{series.name} {text}") for kind, text in texts.items()]
 
 
+def repeat_findings(series: Series) -> list[Suspicion]:
+    """Return the warning signs that a series shows on its own days."""
+    return coverage_findings(series, _counts(series, filled=0, real_share=1.0))
+
+
 def _coverage(series: Series, calendar: Dates) -> Coverage:
     is_real = np.isin(calendar, series.dates)
+    since_listing = is_real[calendar >= series.dates[0]]
+    return _counts(
+        series,
+        filled=int(np.count_nonzero(~is_real)),
+        real_share=float(since_listing.mean()) if len(since_listing) else 1.0,
+    )
+
+
+def _counts(series: Series, *, filled: int, real_share: float) -> Coverage:
     is_unchanged = (series.values if series.returns else np.diff(series.values)) == 0
     edges = np.flatnonzero(np.diff(is_unchanged, prepend=False, append=False))
-    since_listing = is_real[calendar >= series.dates[0]]
     return Coverage(
-        filled=int(np.count_nonzero(~is_real)),
+        filled=filled,
         unchanged=int(is_unchanged.sum()),
         longest_unchanged=int((edges[1::2] - edges[::2]).max(initial=0)),
-        real_share=float(since_listing.mean()) if len(since_listing) else 1.0,
+        real_share=real_share,
     )

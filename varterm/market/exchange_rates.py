@@ -1,7 +1,7 @@
 """Exchange rates among a market's series: as quoted, inverted or crossed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from varterm.market.series import Market, Series
 _SPELLINGS = ("{}{}", "{}{}=X", "{}/{}", "{}.{}", "{}_{}")
 _RATE_NAME = re.compile("[a-z]{3}[-/._]?[a-z]{3}(=x)?", re.IGNORECASE)
 _CROSSED_THROUGH = ("USD", "EUR")
+_Finder = Callable[[str], Series | None]
 
 
 def may_be_a_rate(name: str) -> bool:
@@ -38,10 +39,20 @@ def find_exchange_rate(
     market: Market, foreign: str, home: str, through: Sequence[str] = ()
 ) -> Series | None:
     """A cross goes through dollars or euros, or else one of the currencies `through`."""
-    if (direct := _quoted(market, foreign, home)) is not None:
+
+    def headed_so(name: str) -> Series | None:
+        series = market.find(name)
+        return None if series is None or series.gives_way else series
+
+    # Reference rates are fixed hours before the close, so they serve only if nothing else does.
+    return _rate(headed_so, foreign, home, through) or _rate(market.find, foreign, home, through)
+
+
+def _rate(find: _Finder, foreign: str, home: str, through: Sequence[str]) -> Series | None:
+    if (direct := _quoted(find, foreign, home)) is not None:
         return direct
     for middle in (*_CROSSED_THROUGH, *through):
-        first, second = _quoted(market, foreign, middle), _quoted(market, middle, home)
+        first, second = _quoted(find, foreign, middle), _quoted(find, middle, home)
         if first is not None and second is not None:
             dates, at, rows = np.intersect1d(first.dates, second.dates, return_indices=True)
             if len(dates):
@@ -51,12 +62,12 @@ def find_exchange_rate(
     return None
 
 
-def _quoted(market: Market, foreign: str, home: str) -> Series | None:
+def _quoted(find: _Finder, foreign: str, home: str) -> Series | None:
     for spelling in _SPELLINGS:
-        if (series := market.find(spelling.format(foreign, home))) is not None:
+        if (series := find(spelling.format(foreign, home))) is not None:
             return series
     for spelling in _SPELLINGS:
-        if (series := market.find(spelling.format(home, foreign))) is not None:
+        if (series := find(spelling.format(home, foreign))) is not None:
             # A rate that is not positive stays so, and is then reported like any such price.
             inverse = np.divide(1, series.values, out=series.values.copy(), where=series.values > 0)
             return replace(

@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from varterm.errors import InputError
 from varterm.market.contracts import contract_month, contract_root
 from varterm.market.price_columns import table_columns
+from varterm.market.price_currencies import StatedCurrencies
 from varterm.market.price_layouts import futures_field
 from varterm.market.series import Series, make_series
 from varterm.tables.table import Table
@@ -34,12 +37,11 @@ def contracts_in(table: Table, date_column: int, default_root: str) -> list[Seri
             raise InputError(f"{table.where(rows[0])}: no symbol; add one")
         root = symbol or contract_root(cell) or default_root
         rows_by_contract.setdefault((root, month), []).extend(rows)
-    contracts = (
-        replace(
-            make_series(f"{root} {month}", columns.dates[rows], columns.values[rows], table.source),
-            name=root,
-            contract=month,
-        )
-        for (root, month), rows in rows_by_contract.items()
-    )
+    currencies = StatedCurrencies.of(table)
+    contracts = []
+    for (root, month), rows in rows_by_contract.items():
+        name, places = f"{root} {month}", np.array(rows)
+        own = currencies.applied(name, wanted, columns.take(places), places)
+        series = make_series(name, own.dates, own.values, table.source)
+        contracts.append(replace(series, name=root, contract=month, currency=own.currency))
     return [series for series in contracts if len(series.dates)]

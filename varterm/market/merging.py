@@ -19,6 +19,8 @@ def merge_series(parts: Iterable[Series]) -> dict[str, Series]:
     for part in parts:
         if len(part.dates):
             (by_root if part.contract else by_name).setdefault(part.name, []).append(part)
+    for name, group in by_name.items():
+        by_name[name] = [part for part in group if not part.gives_way] or group
     clashing = {
         curve for group in by_name.values() if _are_of_two_curves(group) for curve in _curves(group)
     }
@@ -40,7 +42,14 @@ def contracts_of(root: Series) -> list[Series]:
         return []
     name = root.name.removesuffix(FUTURES_SUFFIX)
     return [
-        Series(name, futures.dates[is_quoted], closes[is_quoted], root.source, contract=month)
+        Series(
+            name,
+            futures.dates[is_quoted],
+            closes[is_quoted],
+            root.source,
+            currency=root.currency,
+            contract=month,
+        )
         for month, closes in zip(futures.months, futures.closes.T, strict=True)
         for is_quoted in [~np.isnan(closes)]
     ]
@@ -51,7 +60,27 @@ def _curves(parts: Iterable[Series]) -> tuple[str, ...]:
 
 
 def _with_its_curves(parts: list[Series]) -> Series:
-    return parts[0] if len(parts) == 1 else replace(_merged(parts), curves=_curves(parts))
+    if len(parts) == 1:
+        return parts[0]
+    currency = _currency(parts)
+    return replace(
+        _merged(parts),
+        curves=_curves(parts),
+        currency=currency,
+        gives_way=parts[0].gives_way,
+        is_read_anew=any(part.is_read_anew for part in parts),
+    )
+
+
+def _currency(parts: Sequence[Series]) -> str | None:
+    """Return the currency that any of a series' parts state."""
+    stated = {part.currency: part.source for part in parts if part.currency}
+    if len(stated) > 1:
+        raise InputError(
+            f"{' and '.join(stated.values())}: {parts[0].name} is priced in "
+            f"{' and '.join(stated)}; keep one currency, or give each listing a symbol of its own"
+        )
+    return next(iter(stated), None)
 
 
 def _are_of_two_curves(parts: Sequence[Series]) -> bool:
@@ -87,7 +116,8 @@ def _nearest_contract(name: str, parts: tuple[Series, ...]) -> Series:
         contract = _merged(by_month[month])
         closes[np.searchsorted(dates, contract.dates), column] = contract.values
     source = " and ".join(dict.fromkeys(part.source for part in parts))
-    return futures_series(name, Futures(dates, months, closes), source)
+    root = futures_series(name, Futures(dates, months, closes), source)
+    return replace(root, currency=_currency(parts))
 
 
 def _merged(parts: list[Series]) -> Series:

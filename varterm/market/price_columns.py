@@ -13,7 +13,7 @@ from varterm.market.series import Series, make_series
 from varterm.market.splits import Split
 from varterm.tables.plain import Plain
 from varterm.tables.table import Table
-from varterm.tables.vocabulary import ADJUSTED_CLOSE, YAHOO_SPLITS, is_among
+from varterm.tables.vocabulary import ADJUSTED_CLOSE, is_among
 
 _NEW_FOR_OLD = re.compile(r"(\d+(?:\.\d+)?)\s*(?::|/|-?for-?)\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
 
@@ -23,6 +23,7 @@ class PriceColumns:
     """One series' columns, each (rows,) in the file's order and NaN where blank.
 
     A column that the file lacks is None. `closes` are as quoted, if `values` are adjusted.
+    `returns` and `factors` are CRSP's ways to adjust them.
     """
 
     dates: Dates
@@ -32,6 +33,9 @@ class PriceColumns:
     dividends: Floats | None = None
     is_adjusted: bool = False
     like_yahoo: bool = False
+    returns: Floats | None = None
+    factors: Floats | None = None
+    currency: str | None = None
 
     def take(self, rows: Ints | Flags) -> "PriceColumns":
         return replace(
@@ -41,6 +45,8 @@ class PriceColumns:
             closes=None if self.closes is None else self.closes[rows],
             split_ratios=None if self.split_ratios is None else self.split_ratios[rows],
             dividends=None if self.dividends is None else self.dividends[rows],
+            returns=None if self.returns is None else self.returns[rows],
+            factors=None if self.factors is None else self.factors[rows],
         )
 
     def with_quotes(self, series: Series) -> Series:
@@ -92,8 +98,10 @@ def table_columns(table: Table, wanted: PriceField, dates: Dates) -> PriceColumn
         closes=prices(wanted.quoted_column),
         split_ratios=None if split_column is None else _split_ratios(table, split_column),
         dividends=prices(wanted.dividend_column) if _needs_dividends(wanted) else None,
+        returns=prices(wanted.return_column),
+        factors=prices(wanted.factor_column),
         is_adjusted=is_among(wanted.heading, ADJUSTED_CLOSE),
-        like_yahoo=split_column is not None and is_among(table.header[split_column], YAHOO_SPLITS),
+        like_yahoo=wanted.has_yahoo_splits,
     )
 
 
@@ -110,8 +118,10 @@ def plain_columns(plain: Plain, wanted: PriceField) -> PriceColumns:
         closes=numbers(wanted.quoted_column),
         split_ratios=numbers(split_column),
         dividends=numbers(wanted.dividend_column),
+        returns=numbers(wanted.return_column),
+        factors=numbers(wanted.factor_column),
         is_adjusted=is_among(wanted.heading, ADJUSTED_CLOSE),
-        like_yahoo=split_column is not None and is_among(plain.header[split_column], YAHOO_SPLITS),
+        like_yahoo=wanted.has_yahoo_splits,
     )
 
 

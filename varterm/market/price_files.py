@@ -1,59 +1,117 @@
 """Price files to series."""
 
+import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats
+from varterm.arrays import Floats
 from varterm.errors import InputError
+from varterm.market.crsp import without_codes
 from varterm.market.futures_files import contracts_in
 from varterm.market.merging import merge_series
-from varterm.market.price_columns import PriceColumns, plain_columns, table_columns
+from varterm.market.price_currencies import StatedCurrencies, currency_columns
+from varterm.market.price_headings import plain_words
 from varterm.market.price_layouts import (
     PriceField,
     contract_column,
+    is_a_price_field,
     main_header,
+    released_columns,
     wanted_columns,
 )
-from varterm.market.series import Series, make_series
-from varterm.market.tenors import curve_headings, split_tenor
+from varterm.market.price_preambles import naming_rows
+from varterm.market.price_returns import with_stated_returns
+from varterm.market.price_series import is_french, plain_series, table_series
+from varterm.market.reference_rates import euro_rates
+from varterm.market.series import Series
+from varterm.market.tenors import curve_headings
 from varterm.notices import Notice, NoticeKind
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.dated import Dated, dated_rows
 from varterm.tables.numbers import is_missing, is_number
+from varterm.tables.numbers import readings as number_readings
 from varterm.tables.plain import read_plain_file
 from varterm.tables.reader import sheets_of, table_of
 from varterm.tables.table import Conventions, Table
-from varterm.tables.vocabulary import RETURN, heading_key, is_among
+from varterm.tables.vocabulary import BAR_FIELDS, is_among
 from varterm.text import listed, quoted
 
-_FRENCH_KEYS = ("mktrf", "smb", "hml", "rmw", "cma", "rf")
-_FRENCH_MISSING = -99.0
-_FEWEST_RETURNS = 20
 _YEAR_OR_COPY = re.compile(r"([-_ ]+(19|20)\d\d)?( ?\(\d+\))?$")
+_SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A sheet's series. `how` says how they were read, and `warnings` what was not."""
+    """A sheet's series. `how` says how they were read, and `warnings` what was not.
+
+    A book may also hold the `unlisted` ones, which are its columns under other names.
+    """
 
     source: str
     series: tuple[Series, ...]
     how: str
     warnings: tuple[Notice, ...] = ()
+    unlisted: tuple[Series, ...] = ()
 
 
 def read_prices(
     paths: Iterable[Path], conventions: Conventions
 ) -> tuple[dict[str, Series], list[Reading]]:
     """Return the series in these files and folders by name, and how each sheet was read."""
-    files = [file for path in paths for file in ((path.is_dir() and data_files(path)) or [path])]
-    readings = [reading for file in files for reading in _read_file(file, conventions)]
-    return merge_series(series for reading in readings for series in reading.series), readings
+    files = [
+        file
+        for path in paths
+        for file in ((os.path.isdir(path) and data_files(path)) or [path])  # noqa: PTH112
+    ]
+    sheets = [reading for file in files for reading in _read_file(file, conventions)]
+    merged = merge_series(series for reading in sheets for series in reading.series)
+    sheets = [_with_names_taken(reading, merged) for reading in sheets]
+    if sheets and conventions.returns and not any(series.returns for series in merged.values()):
+        text = (
+            f"returns are set to {conventions.returns}, but every series looks like prices and is "
+            'read so; head a column of returns "return"'
+        )
+        notice = Notice(NoticeKind.UNUSED_OPTION, text)
+        sheets[0] = replace(sheets[0], warnings=(*sheets[0].warnings, notice))
+    return merged | _unlisted(sheets, merged), sheets
+
+
+def _with_names_taken(reading: Reading, merged: dict[str, Series]) -> Reading:
+    """Warn of the series that gave way to another file's."""
+    taken = [
+        series.name
+        for series in reading.series
+        if series.gives_way and not merged.get(series.name, series).gives_way
+    ]
+    if not taken:
+        return reading
+    text = (
+        f"{reading.source}: not used for {listed(taken)}, which {merged[taken[0]].source} has "
+        "too; to use these prices, remove or rename those"
+    )
+    notice = Notice(NoticeKind.NOT_READ, text, source=reading.source, series=taken)
+    return replace(reading, warnings=(*reading.warnings, notice))
+
+
+def _unlisted(sheets: Iterable[Reading], merged: dict[str, Series]) -> dict[str, Series]:
+    """Return the series under other names that are free, and that mean one thing only."""
+    taken = {name.casefold() for name in merged}
+    by_name: dict[str, list[Series]] = {}
+    for reading in sheets:
+        for series in reading.unlisted:
+            if series.name.casefold() not in taken:
+                by_name.setdefault(series.name, []).append(series)
+    unlisted: dict[str, Series] = {}
+    for parts in by_name.values():
+        with suppress(InputError):
+            unlisted |= merge_series(parts)
+    return unlisted
 
 
 def readings_of(blob: Blob, conventions: Conventions) -> list[Reading]:
@@ -78,7 +136,7 @@ def readings_of(blob: Blob, conventions: Conventions) -> list[Reading]:
 
 def _read_file(path: Path, conventions: Conventions) -> tuple[Reading, ...]:
     """Read a file, or reuse its readings if it has not changed since."""
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 (reading says what is wrong)
         return _parse.__wrapped__(path, conventions, None)
     status = path.stat()
     version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -94,18 +152,21 @@ def _parse(path: Path, conventions: Conventions, version: object) -> tuple[Readi
 def _plain_reading(blob: Blob, conventions: Conventions) -> Reading | None:
     """Read a large file of ISO dates and plain numbers quickly; None for any other file."""
     plain = None if conventions.decimal == "," else read_plain_file(blob)
-    if plain is None or _is_french(plain.header) or contract_column(plain.header) is not None:
+    if plain is None or is_french(plain.header) or contract_column(plain.header) is not None:
         return None
-    wanted = list(wanted_columns([plain.header], 0, blob.stem))
+    words = plain_words(["", *plain.header[1:]], lambda column: plain.values[column - 1])
+    wanted = list(wanted_columns([plain.header], 0, blob.stem, words))
     if any(field.symbol_column is not None or field.date_column for field in wanted):
         return None
     _refuse_repeats(wanted, blob.source)
-    all_series = (
-        _series(field.name, field, plain_columns(plain, field), blob.source, conventions.returns)
-        for field in wanted
-    )
+
+    def read(field: PriceField) -> list[Series]:
+        return [plain_series(plain, field, blob.source, conventions.returns)]
+
+    released = released_columns([plain.header], 0, blob.stem)
     how = f"plain CSV; {_layout(wanted, plain.header, side_by_side=False)}"
-    return _as_curve(Reading(blob.source, _not_empty(all_series), how), blob.stem)
+    reading = _of_fields(Reading(blob.source, (), how), wanted, released, read, conventions)
+    return _as_curve(_with_euro_rates(reading, plain.header, blob.stem), blob.stem)
 
 
 def as_tenors(all_series: Sequence[Series], file_name: str) -> tuple[Series, ...]:
@@ -128,19 +189,37 @@ def _as_curve(reading: Reading, file_name: str) -> Reading:
     )
 
 
+def _with_euro_rates(reading: Reading, header: Sequence[str], file_name: str) -> Reading:
+    if not (rates := euro_rates(reading.series, header, file_name)):
+        return reading
+    pairs = listed([series.name for series in rates.values()], 2)
+    return replace(
+        reading,
+        # USD is a ticker too.
+        series=tuple(replace(each, gives_way=each.name in rates) for each in reading.series),
+        unlisted=(*reading.unlisted, *rates.values()),
+        how=f"{reading.how}; units for one euro, which serve as {pairs}",
+    )
+
+
 def _reading(dated: Dated, conventions: Conventions) -> Reading:
     """Read the series of a sheet in any layout."""
-    sheet = dated.sheet
-    width = max(map(len, dated.headers))
-    headers = [row + [""] * (width - len(row)) for row in dated.headers]
-    header = headers[main_header(headers, dated.date_column)]
+    sheet, date_column = dated.sheet, dated.date_column
+    headers = naming_rows(dated)
+    header = headers[main_header(headers, date_column)]
     # Only a skipped row with a number in it may have been data, and is worth a warning.
     skipped = [record for record in dated.skipped if any(map(is_number, record.cells))]
     table = replace(table_of(sheet, header, dated.body, conventions), skipped=skipped)
-    if contracts := contracts_in(table, dated.date_column, sheet.name):
-        how = f"{sheet.form}; futures, a row for each contract and day"
-        return Reading(table.source, tuple(contracts), how, tuple(table.skip_warnings()))
-    fields = list(wanted_columns(headers, dated.date_column, sheet.name))
+    table = without_codes(table)
+    currencies = StatedCurrencies.of(table, dated.above)
+    warnings = [*table.skip_warnings(), *currencies.warnings()]
+    if contracts := contracts_in(table, date_column, sheet.name):
+        how = f"{sheet.form}; futures, a row for each contract and day{_priced_in(contracts)}"
+        return Reading(table.source, tuple(contracts), how, tuple(warnings))
+    words = plain_words(header, partial(_sample, table))
+    stated = currency_columns(table)
+    fields = list(wanted_columns(headers, date_column, sheet.name, words))
+    fields = [field for field in fields if field.column not in stated]
     # A column without a single number is a remark, but one with some is prices with a slip in it.
     remarks = [field for field in fields if len(fields) > 1 and _is_text(table, field.column)]
     wanted = [field for field in fields if field not in remarks]
@@ -148,75 +227,75 @@ def _reading(dated: Dated, conventions: Conventions) -> Reading:
     date_columns = {field.date_column for field in wanted}
     side_by_side = len(date_columns) > 1
     dates = {column: table.dates(column, optional=side_by_side) for column in date_columns}
-    all_series = _not_empty(
-        series for field in wanted for series in _series_in(table, field, dates[field.date_column])
-    )
-    warnings = table.skip_warnings()
     if remarks:
         headings = [remark.heading for remark in remarks]
         text = f"{table.source}: not read, as it holds text: {listed(list(map(quoted, headings)))}"
         warnings.append(Notice(NoticeKind.NOT_READ, text, source=table.source, columns=headings))
+
+    def read(field: PriceField) -> list[Series]:
+        if field.date_column not in dates:
+            return []
+        return list(table_series(table, field, dates[field.date_column], currencies))
+
+    padded = [row + [""] * (len(header) - len(row)) for row in dated.headers]
+    released = () if dated.has_block_headers else released_columns(padded, date_column, sheet.name)
     how = f"{sheet.form}; {_layout(wanted, header, side_by_side=side_by_side)}"
+    reading = Reading(table.source, (), how, tuple(warnings))
+    reading = _of_fields(reading, wanted, released, read, conventions)
     if wanted:
-        first = wanted[0]
+        first, how = wanted[0], reading.how
         mark = table.decimal_mark(first.column, prices=True)
         how += f"; {quoted(table.rows[0][first.date_column])} is {dates[first.date_column][0]}"
-        how += f"; decimal {'points' if mark == '.' else 'commas'}"
-    return _as_curve(Reading(table.source, all_series, how, tuple(warnings)), sheet.name)
+        reading = replace(reading, how=f"{how}; decimal {'points' if mark == '.' else 'commas'}")
+    return _as_curve(_with_euro_rates(reading, header, sheet.name), sheet.name)
 
 
-def _not_empty(all_series: Iterable[Series]) -> tuple[Series, ...]:
-    return tuple(series for series in all_series if len(series.dates))
+def _of_fields(
+    reading: Reading,
+    wanted: Sequence[PriceField],
+    released: Iterable[PriceField],
+    read: Callable[[PriceField], list[Series]],
+    conventions: Conventions,
+) -> Reading:
+    """Add the fields' series to a reading, and keep those of the first release within reach."""
+    before = {field.name: field for field in released}
+    all_series, may_be_returns = [], []
+    for field in wanted:
+        former = before.pop(field.name, None)
+        for series in read(field):
+            if former != field:
+                gives_way = former is None and field.name not in ("", field.heading)
+                series = replace(series, is_read_anew=True, gives_way=gives_way)
+            if len(series.dates):
+                all_series.append(series)
+                may_be_returns.append(
+                    field.heading == field.name or not is_a_price_field(field.heading)
+                )
+    if conventions.returns:
+        stated = with_stated_returns(all_series, conventions.returns)
+        all_series = [
+            new if may_be else old
+            for old, new, may_be in zip(all_series, stated, may_be_returns, strict=True)
+        ]
+    unlisted: list[Series] = []
+    for field in before.values():
+        # "Low" and "Open" would be found in place of the tickers LOW and OPEN.
+        if field.name and not is_among(field.name, BAR_FIELDS):
+            with suppress(InputError):
+                unlisted += read(field)
+    how = reading.how + _priced_in(all_series)
+    return replace(reading, series=tuple(all_series), unlisted=tuple(unlisted), how=how)
 
 
-def _series_in(table: Table, wanted: PriceField, dates: Dates) -> Iterator[Series]:
-    """Yield the series in a column: one for each symbol if the rows name theirs."""
-    columns = table_columns(table, wanted, dates)
-    values = columns.values
-    if (undated := np.isnat(dates) & ~np.isnan(values)).any():
-        raise InputError(
-            f"{table.where(int(undated.argmax()))}: {wanted.name} has a value and no date; add it"
-        )
-    if _is_french(table.header) and heading_key(wanted.name) in _FRENCH_KEYS:
-        values = np.where(values > _FRENCH_MISSING, values, np.nan)
-        yield replace(make_series(wanted.name, dates, values, table.source), returns="percent")
-        return
-    unit = table.conventions.returns
-    if "%" in wanted.heading or any(cell.endswith("%") for cell in table.text(wanted.column)[:50]):
-        unit = "percent"
-    if wanted.symbol_column is None:
-        yield _series(wanted.name, wanted, columns.take(~np.isnat(dates)), table.source, unit)
-        return
-    symbols = table.text(wanted.symbol_column)
-    if "" in symbols:
-        raise InputError(f"{table.where(symbols.index(''))}: no symbol; add one")
-    rows_by_symbol: dict[str, list[int]] = {}
-    for row, symbol in enumerate(symbols):
-        rows_by_symbol.setdefault(symbol, []).append(row)
-    for symbol, symbol_rows in rows_by_symbol.items():
-        yield _series(symbol, wanted, columns.take(np.array(symbol_rows)), table.source, unit)
+def _priced_in(all_series: Iterable[Series]) -> str:
+    currencies = sorted({series.currency for series in all_series if series.currency})
+    return f"; in whole {listed(currencies, 4)}" if currencies else ""
 
 
-def _is_french(header: Iterable[str]) -> bool:
-    return "mktrf" in map(heading_key, header)
-
-
-def _series(
-    name: str, wanted: PriceField, columns: PriceColumns, source: str, unit: str | None
-) -> Series:
-    series = make_series(name, columns.dates, columns.values, source, few_clashes_allowed=True)
-    may_be_returns = split_tenor(name) is None  # A yield near zero changes sign often too.
-    if is_among(wanted.heading, RETURN) or (may_be_returns and _look_like_returns(series.values)):
-        return replace(series, returns=unit or "unknown")
-    return columns.with_quotes(series)
-
-
-def _look_like_returns(values: Floats) -> bool:
-    """Whether values change sign every few days, which a negative yield does not."""
-    if len(values) < _FEWEST_RETURNS or values.min() >= 0:
-        return False
-    signs = np.sign(values[values != 0])
-    return bool(np.count_nonzero(np.diff(signs)) > 0.25 * len(signs))
+def _sample(table: Table, column: int) -> Floats:
+    """Return a column's figures on rows from all over the table, under either decimal mark."""
+    cells = table.text(column)[:: max(len(table.rows) // _SAMPLE_ROWS, 1)]
+    return np.array([min(number_readings(cell).values(), default=np.nan) for cell in cells])
 
 
 def _is_text(table: Table, column: int) -> bool:

@@ -1,28 +1,41 @@
 """Which columns of a sheet are prices, and of what: wide, long, one symbol, or side by side."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from varterm.market.price_headings import symbols_and_fields
 from varterm.tables.vocabulary import (
     ADJUSTED_CLOSE,
     BAR_FIELDS,
     CLOSE,
     CONTRACT,
+    CRSP_FACTOR,
+    CRSP_NUMBER,
+    CRSP_PRICE,
+    CRSP_RETURN,
     DATE,
     DIVIDEND,
     PLAIN_CLOSE,
     PRICE,
+    PRICE_CURRENCY,
     RETURN,
     SETTLEMENT,
     SPLIT,
     SYMBOL,
     UNADJUSTED_CLOSE,
+    YAHOO_SPLITS,
     is_among,
     rank_among,
 )
 
-_VALUE_FIELDS = (*CLOSE, *PRICE, *RETURN)
+_OBSERVATION = ("obs value",)
+_VALUE_FIELDS = (*ADJUSTED_CLOSE, *SETTLEMENT, *CLOSE, *PRICE, *CRSP_PRICE, *_OBSERVATION, *RETURN)
+_SURE_FIELDS = (*CLOSE, *CRSP_PRICE)
+_SYMBOL_FIELDS = (*SYMBOL, *CRSP_NUMBER)
+_LATER_WORDS = (*SETTLEMENT, *CRSP_PRICE, *CRSP_NUMBER, *_OBSERVATION)
+"""What the first release took for names."""
+_NO_KEYWORD = "?"
 # Beside a price, "value" is turnover, and "NAV" is not what the shares traded at.
 _QUOTED_FIELDS = (
     *UNADJUSTED_CLOSE,
@@ -52,6 +65,9 @@ class PriceField:
     quoted_column: int | None = None
     split_column: int | None = None
     dividend_column: int | None = None
+    return_column: int | None = None
+    factor_column: int | None = None
+    has_yahoo_splits: bool = False
 
 
 def main_header(headers: Sequence[Sequence[str]], date_column: int) -> int:
@@ -62,6 +78,7 @@ def main_header(headers: Sequence[Sequence[str]], date_column: int) -> int:
         if any(row[:date_column]) or any(row[date_column + 1 :])
     ]
     tests: tuple[Callable[[Sequence[str]], bool], ...] = (
+        lambda row: any(is_among(cell, CLOSE) for cell in row),
         lambda row: _has_fields(row, date_column),
         lambda row: any(is_among(cell, DATE) for cell in row),
         lambda row: not all(_UNIT.fullmatch(cell) for cell in row[1:] if cell),
@@ -71,11 +88,40 @@ def main_header(headers: Sequence[Sequence[str]], date_column: int) -> int:
 
 
 def wanted_columns(
+    headers: Sequence[Sequence[str]],
+    date_column: int,
+    default_name: str,
+    plain_words: Collection[int] = (),
+) -> Iterator[PriceField]:
+    """Yield the columns that hold prices. A series that no header names gets `default_name`.
+
+    The headings of the columns in `plain_words` are no keywords, whatever they say.
+    """
+    return _fields(headers, date_column, default_name, plain_words, may_split=True)
+
+
+def released_columns(
     headers: Sequence[Sequence[str]], date_column: int, default_name: str
 ) -> Iterator[PriceField]:
-    """Yield the columns that hold prices. A series that no header names gets `default_name`."""
+    """Yield the columns as the first release named them, since books may hold those names."""
+    header = headers[main_header(headers, date_column)]
+    later = {column for column, cell in enumerate(header) if is_among(cell, _LATER_WORDS)}
+    if not _long_layout_field(header, date_column):
+        later |= {column for column, cell in enumerate(header) if is_among(cell, PRICE_CURRENCY)}
+    return _fields(headers, date_column, default_name, later, may_split=False)
+
+
+def _fields(
+    headers: Sequence[Sequence[str]],
+    date_column: int,
+    default_name: str,
+    plain_words: Collection[int],
+    *,
+    may_split: bool,
+) -> Iterator[PriceField]:
     place = main_header(headers, date_column)
     header = headers[place]
+    words = [_NO_KEYWORD if column in plain_words else cell for column, cell in enumerate(header)]
     # Tables side by side repeat the heading of their dates.
     starts = [
         column
@@ -83,23 +129,33 @@ def wanted_columns(
         if column == date_column or (cell and cell == header[date_column] and is_among(cell, DATE))
     ]
     side_by_side = len(starts) > 1
-    if not side_by_side and (field := _long_layout_field(header, date_column)):
-        yield field
+    if not side_by_side and (field := _long_layout_field(words, date_column)):
+        yield replace(field, heading=header[field.column])
         return
     for start, stop in zip(starts, [*starts[1:], len(header)], strict=True):
         first = start if side_by_side else 0
         columns = [column for column in range(first, stop) if column != start]
-        if _has_fields([header[column] for column in (start, *columns)], 0):
+        by_name: dict[str, list[int]] = {}
+        parts = symbols_and_fields(words, columns) if may_split else {}
+        for column, (symbol, word) in parts.items():
+            by_name.setdefault(symbol or default_name, []).append(column)
+            words[column] = word
+        others = [column for column in columns if column not in parts]
+        if not parts and _has_fields([words[column] for column in (start, *columns)], 0):
             names = _symbols_by_column(headers, place, start, columns, side_by_side=side_by_side)
-            by_name: dict[str, list[int]] = {}
             for column in columns:
                 by_name.setdefault(names.get(column) or default_name, []).append(column)
-            for name, symbol_columns in by_name.items():
-                yield from _closes_of(name, header, start, symbol_columns)
-        else:
-            for column in columns:
-                if (heading := header[column]) and not _ROW_NUMBERS.fullmatch(heading):
-                    yield PriceField(column, start, name=heading, heading=heading)
+            others = []
+        for name, symbol_columns in by_name.items():
+            yield from _closes_of(name, words, start, symbol_columns)
+        for column in others:
+            if header[column] and not _ROW_NUMBERS.fullmatch(words[column]):
+                yield PriceField(column, start, name=header[column], heading=header[column])
+
+
+def is_a_price_field(heading: str) -> bool:
+    """Whether a heading says that its figures are prices, which "value" does not."""
+    return is_among(heading, _VALUE_FIELDS) and not is_among(heading, ("value", *RETURN))
 
 
 def contract_column(header: Sequence[str]) -> int | None:
@@ -114,6 +170,7 @@ def futures_field(header: Sequence[str], date_column: int) -> tuple[PriceField, 
     symbols = _best_column(header, columns, ("root", *SYMBOL))
     columns = [column for column in columns if column != symbols]
     fields = (*SETTLEMENT, *CLOSE, *PRICE)
+    columns = [column for column in columns if not is_among(header[column], PRICE_CURRENCY)]
     best = columns[0] if len(columns) == 1 else _best_column(header, columns, fields)
     if best is None:
         return None
@@ -123,9 +180,13 @@ def futures_field(header: Sequence[str], date_column: int) -> tuple[PriceField, 
 def _long_layout_field(header: Sequence[str], date_column: int) -> PriceField | None:
     """Return the prices of a table with a row for each symbol and day; None for other layouts."""
     columns = [column for column, cell in enumerate(header) if cell and column != date_column]
-    if (symbol_column := _best_column(header, columns, SYMBOL)) is None:
+    # In the statistical offices' SDMX, each series has a key.
+    is_sdmx = _best_column(header, columns, _OBSERVATION) is not None
+    words = ("key", "series key", *SYMBOL) if is_sdmx else _SYMBOL_FIELDS
+    if (symbol_column := _best_column(header, columns, words)) is None:
         return None
     columns.remove(symbol_column)
+    columns = [column for column in columns if not is_among(header[column], PRICE_CURRENCY)]
     best = columns[0] if len(columns) == 1 else _best_column(header, columns)
     if best is None:
         return None
@@ -153,8 +214,9 @@ def _has_fields(row: Sequence[str], date_column: int) -> bool:
     LOW and NAV beside BA are tickers; beside Open and High they are fields.
     """
     cells = [cell for column, cell in enumerate(row) if cell and column != date_column]
-    if any(is_among(cell, CLOSE) for cell in cells):
+    if any(is_among(cell, _SURE_FIELDS) for cell in cells):
         return True
+    cells = [cell for cell in cells if not is_among(cell, PRICE_CURRENCY)]
     values = sum(is_among(cell, _VALUE_FIELDS) for cell in cells)
     bars = sum(is_among(cell, BAR_FIELDS) for cell in cells)
     return values > 0 and (bars >= 2 or values + bars == len(cells))
@@ -180,12 +242,20 @@ def _with_companions(
     others = [column for column in columns if column != wanted.column]
     unadjusted = [column for column in others if not is_among(header[column], ADJUSTED_CLOSE)]
     is_adjusted = is_among(wanted.heading, ADJUSTED_CLOSE)
+    split_column = _best_column(header, others, SPLIT)
+    if is_among(wanted.heading, CRSP_PRICE):
+        return replace(
+            wanted,
+            return_column=_best_column(header, others, CRSP_RETURN),
+            factor_column=_best_column(header, others, CRSP_FACTOR),
+        )
     return replace(
         wanted,
         quoted_column=_best_column(
             header, unadjusted, _QUOTED_FIELDS if is_adjusted else UNADJUSTED_CLOSE
         ),
-        split_column=_best_column(header, others, SPLIT),
+        split_column=split_column,
+        has_yahoo_splits=split_column is not None and is_among(header[split_column], YAHOO_SPLITS),
         dividend_column=_best_column(header, others, DIVIDEND),
     )
 
@@ -206,11 +276,11 @@ def _symbols_by_column(
     )
     for row in (headers[other] for other in (place + 1, place - 1) if 0 <= other < len(headers)):
         cells = [row[column] if column < len(row) else "" for column in (start, *fields)]
-        if all(_UNIT.fullmatch(cell) for cell in cells[1:] if cell) and not (
-            side_by_side and cells[0]
-        ):
+        has_symbols = is_among(cells[0], (*SYMBOL, "symbols", "tickers"))
+        is_units = all(_UNIT.fullmatch(cell) for cell in cells[1:] if cell)
+        if is_units and not (side_by_side and cells[0]) and not (has_symbols and all(cells)):
             continue
-        is_labelled = not cells[0] or is_among(cells[0], (*SYMBOL, "symbols", "tickers"))
+        is_labelled = not cells[0] or has_symbols
         if side_by_side or closes > 1 or (is_labelled and all(cells[1:])):
             names = {}
             name = "" if is_labelled else cells[0]

@@ -53,6 +53,10 @@ class Series:
     futures: Futures | None = None
     estimated: Dates = field(default_factory=lambda: np.empty(0, DAY))
     """The days on which a derived series' move rests on no quote of its own."""
+    gives_way: bool = False
+    """Whether its name is not its heading, so that a series which is headed so comes first."""
+    is_read_anew: bool = False
+    """Whether the first release read its file otherwise, so that filed days may now differ."""
 
     @property
     def quoted_closes(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Tenors in the names of series: 10 Yr, UST10Y, DGS3MO."""
+"""Tenors and rates in the names of series: 10 Yr, UST10Y, DGS3MO, SOFR."""
 
 import re
 from collections.abc import Iterable
@@ -11,6 +11,13 @@ _NAMED_TENOR = re.compile(rf"(.*?)[\s_-]*(\d+(?:\.\d+)?)[\s-]?({_UNITS})", re.IG
 _FRED_YEARS = re.compile(r"(DGS|DFII)(\d+)", re.IGNORECASE)
 _YAHOO_YIELDS = {"^IRX": 3.0, "^FVX": 60.0, "^TNX": 120.0, "^TYX": 360.0}
 _LONGEST = 1200
+_RATE_WORDS = re.compile(
+    r"(?<![a-z])(rates?|yields?|spreads?|zins\w*|leitzins|taux|tasa|tasso|[a-z]+ibor|fed ?funds"
+    r"|sofr|sonia|saron|eonia|estr|€str|tonar?|corra|effr|dff|obfr|iorb|dtb\d+|ecbdfr|ois|repo)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+_PRICE_WORDS = re.compile(r"\b(exchange|fx|fund|etf|index|price|returns?)\b", re.IGNORECASE)
 
 
 def split_tenor(name: str) -> tuple[str, float] | None:
@@ -27,6 +34,13 @@ def tenor_of(name: str) -> float | None:
     """Return the months of a yield series, if its name tells."""
     parts = split_tenor(name)
     return parts[1] if parts else _YAHOO_YIELDS.get(name.upper())
+
+
+def is_named_like_a_rate(name: str) -> bool:
+    """Whether a name is that of an interest rate, a yield or a spread."""
+    if _PRICE_WORDS.search(name.replace("_", " ")):
+        return False
+    return tenor_of(name) is not None or _RATE_WORDS.search(name) is not None
 
 
 def curve_headings(headings: Iterable[str]) -> list[str]:

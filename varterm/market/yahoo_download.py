@@ -11,6 +11,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Flags, Floats
 from varterm.errors import DownloadError, UnknownSymbolError, VartermError
+from varterm.market.currency_codes import MINOR_UNITS
 from varterm.market.quotes import Actions, from_both_closes
 from varterm.market.series import Series, make_series
 from varterm.market.splits import Split
@@ -18,16 +19,6 @@ from varterm.text import counted, listed, quoted
 
 SOURCE = "Yahoo"
 
-_MINOR_UNITS = {
-    "GBp": ("GBP", 100),
-    "GBX": ("GBP", 100),
-    "ILA": ("ILS", 100),
-    "KWF": ("KWD", 1000),
-    "USX": ("USD", 100),
-    "USd": ("USD", 100),
-    "ZAc": ("ZAR", 100),
-    "ZAC": ("ZAR", 100),
-}
 # Yahoo's only exchange suffixes of one letter are London, Frankfurt, Tokyo and TSX Venture.
 _SHARE_CLASS = re.compile(r"([A-Z0-9]+)\.((?![LFTV])[A-Z]|[A-Z]{1,2}\.[A-Z]{1,3})")
 _NO_SUCH_SYMBOL = re.compile("no data found|delisted|not found|doesn't exist", re.IGNORECASE)
@@ -71,9 +62,9 @@ def spellings(symbol: str) -> list[str]:
 
 def in_major_unit(series: Series) -> Series:
     """Turn pence into pounds, cents into dollars, and the like."""
-    if series.currency not in _MINOR_UNITS:
+    if series.currency not in MINOR_UNITS:
         return series
-    currency, divisor = _MINOR_UNITS[series.currency]
+    currency, divisor = MINOR_UNITS[series.currency]
     values, marks = series.values / divisor, series.quoted_closes / divisor
     return replace(series, currency=currency, values=values, marks=marks)
 

@@ -20,6 +20,7 @@ from varterm.portfolio.gaps.checks import (
     ending_warnings,
     hole_doubts,
 )
+from varterm.portfolio.gaps.series_checks import series_warnings
 from varterm.portfolio.gaps.unpriced import after_unpriced_expiries, require_prices
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.position_scenarios import PositionScenarios
@@ -87,6 +88,7 @@ class PositionHistory:
             if cut_short and (to_end or basket.dates[-1] < last):
                 endings += ending_warnings(latest, len(basket.grid.dates) - 1)
         warnings = [*self.pricing_warnings, *calendar_warnings(spans), *endings]
+        warnings += series_warnings(spans)
         warnings += closing_hours_warnings(latest) if latest else []
         return warnings + self._unused_pnl(first, _NEVER if to_end else last)
 

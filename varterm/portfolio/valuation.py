@@ -17,6 +17,7 @@ from varterm.portfolio.gaps.checks import (
     flat_price_warnings,
     latest_priced_row,
 )
+from varterm.portfolio.gaps.series_checks import series_warnings
 from varterm.portfolio.gaps.unpriced import require_prices
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Book, Snapshot
@@ -51,6 +52,7 @@ class Valuation:
             *basis_of([self.scenarios], history).warnings(),
             *calendar_warnings([(basket, steps)]),
             *flat_price_warnings(basket, steps),
+            *series_warnings([(basket, steps)]),
         ]
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import sys
 import zipfile
 import zlib
@@ -32,9 +33,25 @@ class Blob:
 
 
 def data_files(folder: Path) -> list[Path]:
-    files = sorted(path for path in folder.glob("*") if _is_data(path.name) and not path.is_dir())
+    """Return the data files directly in a folder; none if there is no such folder."""
+    if not os.path.lexists(folder):
+        return []
+    try:
+        files = sorted(path for path in folder.iterdir() if _is_data(path.name))
+        files = [path for path in files if not path.is_dir()]
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be read ({error.strerror}); "
+            f"check that {folder} is a folder, and that you may read it and all that it holds"
+        ) from None
     check_limit(folder, "files", len(files))
     return files
+
+
+def unreadable_folders(folder: Path) -> list[Path]:
+    """Return the folders in a folder that may hold data files for all that this user can tell."""
+    inside = sorted(path for path in folder.glob("[!.~]*") if os.path.isdir(path))  # noqa: PTH112
+    return [path for path in inside if not os.access(path, os.R_OK | os.X_OK)]
 
 
 def blobs_at(path: Path) -> Iterator[Blob]:
@@ -44,11 +61,11 @@ def blobs_at(path: Path) -> Iterator[Blob]:
         check_limit("standard input", "bytes", len(content))
         yield from _unpacked(Blob("standard input", "stdin", content))
         return
-    files = data_files(path) if path.is_dir() else [path]
+    files = data_files(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (may not raise)
     if not files:
         raise InputError(f"{path}: no CSV, text or workbook file is in this folder; add one")
     for file in files:
-        if file.is_file():
+        if os.path.isfile(file):  # noqa: PTH113 (reading says what is wrong)
             check_limit(file, "bytes", file.stat().st_size)
         content = read_bytes(file, LIMITS["bytes"] + 1)
         check_limit(file, "bytes", len(content))

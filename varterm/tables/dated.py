@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from varterm.errors import InputError
-from varterm.tables.dates import is_date, read_date
+from varterm.tables.blocks import with_block_headers
+from varterm.tables.dates import is_date, read_date, unix_date
 from varterm.tables.numbers import is_number
 from varterm.tables.reader import header_place
 from varterm.tables.sheet import Record, Sheet
-from varterm.tables.vocabulary import DATE, is_among
+from varterm.tables.vocabulary import DATE, UNIX_TIME, is_among
 
 _SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 12
 _MOST_HEADER_ROWS = 4
+_MOST_TITLE_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Dated:
     """A sheet split into its headers and its dated rows.
 
     `headers` are the rows just above the data, and `skipped` those below that have no date.
+    `above` has the titles too. `has_block_headers` is whether the header had to be completed.
     """
 
     sheet: Sheet
@@ -28,11 +31,16 @@ class Dated:
     headers: list[list[str]]
     body: list[Record]
     skipped: list[Record]
+    above: list[list[str]]
+    has_block_headers: bool = False
 
 
 def dated_rows(sheet: Sheet) -> Dated | None:
     """Find the sheet's headers and dated rows; None if it has no column of dates."""
-    sheet = _with_dates_down(sheet)
+    return _dated_rows(_with_dates_down(sheet), has_block_headers=False)
+
+
+def _dated_rows(sheet: Sheet, *, has_block_headers: bool) -> Dated | None:
     records = sheet.records
     column = _date_column(sheet)
     if column is None:
@@ -47,6 +55,8 @@ def dated_rows(sheet: Sheet) -> Dated | None:
         if not (_is_dated(above, column) or _has_a_bad_date(above, column)):
             break
         start -= 1
+    if not has_block_headers and (headed := with_block_headers(sheet, start, column)):
+        return _dated_rows(headed, has_block_headers=True)
     if not start:
         raise InputError(f"{sheet.source}: the first row is data; add a header such as date,BA,NOC")
     headers = [records[start - 1]]
@@ -58,7 +68,15 @@ def dated_rows(sheet: Sheet) -> Dated | None:
         end -= 1
     header_cells = [header.cells for header in headers]
     body = [record for record in records[start:end] if record.cells not in header_cells]
-    return Dated(sheet, date_column=column, headers=header_cells, body=body, skipped=records[end:])
+    return Dated(
+        sheet,
+        date_column=column,
+        headers=header_cells,
+        body=body,
+        skipped=records[end:],
+        above=[record.cells for record in records[max(start - _MOST_TITLE_ROWS, 0) : start]],
+        has_block_headers=has_block_headers,
+    )
 
 
 def _is_dated(record: Record, column: int) -> bool:
@@ -92,7 +110,7 @@ def _is_a_footer(record: Record, column: int) -> bool:
 def _date_column(sheet: Sheet) -> int | None:
     """Return the first column that holds dates, preferring one that is headed as such.
 
-    A number counts as Excel's serial date only under a heading that says date.
+    A number counts as Excel's serial date or as a Unix time only under a heading that says so.
     """
     sample = sheet.records[:_SAMPLE_ROWS]
     header_row = header_place(sheet, DATE)
@@ -108,7 +126,21 @@ def _date_column(sheet: Sheet) -> int | None:
         if is_date(record.cell(column))
     )
     most = max(counts.values(), default=0)
-    return min((column for column, count in counts.items() if 2 * count > most), default=None)
+    first = min((column for column, count in counts.items() if 2 * count > most), default=None)
+    # A date or two among the titles make no column of dates.
+    if 2 * most <= len(sample) and (column := _unix_time_column(sheet)) is not None:
+        return column
+    return first
+
+
+def _unix_time_column(sheet: Sheet) -> int | None:
+    if (place := header_place(sheet, UNIX_TIME)) is None:
+        return None
+    below = sheet.records[place + 1 : place + _MOST_HEADER_ROWS + 1]
+    for column, heading in enumerate(sheet.records[place].cells):
+        if is_among(heading, UNIX_TIME) and any(unix_date(row.cell(column)) for row in below):
+            return column
+    return None
 
 
 def _with_dates_down(sheet: Sheet) -> Sheet:

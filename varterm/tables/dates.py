@@ -33,11 +33,22 @@ _DAY_THEN_NAME = re.compile(r"(\d\d?)[-/. ]*([a-z]{3,})[-/., ]*(\d{4}|\d\d)", re
 _NAME_THEN_DAY = re.compile(r"([a-z]{3,})[-/. ]+(\d\d?)[-/., ]+(\d{4}|\d\d)", re.ASCII)
 _SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?", re.ASCII)
 _EXCEL_ZERO = date(1899, 12, 30)
+# Seconds since 1970, perhaps in thousandths or finer. 202403011600 is a date and an hour instead.
+_UNIX_TIME = re.compile(
+    r"(?!(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([3-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?",
+    re.ASCII,
+)
+_UNIX_ZERO = date(1970, 1, 1)
 _LAST_TWO_DIGIT_YEAR = 68
 
 
 def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
-    """Return the cell's date, reading 03/04/2020 in the given order, or None if it is none."""
+    """Return the cell's date, reading 03/04/2020 in the given order, or None if it is none.
+
+    With `serials`, a number may be Excel's count of days, or a Unix time, whose date is UTC's.
+    """
+    if serials and (day := unix_date(cell)):
+        return day
     if serials and (serial := _SERIAL.fullmatch(cell)):
         return _EXCEL_ZERO + timedelta(int(serial[1]))
     text = cell.lower().lstrip("'")
@@ -65,6 +76,11 @@ def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
     except ValueError:
         return None
     return parsed if 1800 <= parsed.year <= 2200 else None
+
+
+def unix_date(cell: str) -> date | None:
+    match = _UNIX_TIME.fullmatch(cell)
+    return _UNIX_ZERO + timedelta(seconds=int(match[1])) if match else None
 
 
 def is_date(cell: str) -> bool:

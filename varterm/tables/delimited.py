@@ -18,6 +18,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _SAMPLE_ROWS = 60
 _PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_BRACKETED_HEADINGS = re.compile(r"\s*<[^<>/\n]+>(?:[,;|\t]| +(?=<[A-Z]+> +<[A-Z]+>))")
 _TABLE_RULE = re.compile(r":?[-=]{3,}:?")
 
 csv.field_size_limit(2**24)
@@ -25,7 +26,7 @@ csv.field_size_limit(2**24)
 
 def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
     text, encoding = decode(blob.content, blob.source, encoding)
-    if text.lstrip()[:1] in ("<", "{"):
+    if text.lstrip()[:1] in ("<", "{") and not _BRACKETED_HEADINGS.match(text):
         raise InputError(f"{blob.source}: this is HTML, XML or JSON; save it as CSV or XLSX")
     if declared := _SEPARATOR_LINE.match(text):
         separator = declared[1]

@@ -36,7 +36,9 @@ def read_plain_file(blob: Blob) -> Plain | None:
 
     width = header_line.count(b",") + 1
     check_limit(blob.source, "columns", width)
-    check_limit(blob.source, "cells of plain numbers", width * content.count(b"\n"))
+    rows = content.count(b"\n")
+    check_limit(blob.source, "rows", rows)
+    check_limit(blob.source, "cells of plain numbers", width * rows)
     try:
         header = [heading.strip() for heading in header_line.decode("utf-8-sig").split(",")]
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):

@@ -31,7 +31,22 @@ PLAIN_CLOSE = _words(
     "slotkoers, laatste, zamknięcie, ostatnio, stängning, senaste, закрытие"
 )
 CLOSE = ADJUSTED_CLOSE + PLAIN_CLOSE + UNADJUSTED_CLOSE
-SETTLEMENT = _words("settle, settlement, settlement price, settle price, px_settle")
+SETTLEMENT = _words(
+    "settle, settlement, settlement price, settle price, px_settle, sett, sett price, settle px, "
+    "daily settlement price, abrechnungspreis, cours de compensation"
+)
+CRSP_PRICE = _words("prc, dlyprc")
+CRSP_RETURN = _words("ret, dlyret, retx, dlyretx")
+CRSP_FACTOR = _words("cfacpr, dlycumfacpr")
+CRSP_NUMBER = _words("permno")
+UNIX_TIME = _words("time, unix, unix time, unix timestamp, epoch, open time, time ms, ts, t")
+SERIES_CODE = _words("series id, series code, series key, code, mnemonic, ticker, symbol")
+SERIES_FACTS = _words(
+    "unit, units, unit multiplier, multiplier, decimals, frequency, type, source, comment, "
+    "category, time format code, last update, last updated, publication date, einheit, dimension, "
+    "dezimalstellen, stand vom, quelle, kommentar, unité, magnitude, méthode d'observation"
+)
+"""Label the rows of a header that describe its series without naming them."""
 CONTRACT = _words("contract, contract month, delivery month")
 YAHOO_SPLITS = ("stock splits",)
 SPLIT = YAHOO_SPLITS + _words(
@@ -54,6 +69,9 @@ BOOK = _words(
     "book, portfolio, desk, account name, account, depot, portefeuille, cartera, portafoglio"
 )
 CURRENCY = _words("currency, ccy, währung, devise, divisa, moneda, valuta, moeda, waluta")
+PRICE_CURRENCY = CURRENCY + _words(
+    "price currency, quote currency, trading currency, currency code, crncy, curcdd, curr, cur"
+)
 QUANTITY = _words(
     "quantity, qty, units, shares, position, holding, anzahl, menge, stück, stückzahl, quantité, "
     "cantidad, quantità, quantidade, aantal, ilość, antal, количество"

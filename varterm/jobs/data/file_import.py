@@ -86,7 +86,7 @@ def _add_prices(
     merge_series([*(part for reading in known for part in reading.series), *added])
     with writing(path):
         path.parent.mkdir(exist_ok=True)
-    has_quotes = any(part.marks is not None or part.splits for part in series)
+    has_quotes = any(part.marks is not None or part.splits or part.currency for part in series)
     if series[0].futures:
         rows = _rows_of_contracts(added)
     else:
@@ -106,21 +106,28 @@ def _unused_path(folder: Path, name: str) -> Path:
 
 def _rows_with_quotes(series: Iterable[Series]) -> Iterator[list[object]]:
     """Yield a header, then a row for each symbol and day with both closes and any split."""
-    yield ["date", "symbol", "close", "adjusted close", "split ratio"]
+    yield ["date", "symbol", "close", "adjusted close", "split ratio", "currency"]
     for part in series:
         days = part.dates.tolist()
         adjusted = dict(zip(days, part.values.tolist(), strict=True))
         closes = {} if part.marks is None else dict(zip(days, part.marks.tolist(), strict=True))
         ratios = {split.day: split.ratio for split in part.splits}
         for day in sorted({*days, *ratios}):
-            yield [day, part.name, closes.get(day), adjusted.get(day), ratios.get(day)]
+            yield [
+                day,
+                part.name,
+                closes.get(day),
+                adjusted.get(day),
+                ratios.get(day),
+                part.currency,
+            ]
 
 
 def _rows_of_contracts(contracts: Iterable[Series]) -> Iterator[list[object]]:
-    yield ["date", "symbol", "contract", "close"]
+    yield ["date", "symbol", "contract", "close", "currency"]
     for part in contracts:
         for day, close in zip(part.dates.tolist(), part.values.tolist(), strict=True):
-            yield [day, part.name, part.contract, close]
+            yield [day, part.name, part.contract, close, part.currency]
 
 
 def _with_one_reading(rows: Iterable[list[object]]) -> Iterator[list[object]]:

@@ -10,7 +10,7 @@ from varterm.market import french, yahoo
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
 from varterm.models.registry import parse_choices
-from varterm.notices import Notice
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.currencies import missing_rates
 from varterm.portfolio.positions import (
     Book,
@@ -21,7 +21,7 @@ from varterm.portfolio.positions import (
     series_names,
     with_parents,
 )
-from varterm.tables.containers import data_files
+from varterm.tables.containers import data_files, unreadable_folders
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
@@ -41,6 +41,9 @@ def load_market(
     warnings = [warning for reading in readings for warning in reading.warnings]
     if sources.prices:
         return Market(series, advice="add a file that has it with --prices"), warnings
+    for folder in unreadable_folders(workspace.market_path) if workspace else ():
+        text = f"{folder}: cannot be read; any prices in it belong directly in {folder.parent}"
+        warnings.append(Notice(NoticeKind.NOT_READ, text, source=str(folder)))
     advice = f"add its prices to {workspace.market_path}" if workspace else "pass --prices FILE"
     market = Market(series, advice=advice)
     if not settings.yahoo:

@@ -12,8 +12,11 @@ from varterm.jobs.exceptions.fingerprints import Cause, CauseKind
 from varterm.jobs.exceptions.restating import Differences
 from varterm.jobs.inputs import Inputs
 from varterm.market.futures_lookup import YAHOO_FUTURES_SUFFIX
+from varterm.market.series import Market, Series
+from varterm.market.yahoo_download import SOURCE as YAHOO
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.positions import ALWAYS, Gaps, Position, lineage, series_names
+from varterm.portfolio.currencies import missing_rates
+from varterm.portfolio.positions import ALWAYS, Book, Gaps, Position, lineage, series_names
 from varterm.text import counted
 from varterm.workspace.store import filing_store, register
 from varterm.workspace.store.record_periods import filed_through, record_periods
@@ -62,7 +65,9 @@ def reason_to_spare(
         return Sparing(
             "its options or bonds are now priced on all their terms", max(ends), restatable=True
         )
-    series = filter(None, map(inputs.market.find, series_names(held.positions())))
+    series = list(filter(None, map(inputs.market.find, series_names(held.positions()))))
+    if any(map(_is_read_anew, series)) or _uses_reference_rates(held, inputs.market):
+        return Sparing("its price files are now read more fully", max(ends), restatable=True)
     if any(priced.marks is not None for priced in series):
         return revalued
     if held.snapshots and held.snapshots[0].start == ALWAYS and differences.moves_every_var:
@@ -113,6 +118,17 @@ def _is_priced_anew(position: Position) -> bool:
         return isinstance(terms, Bond) and terms.spread is not None
     on_a_future = position.symbol.upper().endswith(YAHOO_FUTURES_SUFFIX) and not terms.dividend
     return bool(terms.is_american or terms.vol_follows or terms.underlier or on_a_future)
+
+
+def _is_read_anew(series: Series) -> bool:
+    """Whether the earlier version took another column for it, or passed over its currency."""
+    return series.is_read_anew or (series.currency is not None and series.source != YAHOO)
+
+
+def _uses_reference_rates(book: Book, market: Market) -> bool:
+    """Whether it needs an exchange rate that the earlier version did not find in the files."""
+    older = {name: series for name, series in market.series.items() if not series.is_read_anew}
+    return missing_rates([book], Market(older)) != missing_rates([book], market)
 
 
 def _lacks_a_sub_books_past(db: sqlite3.Connection, inputs: Inputs, book: str) -> bool:

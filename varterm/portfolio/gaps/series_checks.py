@@ -1,0 +1,83 @@
+"""What `data show` finds in a whole series, for those that a figure rests on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from varterm.instruments.factors import FactorKind
+from varterm.market.checks import Suspicion, spacing, suspect_days
+from varterm.market.coverage import repeat_findings
+from varterm.market.series import Series
+from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.gaps.checks import Span
+from varterm.text import counted
+
+_FEWEST_DAYS = 60
+_MOST_OF_A_KIND = 3
+_NOTICE_KINDS = {
+    "shifted": NoticeKind.PRICE_SPACING,
+    "frequency": NoticeKind.PRICE_SPACING,
+    "gap": NoticeKind.PRICE_SPACING,
+    "unchanged": NoticeKind.STALE_PRICES,
+    "duplicate": NoticeKind.SUSPECT_PRICE,
+    "100x": NoticeKind.SUSPECT_PRICE,
+}
+
+
+def series_warnings(spans: Sequence[Span]) -> list[Notice]:
+    """Name the series whose dates are odd or whose values repeat, in the days of these spans.
+
+    Yields and vols may double or stand still, so only what is wrong in any series counts there.
+    """
+    used: dict[str, tuple[Series, np.datetime64, np.datetime64]] = {}
+    prices: set[str] = set()
+    for basket, steps in spans:
+        after, last = basket.dates[steps[[0, -1]]]
+        prices.update(basket.names(basket.columns_of(FactorKind.PRICE, FactorKind.FX)))
+        for column in basket.real_columns:
+            series = basket.grid.series[column]
+            used[series.name] = series, used.get(series.name, (series, after))[1], last
+    found: dict[str, list[Notice]] = {kind: [] for kind in _NOTICE_KINDS}
+    regular: set[bytes] = set()
+    for name, (series, after, last) in used.items():
+        for finding in _findings(series, after, last, regular, is_a_price=name in prices):
+            if finding.kind in found and finding.last > after and finding.first <= last:
+                kind = _NOTICE_KINDS[finding.kind]
+                notice = Notice(kind, finding.text, series=[name], check=finding.kind)
+                found[finding.kind].append(notice)
+    return [notice for notices in found.values() for notice in _first_few(notices)]
+
+
+def _findings(
+    series: Series,
+    after: np.datetime64,
+    last: np.datetime64,
+    regular: set[bytes],
+    *,
+    is_a_price: bool,
+) -> Iterator[Suspicion]:
+    """Check the days in use. `regular` gathers the calendars that need no second look."""
+    stop = int(np.searchsorted(series.dates, last, side="right"))
+    start = int(np.searchsorted(series.dates, after, side="right")) - 1
+    days = slice(max(min(start, stop - _FEWEST_DAYS), 0), stop)
+    dates, values = series.dates[days], series.values[days]
+    if len(dates) < 3:
+        return
+    if dates.tobytes() not in regular:
+        odd = list(spacing(replace(series, dates=dates, values=values, marks=None)))
+        if not odd:
+            regular.add(dates.tobytes())
+        yield from odd
+    if not is_a_price:
+        yield from suspect_days(series)
+    # A price that stands still on most days has a warning of its own.
+    elif 0.2 < np.mean(values[1:] == values[:-1]) <= 0.5:
+        yield from repeat_findings(replace(series, dates=dates, values=values, marks=None))
+
+
+def _first_few(notices: list[Notice]) -> list[Notice]:
+    if not (more := notices[_MOST_OF_A_KIND:]):
+        return notices
+    text = f"{counted(len(more), 'more warning')} like that; varterm data show lists them"
+    return [*notices[:_MOST_OF_A_KIND], Notice(more[0].kind, text, count=len(more))]
