@@ -1,5 +1,7 @@
 """A table of futures prices, with a row for each contract and day."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +13,7 @@ from varterm.market.price_currencies import StatedCurrencies
 from varterm.market.price_layouts import futures_field
 from varterm.market.series import Series, make_series
 from varterm.tables.table import Table
+from varterm.tables.vocabulary import heading_key
 from varterm.text import quoted
 
 
@@ -26,6 +29,7 @@ def contracts_in(table: Table, date_column: int, default_root: str) -> list[Seri
     rows_by_spelling: dict[tuple[str, str, int], list[int]] = {}
     for row, key in enumerate(zip(table.text(wanted.symbol_column), cells, years, strict=True)):
         rows_by_spelling.setdefault(key, []).append(row)
+    spellings = _usual_spellings(table.text(wanted.symbol_column))
     rows_by_contract: dict[tuple[str, str], list[int]] = {}
     for (symbol, cell, year), rows in rows_by_spelling.items():
         if (month := contract_month(cell, year)) is None:
@@ -35,7 +39,7 @@ def contracts_in(table: Table, date_column: int, default_root: str) -> list[Seri
             )
         if wanted.symbol_column is not None and not symbol:
             raise InputError(f"{table.where(rows[0])}: no symbol; add one")
-        root = symbol or contract_root(cell) or default_root
+        root = spellings[symbol] or contract_root(cell) or default_root
         rows_by_contract.setdefault((root, month), []).extend(rows)
     currencies = StatedCurrencies.of(table)
     contracts = []
@@ -45,3 +49,12 @@ def contracts_in(table: Table, date_column: int, default_root: str) -> list[Seri
         series = make_series(name, own.dates, own.values, table.source)
         contracts.append(replace(series, name=root, contract=month, currency=own.currency))
     return [series for series in contracts if len(series.dates)]
+
+
+def _usual_spellings(symbols: Sequence[str]) -> dict[str, str]:
+    """Map each root to its commonest spelling, so that a stray "es" takes no day from ES."""
+    usual: dict[str, str] = {}
+    return {
+        symbol: usual.setdefault(heading_key(symbol), symbol)
+        for symbol, _ in Counter(symbols).most_common()
+    }

@@ -259,7 +259,7 @@ def _of_fields(
 ) -> Reading:
     """Add the fields' series to a reading, and keep those of the first release within reach."""
     before = {field.name: field for field in released}
-    all_series, may_be_returns = [], []
+    all_series, are_prices = [], []
     for field in wanted:
         former = before.pop(field.name, None)
         for series in read(field):
@@ -268,14 +268,12 @@ def _of_fields(
                 series = replace(series, is_read_anew=True, gives_way=gives_way)
             if len(series.dates):
                 all_series.append(series)
-                may_be_returns.append(
-                    field.heading == field.name or not is_a_price_field(field.heading)
-                )
+                are_prices.append(field.heading != field.name and is_a_price_field(field.heading))
     if conventions.returns:
         stated = with_stated_returns(all_series, conventions.returns)
         all_series = [
-            new if may_be else old
-            for old, new, may_be in zip(all_series, stated, may_be_returns, strict=True)
+            old if is_a_price else new
+            for old, new, is_a_price in zip(all_series, stated, are_prices, strict=True)
         ]
     unlisted: list[Series] = []
     for field in before.values():

@@ -47,8 +47,8 @@ def read_date(cell: str, order: str, *, serials: bool = False) -> date | None:
 
     With `serials`, a number may be Excel's count of days, or a Unix time, whose date is UTC's.
     """
-    if serials and (day := unix_date(cell)):
-        return day
+    if serials and (stamped := unix_date(cell)):
+        return stamped
     if serials and (serial := _SERIAL.fullmatch(cell)):
         return _EXCEL_ZERO + timedelta(int(serial[1]))
     text = cell.lower().lstrip("'")
