@@ -46,6 +46,7 @@ def listed_values(content):
         (dated("Date,Close (A),Close (B)", "7,3", "8,4"), {"A": [7, 8], "B": [3, 4]}),
         (dated("date,1. open,4. close", "1,7", "1,8"), {"X": [7, 8]}),
         (dated("Date,Prev Close,Close", "1,7", "7,8"), {"X": [7, 8]}),
+        (dated("Date,Price,Open,High,Prior day close", "7,1,9,2"), {"X": [7]}),
         (dated("Date,Gold price,B", "7,3", "8,4"), {"Gold price": [7, 8], "B": [3, 4]}),
         (dated("<DATE>,<OPEN>,<CLOSE>", "1,7", "1,8"), {"X": [7, 8]}),
         (dated("date,A,TIC", "7,3.5", "8,4"), {"A": [7, 8], "TIC": [3.5, 4]}),

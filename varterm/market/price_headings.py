@@ -76,9 +76,6 @@ def symbols_and_fields(header: Sequence[str], columns: Sequence[int]) -> dict[in
         for symbol, field in parts.values()
         if is_among(field, _CLOSES) or (is_among(field, PRICE) and counts[symbol] > 1)
     }
-    # Beside a plain "Close", a heading such as "Auction close" is another field of that symbol.
-    if any(is_among(header[column], _CLOSES) for column in columns if column not in parts):
-        return {}
     return {column: both for column, both in parts.items() if both[0] in symbols}
 
 

@@ -137,6 +137,9 @@ def _fields(
         columns = [column for column in range(first, stop) if column != start]
         by_name: dict[str, list[int]] = {}
         parts = symbols_and_fields(words, columns) if may_split else {}
+        # Beside Price, Open and High, "Previous day close" is one more field and no symbol's.
+        if parts and _has_fields(["", *(words[at] for at in columns if at not in parts)], 0):
+            parts = {}
         for column, (symbol, word) in parts.items():
             by_name.setdefault(symbol or default_name, []).append(column)
             words[column] = word

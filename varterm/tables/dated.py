@@ -128,8 +128,8 @@ def _date_column(sheet: Sheet) -> int | None:
     most = max(counts.values(), default=0)
     first = min((column for column, count in counts.items() if 2 * count > most), default=None)
     # A date or two among the titles make no column of dates.
-    if 2 * most <= len(sample) and (column := _unix_time_column(sheet)) is not None:
-        return column
+    if 2 * most <= len(sample) and (stamps := _unix_time_column(sheet)) is not None:
+        return stamps
     return first
 
 
