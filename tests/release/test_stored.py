@@ -104,3 +104,17 @@ def test_an_option_that_is_now_american_restates_nothing_unasked(released_desk):
     assert not any(row["restated"] or row["withdrawn"] for row in found["results"])
     filed = [{key: item[key] for key in ("id", "pnl", "var")} for item in REGISTER]
     assert_matches(filed, exceptions("--all"))
+
+
+@pytest.mark.slow
+def test_a_settlement_price_that_is_now_read_restates_nothing_unasked(released_desk):
+    market = released_desk / "market"
+    prices = pd.read_csv(market / "simulated_prices.csv", index_col="date")
+    last = prices.pop("BBB")
+    prices.to_csv(market / "simulated_prices.csv")
+    pd.DataFrame({"Last": last, "Settle": last + 5}).to_csv(market / "BBB.csv")
+    found = answer("run", code=recorded("run-all")["exit_code"])
+    assert any("read more fully" in warning for warning in found["warnings"])
+    assert not any(row["restated"] or row["withdrawn"] for row in found["results"])
+    filed = [{key: item[key] for key in ("id", "pnl", "var")} for item in REGISTER]
+    assert_matches(filed, exceptions("--all"))
