@@ -13,10 +13,10 @@ from varterm.jobs.risk.contributions import (
     EXPOSURE_COLUMNS,
     GREEKS_COLUMNS,
     PAST_DAY_COLUMNS,
-    ClassRisk,
     Contribution,
     Contributions,
 )
+from varterm.jobs.risk.risk_classes import ClassRisk
 from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.exposures import Exposure
 from varterm.text import counted, money, percent

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from varterm.arrays import Flags, Floats
-from varterm.backtesting.engine import forecast_block
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.risk_classes import ClassRisk, by_risk_class
 from varterm.jobs.risk.shared_columns import BOOK
+from varterm.jobs.risk.sharing import finite, measurer_of, shares_of
 from varterm.jobs.risk.var import Risk, book_at
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.models.allocation import Measurer, allocate, components
+from varterm.models.allocation import allocate, components
 from varterm.portfolio.basket import NONE
-from varterm.portfolio.class_split import TIME_AND_CROSS, ClassSplit
 from varterm.portfolio.exposures import Exposures, book_exposures
 from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.portfolio.position_scenarios import PositionScenarios
@@ -26,10 +26,7 @@ from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.sensitivities import PositionGreeks, position_greeks
 from varterm.triage.drivers import REST
 
-_BOOKS_PER_STEP = 16
 _WORST_DAYS = 10
-_ROUNDING = 1e-8
-_LEAST_NET_OF_GROSS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -87,17 +84,6 @@ EXPOSURE_COLUMNS = Columns(
     Column("Amount", "amount", Kind.MONEY),
     Column("In VaR", "is_modelled", Kind.BOOLEAN),
 )
-
-
-class ClassRisk(NamedTuple):
-    """A risk class's part in VaR and ES, and what they would be if only its factors moved."""
-
-    name: str
-    share: float | None
-    component_var: float | None
-    component_es: float | None
-    standalone_var: float | None
-    standalone_es: float | None
 
 
 CLASS_COLUMNS = Columns(*CONTRIBUTION_COLUMNS.pick(*ClassRisk._fields))
@@ -176,7 +162,7 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
         sub_books = _sub_books(inputs, risk, parts)
         # (groups, parts): each part alone, and then the parts of each sub-book.
         groups = np.array([*np.eye(len(parts.names), dtype=bool), *sub_books.values()])
-        measurer = _measurer(parts.reweighted, parts.has_risk, risk, progress)
+        measurer = measurer_of(parts.reweighted, parts.has_risk, risk, progress)
         allocation = allocate(measurer, total, groups, risk.choice.model.bump)
     except InputError as error:
         return Contributions(worst_days, greeks, exposures, unavailable=str(error))
@@ -188,7 +174,7 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
     figures = {
         "value": values,
         "notional": notionals,
-        "share": _shares(allocation.component[:, 0], total[0], count),
+        "share": shares_of(allocation.component[:, 0], total[0], count),
         "component_var": allocation.component[:, 0],
         "component_es": allocation.component[:, 1],
         "standalone_var": allocation.standalone[:, 0],
@@ -200,7 +186,7 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
     }
     labels = zip([*parts.names, *sub_books], [*parts.books, *sub_books], strict=True)
     rows = [
-        Contribution(name, book, **{key: _finite(column[group]) for key, column in figures.items()})
+        Contribution(name, book, **{key: finite(column[group]) for key, column in figures.items()})
         for group, (name, book) in enumerate(labels)
     ]
     benefits = allocation.standalone[:count].sum(axis=0) - total
@@ -209,11 +195,11 @@ def contributions(inputs: Inputs, risk: Risk, progress: Progress = silent) -> Co
         worst_days=worst_days,
         greeks=greeks,
         exposures=exposures,
-        risk_classes=_by_risk_class(risk, progress),
+        risk_classes=by_risk_class(risk, progress),
         parts=rows[:count],
         sub_books=rows[count:],
-        diversification_var=_finite(var_benefit),
-        diversification_es=_finite(es_benefit),
+        diversification_var=finite(var_benefit),
+        diversification_es=finite(es_benefit),
     )
 
 
@@ -221,39 +207,9 @@ def var_shares(inputs: Inputs, risk: Risk, progress: Progress = silent) -> list[
     """Return each position's component of VaR, as a share of it."""
     parts = _parts(inputs, risk)
     total = np.array([risk.var, risk.es])
-    measurer = _measurer(parts.reweighted, parts.has_risk, risk, progress)
+    measurer = measurer_of(parts.reweighted, parts.has_risk, risk, progress)
     by_part = components(measurer, total, len(parts.names), risk.choice.model.bump)
-    return list(map(_finite, _shares(by_part[:, 0], total[0], len(by_part))))
-
-
-def _shares(component_vars: Floats, var: float, count: int) -> Floats:
-    """Return components as shares of VaR, or NaN if the first `count`, its parts, cancel out."""
-    if abs(var) <= _LEAST_NET_OF_GROSS * np.abs(component_vars[:count]).sum():
-        return np.full(len(component_vars), np.nan)
-    return component_vars / var
-
-
-def _by_risk_class(risk: Risk, progress: Progress) -> list[ClassRisk]:
-    """Share out the risk as among positions; nothing for a feed, or where that cannot be done."""
-    if not isinstance(held := risk.close.scenarios, PositionScenarios):
-        return []
-    split, total = ClassSplit(held), np.array([risk.var, risk.es])
-    count = len(split.names)
-    component = alone = total[None]
-    if count > 1:
-        measure = _measurer(split.reweighted, np.ones(count, dtype=bool), risk, progress)
-        try:
-            component = components(measure, total, count, risk.choice.model.bump)
-        except InputError:
-            return []
-        alone = measure(np.eye(count))
-    amounts = risk.close.without_rounding(np.column_stack([component, alone]))
-    figures = np.column_stack([_shares(component[:, 0], total[0], count), amounts])
-    return [
-        ClassRisk(name, *map(_finite, row))
-        for name, row in zip(split.names, figures, strict=True)
-        if name != TIME_AND_CROSS or not np.allclose(row[1:], 0, atol=_ROUNDING * abs(total[0]))
-    ]
+    return list(map(finite, shares_of(by_part[:, 0], total[0], len(by_part))))
 
 
 def _worst_days(risk: Risk) -> list[PastDay]:
@@ -272,30 +228,6 @@ def _sub_books(inputs: Inputs, risk: Risk, parts: _Parts) -> dict[str, list[bool
     below = [book for book in inputs.books() if risk.book in lineage(book)[:-1]]
     holds = {book: [book in lineage(holder) for holder in parts.books] for book in below}
     return {book: flags for book, flags in holds.items() if any(flags)}
-
-
-def _measurer(
-    reweighted: Callable[[Floats], Scenarios], has_risk: Flags, risk: Risk, progress: Progress
-) -> Measurer:
-    """Return a function from weights, (books, parts), to VaR and ES, (books, 2)."""
-
-    def measure(weights: Floats) -> Floats:
-        figures = np.zeros((len(weights), 2))
-        rows = np.flatnonzero(weights[:, has_risk].any(axis=1))
-        for done in range(0, len(rows), _BOOKS_PER_STEP):
-            progress("Sharing out the risk", done, len(rows))
-            block = rows[done : done + _BOOKS_PER_STEP]
-            forecast, failures = forecast_block(
-                risk.choice.model, reweighted(weights[block]), risk.measure.horizon
-            )
-            with np.errstate(all="ignore"):
-                figures[block] = np.column_stack(
-                    [forecast.var(risk.measure.level), forecast.es(risk.measure.es_level)]
-                )
-            figures[block[list(failures)]] = np.nan
-        return figures
-
-    return measure
 
 
 def _parts(inputs: Inputs, risk: Risk) -> _Parts:
@@ -342,7 +274,3 @@ def _feed_parts(inputs: Inputs, risk: Risk) -> _Parts:
         has_risk=np.ones(len(names), dtype=bool),
         reweighted=reweighted,
     )
-
-
-def _finite(figure: float) -> float | None:
-    return float(figure) if np.isfinite(figure) else None
