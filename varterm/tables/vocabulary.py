@@ -64,6 +64,25 @@ VALUE = _words(
 )
 WEIGHT = _words("weight, weights, allocation, gewicht, gewichtung, poids, pondération, peso, waga")
 SIDE = _words("side, direction, long/short, l/s, buy/sell, richtung, sens, lado")
+NAME = _words(
+    "name, security name, investment name, holding name, company, company name, issuer name, "
+    "security description, description, product, produkt, produit, producto, prodotto, "
+    "bezeichnung, beschreibung, libellé, nom, nombre, naam, omschrijving"
+)
+IDENTIFIERS = _words(
+    "isin, cusip, sedol, figi, wkn, valoren, identifier, security identifier, security id"
+)
+UNIT_PRICE = (
+    *_words("price, market price, mark price, share price, current price, last, mark, kurs"),
+    *PLAIN_CLOSE,
+    *_words("cours, prix, precio, prezzo, preço, koers, clean price"),
+)
+NOTIONAL = _words("notional value, notional, notional amount, notional exposure")
+MARKET_CURRENCY = _words(
+    "market currency, local currency, trading currency, quote currency, price currency, "
+    "local ccy, marktwährung, handelswährung, devise de marché, devise de cotation"
+)
+"""That in which a holding is quoted, where a fund gives values in its own."""
 
 _TOTAL = re.compile(
     r"((grand|sub|account|positions?|portfolio) ?)?(totals?|totale|totaal|summe|gesamt|razem|итого)"

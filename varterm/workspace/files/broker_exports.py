@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from varterm.tables.numbers import is_missing
 from varterm.tables.sheet import Record, Sheet
 from varterm.tables.vocabulary import QUANTITY, VALUE, bare_key, is_among, is_total
 
 HEADER = ["book", "symbol", "quantity", "value", "type", "currency", "multiplier"]
+HEADER += ["name", "last price"]
 
 _IB_SECTIONS = ("Open Positions", "Long Open Positions", "Short Open Positions")
 _SHARE_CLASS = re.compile(r"([A-Z]+)[/ ]([A-Z])")
@@ -53,6 +53,8 @@ def _interactive_brokers(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] 
                     "type": row.get("Asset Category", ""),
                     "currency": row.get("Currency", ""),
                     "multiplier": row.get("Mult", ""),
+                    "last price": row.get("Close Price", ""),
+                    "value": row.get("Value", ""),
                 },
             )
 
@@ -96,7 +98,9 @@ def _by_account(sheet: Sheet) -> Iterator[tuple[Record, dict[str, str] | None]]:
             yield record, {**cells, "symbol": "USD", "quantity": value, "type": "cash"}
         else:
             cells |= {"symbol": _symbol(symbol), "quantity": quantity, "currency": "USD"}
-            yield record, {**cells, "value": value if is_missing(quantity) else ""}
+            price = row.get("lastprice") or row.get("price", "")
+            cells |= {"name": row.get("description", ""), "last price": price}
+            yield record, {**cells, "value": value}
 
 
 def _symbol(text: str) -> str:

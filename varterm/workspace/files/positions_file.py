@@ -39,6 +39,7 @@ from varterm.tables.vocabulary import (
 from varterm.text import listed, quoted
 from varterm.workspace.files.broker_exports import rearranged
 from varterm.workspace.files.option_symbols import option_terms
+from varterm.workspace.files.stated_columns import signed_like, stated_rows
 from varterm.workspace.files.term_columns import TERM_HEADINGS, terms_cells, unpriced_features
 
 HEADINGS = {
@@ -86,7 +87,8 @@ def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
     if len(sheets) == 1 and (export := rearranged(sheets[0])) is not None:
         sheet, skipped = export
         table = keyed_table([sheet], replace(conventions, decimal="."), SYMBOL)
-        return replace(table, skipped=[*table.skipped, *skipped])
+        titles = [record.cells for record in sheets[0].records[:8]]
+        return replace(table, skipped=[*table.skipped, *skipped], titles=titles)
     return keyed_table(sheets, conventions, SYMBOL)
 
 
@@ -115,6 +117,7 @@ def read_rows(
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
     weight_cells = table.text(columns[Unit.WEIGHT])
     weight_heading = table.header[columns[Unit.WEIGHT] or 0]
+    stated = stated_rows(table, starts)
     priced_on = None
     names = names or BookNames()
     spellings = {cell: names.adopt(cell) for cell in dict.fromkeys(books)}
@@ -171,6 +174,7 @@ def read_rows(
             priced_on=(priced_on[row] or starts[row])
             if priced_on and instrument.has_a_quote
             else None,
+            stated=signed_like(stated[row], size),
         )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
