@@ -11,6 +11,7 @@ from varterm.cli.options import (
     books_option,
     chosen_sources,
     chosen_workspace,
+    column_option,
     current_workspace,
     file_conventions,
     file_options,
@@ -56,6 +57,7 @@ book_options = together(
         "--data-config", type=PATH, metavar="FILE", help="A portfolio as data_config.json."
     ),
     file_options,
+    column_option,
     offline_option,
 )
 measure_options = together(

@@ -13,6 +13,7 @@ from varterm.cli.options import (
     chosen_sources,
     chosen_workers,
     chosen_workspace,
+    column_option,
     current_workspace,
     file_conventions,
     file_options,
@@ -46,6 +47,7 @@ def init(folder: Path, demo: bool) -> None:
 @books_option
 @click.option("--restate", is_flag=True, help="Apply the changes to filed days that are held back.")
 @gap_options
+@column_option
 @worker_options
 @offline_option
 @printing_options

@@ -8,6 +8,7 @@ import click
 from varterm.cli.options import (
     PATH,
     chosen_workspace,
+    column_option,
     file_conventions,
     file_options,
     printing_options,
@@ -25,6 +26,7 @@ def data() -> None:
 @data.command("show")
 @click.argument("file", type=PATH)
 @file_options
+@column_option
 @vol_option
 @printing_options
 def show_(form: str, file: Path, vol: str | None) -> None:
@@ -35,6 +37,7 @@ def show_(form: str, file: Path, vol: str | None) -> None:
     """
     from varterm.cli.output import print_csv, show, warn
     from varterm.jobs.data.inspection import inspect, series_rows
+    from varterm.jobs.data.listed_positions import remembered
     from varterm.jobs.data.loading import Sources, load_settings
     from varterm.tables.writer import export_text
     from varterm.views.data import content_lines, how_lines
@@ -51,4 +54,4 @@ def show_(form: str, file: Path, vol: str | None) -> None:
             record["positions"],
             lambda width: how_lines(inspection, width) + content_lines(inspection, width),
         )
-    warn(inspection.notices())
+    warn([*inspection.notices(), *remembered(chosen_workspace(), inspection.layouts)])

@@ -5,6 +5,7 @@ import click
 from varterm.cli.options import (
     books_option,
     chosen_sources,
+    column_option,
     current_workspace,
     gap_options,
     offline_option,
@@ -15,6 +16,7 @@ from varterm.cli.options import (
 @click.command()
 @books_option
 @gap_options
+@column_option
 @offline_option
 @printing_options
 def firm(form: str, books: tuple[str, ...]) -> None:

@@ -79,6 +79,13 @@ file_options = together(
         help="The unit of series that are returns.",
     ),
 )
+column_option = _anywhere(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="HEADING=ROLE",
+    help='What a column of positions holds, as in "Stk=quantity", or ignore. Repeatable.',
+)
 gap_options = together(
     _anywhere(
         "--gaps",
@@ -156,7 +163,7 @@ def chosen_sources(**given: Any) -> "Sources":
         default_proxy=meta.get("default_proxy"),
         lags=dict(map(parse_lag, meta.get("lags", ()))),
         curves=dict(map(parse_curve_setting, meta.get("curves", ()))),
-        **given,
+        **{"conventions": file_conventions(), **given},
     )
 
 
@@ -169,7 +176,12 @@ def file_conventions() -> "Conventions":
 
     meta = click.get_current_context().meta
     names = ("decimal", "date_order", "encoding", "returns")
-    return Conventions(**{name: meta.get(name) for name in names})
+    given: dict[str, Any] = {name: meta.get(name) for name in names}
+    if "columns" in meta:
+        from varterm.workspace.files.position_headings import parse_columns
+
+        given["columns"] = parse_columns(meta["columns"])
+    return Conventions(**given)
 
 
 def wants_ascii() -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,17 @@ _SCALED = re.compile(
 )
 
 
+ColumnChoices: TypeAlias = tuple[tuple[str, str], ...]
+"""Headings of a positions file, each with what the user says that its column holds."""
+
+
+class Layout(NamedTuple):
+    """The choices that apply to any file with these headings."""
+
+    headings: tuple[str, ...]
+    columns: ColumnChoices
+
+
 @dataclass(frozen=True)
 class Conventions:
     """What the user has settled for files that do not show it themselves."""
@@ -31,6 +43,8 @@ class Conventions:
     date_order: str | None = None
     encoding: str | None = None
     returns: str | None = None
+    columns: ColumnChoices = ()
+    layouts: tuple[Layout, ...] = ()
 
     def or_else(self, other: "Conventions") -> "Conventions":
         """Return these conventions, with any that are unset taken from `other`."""

@@ -1,9 +1,10 @@
 """The dialog that opens a file: path completion, a preview, and a copy into a workspace."""
 
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -24,10 +25,12 @@ from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.data import content_lines, how_lines, notice_lines
 from varterm.views.lines import line, wrapped
+from varterm.workspace.files.position_headings import parse_columns
 from varterm.workspace.folder import Workspace
 
 _SECONDS_FOR_TYPING_TO_REST = 0.2
 _OWN_WORKSPACE = "~/varterm"
+_COLUMN_OPTION = re.compile(r'(pass |with )?--column "([^"]*)"(?: --column "([^"]*)")?')
 _PREVIEW_LANE = Lane("preview")
 
 
@@ -54,7 +57,10 @@ class OpenFile(Form):
             "dates", "auto", if_in_doubt, options=("auto", "dmy", "mdy", "ymd")
         )
         self._vol = TextField("vol", "", "For options that give none: 25%, or a series.")
-        fields = (self._file, into, self._decimal, self._dates, self._vol)
+        self._columns = TextField(
+            "columns", "", "What unknown columns of positions hold: Stk=quantity; Note=ignore"
+        )
+        fields = (self._file, into, self._decimal, self._dates, self._vol, self._columns)
         super().__init__("Open a file", fields, self._add)
 
     def lines(self, width: int, max_height: int) -> list[Text]:
@@ -80,9 +86,16 @@ class OpenFile(Form):
         chosen = Conventions(_value_if_set(self._decimal), _value_if_set(self._dates))
         conventions = chosen.or_else(self._state.settings.conventions)
         vol = _value_if_set(self._vol)
-        return self._preview.get(
-            (path, conventions, vol), None, lambda _: inspect(path, conventions, date.today(), vol)
-        )
+        pairs = tuple(pair for pair in self._columns.value.split(";") if pair.strip())
+
+        def read(_: object) -> Inspection:
+            with_columns = replace(conventions, columns=parse_columns(pairs, "columns"))
+            try:
+                return inspect(path, with_columns, date.today(), vol)
+            except InputError as error:
+                raise InputError(_COLUMN_OPTION.sub(_as_field, str(error))) from None
+
+        return self._preview.get((path, conventions, vol, pairs), None, read)
 
     def _preview_lines(self, width: int, room: int) -> list[Text]:
         if (path := self._path()) is None:
@@ -117,6 +130,12 @@ class OpenFile(Form):
             lambda done: self._switch_workspace(*done),
             must_finish=True,
         )
+
+
+def _as_field(option: re.Match[str]) -> str:
+    """Word an error's advice for this form, which has a field in place of the option."""
+    verb = {"pass ": "type ", "with ": "by typing "}.get(option[1], "")
+    return f'{verb}"{"; ".join(filter(None, option.group(2, 3)))}" under columns'
 
 
 def _value_if_set(field: Field) -> str | None:

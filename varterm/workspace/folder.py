@@ -35,6 +35,10 @@ class Workspace:
         return self.root / "scenarios.toml"
 
     @property
+    def columns_path(self) -> Path:
+        return self.root / "columns.json"
+
+    @property
     def market_path(self) -> Path:
         return self.root / "market"
 
@@ -45,7 +49,13 @@ class Workspace:
     def own_paths(self) -> list[Path]:
         """Return the paths that belong to the workspace, which no output may overwrite."""
         edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
-        return [*edited, self.positions_folder, self.market_path, self.database_path]
+        return [
+            *edited,
+            self.columns_path,
+            self.positions_folder,
+            self.market_path,
+            self.database_path,
+        ]
 
     def require_writable(self) -> None:
         if self.readonly:
@@ -58,7 +68,7 @@ class Workspace:
         """Return the files that the figures are worked out from, whether or not they exist."""
         folders = self.positions_folder, self.market_path
         inside = [path for folder in folders for path in sorted(folder.glob("[!.~]*"))]
-        return [self.settings_path, self.positions_path, self.pnl_path, *inside]
+        return [self.settings_path, self.positions_path, self.pnl_path, self.columns_path, *inside]
 
     def files_stamp(self) -> tuple[object, ...]:
         """Return a value that changes whenever an input file does."""

@@ -20,6 +20,7 @@ from varterm.tables.table import Conventions
 from varterm.tables.writer import FORMULA_STARTS, csv_text
 from varterm.text import counted, listed, quoted
 from varterm.workspace.files.positions_saving import add_books
+from varterm.workspace.files.remembered_columns import read_layouts, remember_layouts
 from varterm.workspace.folder import SETTINGS_FILE, Workspace, open_workspace
 from varterm.workspace.settings import read_settings
 from varterm.workspace.store.book_store import book_names
@@ -53,9 +54,10 @@ def adopt(inspection: Inspection, name: str, root: Path) -> tuple[Workspace, str
         add_books(
             workspace.positions_path,
             rows,
-            settings.conventions,
+            replace(settings.conventions, layouts=read_layouts(workspace)),
             lambda book: settings.book(book).value,
         )
+        remember_layouts(workspace, inspection.layouts)
     books = sorted({row.position.book for row in rows})
     return workspace, f"Added {counted(len(rows), 'position')} as {listed(books, 3)}."
 

@@ -22,16 +22,20 @@ from varterm.market.series import Market, Series, make_series
 from varterm.market.tenors import curve_headings
 from varterm.notices import Notice
 from varterm.parsing import parse_currency
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
 from varterm.portfolio.positions import Ledger
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.plain import Plain
+from varterm.tables.sheet import Record, Sheet
 from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import CLOSE, DATE, is_among
 from varterm.text import quoted
 from varterm.workspace.files.pnl_file import read_clean_pnl
-from varterm.workspace.files.positions_file import build_ledger, position_warnings, read_rows
+from varterm.workspace.files.positions_file import build_ledger
+from varterm.workspace.files.positions_folder import PositionsReader
+from varterm.workspace.files.positions_table import positions_table
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
 
 Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
@@ -77,8 +81,12 @@ def frame_inputs(
 def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Notice]]:
     if isinstance(positions, pd.DataFrame):
         table = _table(positions, "positions")
-        rows = read_rows(table, lambda book: value)
-        return build_ledger(rows), position_warnings(rows, table)
+        rows = zip((-1, *table.lines), (table.header, *table.rows), strict=True)
+        records = [Record(line, list(cells)) for line, cells in rows if any(cells)]
+        sheet = Sheet(table.source, "", records, "a frame", row_word=table.row_word)
+        reader = PositionsReader(table.conventions, lambda book: value, BookNames())
+        held, warnings = reader.rows_of(positions_table([sheet], table.conventions))
+        return build_ledger(held), warnings
     if not isinstance(positions, Mapping | pd.Series):
         raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
     if value is None:

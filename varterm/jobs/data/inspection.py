@@ -1,6 +1,7 @@
 """What a file holds and how it was read, before anything is computed from it."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
@@ -18,21 +19,17 @@ from varterm.market.merging import merge_series
 from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import Position
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
-from varterm.tables.reader import header_place, sheets_of
+from varterm.tables.reader import sheets_of
 from varterm.tables.sheet import Sheet
-from varterm.tables.table import Conventions
-from varterm.tables.vocabulary import CLOSE, DATE, QUANTITY, SYMBOL, VALUE, WEIGHT, is_among
+from varterm.tables.table import Conventions, Layout
 from varterm.text import listed
-from varterm.workspace.files.broker_exports import rearranged
-from varterm.workspace.files.positions_file import (
-    Row,
-    position_warnings,
-    positions_table,
-    read_rows,
-)
+from varterm.workspace.files.positions_file import Row
+from varterm.workspace.files.positions_folder import PositionsReader
+from varterm.workspace.files.positions_table import holds_positions, positions_table
 
 _FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
 _NOTICE_KINDS = {
@@ -56,6 +53,7 @@ class Inspection:
     findings: dict[str, list[Suspicion]] = field(default_factory=dict)
     positions: list[Row] = field(default_factory=list)
     coverages: dict[str, Coverage] = field(default_factory=dict)
+    layouts: Sequence[Layout] = ()
 
     def notices(self) -> list[Notice]:
         """Return all the warnings. Series that merely end on the same old day share one."""
@@ -102,17 +100,20 @@ def inspect(
     """Read a file as positions if it looks like them, and else as prices, and check it."""
     blobs = list(blobs_at(path))
     if not (sheets := _position_sheets(blobs, conventions)):
-        readings = [reading for blob in blobs for reading in readings_of(blob, conventions)]
+        try:
+            readings = [reading for blob in blobs for reading in readings_of(blob, conventions)]
+        except InputError as error:
+            raise _with_a_way_out(error) from None
         return _of_readings(readings, today)
     table = positions_table(sheets, conventions)
-    rows = read_rows(table, lambda book: 1.0, vol)
+    rows, warnings = PositionsReader(conventions, lambda book: 1.0, BookNames(), vol).rows_of(table)
     if not rows:
         raise InputError(f"{table.source}: no positions under the header; check the export")
-    form = (rearranged(sheets[0]) or sheets)[0].form
     return Inspection(
-        how=[f"{table.source}: {form}; positions"],
-        warnings=position_warnings(rows, table),
+        how=[f"{table.source}: {sheets[0].form}; {table.how}"],
+        warnings=warnings,
         positions=rows,
+        layouts=table.layouts,
     )
 
 
@@ -201,25 +202,19 @@ def _of_series(all_series: list[Series], today: date) -> Inspection:
     return Inspection(series=all_series, findings=findings, coverages=counts)
 
 
-def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
-    """Return the file's sheets if it holds positions, and else none.
+def _with_a_way_out(error: InputError) -> InputError:
+    """A file that lacks the columns of prices may be positions under headings that are unknown."""
+    if not re.search(r"\bno .*(column|dates|header)|add a header", str(error)):
+        return error
+    return InputError(
+        f'{error}. If these are positions, name their columns with --column "HEADING=symbol" '
+        '--column "HEADING=quantity"'
+    )
 
-    Symbols with values under dates are prices in the long layout; sizes make them positions.
-    """
-    if len(blobs) > 1 or len(blobs[0].content) > WORTHWHILE_BYTES:
+
+def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
+    """Return the file's sheets if it holds positions, and else none."""
+    if len(blobs) > 1 or (len(blobs[0].content) > WORTHWHILE_BYTES and not conventions.columns):
         return []
     sheets = sheets_of(blobs[0], conventions)
-    for sheet in sheets:
-        place = header_place(sheet, SYMBOL)
-        header = [] if place is None else sheet.records[place].cells
-
-        def has(names: tuple[str, ...], header: list[str] = header) -> bool:
-            return any(is_among(heading, names) for heading in header)
-
-        if (
-            rearranged(sheet)
-            or has((*QUANTITY, *WEIGHT))
-            or (has(VALUE) and not has((*DATE, *CLOSE)))
-        ):
-            return sheets
-    return []
+    return sheets if holds_positions(sheets, conventions) else []

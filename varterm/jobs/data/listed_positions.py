@@ -1,16 +1,19 @@
 """Positions as the files or the arguments list them, without the holdings that runs remember."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from varterm.errors import InputError
 from varterm.jobs.data.sources import Sources
-from varterm.notices import Notice
+from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_number
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Ledger, Position, Snapshot, Unit
+from varterm.tables.table import Layout
 from varterm.text import quoted
 from varterm.workspace.files.positions_file import Row, build_ledger
 from varterm.workspace.files.positions_folder import PositionsReader
+from varterm.workspace.files.remembered_columns import remember_layouts
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
@@ -47,6 +50,9 @@ def read_listed_positions(
     )
     if sources.positions is not None:
         rows, warnings = reader.rows_at(sources.positions)
+        if sources.value is not None and all(row.position.unit is not Unit.WEIGHT for row in rows):
+            # A fund lists its own units too, but --value asks for a holding of another size.
+            rows, warnings = replace(reader, by_weight=True).rows_at(sources.positions)
     elif workspace is not None:
         rows, warnings = reader.workspace_rows(workspace)
     else:
@@ -60,7 +66,15 @@ def read_listed_positions(
             "--value is what weights are shares of, and no position is a weight; "
             "write them like BA=60%, or leave --value out"
         )
-    return ledger, warnings
+    return ledger, warnings + remembered(workspace, reader.layouts)
+
+
+def remembered(workspace: Workspace | None, layouts: Iterable[Layout]) -> list[Notice]:
+    """Keep the user's choices of columns in the workspace, and say so if they are new."""
+    if workspace is None or not remember_layouts(workspace, layouts):
+        return []
+    text = f"--column now applies to every file with these headings; see {workspace.columns_path}"
+    return [Notice(NoticeKind.SETTINGS, text, source=str(workspace.columns_path))]
 
 
 def positions_source(workspace: Workspace | None, sources: Sources) -> str:

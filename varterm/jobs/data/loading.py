@@ -28,6 +28,7 @@ from varterm.tables.vocabulary import DATE
 from varterm.text import listed
 from varterm.workspace.files import settling
 from varterm.workspace.files.pnl_file import read_clean_pnl
+from varterm.workspace.files.remembered_columns import read_layouts
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings, read_settings
 
@@ -150,7 +151,9 @@ def load_settings(workspace: Workspace | None, sources: Sources) -> Settings:
     return replace(
         settings,
         books={} if sources.names_a_portfolio else settings.books,
-        conventions=sources.conventions.or_else(settings.conventions),
+        conventions=replace(
+            sources.conventions.or_else(settings.conventions), layouts=read_layouts(workspace)
+        ),
         lags={**stored.lags, **sources.lags},
         curves={**stored.curves, **sources.curves},
     ).overridden(

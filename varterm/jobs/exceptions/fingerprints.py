@@ -16,6 +16,8 @@ from varterm.text import listed
 
 Basis = dict[str, Any]
 
+_FILE_SETTINGS = ("decimal", "date_order", "encoding", "returns")
+
 
 class CauseKind(Enum):
     FEED = auto()
@@ -60,7 +62,7 @@ class Fingerprints:
                 "[inbox] actual": settings.files_actual,
                 "lags": dict(settings.lags),
                 **({"[curves]": dict(settings.curves)} if settings.curves else {}),
-                "[files]": list(vars(settings.conventions).values()),
+                "[files]": [getattr(settings.conventions, name) for name in _FILE_SETTINGS],
             },
         }
 

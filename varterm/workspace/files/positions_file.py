@@ -1,66 +1,46 @@
 """Reading a positions file. The rows of one book and date are all that it holds from then."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from difflib import get_close_matches
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from varterm.errors import InputError
 from varterm.instruments.registry import (
     DEFAULT_INSTRUMENT,
-    TERMS,
     needs_a_size,
     parse_instrument,
     terms_of,
+    type_named,
 )
 from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_currency
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.stated import Stated
 from varterm.tables.numbers import is_missing
-from varterm.tables.reader import keyed_table
-from varterm.tables.sheet import Sheet
-from varterm.tables.table import Conventions, Table
-from varterm.tables.vocabulary import (
-    BOOK,
-    CURRENCY,
-    DATE,
-    QUANTITY,
-    SIDE,
-    SYMBOL,
-    VALUE,
-    WEIGHT,
-    heading_key,
-)
+from varterm.tables.table import Table
 from varterm.text import listed, quoted
-from varterm.workspace.files.broker_exports import rearranged
 from varterm.workspace.files.option_symbols import option_terms
-from varterm.workspace.files.stated_columns import signed_like, stated_rows
-from varterm.workspace.files.term_columns import TERM_HEADINGS, terms_cells, unpriced_features
+from varterm.workspace.files.position_headings import HEADINGS, no_such_column
+from varterm.workspace.files.stated_columns import (
+    implied_multiplier,
+    local_rates,
+    signed_like,
+    stated_rows,
+    value_currencies,
+)
+from varterm.workspace.files.term_columns import terms_cells, unpriced_features
+from varterm.workspace.files.unread_columns import refuse_risky_columns
 
-HEADINGS = {
-    "symbol": SYMBOL,
-    "quantity": QUANTITY,
-    "value": VALUE,
-    "weight": WEIGHT,
-    "book": BOOK,
-    "date": tuple(name for name in DATE if name != "trade date"),
-    "currency": CURRENCY,
-    "side": SIDE,
-    "proxy": ("proxy",),
-    "backfill": ("backfill",),
-    "price_date": ("price_date",),
-    **TERM_HEADINGS,
-}
 _SIDES = {
     **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
     **dict.fromkeys(("short", "s", "sell", "verkauf", "vente", "corto"), -1),
 }
 _LARGEST_BARE_WEIGHT = 5
+_LARGEST_BARE_GROSS = 20
 _FEWEST_IN_A_SELL_OFF = 5
 _MOST_SALES_DETAILED = 100
 _LONG_WEEKEND = 4
@@ -82,30 +62,28 @@ class _Sale(NamedTuple):
     date: str
 
 
-def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Table:
-    """Return the table of a positions file, rearranged first if it is a broker's export."""
-    if len(sheets) == 1 and (export := rearranged(sheets[0])) is not None:
-        sheet, skipped = export
-        table = keyed_table([sheet], replace(conventions, decimal="."), SYMBOL)
-        titles = [record.cells for record in sheets[0].records[:8]]
-        return replace(table, skipped=[*table.skipped, *skipped], titles=titles)
-    return keyed_table(sheets, conventions, SYMBOL)
-
-
 def read_rows(
-    table: Table, book_value: BookValue, vol: str | None = None, names: BookNames | None = None
+    table: Table,
+    book_value: BookValue,
+    vol: str | None = None,
+    names: BookNames | None = None,
+    *,
+    by_weight: bool = False,
 ) -> list[Row]:
     """Read each row as a position, and the close from which it is held.
 
     `vol` is for options that give none. Without it, an option under a broker's symbol takes the
-    series SYMBOL_IV.
+    series SYMBOL_IV. With `by_weight`, a row's weight wins over its other sizes.
     """
-    symbols = table.text(table.require(*HEADINGS["symbol"]))
+    if (symbol_column := table.find(*HEADINGS["symbol"])) is None:
+        raise no_such_column(table, "symbol")
+    symbols = table.text(symbol_column)
     columns = {unit: table.find(*HEADINGS[unit]) for unit in Unit}
     terms, unpriced = terms_cells(table), unpriced_features(table)
     needs_sizes = not terms.get("type") or any(map(needs_a_size, set(terms["type"])))
     if needs_sizes and all(column is None for column in columns.values()):
-        table.require("quantity")
+        raise no_such_column(table, "quantity")
+    refuse_risky_columns(table)
     sizes = {
         unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
         for unit, column in columns.items()
@@ -115,8 +93,16 @@ def read_rows(
         for name in ("book", "currency", "proxy", "backfill", "side")
     )
     starts = table.dates(table.find(*HEADINGS["date"]), optional=True).tolist()
-    weight_cells = table.text(columns[Unit.WEIGHT])
-    weight_heading = table.header[columns[Unit.WEIGHT] or 0]
+    # An export often has all three; units are what is held, and the others follow from them.
+    order = (Unit.WEIGHT, *Unit) if by_weight else tuple(Unit)
+    units = [
+        next((unit for unit in order if not math.isnan(sizes[unit][row])), None)
+        for row in range(len(symbols))
+    ]
+    if Unit.WEIGHT in units:
+        lists = list(zip(books, starts, strict=True))
+        sizes[Unit.WEIGHT] = _weights(table, sizes[Unit.WEIGHT], units, lists)
+    valued_in, rates = value_currencies(table), local_rates(table)
     stated = stated_rows(table, starts)
     priced_on = None
     names = names or BookNames()
@@ -125,25 +111,22 @@ def read_rows(
     for row, symbol in enumerate(symbols):
         where = table.where(row)
         book = spellings[books[row]]
-        # An export often has all three; units are what is held, and the others follow from them.
-        unit = next((unit for unit, cells in sizes.items() if not math.isnan(cells[row])), None)
+        unit = units[row]
         given = {name: cells[row] for name, cells in terms.items() if cells[row]}
         if unit is None and needs_a_size(given.get("type", "")):
             raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
         size = _signed(sizes[unit][row], sides[row], where) if unit else 1.0
         unit = unit or Unit.QUANTITY
-        if unit is Unit.WEIGHT and "%" in weight_heading and "%" not in weight_cells[row]:
-            size /= 100
-        if (
-            unit is Unit.WEIGHT
-            and abs(size) > _LARGEST_BARE_WEIGHT
-            and "%" not in weight_cells[row]
-        ):
-            raise InputError(
-                f"{where}: a weight of {size:g} is {size:g} times the book's value; "
-                f"write {size:g}% or {size / 100:g}"
-            )
-        currency = parse_currency(currencies[row], where) if currencies[row] else None
+        currency = None if is_missing(currencies[row]) else parse_currency(currencies[row], where)
+        value = sizes[Unit.VALUE][row]
+        if currency and currency != valued_in[row]:
+            value *= rates[row] or math.nan
+            if unit is Unit.VALUE and math.isnan(size := math.copysign(value, size)):
+                raise InputError(
+                    f"{where}: it trades in {currency}, and its value is in "
+                    f"{valued_in[row] or 'a currency that is not named'}; give its quantity, or "
+                    'if the value is in its own currency, pass --column "HEADING=currency"'
+                )
         base = book_value(book) if unit is Unit.WEIGHT else None
         if option := option_terms(symbol):
             symbol, from_symbol = option
@@ -152,12 +135,13 @@ def read_rows(
             given["type"] = from_symbol["type"]
         elif vol and "vol_risk" in terms_of(given.get("type", "")):
             given.setdefault("vol", vol)
+        if "multiplier" not in given and type_named(given.get("type", "")) == "future":
+            given["multiplier"] = str(implied_multiplier(stated[row], size, rates[row]) or "")
         instrument = parse_instrument(given, where) if given else DEFAULT_INSTRUMENT
         if row in unpriced and not instrument.is_linear and instrument.has_a_size:
             raise InputError(unpriced[row])
         if instrument.has_a_quote and priced_on is None:
             priced_on = table.dates(table.find(*HEADINGS["price_date"]), optional=True).tolist()
-        value = sizes[Unit.VALUE][row]
         has_both = unit is Unit.QUANTITY and abs(value) > 0
         position = Position(
             symbol,
@@ -174,10 +158,46 @@ def read_rows(
             priced_on=(priced_on[row] or starts[row])
             if priced_on and instrument.has_a_quote
             else None,
-            stated=signed_like(stated[row], size),
+            stated=_named(stated[row]) if by_weight else signed_like(stated[row], size),
         )
         rows.append(Row(starts[row] or ALWAYS, position))
     return rows
+
+
+def _named(stated: Stated | None) -> Stated | None:
+    """Keep what a row says but its amounts, which are those of another book's size."""
+    return stated and replace(stated, value=None, notional=None)
+
+
+def _weights(
+    table: Table, numbers: list[float], units: Sequence[Unit | None], lists: Sequence[object]
+) -> list[float]:
+    """Return the weights as shares of 1. Those without a sign are percent if they sum to 100."""
+    column = table.find(*HEADINGS["weight"])
+    cells, weights = table.text(column), list(numbers)
+    bare: dict[object, list[int]] = {}
+    for row, cell in enumerate(cells):
+        if "%" not in cell and not math.isnan(numbers[row]):
+            bare.setdefault(lists[row], []).append(row)
+    for rows in bare.values():
+        total = sum(numbers[row] for row in rows)
+        if "%" in table.header[column or 0] or (len(rows) > 1 and abs(total - 100) <= 2):
+            for row in rows:
+                weights[row] /= 100
+            continue
+        used = [row for row in rows if units[row] is Unit.WEIGHT]
+        for row in (row for row in used if abs(numbers[row]) > _LARGEST_BARE_WEIGHT):
+            size = numbers[row]
+            raise InputError(
+                f"{table.where(row)}: a weight of {size:g} is {size:g} times the book's value; "
+                f"write {size:g}% or {size / 100:g}"
+            )
+        if (gross := sum(abs(numbers[row]) for row in used)) > _LARGEST_BARE_GROSS:
+            raise InputError(
+                f"{table.where(used[0])}: the weights come to {gross:g} times the book's value; "
+                "if they are percent, put % in the heading, and if not, write 2 as 200%"
+            )
+    return weights
 
 
 def build_ledger(rows: Sequence[Row]) -> Ledger:
@@ -191,42 +211,6 @@ def build_ledger(rows: Sequence[Row]) -> Ledger:
             for book, snapshots in _by_book(rows).items()
         }
     )
-
-
-def position_warnings(rows: Sequence[Row], table: Table) -> list[Notice]:
-    return table.skip_warnings() + column_warnings(table) + sale_warnings(rows, table.source)
-
-
-def column_warnings(table: Table) -> list[Notice]:
-    """Warn of each unread column that resembles one that the file lacks."""
-    known = {heading_key(heading) for headings in HEADINGS.values() for heading in headings}
-    lacking = [name for name, headings in HEADINGS.items() if table.find(*headings) is None]
-    lacking = [name for name in lacking if name not in (*Unit, "price_date")]
-    types = set(table.text(table.find(*HEADINGS["type"])))
-    in_use = {term for type_name in types for term in terms_of(type_name)}
-    lacking = [name for name in lacking if name not in TERMS or _may_be_missed(name, in_use)]
-    return [
-        Notice(
-            NoticeKind.NOT_READ,
-            f"{table.source}: the column {quoted(heading)} is not read; "
-            f"if it is the {name}, rename it",
-            source=table.source,
-            columns=[heading],
-            resembles=name,
-        )
-        for heading in table.header
-        if (key := heading_key(heading)) not in known
-        for name in lacking
-        if name in re.split(r"[\W_]+", heading.casefold())
-        or get_close_matches(key, [name], cutoff=0.75)
-    ]
-
-
-def _may_be_missed(term: str, in_use: set[str]) -> bool:
-    """Exports are full of prices, dates and classes, so those count only where they are needed."""
-    if term in ("price", "start", "risk_class"):
-        return False
-    return term in in_use or term in (*terms_of("call"), "maturity", "coupon")
 
 
 def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:

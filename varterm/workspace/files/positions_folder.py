@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 from varterm.errors import InputError
@@ -13,17 +14,13 @@ from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.reader import sheets_of
-from varterm.tables.table import Conventions, Table
+from varterm.tables.table import Conventions, Layout, Table
 from varterm.text import listed
-from varterm.workspace.files.positions_file import (
-    BookValue,
-    Row,
-    column_warnings,
-    position_warnings,
-    positions_table,
-    read_rows,
-    sale_warnings,
-)
+from varterm.workspace.files.positions_file import BookValue, Row, read_rows, sale_warnings
+from varterm.workspace.files.positions_table import PositionsTable, positions_table
+from varterm.workspace.files.stated_columns import date_in_titles
+from varterm.workspace.files.trade_totals import added_up
+from varterm.workspace.files.unread_columns import column_warnings
 from varterm.workspace.folder import Workspace
 
 _YEAR_FIRST = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_. ]?)(\d\d)\2(\d\d)(?:\d{4}|\d{6})?(?!\d)")
@@ -32,12 +29,17 @@ _YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)[-_.](\d\d?|[A-Za-z]{3})[-_.]((?:19|20)\
 
 @dataclass(frozen=True)
 class PositionsReader:
-    """Reads positions files and folders. `vol` is for options that give none."""
+    """Reads positions files and folders. `vol` is for options that give none.
+
+    `layouts` gathers the choices of columns that were used, for the workspace to remember.
+    """
 
     conventions: Conventions
     book_value: BookValue
     names: BookNames
     vol: str | None = None
+    by_weight: bool = False
+    layouts: list[Layout] = field(default_factory=list)
 
     def workspace_rows(self, workspace: Workspace) -> tuple[list[Row], list[Notice]]:
         """Read positions/ and positions.csv. The file wins, as the app saves edits there."""
@@ -68,17 +70,29 @@ class PositionsReader:
         """Read a file, or a folder or an archive of them."""
         blobs = list(blobs_at(path))
         if len(blobs) == 1 and not path.is_dir():
-            table = self._table(blobs[0])
-            rows = read_rows(table, self.book_value, self.vol, self.names)
-            return rows, position_warnings(rows, table)
+            return self.rows_of(self._table(blobs[0]))
         files, warnings = self._by_file(blobs)
         if not _are_parts_of_one_list(files):
             files = self._dated(files)
         rows = _joined(files, may_add_up=True)
         return rows, warnings + sale_warnings(rows, str(path))
 
-    def _table(self, blob: Blob) -> Table:
-        return positions_table(sheets_of(blob, self.conventions), self.conventions)
+    def rows_of(self, table: PositionsTable) -> tuple[list[Row], list[Notice]]:
+        """Read one file's table."""
+        rows = self._rows(table)
+        warnings = [*table.notices, *_skip_warnings([table]), *_column_warnings(table)]
+        if table.is_trades:
+            rows, notice = added_up(rows, table.source)
+            return rows, [notice, *warnings]
+        return rows, warnings + sale_warnings(rows, table.source)
+
+    def _rows(self, table: Table) -> list[Row]:
+        return read_rows(table, self.book_value, self.vol, self.names, by_weight=self.by_weight)
+
+    def _table(self, blob: Blob) -> PositionsTable:
+        table = positions_table(sheets_of(blob, self.conventions), self.conventions)
+        self.layouts.extend(table.layouts)
+        return table
 
     def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, list[Row]], list[Notice]]:
         """Return each file's rows.
@@ -86,9 +100,12 @@ class PositionsReader:
         Files with the same columns are read as one table, so that a decimal mark or a date order
         that one of them proves applies to all.
         """
-        alike: dict[tuple[str, ...], list[tuple[str, Table]]] = {}
+        alike: dict[tuple[str, ...], list[tuple[str, PositionsTable]]] = {}
+        days, traded = {}, []
         for blob in blobs:
             table = self._table(blob)
+            days[blob.source] = date_in_titles(table.titles, self.conventions.date_order)
+            traded += [blob.source] if table.is_trades else []
             alike.setdefault((table.separator, *table.header), []).append((blob.source, table))
         files: dict[str, list[Row]] = {blob.source: [] for blob in blobs}
         warnings = []
@@ -99,11 +116,15 @@ class PositionsReader:
                 rows=[row for _, table in tables for row in table.rows],
                 lines=[line for _, table in tables for line in table.lines],
                 row_sources=sources,
+                titles=(),
             )
-            rows = read_rows(whole, self.book_value, self.vol, self.names)
-            for source, row in zip(sources, rows, strict=True):
-                files[source].append(row)
-            warnings += _skip_warnings([table for _, table in tables]) + column_warnings(whole)
+            for source, row in zip(sources, self._rows(whole), strict=True):
+                files[source].append(_stated_on(row, days[source]))
+            warnings += _skip_warnings([table for _, table in tables]) + _column_warnings(whole)
+            warnings += _latest_notices([table for _, table in tables])
+        if traded:
+            rows, notice = added_up(_all_trades(files, traded), listed(traded, 3))
+            return {traded[0]: rows}, [notice, *warnings]
         return files, warnings + _empty_file_warnings(files)
 
     def _dated(self, files: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
@@ -134,11 +155,56 @@ class PositionsReader:
         }
 
 
-def _skip_warnings(tables: Sequence[Table]) -> list[Notice]:
+def _stated_on(row: Row, day: date | None) -> Row:
+    stated = row.position.stated
+    if day is None or stated is None or stated.day is not None:
+        return row
+    return Row(row.start, replace(row.position, stated=replace(stated, day=day)))
+
+
+def _all_trades(files: Mapping[str, list[Row]], traded: Sequence[str]) -> list[Row]:
+    """Join files of trades, unless they may list the same trade twice."""
+    if held := [source for source in files if source not in traded]:
+        raise InputError(
+            f"{traded[0]} lists trades and {held[0]} lists holdings; keep only one kind together"
+        )
+    spans: dict[str, list[tuple[date, date, str]]] = {}
+    for source, rows in files.items():
+        for book in {row.position.book for row in rows}:
+            days = [row.start for row in rows if row.position.book == book]
+            spans.setdefault(book, []).append((min(days), max(days), source))
+    for book, own in spans.items():
+        for (_, last, earlier), (first, _, later) in pairwise(sorted(own)):
+            if first <= last:
+                raise InputError(
+                    f"{earlier} and {later} list trades of {book} for the same days, which may be "
+                    "counted twice; put them in one file"
+                )
+    return [row for rows in files.values() for row in rows]
+
+
+def _column_warnings(table: PositionsTable) -> list[Notice]:
+    """An export's headings are not mistyped, and those that matter have been refused."""
+    is_typed = table.written_header is not None and not table.is_export
+    return column_warnings(table) if is_typed else []
+
+
+def _latest_notices(tables: Sequence[PositionsTable]) -> list[Notice]:
+    """Return the files' warnings. Where they name the same rows, that of the last file will do."""
+    by_subject = {
+        (notice.kind, *sorted(row["name"] for row in notice.fields.get("rows", ()))): notice
+        for table in tables
+        for notice in table.notices
+    }
+    return list(by_subject.values())
+
+
+def _skip_warnings(tables: Sequence[PositionsTable]) -> list[Notice]:
     """Warn of the rows that were not read. A footer that every file repeats is named once."""
     by_labels = {
         tuple(re.sub(r"\d", "", record.filled[0]) for record in table.skipped): table
         for table in tables
+        if not table.is_export
     }
     return [warning for table in by_labels.values() for warning in table.skip_warnings()]
 

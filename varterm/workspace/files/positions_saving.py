@@ -17,18 +17,17 @@ from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
 from varterm.tables.containers import Blob
 from varterm.tables.numbers import unambiguous
 from varterm.tables.reader import sheets_of
-from varterm.tables.table import Conventions, Table
+from varterm.tables.table import Conventions
 from varterm.tables.writer import FORMULA_STARTS, csv_text
 from varterm.text import listed, quoted
-from varterm.workspace.files.broker_exports import rearranged
+from varterm.workspace.files.position_headings import HEADINGS
 from varterm.workspace.files.positions_file import (
-    HEADINGS,
     BookValue,
     Row,
     build_ledger,
-    positions_table,
     read_rows,
 )
+from varterm.workspace.files.positions_table import PositionsTable, positions_table
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
 _NUMBER = re.compile(r"-?[\d.]+(bp|%)?")
@@ -103,7 +102,7 @@ class _EditableFile:
         table, rows = self._read(self._original)
         self._table = table
         self.ledger = build_ledger(rows)
-        self._header = list(table.header)
+        self._header = list(table.written_header or ())
         self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
         self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
 
@@ -164,14 +163,15 @@ class _EditableFile:
                 )
         write_atomically(self._path, content)
 
-    def _read(self, content: bytes) -> tuple[Table, list[Row]]:
+    def _read(self, content: bytes) -> tuple[PositionsTable, list[Row]]:
         sheets = sheets_of(Blob(str(self._path), "", content), self._conventions)
-        if sheets[0].row_word != "line" or rearranged(sheets[0]):
+        table = positions_table(sheets, self._conventions)
+        if sheets[0].row_word != "line" or table.written_header is None:
+            kind = "a list of trades" if table.is_trades else "a workbook or a broker's export"
             raise InputError(
-                f"{self._path}: this is a workbook or a broker's export, which varterm does not "
+                f"{self._path}: this is {kind}, which varterm does not "
                 "write; move it away, and open it with O in the app to copy its positions in"
             )
-        table = positions_table(sheets, self._conventions)
         return table, read_rows(table, self._book_value, names=self._names)
 
     def _text(self) -> str:

@@ -11,15 +11,13 @@ from varterm.portfolio.stated import Stated
 from varterm.tables.dates import DATE_ORDERS, read_date
 from varterm.tables.numbers import is_missing
 from varterm.tables.table import Table
-from varterm.tables.vocabulary import (
-    CURRENCY,
-    IDENTIFIERS,
-    NAME,
-    NOTIONAL,
-    UNIT_PRICE,
-    VALUE,
-    is_among,
-    rank_among,
+from varterm.tables.vocabulary import IDENTIFIERS, MARKET_CURRENCY, is_among
+from varterm.workspace.files.position_headings import (
+    CURRENCY_CODES,
+    LOCAL_VALUE,
+    ROW_CURRENCY,
+    best_column,
+    role_columns,
 )
 
 _DATE_IN_TEXT = re.compile(
@@ -27,16 +25,18 @@ _DATE_IN_TEXT = re.compile(
     r"|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4}|\d\d?[-/. ]+[^\W\d]{3,9}[-/. ]+\d{4}"
 )
 _OF_THE_STATEMENT = re.compile(
-    r"\b(as of|as at|period|date|stand|stichtag|zeitraum|datum|per|au)\b", re.I
+    r"\b(as of|as at|period|date|stand|stichtag|zeitraum|datum|per|au|generated|downloaded)\b", re.I
 )
+_CONTRACT_SIZES = (1, 1.12, 1.25, 1.5, 2, 2.5, 3, 3.75, 4, 4.2, 5, 6, 6.25, 7.5, 8, 10)
 _OF_SOMETHING_ELSE = re.compile(r"inception|launch|auflage|opened", re.I)
 
 
 def stated_rows(table: Table, days: Sequence[date | None]) -> list[Stated | None]:
     """Return what each row states, or None if the file has only sizes. `days` are the rows' own."""
-    names, currencies = (table.text(_best(table, words)) for words in (NAME, CURRENCY))
+    roles = role_columns(table.header)
+    names = table.text(roles.get("name"))
     prices, values, notionals = (
-        _numbers(table, _best(table, words)) for words in (UNIT_PRICE, VALUE, NOTIONAL)
+        numbers_if_any(table, roles.get(role)) for role in ("price", "value", "notional")
     )
     identifiers = [
         table.text(column)
@@ -45,7 +45,7 @@ def stated_rows(table: Table, days: Sequence[date | None]) -> list[Stated | None
     ]
     if not (identifiers or any(map(any, (names, prices, values, notionals)))):
         return [None] * len(table.rows)
-    day = date_in_titles(table.titles, table.conventions.date_order)
+    currencies, statement_days = value_currencies(table), statement_dates(table)
     return [
         Stated(
             name="" if is_missing(names[row]) else names[row],
@@ -53,11 +53,81 @@ def stated_rows(table: Table, days: Sequence[date | None]) -> list[Stated | None
             price=prices[row],
             value=values[row],
             notional=notionals[row],
-            currency=None if is_missing(currencies[row]) else currencies[row].upper(),
-            day=days[row] or day,
+            currency=currencies[row] or None,
+            day=days[row] or statement_days[row],
         )
         for row in range(len(table.rows))
     ]
+
+
+def value_currencies(table: Table) -> list[str]:
+    """Return the currency of each row's value, or nothing where the file does not say it."""
+    roles = role_columns(table.header)
+    heading = table.header[roles["value"]] if "value" in roles else ""
+    column = best_column(table.header, ROW_CURRENCY)
+    local = best_column(table.header, MARKET_CURRENCY)
+    if (explicit := best_column(table.header, ("value currency",))) is not None:
+        column = explicit
+    elif is_among(heading, LOCAL_VALUE) or "local" in heading.casefold():
+        column = roles.get("currency")
+    elif code := currency_in(heading) or ("USD" if "$" in heading and column is None else ""):
+        return [code] * len(table.rows)
+    elif "base" in heading.casefold():
+        column = roles.get("value_currency")
+    elif column is None and local is not None:
+        # A fund's values are in its own currency, which need not be that of any holding.
+        codes = set(table.text(local)) - {"", "-"}
+        is_the_only_one = codes == {"USD"} or (len(codes) == 1 and "quantity" not in roles)
+        column = roles.get("value_currency", local if is_the_only_one else None)
+    return ["" if is_missing(cell) else cell.upper() for cell in table.text(column)]
+
+
+def local_rates(table: Table) -> list[float | None]:
+    """Return units of the market's currency for one of the fund's, where a fund's list gives it.
+
+    Beside any other heading, an exchange rate may be either way up.
+    """
+    has_both = best_column(table.header, ("market currency",)) is not None
+    return numbers_if_any(table, best_column(table.header, ("fx rate",)) if has_both else None)
+
+
+def currency_in(text: str) -> str:
+    """Return the one currency that a heading or a label names, if it does."""
+    words = re.findall("[A-Z]+", text.upper()) + re.findall("[A-Z]{3}$", text)
+    codes = CURRENCY_CODES.intersection(words)
+    return next(iter(codes)) if len(codes) == 1 else ""
+
+
+def statement_dates(table: Table) -> list[date | None]:
+    day = date_in_titles(table.titles, table.conventions.date_order)
+    try:
+        days = table.dates(role_columns(table.header).get("statement_date"), optional=True)
+    except InputError:
+        return [day] * len(table.rows)
+    return [own or day for own in days.tolist()]
+
+
+def implied_multiplier(stated: Stated | None, size: float, rate: float | None) -> float | None:
+    """Return what a point of a contract is worth, if its notional and its price say so.
+
+    A foreign contract's price may or may not have been converted, so only a round result counts.
+    """
+    if stated is None or not (stated.notional and stated.price and size):
+        return None
+    ratio = abs(stated.notional / (size * stated.price))
+    fits = {
+        rounded
+        for candidate in (ratio, ratio * (rate or 1))
+        if (rounded := _round_contract_size(candidate, is_foreign=rate not in (None, 1)))
+    }
+    return fits.pop() if len(fits) == 1 else None
+
+
+def _round_contract_size(ratio: float, *, is_foreign: bool) -> float | None:
+    scale = 10.0 ** math.floor(math.log10(ratio))
+    usual = (1, 2, 2.5, 5, 10) if is_foreign else _CONTRACT_SIZES
+    near = (each * scale for each in usual if math.isclose(each * scale, ratio, rel_tol=0.003))
+    return next(near, None)
 
 
 def signed_like(stated: Stated | None, size: float) -> Stated | None:
@@ -81,13 +151,7 @@ def date_in_titles(titles: Sequence[Sequence[str]], order: str | None) -> date |
     return None
 
 
-def _best(table: Table, names: tuple[str, ...]) -> int | None:
-    ranks = (rank_among(heading, names) for heading in table.header)
-    ranked = [(rank, column) for column, rank in enumerate(ranks) if rank is not None]
-    return min(ranked)[1] if ranked else None
-
-
-def _numbers(table: Table, column: int | None) -> list[float | None]:
+def numbers_if_any(table: Table, column: int | None) -> list[float | None]:
     """Read a column that only serves as a check, and so is no reason to refuse the file."""
     try:
         numbers = table.numbers(column).tolist()

@@ -3,26 +3,15 @@
 from dataclasses import replace
 
 from varterm.errors import InputError
-from varterm.instruments.registry import TERMS, TYPES, type_named
+from varterm.instruments.registry import TERMS
 from varterm.instruments.terms import AS_SENSITIVITIES, Holds, is_number, is_span
 from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import heading_key
 from varterm.text import quoted
+from varterm.workspace.files.asset_classes import row_types
+from varterm.workspace.files.position_headings import TERM_HEADINGS
 
-TERM_HEADINGS = {
-    **{name: (name, *term.other_headings) for name, term in TERMS.items()},
-    "type": (
-        "type",
-        "option_type",
-        "put_call",
-        "instrument_type",
-        "kind",
-        "security_type",
-        "asset_type",
-    ),
-}
-_CLASS_HEADINGS = ("asset class", "asset category")
 _SHARES = ("coupon", "spread", "rate", "foreign_rate", "dividend", "vol", "moneyness")
 """Terms whose unit may stand in their heading, as in Coupon (%)."""
 _NOT_PRICED = {
@@ -43,7 +32,7 @@ def terms_cells(table: Table) -> dict[str, list[str]]:
     """Return the cells of each term that the file has, with ISO dates and decimal points."""
     cells_by_term = {}
     for name, headings in TERM_HEADINGS.items():
-        if (column := table.find(*headings)) is None:
+        if name == "type" or (column := table.find(*headings)) is None:
             continue
         cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
         try:
@@ -52,12 +41,8 @@ def terms_cells(table: Table) -> dict[str, list[str]]:
             if not TERMS[name].is_remark:
                 raise
             cells_by_term[name] = cells  # A row that uses it says what is wrong.
-    if (column := table.find(*_CLASS_HEADINGS)) is not None:
-        types = cells_by_term.get("type") or [""] * len(table.rows)
-        classes = (text if _is_a_derivative(text) else "" for text in table.text(column))
-        cells_by_term["type"] = [
-            own or by_class for own, by_class in zip(types, classes, strict=True)
-        ]
+    if any(types := row_types(table)):
+        cells_by_term["type"] = types
     return cells_by_term
 
 
@@ -74,11 +59,6 @@ def unpriced_features(table: Table) -> dict[int, str]:
                     f"not price; {AS_SENSITIVITIES}, or clear the cell to price it without"
                 )
     return errors
-
-
-def _is_a_derivative(asset_class: str) -> bool:
-    """Any other class, such as bonds, may be that of what a fund holds."""
-    return any(not each.is_paid_for for each in TYPES.get(type_named(asset_class), ()))
 
 
 def _respelt(table: Table, column: int, name: str, cells: list[str]) -> list[str]:

@@ -1,0 +1,132 @@
+"""The columns of a positions file that are not read. One that may change the risk is refused."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from varterm.errors import InputError
+from varterm.instruments.registry import TERMS, terms_of
+from varterm.notices import Notice, NoticeKind
+from varterm.tables.dates import is_date
+from varterm.tables.numbers import is_missing, readings
+from varterm.tables.table import Table
+from varterm.tables.vocabulary import bare_key, heading_key, is_among
+from varterm.text import quoted
+from varterm.workspace.files.asset_classes import DERIVATIVES, bare_class, row_types
+from varterm.workspace.files.option_symbols import option_terms
+from varterm.workspace.files.position_headings import (
+    CURRENCY_CODES,
+    HEADINGS,
+    IGNORE,
+    ROLES,
+    SIZES,
+    role_columns,
+)
+
+_HARMLESS = re.compile(
+    r"(purchase|acqui\w+|open(ing)?|entry|settle\w*|issue|ex|pay|div\w*|earnings|record)\w*date"
+    r"|date(acquired|opened|purchased)|book(value|cost)\w*|(account|price|tax|order)type"
+    r"|(base|fund|account|report\w*|settle\w*|commission|fee|cost)(currency|ccy)"
+    r"|notes?|comments?|remarks?|sector|industry|strategy|tags?|rating|recommendation|view|signal"
+)
+_MULTIPLIER = re.compile(
+    r"multipl|(lot|contract)(size|unit)|(point|tick)val|(units|shares)per|percontract"
+    r"|^(price|pool|scaling|conversion|contract)?factor$|bezugsverh"
+)
+_BY_HEADING = {
+    "strike": re.compile("strike|exerciseprice"),
+    "expiry": re.compile("expir"),
+}
+
+
+def refuse_risky_columns(table: Table) -> None:
+    """Refuse a column that is not read, if its heading or its cells show that it matters."""
+    roles = role_columns(table.header)
+    if not (unread := _unread(table)):
+        return
+    symbols = table.text(roles.get("symbol"))
+    is_plain = [
+        terms_of(type_text) == terms_of("") and not option_terms(symbol)
+        for type_text, symbol in zip(row_types(table), symbols, strict=True)
+    ]
+    for column in unread:
+        heading, cells = table.header[column], table.text(column)
+        filled = {cell for cell in cells if not is_missing(cell)}
+        on_stocks = {cell for cell, plain in zip(cells, is_plain, strict=True) if plain} & filled
+        ignoring = f'--column "{heading}={IGNORE}" if it does not matter'
+        if heading_key(heading) in ("risktype", "sensitivitytype") and filled:
+            raise InputError(
+                f"{table.source}: the column {quoted(heading)} says that these are sensitivities; "
+                f"give each as a row of the type sensitivity, or pass {ignoring}"
+            )
+        role = _likely_role(heading_key(heading), filled, on_stocks)
+        if role == "type" or (role is not None and role not in roles):
+            role = "class" if role == "type" else role
+            advice = f'pass --column "{heading}={role}", or {ignoring}'
+            raise InputError(
+                f"{table.source}: the column {quoted(heading)} may give the {role}, and is not "
+                f"read; {advice if heading else 'give it a heading'}"
+            )
+
+
+def _likely_role(key: str, filled: set[str], on_stocks: set[str]) -> str | None:
+    numbers = {number for cell in filled for number in readings(cell).values()}
+    words = {cell.casefold() for cell in filled}
+    if filled - {"USD"} and filled <= {*CURRENCY_CODES, "GBX", "GBp"}:
+        return "currency"
+    if "short" in words and words <= {"long", "short"} and not re.search("term|period|gain", key):
+        return "side"
+    if words & {"sell", "sold"} and words <= {"buy", "bought", "sell", "sold"}:
+        return "action"
+    if _MULTIPLIER.search(key) and numbers - {0, 1}:
+        return "multiplier"
+    if any(bare_class(cell) in DERIVATIVES for cell in on_stocks):
+        return "type"
+    has_terms = any(is_date(cell) or any(readings(cell).values()) for cell in on_stocks)
+    return next(
+        (role for role, words in _BY_HEADING.items() if has_terms and words.search(key)), None
+    )
+
+
+def _unread(table: Table) -> list[int]:
+    return [
+        column
+        for column, heading in enumerate(table.header)
+        if bare_key(heading) != IGNORE
+        and not _HARMLESS.fullmatch(heading_key(heading))
+        and not any(is_among(heading, names) for names in ROLES.values())
+    ]
+
+
+def column_warnings(table: Table) -> list[Notice]:
+    """Warn of each unread column that resembles one that the file lacks."""
+    roles = role_columns(table.header)
+    in_use = {term for type_name in set(row_types(table)) for term in terms_of(type_name)}
+    lacking = [
+        name
+        for name in HEADINGS
+        if name not in (*roles, *SIZES, "price_date")
+        and (name not in TERMS or _may_be_missed(name, in_use))
+    ]
+    headings: Sequence[str] = [table.header[column] for column in _unread(table)]
+    return [
+        Notice(
+            NoticeKind.NOT_READ,
+            f"{table.source}: the column {quoted(heading)} is not read; "
+            f'if it is the {name}, rename it or pass --column "{heading}={name}"',
+            source=table.source,
+            columns=[heading],
+            resembles=name,
+        )
+        for heading in headings
+        for name in lacking
+        if name in re.split(r"[\W_]+", heading.casefold())
+        or get_close_matches(heading_key(heading), [name], cutoff=0.75)
+    ]
+
+
+def _may_be_missed(term: str, in_use: set[str]) -> bool:
+    """Exports are full of prices, dates and classes, so those count only where they are needed."""
+    if term in ("price", "start", "risk_class"):
+        return False
+    return term in in_use or term in (*terms_of("call"), "maturity", "coupon")
