@@ -70,8 +70,9 @@ def test_schwab():
 def test_interactive_brokers():
     assert read(INTERACTIVE_BROKERS) == ([("portfolio", "AAA", 1200), ("portfolio", CALL, -2)], [])
     assert read(INTERACTIVE_BROKERS.replace("Stocks", "Futures"))[0][0][1] == "AAA future"
-    Path("book.csv").write_text(INTERACTIVE_BROKERS.replace("Stocks", "Warrants"))
-    assert 'line 4: the type "warrants"' in error("data", "show", "book.csv")
+    positions, [warning] = read(INTERACTIVE_BROKERS.replace("Stocks", "Warrants"))
+    assert positions == [("portfolio", CALL, -2)]
+    assert 'line 4 "AAA" (no terms; 12,000 EUR' in warning
 
 
 def test_a_listed_option_is_a_hundred_and_needs_a_vol(prices, price_file):

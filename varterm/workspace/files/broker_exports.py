@@ -149,8 +149,6 @@ class Export:
             row = ExportRow(table.source, table.lines[at], cells, worth, cells["value_currency"])
             stated = Stated(price=prices[at], value=values[at], notional=notionals[at])
             row.lacks = self._settle(cells, classes[at], quantities[at], stated, rates[at])
-            if row.worth is None and quantities[at] and prices[at] and not classes[at]:
-                row.worth = quantities[at] * prices[at]
             self.is_rewritten |= cells != written or bool(row.lacks)
             if not (row.lacks and not quantities[at] and row.worth == 0):
                 yield row

@@ -130,7 +130,7 @@ SIZES = ("quantity", "value", "weight")
 
 def parse_columns(texts: Iterable[str], where: str = "--column") -> ColumnChoices:
     """Read pairs such as Stück=quantity. The last = counts, as a heading may have one."""
-    chosen = {}
+    chosen: dict[str, str] = {}
     for text in texts:
         heading, _, role = (part.strip() for part in text.rpartition("="))
         role = role.casefold().replace(" ", "_")

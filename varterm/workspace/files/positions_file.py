@@ -119,7 +119,7 @@ def read_rows(
         unit = unit or Unit.QUANTITY
         currency = None if is_missing(currencies[row]) else parse_currency(currencies[row], where)
         value = sizes[Unit.VALUE][row]
-        if currency and currency != valued_in[row]:
+        if currency and currency != valued_in[row].upper():
             value *= rates[row] or math.nan
             if unit is Unit.VALUE and math.isnan(size := math.copysign(value, size)):
                 raise InputError(

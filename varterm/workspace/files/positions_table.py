@@ -179,6 +179,8 @@ def _of_an_export(
     for export in exports:
         headings = export.headings | headings
     headings = {role: role for role in ("quantity", "side", "date")} | headings
+    if any(is_among(heading, ("market currency",)) for heading in first.header):
+        headings["currency"] = "market currency"  # This says which way up its FX rate is.
     if is_trades:
         headings |= {"side": "side", "date": "date"}
     keys = [key for key in headings if key in WORKED_OUT or any(key in row.cells for row in kept)]

@@ -1,5 +1,6 @@
 """The columns of a positions file that are not read. One that may change the risk is refused."""
 
+import math
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -22,6 +23,7 @@ from varterm.workspace.files.position_headings import (
     SIZES,
     role_columns,
 )
+from varterm.workspace.files.stated_columns import numbers_if_any
 
 _HARMLESS = re.compile(
     r"(purchase|acqui\w+|open(ing)?|entry|settle\w*|issue|ex|pay|div\w*|earnings|record)\w*date"
@@ -60,6 +62,7 @@ def refuse_risky_columns(table: Table) -> None:
                 f"give each as a row of the type sensitivity, or pass {ignoring}"
             )
         role = _likely_role(heading_key(heading), filled, on_stocks)
+        role = role or ("quantity" if _gives_units(table, roles, column) else None)
         if role == "type" or (role is not None and role not in roles):
             role = "class" if role == "type" else role
             advice = f'pass --column "{heading}={role}", or {ignoring}'
@@ -67,6 +70,19 @@ def refuse_risky_columns(table: Table) -> None:
                 f"{table.source}: the column {quoted(heading)} may give the {role}, and is not "
                 f"read; {advice if heading else 'give it a heading'}"
             )
+
+
+def _gives_units(table: Table, roles: dict[str, int], column: int) -> bool:
+    """Whether a column is value over price. Held by value, the rows would never drift."""
+    if "quantity" in roles or not {"price", "value"} <= roles.keys():
+        return False
+    columns = (numbers_if_any(table, at) for at in (column, roles["price"], roles["value"]))
+    fits = sum(
+        math.isclose(abs(units * price), abs(value), rel_tol=0.01)
+        for units, price, value in zip(*columns, strict=True)
+        if units and price and value
+    )
+    return fits > len(table.rows) / 2
 
 
 def _likely_role(key: str, filled: set[str], on_stocks: set[str]) -> str | None:
