@@ -36,9 +36,14 @@ def undated_ledger(positions: Iterable[Position]) -> Ledger:
 
 
 def read_listed_positions(
-    workspace: Workspace | None, sources: Sources, settings: Settings, names: BookNames
+    workspace: Workspace | None,
+    sources: Sources,
+    settings: Settings,
+    names: BookNames,
+    *,
+    remember_in: Workspace | None = None,
 ) -> tuple[Ledger, list[Notice]]:
-    """Read the positions as the files or the arguments list them."""
+    """Read the positions as the files or the arguments list them, and remember any --column."""
     if sources.holdings and sources.positions:
         raise InputError("both holdings and --positions were given; use one of them")
     dummy_value = 1.0 if sources.names_only else None
@@ -66,7 +71,7 @@ def read_listed_positions(
             "--value is what weights are shares of, and no position is a weight; "
             "write them like BA=60%, or leave --value out"
         )
-    return ledger, warnings + remembered(workspace, reader.layouts)
+    return ledger, warnings + remembered(remember_in, reader.layouts)
 
 
 def remembered(workspace: Workspace | None, layouts: Iterable[Layout]) -> list[Notice]:

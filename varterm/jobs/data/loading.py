@@ -46,7 +46,7 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
     settings = load_settings(workspace, sources)
     # The settings are respelt twice, since reading the positions adds their books to `names`.
     in_files, warnings = read_listed_positions(
-        books_workspace, sources, settings.respelt(names.find)[0], names
+        books_workspace, sources, settings.respelt(names.find)[0], names, remember_in=workspace
     )
     settings, notices = settings.respelt(names.find)
     record = StoredRecord.of(books_workspace, in_files)
