@@ -61,6 +61,7 @@ class Position:
     """If its row has both a quantity and a value, the one that is not its `size`."""
     restated_before: Split | None = field(default=None, compare=False)
     """A split that its row counts, and that has been undone to meet an earlier close."""
+    is_from_an_export: bool = field(default=False, compare=False)
     priced_on: date | None = field(default=None, compare=False)
     """The day of its row's price, if its instrument has a quote. None is the latest close."""
     stated: Stated | None = field(default=None, compare=False)

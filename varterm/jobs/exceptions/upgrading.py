@@ -62,6 +62,8 @@ def reason_to_spare(
         return Sparing(
             "its options or bonds are now priced on all their terms", max(ends), restatable=True
         )
+    if any(position.is_from_an_export for position in held.positions()):
+        return Sparing("its export or its trades are now read in full", max(ends), restatable=True)
     series = filter(None, map(inputs.market.find, series_names(held.positions())))
     if any(priced.marks is not None for priced in series):
         return revalued

@@ -86,8 +86,11 @@ class PositionsReader:
             return rows, [notice, *warnings]
         return rows, warnings + sale_warnings(rows, table.source)
 
-    def _rows(self, table: Table) -> list[Row]:
-        return read_rows(table, self.book_value, self.vol, self.names, by_weight=self.by_weight)
+    def _rows(self, table: PositionsTable) -> list[Row]:
+        rows = read_rows(table, self.book_value, self.vol, self.names, by_weight=self.by_weight)
+        if not table.is_export:
+            return rows
+        return [Row(row.start, replace(row.position, is_from_an_export=True)) for row in rows]
 
     def _table(self, blob: Blob) -> PositionsTable:
         table = positions_table(sheets_of(blob, self.conventions), self.conventions)
