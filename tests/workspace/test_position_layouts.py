@@ -46,11 +46,15 @@ def inspected(text):
     ("text", "expected"),
     [
         (FUND, {"71": 10, "ESH9 future": 3, "EUR cash": 500, "USD": 2, "AGG": 2}),
+        (
+            "Ticker,Name,Asset Class,Shares,Value\nHB,CASH COLLATERAL EUR HB,Cash Collateral,9,10",
+            {"EUR cash": 9},
+        ),
         (STATEMENT, {"AAA": 5, "CHF cash": 70}),
         ("Symbol,Shares\nAAA,5\nTrade Date,Action,Symbol,Shares\n2019-01-02,Buy,B,1", {"AAA": 5}),
         (
             "Symbol,Price $,Quantity,Value $\nCASH,50,2,100\n01/22/2019,50,2,100\n"
-            "CASH,,,7\nTOTAL,,,107",
+            "CASH,,,7\nTOTAL,,90,107",
             {"CASH": 2, "USD cash": 7},
         ),
         ('Product,Symbol/ISIN,Quantity,Local value,\nA CO,AAA,2,SEK,"9,50"', {"AAA": 2}),

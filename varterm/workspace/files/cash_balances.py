@@ -42,12 +42,12 @@ def is_cash(symbol: str, name: str, kind: AssetClass | None, unit_worth: float |
     is_at_par = unit_worth is not None and abs(unit_worth - 1) < 0.005
     if symbol.endswith("**") or (kind is AssetClass.CASH and symbol in CURRENCY_CODES):
         return True
-    if kind not in (None, AssetClass.CASH) and not is_at_par:
+    if kind is AssetClass.FX or (kind not in (None, AssetClass.CASH) and not is_at_par):
         return False
-    if not symbol or symbol in CURRENCY_CODES:
-        if _CASH_LABEL.fullmatch(name):
-            return True
-    elif _CASH_LABEL.fullmatch(symbol) and (unit_worth is None or not symbol.isalpha()):
+    may_be_cash = not symbol or symbol in CURRENCY_CODES or kind is AssetClass.CASH
+    if may_be_cash and _CASH_LABEL.fullmatch(name):
+        return True
+    if _CASH_LABEL.fullmatch(symbol) and (unit_worth is None or not symbol.isalpha()):
         return True
     if kind is AssetClass.CASH and unit_worth is None:
         return True

@@ -107,8 +107,10 @@ class Section:
         role = next((role for role in SIZES if self.cell(record, role)), None)
         if role is None or not _TICKER.fullmatch(symbol):
             return True
-        if is_export and "quantity" in self.roles and role != "quantity":
-            return True
+        if is_export and (
+            "price" in self.roles or ("quantity" in self.roles and role != "quantity")
+        ):
+            return True  # A holding would have both.
         if self.cell(record, "name") or self.cell(record, "date"):
             return False
         book = self.cell(record, "book")
