@@ -68,6 +68,8 @@ def reason_to_spare(
     series = list(filter(None, map(inputs.market.find, series_names(held.positions()))))
     if any(map(_is_read_anew, series)) or _uses_reference_rates(held, inputs.market):
         return Sparing("its price files are now read more fully", max(ends), restatable=True)
+    if any(position.is_from_an_export for position in held.positions()):
+        return Sparing("its export or its trades are now read in full", max(ends), restatable=True)
     if any(priced.marks is not None for priced in series):
         return revalued
     if held.snapshots and held.snapshots[0].start == ALWAYS and differences.moves_every_var:
