@@ -77,6 +77,8 @@ def risk(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> pd.DataFrame:
     """Return VaR and ES as positive losses, in a row for each book and model.
 
@@ -95,6 +97,9 @@ def risk(
     counts a column's closes so many days later, for a market that closes after the others.
     `curves` names those whose rates are not par yields, as in `{"EUR": "zero"}`.
 
+    `symbols` maps ISINs, CUSIPs and old tickers to columns. A row whose stated price or value is
+    far from ours raises an error, or with `allow_mismatch` only warns.
+
     Bad input raises `InputError`, and doubtful data warns with `DataWarning`, whose `kind` and
     `fields` say what it is about. If only some of the models fail, their rows have the status
     "unavailable" and a reason.
@@ -107,7 +112,9 @@ def risk(
         window=window,
         as_of=as_of,
     )
-    inputs = frame_inputs(prices, positions, value, currency)
+    inputs = frame_inputs(
+        prices, positions, value, currency, symbols=symbols, allow_mismatch=allow_mismatch
+    )
     answer = measure_risk(_with_settings(inputs, gaps, default_proxy, lags, curves), request)
     _raise_or_warn(answer)
     return _frame([result.to_record() for result in answer.results])
@@ -123,6 +130,8 @@ def contributions(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Return the component, standalone, incremental and marginal VaR and ES of each position.
@@ -130,7 +139,13 @@ def contributions(
     The arguments are those of `risk`. A book's components sum to its VaR and its ES.
     """
     inputs = _with_settings(
-        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+        frame_inputs(
+            prices, positions, value, currency, symbols=symbols, allow_mismatch=allow_mismatch
+        ),
+        gaps,
+        default_proxy,
+        lags,
+        curves,
     )
     request = RiskRequest.parse(models=_specs(options.pop("model", "historical")), **options)
     answer = measure_risk(inputs, request)
@@ -166,6 +181,8 @@ def backtest(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> BacktestResult:
     """Test each day's P&L against the forecast struck at the close before it.
 
@@ -181,7 +198,15 @@ def backtest(
         start=start,
         end=end,
     )
-    inputs = frame_inputs(prices, positions, value, currency, clean_pnl)
+    inputs = frame_inputs(
+        prices,
+        positions,
+        value,
+        currency,
+        clean_pnl,
+        symbols=symbols,
+        allow_mismatch=allow_mismatch,
+    )
     answer = run_backtests(_with_settings(inputs, gaps, default_proxy, lags, curves), request)
     _raise_or_warn(answer)
     summary = _frame([result.to_record() for result in answer.results]).drop(columns="tests")
@@ -216,6 +241,8 @@ def stress_design(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> pd.DataFrame:
     """Design a scenario for each book and confidence, as `varterm stress design` does."""
     confidences = [confidence] if isinstance(confidence, int | float | str) else list(confidence)
@@ -229,7 +256,13 @@ def stress_design(
         model=model,
     )
     inputs = _with_settings(
-        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+        frame_inputs(
+            prices, positions, value, currency, symbols=symbols, allow_mismatch=allow_mismatch
+        ),
+        gaps,
+        default_proxy,
+        lags,
+        curves,
     )
     return _stress_frame(inputs, as_of, lambda close: design_stress(close, spec))
 
@@ -248,10 +281,18 @@ def stress_replay(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> pd.DataFrame:
     """Revalue each book in episodes, by name or as "START:END", and in its worst periods."""
     inputs = _with_settings(
-        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+        frame_inputs(
+            prices, positions, value, currency, symbols=symbols, allow_mismatch=allow_mismatch
+        ),
+        gaps,
+        default_proxy,
+        lags,
+        curves,
     )
     days = parse_count(horizon, "horizon", 1, 250)
     return _stress_frame(
@@ -272,6 +313,8 @@ def stress_shock(
     default_proxy: str | None = None,
     lags: Mapping[str, int] | None = None,
     curves: Mapping[str, str] | None = None,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> pd.DataFrame:
     """Revalue each book under shocks such as {"SPX": "-10%", "DGS10": "+25bp"}."""
     if not shocks:
@@ -280,7 +323,13 @@ def stress_shock(
         "Shock", tuple(parse_shock(f"{name}={size}") for name, size in shocks.items()), carry
     )
     inputs = _with_settings(
-        frame_inputs(prices, positions, value, currency), gaps, default_proxy, lags, curves
+        frame_inputs(
+            prices, positions, value, currency, symbols=symbols, allow_mismatch=allow_mismatch
+        ),
+        gaps,
+        default_proxy,
+        lags,
+        curves,
     )
     return _stress_frame(inputs, as_of, lambda close: saved_stress(close, [scenario]))
 

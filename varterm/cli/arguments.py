@@ -15,7 +15,9 @@ from varterm.cli.options import (
     file_conventions,
     file_options,
     gap_options,
+    mismatch_option,
     offline_option,
+    symbols_option,
     together,
     vol_option,
 )
@@ -51,6 +53,8 @@ book_options = together(
     books_option,
     click.option("--currency", metavar="CODE", help="The currency of the books."),
     vol_option,
+    symbols_option,
+    mismatch_option,
     gap_options,
     click.option(
         "--data-config", type=PATH, metavar="FILE", help="A portfolio as data_config.json."

@@ -7,10 +7,12 @@ import click
 
 from varterm.cli.options import (
     PATH,
+    chosen_sources,
     chosen_workspace,
     file_conventions,
     file_options,
     printing_options,
+    symbols_option,
     vol_option,
     workspace_options,
 )
@@ -24,23 +26,44 @@ def data() -> None:
 
 @data.command("show")
 @click.argument("file", type=PATH)
+@click.option(
+    "--prices",
+    type=PATH,
+    multiple=True,
+    metavar="PATH",
+    help="Check positions against these prices, and not the workspace's. Repeatable.",
+)
+@click.option("--currency", metavar="CODE", help="The currency of the books.")
+@symbols_option
 @file_options
 @vol_option
 @printing_options
-def show_(form: str, file: Path, vol: str | None) -> None:
+def show_(
+    form: str, file: Path, vol: str | None, prices: tuple[Path, ...], currency: str | None
+) -> None:
     """Show what FILE holds, how it was read, and what looks wrong.
 
     FILE may be a folder, an archive, or - for standard input. With --format csv, prices are
-    printed by date, exactly as they were read.
+    printed by date, exactly as they were read. The values that positions state are checked against
+    the prices.
     """
     from varterm.cli.output import print_csv, show, warn
-    from varterm.jobs.data.inspection import inspect, series_rows
-    from varterm.jobs.data.loading import Sources, load_settings
+    from varterm.jobs.data.inspection import inspect, reconciled, series_rows
+    from varterm.jobs.data.loading import load_settings
+    from varterm.parsing import parse_currency
     from varterm.tables.writer import export_text
     from varterm.views.data import content_lines, how_lines
 
-    settings = load_settings(chosen_workspace(), Sources(conventions=file_conventions()))
+    workspace = chosen_workspace()
+    sources = chosen_sources(
+        positions=None if workspace and workspace.lists_positions_in(file) else file,
+        prices=prices,
+        currency=currency and parse_currency(currency, "--currency"),
+        conventions=file_conventions(),
+    )
+    settings = load_settings(workspace, sources)
     inspection = inspect(file, settings.conventions, date.today(), vol)
+    inspection = reconciled(inspection, workspace, sources, settings)
     if form == "csv" and inspection.series:
         print_csv(export_text(series_rows(inspection.series)))
     else:

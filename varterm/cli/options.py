@@ -108,6 +108,15 @@ gap_options = together(
         "Repeatable.",
     ),
 )
+symbols_option = _anywhere(
+    "--symbols",
+    type=PATH,
+    metavar="FILE",
+    help="A map of symbol,series for ISINs and old tickers. Default: the workspace's symbols.csv.",
+)
+mismatch_option = _anywhere(
+    "--allow-mismatch", is_flag=True, help="Only warn of a stated value that is far from ours."
+)
 vol_option = click.option(
     "--vol", metavar="VOL", help="For options that give none: 25%, or a series."
 )
@@ -156,6 +165,8 @@ def chosen_sources(**given: Any) -> "Sources":
         default_proxy=meta.get("default_proxy"),
         lags=dict(map(parse_lag, meta.get("lags", ()))),
         curves=dict(map(parse_curve_setting, meta.get("curves", ()))),
+        symbols=meta.get("symbols"),
+        allow_mismatch="allow_mismatch" in meta,
         **given,
     )
 

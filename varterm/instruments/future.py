@@ -77,7 +77,7 @@ class Future(Instrument):
     def doubt(self, symbol: str, market: Market, day: date, name: str) -> str | None:
         if (series := market.find_futures(symbol)) is None or series.returns:
             return None
-        if self.expiry and not self.contract and series.futures:
+        if self.expiry and not self.contract and series.futures and series.futures.held is None:
             return (
                 f"{name} follows whichever contract is nearest; if it is a later one, "
                 "give its month as the contract"

@@ -220,6 +220,8 @@ def _narrowed_market(market: Market, symbols: Sequence[str], models: Sequence[Mo
         return market  # The error for a missing series suggests names from the whole market.
     names = {series.name for each in behind for series in each}
     names |= {series.name for model in models for series in model.other_series(market) if series}
+    mapped_rates = map(market.find, filter(may_be_a_rate, market.symbols.series))
+    names |= {series.name for series in mapped_rates if series}
     kept = {
         key: series
         for key, series in market.series.items()

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Iterable
 from datetime import date
 
 _CODES = "FGHJKMNQUVXZ"
@@ -40,6 +41,14 @@ def contract_root(text: str) -> str:
     """Return the ES of ESH4; nothing if the text names only a month."""
     match = _CODE.fullmatch(text.strip().upper())
     return match[1] if match and text.strip()[:3].lower() not in _NAMES else ""
+
+
+def months_fitting(code: str, months: Iterable[str]) -> list[str]:
+    """Return those of the months that a code such as ESH4 or ESH24 may mean."""
+    if (match := _CODE.fullmatch(code.strip().upper())) is None:
+        return []
+    ending = f"{match[3]}-{_CODES.index(match[2]) + 1:02}"
+    return [month for month in months if month.endswith(ending)]
 
 
 def last_day_of(month: str) -> date:

@@ -10,7 +10,7 @@ from varterm.errors import UnknownSymbolError
 from varterm.market.series import Market, Series
 
 _SPELLINGS = ("{}{}", "{}{}=X", "{}/{}", "{}.{}", "{}_{}")
-_RATE_NAME = re.compile("[a-z]{3}[-/._]?[a-z]{3}(=x)?", re.IGNORECASE)
+_RATE_NAME = re.compile("[a-z]{3}[-/._]?[a-z]{3}(=x|( [a-z]{2})? curncy)?", re.IGNORECASE)
 _CROSSED_THROUGH = ("USD", "EUR")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from varterm.errors import InputError
 from varterm.market.futures import Futures
 from varterm.market.rolls import roll_jumps
-from varterm.market.series import Series, futures_series
+from varterm.market.series import Series, contract_series, futures_series
 
 YAHOO_FUTURES_SUFFIX = "=F"
 
@@ -28,6 +28,13 @@ def held_futures(series: Series, contract: str | None, where: str) -> Series:
             f"{where}: {series.name} is one series and has no contracts; clear the contract, or "
             "add a price file with a contract column"
         )
+    if (held := series.futures.held) is not None:
+        if series.futures.months[held] != contract:
+            raise InputError(
+                f"{where}: its symbol means {series.name}, and its contract is {contract}; "
+                "correct one of them"
+            )
+        return series
     if contract not in (months := series.futures.months):
         raise InputError(
             f"{where}: {series.name} has no prices for the contract {contract}; add them, or "
@@ -44,13 +51,16 @@ def futures_doubt(series: Series, contract: str | None, day: date) -> str | None
             f"{series.name} seems to jump at its rolls, which would count as gains and losses: "
             f"{evidence}; add its prices by contract, or a series that is adjusted for rolls"
         )
-    if contract not in series.futures.months:
-        return None
-    futures = _contract(series, contract).futures
+    is_a_code = series.futures.held is not None
+    if not is_a_code:
+        if contract not in series.futures.months:
+            return None
+        series = _contract(series, contract)
+    futures = series.futures
     if futures and futures.last_day and futures.last_day <= day:
         return (
-            f"{series.name} {contract} was last priced on {futures.last_day}, so it has no risk "
-            "since; roll it, or clear its contract to follow the nearest"
+            f"{series.name} was last priced on {futures.last_day}, so it has no risk since; roll "
+            f"it, or {'name its root' if is_a_code else 'clear its contract'} to follow the nearest"
         )
     return None
 
@@ -62,10 +72,7 @@ def _roll_jumps(series: Series) -> str | None:
 
 @lru_cache(maxsize=1024)
 def _contract(root: Series, contract: str) -> Series:
-    assert root.futures is not None
-    futures = replace(root.futures, held=root.futures.months.index(contract))
-    series = futures_series(f"{root.name} {contract}", futures, root.source)
-    return replace(series, currency=root.currency, parts=((root.name, 1.0),))
+    return contract_series(root, contract)
 
 
 @lru_cache(maxsize=256)

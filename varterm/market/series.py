@@ -1,6 +1,6 @@
 """Named daily series, and the market that holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -11,10 +11,13 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Flags, Floats
 from varterm.errors import InputError, UnknownSymbolError, VartermError
 from varterm.market.bootstrap import CurveKind
+from varterm.market.contracts import contract_root, months_fitting
 from varterm.market.futures import Futures
 from varterm.market.splits import Split
+from varterm.market.symbol_map import SymbolMap
+from varterm.market.symbols import Spelling, Spellings, identifier_kind
 from varterm.market.tenors import split_tenor
-from varterm.text import near_names, quoted, similar_names
+from varterm.text import listed, near_names, quoted, similar_names
 
 RETURN_UNITS = ("decimal", "percent", "log")
 FUTURES_SUFFIX = " futures"
@@ -103,6 +106,14 @@ def futures_series(name: str, futures: Futures, source: str) -> Series:
     )
 
 
+def contract_series(root: Series, month: str) -> Series:
+    """Return one contract of a futures root."""
+    assert root.futures is not None
+    futures = replace(root.futures, held=root.futures.months.index(month))
+    series = futures_series(f"{root.name} {month}", futures, root.source)
+    return replace(series, currency=root.currency, parts=((root.name, 1.0),))
+
+
 def make_series(
     name: str, dates: Dates, values: Floats, source: str, *, few_clashes_allowed: bool = False
 ) -> Series:
@@ -160,18 +171,50 @@ class Market:
     failures: Mapping[str, VartermError] = field(default_factory=dict)
     advice: str = "add a file with its prices"
     curve_kinds: Mapping[str, CurveKind] = field(default_factory=dict)
+    symbols: SymbolMap = field(default_factory=SymbolMap)
 
     def find(self, symbol: str) -> Series | None:
-        """Look a symbol up, however its case or its share class is spelt, unless two then match."""
-        return self.series.get(symbol) or self._by_folded_name.get(_folded(symbol))
+        """Look a symbol up through the map and under its other spellings, unless two then match."""
+        name = self.symbols.target(symbol)
+        if series := self.named(name):
+            return series
+        fits = self._fitting(name)
+        return fits[0] if len(fits) == 1 else None
+
+    def named(self, name: str) -> Series | None:
+        """Return the series of this very name, but for its case and its punctuation."""
+        return self.series.get(name) or self._by_folded_name.get(_folded(name))
+
+    def contracts_fitting(self, code: str) -> list[Series]:
+        """Return the contracts that a code such as ESH2 or ESH22 may mean."""
+        code = Spelling.of(code).ticker
+        name = self.symbols.target(contract_root(code))
+        root = name and (self.named(name + FUTURES_SUFFIX) or self.named(name))
+        if not root or root.futures is None:
+            return []
+        return [contract_series(root, month) for month in months_fitting(code, root.futures.months)]
+
+    def in_major_units(self, symbols: Iterable[str]) -> "Market":
+        """Return the market with these symbols' prices divided by 100, as from pence to pounds."""
+        divided = {
+            series.name: replace(
+                series,
+                values=series.values / 100,
+                marks=None if series.marks is None else series.marks / 100,
+            )
+            for series in filter(None, map(self.find, symbols))
+            if not series.returns and not series.futures
+        }
+        series = {key: divided.get(each.name, each) for key, each in self.series.items()}
+        return replace(self, series=series) if divided else self
 
     def find_futures(self, symbol: str) -> Series | None:
         """Look a symbol up as a futures root, and failing that as any series."""
-        return self.find(symbol + FUTURES_SUFFIX) or self.find(symbol)
+        return self.named(self.symbols.target(symbol) + FUTURES_SUFFIX) or self.find(symbol)
 
     def tenors(self, curve: str) -> tuple[Tenor, ...]:
         """Return a curve's points, the shortest first; none if there is no such curve."""
-        return self._curves.get(_folded(curve), ())
+        return self._curves.get(_folded(self.symbols.target(curve)), ())
 
     @property
     def curve_names(self) -> list[str]:
@@ -179,7 +222,8 @@ class Market:
 
     def behind(self, name: str) -> list[Series]:
         """Return every series that a name may stand for: itself, its futures, or its tenors."""
-        alone = dict.fromkeys(filter(None, (self.find(name), self.find_futures(name))))
+        found = filter(None, (self.find(name), self.find_futures(name)))
+        alone = dict.fromkeys(map(self._root_of, found))
         return [*alone, *(tenor.series for tenor in self.tenors(name))]
 
     def require(self, symbol: str, where: str) -> Series:
@@ -201,12 +245,42 @@ class Market:
         else:
             advice = self.advice
         problem = str(failure or f"no prices for {quoted(symbol)}")
-        raise UnknownSymbolError(problem, where=where, advice=advice)
+        raise UnknownSymbolError(problem, where=where, advice=self.mapping_advice(symbol) or advice)
+
+    def mapping_advice(self, symbol: str) -> str:
+        """Say what the symbol map can do for a symbol without prices, if that is the way."""
+        place, name = self.symbols.place, self.symbols.target(symbol)
+        if len(fits := self._fitting(name)) > 1:
+            names = listed([series.name for series in fits], 4)
+            way = "give its year in two digits" if fits[0].futures else f"say which in {place}"
+            return f"it could be any of {names}, so {way}"
+        if symbol in self.symbols and name != symbol:
+            return f"it is mapped to {quoted(name)}, so correct that in {place}, or {self.advice}"
+        kind = identifier_kind(symbol)
+        return f"it looks like {kind}, so name its series in {place}" if kind else ""
 
     def why_missing(self, symbol: str) -> str:
         """Describe a symbol's failure. One outage fails many, so the error may name none."""
         reason = str(self.failures[symbol])
         return reason if quoted(symbol) in reason else f"no prices for {quoted(symbol)}: {reason}"
+
+    def _fitting(self, name: str) -> list[Series]:
+        if name not in self._fits:
+            fits = [self.series[other] for other in self._spellings.fitting(name)]
+            self._fits[name] = fits or self.contracts_fitting(name)
+        return self._fits[name]
+
+    def _root_of(self, series: Series) -> Series:
+        is_a_contract = series.futures is not None and series.futures.held is not None
+        return self.series.get(series.parts[0][0], series) if is_a_contract else series
+
+    @cached_property
+    def _fits(self) -> dict[str, list[Series]]:
+        return {}
+
+    @cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings(self.series)
 
     @cached_property
     def last_day(self) -> date:

@@ -64,6 +64,8 @@ class Position:
     priced_on: date | None = field(default=None, compare=False)
     """The day of its row's price, if its instrument has a quote. None is the latest close."""
     stated: Stated | None = field(default=None, compare=False)
+    listed_as: str | None = field(default=None, compare=False)
+    """Its row's symbol, if it is held under one that is more exact."""
 
     def __post_init__(self) -> None:
         if not self.symbol:

@@ -82,7 +82,7 @@ def always_held(ledger: Ledger, market: Market) -> Ledger:
         for name, series in market.series.items()
         if series.splits
     }
-    return carried_through_splits(ledger, Market({**market.series, **closed}))
+    return carried_through_splits(ledger, replace(market, series={**market.series, **closed}))
 
 
 def at_an_earlier_close(

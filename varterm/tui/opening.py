@@ -11,7 +11,8 @@ from rich.text import Text
 
 from varterm.errors import InputError
 from varterm.jobs.data.file_import import adopt
-from varterm.jobs.data.inspection import Inspection, inspect
+from varterm.jobs.data.inspection import Inspection, inspect, reconciled
+from varterm.jobs.data.sources import Sources
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.tables.table import Conventions
 from varterm.tui.file_form import PathField
@@ -81,8 +82,16 @@ class OpenFile(Form):
         conventions = chosen.or_else(self._state.settings.conventions)
         vol = _value_if_set(self._vol)
         return self._preview.get(
-            (path, conventions, vol), None, lambda _: inspect(path, conventions, date.today(), vol)
+            (path, conventions, vol),
+            None,
+            lambda _: self._reconciled(path, inspect(path, conventions, date.today(), vol)),
         )
+
+    def _reconciled(self, path: Path, inspection: Inspection) -> Inspection:
+        # The demo's old prices must never stand in for the user's own.
+        is_demo = self._state.workspace.root == own_demo_folder()
+        workspace = None if is_demo else self._state.workspace
+        return reconciled(inspection, workspace, Sources(positions=path), self._state.settings)
 
     def _preview_lines(self, width: int, room: int) -> list[Text]:
         if (path := self._path()) is None:

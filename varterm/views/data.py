@@ -1,14 +1,19 @@
 """What a file holds, how it was read, and what looks wrong in it."""
 
+from dataclasses import replace
+from typing import Any
+
 from rich.text import Text
 
 from varterm.columns import Column, Kind
+from varterm.jobs.data.file_reconciliation import CHECK_COLUMNS
 from varterm.jobs.data.inspection import Inspection
 from varterm.market.series import Series
 from varterm.portfolio.positions import DEFAULT_BOOK, Position
-from varterm.text import counted
+from varterm.portfolio.reconciling.ledger import Reconciliation
+from varterm.text import counted, money
 from varterm.views.lines import line, wrapped
-from varterm.views.table import table_of
+from varterm.views.table import cells_of, table, table_of
 
 _MOST_FILES = 5
 
@@ -27,6 +32,13 @@ _POSITION_COLUMNS = (
     Column("Size", get="size", kind=Kind.QUANTITY),
     Column("Unit", get="unit.value", optional=1),
     Column("Currency", get="currency", optional=2, blank_if_none=True),
+)
+_CHECKED_COLUMNS = (
+    *(column.via("position") for column in _POSITION_COLUMNS),
+    *(
+        replace(CHECK_COLUMNS[key].via("check"), optional=optional, blank_if_none=True)
+        for key, optional in (("stated", 0), ("ours", 0), ("currency", 3), ("status", 0))
+    ),
 )
 _SERIES_COLUMNS = (
     Column("Series", get=_series_name, shrinks=True).via("series"),
@@ -51,7 +63,12 @@ def how_lines(inspection: Inspection, width: int) -> list[Text]:
 
 def content_lines(inspection: Inspection, width: int, most: int | None = None) -> list[Text]:
     """Return a table of the file's positions or else its series, up to `most` of them."""
-    if inspection.positions:
+    found, totals = inspection.reconciliation, []
+    if found and any(found.checks()):
+        totals = _total_lines(found, width, most is not None)
+        most = most and max(most - len(totals), 1)
+        lines = _checked_lines(inspection, found, width, most)
+    elif inspection.positions:
         positions = [row.position for row in inspection.positions[:most]]
         lines = table_of(_POSITION_COLUMNS, positions, width)
     else:
@@ -69,6 +86,41 @@ def content_lines(inspection: Inspection, width: int, most: int | None = None) -
     count = len(inspection.positions or inspection.series)
     if most is not None and count > most:
         lines.append(line((f"and {count - most:,} more", "muted")))
+    return lines + totals
+
+
+def _checked_lines(
+    inspection: Inspection, found: Reconciliation, width: int, most: int | None
+) -> list[Text]:
+    """Show each position as it will be held, beside its check. If not all fit, faults go first."""
+    checks = {check.position.where: check for check in found.checks()}
+    rows: list[dict[str, Any]] = []
+    for row in inspection.positions:
+        check = checks.get(row.position.where)
+        is_its_own = check is not None and check.position.stated is row.position.stated
+        check = check if is_its_own else None
+        rows.append({"position": check.position if check else row.position, "check": check})
+    if most is not None and len(rows) > most:
+        rows.sort(key=lambda row: not (row["check"] and row["check"].is_a_fault))
+    cells = [
+        cells_of(_CHECKED_COLUMNS, row, status=(row["check"].status.value, "warn"))
+        if row["check"] and row["check"].is_a_fault
+        else cells_of(_CHECKED_COLUMNS, row)
+        for row in rows[:most]
+    ]
+    return table(_CHECKED_COLUMNS, cells, width)
+
+
+def _total_lines(found: Reconciliation, width: int, is_brief: bool) -> list[Text]:
+    books = [book for book in found.books if book.checks]
+    lines = []
+    for book in books[:1] if is_brief else books:
+        name = "Total" if book.name == DEFAULT_BOOK else book.name
+        text = (
+            f"{name}: stated {money(book.stated)} {book.currency}, ours {money(book.ours)}; "
+            f"{len(book.checks):,} of {counted(len(book.positions), 'row')} checked"
+        )
+        lines += wrapped(width, text)
     return lines
 
 

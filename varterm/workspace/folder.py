@@ -35,6 +35,10 @@ class Workspace:
         return self.root / "scenarios.toml"
 
     @property
+    def symbols_path(self) -> Path:
+        return self.root / "symbols.csv"
+
+    @property
     def market_path(self) -> Path:
         return self.root / "market"
 
@@ -45,7 +49,18 @@ class Workspace:
     def own_paths(self) -> list[Path]:
         """Return the paths that belong to the workspace, which no output may overwrite."""
         edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
-        return [*edited, self.positions_folder, self.market_path, self.database_path]
+        return [
+            *edited,
+            self.symbols_path,
+            self.positions_folder,
+            self.market_path,
+            self.database_path,
+        ]
+
+    def lists_positions_in(self, path: Path) -> bool:
+        path = path.resolve()
+        is_the_file = path == self.positions_path.resolve()
+        return is_the_file or path.is_relative_to(self.positions_folder.resolve())
 
     def require_writable(self) -> None:
         if self.readonly:
@@ -58,7 +73,7 @@ class Workspace:
         """Return the files that the figures are worked out from, whether or not they exist."""
         folders = self.positions_folder, self.market_path
         inside = [path for folder in folders for path in sorted(folder.glob("[!.~]*"))]
-        return [self.settings_path, self.positions_path, self.pnl_path, *inside]
+        return [self.settings_path, self.positions_path, self.pnl_path, self.symbols_path, *inside]
 
     def files_stamp(self) -> tuple[object, ...]:
         """Return a value that changes whenever an input file does."""

@@ -107,7 +107,7 @@ def typed_position(
         if not text or (old is not None and text == getattr(old, name)):
             return text
         if (series := inputs.market.find(text)) is not None:
-            return series.name
+            return series.name if series is inputs.market.named(text) else text
         if tenors := inputs.market.tenors(text):
             return tenors[0].curve
         if needs_prices and not may_download:
@@ -154,7 +154,13 @@ def save(workspace: Workspace, inputs: Inputs, draft: Draft) -> date | None:
         if inputs.ledger.latest(book) != draft.before[book]:
             raise changed_meanwhile(inputs.source, book)
         start = _start(inputs, book, (*draft.before[book], *after))
-        changes[book] = Change(draft.before[book], as_rows_of(after, inputs.market, start), start)
+        as_listed = {
+            held: replace(held, symbol=held.listed_as)
+            for held in inputs.ledger.latest(book)
+            if held.listed_as
+        }
+        rows = tuple(as_listed.get(held, held) for held in as_rows_of(after, inputs.market, start))
+        changes[book] = Change(draft.before[book], rows, start)
     settings = inputs.settings
     with changing(workspace):  # The database's lock keeps two savers apart.
         if workspace.files_stamp() != inputs.stamp:

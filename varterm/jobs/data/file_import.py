@@ -8,7 +8,9 @@ from pathlib import Path
 
 from varterm.errors import InputError
 from varterm.files import write_atomically, writing
+from varterm.jobs.data.file_reconciliation import settled_rows
 from varterm.jobs.data.inspection import Inspection, series_rows
+from varterm.jobs.data.symbol_files import note_hundredths
 from varterm.jobs.data.workspaces import create_workspace
 from varterm.market.merging import contracts_of, merge_series
 from varterm.market.price_files import read_prices
@@ -50,12 +52,15 @@ def adopt(inspection: Inspection, name: str, root: Path) -> tuple[Workspace, str
                 )
             base = base if position.unit is Unit.WEIGHT else None
             rows.append(replace(row, position=replace(position, book=book, weight_base=base)))
+        rows, in_hundredths = settled_rows(rows, workspace, settings)
         add_books(
             workspace.positions_path,
             rows,
             settings.conventions,
             lambda book: settings.book(book).value,
         )
+        if in_hundredths:
+            note_hundredths(workspace, in_hundredths, settings.conventions)
     books = sorted({row.position.book for row in rows})
     return workspace, f"Added {counted(len(rows), 'position')} as {listed(books, 3)}."
 

@@ -11,6 +11,7 @@ from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
 from varterm.instruments.factors import FactorKind
 from varterm.jobs.data.listed_positions import parse_holding, undated_ledger
+from varterm.jobs.data.symbol_files import symbol_map_of
 from varterm.jobs.inputs import Inputs
 from varterm.market.french import FACTORS
 from varterm.market.futures_files import contracts_in
@@ -23,7 +24,10 @@ from varterm.market.tenors import curve_headings
 from varterm.notices import Notice
 from varterm.parsing import parse_currency
 from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
+from varterm.portfolio.identifiers import by_identifiers, with_decades
 from varterm.portfolio.positions import Ledger
+from varterm.portfolio.reconciling.findings import reconciliation_warnings, refuse_mismatches
+from varterm.portfolio.reconciling.ledger import reconcile
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.plain import Plain
@@ -49,6 +53,9 @@ def frame_inputs(
     value: float | None,
     currency: str | None,
     clean_pnl: "pd.Series[float] | pd.DataFrame | None" = None,
+    *,
+    symbols: Mapping[str, str] | None = None,
+    allow_mismatch: bool = False,
 ) -> Inputs:
     """Build inputs from the Python API's arguments, with the same checks as for files."""
     value = None if value is None else parse_book_value(value, "value")
@@ -60,8 +67,18 @@ def frame_inputs(
     if clean_pnl is not None:
         own_pnl = read_clean_pnl(_table(clean_pnl, "clean_pnl"), ledger.names())
     settings = Settings(BookSettings(currency=currency))
-    market = Market(_series(prices, ledger), advice="add a column for it to the prices")
-    ledger = by_value_where_unpriced(ledger, market)
+    market = Market(
+        _series(prices, ledger),
+        advice="add a column for it to the prices",
+        symbols=symbol_map_of(symbols),
+    )
+    ledger = with_decades(by_identifiers(ledger, market.symbols), market)
+    checked = reconcile(ledger, market, settings.currency_of, correct=True)
+    if not allow_mismatch:
+        refuse_mismatches(checked, "To go on regardless, pass allow_mismatch=True")
+    notices += reconciliation_warnings(checked)
+    market = checked.market
+    ledger = by_value_where_unpriced(checked.ledger, market)
     notices += [*split_warnings(ledger, market), *ledger_term_warnings(ledger, market)]
     return Inputs(
         ledger=carried_through_splits(ledger, market),

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from varterm.errors import InputError
+from varterm.jobs.data.file_reconciliation import reconcile_rows, reconciliation_record
+from varterm.jobs.data.sources import Sources
 from varterm.jobs.inputs import Inputs
 from varterm.market.checks import Suspicion, age, all_findings
 from varterm.market.coverage import Coverage, coverage_findings, coverages
@@ -19,6 +21,8 @@ from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import Position
+from varterm.portfolio.reconciling.findings import reconciliation_warnings
+from varterm.portfolio.reconciling.ledger import Reconciliation
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import header_place, sheets_of
@@ -33,6 +37,8 @@ from varterm.workspace.files.positions_file import (
     positions_table,
     read_rows,
 )
+from varterm.workspace.folder import Workspace
+from varterm.workspace.settings import Settings
 
 _FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
 _NOTICE_KINDS = {
@@ -56,6 +62,7 @@ class Inspection:
     findings: dict[str, list[Suspicion]] = field(default_factory=dict)
     positions: list[Row] = field(default_factory=list)
     coverages: dict[str, Coverage] = field(default_factory=dict)
+    reconciliation: Reconciliation | None = None
 
     def notices(self) -> list[Notice]:
         """Return all the warnings. Series that merely end on the same old day share one."""
@@ -78,6 +85,7 @@ class Inspection:
             "series": [self._series_record(series) for series in self.series],
             "positions": [_position_record(row.position) for row in self.positions],
             "warnings": self.notices(),
+            "reconciliation": reconciliation_record(self.reconciliation),
         }
 
     def _series_record(self, series: Series) -> dict[str, Any]:
@@ -114,6 +122,24 @@ def inspect(
         warnings=position_warnings(rows, table),
         positions=rows,
     )
+
+
+def reconciled(
+    inspection: Inspection, workspace: Workspace | None, sources: Sources, settings: Settings
+) -> Inspection:
+    """Add the check of a file's positions against the prices."""
+    if not inspection.positions:
+        return inspection
+    try:
+        found = reconcile_rows(inspection.positions, workspace, sources, settings)
+    except InputError as error:
+        if sources.prices or sources.symbols:
+            raise
+        # A fault in the workspace must not hide what the file holds.
+        notice = Notice(NoticeKind.NO_PRICES, f"it is not checked against prices: {error}")
+        return replace(inspection, warnings=[*inspection.warnings, notice])
+    warnings = [*inspection.warnings, *reconciliation_warnings(found)]
+    return replace(inspection, warnings=warnings, reconciliation=found)
 
 
 def inspect_holdings(inputs: Inputs | None, today: date) -> Inspection:

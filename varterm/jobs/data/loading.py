@@ -13,14 +13,18 @@ from varterm.jobs.data.listed_positions import positions_source, read_listed_pos
 from varterm.jobs.data.market_loading import load_market
 from varterm.jobs.data.sources import Sources
 from varterm.jobs.data.stored_record import StoredRecord, stored_book_names
+from varterm.jobs.data.symbol_files import load_symbol_map
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.market.curves import with_curve_kinds
 from varterm.market.lags import with_lags
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.gaps.unpriced import by_value_where_unpriced
+from varterm.portfolio.identifiers import by_identifiers, with_decades
 from varterm.portfolio.position_history import OwnPnl
 from varterm.portfolio.positions import Ledger
+from varterm.portfolio.reconciling.findings import reconciliation_warnings, refuse_mismatches
+from varterm.portfolio.reconciling.ledger import reconcile
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
 from varterm.tables.reader import read_table
@@ -48,16 +52,28 @@ def load(workspace: Workspace | None, sources: Sources, progress: Progress = sil
         books_workspace, sources, settings.respelt(names.find)[0], names
     )
     settings, notices = settings.respelt(names.find)
+    symbols = load_symbol_map(workspace, sources.symbols, settings.conventions)
+    in_files = by_identifiers(in_files, symbols)
     record = StoredRecord.of(books_workspace, in_files)
     market, market_notices = load_market(
         workspace,
         replace(sources, more_positions=(*sources.more_positions, *record.memory.instruments)),
         settings,
         in_files,
+        symbols,
         progress,
     )
-    market = with_curve_kinds(with_lags(market, settings.lags), settings.curves)
-    in_files = by_value_where_unpriced(in_files, market)
+    market = with_curve_kinds(market, settings.curves)
+    # A workspace's record must not turn on one night's stated values, so there it only warns.
+    is_a_file = books_workspace is None
+    checked = reconcile(
+        with_decades(in_files, market), market, settings.currency_of, correct=is_a_file
+    )
+    if is_a_file and not sources.allow_mismatch:
+        refuse_mismatches(checked, "To go on regardless, pass --allow-mismatch")
+    warnings += reconciliation_warnings(checked)
+    market = with_lags(checked.market, settings.lags)
+    in_files = by_value_where_unpriced(checked.ledger, market)
     holdings = join_holdings(in_files, record.memory, market, settings)
 
     def priced(ledger: Ledger) -> Ledger:

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 
+from varterm.errors import UnknownSymbolError
 from varterm.jobs.data.sources import Sources
 from varterm.jobs.runtime.progress import Progress
 from varterm.market import french, yahoo
 from varterm.market.price_files import read_prices
 from varterm.market.series import Market
+from varterm.market.symbol_map import SymbolMap
+from varterm.market.symbols import as_share_class, yahoo_name
 from varterm.models.registry import parse_choices
 from varterm.notices import Notice
 from varterm.portfolio.currencies import missing_rates
@@ -33,16 +36,19 @@ def load_market(
     sources: Sources,
     settings: Settings,
     ledger: Ledger,
+    symbols: SymbolMap,
     progress: Progress,
 ) -> tuple[Market, list[Notice]]:
     """Read the price files, and download what they lack unless `--prices` named them."""
     files = sources.prices or (data_files(workspace.market_path) if workspace else [])
     series, readings = read_prices(files, settings.conventions)
     warnings = [warning for reading in readings for warning in reading.warnings]
+    # Before any download, as Yahoo's pence are pounds already.
+    market = Market(series, symbols=symbols).in_major_units(symbols.in_hundredths)
     if sources.prices:
-        return Market(series, advice="add a file that has it with --prices"), warnings
+        return replace(market, advice="add a file that has it with --prices"), warnings
     advice = f"add its prices to {workspace.market_path}" if workspace else "pass --prices FILE"
-    market = Market(series, advice=advice)
+    market = replace(market, advice=advice)
     if not settings.yahoo:
         return market, warnings
     market, download_warnings = _with_downloads(market, sources, settings, ledger, progress)
@@ -68,13 +74,20 @@ def _with_downloads(
         )
 
     def from_yahoo(symbols: Iterable[str]) -> Market:
-        lacking = [symbol for symbol in dict.fromkeys(symbols) if not market.behind(symbol)]
-        return joined_with(
-            yahoo.fetch(lacking, max_age_seconds=60 * minutes, offline=offline, progress=progress)
-        )
+        asked = {
+            symbol: yahoo_name(market.symbols.target(symbol))
+            for symbol in symbols
+            if _is_lacking(symbol, market)
+        }
+        names = list(dict.fromkeys(asked.values()))
+        got = yahoo.fetch(names, max_age_seconds=60 * minutes, offline=offline, progress=progress)
+        failures = {own: got.failures[name] for own, name in asked.items() if name in got.failures}
+        return joined_with(replace(got, failures=failures))
 
     books = _books_to_price(ledger, settings, sources.more_positions)
-    market = from_yahoo(series_names(position for book in books for position in book.positions()))
+    held = series_names(position for book in books for position in book.positions())
+    market = from_yahoo(held)
+    market = from_yahoo(_share_classes(held, market, offline))
     market = from_yahoo(missing_rates(books, market))  # Only now are the prices' currencies known.
     specs = (*sources.models, *(settings.book(book.name).model for book in books))
     wanted = {
@@ -85,6 +98,26 @@ def _with_downloads(
     if wanted & set(french.FACTORS):
         market = joined_with(french.fetch(offline=offline))
     return from_yahoo(sorted(wanted - set(french.FACTORS))), warnings
+
+
+def _is_lacking(symbol: str, market: Market) -> bool:
+    """A ticker of Yahoo's own comes before a guess that it is a share class in the files."""
+    if not market.behind(symbol):
+        return True
+    series, name = market.find(symbol), market.symbols.target(symbol)
+    guess = as_share_class(name)
+    return bool(series and guess and series is market.named(guess) and not market.named(name))
+
+
+def _share_classes(symbols: Iterable[str], market: Market, offline: bool) -> list[str]:
+    """Return BRK-B for a BRKB that Yahoo does not know. Offline, only its cache is asked."""
+    unknown = (
+        symbol
+        for symbol in symbols
+        if not market.behind(symbol)
+        and (offline or isinstance(market.failures.get(symbol), UnknownSymbolError))
+    )
+    return list(filter(None, map(as_share_class, unknown)))
 
 
 def _books_to_price(ledger: Ledger, settings: Settings, more: Sequence[Position]) -> list[Book]:

@@ -37,6 +37,8 @@ class Sources:
     lags: Mapping[str, int] = field(default_factory=dict)
     curves: Mapping[str, CurveKind] = field(default_factory=dict)
     names_only: bool = False
+    symbols: Path | None = None
+    allow_mismatch: bool = False
 
     @property
     def names_a_portfolio(self) -> bool:

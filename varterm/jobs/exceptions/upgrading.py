@@ -62,7 +62,10 @@ def reason_to_spare(
         return Sparing(
             "its options or bonds are now priced on all their terms", max(ends), restatable=True
         )
-    series = filter(None, map(inputs.market.find, series_names(held.positions())))
+    names = series_names(held.positions())
+    if any(inputs.market.find(name) is not inputs.market.named(name) for name in names):
+        return Sparing("more of its symbols now meet their prices", max(ends), restatable=True)
+    series = filter(None, map(inputs.market.find, names))
     if any(priced.marks is not None for priced in series):
         return revalued
     if held.snapshots and held.snapshots[0].start == ALWAYS and differences.moves_every_var:

@@ -159,6 +159,9 @@ def _unpriced_error(
     names = [f"{symbol} {share(part)}" for symbol, part in shares.items()]
     names += [f"{symbol} (in units, so of unknown value)" for symbol in in_units]
     remedies = [f"for each, {pricing.market.advice}"]
+    market = pricing.market
+    if mappable := next(filter(market.mapping_advice, pricing.unpriced), None):
+        remedies.append(f"as for {mappable}, {market.mapping_advice(mappable)}")
     if shares:
         remedies.append(f"for those that have a value, {stand_in}" if in_units else stand_in)
     else:

@@ -1,0 +1,1 @@
+"""Our value of each position, checked against the one that its row states."""
