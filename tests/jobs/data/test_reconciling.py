@@ -189,13 +189,13 @@ def test_a_weekly_root_takes_its_index_and_its_vol():
 
 
 def test_a_futures_code_is_its_roots_contract():
-    def contract(month, closes, years=0):
-        days = closes.index - pd.DateOffset(weeks=52 * years)
+    def contract(month, closes, weeks_ago=0):
+        days = closes.index - pd.DateOffset(weeks=weeks_ago)
         return pd.DataFrame(
             {"date": days, "symbol": "ES", "contract": month, "close": closes.values}
         )
 
-    parts = [("2015-06", CLOSES.SPX), ("2015-09", CLOSES.TYO), ("2005-09", CLOSES.SPX, 10)]
+    parts = [("2015-06", CLOSES.SPX), ("2015-09", CLOSES.TYO), ("2005-09", CLOSES.SPX, 501)]
     closes = pd.concat([contract(*part) for part in parts])
     header = "symbol,quantity,type,multiplier,contract\n"
     meant = risk(f"{header}ES,2,future,50,2015-09", closes)
@@ -291,7 +291,7 @@ async def test_saving_keeps_each_rows_own_symbol(tmp_path):
     root = make_workspace(tmp_path / "desk", CLOSES, rows)
     (root / "symbols.csv").write_text("symbol,series\nES0000000027,TYO\n")
     async with running(root) as app:
-        await app.press("a", *"BFB", "tab", "7", "enter", "ctrl+s")
+        await app.press("a", *"BFB", "tab", "7", "enter", "s")
         await app.until(lambda: "BFB" in (root / "positions.csv").read_text())
     saved = pd.read_csv(root / "positions.csv").dropna(subset="date")
     assert list(saved.symbol) == ["AAA", "AAA US Equity", "BFB"]
