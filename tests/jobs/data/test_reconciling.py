@@ -23,6 +23,7 @@ CLOSES = pd.DataFrame(
         "SPX": 2000 * _MOVES.IDX,
         "SPX_IV": 0.2 * _MOVES.AAA,
         "EURUSD": 1.1 * _MOVES.IDX**0.3,
+        "GBPUSD": 1.5 * _MOVES.BBB**0.3,
         "USDJPY": 125 * _MOVES.AAA**0.3,
         "DGS10": 2 * _MOVES.BBB,
     }
@@ -31,6 +32,7 @@ LAST = f"{CLOSES.index[-1]:%Y-%m-%d}"
 AS_OF = f"Holdings as of {LAST}\n\n"
 MEASURE = ("--window", 60, "--level", 95, "--es-level", 95)
 FILES = ("--positions", "held.csv", "--prices", "prices.csv")
+IN_POUNDS = "symbol,quantity,currency,value\nLON.L,1000,GBP,"
 PUT = "symbol,quantity,type,strike,expiry,vol,"
 
 
@@ -61,7 +63,12 @@ def checks(text):
 @pytest.mark.parametrize(
     ("written", "meant", "says"),
     [
-        ("symbol,quantity,value\nLON.L,1000,4000", "symbol,quantity\nLON.L,10", "pence"),
+        (f"{IN_POUNDS}4000", "symbol,quantity,currency\nLON.L,10,GBP", "pence"),
+        (
+            f"date,{IN_POUNDS.replace('LON', LAST + ',LON')}6000",
+            "symbol,quantity,currency\nLON.L,10,GBP",
+            "pence",
+        ),
         ("symbol,quantity,price,value\nAAA,1000,50,500", "symbol,quantity\nAAA,10", "per 100"),
         (
             "symbol,quantity,price,value\nAAA,10,50,550",
@@ -99,7 +106,7 @@ def test_what_a_row_settles_is_corrected_and_said(written, meant, says):
     ],
 )
 def test_rows_that_are_right_are_quiet(text):
-    assert risk(text, CLOSES.assign(GBPUSD=1.5))[1] == {}
+    assert risk(text)[1] == {}
 
 
 @pytest.mark.parametrize(
@@ -109,6 +116,7 @@ def test_rows_that_are_right_are_quiet(text):
         ("symbol,quantity,price,value\nSPX,2,2000,200000", "multiplier of 50"),
         ("symbol,quantity,price,value\nAAA,10,50,-500", "minus sign"),
         ("symbol,quantity,value\nAAA,1000,500", "pence"),
+        ("symbol,quantity,value\nLON.L,1000,6000", "set its currency to GBP"),
         ("symbol,quantity,type,multiplier,notional\nSPX,2,future,5,200000", "SPX future"),
         (f"{PUT}value\nSPX,2,put,2000,2015-09-18,20%,19000", "check its multiplier"),
         ("symbol,quantity,type,maturity,coupon,value\nDGS10,10,bond,2025-02-15,2%,9900", "face"),
@@ -126,6 +134,7 @@ def test_a_gross_mismatch_stops_by_name_unless_allowed(text, says):
         ("symbol,quantity,value\nAAA,10,120", "AAA is stated at 120"),
         ("symbol,quantity,price,value\nAAA,90000,50,4500000\nBF-B,10,3,30", "BF-B is stated"),
         ("symbol,name,quantity,price\nAAA,Acme Inc,1,50\nAAA,Banco SA,1,44", "Acme Inc, Banco SA"),
+        (f"date,symbol,quantity,value\n2015-04-01,AAA,10,2000\n{LAST},AAA,40,2000", "row 0: AAA"),
         ("symbol,value\nDGS10,1000", "yield"),
         ("symbol,quantity\nUSDJPY,1000", "in JPY but counts as USD"),
         ("symbol,quantity\nAAA LN Equity,1", "another listing"),
@@ -231,7 +240,7 @@ def test_a_bad_map_says_where(rows, says):
 
 
 def test_a_workspace_only_warns_until_its_map_says_pence(tmp_path):
-    root = make_workspace(tmp_path / "desk", CLOSES, "symbol,quantity,value\nLON.L,1000,4000\n")
+    root = make_workspace(tmp_path / "desk", CLOSES, f"{IN_POUNDS}4000\n")
     (root / "symbols.csv").write_text("symbol,series\n")
     before = answer("-w", root, "risk", *MEASURE)
     assert "quoted in pence" in before["warnings"][0] and "symbols.csv" in before["warnings"][0]
@@ -272,7 +281,7 @@ def test_upgrading_restates_nothing_when_a_symbol_finds_its_prices(tmp_path):
 @pytest.mark.slow
 async def test_the_app_previews_the_checks_and_copies_what_they_settle(tmp_path):
     root = make_workspace(tmp_path / "desk", CLOSES, "symbol,quantity\nAAA,1\n")
-    write("symbol,quantity,value\nBFB,10,800\nLON.L,1000,4000\nUSD,900,900\n")
+    write(f"{IN_POUNDS}4000\nBFB,10,,800\nUSD,900,,900\n")
     async with running(root, (80, 24)) as app:
         await app.press("O", *"held.csv")
         await app.until(lambda: "3 of 3 rows checked" in app.screen)
@@ -282,7 +291,7 @@ async def test_the_app_previews_the_checks_and_copies_what_they_settle(tmp_path)
         await app.settle()
     assert "BFB" in (root / "positions.csv").read_text()
     copied = answer("-w", root, "risk", "--book", "held", *MEASURE)["results"][0]["var"]
-    assert copied == pytest.approx(risk("symbol,quantity\nBF-B,10\nLON.L,10")[0])
+    assert copied == pytest.approx(risk("symbol,quantity,currency\nBF-B,10,\nLON.L,10,GBP")[0])
 
 
 @pytest.mark.slow

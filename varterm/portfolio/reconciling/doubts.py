@@ -18,6 +18,7 @@ _RATE = re.compile(
     r"^(DFF|FEDFUNDS|EFFR|SOFR|SONIA|ESTR|DTB\d|GS\d+|USGG\d+\w*|GDBR\d+|T10Y[23]M?)( INDEX)?$"
     r"|LIBOR|EURIBOR|(?<!HIGH.)(?<!DIVIDEND.)(?<![A-Z])YIELD(?![A-Z])"
 )
+_ALSO_STOCKS = ("3M", "OAS", "CDX")
 _HIGHEST_YIELD = 20
 _SAME_PRICE = 1.1
 
@@ -59,9 +60,8 @@ def _of_position(position: Position, series: Series, home: str, market: Market) 
 
 def _is_a_yield(series: Series) -> bool:
     name = series.name.upper()
-    # A bare 3M is a company, unless its file is a curve.
-    is_a_tenor = bool(series.curves) or (tenor_of(name) is not None and name != "3M")
-    if not (is_a_tenor or _RATE.search(name) or is_named_like_a_spread(name)):
+    is_named_so = tenor_of(name) or _RATE.search(name) or is_named_like_a_spread(name)
+    if not (series.curves or (is_named_so and name not in _ALSO_STOCKS)):
         return False
     return bool(np.median(series.values) < _HIGHEST_YIELD)
 

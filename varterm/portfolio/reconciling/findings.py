@@ -11,6 +11,7 @@ from varterm.portfolio.reconciling.ledger import BookChecks, Reconciliation
 from varterm.text import listed, money, share
 
 _MOST_DETAILED = 3
+_FAR_OFF = 1.8
 _MOST_IN_TOTAL = 0.02
 
 
@@ -25,19 +26,26 @@ def refuse_mismatches(found: Reconciliation, way_out: str) -> None:
 
 
 def reconciliation_warnings(found: Reconciliation) -> list[Notice]:
-    """Say what was corrected, and name what does not fit."""
-    warnings = _corrections(found)
+    """Name what does not fit, and say what was corrected."""
+    warnings: list[Notice] = []
     for book in found.books:
         faults = [each for each in book.checks if each.is_a_fault]
         gross = book.gross
         faults = [each for each in faults if abs(each.difference) >= NEGLIGIBLE * gross]
-        faults += [each for each in book.sold if each.status is Status.MISMATCH]
+        named = {each.position.symbol for each in faults}
+        past = {each.position.symbol: each for each in book.past if _is_far_off(each)}
+        faults += [each for symbol, each in past.items() if symbol not in named]
         warnings += _fault_warnings(book, _largest_first(faults)) or _total_warnings(book)
         if book.fund:
             text = f"{book.name}: its stated values fit our prices only if they are in {book.fund}"
             warnings.append(Notice(NoticeKind.RESOLVED, text, book=book.name, currency=book.fund))
         warnings += doubts(book, found.market)
-    return warnings
+    return warnings + _corrections(found)
+
+
+def _is_far_off(check: Check) -> bool:
+    """Old closes may be adjusted for dividends, so only a large difference in the past counts."""
+    return check.is_a_fault and not 1 / _FAR_OFF < check.ours / check.stated < _FAR_OFF
 
 
 def _corrections(found: Reconciliation) -> list[Notice]:

@@ -18,7 +18,7 @@ _SHARE_FOR_A_FUNDS_CURRENCY = 0.8
 
 @dataclass(frozen=True)
 class BookChecks:
-    """The `checks` of a book's latest rows, and those of the last rows of what it has `sold`.
+    """The `checks` of a book's latest rows, and of some of its `past` ones.
 
     `fund` is the currency that its values turn out to be in, if the file does not name it.
     """
@@ -27,7 +27,7 @@ class BookChecks:
     currency: str
     positions: tuple[Position, ...]
     checks: tuple[Check, ...]
-    sold: tuple[Check, ...] = ()
+    past: tuple[Check, ...] = ()
     fund: str | None = None
 
     @property
@@ -54,13 +54,13 @@ class Reconciliation:
     books: tuple[BookChecks, ...]
 
     def checks(self) -> Iterator[Check]:
-        return (check for book in self.books for check in (*book.checks, *book.sold))
+        return (check for book in self.books for check in (*book.checks, *book.past))
 
 
 def reconcile(
     ledger: Ledger, market: Market, currency_of: Callable[[str], str | None], *, correct: bool
 ) -> Reconciliation:
-    """Check each holding where it is last listed. Unless `correct`, nothing is changed."""
+    """Check each book's rows. Unless `correct`, nothing is changed."""
     found = Reconciliation(ledger, market, _checked(ledger, market, currency_of))
     if not correct or not (settled := _settled(found)):
         return found
@@ -87,7 +87,7 @@ def reconcile(
         )
 
     books = tuple(
-        replace(book, checks=marked(book.checks), sold=marked(book.sold))
+        replace(book, checks=marked(book.checks), past=marked(book.past))
         for book in _checked(ledger, market, currency_of)
     )
     return Reconciliation(ledger, market, books)
@@ -147,8 +147,8 @@ def _of_book(book: Book, market: Market, rates: Rates) -> BookChecks:
     checks = _all_checks(rows)
     if (fund := _funds_currency(rows, checks, rates)) is not None:
         checks = _all_checks(replace(each, fund=fund) for each in rows)
-    sold = _all_checks(replace(row(*last), fund=fund) for last in _last_rows_of_sold(book))
-    return BookChecks(book.name, home, latest.positions, checks, sold, fund)
+    past = _all_checks(replace(row(*each), fund=fund) for each in _past_rows(book))
+    return BookChecks(book.name, home, latest.positions, checks, past, fund)
 
 
 def _is_checkable(position: Position) -> bool:
@@ -159,12 +159,18 @@ def _all_checks(rows: Iterable[Row]) -> tuple[Check, ...]:
     return tuple(filter(None, (row.check() for row in rows)))
 
 
-def _last_rows_of_sold(book: Book) -> Iterator[tuple[Position, date]]:
-    seen = {position.symbol for position in book.snapshots[-1].positions}
-    for snapshot in reversed(book.snapshots[:-1]):
-        sold = [position for position in snapshot.positions if position.symbol not in seen]
-        seen.update(position.symbol for position in sold)
-        yield from ((position, snapshot.start) for position in filter(_is_checkable, sold))
+def _past_rows(book: Book) -> list[tuple[Position, date]]:
+    """Return each symbol's first row, which shows a split since, and its last if it is sold."""
+    *earlier, latest = book.snapshots
+    firsts: dict[str, tuple[Position, date]] = {}
+    lasts: dict[str, tuple[Position, date]] = {}
+    for snapshot in earlier:
+        for position in filter(_is_checkable, snapshot.positions):
+            if firsts.setdefault(position.symbol, (position, snapshot.start))[1] < snapshot.start:
+                lasts[position.symbol] = position, snapshot.start
+    for position in latest.positions:
+        lasts.pop(position.symbol, None)
+    return [*firsts.values(), *lasts.values()]
 
 
 def _funds_currency(rows: Sequence[Row], checks: Sequence[Check], rates: Rates) -> str | None:

@@ -23,7 +23,7 @@ _BOND = Range(0.8, 1.25)
 _OPTION_FACTOR, _GROSS_FOR_AN_OPTION = 8, 40
 _GROSS_IF_DATED, _GROSS, _GROSS_FOR_A_COST = 1.6, 2.0, 20.0
 _FAR_CURRENCY = 3.0
-_HUNDREDTHS = {"GBP": "pence", "ZAR": "cents", "ILS": "agorot", ".L": "pence", ".JO": "cents"}
+_HUNDREDTHS = {"GBP": "pence", "ZAR": "cents", "ILS": "agorot"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +134,17 @@ class Row:
             for scale in ((1.0,) if self._amount else scales)
         ]
         code, stated, ours = min(readings, key=lambda each: _apart(each[1], each[2]))
-        # Where nothing fits, the currency that the file names says most.
         if _apart(stated, ours) > _FAR_CURRENCY:
-            code, stated, ours = readings[0]
+            # Nothing fits, so go by the currency that the file names, unless pence explain it.
+            in_pence = min(readings, key=lambda each: _apart(100 * each[1], each[2]))
+            is_pence = _apart(100 * in_pence[1], in_pence[2]) < _CASH.high
+            code, stated, ours = in_pence if is_pence else readings[0]
         sign = math.copysign(1.0, self.position.size)
         to_book = self.rates.of(code, self.home, self.day)
         check = Check(self.position, self.day, code, sign * stated, sign * ours, to_book)
-        if sign > 0 > (self._amount or 0) and self.position.instrument.is_paid_for:
+        if sign > 0 > (self._amount or 0) and (
+            self.position.instrument.is_paid_for or self._has_notional
+        ):
             status = Status.MISMATCH if self._is_a_mark else Status.DIFFERS
             hint = "if it is short, give its quantity a minus sign"
             return replace(check, stated=-stated, status=status, hint=hint)
@@ -220,9 +224,11 @@ class Row:
     def _is_gross(self, mark: Mark, price: float) -> bool:
         if self._contradicts_itself(mark) and _round((self._own_factor or 0) / self._multiplier):
             return True
+        if self._has_notional:
+            return mark.ordinary.miss(price) > _GROSS_IF_DATED
         if not self._is_a_mark or (self._own_factor and self._price_agrees(mark)):
             is_a_power = any(mark.ordinary.has(price * power) for power in (100, 0.01, 1e3, 1e-3))
-            return is_a_power or mark.ever.miss(price) > _GROSS_FOR_A_COST or self._has_notional
+            return is_a_power or mark.ever.miss(price) > _GROSS_FOR_A_COST
         if self.day:
             return mark.ordinary.miss(price) > _GROSS_IF_DATED
         return mark.ever.miss(price) > _GROSS
@@ -235,6 +241,9 @@ class Row:
         factor = _round(self._own_factor or 0.0)
         if factor and factor != self._multiplier and self._price_agrees(mark):
             return f"its own figures imply a multiplier of {factor:,g}"
+        is_in_london = Spelling.of(mark.series.name).exchange == ".L"
+        if is_in_london and self.local != "GBP" and mark.price > _GROSS_FOR_A_COST * price:
+            return f"if its prices are in pence, set its currency to GBP, and {self._pence_remedy}"
         if mark.ordinary.has(price * 100):
             return f"its prices may be in pence or per 100: if so, {self._pence_remedy}"
         if mark.ordinary.has(price / 100):
@@ -250,8 +259,7 @@ class Row:
     def _hundredths(self, mark: Mark, price: float) -> Correction | None:
         if not self.position.is_worth_its_price or not mark.ordinary.has(price * 100):
             return None
-        places = (self.local, Spelling.of(mark.series.name).exchange)
-        unit = next(filter(None, map(_HUNDREDTHS.get, places)), None)
+        unit = _HUNDREDTHS.get(self.local)
         is_per_100 = self._price_agrees(mark) and any(
             _apart(100 * (self._own_factor or 0.0), rate) < 1 + SLACK for rate in self._fx.values()
         )
