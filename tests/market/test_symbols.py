@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.helpers import answer
 from varterm.errors import InputError
 from varterm.jobs.data.symbol_files import symbol_map_of
 from varterm.market.series import Market, Series
@@ -65,3 +66,11 @@ def test_the_map_wins_and_is_followed_to_its_end():
 )
 def test_yahoo_is_asked_in_its_own_spelling(symbol, asked):
     assert yahoo_name(symbol) == asked
+
+
+@pytest.mark.slow
+def test_other_spellings_are_downloaded(yahoo, prices):
+    yahoo.prices = prices.rename(columns={"BBB": "BF-B", "IDX": "^GSPC"})
+    spelt = answer("risk", "AAA US Equity=10", "BFB=5", "SPX Index=1")
+    plain = answer("risk", "AAA=10", "BF-B=5", "^GSPC=1")
+    assert spelt["results"][0]["var"] == pytest.approx(plain["results"][0]["var"])
