@@ -228,7 +228,7 @@ class Row:
             return mark.ordinary.miss(price) > _GROSS_IF_DATED
         if not self._is_a_mark or (self._own_factor and self._price_agrees(mark)):
             is_a_power = any(mark.ordinary.has(price * power) for power in (100, 0.01, 1e3, 1e-3))
-            return is_a_power or mark.ever.miss(price) > _GROSS_FOR_A_COST
+            return is_a_power or (self._is_a_mark and mark.ever.miss(price) > _GROSS_FOR_A_COST)
         if self.day:
             return mark.ordinary.miss(price) > _GROSS_IF_DATED
         return mark.ever.miss(price) > _GROSS
