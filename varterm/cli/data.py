@@ -9,6 +9,7 @@ from varterm.cli.options import (
     PATH,
     chosen_sources,
     chosen_workspace,
+    column_option,
     file_conventions,
     file_options,
     printing_options,
@@ -36,6 +37,7 @@ def data() -> None:
 @click.option("--currency", metavar="CODE", help="The currency of the books.")
 @symbols_option
 @file_options
+@column_option
 @vol_option
 @printing_options
 def show_(
@@ -49,6 +51,7 @@ def show_(
     """
     from varterm.cli.output import print_csv, show, warn
     from varterm.jobs.data.inspection import inspect, reconciled, series_rows
+    from varterm.jobs.data.listed_positions import remembered
     from varterm.jobs.data.loading import load_settings
     from varterm.parsing import parse_currency
     from varterm.tables.writer import export_text
@@ -74,4 +77,4 @@ def show_(
             record["positions"],
             lambda width: how_lines(inspection, width) + content_lines(inspection, width),
         )
-    warn(inspection.notices())
+    warn([*inspection.notices(), *remembered(chosen_workspace(), inspection.layouts)])

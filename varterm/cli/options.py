@@ -79,6 +79,13 @@ file_options = together(
         help="The unit of series that are returns.",
     ),
 )
+column_option = _anywhere(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="HEADING=ROLE",
+    help='What a column of positions holds, as in "Stk=quantity", or ignore. Repeatable.',
+)
 gap_options = together(
     _anywhere(
         "--gaps",
@@ -167,7 +174,7 @@ def chosen_sources(**given: Any) -> "Sources":
         curves=dict(map(parse_curve_setting, meta.get("curves", ()))),
         symbols=meta.get("symbols"),
         allow_mismatch="allow_mismatch" in meta,
-        **given,
+        **{"conventions": file_conventions(), **given},
     )
 
 
@@ -180,7 +187,12 @@ def file_conventions() -> "Conventions":
 
     meta = click.get_current_context().meta
     names = ("decimal", "date_order", "encoding", "returns")
-    return Conventions(**{name: meta.get(name) for name in names})
+    given: dict[str, Any] = {name: meta.get(name) for name in names}
+    if "columns" in meta:
+        from varterm.workspace.files.position_headings import parse_columns
+
+        given["columns"] = parse_columns(meta["columns"])
+    return Conventions(**given)
 
 
 def wants_ascii() -> bool:

@@ -39,6 +39,10 @@ class Workspace:
         return self.root / "symbols.csv"
 
     @property
+    def columns_path(self) -> Path:
+        return self.root / "columns.json"
+
+    @property
     def market_path(self) -> Path:
         return self.root / "market"
 
@@ -52,6 +56,7 @@ class Workspace:
         return [
             *edited,
             self.symbols_path,
+            self.columns_path,
             self.positions_folder,
             self.market_path,
             self.database_path,
@@ -73,7 +78,8 @@ class Workspace:
         """Return the files that the figures are worked out from, whether or not they exist."""
         folders = self.positions_folder, self.market_path
         inside = [path for folder in folders for path in sorted(folder.glob("[!.~]*"))]
-        return [self.settings_path, self.positions_path, self.pnl_path, self.symbols_path, *inside]
+        optional = self.pnl_path, self.columns_path, self.symbols_path
+        return [self.settings_path, self.positions_path, *optional, *inside]
 
     def files_stamp(self) -> tuple[object, ...]:
         """Return a value that changes whenever an input file does."""
