@@ -77,4 +77,4 @@ def show_(
             record["positions"],
             lambda width: how_lines(inspection, width) + content_lines(inspection, width),
         )
-    warn([*inspection.notices(), *remembered(chosen_workspace(), inspection.layouts)])
+    warn([*inspection.notices(), *remembered(workspace, inspection.layouts)])
