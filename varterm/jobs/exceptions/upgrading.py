@@ -62,6 +62,8 @@ def reason_to_spare(
         return Sparing(
             "its options or bonds are now priced on all their terms", max(ends), restatable=True
         )
+    if any(position.is_from_an_export for position in held.positions()):
+        return Sparing("its export or its trades are now read in full", max(ends), restatable=True)
     names = series_names(held.positions())
     if any(inputs.market.find(name) is not inputs.market.named(name) for name in names):
         return Sparing("more of its symbols now meet their prices", max(ends), restatable=True)
