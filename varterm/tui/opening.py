@@ -12,7 +12,8 @@ from rich.text import Text
 
 from varterm.errors import InputError
 from varterm.jobs.data.file_import import adopt
-from varterm.jobs.data.inspection import Inspection, inspect
+from varterm.jobs.data.inspection import Inspection, inspect, reconciled
+from varterm.jobs.data.sources import Sources
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.tables.table import Conventions
 from varterm.tui.file_form import PathField
@@ -91,11 +92,17 @@ class OpenFile(Form):
         def read(_: object) -> Inspection:
             with_columns = replace(conventions, columns=parse_columns(pairs, "columns"))
             try:
-                return inspect(path, with_columns, date.today(), vol)
+                return self._reconciled(path, inspect(path, with_columns, date.today(), vol))
             except InputError as error:
                 raise InputError(_COLUMN_OPTION.sub(_as_field, str(error))) from None
 
         return self._preview.get((path, conventions, vol, pairs), None, read)
+
+    def _reconciled(self, path: Path, inspection: Inspection) -> Inspection:
+        # The demo's old prices must never stand in for the user's own.
+        is_demo = self._state.workspace.root == own_demo_folder()
+        workspace = None if is_demo else self._state.workspace
+        return reconciled(inspection, workspace, Sources(positions=path), self._state.settings)
 
     def _preview_lines(self, width: int, room: int) -> list[Text]:
         if (path := self._path()) is None:

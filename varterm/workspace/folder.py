@@ -35,6 +35,10 @@ class Workspace:
         return self.root / "scenarios.toml"
 
     @property
+    def symbols_path(self) -> Path:
+        return self.root / "symbols.csv"
+
+    @property
     def columns_path(self) -> Path:
         return self.root / "columns.json"
 
@@ -51,11 +55,17 @@ class Workspace:
         edited = [self.settings_path, self.positions_path, self.pnl_path, self.scenarios_path]
         return [
             *edited,
+            self.symbols_path,
             self.columns_path,
             self.positions_folder,
             self.market_path,
             self.database_path,
         ]
+
+    def lists_positions_in(self, path: Path) -> bool:
+        path = path.resolve()
+        is_the_file = path == self.positions_path.resolve()
+        return is_the_file or path.is_relative_to(self.positions_folder.resolve())
 
     def require_writable(self) -> None:
         if self.readonly:
@@ -68,7 +78,8 @@ class Workspace:
         """Return the files that the figures are worked out from, whether or not they exist."""
         folders = self.positions_folder, self.market_path
         inside = [path for folder in folders for path in sorted(folder.glob("[!.~]*"))]
-        return [self.settings_path, self.positions_path, self.pnl_path, self.columns_path, *inside]
+        optional = self.pnl_path, self.columns_path, self.symbols_path
+        return [self.settings_path, self.positions_path, *optional, *inside]
 
     def files_stamp(self) -> tuple[object, ...]:
         """Return a value that changes whenever an input file does."""

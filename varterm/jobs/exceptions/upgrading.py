@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from varterm.instruments.bond import Bond
@@ -22,6 +22,8 @@ from varterm.workspace.store import filing_store, register
 from varterm.workspace.store.record_periods import filed_through, record_periods
 
 _SAME_PNL = 1e-4
+
+_AS_QUOTED = "units are now valued at the close as quoted"
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def reason_to_spare(
     ends = [period.through for period in record_periods(db, book) if period.gaps is Gaps.DROP]
     if inputs.is_feed(book) or not ends or not any(first == date.min for first, _ in spans):
         return None
-    revalued = Sparing("units are now valued at the close as quoted", max(ends), restatable=True)
+    revalued = Sparing(_AS_QUOTED, max(ends), restatable=True)
     if not filing_store.is_from_an_earlier_version(db, book):
         # Quoted closes alone change when a split that the old cache lacked becomes known.
         return revalued if [cause.kind for cause in causes] == [CauseKind.QUOTED_CLOSES] else None
@@ -61,17 +63,8 @@ def reason_to_spare(
     if _lacks_a_sub_books_past(db, inputs, book):
         return unknown
     held = inputs.book(book)
-    if any(map(_is_priced_anew, held.positions())):
-        return Sparing(
-            "its options or bonds are now priced on all their terms", max(ends), restatable=True
-        )
-    series = list(filter(None, map(inputs.market.find, series_names(held.positions()))))
-    if any(map(_is_read_anew, series)) or _uses_reference_rates(held, inputs.market):
-        return Sparing("its price files are now read more fully", max(ends), restatable=True)
-    if any(position.is_from_an_export for position in held.positions()):
-        return Sparing("its export or its trades are now read in full", max(ends), restatable=True)
-    if any(priced.marks is not None for priced in series):
-        return revalued
+    if (reason := _what_is_read_otherwise(held, inputs.market)) is not None:
+        return replace(revalued, reason=reason)
     if held.snapshots and held.snapshots[0].start == ALWAYS and differences.moves_every_var:
         return unknown  # The undated file has changed since it was last filed.
     return None
@@ -111,6 +104,22 @@ def renamed_before_upgrading(
         if 2 * repeated > len(standing) and old.count("/") <= book.count("/"):
             return Renaming(old, book)
     return None
+
+
+def _what_is_read_otherwise(book: Book, market: Market) -> str | None:
+    """Say how this version takes a book's files otherwise than the earlier one did, if it does."""
+    positions = book.positions()
+    names = series_names(positions)
+    series = list(filter(None, map(market.find, names)))
+    if any(map(_is_priced_anew, positions)):
+        return "its options or bonds are now priced on all their terms"
+    if any(map(_is_read_anew, series)) or _uses_reference_rates(book, market):
+        return "its price files are now read more fully"
+    if any(position.is_from_an_export for position in positions):
+        return "its export or its trades are now read in full"
+    if any(market.find(name) is not market.named(name) for name in names):
+        return "more of its symbols now meet their prices"
+    return _AS_QUOTED if any(each.marks is not None for each in series) else None
 
 
 def _is_priced_anew(position: Position) -> bool:
