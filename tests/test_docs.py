@@ -65,6 +65,7 @@ def named_files(prices, feed, yahoo):
     stocks.set_index(pd.bdate_range(end="2021-12-31", periods=600)).to_csv("us_stocks.csv")
     feed.vectors.to_csv("vectors.csv", index=False)
     feed.pnl.to_csv("pnl.csv", index=False)
+    Path("depot.csv").write_text("symbol,Stk,Denom\nBA,100,EUR\n")
     configured(prices)
 
 

@@ -32,7 +32,15 @@ def read(columns):
 
 @pytest.mark.parametrize(
     ("heading", "sign"),
-    [("Loss", -1), ("realised_loss", -1), ("Return", 1), ("log_ret", 1), ("Profit/Loss", 1)],
+    [
+        ("Loss", -1),
+        ("realised_loss", -1),
+        ("Verlust", -1),
+        ("P&L (loss positive)", -1),
+        ("Return", 1),
+        ("log_ret", 1),
+        ("Profit/Loss", 1),
+    ],
 )
 def test_losses_and_returns_stand_for_pnl(heading, sign):
     [given] = read({heading: sign * GAINS, "var": 0.02, "actual_loss": -GAINS, "stop_loss": 9})

@@ -35,6 +35,7 @@ Open Dividend Accruals,Header,Symbol,Ex Date,Quantity
 Open Dividend Accruals,Data,AAA,2019-01-02,5
 """
 TRADES = "Date,Action,Symbol,Quantity\n2019-03-01,Sell,AAA,4\n2019-02-01,Buy,AAA,10\n"
+TWO_DAYS = "2019-03-01,AAA,1\n2019-03-01,BBB,2\n2019-03-04,AAA,1\n2019-03-04,BBB,2"
 
 
 def inspected(text):
@@ -85,6 +86,11 @@ def test_a_row_without_terms_is_named_with_its_share():
     assert 'line 8 "T" (no terms; 421,000 USD, 50% of the book)' in warning
 
 
+def test_an_option_may_be_spelt_out():
+    [row] = inspected("symbol,quantity\nAAA Jan 17 '25 $152.5 Put,2").positions
+    assert row.position.name == "AAA put 152.5 2025-01-17"
+
+
 def test_trades_add_up():
     found = inspected(TRADES + "2019-02-15,Dividend,AAA,\n")
     assert [(row.start.month, row.position.size) for row in found.positions] == [(2, 10), (3, 6)]
@@ -102,11 +108,47 @@ def test_trades_add_up():
         ("symbol,weight\n" + "AAA,4\n" * 8, "percent"),
         (TRADES + "2019-02-15,Transfer,AAA,3", "no trade"),
         ("Papier,Stk\nAAA,1", "--column"),
+        ("Symbol;Typ;Anzahl\nAAA;Kauf;3\nAAA;Verkauf;2", "Typ=action"),
+        ("symbol,quantity,Dir\nAAA,1,L\nBBB,2,S", "Dir=side"),
+        ("symbol,quantity,short\nAAA,1,no\nBBB,2,yes", "short=side"),
+        ("symbol,quantity,Short Qty\nAAA,1,0\nBBB,0,2", "may change the quantity"),
+        ("symbol,quantity,Cur\nAAA,1,usd\nBBB,2,jpy", "Cur=currency"),
+        ("symbol,quantity,Settlement Ccy\nAAA,1,JPY", "Ccy=currency"),
+        ("symbol,quantity,price\nAAA,1,$5\nBBB,2,€7", "add a currency column"),
+        ("symbol,quantity,C/P\nAAA,1,\nAAA,2,P", "C/P=class"),
+        ("symbol,quantity,status\nAAA,1,open\nBBB,2,closed", "line 3.*may not be held"),
+        ("symbol,quantity,Row\nAAA,3,Position\nAAA,3,Lot", "line 3.*counted twice"),
+        ("symbol,quantity,name\nAAA,1,AAA 21 JUN 2024 50 PUT", "looks like an option"),
+        ("symbol,quantity,name\nAAA,1,AAA 4.5% 2030", "looks like a bond"),
+        ("symbol,quantity,name\nUSD,50,US Dollar", "looks like cash"),
+        ("symbol,quantity\nAAA,1\nCash,50", "looks like cash"),
+        ("symbol,quantity,sector\nCASH,50,Cash", "looks like cash"),
+        ("symbol,quantity\nAAA,1\nShort positions\nBBB,2", "line 4.*would be held long"),
+        ("Run,symbol,quantity\n" + TWO_DAYS, "Run=date"),
+        ("As of 2019-03-01\nsymbol,qty\nAAA,1\nAs of 2019-03-04\nsymbol,qty\nAAA,1", "as of both"),
+        (TRADES + "2019-02-15,Buy Cancel,AAA,3", "no trade"),
+        (TRADES + "2019-02-15,Stock Dividend,AAA,3", "no trade"),
     ],
 )
 def test_doubt_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         inspected(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "total"),
+    [
+        ("symbol,B/S,qty\nAAA,B,5\nAAA,S,2", 3),
+        ("Acquired,symbol,quantity\n" + TWO_DAYS, 6),
+        ("symbol,quantity,name\nAAA,1,Covered Call ETF 2030\nUSD,2,Ultra Semiconductors", 3),
+        ("symbol,quantity,name\nAAA,1,Bank 6% Pfd 2030\nCASH,2,Pathward Financial", 3),
+        ("symbol,quantity,analyst,status\nAAA,1,buy,open\nBBB,2,sell,open", 3),
+        ("symbol,name,quantity,price,value\nAAA,A,1,5,5\nNA,National Bank,2,5,10", 3),
+    ],
+)
+def test_what_only_looks_doubtful_is_read(text, total):
+    found = inspected(text)
+    assert sum(row.position.size for row in found.positions) == total and not found.warnings
 
 
 def test_chosen_columns_are_remembered(desk):

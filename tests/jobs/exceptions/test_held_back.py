@@ -151,6 +151,16 @@ def test_upgrading_withdraws_nothing_that_was_not_remembered(running_firm, rows,
     assert past(firm) == before and firm.ask("inbox", "verify")["ok"]
 
 
+def test_trades_that_were_taken_for_books_leave_released_days_as_filed(firm):
+    trades = f"date,symbol,side,quantity\n{DAYS[0]},AAA,buy,100\n{DAYS[50]},CCC,sell,400\n"
+    firm.night(100, trades.replace("buy", "long").replace("sell", "short"))
+    firm.as_first_released()
+    before = firm.register()
+    firm.holds(trades)
+    assert any("its trades are now read in full" in each for each in firm.run()["warnings"])
+    assert firm.register() == before
+
+
 def test_a_new_way_of_valuing_units_leaves_released_days_until_restate(firm, monkeypatch):
     def quoted_higher(market, lags):
         aaa = market.series["AAA"]

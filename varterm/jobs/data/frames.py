@@ -37,7 +37,7 @@ from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import CLOSE, DATE, is_among
 from varterm.text import quoted
 from varterm.workspace.files.pnl_file import read_clean_pnl
-from varterm.workspace.files.positions_file import build_ledger
+from varterm.workspace.files.positions_file import FRAME, build_ledger
 from varterm.workspace.files.positions_folder import PositionsReader
 from varterm.workspace.files.positions_table import positions_table
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
@@ -97,7 +97,7 @@ def frame_inputs(
 
 def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Notice]]:
     if isinstance(positions, pd.DataFrame):
-        table = _table(positions, "positions")
+        table = _table(positions, FRAME)
         rows = zip((-1, *table.lines), (table.header, *table.rows), strict=True)
         records = [Record(line, list(cells)) for line, cells in rows if any(cells)]
         sheet = Sheet(table.source, "", records, "a frame", row_word=table.row_word)

@@ -63,6 +63,16 @@ DERIVATIVES = (
     AssetClass.DERIVATIVE,
 )
 _OWN_TYPE_HEADINGS = ("type", "kind")
+_A_DATE = re.compile(
+    r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ']*\d"
+    r"|\d\d?/\d\d?/\d\d|\b20[2-9]\d\b"
+)
+_A_FUND_OR_SHARE = re.compile(r"\b(et[fpn]s?|funds?|trust|pfd|pref\w*|ishares|index|strategy)\b")
+_DESCRIBED = {
+    "an option": re.compile(r"\b(call|put)\b"),
+    "a future": re.compile(r"\b(fut|futr|futures?|e-?mini)\b"),
+    "a bond": re.compile(r"\d ?%"),
+}
 
 
 @lru_cache(maxsize=1024)
@@ -79,6 +89,14 @@ def bare_class(text: str) -> AssetClass | None:
     if words in ("call", "put"):
         return AssetClass.OPTION
     return next((kind for kind, pattern in _PATTERNS if pattern.fullmatch(words)), None)
+
+
+def described_type(name: str) -> str | None:
+    """Return what a name with a date in it describes, as "XYZ JUN 21 2024 120 PUT" does."""
+    words = name.casefold()
+    if not _A_DATE.search(words) or _A_FUND_OR_SHARE.search(words):
+        return None
+    return next((kind for kind, pattern in _DESCRIBED.items() if pattern.search(words)), None)
 
 
 def type_columns(table: Table) -> list[int]:

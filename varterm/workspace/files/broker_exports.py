@@ -20,6 +20,7 @@ from varterm.workspace.files.asset_classes import (
     DERIVATIVES,
     AssetClass,
     bare_class,
+    described_type,
     row_classes,
     row_types,
     type_columns,
@@ -157,7 +158,8 @@ class Export:
         cell = (
             self.table.text(self.section.roles.get(role))[row] if role in self.section.roles else ""
         )
-        return "" if is_missing(cell) else cell
+        is_a_ticker = role == "symbol" and cell == "NA"
+        return "" if is_missing(cell) and not is_a_ticker else cell
 
     def _book(self, row: int) -> str:
         book = self._cell(row, "book")
@@ -297,6 +299,8 @@ class Export:
                 return "terms"
         elif type_name == DEFAULT_INSTRUMENT.type_name:
             if kind is AssetClass.FX or _is_a_bond(cells, kind, quantity, stated):
+                return "terms"
+            if not cells["type"] and described_type(cells.get("name", "")):
                 return "terms"
             if _DESCRIPTION.fullmatch(symbol):
                 return "symbol"

@@ -15,6 +15,14 @@ _SPELLINGS = (
         "mdy",
         re.compile(rf"{_ROOT} (?P<expiry>\d\d/\d\d/\d{{4}}|\d\d[A-Z]{{3}}\d\d){_STRIKE_AND_RIGHT}"),
     ),
+    # E*Trade's "QQQ Dec 31 '26 $600 Put".
+    (
+        "mdy",
+        re.compile(
+            rf"{_ROOT} (?P<expiry>[A-Z][a-z]{{2}} \d\d? '\d\d) \$(?P<strike>\d+(\.\d+)?) "
+            "(?P<right>Call|Put)"
+        ),
+    ),
 )
 _CONTRACT_SIZE = "100"
 _EUROPEAN_ROOTS = (
@@ -29,7 +37,7 @@ def option_terms(symbol: str) -> tuple[str, dict[str, str]] | None:
     for order, spelling in _SPELLINGS:
         if (match := spelling.fullmatch(symbol)) is None:
             continue
-        text, strike = match["expiry"], match["strike"]
+        text, strike = match["expiry"].replace("'", "20"), match["strike"]
         expiry: date | None = read_date(f"20{text}" if text.isdigit() else text, order)
         if len(strike) == 8 and strike.isdigit():
             strike = str(int(strike) / 1000)

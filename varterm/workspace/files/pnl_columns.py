@@ -24,9 +24,12 @@ MODEL_PNL = ("model_pnl", "model P&L", "var_pnl", "risk_theoretical_pnl", "rtpl"
 # Whole headings, since "stop loss", "expected loss" and "index return" are other things.
 _CLEAN = ("clean", "hypothetical", "", "daily", "portfolio", "realised", "realized", "observed")
 _GAINS = ("pnl", "P&L", "profit/loss", "profit and loss", "gain/loss")
-_LOSSES = ("loss", "losses", "loss pct")
+_LOSSES = ("loss", "losses", "loss pct", "Verlust", "perte", "pérdida", "perdita")
 _RETURNS = ("return", "returns", "ret", "return pct", "log return", "log returns", "log ret")
 _LOSS = re.compile(r"(?<![a-z])loss(es)?(?![a-z])", re.IGNORECASE)
+_LOSS_IS_POSITIVE = re.compile(
+    r"loss(es)?\W+(is |are )?(pos|\+)|(positive|\+)\W+(is )?(a )?loss", re.I
+)
 _GAIN = re.compile(r"profit|gain|pnl|p&l", re.IGNORECASE)
 
 
@@ -82,7 +85,7 @@ def require_positive_losses(table: Table, column: PnlColumn, var: Floats) -> Non
 
 def _column(table: Table, names: tuple[str, ...], kinds: tuple[str, ...]) -> PnlColumn:
     if (place := table.find(*names)) is not None:
-        return PnlColumn(place)
+        return PnlColumn(place, is_loss=_LOSS_IS_POSITIVE.search(table.header[place]) is not None)
     if (place := table.find(*_headings(kinds, _LOSSES))) is None:
         return PnlColumn(None)
     losses = table.numbers(place, percent=100)

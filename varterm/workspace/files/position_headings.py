@@ -67,7 +67,8 @@ HEADINGS = {
         *(name for name in SYMBOL if name not in ("isin", "series")),
         *_words(
             "symbol/isin, symbool/isin, símbolo/isin, simbolo/isin, ticker/isin, symbol/cusip, "
-            "issuer ticker, stock ticker, stock symbol, security symbol, isin, series, cusip"
+            "issuer ticker, emittententicker, "
+            "stock ticker, stock symbol, security symbol, isin, series, cusip"
         ),
     ),
     "quantity": (
@@ -91,7 +92,7 @@ HEADINGS = {
     "book": BOOK,
     "date": tuple(name for name in DATE if name != "trade date"),
     "currency": (*MARKET_CURRENCY, *ROW_CURRENCY),
-    "side": SIDE,
+    "side": (*SIDE, "b/s", "l/s"),
     "proxy": ("proxy",),
     "backfill": ("backfill",),
     "price_date": ("price_date",),

@@ -23,6 +23,7 @@ from varterm.portfolio.stated import Stated
 from varterm.tables.numbers import is_missing
 from varterm.tables.table import Table
 from varterm.text import listed, quoted
+from varterm.workspace.files.doubtful_rows import refuse_doubtful_rows
 from varterm.workspace.files.option_symbols import option_terms
 from varterm.workspace.files.position_headings import HEADINGS, no_such_column
 from varterm.workspace.files.stated_columns import (
@@ -35,6 +36,8 @@ from varterm.workspace.files.stated_columns import (
 from varterm.workspace.files.term_columns import terms_cells, unpriced_features
 from varterm.workspace.files.unread_columns import refuse_risky_columns
 
+FRAME = "positions"
+"""The source of positions that a program gives."""
 _SIDES = {
     **dict.fromkeys(("", "long", "l", "buy", "b", "kauf", "achat", "largo", "lungo"), 1),
     **dict.fromkeys(("short", "s", "sell", "verkauf", "vente", "corto"), -1),
@@ -84,6 +87,7 @@ def read_rows(
     if needs_sizes and all(column is None for column in columns.values()):
         raise no_such_column(table, "quantity")
     refuse_risky_columns(table)
+    refuse_doubtful_rows(table)
     sizes = {
         unit: table.numbers(column, percent=100 if unit is Unit.WEIGHT else None).tolist()
         for unit, column in columns.items()
@@ -192,7 +196,8 @@ def _weights(
                 f"{table.where(row)}: a weight of {size:g} is {size:g} times the book's value; "
                 f"write {size:g}% or {size / 100:g}"
             )
-        if (gross := sum(abs(numbers[row]) for row in used)) > _LARGEST_BARE_GROSS:
+        gross = sum(abs(numbers[row]) for row in used)
+        if gross > _LARGEST_BARE_GROSS and table.source != FRAME:  # A program means its numbers.
             raise InputError(
                 f"{table.where(used[0])}: the weights come to {gross:g} times the book's value; "
                 "if they are percent, put % in the heading, and if not, write 2 as 200%"

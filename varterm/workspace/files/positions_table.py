@@ -20,6 +20,7 @@ from varterm.workspace.files.broker_exports import (
     left_out_warnings,
 )
 from varterm.workspace.files.cash_balances import balances
+from varterm.workspace.files.doubtful_rows import refuse_doubtful_tables
 from varterm.workspace.files.position_headings import ROLES, choices_for, renamed
 from varterm.workspace.files.position_sections import Section, sections_of
 from varterm.workspace.files.stated_columns import numbers_if_any
@@ -74,6 +75,8 @@ def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> Positi
         header = renamed(table.header, choices_for(table.header, conventions))
         return _extended(replace(table, header=header), written_header=table.header)
     chosen, listing = _chosen(candidates)
+    if listing is not Listing.TRADES:
+        refuse_doubtful_tables(chosen)
     first = chosen[0]
     is_one_table = len({tuple(map(heading_key, each.header)) for each in chosen}) == 1
     others = [each for each in sections if each.body and each not in chosen]

@@ -20,7 +20,7 @@ from varterm.workspace.files.position_headings import (
     role_columns,
 )
 
-_DATE_IN_TEXT = re.compile(
+DATE_IN_TEXT = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
     r"|[^\W\d]{3,9}[-. ]+\d\d?[-, ]+\d{4}|\d\d?[-/. ]+[^\W\d]{3,9}[-/. ]+\d{4}"
 )
@@ -145,7 +145,7 @@ def date_in_titles(titles: Sequence[Sequence[str]], order: str | None) -> date |
         if not _OF_THE_STATEMENT.search(text) or _OF_SOMETHING_ELSE.search(text):
             continue
         # A period ends with the day of the holdings.
-        for cell in _DATE_IN_TEXT.findall(text)[-1:]:
+        for cell in DATE_IN_TEXT.findall(text)[-1:]:
             days = {read_date(cell, each) for each in DATE_ORDERS[:2]} - {None}
             return days.pop() if len(days) == 1 else (order and read_date(cell, order)) or None
     return None

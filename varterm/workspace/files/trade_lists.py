@@ -19,10 +19,12 @@ _BUYS = re.compile(
 )
 _SELLS = re.compile(
     r"(you |market |limit )?(sell|sold|sale|short sale|verkauf|vente|venta|vendita|verkoop)\b.*"
-    r"|s|sld|sto|stc|ss",
+    r"|s|sld|sto|stc|ss|short",
     re.I,
 )
 _MOVES_ONLY_CASH = re.compile(r"dividend|interest|\btax|\bfees?\b|sweep|zins|\bc?div\b", re.I)
+_MOVES_SHARES = re.compile("stock|share|scrip|split", re.I)
+_UNDOES = re.compile("cancel|correct|revers|storn|annul", re.I)
 _TRADE_HEADING = re.compile(
     r"(ib)?commissions?(fees)?|commfee|feescomm|fees?|proceeds|t(rade)?price|(trade|order|exec)id"
     r"|transact(ion(costs?|fees?|and.*)|iekosten.*)|transaktions(kosten|gebühren).*"
@@ -44,8 +46,9 @@ def action_column(section: Section) -> int | None:
             {section.cell(record, role) for record in section.body} if role in section.roles else ()
         )
         is_chosen = role == "action" and role in section.choices.values()
-        is_held = role == "side" and any(word.casefold() in ("long", "l") for word in words)
-        if is_chosen or (any(map(_direction, words)) and not is_held):
+        sides = {word.casefold() for word in words} - {"short"}  # Holdings say that too.
+        is_held = role == "side" and not sides.isdisjoint(("long", "l"))
+        if is_chosen or (any(map(direction, sides)) and not is_held):
             return section.roles[role]
     return None
 
@@ -110,16 +113,19 @@ def as_trades(section: Section, rows: Sequence[ExportRow]) -> Iterator[ExportRow
     for row in rows:
         cells, action = row.cells, actions.get(row.line, "")
         where = f"{row.source} {section.sheet.row_word} {row.line}"
-        side = _direction(action)
+        side = direction(action)
         is_nil = set(readings(cells.get("quantity", "0")).values()) == {0}
         if side and "quantity" not in cells and cells["symbol"] and "invest" not in action.lower():
             raise InputError(f"{where}: this trade has no quantity; give it, or remove the row")
-        if is_nil or (not side and _MOVES_ONLY_CASH.search(action)):
+        if is_nil or (
+            not side and _MOVES_ONLY_CASH.search(action) and not _MOVES_SHARES.search(action)
+        ):
             continue
         if column is not None and not side:
             raise InputError(
                 f"{where}: {quoted(action)} is no trade, yet it has a quantity; write it as a buy "
-                "or a sell, or remove the row"
+                "or a sell, or remove the row and any trade that it undoes; if these are holdings, "
+                f'pass --column "{section.written_header[column]}=ignore"'
             )
         # One broker writes "04/22/2024 as of 04/19/2024" for a trade that it booked late.
         day = (cells.get("trade_date") or cells.get("date", "")).rpartition(" as of ")[2]
@@ -133,7 +139,9 @@ def as_trades(section: Section, rows: Sequence[ExportRow]) -> Iterator[ExportRow
         yield row
 
 
-def _direction(action: str) -> str:
+def direction(action: str) -> str:
+    if _UNDOES.search(action):
+        return ""
     if _BUYS.fullmatch(action):
         return "buy"
     return "sell" if _SELLS.fullmatch(action) else ""

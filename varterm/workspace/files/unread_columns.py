@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 
 from varterm.errors import InputError
 from varterm.instruments.registry import TERMS, terms_of
@@ -24,17 +25,24 @@ from varterm.workspace.files.position_headings import (
     role_columns,
 )
 from varterm.workspace.files.stated_columns import numbers_if_any
+from varterm.workspace.files.trade_lists import direction
 
 _HARMLESS = re.compile(
     r"(purchase|acqui\w+|open(ing)?|entry|settle\w*|issue|ex|pay|div\w*|earnings|record)\w*date"
     r"|date(acquired|opened|purchased)|book(value|cost)\w*|(account|price|tax|order)type"
-    r"|(base|fund|account|report\w*|settle\w*|commission|fee|cost)(currency|ccy)"
+    r"|(base|fund|account|report\w*|commission|fee|cost)(currency|ccy)"
     r"|notes?|comments?|remarks?|sector|industry|strategy|tags?|rating|recommendation|view|signal"
+    r"|analysts?|consensus|horizon"
 )
 _MULTIPLIER = re.compile(
     r"multipl|(lot|contract)(size|unit)|(point|tick)val|(units|shares)per|percontract"
     r"|^(price|pool|scaling|conversion|contract)?factor$|bezugsverh"
 )
+_ANOTHER_QUANTITY = re.compile(
+    r"(short|filled|executed)(quantity|qty|shares|units|position)?|(quantity|qty)(short|filled|executed)"
+)
+_WHEN_BOUGHT = re.compile("acqui|purchas|bought|open|entry|trade|kauf|lot")
+_CURRENCY_SIGNS = frozenset("$€£¥")
 _BY_HEADING = {
     "strike": re.compile("strike|exerciseprice"),
     "expiry": re.compile("expir"),
@@ -43,8 +51,17 @@ _BY_HEADING = {
 
 def refuse_risky_columns(table: Table) -> None:
     """Refuse a column that is not read, if its heading or its cells show that it matters."""
-    roles = role_columns(table.header)
-    if not (unread := _unread(table)):
+    roles, unread = role_columns(table.header), _unread(table)
+    _refuse_prices_in_currencies(table, roles)
+    for column in (*unread, *([roles["start"]] if "start" in roles else ())):
+        if "date" not in roles and _dates_whole_books(table, roles, column):
+            heading = table.header[column]
+            raise InputError(
+                f"{table.source}: the same holdings are listed under several dates in "
+                f'{quoted(heading)}, and would be added up; pass --column "{heading}=date", or '
+                f'--column "{heading}={IGNORE}" if they are lots'
+            )
+    if not unread:
         return
     symbols = table.text(roles.get("symbol"))
     is_plain = [
@@ -63,13 +80,52 @@ def refuse_risky_columns(table: Table) -> None:
             )
         role = _likely_role(heading_key(heading), filled, on_stocks)
         role = role or ("quantity" if _gives_units(table, roles, column) else None)
-        if role == "type" or (role is not None and role not in roles):
+        if _ANOTHER_QUANTITY.fullmatch(heading_key(heading)) and _differs(table, roles, column):
+            raise InputError(
+                f"{table.source}: the column {quoted(heading)} may change the quantity, and is not "
+                f"read; give one signed quantity for each row, or pass {ignoring}"
+            )
+        if role in ("type", "action") or (role is not None and role not in roles):
             role = "class" if role == "type" else role
             advice = f'pass --column "{heading}={role}", or {ignoring}'
             raise InputError(
                 f"{table.source}: the column {quoted(heading)} may give the {role}, and is not "
                 f"read; {advice if heading else 'give it a heading'}"
             )
+
+
+def _refuse_prices_in_currencies(table: Table, roles: dict[str, int]) -> None:
+    signs = _CURRENCY_SIGNS.intersection("".join(table.text(roles.get("price"))))
+    if len(signs) > 1 and "currency" not in roles:
+        raise InputError(
+            f"{table.source}: its prices are in {' and '.join(sorted(signs))}; "
+            "add a currency column"
+        )
+
+
+def _dates_whole_books(table: Table, roles: dict[str, int], column: int) -> bool:
+    """Whether a column has dates, under each of which most of the same stocks come again."""
+    cells = table.text(column)
+    if _WHEN_BOUGHT.search(heading_key(table.header[column])) or not all(map(is_date, set(cells))):
+        return False
+    by_date: dict[str, set[tuple[str, str]]] = {}
+    books, symbols = (table.text(roles.get(role)) for role in ("book", "symbol"))
+    for day, book, symbol, type_text in zip(cells, books, symbols, row_types(table), strict=True):
+        if terms_of(type_text) == terms_of(""):
+            by_date.setdefault(day, set()).add((book, symbol))
+    pairs = list(pairwise(by_date.values()))
+    again = sum(len(old & new) for old, new in pairs if len(old) > 1)
+    return again > sum(len(old) for old, _ in pairs) / 2
+
+
+def _differs(table: Table, roles: dict[str, int], column: int) -> bool:
+    """Whether a column has figures of its own. One that says a row is short always has."""
+    others, quantities = (numbers_if_any(table, at) for at in (column, roles.get("quantity")))
+    is_short = "short" in heading_key(table.header[column])
+    return any(
+        bool(other) and (quantity or 0) >= 0 if is_short else other not in (None, quantity)
+        for other, quantity in zip(others, quantities, strict=True)
+    )
 
 
 def _gives_units(table: Table, roles: dict[str, int], column: int) -> bool:
@@ -88,12 +144,18 @@ def _gives_units(table: Table, roles: dict[str, int], column: int) -> bool:
 def _likely_role(key: str, filled: set[str], on_stocks: set[str]) -> str | None:
     numbers = {number for cell in filled for number in readings(cell).values()}
     words = {cell.casefold() for cell in filled}
-    if filled - {"USD"} and filled <= {*CURRENCY_CODES, "GBX", "GBp"}:
+    codes = {cell.upper() for cell in filled}
+    if codes - {"USD", "$"} and codes <= {*CURRENCY_CODES, "GBX", *_CURRENCY_SIGNS}:
         return "currency"
-    if "short" in words and words <= {"long", "short"} and not re.search("term|period|gain", key):
+    is_a_side = words == {"l", "s"} or ("short" in words and words <= {"long", "short"})
+    if is_a_side and not re.search("term|period|gain|size|cap", key):
         return "side"
-    if words & {"sell", "sold"} and words <= {"buy", "bought", "sell", "sold"}:
-        return "action"
+    if key in ("short", "isshort") and words & {"yes", "y", "true", "x"}:
+        return "side"
+    if {"buy", "sell"} >= (directions := set(map(direction, filled))) and "sell" in directions:
+        return "action" if len(directions) > 1 or words != {"s"} else None
+    if key in ("cp", "pc", "right") and {cell.casefold() for cell in on_stocks} & {"c", "p"}:
+        return "type"
     if _MULTIPLIER.search(key) and numbers - {0, 1}:
         return "multiplier"
     if any(bare_class(cell) in DERIVATIVES for cell in on_stocks):
