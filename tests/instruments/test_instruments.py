@@ -212,6 +212,7 @@ def test_a_perfect_hedge_has_no_exceptions(prices):
     assert not days(prices, *legs, {"symbol": "AAA", "quantity": -7})["exception"].any()
 
 
+@pytest.mark.slow
 async def test_each_option_keeps_its_own_columns_when_saved(desk):
     rows = [f"AAA,10,put,{strike},2021-01-15,20%,T{strike}" for strike in (55, 50, 52)]
     (desk / "positions.csv").write_text("\n".join(["symbol,qty,type,strike,expiry,vol,id", *rows]))

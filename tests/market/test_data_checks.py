@@ -121,6 +121,7 @@ def test_a_delisted_stock_that_was_sold_holds_nothing_up(prices):
     assert len(varterm.backtest(prices, pd.DataFrame(rows)).series) == len(prices) - 251
 
 
+@pytest.mark.slow
 async def test_from_the_demo_to_ones_own_book_by_keys(prices):
     cli("risk")
     Path("files").mkdir()

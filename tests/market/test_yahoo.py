@@ -322,6 +322,7 @@ def test_a_damaged_reply_is_refused_and_the_cache_is_kept(yahoo, prices, scale, 
     assert found.series["A"].values.tolist() == before.values.tolist()
 
 
+@pytest.mark.slow
 def test_the_demo_never_uses_the_network(yahoo):
     cli("run")
     assert not yahoo.asked

@@ -59,6 +59,7 @@ def test_prices_after_a_close_change_no_forecast_struck_by_then(prices, model, h
     assert after["var"].iloc[-1] != before["var"].iloc[-1]
 
 
+@pytest.mark.slow
 def test_neither_the_range_nor_the_command_changes_a_number(prices, model):
     long, short = series(prices, model), series(prices, model, start=-7)
     pd.testing.assert_frame_equal(long.tail(7), short, check_exact=True)
@@ -99,6 +100,7 @@ def test_flat_prices_give_no_risk_or_a_reason(prices, model):
     assert abs(found["var"][0]) < 1e-9 if found["status"][0] == "ok" else found["reason"][0]
 
 
+@pytest.mark.slow
 def test_a_lower_p_value_goes_with_an_exception(prices, model):
     days = series(prices, model, start=-150, level=0.9)
     assert days["exception"].any()

@@ -68,6 +68,7 @@ LACKS = ["late", "listed today", "delisted", "halted", "sparse", "zero", "trades
 
 
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(LACKS)))
+@pytest.mark.slow
 def test_a_negligible_position_moves_nothing_by_more_than_its_size(seed, kind):
     rng, full = np.random.default_rng(seed), stocks(seed)
     prices = with_holes(full.iloc[:, 1:], seed)
@@ -159,6 +160,7 @@ def test_filling_uses_nothing_from_the_future(seed, options):
 
 @pytest.mark.parametrize("signs", [[1] * 8, [1, -1] * 4], ids=["long", "hedged"])
 @pytest.mark.parametrize(("hidden", "horizon"), [(3, 1), (6, 1), (3, 10)])
+@pytest.mark.slow
 def test_filling_does_not_lower_risk_on_average(signs, hidden, horizon):
     ratios, carried = [], []
     for seed in range(30):

@@ -95,6 +95,7 @@ async def test_the_users_keys_theme_and_models_apply(released_desk):
     assert len(accepted()) == len(before) + 1
 
 
+@pytest.mark.slow
 def test_an_option_that_is_now_american_restates_nothing_unasked(released_desk):
     positions = pd.read_csv(released_desk / "positions.csv", dtype=str)
     positions["exercise"] = positions["type"].map({"put": "american", "call": "american"})

@@ -53,6 +53,7 @@ async def test_add_with_completion_delete_undo_and_save(filed, prices):
     assert exceptions("--all") == past
 
 
+@pytest.mark.slow
 async def test_saving_keeps_every_other_row_and_column(desk, prices):
     day = prices.index[-1].date()
     rows = [f"{day},main,AAA,100,7,T1", f"{day},main,AAA,50,8,T2", f"{day},main,BBB,10,9,T3"]
@@ -81,6 +82,7 @@ async def test_bad_input_keeps_the_form_and_the_app_open(desk):
         assert "VaR 95%" in app.screen and "10 days" in app.screen
 
 
+@pytest.mark.slow
 async def test_a_changed_setting_recomputes_and_is_remembered(desk):
     expected = f"{var('--model', 'historical:window=100'):,.0f}"
     async with running(desk) as app:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 from tests.driver import running
 from tests.helpers import answer, cli, exceptions, shown
 from tests.jobs.exceptions.test_follow_up import CRASH, configure, crash, crash_id, entries, firm
@@ -16,6 +18,7 @@ def suggestions():
     return {item["id"]: (item["book"], item["suggested"]) for item in exceptions()}
 
 
+@pytest.mark.slow
 async def test_a_few_overrides_in_one_book_change_its_next_suggestion_and_no_other_books(firm):
     before = suggestions()
     assert {label for _, label in before.values()} == {"market_move"}
@@ -45,6 +48,7 @@ async def test_one_key_decides_an_event_without_the_member_that_was_split_off(fi
     assert len(entries("accept")) == len(entries("undo")) == 5
 
 
+@pytest.mark.slow
 async def test_a_folded_row_stands_for_its_event_and_folding_is_remembered(firm):
     async with running(firm) as app:
         await app.press(*TO_THE_CRASH)
@@ -75,6 +79,7 @@ async def test_the_cause_prefills_the_reason_and_can_be_corrected(firm):
     assert entries("set_cause")[0]["note"] == "fat finger"
 
 
+@pytest.mark.slow
 async def test_a_deadline_an_exclusion_a_memo_and_the_year_by_cause(firm):
     async with running(firm) as app:
         await app.press(*TO_THE_CRASH)
@@ -104,6 +109,7 @@ async def test_a_colleague_approves_by_key(firm, monkeypatch):
     assert answer("inbox", "show", crash_id())["approved_by"] == "checker"
 
 
+@pytest.mark.slow
 async def test_the_year_by_cause_counts_what_the_app_itself_has_just_filed(demo):
     async with running(demo) as app:
         await app.press("3", "j", "j", "C")

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.driver import running
 from tests.helpers import answer, cli, exceptions
 
@@ -78,6 +80,7 @@ async def test_readonly_says_why_a_key_does_nothing(filed):
     assert (filed / "varterm.db").read_bytes() == before
 
 
+@pytest.mark.slow
 async def test_a_feed_imported_meanwhile_appears_on_every_screen(empty, feed):
     async with running(empty) as app:
         feed.load()

@@ -27,6 +27,7 @@ async def test_remapped_keys_work_and_show(filed):
         ("[inbox", "usual keys apply"),
     ],
 )
+@pytest.mark.slow
 async def test_a_bad_keymap_is_explained(desk, text, complaint):
     (config_folder() / "keys.toml").write_text(text)
     async with running(desk) as app:

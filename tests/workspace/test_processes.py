@@ -71,6 +71,7 @@ def python(script, *arguments):
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_eight_writers_and_the_batch_decide_each_exception_once(desk):
     (desk / "varterm.toml").write_text("[inbox]\nlevels = [0.95]\n")
     cli("run")

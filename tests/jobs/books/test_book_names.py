@@ -62,6 +62,7 @@ def test_two_spellings_that_were_filed_apart_stay_whole(firm):
         ("whole", True, "firm", "House"),
     ],
 )
+@pytest.mark.slow
 def test_a_renamed_book_keeps_everything(firm, rows, tmp_path, form, file_first, old, new):
     def tonight(night, rows):
         today = on(rows, night)

@@ -60,6 +60,7 @@ def test_a_rolling_file_of_prices_that_skips_no_day_is_enough(firm):
 
 
 @pytest.mark.parametrize("form", ["undated", "dated", "folder", "folder with values"])
+@pytest.mark.slow
 def test_a_name_may_be_sold_and_lose_its_prices_on_one_night(firm, whole, form):
     for night in (79, 80, 81, 119):
         rows = ["firm/a,AAA,100,9", "firm/b,BBB,100,9", "firm/a,CCC,50,7"][: 2 + (night < 81)]

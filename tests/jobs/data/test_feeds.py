@@ -52,6 +52,7 @@ def long(vectors):
 
 
 @pytest.mark.parametrize("layout", [pd.DataFrame.copy, oldest_first, one_cell, long])
+@pytest.mark.slow
 def test_every_layout_files_the_same_exceptions(feed, layout):
     flags = ["--oldest-first"] * (layout is oldest_first)
     assert feed.load(*flags, vectors=layout(feed.vectors)).stderr == ""
@@ -66,6 +67,7 @@ def test_importing_twice_changes_nothing(feed, empty):
     assert (empty / "varterm.db").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_day_at_a_time_ends_where_one_import_does():
     feed = simulated_feed(days=40)
     feed.pnl.loc[feed.pnl["date"] == "2020-02-12", "clean_pnl"] = -9000

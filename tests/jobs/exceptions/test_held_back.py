@@ -37,6 +37,7 @@ def spoil(firm, rows, what):
 
 
 @pytest.mark.parametrize("what", ["positions", "prices of AAA", "P&L", "settings"])
+@pytest.mark.slow
 def test_many_changes_wait_for_restate_while_new_days_are_filed(running_firm, rows, tmp_path, what):
     firm, fresh = running_firm, Firm(tmp_path / "fresh")
     before = firm.register()

@@ -116,6 +116,7 @@ def test_details_print_for_every_model():
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 45)])
+@pytest.mark.slow
 async def test_the_breakdown_in_the_app(desk, size):
     (desk / "varterm.toml").write_text("[books.main]\nlimit = 1000\n")
     [found] = answer("risk", "--contributions", "--model", "blend")["results"]

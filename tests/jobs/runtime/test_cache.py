@@ -82,6 +82,7 @@ def test_evidence_is_recalled_until_a_later_price_changes(filed, prices, monkeyp
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_carries_on_to_the_same_digits(desk, prices, computed, model):
     prices[:-3].to_csv(desk / "market" / "prices.csv")
     backtest(model)
