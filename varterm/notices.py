@@ -34,6 +34,8 @@ class NoticeKind(StrEnum):
     SPLIT = auto()
     TERMS = auto()
     # Results
+    LEAVING_WINDOW = auto()
+    LIMIT = auto()
     MISSING_RISK = auto()
     MODEL = auto()
     NOT_TESTED = auto()

@@ -13,8 +13,11 @@ from varterm.cli.books import book
 from varterm.cli.classifier import classifier
 from varterm.cli.completion import complete_theme, completion
 from varterm.cli.data import data
+from varterm.cli.explain import explain
 from varterm.cli.firm import firm
+from varterm.cli.hedge import hedge
 from varterm.cli.inbox import inbox
+from varterm.cli.limits import limits
 from varterm.cli.options import current_workspace, offline_option, wants_ascii, workspace_options
 from varterm.cli.portfolio import backtest, models, risk
 from varterm.cli.stress import stress
@@ -79,6 +82,9 @@ for command in (
     init,
     models,
     risk,
+    explain,
+    limits,
+    hedge,
     backtest,
     robustness,
     stress,
