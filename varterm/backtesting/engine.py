@@ -98,7 +98,7 @@ def forecast_block(
     forecast = model.forecast(viewed, horizon)
     flaw = model.option_flaw(horizon)
     if flaw and isinstance(viewed, PositionScenarios) and viewed.has_options:
-        advice = f"{model.name} {flaw}; prefer historical or monte-carlo for this book"
+        advice = f"{model.name} {flaw}; prefer filtered or historical for this book"
         forecast = AdjustedForecast(forecast, warning=advice)
     return forecast, {**forecast.failures(), **viewed.faults(needed)}
 
@@ -259,7 +259,7 @@ def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _Bl
         "var_99": forecast.var(0.99),
         "var_975": forecast.var(0.975),
     }
-    caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
+    caveats = forecast.caveats(measure.level, measure.es_level)
     return _BlockFigures(
         np.column_stack([figures[name] for name in _FIGURES]), failures, set(caveats)
     )

@@ -45,9 +45,9 @@ class Forecast(ABC):
         """Rows that could not be fitted, and why. Callers discard their figures."""
         return {}
 
-    def caveat(self, level: float) -> str | None:
-        """What a reader should know about figures at this level."""
-        return None
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        """What a reader should know about VaR and ES at these levels."""
+        return []
 
     def details(self, level: float, es_level: float) -> Details:
         """What was fitted for the first close, as JSON holds it."""
@@ -146,6 +146,10 @@ class Model(ABC):
     def view(self, scenarios: Scenarios) -> Scenarios:
         """The scenarios as this model wants them built."""
         return scenarios
+
+    def daily_pnl(self, scenarios: Scenarios) -> Floats:
+        """The window's one-day scenario P&L as this model builds it, (closes, window)."""
+        return self.view(scenarios).pnl(self.window)
 
     def option_flaw(self, horizon: int) -> str | None:
         """What the model gets wrong about a book with options, as a phrase; None if nothing."""

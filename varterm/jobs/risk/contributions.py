@@ -215,7 +215,7 @@ def var_shares(inputs: Inputs, risk: Risk, progress: Progress = silent) -> list[
 def _worst_days(risk: Risk) -> list[PastDay]:
     scenarios = risk.close.scenarios
     model = risk.choice.model
-    pnl = risk.close.without_rounding(model.view(scenarios).pnl(model.window)[0])
+    pnl = risk.close.without_rounding(model.daily_pnl(scenarios)[0])
     days = scenarios.move_dates(0, model.window)
     worst = pnl.argsort(kind="stable")[:_WORST_DAYS]
     return [PastDay(days[index].item(), float(pnl[index])) for index in worst]

@@ -18,7 +18,7 @@ _TIMES_THE_WORST_DAY = 3
 def doubts_about(var: float, model: Model, scenarios: Scenarios, horizon: int) -> list[Notice]:
     """Warn of a VaR that is implausibly large, and of positions whose terms undermine it."""
     doubts = []
-    largest = float(np.abs(model.view(scenarios).pnl(model.window)).max()) * math.sqrt(horizon)
+    largest = float(np.abs(model.daily_pnl(scenarios)).max()) * math.sqrt(horizon)
     if var > _TIMES_THE_WORST_DAY * largest > 0:
         text = (
             f"{model.name} VaR is {var / largest:.0f} times what the window's largest day would "

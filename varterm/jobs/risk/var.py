@@ -32,7 +32,7 @@ from varterm.jobs.runtime.cache import remembering
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.base import Details, Forecast
 from varterm.models.registry import Choice
-from varterm.notices import Notice, NoticeKind, distinct
+from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import NONE
 from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.gaps.basis import Basis, basis_of
@@ -243,11 +243,11 @@ def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None 
     except InputError as error:
         return Risk(close, choice, measure, error=error, limit=limit)
     var, es = close.without_rounding(np.array([var, es])).tolist()
-    caveats = filter(None, map(forecast.caveat, (measure.level, measure.es_level)))
+    caveats = forecast.caveats(measure.level, measure.es_level)
     warnings = (
         *close.warnings(choice.model.history_needed(measure.horizon)),
         *doubts_about(var, choice.model, close.scenarios, measure.horizon),
-        *distinct(Notice(NoticeKind.MODEL, caveat) for caveat in caveats),
+        *(Notice(NoticeKind.MODEL, caveat) for caveat in caveats),
     )
     return Risk(
         close, choice, measure, var=var, es=es, warnings=warnings, forecast=forecast, limit=limit

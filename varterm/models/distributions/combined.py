@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class AdjustedForecast(Forecast):
     def failures(self) -> Mapping[int, str]:
         return {**self.inner.failures(), **self.failed}
 
-    def caveat(self, level: float) -> str | None:
-        return "; ".join(filter(None, (self.warning, self.inner.caveat(level)))) or None
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        return [*filter(None, [self.warning]), *self.inner.caveats(level, es_level)]
 
     def details(self, level: float, es_level: float) -> Details:
         inner = self.inner.details(level, es_level)
@@ -84,8 +85,9 @@ class Averaged(Forecast):
             for row, why in member.failures().items()
         }
 
-    def caveat(self, level: float) -> str | None:
-        return next(filter(None, (member.caveat(level) for member in self.members.values())), None)
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        of_members = (member.caveats(level, es_level) for member in self.members.values())
+        return list(dict.fromkeys(chain.from_iterable(of_members)))
 
     def details(self, level: float, es_level: float) -> Details:
         members = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.models.base import Forecast, Share
-from varterm.text import percent
+from varterm.text import counted, percent
 
 
 def tail_share(level: float) -> Fraction:
@@ -28,17 +28,37 @@ def rank_p_value(scenarios: Floats, pnl: Floats) -> Floats:
     return np.asarray((worse + 0.5 * tied + 0.5) / (scenarios.shape[-1] + 1))
 
 
+def too_few_scenarios(count: int, overlap: int, level: float) -> list[str]:
+    """Warn unless `count` overlapping moves of `overlap` days put a whole period in the tail."""
+    periods = (count + overlap - 1) // overlap
+    needed = math.ceil(1 / tail_share(level))
+    if periods >= needed:
+        return []
+    if overlap == 1:
+        return [
+            f"{count:,} scenarios cannot resolve {percent(level)}, so the figure is no worse than "
+            f"the worst of them; use a window of {needed:,} or more"
+        ]
+    return [
+        f"{count:,} overlapping {overlap}-day moves hold only "
+        f"{counted(periods, 'independent period')} and {percent(level)} needs {needed:,}, so the "
+        f"figure is likely too low; use blend, filtered, or a window of {needed * overlap:,}"
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class Empirical(Forecast):
     """Equally likely scenarios: P&L of shape (closes, n).
 
     VaR is the k-th worst of n, k = ceil(n (1 - level)), so it is always a real scenario; with
     `interpolate` it is the linear quantile of Excel and NumPy. ES is the mean of the worst
-    n (1 - level), the last one weighted by its fraction.
+    n (1 - level), the last one weighted by its fraction. Each scenario spans `overlap` days, and
+    starts a day after the one before.
     """
 
     scenarios: Floats
     interpolate: bool = False
+    overlap: int = 1
 
     @cached_property
     def worst_first(self) -> Floats:
@@ -71,11 +91,5 @@ class Empirical(Forecast):
     def p_value(self, pnl: Floats) -> Floats:
         return rank_p_value(self.scenarios, pnl)
 
-    def caveat(self, level: float) -> str | None:
-        if self.tail_size(level) >= 1:
-            return None
-        return (
-            f"{self.scenarios.shape[1]:,} scenarios cannot resolve {percent(level)}, so the figure "
-            f"is no worse than the worst of them; use a window of "
-            f"{math.ceil(1 / tail_share(level)):,} or more"
-        )
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        return too_few_scenarios(self.size, self.overlap, max(level, es_level))

@@ -112,10 +112,14 @@ class ParetoTail(Forecast):
             )
         return failures
 
-    def caveat(self, level: float) -> str | None:
-        if level >= self.threshold:
-            return None
-        return f"VaR at {percent(level)} is below the EVT threshold, so it is the empirical one"
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        # The fitted tail reaches beyond the worst day, but overlapping moves repeat their days.
+        caveats = self.body.caveats(level, es_level) if self.body.overlap > 1 else []
+        if level < self.threshold:
+            caveats.append(
+                f"VaR at {percent(level)} is below the EVT threshold, so it is the empirical one"
+            )
+        return caveats
 
     def details(self, level: float, es_level: float) -> Details:
         first_close = Empirical(self.body.scenarios[:1])

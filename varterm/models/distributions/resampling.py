@@ -8,8 +8,9 @@ import numpy as np
 
 from varterm.arrays import Floats, Ints
 from varterm.models.base import Details, Forecast, Share
-from varterm.models.distributions.empirical import Empirical, tail_share
+from varterm.models.distributions.empirical import Empirical, tail_share, too_few_scenarios
 from varterm.special import bdtrc, betainc, betaincinv
+from varterm.text import counted, percent
 
 _ROUNDING = 1e-12
 _RESAMPLES = 2000
@@ -24,6 +25,7 @@ class Weighted(Forecast):
 
     scenarios: Floats
     weights: Floats
+    overlap: int = 1
 
     def var(self, level: float) -> Floats:
         return 0.0 - self.quantile(float(tail_share(level)))
@@ -44,9 +46,28 @@ class Weighted(Forecast):
         worse = ((1 + np.sign(pnl[:, None] - self.scenarios)) / 2 * self.weights).sum(axis=1)
         return np.asarray((count * worse + 0.5) / (count + 1))
 
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        count, highest = self.scenarios.shape[1], max(level, es_level)
+        # Weights that differ by close would word a backtest's warning anew for each.
+        if (too_few := too_few_scenarios(count, self.overlap, highest)) or self.weights.ndim > 1:
+            return too_few
+        effective = round(self._effective_scenarios)
+        if not too_few_scenarios(effective, self.overlap, highest):
+            return []
+        periods = counted(max(effective // self.overlap, 1), "independent scenario")
+        return [
+            f"the weights leave in effect {periods}, which cannot resolve {percent(highest)}, so "
+            "the figure is likely too low; use a decay nearer 1, or filtered"
+        ]
+
     def details(self, level: float, es_level: float) -> Details:
+        return {"parameters": {"effective_scenarios": self._effective_scenarios}}
+
+    @property
+    def _effective_scenarios(self) -> float:
+        """How many equally likely scenarios would be as precise, at the first close."""
         weights = np.broadcast_to(self.weights, self.scenarios.shape)[0]
-        return {"parameters": {"effective_scenarios": float(1 / (weights**2).sum())}}
+        return float(1 / (weights**2).sum())
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats]:
@@ -109,6 +130,14 @@ class Resampled(Empirical):
 @dataclass(frozen=True, eq=False)
 class Simulated(Empirical):
     """Monte Carlo outcomes, whose details give the standard errors of VaR and ES."""
+
+    def caveats(self, level: float, es_level: float) -> list[str]:
+        if self.tail_size(highest := max(level, es_level)) >= 1:
+            return []
+        return [
+            f"{self.size:,} paths cannot resolve {percent(highest)}, so the figure is no worse "
+            "than the worst of them; use more paths or a lower level"
+        ]
 
     def details(self, level: float, es_level: float) -> Details:
         sample = self.worst_first[0]

@@ -92,7 +92,7 @@ class Regime(Model):
             today = dict(zip(_OUTCOMES, probabilities[0].tolist(), strict=True))
             return {**self.describe(fit, features, dates, _OUTCOMES), "outcomes": today}
 
-        return AdjustedForecast(Weighted(pnl, weights), failed=failures, describe=describe)
+        return AdjustedForecast(Weighted(pnl, weights, horizon), failed=failures, describe=describe)
 
     def describe(
         self, fit: Clusters, features: Floats, dates: Dates, outcomes: Sequence[str]

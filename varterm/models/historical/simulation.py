@@ -36,11 +36,15 @@ class _HistoricalSimulation(Model):
             return scenarios.pnl(self.window, horizon)
         return scenarios.pnl(self.window) * math.sqrt(horizon)
 
+    def overlap(self, horizon: int) -> int:
+        """Return how many days each scenario spans."""
+        return horizon if self.scaling == "overlap" else 1
+
     def option_flaw(self, horizon: int) -> str | None:
         return None if horizon == 1 or self.scaling == "overlap" else super().option_flaw(horizon)
 
     def history_needed(self, horizon: int) -> int:
-        return self.window + (horizon - 1 if self.scaling == "overlap" else 0)
+        return self.window + self.overlap(horizon) - 1
 
     def horizon_method(self) -> str:
         return "overlapping changes" if self.scaling == "overlap" else super().horizon_method()
@@ -56,7 +60,8 @@ class Historical(_HistoricalSimulation):
     )
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        return Empirical(self.pnl(scenarios, horizon), interpolate=self.quantile == "linear")
+        pnl, overlap = self.pnl(scenarios, horizon), self.overlap(horizon)
+        return Empirical(pnl, interpolate=self.quantile == "linear", overlap=overlap)
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ class AgeWeighted(_HistoricalSimulation):
     decay: float = setting(0.99, "a day's weight against the next one's", bounds=(0.5, 1))
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        return Weighted(self.pnl(scenarios, horizon), age_weights(self.window, self.decay))
+        weights = age_weights(self.window, self.decay)
+        return Weighted(self.pnl(scenarios, horizon), weights, self.overlap(horizon))
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class Bootstrap(_HistoricalSimulation):
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         seed = scenarios.dates[0].item().toordinal()
-        return Resampled(self.pnl(scenarios, horizon), confidence=self.confidence, seed=seed)
+        pnl, overlap = self.pnl(scenarios, horizon), self.overlap(horizon)
+        return Resampled(pnl, overlap=overlap, confidence=self.confidence, seed=seed)
 
 
 @dataclass(frozen=True)
@@ -96,4 +103,5 @@ class Evt(_HistoricalSimulation):
     )
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        return ParetoTail(Empirical(self.pnl(scenarios, horizon)), self.threshold)
+        body = Empirical(self.pnl(scenarios, horizon), overlap=self.overlap(horizon))
+        return ParetoTail(body, self.threshold)
