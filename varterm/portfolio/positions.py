@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
+from typing import TypeAlias
 
 from varterm.errors import InputError
 from varterm.instruments.base import Instrument
@@ -22,6 +23,9 @@ ALWAYS = date.min
 LARGEST_SIZE = 1e18
 REST_OF_BOOK = "book"
 """As a default proxy: a position without prices follows the others in its book."""
+
+Labels: TypeAlias = tuple[tuple[str, str], ...]
+"""The heading and the cell of each of the user's own columns that a row fills."""
 
 
 class Gaps(StrEnum):
@@ -67,6 +71,8 @@ class Position:
     stated: Stated | None = field(default=None, compare=False)
     listed_as: str | None = field(default=None, compare=False)
     """Its row's symbol, if it is held under one that is more exact."""
+    labels: Labels = field(default=(), compare=False, repr=False)
+    """Such as its sector or its trader. They group risk, and never change a figure."""
 
     def __post_init__(self) -> None:
         if not self.symbol:

@@ -66,6 +66,7 @@ class DeadlineRules:
     """A workspace's terms. The defaults are those of EU banks.
 
     `are_own` says that the workspace has set them, and so means to record when each is met.
+    `fixed_day` stands in for today's date, in a demo or a study of the past.
     """
 
     management: Term | None = Term(working_days=3)
@@ -73,6 +74,7 @@ class DeadlineRules:
     analysis: Term | None = Term(months=1)
     holidays: tuple[date, ...] = ()
     are_own: bool = False
+    fixed_day: date | None = None
 
 
 @lru_cache(maxsize=4096)

@@ -17,7 +17,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
 from varterm.notices import NoticeKind
-from varterm.portfolio.positions import lineage
+from varterm.portfolio.positions import Position, lineage
 from varterm.text import counted
 from varterm.tui.state import lanes
 from varterm.tui.state.desk import Desk
@@ -45,6 +45,8 @@ class AppState(Shared):
         self.desk = Desk(self)
         self.triage = Triage(self)
         self.stress = StressState(self, self.desk)
+        self.wanted_position: Position | None = None
+        """Where the portfolio's cursor is to go, when it is next drawn."""
         self._filings: list[BookFiling] = []
         self._filed_from: Inputs | None = None
         self._own_save_stamp: object = None

@@ -1,4 +1,4 @@
-"""The columns of a positions file that are not read. One that may change the risk is refused."""
+"""The user's own columns of a positions file. One that may change the risk is refused."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from itertools import pairwise
 from varterm.errors import InputError
 from varterm.instruments.registry import TERMS, terms_of
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.positions import Labels
 from varterm.tables.dates import is_date
 from varterm.tables.numbers import is_missing, readings
 from varterm.tables.table import Table
@@ -42,11 +43,28 @@ _ANOTHER_QUANTITY = re.compile(
     r"(short|filled|executed)(quantity|qty|shares|units|position)?|(quantity|qty)(short|filled|executed)"
 )
 _WHEN_BOUGHT = re.compile("acqui|purchas|bought|open|entry|trade|kauf|lot")
+_AS_CHOSEN = re.compile(rf"^(?:{IGNORE}|class) \((.*)\)$")
+"""How a column is headed once --column has given it a role, around the user's own heading."""
 _CURRENCY_SIGNS = frozenset("$€£¥")
 _BY_HEADING = {
     "strike": re.compile("strike|exerciseprice"),
     "expiry": re.compile("expir"),
 }
+
+
+def row_labels(table: Table) -> list[Labels]:
+    """Return what each row says in the user's own columns, and in that of its asset class."""
+    read = {column for role, column in role_columns(table.header).items() if role != "class"}
+    own = [column for column, heading in enumerate(table.header) if heading and column not in read]
+    if not own:
+        return [()] * len(table.rows)
+    headings = [_AS_CHOSEN.sub(r"\1", table.header[column]) for column in own]
+    rows = list(zip(*map(table.text, own), strict=True))
+    labels = {
+        cells: tuple(pair for pair in zip(headings, cells, strict=True) if pair[1])
+        for cells in set(rows)
+    }
+    return [labels[cells] for cells in rows]
 
 
 def refuse_risky_columns(table: Table) -> None:
