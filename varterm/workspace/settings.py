@@ -6,16 +6,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from varterm.errors import InputError
 from varterm.files import read_bytes
 from varterm.market.bootstrap import CurveKind, parse_curve_kind
 from varterm.market.lags import parse_lag_days
 from varterm.market.series import RETURN_UNITS
-from varterm.models.registry import parse_model
 from varterm.notices import Notice, NoticeKind
-from varterm.parsing import parse_count, parse_currency, parse_date, parse_level, parse_number
+from varterm.parsing import parse_count, parse_currency, parse_date, parse_level
 from varterm.portfolio.positions import (
     REST_OF_BOOK,
     Book,
@@ -29,11 +28,33 @@ from varterm.portfolio.positions import (
 from varterm.tables.dates import DATE_ORDERS
 from varterm.tables.encodings import decode
 from varterm.tables.table import Conventions
-from varterm.text import near_names, quoted
+from varterm.text import quoted
 from varterm.triage.deadlines import DeadlineRules, Duty, parse_term
+from varterm.workspace.limits import LIMIT_SETTINGS, Limit, Nav, book_limits
+from varterm.workspace.setting_parsers import (
+    Parser,
+    as_table,
+    list_of,
+    one_of,
+    parse_book_value,
+    parse_model_spec,
+    parse_switch,
+    parse_words,
+    section_of,
+)
+
+__all__ = [
+    "DEFAULT_REASONS",
+    "SETTINGS_VERSION",
+    "BookSettings",
+    "Settings",
+    "parse_book_value",
+    "read_settings",
+]
 
 SETTINGS_VERSION = 1
 _LARGEST_FILE = 5_000_000
+_NOT_INHERITED: dict[str, Any] = {"limit": None, "limits": (), "nav": None, "reference": None}
 DEFAULT_REASONS = (
     "model integrity",
     "model accuracy",
@@ -43,12 +64,13 @@ DEFAULT_REASONS = (
     "bad data",
 )
 
-Parser: TypeAlias = Callable[[Any, str], Any]
-
 
 @dataclass(frozen=True)
 class BookSettings:
-    """One book's settings. `model` is the model of record, and weights are shares of `value`."""
+    """One book's settings. `model` is the model of record, and weights are shares of `value`.
+
+    `limit` caps one-day VaR, and `limits` are all the others.
+    """
 
     currency: str | None = None
     model: str = "historical"
@@ -58,6 +80,19 @@ class BookSettings:
     limit: float | None = None
     gaps: Gaps = Gaps.FILL
     default_proxy: str | None = None
+    limits: tuple[Limit, ...] = ()
+    nav: Nav | None = None
+    reference: str | None = None
+
+    @property
+    def has_limits(self) -> bool:
+        return self.limit is not None or bool(self.limits)
+
+    @property
+    def series_for_limits(self) -> list[str]:
+        """The names that its limits may look up among the prices."""
+        names = [self.nav, self.reference, *(limit.reference for limit in self.limits)]
+        return [name for name in names if isinstance(name, str)]
 
     @property
     def stand_in_series(self) -> list[str]:
@@ -70,7 +105,8 @@ class Settings:
     """The contents of `varterm.toml`.
 
     `notice` is a line that the app keeps on show. `lags` are trading days, by series. With
-    `files_actual`, a day on which only the actual P&L broke VaR is filed too.
+    `files_actual`, a day on which only the actual P&L broke VaR is filed too. `folder` is the
+    workspace's, if they were read from one.
     """
 
     defaults: BookSettings = field(default_factory=BookSettings)
@@ -87,6 +123,7 @@ class Settings:
     notice: str = ""
     lags: Mapping[str, int] = field(default_factory=dict)
     curves: Mapping[str, CurveKind] = field(default_factory=dict)
+    folder: Path | None = field(default=None, compare=False)
 
     def currency_of(self, book: str) -> str | None:
         return self.book(book).currency
@@ -106,11 +143,11 @@ class Settings:
         )
 
     def book(self, name: str) -> BookSettings:
-        """Return a book's settings. A sub-book inherits all that it lacks, except a limit."""
+        """Return a book's settings. A sub-book inherits all that it lacks, but limits and NAV."""
         settings = self.defaults
         for ancestor in lineage(name):
             section = self.books.get(ancestor) or self._by_key.get(book_key(ancestor), {})
-            settings = replace(replace(settings, limit=None), **section)
+            settings = replace(settings, **{**_NOT_INHERITED, **section})
         return settings
 
     def respelt(self, present_name: Callable[[str], str]) -> tuple["Settings", list[Notice]]:
@@ -149,7 +186,7 @@ def read_settings(path: Path) -> Settings:
             f"up to {SETTINGS_VERSION}); upgrade varterm"
         )
     try:
-        top = _section(_TOP)(document, "")
+        top = section_of(_TOP)(document, "")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     inbox, yahoo = top.get("inbox", {}), top.get("yahoo", {})
@@ -173,135 +210,79 @@ def read_settings(path: Path) -> Settings:
         notice=top.get("notice", ""),
         lags=top.get("lags", {}),
         curves=top.get("curves", {}),
+        folder=path.parent,
     )
-
-
-def _as_table(value: Any, where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"{where}: this is a section; write [{where}] with its settings below")
-    return value
-
-
-def _section(parsers: Mapping[str, Parser]) -> Parser:
-    def parse(value: Any, where: str) -> dict[str, Any]:
-        parsed = {}
-        for key, entry in _as_table(value, where).items():
-            if key not in parsers:
-                place = f" under [{where}]" if where else ""
-                raise InputError(f"no setting {quoted(key)}{place}; {near_names(key, parsers)}")
-            parsed[key] = parsers[key](entry, f"{where}.{key}".lstrip("."))
-        return parsed
-
-    return parse
-
-
-def _list_of(parser: Parser) -> Parser:
-    def parse(value: Any, where: str) -> tuple[Any, ...]:
-        if not isinstance(value, list):
-            raise InputError(f"{where}: this is a list; write it in square brackets")
-        return tuple(dict.fromkeys(parser(entry, where) for entry in value))
-
-    return parse
-
-
-def _one_of(*choices: str) -> Parser:
-    def parse(value: Any, where: str) -> str:
-        if value not in choices:
-            raise InputError(
-                f"{where}: {quoted(value)} will not do; give {' or '.join(map(quoted, choices))}"
-            )
-        return str(value)
-
-    return parse
-
-
-def _switch(value: Any, where: str) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{where}: {quoted(value)} will not do; give true or false, unquoted")
-    return value
-
-
-def _words(value: Any, where: str) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{where}: {quoted(value)} will not do; give some words in quotes")
-    return value.strip()
-
-
-def _model(value: Any, where: str) -> str:
-    try:
-        parse_model(str(value))
-    except InputError as error:
-        problem = error.without_where if error.where == "model" else str(error)
-        raise InputError(problem, where=where) from None
-    return str(value).strip()
-
-
-def parse_book_value(value: Any, where: str) -> float:
-    number = parse_number(value, where)
-    if number <= 0:
-        raise InputError(f"{where}: {quoted(value)} will not do; give an amount above zero")
-    return number
 
 
 def _books(value: Any, where: str) -> dict[str, Any]:
     amounts = {"value": parse_book_value, "limit": parse_book_value}
-    parse = _section({**_RECORD, **_MARKET_DATA, **amounts})
-    return {
-        book_name(name): parse(entry, f"{where}.{quoted(name)}")
-        for name, entry in _as_table(value, where).items()
-    }
+    parse = section_of({**_RECORD, **_MARKET_DATA, **amounts, **LIMIT_SETTINGS})
+    books = {}
+    for name, entry in as_table(value, where).items():
+        place = f"{where}.{quoted(name)}"
+        section = parse(entry, place)
+        if limits := book_limits(
+            section.pop("rules", ()), section.pop("limits", ()), section.get("reference"), place
+        ):
+            section["limits"] = limits
+        books[book_name(name)] = section
+    return books
 
 
 def _lags(value: Any, where: str) -> dict[str, int]:
     return {
         name: parse_lag_days(days, f"{where}.{quoted(name)}")
-        for name, days in _as_table(value, where).items()
+        for name, days in as_table(value, where).items()
     }
 
 
 def _curves(value: Any, where: str) -> dict[str, CurveKind]:
     return {
         name: parse_curve_kind(kind, f"{where}.{quoted(name)}")
-        for name, kind in _as_table(value, where).items()
+        for name, kind in as_table(value, where).items()
     }
 
 
 _MARKET_DATA: dict[str, Parser] = {
     "currency": parse_currency,
     "gaps": parse_gaps,
-    "default_proxy": _words,
+    "default_proxy": parse_words,
 }
-_RECORD: dict[str, Parser] = {"model": _model, "level": parse_level, "es_level": parse_level}
+_RECORD: dict[str, Parser] = {
+    "model": parse_model_spec,
+    "level": parse_level,
+    "es_level": parse_level,
+}
 _TOP: dict[str, Parser] = {
-    "notice": _words,
+    "notice": parse_words,
     **_MARKET_DATA,
     "lags": _lags,
     "curves": _curves,
-    "record": _section(_RECORD),
+    "record": section_of(_RECORD),
     "books": _books,
-    "inbox": _section(
+    "inbox": section_of(
         {
             "start": parse_date,
-            "levels": _list_of(parse_level),
-            "actual": _switch,
-            "reasons": _list_of(_words),
-            "approval": _switch,
-            "holidays": _list_of(parse_date),
-            "deadlines": _section({duty.value: parse_term for duty in Duty}),
+            "levels": list_of(parse_level),
+            "actual": parse_switch,
+            "reasons": list_of(parse_words),
+            "approval": parse_switch,
+            "holidays": list_of(parse_date),
+            "deadlines": section_of({duty.value: parse_term for duty in Duty}),
         }
     ),
-    "yahoo": _section(
+    "yahoo": section_of(
         {
-            "enabled": _switch,
+            "enabled": parse_switch,
             "refresh_minutes": lambda value, where: parse_count(value, where, 0, 10_080),
         }
     ),
-    "files": _section(
+    "files": section_of(
         {
-            "decimal": _one_of(".", ","),
-            "date_order": _one_of(*DATE_ORDERS),
-            "encoding": _words,
-            "returns": _one_of(*RETURN_UNITS),
+            "decimal": one_of(".", ","),
+            "date_order": one_of(*DATE_ORDERS),
+            "encoding": parse_words,
+            "returns": one_of(*RETURN_UNITS),
         }
     ),
 }

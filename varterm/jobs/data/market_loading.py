@@ -98,6 +98,8 @@ def _with_downloads(
     }
     wanted |= {*sources.series, *settings.lags}
     wanted |= {name for book in books for name in settings.book(book.name).stand_in_series}
+    for_limits = {name for book in books for name in settings.book(book.name).series_for_limits}
+    wanted |= for_limits - {book.name for book in books}
     if wanted & set(french.FACTORS):
         market = joined_with(french.fetch(offline=offline))
     return from_yahoo(sorted(wanted - set(french.FACTORS))), warnings

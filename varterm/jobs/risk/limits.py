@@ -7,8 +7,9 @@ import numpy as np
 
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.risk.var import Risk, book_at
+from varterm.jobs.risk.var import Close, Risk, book_at
 from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.portfolio.gaps.basis import Basis
 from varterm.portfolio.gaps.calendars import MATERIAL
 from varterm.portfolio.positions import lineage
 from varterm.text import listed, money, near_names, share
@@ -18,12 +19,13 @@ def unchecked_limits(inputs: Inputs) -> dict[str, InputError]:
     """Return an error for each book that has a limit, and is neither there nor retired."""
     books, errors = inputs.books(), {}
     for book in inputs.settings.books:
-        limit = inputs.settings.book(book).limit
-        if limit is None or book in books or _is_wound_up(inputs, book):
+        settings = inputs.settings.book(book)
+        if not settings.has_limits or book in books or _is_wound_up(inputs, book):
             continue
         hint = f" ({near_names(book, books)})" if books and not inputs.was_filed(book) else ""
+        which = "limits were" if settings.limits else f"limit of {money(settings.limit or 0)} was"
         errors[book] = InputError(
-            f"{book}: its limit of {money(limit)} was not checked, as there is no such book "
+            f"{book}: its {which} not checked, as there is no such book "
             f"now{hint}; put it back, remove the limit, or use varterm book rename or retire"
         )
     return errors
@@ -38,25 +40,27 @@ def _is_wound_up(inputs: Inputs, book: str) -> bool:
 
 def stale_limit(inputs: Inputs, risk: Risk, as_of: date | None = None) -> InputError | None:
     """Return the error for a limit that was held against a stale figure."""
-    if risk.limit is None or risk.var is None or not (why := _why_stale(inputs, risk, as_of)):
+    if risk.limit is None or risk.var is None:
+        return None
+    if not (why := why_stale(inputs, risk.close, risk.basis, as_of)):
         return None
     return InputError(
         f"{risk.book}: its limit was not checked, as {why}; bring the data up to date"
     )
 
 
-def _why_stale(inputs: Inputs, risk: Risk, as_of: date | None) -> str | None:
-    close, basis = risk.close, risk.basis
+def why_stale(inputs: Inputs, close: Close, basis: Basis | None, as_of: date | None) -> str | None:
+    """Say why a book's figures are too old to hold against a limit, if they are."""
     if basis and basis.stale_share >= MATERIAL:
         return f"{share(basis.stale_share)} of it has stale prices: {listed(basis.stale, 3)}"
-    last_run = inputs.last_runs.get(risk.book)
+    last_run = inputs.last_runs.get(close.book)
     # A workspace that has never been up to date is a study of the past, and has no "today".
     is_live = as_of is None and last_run is not None and last_run.was_ever_current
     if is_live and _is_behind(close.as_of, date.today()):
         return f"its figures are of {close.as_of}, and no newer data has come"
     latest = close.known_until or close.as_of
     if not _is_behind(close.as_of, latest):
-        latest = _latest_close(inputs, risk.book, close.as_of, as_of)
+        latest = _latest_close(inputs, close.book, close.as_of, as_of)
     if _is_behind(close.as_of, latest):
         return f"its figures are of {close.as_of} and other data runs to {latest}"
     return None
