@@ -18,7 +18,7 @@ from varterm.jobs.exceptions.filing import (
     file_exceptions,
     warnings_beside,
 )
-from varterm.jobs.exceptions.inbox import read_inbox
+from varterm.jobs.exceptions.inbox import Inbox, read_inbox
 from varterm.jobs.exceptions.labels import import_labels, read_labels
 from varterm.jobs.exceptions.learning import retrain
 from varterm.jobs.exceptions.restating import Consent, HeldBack
@@ -56,7 +56,8 @@ class Batch:
 
     `waiting` is the number of exceptions that are open afterwards.
 
-    `problems` are failures that belong to no book that is there.
+    `problems` are failures that belong to no book that is there. `inputs` and `inbox` are kept so
+    that what follows need not read them again.
     """
 
     filings: list[BookFiling] = field(default_factory=list)
@@ -66,6 +67,8 @@ class Batch:
     waiting: int = 0
     breaches: list[str] = field(default_factory=list)
     problems: list[VartermError] = field(default_factory=list)
+    inputs: Inputs | None = None
+    inbox: Inbox | None = None
 
     @property
     def held_back(self) -> list[HeldBack]:
@@ -251,7 +254,7 @@ def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Prog
     """Retrain the classifier, and add the inbox's count and warnings to the batch."""
     retrain(workspace, progress)
     inbox = read_inbox(workspace, None, progress)
-    batch.waiting = inbox.waiting
+    batch.inputs, batch.inbox, batch.waiting = inputs, inbox, inbox.waiting
     batch.warnings += inbox.warnings()
     with_open = {item.filed.book for item in inbox.items.values() if item.is_open}
     unknown = with_open.difference(inputs.books(), inputs.as_filed().ledger.names())

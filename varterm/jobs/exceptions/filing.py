@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
+from varterm.backtesting.engine import Rolled
 from varterm.errors import (
     ConflictError,
     NoPnlError,
@@ -94,6 +95,7 @@ def file_exceptions(
         else:
             tested[filing.book], warnings = result
             filing.warnings += warnings
+            filing.rolled = tested[filing.book].rolled
     try:
         filings = _entered(workspace, inputs, filings, tested, progress, consent, quiet)
     except (ConflictError, StorageError) as error:
@@ -198,9 +200,13 @@ def _test_book(
     for period, end in zip(plan.periods, ends, strict=True):
         if period.gaps not in by_rule:
             by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
-        backtests += _period_backtests(by_rule[period.gaps], book, period, end, warnings, progress)
+        by_level = _period_backtests(by_rule[period.gaps], book, period, end, warnings, progress)
+        rolled = None
+        for backtest, as_rolled in by_level:
+            backtests.append(backtest)
+            rolled = as_rolled if backtest.level == period.level else rolled
     close = by_rule[plan.periods[-1].gaps].history(book).scenarios()[-1].dates[-1].item()
-    return replace(plan, backtests=backtests, close=close), warnings
+    return replace(plan, backtests=backtests, close=close, rolled=rolled), warnings
 
 
 def _with_current_record(
@@ -247,7 +253,7 @@ def _period_backtests(
     end: date | None,
     warnings: list[Notice],
     progress: Progress,
-) -> Iterator[PeriodBacktest]:
+) -> Iterator[tuple[PeriodBacktest, Rolled]]:
     """Yield a period's backtest at each level of the inbox, and add to `warnings`."""
     model = parse_model(period.model)
     start = max(period.start, inputs.settings.inbox_start or date.min)
@@ -277,10 +283,11 @@ def _period_backtests(
                 as_reported=level == period.level,
                 on_actual=inputs.settings.files_actual,
             )
-        yield PeriodBacktest(
+        backtest = PeriodBacktest(
             model=period.model,
             level=level,
             track=track.as_reported() if level == period.level else track,
             untested=frozenset(rolled.missing),
             exceptions=exceptions,
         )
+        yield backtest, rolled

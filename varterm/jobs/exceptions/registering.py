@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
+from varterm.backtesting.engine import Rolled
 from varterm.errors import VartermError
 from varterm.jobs.books.holdings_history import store_sightings
 from varterm.jobs.exceptions.fingerprints import Cause, CauseKind, Fingerprints
@@ -36,7 +37,10 @@ from varterm.workspace.store.record_periods import RecordPeriod, record_periods,
 
 @dataclass
 class BookFiling:
-    """What filing did for one book. `counts` are of exceptions filed, restated and withdrawn."""
+    """What filing did for one book. `counts` are of exceptions filed, restated and withdrawn.
+
+    `rolled` is the backtest of its present model of record, at the book's own level.
+    """
 
     book: str
     model: str | None = None
@@ -45,6 +49,7 @@ class BookFiling:
     warnings: list[Notice] = field(default_factory=list)
     error: VartermError | None = None
     held_back: HeldBack | None = None
+    rolled: Rolled | None = None
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -67,6 +72,7 @@ class BookBacktests:
     series: list[str]
     backtests: list[PeriodBacktest] = field(default_factory=list)
     close: date | None = None
+    rolled: Rolled | None = None
 
     @property
     def through(self) -> date | None:
