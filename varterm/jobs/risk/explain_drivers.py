@@ -1,0 +1,241 @@
+"""The positions and the days behind the parts of a change in VaR."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.backtesting.engine import Measure
+from varterm.jobs.risk.explain_lots import Lot, price_move
+from varterm.jobs.risk.explain_positions import Corner, Mixer
+from varterm.jobs.risk.explain_result import Driver, ScenarioDay, Window
+from varterm.models.base import Forecast, Model, age_weights
+from varterm.models.distributions.empirical import tail_share
+from varterm.models.historical.simulation import AgeWeighted, Bootstrap, Evt, Historical
+from varterm.portfolio.basket import FX, MAIN
+from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.portfolio.positions import Unit
+from varterm.portfolio.revaluation import linear_pnl
+from varterm.portfolio.scenarios import Scenarios
+from varterm.text import money
+
+_RECENT_DECAY = 0.97
+"""For the estimate of each position's effect, where a model weighs recent days more."""
+_MOST_SWITCHES = 10_000
+_AS_THEY_HAPPENED = (Historical, AgeWeighted, Bootstrap, Evt)
+"""The models that take past days as they were, and fit no volatility."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A corner's VaR and ES, with the scenarios and the forecast from which they came."""
+
+    figures: Floats
+    scenarios: Scenarios | None = None
+    forecast: Forecast | None = None
+
+
+@dataclass(frozen=True)
+class Lens:
+    """Reads scenario P&L as a model does, and says how much each scenario counts in its VaR."""
+
+    model: Model
+    measure: Measure
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether VaR is one scenario's loss, or lies between two, so that it splits exactly."""
+        return type(self.model) is Historical
+
+    @property
+    def days_in_a_move(self) -> int:
+        return self.measure.horizon if getattr(self.model, "scaling", "") == "overlap" else 1
+
+    def pnl(self, scenarios: Scenarios) -> Floats:
+        days = min(self.days_in_a_move, int(scenarios.history[0]) - self.model.window + 1)
+        return np.asarray(self.model.view(scenarios).pnl(self.model.window, days)[0])
+
+    def weights(self, first: Floats, last: Floats, var: float, *, is_fitted: bool) -> Floats:
+        """Return what turns a change in scenario P&L into that in a VaR of about `var`."""
+        if not self.is_exact:
+            middle = (first + last) / 2
+            weighted = middle * age_weights(len(middle), _RECENT_DECAY if is_fitted else 1.0)
+            return np.asarray(weighted * var / (weighted @ middle or 1.0))
+        scale = math.sqrt(self.measure.horizon / self.days_in_a_move)
+        ranks = self.ranks(len(first)).items()
+        return np.asarray(
+            -scale * sum(share * _time_at(rank, first, last) for rank, share in ranks)
+        )
+
+    def ranks(self, count: int) -> dict[int, float]:
+        """Return the places of historical VaR among the sorted scenarios, with their weights."""
+        tail = tail_share(self.measure.level)
+        if getattr(self.model, "quantile", "order") == "order":
+            return {math.ceil(count * tail) - 1: 1.0}
+        below, fraction = divmod((count - 1) * tail, 1)
+        return {below: float(1 - fraction), below + 1: float(fraction)}
+
+
+def _time_at(rank: int, first: Floats, last: Floats) -> Floats:
+    """Return how much of the straight way from one vector to another each scenario has this rank.
+
+    The k-th worst P&L changes by just these shares of the scenarios' own changes.
+    """
+    slopes, shares = last - first, np.zeros(len(first))
+    blur = 1e-12 * max(np.abs(first).max(), np.abs(last).max())
+    way = 0.0
+    for _ in range(_MOST_SWITCHES):
+        pnl = first + way * slopes
+        gaps = pnl - np.partition(pnl, rank)[rank]
+        tied = np.flatnonzero(np.abs(gaps) <= blur)
+        holder = tied[np.argsort(slopes[tied], kind="stable")][rank - (gaps < -blur).sum()]
+        closing = slopes[holder] - slopes
+        meets = (np.abs(gaps) > blur) & (gaps * closing > 0)
+        step = min((gaps[meets] / closing[meets]).min(initial=1.0), 1 - way)
+        shares[holder] += step
+        if (way := way + step) >= 1 - 1e-15:
+            break
+    return shares
+
+
+def position_effects(
+    mixer: Mixer,
+    lens: Lens,
+    measured: Mapping[Corner, Measured],
+    steps: Iterable[tuple[Corner, Corner, float]],
+    *,
+    is_fitted: bool,
+) -> Floats:
+    """Return each lot's effect on VaR over some steps between corners, each with its weight."""
+    effects = np.zeros(len(mixer.lots))
+    for first, last, weight in steps:
+        ends = [mixer.at(first), mixer.at(last)]
+        pnl = [np.zeros(lens.model.window) if end is None else lens.pnl(end) for end in ends]
+        var = float(measured[first].figures[0] + measured[last].figures[0]) / 2
+        weights = weight * lens.weights(pnl[0], pnl[1], var, is_fitted=is_fitted)
+        rows = np.flatnonzero(weights)
+        for sign, corner, end in zip((-1, 1), (first, last), ends, strict=True):
+            if end is not None and len(rows):
+                by_position = _pnl_by_position(end, lens, rows)
+                effects[mixer.held(corner.trades)] += sign * weights[rows] @ by_position
+    return effects
+
+
+def _pnl_by_position(scenarios: PositionScenarios, lens: Lens, rows: Ints) -> Floats:
+    """Return some of the model's scenarios by positions."""
+    held, window = lens.model.view(scenarios), lens.model.window
+    assert isinstance(held, PositionScenarios)
+    days = min(lens.days_in_a_move, int(held.history[0]) - window + 1)
+    moves = next(held.windows(window, days))[rows]
+    padded, slots = np.hstack([moves, np.zeros((len(moves), 1))]), held.basket.slots
+    pnl = linear_pnl(held.values[0], padded[:, slots[:, MAIN]], padded[:, slots[:, FX]])
+    if held.quotes:
+        places = held.repricer.places
+        pnl[:, places] = held.repricer.scenario_gains(0, moves, days) * held.sizes[0, places]
+    return pnl
+
+
+def trade_drivers(mixer: Mixer, effects: Floats) -> tuple[Driver, ...]:
+    by_name = _by_name(mixer.lots, effects)
+    return ranked(
+        Driver(name, effect, _trade_in(lots))
+        for name, (lots, effect) in by_name.items()
+        if any(lot.traded for lot in lots)
+    )
+
+
+def price_drivers(mixer: Mixer, effects: Floats) -> tuple[Driver, ...]:
+    by_name = _by_name(mixer.lots, effects)
+    return ranked(
+        Driver(name, effect, _move_in(lots[0], mixer))
+        for name, (lots, effect) in by_name.items()
+        if effect
+    )
+
+
+def ranked(drivers: Iterable[Driver]) -> tuple[Driver, ...]:
+    return tuple(sorted(drivers, key=lambda driver: (-abs(driver.effect), driver.name)))
+
+
+def _by_name(lots: list[Lot], effects: Floats) -> dict[str, tuple[list[Lot], float]]:
+    """Join what several sub-books hold of the same thing."""
+    joined: dict[str, tuple[list[Lot], float]] = {}
+    for lot, effect in zip(lots, effects.tolist(), strict=True):
+        earlier, total = joined.get(lot.name, ([], 0.0))
+        joined[lot.name] = [*earlier, lot], total + effect
+    return joined
+
+
+def _trade_in(lots: list[Lot]) -> str:
+    row, traded = lots[0].rows[1], math.fsum(lot.traded for lot in lots)
+    if not row.instrument.has_a_size or len({lot.rows[1].unit for lot in lots}) > 1 or not traded:
+        return "rebooked"
+    verb, size = "bought" if traded > 0 else "sold", abs(traded)
+    if row.unit is not Unit.QUANTITY:
+        return f"{verb} {money(size)} worth"
+    return f"{verb} {size:,.0f}" if size >= 1000 else f"{verb} {size:.6g}"
+
+
+def _move_in(lot: Lot, mixer: Mixer) -> str:
+    first, last = lot.rows
+    if last.has_expired(mixer.days[1]):
+        return "expired"
+    move = price_move(last.symbol, mixer.market, mixer.days) if last.symbol_is_a_price else None
+    if last.unit is not Unit.QUANTITY:
+        trades = 0 if lot.amounts[0][0] else 1
+        move = lot.amounts[trades][1] / lot.amounts[trades][0] - 1 or None
+    if move is None or abs(move) < 0.0005:
+        return "repriced"
+    subject = "" if first.instrument.is_linear else "underlier "
+    return f"{subject}{'up' if move > 0 else 'down'} {abs(move):.1%}"
+
+
+def window_between(
+    days: tuple[Dates, Dates],
+    pnl: tuple[Floats, Floats],
+    lens: Lens,
+    known_from: date = date.min,
+    shared: tuple[Flags, Flags] | None = None,
+) -> Window:
+    """Compare two closes' scenarios. Days before `known_from` are guesses, and are not named."""
+
+    def scenario(close: int, place: int) -> ScenarioDay:
+        day = days[close][place].item()
+        return ScenarioDay(day if day >= known_from else None, float(pnl[close][place]))
+
+    shared = shared or (np.isin(days[0], days[1]), np.isin(days[1], days[0]))
+    level = min(lens.measure.level, lens.measure.es_level)
+    tails, var_days = [], []
+    for close in (0, 1):
+        worst = pnl[close].argsort(kind="stable")
+        tail = worst[: math.ceil(len(worst) * tail_share(level))]
+        tail = tail[~shared[close][tail] & (pnl[close][tail] < 0)]
+        tails.append(tuple(scenario(close, place) for place in tail))
+        ranks = lens.ranks(len(worst)) if lens.is_exact else {}
+        var_days.append(scenario(close, worst[min(ranks)]).day if len(ranks) == 1 else None)
+    new = np.flatnonzero(~shared[1])
+    return Window(
+        days_in=len(new),
+        days_out=int((~shared[0]).sum()),
+        entered=tails[1],
+        left=tails[0],
+        var_days=(var_days[0], var_days[1]),
+        latest=scenario(1, new[np.abs(pnl[1][new]).argmax()]) if len(new) else None,
+    )
+
+
+def fitted_volatility(measured: Measured, lens: Lens) -> float | None:
+    """Return the next day's volatility, in money, for a model that rests on one."""
+    model, scenarios = lens.model, measured.scenarios
+    if scenarios is None or measured.forecast is None or type(model) in _AS_THEY_HAPPENED:
+        return None
+    with np.errstate(all="ignore"):
+        details = measured.forecast.details(lens.measure.level, lens.measure.es_level)
+    terms = [term["volatility"] for term in details.get("term_structure", ()) if term["days"] == 1]
+    fitted = next(iter(terms), details.get("parameters", {}).get("volatility"))
+    if fitted is None:
+        fitted = lens.pnl(scenarios).std() / math.sqrt(lens.days_in_a_move)
+    return float(fitted)

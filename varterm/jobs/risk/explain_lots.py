@@ -1,0 +1,201 @@
+"""A book's positions at two closes, matched so that a trade is told from a change of price."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from varterm.arrays import latest_rows
+from varterm.instruments.base import Instrument
+from varterm.instruments.terms import MARKET_DATA
+from varterm.market.series import Market
+from varterm.portfolio.positions import Book, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.splits import carried_through_splits
+
+_MARKS = (*MARKET_DATA, "spread", "price")
+"""Terms that quote the market, so that a row in which they change is the same position."""
+_SAME_SIZE = 1e-12
+_SAME_VALUE = 1e-4
+"""A file rounds its values, so one that has followed its price has done so only this nearly."""
+
+
+@dataclass(frozen=True)
+class Lot:
+    """One holding. `rows` are its terms at the earlier close and at the later one.
+
+    `amounts[trades][prices]` is how much is held before (0) or after (1) the trades, in the shares
+    and at the marks of the earlier (0) or the later (1) close.
+    """
+
+    rows: tuple[Position, Position]
+    amounts: tuple[tuple[float, float], tuple[float, float]]
+
+    @property
+    def traded(self) -> float:
+        """Units or money bought, as of the later close."""
+        return self.amounts[1][1] - self.amounts[0][1]
+
+    @property
+    def name(self) -> str:
+        return self.rows[1].name
+
+
+def matched_lots(
+    before: Sequence[Position],
+    after: Sequence[Position],
+    book: Book,
+    market: Market,
+    closes: tuple[date, date],
+) -> list[Lot]:
+    """Match what was held at two closes. Splits, expiries and new marks are no trades."""
+    start, end = closes
+    old = _merged(position for position in before if not position.has_expired(start))
+    carried = _in_later_shares(old, market, closes)
+    live = [position for position in after if not position.has_expired(end)]
+    new = _merged([*live, *_held_to_expiry(carried, book, closes)])
+    unmatched = dict(zip(_identities(new), new, strict=True))
+    lots = []
+    for identity, first, same in zip(_identities(carried), old, carried, strict=True):
+        last = unmatched.pop(identity, None)
+        if last is None:
+            lots.append(Lot((first, same), ((first.amount, same.amount), (0.0, 0.0))))
+        else:
+            lots.append(_kept(first, same, last, market, closes))
+    for last in unmatched.values():
+        first = _in_earlier_shares(last, market, closes)
+        lots.append(Lot((first, last), ((0.0, 0.0), (first.amount, last.amount))))
+    return lots
+
+
+def price_move(symbol: str, market: Market, closes: tuple[date, date]) -> float | None:
+    """Return the relative change in a symbol's price, apart from splits, if it has one."""
+    series = market.find(symbol)
+    if series is None or series.returns or not len(series.dates) or series.dates[0] > closes[0]:
+        return None
+    rows = latest_rows(series.dates, np.array(closes, dtype=series.dates.dtype))
+    first, last = series.quoted_closes[rows].tolist()
+    ratio = _split_ratio(symbol, market, closes)
+    return float(last * ratio / first - 1) if first > 0 and last > 0 else None
+
+
+def _kept(
+    first: Position, carried: Position, last: Position, market: Market, closes: tuple[date, date]
+) -> Lot:
+    """Return the lot of a position that is held at both closes."""
+    if first.unit is Unit.QUANTITY:
+        growth = carried.amount / first.amount
+    else:
+        growth = _remarking(first, last, market, closes)
+    if math.isclose(first.amount * growth, last.amount, rel_tol=_SAME_SIZE):
+        return Lot((first, last), ((first.amount, last.amount),) * 2)
+    amounts = (first.amount, first.amount * growth), (last.amount / growth, last.amount)
+    return Lot((first, last), amounts)
+
+
+def _remarking(first: Position, last: Position, market: Market, closes: tuple[date, date]) -> float:
+    """Return the factor by which prices, and not trades, changed a holding of money.
+
+    A value is a constant amount, so a new one is a trade, unless the rows' units or the price show
+    that it was only marked to market.
+    """
+    growth = last.amount / first.amount
+    if growth == 1:
+        return 1.0
+    if first.other_size and last.other_size:
+        units = first.other_size * _split_ratio(first.symbol, market, closes)
+        if (of_a_unit := growth * units / last.other_size) > 0:
+            return of_a_unit
+    move = price_move(first.symbol, market, closes) if first.is_worth_its_price else None
+    is_marked = move is not None and math.isclose(growth, 1 + move, rel_tol=_SAME_VALUE)
+    return growth if is_marked else 1.0
+
+
+def _split_ratio(symbol: str, market: Market, closes: tuple[date, date]) -> float:
+    """Return how many shares each has become between two closes."""
+    series = market.find(symbol)
+    if series is None or not series.splits:
+        return 1.0
+    rows = latest_rows(series.dates, np.array(closes, dtype=series.dates.dtype)).clip(0)
+    first, last = series.dates[rows].tolist()
+    return math.prod(split.ratio for split in series.splits if first < split.day <= last)
+
+
+def _in_later_shares(
+    positions: Sequence[Position], market: Market, closes: tuple[date, date]
+) -> Sequence[Position]:
+    ledger = Ledger({"": (Snapshot(closes[0], tuple(positions)),)})
+    snapshots = carried_through_splits(ledger, market).snapshots[""]
+    return Book("", None, snapshots).held(closes[1])
+
+
+def _in_earlier_shares(position: Position, market: Market, closes: tuple[date, date]) -> Position:
+    ratio = _split_ratio(position.symbol, market, closes)
+    terms = position.instrument.after_split(1 / ratio) if ratio != 1 else None
+    if terms is None or position.unit is not Unit.QUANTITY:
+        return position
+    return replace(position, size=position.size / ratio, instrument=terms)
+
+
+def _held_to_expiry(
+    positions: Sequence[Position], book: Book, closes: tuple[date, date]
+) -> list[Position]:
+    """Return what was still held of these positions when they expired between the closes."""
+    expiring: dict[date, set[Hashable]] = {}
+    for position in positions:
+        if (last_day := position.instrument.last_day) and last_day <= closes[1]:
+            expiring.setdefault(last_day, set()).add(_identity(position))
+    held = []
+    for last_day, identities in expiring.items():
+        eve = last_day - timedelta(1)
+        # Rows of the first close are given, as an undated book may no longer list them.
+        was_restated = any(closes[0] < snapshot.start <= eve for snapshot in book.snapshots)
+        on_the_eve = book.held(eve) if was_restated else positions
+        held += [position for position in on_the_eve if _identity(position) in identities]
+    return held
+
+
+def _merged(positions: Iterable[Position]) -> list[Position]:
+    """Add up the rows of each holding, and drop those that come to nothing."""
+    by_holding: dict[Hashable, list[Position]] = {}
+    for position in positions:
+        by_holding.setdefault((position.holding, position.weight_base), []).append(position)
+    merged: list[Position] = []
+    for rows in by_holding.values():
+        if len(rows) == 1 or not rows[0].instrument.has_a_size:
+            merged += rows
+            continue
+        others = [row.other_size for row in rows if row.other_size is not None]
+        other_size = math.fsum(others) if len(others) == len(rows) else None
+        size = math.fsum(row.size for row in rows)
+        merged.append(replace(rows[0], size=size, other_size=other_size))
+    return [position for position in merged if position.amount]
+
+
+def _identities(positions: Iterable[Position]) -> list[Hashable]:
+    """Rows that differ only in their marks are matched in their order."""
+    seen = Counter[Hashable]()
+    identities: list[Hashable] = []
+    for identity in map(_identity, positions):
+        identities.append((identity, seen[identity]))
+        seen[identity] += 1
+    return identities
+
+
+def _identity(position: Position) -> Hashable:
+    series = position.symbol, position.proxy, position.backfill
+    return *series, position.unit, position.book, position.currency, _contract(position.instrument)
+
+
+@lru_cache(maxsize=4096)
+def _contract(instrument: Instrument) -> Hashable:
+    """Return the terms without marks, and rounded, as a split may have divided a strike."""
+    terms = (
+        getattr(instrument, each.name) for each in fields(instrument) if each.name not in _MARKS
+    )
+    return type(instrument), *(
+        f"{term:.10g}" if isinstance(term, float) else term for term in terms
+    )

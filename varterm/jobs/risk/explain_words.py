@@ -1,0 +1,188 @@
+"""A change in VaR in words: a sentence for a daily comment, and a few words for a table."""
+
+from collections.abc import Sequence
+
+from varterm.jobs.risk.explain_result import Change, Driver, ScenarioDay
+from varterm.text import counted, money, printable
+
+LONGEST_REASON = 24
+_WORTH_NAMING = 0.05
+"""Of the parts' total size: a smaller part is given without its causes."""
+_MOST_NAMED = 3
+_ENOUGH_NAMED = 0.8
+_UNCHANGED = 1e-9
+
+
+def sentence(change: Change) -> str:
+    """Return the change and each of its parts, the largest first, with what lies behind them."""
+    if change.var_to is None:
+        return printable(f"There is no VaR to explain: {change.error}.")
+    if change.var_from is None:
+        return printable(f"VaR is {money(change.var_to)}, and {change.unavailable}.")
+    parts = _parts(change)
+    total = sum(abs(amount) for _, amount in parts)
+    clauses = [
+        f"{name} {'added' if amount > 0 else 'took off'} {money(abs(amount))}"
+        + (
+            f" ({why})"
+            if abs(amount) >= _WORTH_NAMING * total and (why := causes(change, name))
+            else ""
+        )
+        for name, amount in parts
+    ]
+    text = _headline(change, change.var_from, change.var_to)
+    if clauses:
+        text += ": " + " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+    if change.unavailable:
+        text += f"; {change.unavailable}"
+    return printable(text + ".")
+
+
+def main_reason(change: Change) -> str:
+    """Return the cause of the largest part that goes the way of the change."""
+    if change.change is None:
+        return "no VaR" if change.var_to is None else "no earlier VaR"
+    if change.opened or change.closed:
+        return "book opened" if change.opened else "book closed"
+    if change.scenarios is None:
+        return "cannot be split"
+    if not (parts := _parts(change)):
+        return "no change"
+    name, amount = next((part for part in parts if part[1] * change.change > 0), parts[0])
+    options = _window_reasons(change, amount) if name == "scenarios" else []
+    if drivers := leading(drivers_of(change, name), amount):
+        options = _driver_reasons(name, drivers, amount)
+    return next(printable(text) for text in [*options, name] if len(text) <= LONGEST_REASON)
+
+
+def causes(change: Change, part: str) -> str:
+    """Return what lies behind one part: trades, prices, both of them, or scenarios."""
+    if part == "scenarios":
+        return _window_causes(change)
+    drivers = drivers_of(change, part)
+    named = leading(drivers, dict(_parts(change)).get(part, 0.0))
+    if part == "trades":
+        words = [_trade(driver) for driver in named]
+    elif part == "prices":
+        words = [f"{each.name} {each.what}".removesuffix(" repriced") for each in named]
+    else:
+        words = [f"{driver.name} {money(driver.effect, signed=True)}" for driver in named]
+    others = len(drivers) - len(named)
+    if part == "trades" and words and others:
+        words.append(f"and {counted(others, 'other')}")
+    return ", ".join(words)
+
+
+def drivers_of(change: Change, part: str) -> Sequence[Driver]:
+    return {
+        "trades": change.trade_drivers,
+        "prices": change.price_drivers,
+        "trades and prices": change.sub_book_drivers,
+    }.get(part, ())
+
+
+def leading(drivers: Sequence[Driver], amount: float) -> list[Driver]:
+    """Return the few largest drivers that go a part's way, and make up most of those that do."""
+    along = [driver for driver in drivers if driver.effect * amount > 0] or list(drivers[:1])
+    enough = _ENOUGH_NAMED * sum(abs(driver.effect) for driver in along)
+    named: list[Driver] = []
+    for driver in along[:_MOST_NAMED]:
+        named.append(driver)
+        if sum(abs(each.effect) for each in named) >= enough:
+            break
+    return named
+
+
+def _parts(change: Change) -> list[tuple[str, float]]:
+    """Return the parts that are more than rounding, the largest first."""
+    parts = {"trades": change.trades, "prices": change.prices, "scenarios": change.scenarios}
+    if change.trades is None:
+        parts["trades and prices"] = change.trades_and_prices
+    least = _UNCHANGED * max(abs(change.var_from or 0), abs(change.var_to or 0))
+    known = ((name, amount) for name, amount in parts.items() if amount and abs(amount) > least)
+    return sorted(known, key=lambda part: -abs(part[1]))
+
+
+def _headline(change: Change, first: float, last: float) -> str:
+    dates = f"from {change.start} to {change.as_of}"
+    if change.start == change.as_of:
+        dates = f"at the close of {change.as_of}"
+    if abs(last - first) <= _UNCHANGED * abs(last):
+        return f"VaR stayed at {money(last)} {dates}"
+    size = money(abs(last - first))
+    if (relative := change.relative_change) is not None and abs(relative) >= 0.0005:
+        size += f" ({abs(relative):,.1%})"
+    event = ", as the book opened" if change.opened else ", as the book closed" * change.closed
+    return f"VaR {'rose' if last > first else 'fell'} {size} to {money(last)} {dates}{event}"
+
+
+def _trade(driver: Driver) -> str:
+    return f"{driver.what}{' of' if driver.what.endswith('worth') else ''} {driver.name}"
+
+
+def _driver_reasons(part: str, drivers: Sequence[Driver], amount: float) -> list[str]:
+    """Return ways to name a part's first driver, the fullest first."""
+    first = drivers[0]
+    symbol = first.name.split(" ")[0]
+    names = first.name, " ".join(first.name.split(" ")[:2]), symbol
+    if part == "trades and prices":
+        return [f"book: {name}" for name in (first.name, first.name.rpartition("/")[2])]
+    if abs(first.effect) < abs(amount) / 2:
+        return [f"{part}, led by {name}" for name in names]
+    if part == "trades":
+        return [f"{first.what.split(' ')[0]} {name}" for name in names]
+    if first.what.startswith("underlier "):
+        return [first.what.replace("underlier", symbol)]
+    return [f"{name} {first.what}" for name in names]
+
+
+def _window_reasons(change: Change, amount: float) -> list[str]:
+    window = change.window
+    days, verb = (window.entered, "entered") if amount > 0 else (window.left, "left")
+    if window.volatility is not None:
+        first, last = window.volatility
+        if first and (last - first) * amount > 0:
+            moved = abs(last / first - 1)
+            size = f" {moved:,.0%}" if moved >= 0.01 else ""
+            return [f"volatility {'up' if last > first else 'down'}{size}"]
+        return ["model refitted"]
+    if days:
+        return [f"{days[0].day or 'a large loss'} {verb}"]
+    return ["scenarios aged"] if change.choice.model.name == "age-weighted" else []
+
+
+def _window_causes(change: Change) -> str:
+    window, words = change.window, []
+    if window.volatility is not None:
+        first, last = map(money, window.volatility)
+        verb = "rose" if window.volatility[1] > window.volatility[0] else "fell"
+        moved = f"stayed at {last}" if first == last else f"{verb} from {first} to {last}"
+        text = f"the fitted daily volatility {moved}"
+        if (latest := window.latest) and window.days_in == 1:
+            text += f" after {_result(latest)}"
+        elif latest:
+            text += f", the largest new move being {_result(latest)}"
+        return text + (f", and {_losses(window.left)} left the window" if window.left else "")
+    if window.entered:
+        words.append(f"{_losses(window.entered)} entered the window")
+    if window.left:
+        words.append(f"{_losses(window.left)} left" + ("" if words else " the window"))
+    if words:
+        return ", and ".join(words)
+    if change.choice.model.name == "age-weighted":
+        return "the worst days grew older, and count for less"
+    return f"the window moved on by {counted(window.days_in, 'day')}" if window.days_in else ""
+
+
+def _result(scenario: ScenarioDay) -> str:
+    text = f"a {'loss' if scenario.pnl < 0 else 'gain'} of {money(abs(scenario.pnl))}"
+    return f"{text} on {scenario.day}" if scenario.day else text
+
+
+def _losses(days: Sequence[ScenarioDay]) -> str:
+    if len(days) == 1:
+        return _result(days[0])
+    named = [str(each.day) for each in days[:_MOST_NAMED] if each.day]
+    if len(days) > _MOST_NAMED or len(named) < len(days):
+        return f"{len(days):,} large losses, the worst {_result(days[0])[7:].removeprefix('of ')},"
+    return f"the losses of {', '.join(named[:-1])} and {named[-1]}"
