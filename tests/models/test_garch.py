@@ -101,6 +101,7 @@ def test_between_refits_the_parameters_stay_and_the_variance_moves(returns):
 def test_derivatives_agree_with_differences(returns, equation, dist):
     from varterm.models.kernels.likelihood import log_likelihood, prepare
 
+    returns = returns[:60]  # Called from here, the subroutines run as plain Python.
     data, theta = (
         returns / np.sqrt(np.mean(returns**2)),
         Estimator(equation, dist)._starts[0] + 0.01,

@@ -1,59 +1,57 @@
-"""Compiling the kernels, once after an install, without holding this process up meanwhile."""
+"""Compiling the GARCH kernel, once after an install, without holding this process up meanwhile.
 
-import os
+The other kernels take a few seconds each, and are compiled when a model first calls them.
+"""
+
+import gc
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
-import platformdirs
 
 from varterm.jobs.runtime.progress import Progress
-from varterm.models import kernels
-from varterm.models.gaussian_process.patterns import nearest, predict
 from varterm.models.volatility.estimation import Estimator
 from varterm.models.volatility.variance import GarchEquation
 
-_USUAL_SECONDS = 20
+_USUAL_SECONDS = 10
 
 
 def prepare_kernels(progress: Progress) -> None:
-    """Load the compiled kernels, first compiling them in another process if need be.
+    """Load the compiled kernel. Progress is reported only if it must first be compiled."""
+    from varterm.compiling import NotCompiledError, cached_only
 
-    A thread would slow the app, and could not be stopped.
-    """
-    if _worth_compiling_apart():
-        quiet = subprocess.DEVNULL
-        command = [sys.executable, "-P", "-m", __name__]
-        with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
-            try:
-                begun = time.monotonic()
-                while process.poll() is None:
-                    seconds = min(int(time.monotonic() - begun), _USUAL_SECONDS - 1)
-                    progress("Compiling the fitted models, only this once", seconds, _USUAL_SECONDS)
-                    time.sleep(0.1)
-            finally:
-                process.kill()
-    _load_garch_kernels()
+    try:
+        with cached_only():
+            _run_garch_kernel()
+    except NotCompiledError as missing:
+        if missing.can_be_kept:
+            _compile_in_another_process(progress)
+        else:
+            task = "Compiling the fitted models; set NUMBA_CACHE_DIR to a folder to keep them"
+            progress(task, 0, _USUAL_SECONDS)
+        _run_garch_kernel()
 
 
-def _worth_compiling_apart() -> bool:
-    """Whether numba's cache is out of date, and another process could write to it."""
-    source = Path(kernels.__file__).with_name("newton.py")
-    shared = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("numba"))
-    pattern = f"newton.fit_rows-*py{sys.version_info.major}{sys.version_info.minor}.nbi"
-    cached = [*source.parent.glob(f"__pycache__/{pattern}"), *shared.glob(f"kernels_*/{pattern}")]
-    if any(path.stat().st_mtime >= source.stat().st_mtime for path in cached):
-        return False
-    return any(os.access(folder, os.W_OK) for folder in (source.parent, shared, shared.parent))
+def _compile_in_another_process(progress: Progress) -> None:
+    """A thread would slow the app, and could not be stopped."""
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-m", __name__]
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
+        try:
+            begun = time.monotonic()
+            while process.poll() is None:
+                seconds = min(int(time.monotonic() - begun), _USUAL_SECONDS - 1)
+                progress("Compiling the fitted models, only this once", seconds, _USUAL_SECONDS)
+                time.sleep(0.1)
+        finally:
+            process.kill()
 
 
-def _load_garch_kernels() -> None:
+def _run_garch_kernel() -> None:
     Estimator(GarchEquation()).fit(np.random.default_rng(0).standard_normal((2, 200)))
 
 
 if __name__ == "__main__":
-    # GARCH comes last, since its cache file is taken to show that all are compiled.
-    predict(nearest(np.random.default_rng(0).standard_normal((1, 40)), 3, 10), per_lag=False)
-    _load_garch_kernels()
+    gc.disable()  # The compiler makes millions of objects, and this process ends with it.
+    _run_garch_kernel()

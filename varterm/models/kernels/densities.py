@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.compiling import kernel
+from varterm.compiling import subroutine
 from varterm.models.kernels import GED
 
 _STEP = 1e-4
@@ -21,7 +21,7 @@ _LOG_CONSTANT, _POWER, _SLOPE_LEFT, _SLOPE_RIGHT, _SHIFT_LEFT, _SHIFT_RIGHT = ra
 _FACTORS_PER_LOG = 12
 
 
-@kernel
+@subroutine
 def log_sum(values: Floats, count: int) -> float:
     """Sum the logs of the first `count` values, by way of short products, as logs are slow."""
     total = 0.0
@@ -35,7 +35,7 @@ def log_sum(values: Floats, count: int) -> float:
     return total
 
 
-@kernel
+@subroutine
 def normal(scores: Floats, first: Floats, second: Floats) -> float:
     total = 0.0
     for t in range(len(scores)):
@@ -45,7 +45,7 @@ def normal(scores: Floats, first: Floats, second: Floats) -> float:
     return total - 0.5 * len(scores) * math.log(2 * math.pi)
 
 
-@kernel
+@subroutine
 def student(
     table: Floats,
     shapes: int,
@@ -117,7 +117,7 @@ def student(
     return float(days * constants[_LOG_CONSTANT] - power * logs)
 
 
-@kernel
+@subroutine
 def generalised_error(
     table: Floats,
     nu: float,
@@ -146,7 +146,7 @@ def generalised_error(
     return float(days * table[0, 0, _LOG_CONSTANT] - total)
 
 
-@kernel
+@subroutine
 def constants_table(density: int, shape: float, skew: float, shapes: int) -> Floats:
     """Return a density's six constants and their derivatives by its shapes, (3, 3, 6).
 
@@ -171,7 +171,7 @@ def constants_table(density: int, shape: float, skew: float, shapes: int) -> Flo
     return table
 
 
-@kernel
+@subroutine
 def _constants(density: int, shape: float, skew: float, out: Floats) -> None:
     if density == GED:
         log_scale = 0.5 * (math.lgamma(1 / shape) - math.lgamma(3 / shape))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.compiling import kernel
+from varterm.compiling import kernel, subroutine
 from varterm.models.kernels.newton import dot
 
 _LOWEST, _HIGHEST = -9.0, 9.0
@@ -17,7 +17,7 @@ _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
 
 
-@kernel
+@subroutine
 def _invert(matrix: Floats, inverse: Floats) -> float:
     """Invert by Cholesky into the lower triangle of `inverse`; return the log determinant.
 
@@ -55,7 +55,7 @@ def _invert(matrix: Floats, inverse: Floats) -> float:
     return log_determinant
 
 
-@kernel
+@subroutine
 def _symmetric_product(lower: Floats, vector: Floats) -> Floats:
     """A symmetric matrix, of which only the lower triangle is read, times a vector."""
     product = np.zeros(len(vector))
@@ -70,7 +70,7 @@ def _symmetric_product(lower: Floats, vector: Floats) -> Floats:
     return product
 
 
-@kernel
+@subroutine
 def _cost(
     squared_gaps: Floats, targets: Floats, point: Floats, gradient: Floats, inverse: Floats
 ) -> float:
@@ -112,7 +112,7 @@ def _cost(
     return (size * math.log(signal) + log_determinant) / 2
 
 
-@kernel
+@subroutine
 def _minimise(
     squared_gaps: Floats, targets: Floats, point: Floats, inverse: Floats, tolerance: float
 ) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.compiling import kernel
+from varterm.compiling import subroutine
 from varterm.models.kernels import (
     EXPONENTIAL,
     FIXED,
@@ -19,12 +19,12 @@ from varterm.models.kernels import (
 )
 
 
-@kernel
+@subroutine
 def shape_count(density: int) -> int:
     return 0 if density == NORMAL else 2 if density == SKEWED_T else 1
 
 
-@kernel
+@subroutine
 def prepare(recursion: int, count: int, data: Floats) -> Floats:
     """Return the inputs of a recursion that do not depend on its `count` parameters.
 
@@ -49,7 +49,7 @@ def prepare(recursion: int, count: int, data: Floats) -> Floats:
     return terms
 
 
-@kernel
+@subroutine
 def log_likelihood(
     recursion: int,
     density: int,
@@ -114,7 +114,7 @@ def log_likelihood(
     return total
 
 
-@kernel
+@subroutine
 def _apply_chain_rule(
     slopes: Floats, first: Floats, second: Floats, mixed: Floats, gradient: Floats, hessian: Floats
 ) -> None:

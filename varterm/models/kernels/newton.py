@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Flags, Floats
-from varterm.compiling import kernel
+from varterm.compiling import kernel, subroutine
 from varterm.models.kernels.likelihood import log_likelihood, prepare, shape_count
 
 _MOST_STEPS = 150
@@ -50,7 +50,7 @@ def fit_rows(
             )
 
 
-@kernel
+@subroutine
 def _fit(
     recursion: int,
     density: int,
@@ -113,7 +113,7 @@ def _fit(
     return highest
 
 
-@kernel
+@subroutine
 def _newton_step(
     theta: Floats, gradient: Floats, hessian: Floats, constraints: Floats, step: Floats
 ) -> float:
@@ -174,7 +174,7 @@ def _newton_step(
     return math.inf
 
 
-@kernel
+@subroutine
 def _solve(matrix: Floats, vector: Floats) -> bool:
     """Solve in place by Gaussian elimination; False unless the matrix is positive definite."""
     size = len(vector)
@@ -193,7 +193,7 @@ def _solve(matrix: Floats, vector: Floats) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def dot(left: Floats, right: Floats) -> float:
     """Return the dot product. `left` may be the longer, as a constraint's row is."""
     total = 0.0
@@ -202,7 +202,7 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _copy(source: Floats, target: Floats) -> None:
     """Copy by a loop, since slice assignment takes seconds to compile."""
     for i in range(len(source)):

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.compiling import kernel
+from varterm.compiling import subroutine
 
 _MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 _WIDEST_LOG_VARIANCE = 40.0
@@ -22,7 +22,7 @@ _SHOCK, _BY_GAMMA, _BY_DELTA, _BY_GAMMA_GAMMA, _BY_GAMMA_DELTA, _BY_DELTA_DELTA 
 _LEVEL, _LOG_VARIANCE = 6, 7
 
 
-@kernel
+@subroutine
 def linear(theta: Floats, shocks: Floats, memory: bool, variance: Floats, slopes: Floats) -> None:
     """variance = theta . shocks, plus with `memory` a last parameter times yesterday's variance."""
     count, days = shocks.shape
@@ -52,7 +52,7 @@ def linear(theta: Floats, shocks: Floats, memory: bool, variance: Floats, slopes
             slopes[j, t] /= variance[t]
 
 
-@kernel
+@subroutine
 def linear_curvature(
     theta: Floats,
     count: int,
@@ -82,7 +82,7 @@ def linear_curvature(
         add_both(hessian, j, count - 1, total)
 
 
-@kernel
+@subroutine
 def exponential(theta: Floats, data: Floats, variance: Floats, slopes: Floats) -> None:
     """ln variance = omega + alpha (|z| - sqrt(2 / pi)) + gamma z + beta ln variance."""
     omega, alpha, gamma, beta = theta[0], theta[1], theta[2], theta[3]
@@ -108,7 +108,7 @@ def exponential(theta: Floats, data: Floats, variance: Floats, slopes: Floats) -
         log_variance = omega - alpha * _MEAN_ABSOLUTE_NORMAL + beta * log_variance + news
 
 
-@kernel
+@subroutine
 def exponential_curvature(
     theta: Floats, scores: Floats, slopes: Floats, first: Floats, second: Floats, hessian: Floats
 ) -> None:
@@ -132,7 +132,7 @@ def exponential_curvature(
         add_both(hessian, j, 3, with_beta)
 
 
-@kernel
+@subroutine
 def power(theta: Floats, data: Floats, logs: Floats, variance: Floats, slopes: Floats) -> Floats:
     """s^delta = omega + alpha (|e| - gamma e)^delta + beta s^delta; `logs` is ln |e|.
 
@@ -180,7 +180,7 @@ def power(theta: Floats, data: Floats, logs: Floats, variance: Floats, slopes: F
     return terms
 
 
-@kernel
+@subroutine
 def power_curvature(
     theta: Floats, terms: Floats, slopes: Floats, first: Floats, second: Floats, hessian: Floats
 ) -> None:
@@ -214,7 +214,7 @@ def power_curvature(
     hessian[4, 4] += alpha * sums[_BY_DELTA_DELTA]
 
 
-@kernel
+@subroutine
 def add_both(matrix: Floats, row: int, column: int, value: float) -> None:
     """Add the value on both sides of the diagonal, and so twice on it."""
     matrix[row, column] += value

@@ -59,6 +59,10 @@ class Background:
         running = (job.progress for job in self._jobs if not job.cancelled.is_set())
         return next(filter(None, running), None)
 
+    def has_reported(self, lane: Lane) -> bool:
+        """Whether the lane's running job has reported any progress."""
+        return any(job.lane is lane and job.progress is not None for job in self._jobs)
+
     def start(
         self,
         lane: Lane,
