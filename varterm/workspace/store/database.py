@@ -29,6 +29,7 @@ _ADVICE = {
     "SQLITE_READONLY": "you need write access to it and to its folder",
     "SQLITE_CANTOPEN": "you need access to it and to its folder",
 }
+_CANNOT_RECOVER = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR")
 
 
 @contextmanager
@@ -82,8 +83,28 @@ def _as_storage_errors(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        if code in _CANNOT_RECOVER and (journal := _journal_left_behind(path)):
+            raise StorageError(
+                f"{path}: a change was interrupted, as by a crash, and only a user who may write "
+                f"in this workspace can recover it from {journal.name}. Ask one to run: "
+                f"varterm -w {path.parent} inbox verify. Do not delete {journal.name}"
+            ) from None
         advice = _ADVICE.get(code, "it looks damaged, so restore it from a backup")
-        raise StorageError(f"{path}: {error}; {advice}") from None
+        # SQLite's own words speak of an attempt to write, even to a user who only reads.
+        problem = "it cannot be written" if code == "SQLITE_READONLY" else error
+        raise StorageError(f"{path}: {problem}; {advice}") from None
+
+
+def _journal_left_behind(path: Path) -> Path | None:
+    """Return the file from which SQLite must recover, if this user lacks the rights to do so."""
+    path = path.resolve()
+    # varterm keeps no WAL, but another program may have switched the database to one.
+    for journal in (path.with_name(f"{path.name}-{kind}") for kind in ("journal", "wal")):
+        with suppress(OSError):
+            may_write = all(os.access(needed, os.W_OK) for needed in (path, journal, path.parent))
+            if journal.stat().st_size > 0 and not may_write:
+                return journal
+    return None
 
 
 def _create(path: Path) -> None:
@@ -107,10 +128,19 @@ def _connect(workspace: Workspace) -> sqlite3.Connection:
             _migrate(db, path)
         if workspace.readonly:
             db.execute("PRAGMA query_only = ON")
+        else:
+            _leave_wal_mode(db)
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _leave_wal_mode(db: sqlite3.Connection) -> None:
+    """Undo another program's switch to WAL, which shuts out users who may only read."""
+    if db.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+        with suppress(sqlite3.OperationalError):  # That program still has it open.
+            db.execute("PRAGMA journal_mode = DELETE")
 
 
 def _open(uri: str) -> sqlite3.Connection:
