@@ -12,10 +12,14 @@ from varterm.backtesting.engine import Measure, forecast_block
 from varterm.errors import InputError, NothingHeldError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.var import book_at
+from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.base import Model
 from varterm.models.registry import Choice
 from varterm.portfolio.position_history import build_history
 from varterm.portfolio.scenarios import Scenarios
+
+_CLOSES_AT_A_TIME = 15
+"""So few that a slow model can be stopped between them."""
 
 
 class TrendPoint(NamedTuple):
@@ -49,6 +53,8 @@ def var_trend(
     measure: Measure,
     days: int,
     as_of: date | None = None,
+    *,
+    progress: Progress = silent,
 ) -> list[TrendPoint]:
     """Return VaR at up to `days` closes, oldest first, each of what was held then.
 
@@ -64,9 +70,14 @@ def var_trend(
     for stretch in reversed(_stretches(past, book, close.as_of, days)):
         rows = np.flatnonzero(stretch.dates < close.scenarios.dates[0])[::-1][:wanted][::-1]
         if len(rows):
-            blocks.insert(0, stretch.take(rows))
+            parts = np.array_split(rows, math.ceil(len(rows) / _CLOSES_AT_A_TIME))
+            blocks[:0] = map(stretch.take, parts)
             wanted -= len(rows)
-    return [point for block in blocks for point in _points(block, choice.model, measure)]
+    points: list[TrendPoint] = []
+    for done, block in enumerate(blocks):
+        progress(f"Measuring the trend of {book}", done, len(blocks))
+        points += _points(block, choice.model, measure)
+    return points
 
 
 def _stretches(inputs: Inputs, book: str, last: date, days: int) -> list[Scenarios]:

@@ -6,6 +6,7 @@ from varterm.tui.pages.base import WIDE, Page, Slot
 from varterm.tui.pages.desk import DeskPage
 from varterm.tui.panes.base import Destination, Navigator, Pane
 from varterm.tui.panes.breakdown import ContributionsPane, DistributionPane, ExposuresPane, FitPane
+from varterm.tui.panes.explain import ChangePane
 from varterm.tui.state.app_state import AppState
 
 
@@ -18,18 +19,21 @@ class RiskPage(Page):
         self._distribution = DistributionPane(state, navigator)
         self._fit = FitPane(state, navigator)
         self._exposures = ExposuresPane(state, navigator)
-        return [self._contributions, self._distribution, self._fit, self._exposures]
+        self._change = ChangePane(state, navigator)
+        return [self._contributions, self._distribution, self._fit, self._exposures, self._change]
 
     def slots(self, area: Region) -> list[Slot]:
         if area.width < WIDE or area.height < 26:
             return [Slot(area, *self.panes)]
         left, right = area.split_vertical(area.width * 56 // 100)
         upper_left, lower_left = left.split_horizontal(area.height * 3 // 5)
-        upper_right, lower_right = right.split_horizontal(area.height // 3)
+        upper_right, rest = right.split_horizontal(area.height * 3 // 10)
+        fit, change = rest.split_horizontal(area.height // 4)
         return [
             Slot(upper_left, self._contributions),
             Slot(upper_right, self._distribution),
-            Slot(lower_right, self._fit),
+            Slot(fit, self._fit),
+            Slot(change, self._change),
             Slot(lower_left, self._exposures),
         ]
 

@@ -15,6 +15,7 @@ from varterm.tui.panes.base import (
     Pane,
     Record,
     RowsPane,
+    indented,
     joined_title,
     status_of,
 )
@@ -23,9 +24,11 @@ from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import TextField
 from varterm.views.backtest import model_name, summary_zone
 from varterm.views.basis import basis_lines
-from varterm.views.lines import ABSENT, Part, wrapped
+from varterm.views.explain import trend_lines
+from varterm.views.lines import ABSENT, Part, line, wrapped
 from varterm.views.risk import limit_cell, var_and_es_columns
 from varterm.views.table import Cells, Column, figure
+from varterm.views.what_if import limit_lines
 
 WAITING = ("…", "muted")
 
@@ -60,7 +63,8 @@ class RiskPane(ShownModelsPane):
         "VaR and ES are losses, at the latest close. Change is VaR against the saved book. "
         "Limit is the share of the book's VaR limit in use. "
         "Last 250 is the traffic light and its number of exceptions. The cursor picks the "
-        "model that is charted."
+        "model that is charted, and whose trend and change since the previous close show below. "
+        "An edit shows there which limits it would break."
     )
 
     def title(self) -> str:
@@ -127,15 +131,29 @@ class RiskPane(ShownModelsPane):
         lines = self.error_lines(
             sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width
         )
-        of_record = risks[0]
-        if of_record is not None and of_record.breach:
-            lines = wrapped(width, (of_record.breach, "bad")) + lines
+        lines = self._limit_lines(risks[0], width) + lines
         lines += basis_lines(desk.chosen_risk.basis if desk.chosen_risk else None, width)
         for warning in desk.chosen_risk.warnings if desk.chosen_risk else ():
             lines += wrapped(width, (warning, "warn"))
         if desk.measure.horizon > 1 and (chosen := desk.chosen):
             lines += wrapped(width, (f"{chosen.label}: {chosen.model.horizon_method()}", "muted"))
         return lines
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        lines, desk = super().lines(width, height), self.state.desk
+        if (room := height - len(lines)) < 1 or not self.count() or desk.is_what_if:
+            return lines
+        trend = self.cached(trend_lines, desk.change(), desk.trend() or (), width - 2, room)
+        return lines + indented(trend)
+
+    def _limit_lines(self, of_record: Risk | None, width: int) -> list[Text]:
+        desk = self.state.desk
+        if (limits := desk.limits()) is None:
+            breach = of_record and of_record.breach
+            return wrapped(width, (breach, "bad")) if breach else []
+        is_current = limits.inputs is desk.inputs
+        lines = limit_lines(limits.checks, desk.book, desk.is_what_if, width)
+        return lines if is_current else [line((text.plain, "muted")) for text in lines]
 
 
 def breakdown_command(pane: Pane, *more_keys: str) -> Command:

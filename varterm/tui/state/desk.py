@@ -15,6 +15,7 @@ from varterm.jobs.books.editing import Draft
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
+from varterm.jobs.risk.explain import Change, TrendPoint
 from varterm.jobs.risk.var import (
     Close,
     Risk,
@@ -33,6 +34,7 @@ from varterm.tui.state.background import Lazy
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.selection import ModelSelection
 from varterm.tui.state.shared import Shared
+from varterm.tui.state.var_change import LimitEffects, VarChanges
 
 _RISK_LANE = Lane("risk", waits_for_scipy=False)
 _BACKTEST_LANE = Lane("backtest")
@@ -88,6 +90,7 @@ class Desk:
         self._shares = Lazy[dict[Position, float | None]](
             shared.background, lane=_SHARES_LANE, delay=_SECONDS_FOR_VAR_TO_SHOW
         )
+        self._changes = VarChanges(shared.background)
         self.inputs: Inputs | None = None
         self._has_kernels = False
         self.is_warm = False
@@ -162,6 +165,46 @@ class Desk:
 
         shares = {} if risk.error else self._shares.get(risk, None, work)
         return {} if self._shares.error else shares
+
+    def change(self) -> Change | None:
+        """Return why the charted model's VaR changed since the previous close, once it is known."""
+        risk, saved = self.chosen_risk, self._shared.inputs
+        if risk is None or risk.error or self.inputs is None or saved is None or not self.is_warm:
+            return None
+        return self._changes.change(self.inputs, saved, risk)
+
+    @property
+    def change_error(self) -> str | None:
+        changes = self._changes
+        return (changes.of_what_if if self.is_what_if else changes.of_saved_book).error
+
+    def trend(self) -> list[TrendPoint]:
+        """Return the charted model's recent VaR of the saved book, once its change is known."""
+        risk, saved = self.chosen_risk, self._shared.inputs
+        if risk is None or saved is None or self.is_what_if or self.change() is None:
+            return []
+        return self._changes.trend(saved, risk)
+
+    def limits(self) -> LimitEffects | None:
+        """Return this book's limits, and those of the books above and below that an edit moves."""
+        saved, risk = (
+            self._shared.inputs,
+            self.risks.get(self.shown[0].label) if self.shown else None,
+        )
+        if saved is None or self.inputs is None or not self.is_warm:
+            return None
+        family = [
+            book
+            for book in self.books
+            if (book in lineage(self.book) or self.book in lineage(book))
+            and (book == self.book or (self.is_what_if and self.draft.touches(book)))
+            and saved.settings.book(book).has_limits
+        ]
+        if not family:
+            return None
+        if risk is None or self.is_stale(risk):  # The new VaR comes first.
+            return self._changes.known_limits(self.book)
+        return self._changes.limits(self.inputs, saved, family, risk)
 
     def is_stale(self, result: Risk | Backtest) -> bool:
         return any(result is old for old in self._stale)
