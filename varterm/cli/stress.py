@@ -1,4 +1,4 @@
-"""The stress commands: design, replay, shock and delete."""
+"""The stress commands: design, replay, shock, reverse and delete."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -46,7 +46,7 @@ _FLAGS = {
 @click.group()
 @workspace_options
 def stress() -> None:
-    """Design, replay or apply stress scenarios."""
+    """Design, replay, apply or reverse stress scenarios."""
 
 
 @stress.command()
@@ -208,6 +208,26 @@ def shock(shocks: tuple[str, ...], carry: bool, names: tuple[str, ...], **given:
 
 
 @stress.command()
+@click.option("--loss", required=True, metavar="AMOUNT", help="In the book's currency.")
+@_shared_options
+def reverse(loss: str, **given: Any) -> None:
+    """Find the likeliest shocks that lose an amount, and how rare they are.
+
+    The shocks are moves of --horizon days. --window, by default 1000, gives their covariance.
+    --save keeps the likeliest.
+    """
+    from varterm.jobs.risk.stress import parse_reverse_spec, reverse_stress
+
+    spec = parse_reverse_spec(loss, given["horizon"] or 1, given["window"])
+    _run(
+        given,
+        lambda _, close, progress: reverse_stress(close, spec, progress),
+        unused=["models", "level", "es_level"],
+        saved_place=0,
+    )
+
+
+@stress.command()
 @click.argument("name")
 @workspace_options
 def delete(name: str) -> None:
@@ -224,11 +244,12 @@ def _run(
     unused: Sequence[str],
     series: Sequence[str] = (),
     to_save: "Saved | None" = None,
+    saved_place: int = -1,
 ) -> None:
     """Apply `work` to each book, print the scenarios, and save one if asked.
 
     `unused` names the shared options that this command ignores. `series` are loaded beside those
-    that the books need.
+    that the books need. --save keeps `to_save`, or else the scenario at `saved_place`.
     """
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import stress_lines
@@ -270,7 +291,8 @@ def _run(
             raise InputError(
                 "--save: there are several books, so nothing was saved; choose one with --book"
             )
-        save_scenario(workspace, to_save or as_saved(given["save"], answer.results[0].outcomes[-1]))
+        outcome = answer.results[0].outcomes[saved_place]
+        save_scenario(workspace, to_save or as_saved(given["save"], outcome))
         click.echo(f"note: saved in {printable(workspace.scenarios_path)}", err=True)
 
 

@@ -11,6 +11,7 @@ from varterm.errors import InputError
 from varterm.instruments.factors import Numbers
 from varterm.notices import Notice
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.stress.rarity import RARITY_COLUMNS, Rarity
 from varterm.stress.shifts import Shift, as_shift
 
 
@@ -24,9 +25,9 @@ class PositionPnl(NamedTuple):
 class Outcome:
     """A scenario's shifts, and the loss under them.
 
-    `loss` is by full revaluation, and `reason` says why there is none. A designed scenario aims at
-    `target`. `filled_share` is the part of the moves that had to be filled, in a replayed period or
-    in a design's window. `carried_share` is the part for which an earlier price stood.
+    `loss` is by full revaluation, and `reason` says why there is none. A designed or a reverse
+    scenario aims at `target`. `filled_share` is the part of the moves that had to be filled, in a
+    replayed period or in a window. `carried_share` is the part for which an earlier price stood.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Outcome:
     reason: str | None = None
     filled_share: float = 0.0
     carried_share: float = 0.0
+    rarity: Rarity | None = None
 
     @property
     def headline_loss(self) -> float | None:
@@ -68,7 +70,7 @@ OUTCOME_COLUMNS = Columns(
     Column("Kind", "kind"),
     Column("Loss", "loss", Kind.MONEY, "headline_loss"),
     Column("Confidence", "confidence", Kind.LEVEL, only_with="confidence"),
-    Column("Repriced", "repriced_loss", Kind.MONEY, "loss", only_with="confidence", optional=1),
+    Column("Repriced", "repriced_loss", Kind.MONEY, "loss", only_with="target", optional=1),
     Column("From", "start", Kind.DATE, only_with="period", optional=2, blank_if_none=True),
     Column("To", "end", Kind.DATE, only_with="period", optional=3, blank_if_none=True),
     Column("Status", "status", get=lambda outcome: "unavailable" if outcome.reason else "ok"),
@@ -107,6 +109,7 @@ OUTCOME_COLUMNS = Columns(
     Column("Designed loss", "target", Kind.MONEY, in_records=False),
     Column("Worst position", "worst_position", get="worst_position.name", in_records=False),
     Column("Its P&L", "worst_pnl", Kind.MONEY, "worst_position.pnl", in_records=False),
+    *(replace(column, only_with="rarity") for column in RARITY_COLUMNS.via("rarity").values()),
 )
 
 

@@ -1,6 +1,7 @@
 """Stress scenarios: their table, their shifts, the peak loss and its backtest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from rich.text import Text
@@ -9,6 +10,7 @@ from varterm.columns import Kind
 from varterm.stress.design import Design
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
+from varterm.stress.rarity import SIMILAR_COLUMNS, Rarity
 from varterm.stress.shifts import Shift
 from varterm.text import money, percent, share
 from varterm.views.backtest import date_axis
@@ -20,7 +22,7 @@ _FULL_BAR = {"relative": 0.1, "absolute": 1.0}
 """The smallest shift that fills a bar, by unit, so that a small shift looks small."""
 
 SCENARIO_COLUMNS = OUTCOME_COLUMNS.pick(
-    "name", "loss", "repriced_loss", "start", "end", "filled_share", "carried_share"
+    "name", "loss", "repriced_loss", "distance", "start", "end", "filled_share", "carried_share"
 )
 _CATEGORY_COLUMNS = (
     Column("Category", "category", shrinks=True),
@@ -75,6 +77,7 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
     return stacked(
         [
             notes,
+            *(_rarity_sections(outcome.rarity, width) if outcome.rarity else ()),
             _bars("Series", "Shift", moved, width, most),
             _bars("Position", "P&L", parts, width, most),
         ]
@@ -126,6 +129,17 @@ def hindsight_lines(past: Hindsight, width: int, height: int) -> list[Text]:
     heights = np.append(past.targets, [0.0, *past.followed])
     up = round_axis(float(heights.min()), float(heights.max()), 4, short_amount)
     return [*plot(traces, date_axis(past.dates, width - 8), up, width, height - len(below)), *below]
+
+
+def _rarity_sections(rarity: Rarity, width: int) -> list[list[Text]]:
+    start, end, *figures = SIMILAR_COLUMNS.values()
+    dates = [replace(end, title="Most like")]
+    if rarity.horizon > 1:
+        dates = [replace(start, title="Most like", optional=1), end]
+    return [
+        wrapped(width, rarity.by_the_record(), " ", (rarity.by_a_normal_distribution(), "muted")),
+        table_of([*dates, *figures], rarity.similar, width),
+    ]
 
 
 def _letter(place: int) -> str:

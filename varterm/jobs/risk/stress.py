@@ -1,4 +1,4 @@
-"""Stress tests of each book: designed, replayed or shocked."""
+"""Stress tests of each book: designed, replayed, shocked or in reverse."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -27,10 +27,12 @@ from varterm.stress.design import Design, StressSpec, design
 from varterm.stress.hindsight import Hindsight, hindsight
 from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
 from varterm.stress.replay import EPISODES, parse_episode, replay, worst_windows
+from varterm.stress.reverse import REVERSE_WINDOW, ReverseSpec, reverse_scenarios
 from varterm.stress.shifts import parse_condition
 from varterm.stress.shocks import CARRY_WINDOW, shock
 from varterm.text import listed, quoted
 from varterm.workspace.files.scenario_file import Saved
+from varterm.workspace.settings import parse_book_value
 
 WORST_COUNT = 5
 WORST_DAYS = 10
@@ -48,7 +50,8 @@ class Stress:
 
     @property
     def error(self) -> VartermError | None:
-        if any(outcome.headline_loss is not None for outcome in self.outcomes):
+        # That the book cannot lose so much is an answer to a reverse stress, and no failure.
+        if any(each.headline_loss is not None or each.kind == "reverse" for each in self.outcomes):
             return None
         reasons = (outcome.reason for outcome in self.outcomes if outcome.reason)
         return InputError(next(reasons, "the book has no past loss"))
@@ -135,6 +138,15 @@ def parse_stress_spec(
     return replace(spec, max_days=min(spec.max_days, spec.within))
 
 
+def parse_reverse_spec(loss: object, horizon: object = 1, window: object = None) -> ReverseSpec:
+    """Check and convert a reverse stress test's options."""
+    return ReverseSpec(
+        loss=parse_book_value(loss, "loss"),
+        horizon=parse_count(horizon, "horizon", 1, 250),
+        window=parse_count(window or REVERSE_WINDOW, "window", 30, 50_000),
+    )
+
+
 def stress_books(
     inputs: Inputs, request: RiskRequest, work: Callable[[Close], Stress]
 ) -> Answer[Stress]:
@@ -206,6 +218,15 @@ def replay_stress(
     return _with_warnings(close, outcomes, notes)
 
 
+def reverse_stress(close: Close, spec: ReverseSpec, progress: Progress = silent) -> Stress:
+    """Find the likeliest shocks that lose an amount."""
+    held = _held(close)
+    step = partial(progress, f"Searching for the shocks that hurt {close.book}")
+    outcomes = reverse_scenarios(held, spec, step)
+    history = min(spec.window + spec.horizon - 1, int(held.history[0]))
+    return _with_warnings(close, outcomes, fixed_factor_warnings(held), history=history)
+
+
 def saved_stress(close: Close, scenarios: Iterable[Saved], window: int | None = None) -> Stress:
     """Apply the user's own scenarios, each a past period or a set of shocks."""
     held = _held(close)
@@ -236,6 +257,19 @@ def full_stress(close: Close, spec: StressSpec, saved: Iterable[Saved]) -> Stres
         designed,
         outcomes=[*designed.outcomes, *marked_as_saved, *replayed.outcomes],
         warnings=tuple(distinct([*designed.warnings, *applied.warnings, *replayed.warnings])),
+    )
+
+
+def with_reverse(stress: Stress, spec: ReverseSpec, progress: Progress = silent) -> Stress:
+    """Put a reverse stress test's scenarios before the others."""
+    try:
+        first = reverse_stress(stress.close, spec, progress)
+    except InputError as error:
+        first = Stress(stress.close, [Outcome("Reverse", "reverse", reason=str(error))])
+    return replace(
+        stress,
+        outcomes=[*first.outcomes, *stress.outcomes],
+        warnings=tuple(distinct([*first.warnings, *stress.warnings])),
     )
 
 
