@@ -16,7 +16,7 @@ from varterm.errors import InputError, ShortHistoryError
 from varterm.portfolio.basket import NONE
 from varterm.portfolio.gaps.basis import filled_between
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.stress.design_points import Search
+from varterm.stress.design_points import FARTHEST, Search
 from varterm.stress.outcome import Outcome, revalued
 from varterm.stress.rarity import PastLosses, Rarity, SimilarPeriod
 from varterm.stress.shifts import as_shift
@@ -54,8 +54,8 @@ def reverse_scenarios(
     if not (points := search.nearest_points(directions)):
         most = float(search.loss(search.highest_point(directions)[None])[0])
         reason = (
-            f"the book cannot lose {money(spec.loss)}: the most that any shocks were found to "
-            f"lose is {money(max(most, 0.0))}"
+            f"the book cannot lose {money(spec.loss)} under shocks of up to {FARTHEST:,.0f} "
+            f"standard deviations; the largest loss found is {money(max(most, 0.0))}"
         )
         return [Outcome("Reverse", "reverse", reason=reason)]
     nearest = np.linalg.norm(points[0])

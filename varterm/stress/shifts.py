@@ -65,6 +65,10 @@ def parse_condition(text: str) -> Condition:
     return Condition(_shift(match[1], match[3], "given"), match[2])
 
 
+def is_named_like_a_yield(name: str) -> bool:
+    return bool(_YIELD_NAME.search(name))
+
+
 def series_named(basket: Basket, name: str, where: str) -> Series:
     """Any series of the market, or a cross rate that the book needs."""
     in_book = (each for each in basket.grid.series if each.name.casefold() == name.casefold())
@@ -93,7 +97,7 @@ def in_series_units(basket: Basket, shift: Shift) -> Shift:
         raise InputError(
             f"{shift}: {name} does not look like a yield in percent; give the move in its own units"
         )
-    if shift.unit == "relative" and (scale is not None or _YIELD_NAME.search(name)):
+    if shift.unit == "relative" and (scale is not None or is_named_like_a_yield(name)):
         raise InputError(
             f"{shift}: {name} is a yield, so a percentage could mean two things; "
             f"give basis points, such as {name}=+100bp"

@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Floats, Ints
 from varterm.backtesting.engine import Measure, forecast_block
-from varterm.jobs.risk.hedge_search import RiskCurve
+from varterm.jobs.hedging.search import RiskCurve
 from varterm.jobs.runtime.progress import Progress
 from varterm.models.base import Forecast
 from varterm.models.distributions.combined import AdjustedForecast
@@ -67,16 +67,28 @@ def risk_curve(book: TradedBook, figure: Figure, progress: Progress) -> RiskCurv
     return _scenario_curve(book, figure) or _refitted_curve(book, figure, progress)
 
 
-def utilisation_curve(curves: Sequence[RiskCurve], limits: Sequence[float]) -> RiskCurve:
-    """Return the curve of the largest share of its limit that any of the curves uses."""
-    column = np.array(limits)[:, None]
+def excess_curve(curve: RiskCurve, limit: float, limit_per_lot: float) -> RiskCurve:
+    """Return the risk over a limit, which moves with the trade if it is a share of net value."""
+
+    def at(lots: Ints) -> Floats:
+        return curve.at(lots) - limit - limit_per_lot * lots
+
+    def floor(lows: Ints, highs: Ints) -> Floats:
+        assert curve.floor
+        return curve.floor(lows, highs) - limit - limit_per_lot * (highs if rises else lows)
+
+    rises = limit_per_lot > 0
+    return replace(curve, at=at, floor=floor if curve.floor else None)
+
+
+def highest_of(curves: Sequence[RiskCurve]) -> RiskCurve:
     floors = [curve.floor for curve in curves if curve.floor]
 
     def at(lots: Ints) -> Floats:
-        return np.asarray((np.array([curve.at(lots) for curve in curves]) / column).max(axis=0))
+        return np.asarray(np.max([curve.at(lots) for curve in curves], axis=0))
 
     def floor(lows: Ints, highs: Ints) -> Floats:
-        return np.asarray((np.array([each(lows, highs) for each in floors]) / column).max(axis=0))
+        return np.asarray(np.max([each(lows, highs) for each in floors], axis=0))
 
     if scanned := [curve for curve in curves if not curve.floor]:
         return replace(scanned[0], at=at)
