@@ -5,22 +5,27 @@ from pathlib import Path
 
 import click
 
-from varterm.cli.inbox import ID
+from varterm.cli.inbox import ANY_ID, Subject
 from varterm.cli.options import PATH, current_workspace, printing_options, workspace_options
 from varterm.text import counted, printable
 
 
 @click.command()
-@click.argument("number", type=ID, required=False, metavar="[ID]")
+@click.argument("subject", type=ANY_ID, required=False, metavar="[ID]")
 @printing_options
-def log(form: str, number: int | None) -> None:
-    """Print the audit log, or one exception's part of it."""
+def log(form: str, subject: Subject | None) -> None:
+    """Print the audit log, or the part about one exception or breach."""
     from varterm.cli.output import show
     from varterm.cli.printouts import log_lines
     from varterm.jobs.exceptions.audit import entry_record, read_log
     from varterm.workspace.store.log import COLUMNS
 
-    entries = read_log(current_workspace(), number)
+    if subject and subject.is_a_breach:
+        entries = [
+            each for each in read_log(current_workspace()) if each.breach_id == subject.number
+        ]
+    else:
+        entries = read_log(current_workspace(), subject.number if subject else None)
     document = {"entries": [entry_record(entry) for entry in entries]}
     rows = [asdict(entry) for entry in entries]
     show(form, document, rows, lambda width: log_lines(entries, width), columns=COLUMNS)

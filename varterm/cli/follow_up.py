@@ -1,12 +1,12 @@
 """The inbox commands that follow an exception up: its cause, event, deadlines, memo and more."""
 
 from collections.abc import Sequence
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from varterm.cli.breaches import acknowledge, breaches
 from varterm.cli.inbox import ID, change_items, ids_argument, note_option, up_to_date_inbox
 from varterm.cli.options import (
     PATH,
@@ -105,7 +105,7 @@ def met(
     if undo:
         reopen_deadline(workspace, before.pick(ids), Duty(duty), note)
     else:
-        on = date.today() if day is None else parse_date(day, "--on")
+        on = before.today if day is None else parse_date(day, "--on")
         meet_deadline(workspace, before.pick(ids), Duty(duty), on, note)
     _print_deadlines(form, read_inbox(workspace, before).pick(ids), everything=True)
 
@@ -183,7 +183,7 @@ def causes(form: str, books: tuple[str, ...]) -> None:
     )
 
 
-COMMANDS = (cause, split, approve, exclude, met, deadlines, memo, causes)
+COMMANDS = (cause, split, approve, exclude, met, deadlines, memo, causes, breaches, acknowledge)
 
 
 def _print_deadlines(form: str, items: Sequence["Item"], *, everything: bool) -> None:

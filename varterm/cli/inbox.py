@@ -1,11 +1,11 @@
 """The inbox commands: list, show, accept, override and undo."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from varterm.cli.breaches import show_breach
 from varterm.cli.options import (
     books_option,
     current_workspace,
@@ -20,8 +20,29 @@ from varterm.workspace.folder import Workspace
 if TYPE_CHECKING:
     from varterm.jobs.exceptions.inbox import Inbox
     from varterm.jobs.exceptions.items import Item
+    from varterm.workspace.store.breach_store import Breach
 
 ID = click.IntRange(1, 2**62)
+
+
+class Subject(NamedTuple):
+    """An exception or a limit breach, by its number."""
+
+    number: int
+    is_a_breach: bool
+
+
+class _AnyId(click.ParamType):
+    name = "id"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> Subject:
+        text = str(value).lower()
+        return Subject(ID.convert(text.removeprefix("b"), param, ctx), text.startswith("b"))
+
+
+ANY_ID = _AnyId()
 _LEADING_COLUMNS = (
     *("id", "book", "date", "level", "pnl", "var", "suggested", "p_model_issue"),
     *("provisional", "status", "label"),
@@ -46,7 +67,7 @@ _decision_options = together(
 @click.group()
 @workspace_options
 def inbox() -> None:
-    """List and decide exceptions, and read the audit log."""
+    """Work through exceptions and limit breaches, and read the audit log."""
 
 
 @inbox.command("list")
@@ -58,7 +79,7 @@ def inbox() -> None:
 @books_option
 @printing_options
 def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, ...]) -> None:
-    """List the open exceptions, and decisions that await approval."""
+    """List the open exceptions and limit breaches, and decisions that await approval."""
     from varterm.cli.output import warn
     from varterm.jobs.books.book_warnings import held_back_warnings
     from varterm.jobs.exceptions.inbox_query import Query
@@ -69,19 +90,24 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
 
     workspace = current_workspace()
     found = up_to_date_inbox(workspace)
-    known = with_parents(item.filed.book for item in found.items.values())
+    known = with_parents(
+        each.book for each in (*(item.filed for item in found.items.values()), *found.breaches)
+    )
     with reading(workspace) as db:
         names, held_back = book_names(db), books_held_back(db)
     if known:
         where = "--book, among those with exceptions"
         books = tuple(require_book(names.find(book), known, where) for book in books)
-    warn([*found.warnings(), *found.reminders(date.today()), *held_back_warnings(held_back)])
+    warn([*found.warnings(), *found.reminders(found.today), *held_back_warnings(held_back)])
     nothing = "None to show." if found.items else "Nothing is filed; varterm run files exceptions."
-    print_items(form, Query(everything, words, sort, books).select(found.items.values()), nothing)
+    query = Query(everything, words, sort, books)
+    print_items(
+        form, query.select(found.items.values()), nothing, query.select_breaches(found.breaches)
+    )
 
 
 @inbox.command("show")
-@click.argument("number", type=ID, metavar="ID")
+@click.argument("subject", type=ANY_ID, metavar="ID")
 @click.option(
     "--estimate",
     type=click.Choice(["forward", "implied"]),
@@ -90,8 +116,8 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
 )
 @offline_option
 @printing_options
-def show_(form: str, number: int, estimate: str) -> None:
-    """Show the evidence on one exception."""
+def show_(form: str, subject: Subject, estimate: str) -> None:
+    """Show the evidence on one exception, or a breach such as B3."""
     from varterm.cli.output import show
     from varterm.errors import VartermError
     from varterm.jobs.data.loading import Sources, load
@@ -107,8 +133,12 @@ def show_(form: str, number: int, estimate: str) -> None:
     from varterm.views.evidence import evidence_lines
     from varterm.views.lines import line
 
-    workspace, today = current_workspace(), date.today()
+    if subject.is_a_breach:
+        show_breach(form, subject.number)
+        return
+    workspace, number = current_workspace(), subject.number
     found = up_to_date_inbox(workspace)
+    today = found.today
     [item] = found.pick([number])
     try:
         inputs = load(workspace, Sources(offline=is_offline()))
@@ -223,13 +253,21 @@ def change_items(
     print_items(form, read_inbox(workspace, before).pick(ids))
 
 
-def print_items(form: str, items: Sequence["Item"], nothing: str = "") -> None:
+def print_items(
+    form: str,
+    items: Sequence["Item"],
+    nothing: str = "",
+    breaches: Sequence["Breach"] | None = None,
+) -> None:
+    """Print exceptions, under any `breaches`. A CSV has only the exceptions."""
     from rich.text import Text
 
     from varterm.cli.output import show
     from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+    from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
     from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
-    from varterm.views.lines import line, wrapped
+    from varterm.views.limits import breaches_table
+    from varterm.views.lines import line, stacked, wrapped
     from varterm.views.table import table
 
     def lines(width: int) -> list[Text]:
@@ -237,7 +275,7 @@ def print_items(form: str, items: Sequence["Item"], nothing: str = "") -> None:
         rows = [
             (
                 str(item.filed.id),
-                *inbox_cells(item, date.today(), with_level=has_levels),
+                *inbox_cells(item, item.today, with_level=has_levels),
                 str(item.event) if len(item.placing.event) > 1 else "",
             )
             for item in items
@@ -245,7 +283,11 @@ def print_items(form: str, items: Sequence["Item"], nothing: str = "") -> None:
         columns = (ITEM_COLUMNS["id"], *INBOX_COLUMNS, ITEM_COLUMNS["event"])
         is_marked = any(item.is_open or item.filed.awaits_approval for item in items)
         legend = wrapped(width, (LEGEND, "muted")) if is_marked else []
-        return table(columns, rows, width) + legend or [line(nothing)]
+        sections = breaches_table(breaches or (), width), table(columns, rows, width) + legend
+        return stacked(sections) or [line(nothing)]
 
     records = [] if form == "table" else [ITEM_COLUMNS.record(item) for item in items]
-    show(form, {"exceptions": records}, records, lines, columns=_LEADING_COLUMNS)
+    document = {"exceptions": records}
+    if breaches is not None:
+        document["breaches"] = [BREACH_COLUMNS.record(breach) for breach in breaches]
+    show(form, document, records, lines, columns=_LEADING_COLUMNS)

@@ -67,6 +67,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import risk_lines
     from varterm.files import write_atomically
+    from varterm.jobs.limits.request import checks_beside
     from varterm.jobs.risk.contributions import contributions
     from varterm.jobs.risk.limits import stale_limit, unchecked_limits
     from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
@@ -83,6 +84,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             contributions(inputs, result, progress) if by_part and not result.error else None
             for result in answer.results
         ]
+        others = checks_beside(inputs, request, answer.results)
     warn(answer.warnings)
     if answer.has_figures:
         records = [
@@ -124,9 +126,11 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     ]
     unchecked += filter(None, (stale_limit(inputs, result, request.end) for result in bound))
     unchecked += [] if request.books else unchecked_limits(inputs).values()
-    fail_if_any(
-        [*answer.errors.values(), *unchecked], [result.breach for result in bound if result.breach]
-    )
+    unchecked += [
+        error for check in others if check.book not in answer.errors and (error := check.error)
+    ]
+    breaches = [each.breach for each in (*bound, *others) if each.breach]
+    fail_if_any([*answer.errors.values(), *unchecked], breaches)
 
 
 @click.command()

@@ -8,6 +8,7 @@ from varterm.jobs.exceptions.items import Item
 from varterm.triage.evidence import Label
 from varterm.views.lines import ABSENT, Part
 from varterm.views.table import Cells, cells_of
+from varterm.workspace.store.breach_store import Breach
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
 LEGEND = (
@@ -39,6 +40,23 @@ def inbox_cells(item: Item, today: date, *, with_level: bool, **custom: Part) ->
     if not with_level:
         cells["level"] = ""
     return cells_of(INBOX_COLUMNS, item, **cells | custom)
+
+
+def breach_cells(breach: Breach) -> Cells:
+    """Return a limit breach as a row among the exceptions. Its ratio is to its limit."""
+    if breach.is_outstanding:
+        verdict = ("limit  ack", "warn") if breach.is_acknowledged else ("BREACH", "bad")
+    else:
+        verdict = ("limit  cured", "good") if breach.status == "cured" else ("not cured", "warn")
+    cells: dict[str, Part] = {
+        "date": f"{breach.opened}!" if breach.is_overdue else str(breach.opened),
+        "book": breach.book,
+        "loss_to_var": f"{breach.utilisation:.0%}",
+        "suggested": verdict,
+        "cause": breach.name,
+        "age_days": (f"{breach.days_outstanding:,}d", "none" if breach.is_overdue else "muted"),
+    }
+    return [cells.get(column.key, "") for column in INBOX_COLUMNS]
 
 
 def _verdict(item: Item) -> Part:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from varterm.errors import InputError
 from varterm.parsing import parse_count, parse_date, parse_level, parse_number
 from varterm.stress.shifts import Shift, parse_shock
-from varterm.text import near_names, percent, quoted
+from varterm.text import money, near_names, percent, quoted
 from varterm.triage.deadlines import Term, parse_term
 from varterm.workspace.files.scenario_file import Saved
 from varterm.workspace.setting_parsers import (
@@ -28,6 +28,9 @@ from varterm.workspace.setting_parsers import (
 
 Nav: TypeAlias = float | str | tuple[tuple[date, float], ...]
 """Net asset value: an amount, the name of a series, or amounts by date, the oldest first."""
+NAV_OF_POSITIONS = "(from the positions)"
+NAV_BY_DATE = "(by date)"
+"""What a limit's `nav` says if the book has no such setting, or a table that grows day by day."""
 
 _FUND_LEVEL = 0.99
 _FUND_HORIZON = 20
@@ -99,6 +102,14 @@ class Limit:
         if not self.is_modelled or self.unit is Unit.MONEY:
             return self.figure.value
         return f"{'absolute' if self.unit is Unit.NAV else 'relative'}_{self.figure}"
+
+    def text(self, value: float) -> str:
+        """Format a value in its unit: 120,000, 18.52% or 1.984x."""
+        if self.unit is Unit.MONEY:
+            return money(value)
+        if self.unit is Unit.REFERENCE:
+            return f"{value:,.3f}x"
+        return f"{value:,.2f}x" if self.figure is Figure.LEVERAGE else f"{value:,.2%}"
 
     def default_name(self) -> str:
         """Return a name that says what is capped, and so stays the same when the cap moves."""

@@ -125,6 +125,10 @@ class Settings:
     curves: Mapping[str, CurveKind] = field(default_factory=dict)
     folder: Path | None = field(default=None, compare=False)
 
+    def today(self) -> date:
+        """Return the day from which ages and deadlines are counted."""
+        return self.deadline_rules.fixed_day or date.today()
+
     def currency_of(self, book: str) -> str | None:
         return self.book(book).currency
 
@@ -203,6 +207,7 @@ def read_settings(path: Path) -> Settings:
             **inbox.get("deadlines", {}),
             holidays=inbox.get("holidays", ()),
             are_own="deadlines" in inbox,
+            fixed_day=top.get("today"),
         ),
         yahoo=yahoo.get("enabled", Settings.yahoo),
         refresh_minutes=yahoo.get("refresh_minutes", Settings.refresh_minutes),
@@ -255,6 +260,7 @@ _RECORD: dict[str, Parser] = {
 }
 _TOP: dict[str, Parser] = {
     "notice": parse_words,
+    "today": parse_date,
     **_MARKET_DATA,
     "lags": _lags,
     "curves": _curves,

@@ -9,7 +9,7 @@ from varterm.workspace.folder import Workspace
 from varterm.workspace.store import log
 from varterm.workspace.store.database import reading
 from varterm.workspace.store.holdings_store import holdings_problems
-from varterm.workspace.store.replay import register_problems
+from varterm.workspace.store.replay import breach_problems, limit_problems, register_problems
 
 _SHORTEST_HEAD = 16
 
@@ -43,6 +43,7 @@ def verify(workspace: Workspace, earlier_head: str | None = None) -> Verificatio
         entries, head = log.entries(db), log.head(db)
         problems = log.chain_problems(entries, head) + register_problems(db, entries)
         problems += holdings_problems(db)
+        problems += breach_problems(db, entries) + limit_problems(db, entries)
     hashes = [log.BEFORE_THE_FIRST, *(str(entry.hash) for entry in entries)]
     if earlier_head and not any(digest.startswith(earlier_head.lower()) for digest in hashes):
         problems.append("no entry has the given head: the log was rewritten or cut short since")

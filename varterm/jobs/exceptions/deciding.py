@@ -120,7 +120,7 @@ def meet_deadline(
     workspace: Workspace, items: Sequence[Item], duty: Duty, on: date, note: str | None = None
 ) -> None:
     """Record the day on which a notice was given, or the analysis finished."""
-    if on > date.today():
+    if on > max([date.today(), *(item.today for item in items)]):
         raise InputError(f"{on} is still to come; record it once it has happened")
     due = {item.filed.id: item.due(duty) for item in items}
 

@@ -14,7 +14,8 @@ from varterm.text import counted, listed
 from varterm.triage.deadlines import DeadlineRules
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import read_settings
-from varterm.workspace.store import register, versions
+from varterm.workspace.store import breach_store, register, versions
+from varterm.workspace.store.breach_store import Breach
 from varterm.workspace.store.database import reading
 from varterm.workspace.store.record_periods import filed_through
 from varterm.workspace.store.versions import Version
@@ -28,6 +29,7 @@ class Inbox:
 
     `settings_error` says why the deadlines are not the workspace's own. `filed_through` has
     each book's last filed day; inputs that were loaded before that filing do not know it.
+    `breaches` are all the limit breaches on record, the first filed first.
     """
 
     items: Mapping[int, Item]
@@ -37,6 +39,15 @@ class Inbox:
     changed: frozenset[int] | None = None
     settings_error: str | None = None
     filed_through: Mapping[str, date] = field(default_factory=dict)
+    breaches: tuple[Breach, ...] = ()
+
+    @property
+    def today(self) -> date:
+        return self.deadline_rules.fixed_day or date.today()
+
+    @property
+    def open_breaches(self) -> list[Breach]:
+        return [breach for breach in self.breaches if breach.is_open]
 
     @property
     def state(self) -> tuple[int, int]:
@@ -91,6 +102,11 @@ class Inbox:
         if ids:
             text = f"decided, but with a deadline still to meet: {numbered(ids)}"
             notices.append(Notice(NoticeKind.DEADLINE, text, exceptions=ids))
+        if unseen := [
+            each.label for each in self.breaches if not (each.is_open or each.is_acknowledged)
+        ]:
+            text = f"limit breaches cured but never acknowledged: {listed(unseen, 5)}"
+            notices.append(Notice(NoticeKind.LIMIT, text, breaches=unseen))
         return notices
 
     def pick(self, ids: Iterable[int]) -> list[Item]:
@@ -130,13 +146,14 @@ def read_inbox(
 
     With `keep_version`, the earlier reading's classifier stays, even if there is a newer one.
     """
+    rules, settings_error = _deadline_rules(workspace)
     with reading(workspace) as db:
+        breaches = tuple(breach_store.breaches(db, rules.fixed_day or date.today()))
         revision, number = register.revision(db), versions.active_number(db)
         if earlier is not None and revision < earlier.revision:
             earlier = None  # The database was put back from a backup.
         changed = register.changed_since(db, earlier.revision if earlier else 0)
         through = filed_through(db)
-    rules, settings_error = _deadline_rules(workspace)
     before = earlier.items if earlier else {}
     is_same_version = earlier is not None and (keep_version or earlier.version.number == number)
     version = (
@@ -151,7 +168,7 @@ def read_inbox(
         and has_same_places
         and (rules, settings_error) == (earlier.deadline_rules, earlier.settings_error)
     ):
-        if not changed and through == earlier.filed_through:
+        if not changed and (through, breaches) == (earlier.filed_through, earlier.breaches):
             return earlier
     else:
         latest = {filed.id: filed for filed in (*(old.filed for old in before.values()), *changed)}
@@ -168,6 +185,7 @@ def read_inbox(
         deadline_rules=rules,
         settings_error=settings_error,
         filed_through=through,
+        breaches=breaches,
     )
     return replace(inbox, changed=frozenset(fresh)) if earlier else inbox
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from varterm.jobs.exceptions.items import Item
 from varterm.portfolio.positions import lineage
 from varterm.text import percent
+from varterm.workspace.store.breach_store import Breach
 
 ORDERS: dict[str, Callable[[Item], float]] = {
     "newest": lambda item: -item.filed.date.toordinal(),
@@ -36,6 +37,30 @@ class Query:
             return selected
         firsts = {item.event: item for item in reversed(selected)}
         return [item for item in selected if firsts[item.event] is item]
+
+    def select_breaches(self, breaches: Iterable[Breach]) -> list[Breach]:
+        """Return the limit breaches that pass the filter, the open ones first."""
+
+        def is_admitted(breach: Breach) -> bool:
+            parts = (breach.label, "breach", breach.book, breach.opened, breach.name, breach.status)
+            text = " ".join(
+                map(str, filter(None, (*parts, breach.acknowledged_by, breach.note)))
+            ).casefold()
+            return (
+                (self.everything or breach.is_open)
+                and (not self.books or not set(self.books).isdisjoint(lineage(breach.book)))
+                and all(
+                    word[1:] not in text if word.startswith("-") and word[1:] else word in text
+                    for word in self.words.casefold().split()
+                )
+            )
+
+        def place(breach: Breach) -> tuple[bool, float, int]:
+            day = breach.opened.toordinal()
+            rank = {"oldest": day, "largest": -breach.utilisation}.get(self.order, -day)
+            return not breach.is_open, rank, breach.id
+
+        return sorted(filter(is_admitted, breaches), key=place)
 
     def reselect(
         self, selected: list[Item], changes: Iterable[tuple[Item | None, Item]]

@@ -1,20 +1,27 @@
 """The columns of an exception, and of its deadlines."""
 
 from collections.abc import Iterable
-from datetime import date
 from typing import Any, NamedTuple
 
 from varterm.columns import Column, Columns, Kind
 from varterm.jobs.exceptions.items import Item
 from varterm.triage.deadlines import Deadline, Duty
 
+
+class ItemDeadline(NamedTuple):
+    item: Item
+    deadline: Deadline
+
+
 DEADLINE_COLUMNS = Columns(
-    Column("Duty", "duty"),
-    Column("Due", "due", Kind.DATE),
-    Column("Status", "status", get=lambda deadline: deadline.status(date.today())),
-    Column("Met on", "met_on", Kind.DATE, blank_if_none=True),
-    Column("Recorded by", "recorded_by", blank_if_none=True, optional=1),
-    Column("Note", "note", blank_if_none=True, optional=2, shrinks=True),
+    Column("Duty", "duty", get="deadline.duty"),
+    Column("Due", "due", Kind.DATE, "deadline.due"),
+    Column("Status", "status", get=lambda row: row.deadline.status(row.item.today)),
+    Column("Met on", "met_on", Kind.DATE, "deadline.met_on", blank_if_none=True),
+    Column(
+        "Recorded by", "recorded_by", get="deadline.recorded_by", blank_if_none=True, optional=1
+    ),
+    Column("Note", "note", get="deadline.note", blank_if_none=True, optional=2, shrinks=True),
 )
 
 
@@ -25,7 +32,7 @@ def _approval(item: Item) -> str | None:
 
 
 def _deadline_records(item: Item) -> list[dict[str, Any]]:
-    return [DEADLINE_COLUMNS.record(deadline) for deadline in item.deadlines]
+    return [DEADLINE_COLUMNS.record(ItemDeadline(item, deadline)) for deadline in item.deadlines]
 
 
 ITEM_COLUMNS = Columns(
@@ -68,12 +75,12 @@ ITEM_COLUMNS = Columns(
         "Age",
         "age_days",
         Kind.COUNT,
-        lambda item: (date.today() - item.filed.date).days,
+        lambda item: (item.today - item.filed.date).days,
         optional=5,
     ),
     Column("Tell management by", "notify_by", Kind.DATE, lambda item: item.due(Duty.MANAGEMENT)),
     Column("Analysis due", "analysis_due", Kind.DATE, lambda item: item.due(Duty.ANALYSIS)),
-    Column("Overdue", "overdue", get=lambda item: item.overdue(date.today())),
+    Column("Overdue", "overdue", get=lambda item: item.overdue(item.today)),
     Column("Cause", "cause", get="filed.cause", optional=3),
     Column("Event", "event", Kind.COUNT),
     Column("Cause provisional", "cause_provisional", Kind.BOOLEAN, "filed.is_cause_provisional"),
@@ -83,18 +90,13 @@ ITEM_COLUMNS = Columns(
     Column("Approved by", "approved_by", get="filed.approval.user"),
     Column("Excluded", "excluded", get="filed.follow_up.reference"),
     Column(
-        "Loss/VaR", "loss_to_var", Kind.NUMBER, "filed.evidence.loss_to_var", decimals=2, optional=4
+        "Loss/VaR", "loss_to_var", Kind.NUMBER, "filed.evidence.loss_to_var", decimals=2, optional=1
     ),
 )
 
 
-class ItemDeadline(NamedTuple):
-    item: Item
-    deadline: Deadline
-
-
 ITEM_DEADLINE_COLUMNS = Columns(
-    *ITEM_COLUMNS.via("item").pick("id", "date", "book"), *DEADLINE_COLUMNS.via("deadline").values()
+    *ITEM_COLUMNS.via("item").pick("id", "date", "book"), *DEADLINE_COLUMNS.values()
 )
 
 

@@ -32,6 +32,10 @@ class Item:
     deadline_rules: DeadlineRules
 
     @property
+    def today(self) -> date:
+        return self.deadline_rules.fixed_day or date.today()
+
+    @property
     def is_open(self) -> bool:
         return self.filed.decision is None and not self.filed.withdrawn
 

@@ -12,7 +12,6 @@ from varterm.errors import InputError
 from varterm.jobs.limits.exposure import NetAssets
 from varterm.models.registry import Choice
 from varterm.notices import Notice
-from varterm.text import money
 from varterm.workspace.limits import Figure, Limit, Unit
 
 _ROUNDING = 1e-10
@@ -92,12 +91,21 @@ class LimitCheck:
         return Status.WARNING if self.utilisation >= self.terms.warning else Status.OK
 
     @property
+    def is_met(self) -> bool:
+        return self.status in (Status.OK, Status.WARNING)
+
+    @property
+    def holds_nothing(self) -> bool:
+        """Whether the book is empty or all cash, and so was not valued."""
+        return self.is_met and self.currency is None
+
+    @property
     def value_text(self) -> str | None:
-        return None if self.value is None else in_unit(self.terms, self.value)
+        return None if self.value is None else self.terms.text(self.value)
 
     @property
     def limit_text(self) -> str:
-        return in_unit(self.terms, self.limit)
+        return self.terms.text(self.limit)
 
     @property
     def breach(self) -> str | None:
@@ -117,15 +125,6 @@ class LimitCheck:
 
     def to_record(self) -> dict[str, Any]:
         return LIMIT_COLUMNS.record(self)
-
-
-def in_unit(limit: Limit, value: float) -> str:
-    """Format a limit's value: 120,000, 18.52% or 1.984x."""
-    if limit.unit is Unit.MONEY:
-        return money(value)
-    if limit.unit is Unit.REFERENCE:
-        return f"{value:,.3f}x"
-    return f"{value:,.2f}x" if limit.figure is Figure.LEVERAGE else f"{value:,.2%}"
 
 
 def tightest(checks: Iterable[LimitCheck]) -> LimitCheck | None:

@@ -12,7 +12,7 @@ from varterm.models.registry import Choice, configure, parse_model
 from varterm.stress.replay import parse_episode
 from varterm.workspace.files.scenario_file import Saved, read_scenarios
 from varterm.workspace.folder import Workspace
-from varterm.workspace.limits import Figure, Limit, Unit
+from varterm.workspace.limits import NAV_BY_DATE, NAV_OF_POSITIONS, Figure, Limit, Unit
 
 
 def limited_books(inputs: Inputs) -> list[str]:
@@ -39,8 +39,9 @@ def completed(inputs: Inputs, book: str, limits: Sequence[Limit]) -> list[Limit]
         if limit.is_modelled:
             level = settings.level if limit.figure is Figure.VAR else settings.es_level
             limit = replace(limit, level=limit.level or level, model=limit.model or settings.model)
-        if limit.unit is not Unit.MONEY and not isinstance(settings.nav, tuple):
-            limit = replace(limit, nav=limit.nav or settings.nav)
+        if limit.unit is not Unit.MONEY:
+            nav = NAV_BY_DATE if isinstance(settings.nav, tuple) else settings.nav
+            limit = replace(limit, nav=limit.nav or nav or NAV_OF_POSITIONS)
         name = limit.name or limit.default_name()
         named[name] += 1
         result.append(replace(limit, name=f"{name} ({named[name]})" if named[name] > 1 else name))

@@ -13,7 +13,7 @@ from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Unit
 from varterm.portfolio.scenarios import Scenarios
 from varterm.text import listed
-from varterm.workspace.limits import Exposure, Nav
+from varterm.workspace.limits import NAV_BY_DATE, NAV_OF_POSITIONS, Exposure, Nav
 
 NET_VALUE = "the positions' net value"
 OLDEST_NAV = 45
@@ -72,7 +72,11 @@ def leverage_of(inputs: Inputs, book: str, as_of: date | None = None) -> Leverag
 def daily_nav(inputs: Inputs, book: str, held: Scenarios, nav: Nav | None = None) -> DailyNav:
     """Return `nav`, or else the book's setting, what its weights are shares of, or its value."""
     closes = held.dates
-    nav = nav or inputs.settings.book(book).nav
+    setting = inputs.settings.book(book).nav
+    if nav == NAV_BY_DATE and not isinstance(setting, tuple):
+        raise InputError("nav: its amounts by date are no longer in varterm.toml")
+    if nav in (None, NAV_BY_DATE, NAV_OF_POSITIONS):
+        nav = None if nav == NAV_OF_POSITIONS else setting
     if isinstance(nav, str):
         series = inputs.market.require(nav, "nav")
         if series.returns:
@@ -116,12 +120,17 @@ def _base_of_weights(inputs: Inputs, book: str, held: PositionScenarios) -> floa
 
 
 def exposures(held: Scenarios) -> dict[Exposure, Floats]:
-    """Return each kind of exposure at each close, in money. Options are not delta-adjusted."""
+    """Return each kind of exposure at each close, in money."""
+    return {kind: parts.sum(axis=1) for kind, parts in exposures_by_position(held).items()}
+
+
+def exposures_by_position(held: Scenarios) -> dict[Exposure, Floats]:
+    """Return the same as closes by positions. Options are not delta-adjusted."""
     if not isinstance(held, PositionScenarios):
         raise InputError("leverage needs positions, and a feed has only P&L")
     positions = held.basket.positions
     securities = held.values * [bool(position.risk_factors) for position in positions]
-    notionals = np.zeros(len(held.dates))
+    notionals = np.zeros_like(securities)
     unknown = []
     for place, quotes in held.quotes.items():
         instrument = positions[place].instrument
@@ -132,14 +141,14 @@ def exposures(held: Scenarios) -> dict[Exposure, Floats]:
             unknown.append(positions[place].name)
             continue
         notional = np.abs(held.units[:, place] * of_a_unit * held.fx[:, place])
-        notionals += np.where(is_derivative, notional, 0.0)
+        notionals[:, place] = np.where(is_derivative, notional, 0.0)
         securities[is_derivative, place] = 0.0
     if unknown:
         raise InputError(
             f"there is no notional for {listed(unknown, 3)}; list what is held instead"
         )
     return {
-        Exposure.GROSS: notionals + np.abs(securities).sum(axis=1),
+        Exposure.GROSS: notionals + np.abs(securities),
         Exposure.NOTIONALS: notionals,
-        Exposure.DERIVATIVES: notionals - np.minimum(securities, 0.0).sum(axis=1),
+        Exposure.DERIVATIVES: notionals - np.minimum(securities, 0.0),
     }

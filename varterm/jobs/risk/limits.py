@@ -20,7 +20,7 @@ def unchecked_limits(inputs: Inputs) -> dict[str, InputError]:
     books, errors = inputs.books(), {}
     for book in inputs.settings.books:
         settings = inputs.settings.book(book)
-        if not settings.has_limits or book in books or _is_wound_up(inputs, book):
+        if not settings.has_limits or book in books or is_wound_up(inputs, book):
             continue
         hint = f" ({near_names(book, books)})" if books and not inputs.was_filed(book) else ""
         which = "limits were" if settings.limits else f"limit of {money(settings.limit or 0)} was"
@@ -31,7 +31,7 @@ def unchecked_limits(inputs: Inputs) -> dict[str, InputError]:
     return errors
 
 
-def _is_wound_up(inputs: Inputs, book: str) -> bool:
+def is_wound_up(inputs: Inputs, book: str) -> bool:
     """Return whether the book is retired, or all that it was made of is."""
     is_missing_a_part = any(book in lineage(part) for part in inputs.gone)
     has_a_retired_part = any(book in lineage(part) for part in inputs.retired)
@@ -56,7 +56,7 @@ def why_stale(inputs: Inputs, close: Close, basis: Basis | None, as_of: date | N
     last_run = inputs.last_runs.get(close.book)
     # A workspace that has never been up to date is a study of the past, and has no "today".
     is_live = as_of is None and last_run is not None and last_run.was_ever_current
-    if is_live and _is_behind(close.as_of, date.today()):
+    if is_live and _is_behind(close.as_of, inputs.settings.today()):
         return f"its figures are of {close.as_of}, and no newer data has come"
     latest = close.known_until or close.as_of
     if not _is_behind(close.as_of, latest):

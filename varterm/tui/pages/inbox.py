@@ -32,5 +32,5 @@ class InboxPage(Page):
         }
 
     def badge(self) -> str:
-        waiting = self.state.triage.waiting
+        waiting = self.state.triage.waiting + len(self.state.triage.breaches)
         return f"({waiting:,})" if waiting else ""

@@ -1,7 +1,6 @@
 """Beside the inbox: the evidence on an exception, and its book's year by cause."""
 
 from collections.abc import Sequence
-from datetime import date
 from functools import partial
 
 from rich.text import Text
@@ -24,6 +23,7 @@ from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
 from varterm.views.causes import cause_summary_lines
 from varterm.views.evidence import evidence_lines
+from varterm.views.limits import breach_lines
 from varterm.views.lines import wrapped
 
 _SECONDS_FOR_THE_CURSOR_TO_REST = 0.08
@@ -46,9 +46,11 @@ class EvidencePane(Pane):
         self._relatives = Lazy[Relatives](state.background, delay=delay)
         self._remedies = Lazy[list[Remedy]](state.background, delay=2 * delay)
         self._estimate = Estimate.FORWARD
-        self._shown_id = 0
+        self._shown_id: int | str = 0
 
     def title(self) -> str:
+        if breach := self.state.triage.current_breach:
+            return f"{breach.label} {breach.opened} {breach.book}"
         if (item := self.state.triage.current) is None:
             return self.name
         filed = item.filed
@@ -67,12 +69,14 @@ class EvidencePane(Pane):
         ]
 
     def lines(self, width: int, height: int) -> list[Text]:
+        if breach := self.state.triage.current_breach:
+            self._show(breach.label)
+            return self.scrolled(indented(breach_lines(breach, width - 2)), height)
         item, inbox, inputs = self.state.triage.current, self.state.triage.inbox, self.state.inputs
         if item is None or inbox is None:
             self.subtitle = ""
             return indented(wrapped(width - 2, ("An exception's evidence shows here.", "muted")))
-        if item.filed.id != self._shown_id:
-            self._shown_id, self._top = item.filed.id, 0
+        self._show(item.filed.id)
         subject = item.filed.id, item.filed.evidence
         analysis = remedies = None
         if inputs is not None:
@@ -85,6 +89,10 @@ class EvidencePane(Pane):
         related = self._relatives.get(subject, inbox.state, lambda _: relatives(inbox, item))
         lines = self.cached(_evidence, item, analysis, related, remedies, width)
         return self.scrolled(lines, height)
+
+    def _show(self, subject_id: int | str) -> None:
+        if subject_id != self._shown_id:
+            self._shown_id, self._top = subject_id, 0
 
     def _switch(self) -> None:
         self._estimate = next(other for other in Estimate if other is not self._estimate)
@@ -119,7 +127,8 @@ class CausesPane(Pane):
         item, inbox, inputs = self.state.triage.current, self.state.triage.inbox, self.state.inputs
         if inputs is None or inbox is None:
             return None
-        book = item.filed.book if item else self.state.desk.book
+        subject = item.filed if item else self.state.triage.current_breach
+        book = subject.book if subject else self.state.desk.book
         work = partial(summarise_causes, inputs, inbox, book)
         rests_on = (inputs, inbox.revision, inbox.filed_through.get(book))
         return self._summary.get(book, rests_on, work)
@@ -137,4 +146,4 @@ def _evidence(
     remedies: Sequence[Remedy] | None,
     width: int,
 ) -> list[Text]:
-    return indented(evidence_lines(item, analysis, related, remedies, date.today(), width - 2))
+    return indented(evidence_lines(item, analysis, related, remedies, item.today, width - 2))

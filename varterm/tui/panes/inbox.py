@@ -1,13 +1,13 @@
 """The inbox: every book's exceptions, one a row or one event a row."""
 
 from dataclasses import replace
-from datetime import date
 from functools import partial
 
 from rich.text import Text
 
 from varterm.jobs.exceptions.inbox_query import ORDERS
 from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
+from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
 from varterm.text import counted
 from varterm.tui.books import RestatePreview
 from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, joined_title, status_of
@@ -17,7 +17,8 @@ from varterm.tui.state.app_state import AppState
 from varterm.tui.state.triage import FOLDED_PREFERENCE
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Prompt
-from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
+from varterm.views.inbox import INBOX_COLUMNS, LEGEND, breach_cells, inbox_cells
+from varterm.views.keys import key_name
 from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, Column
 from varterm.workspace.preferences import remember
@@ -28,6 +29,7 @@ class InboxPane(RowsPane):
     about = (
         "Every book's exceptions, with the suggested label and how sure it is. One day's "
         "exceptions of a book and its sub-books are an event, and hang from its first row. "
+        "Limit breaches come first, with the share of the limit in use. "
         f"{LEGEND}"
     )
 
@@ -37,10 +39,10 @@ class InboxPane(RowsPane):
 
     @property
     def cursor(self) -> int:
-        return self.state.triage.cursor
+        return self.state.triage.row
 
     def move_to(self, row: int) -> None:
-        self.state.triage.move_to(row)
+        self.state.triage.move_to_row(row)
 
     def title(self) -> str:
         triage = self.state.triage
@@ -48,6 +50,9 @@ class InboxPane(RowsPane):
         return joined_title(
             self.name,
             f"{len(triage.marked):,} selected" if triage.marked else f"{triage.waiting:,} open",
+            f"{count:,} breach{'' if count == 1 else 'es'}"
+            if (count := len(triage.breaches))
+            else "",
             f"/{query.words}" if query.words else "",
             "" if query.order == "newest" else query.order,
             "all" if query.everything else "",
@@ -83,23 +88,30 @@ class InboxPane(RowsPane):
         ]
 
     def records(self) -> list[Record]:
-        return [ITEM_COLUMNS.record(item) for item in self.state.triage.listed]
+        """Return the exceptions, or the breaches if the cursor is among those."""
+        triage = self.state.triage
+        if triage.current_breach:
+            return [BREACH_COLUMNS.record(breach) for breach in triage.listed_breaches]
+        return [ITEM_COLUMNS.record(item) for item in triage.listed]
 
     def count(self) -> int:
-        return len(self.state.triage.listed)
+        return len(self.state.triage.listed_breaches) + len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
         return (Column(""), *INBOX_COLUMNS)
 
     def cells(self, row: int) -> Cells:
         triage = self.state.triage
+        if row < len(triage.listed_breaches):
+            return "", *breach_cells(triage.listed_breaches[row])
+        row -= len(triage.listed_breaches)
         item = triage.listed[row]
         mark = ("●", "accent") if item.filed.id in triage.marked else ""
         grouping = self._grouping(row)
         # Working out every row's cells again for each key would make the cursor lag.
-        rests_on = (item, date.today(), triage.several_levels, grouping)
+        rests_on = (item, item.today, triage.several_levels, grouping)
         if (known := self._cells.get(item.filed.id)) is None or known[0] != rests_on:
-            cells = inbox_cells(item, date.today(), with_level=triage.several_levels, **grouping)
+            cells = inbox_cells(item, item.today, with_level=triage.several_levels, **grouping)
             known = self._cells[item.filed.id] = rests_on, cells
         return mark, *known[1]
 
@@ -116,13 +128,19 @@ class InboxPane(RowsPane):
         return {"date": (f"{'└' if is_last else '├':>10}", "muted")}
 
     def is_stale(self, row: int) -> bool:
-        return self.state.triage.listed[row].filed.id in self.state.triage.saving
+        triage = self.state.triage
+        row -= len(triage.listed_breaches)
+        return row >= 0 and triage.listed[row].filed.id in triage.saving
 
     def notes(self, width: int) -> list[Text]:
         inbox, errors = self.state.triage.inbox, self.state.filing_errors()
-        notes = [f"{counted(len(errors), 'book')} not filed: w says why"] if errors else []
+        notes = (
+            [f"{counted(len(errors), 'book')} not filed: {key_name('w')} says why"]
+            if errors
+            else []
+        )
         notes += self._held_back()
-        notes += [f"{text} (h)" for text in (inbox.warnings() if inbox else ())]
+        notes += [f"{text} ({self._key('h')})" for text in (inbox.warnings() if inbox else ())]
         lines = [text for note in notes for text in wrapped(width, (note, "bad"))]
         for reminder in self.state.triage.reminders:
             lines += wrapped(width, (reminder, "warn"))
@@ -137,24 +155,27 @@ class InboxPane(RowsPane):
         ):
             return status_of(triage.error)
         if triage.query.words:
-            return "Nothing matches the filter. esc clears it."
+            return f"Nothing matches the filter. {self._key('escape')} clears it."
         if problem := state.problem or next(iter(state.filing_errors()), None):
             return f"Exceptions may be missing. {problem}", "bad"
         for note in self._held_back():
             return f"Nothing is open. {note}", "bad"
         for warning in triage.inbox.warnings():
-            return f"Nothing is open, but some were {warning}. h shows them.", "bad"
+            return f"Nothing is open, but some were {warning}. {self._key('h')} shows them.", "bad"
         for reminder in triage.reminders:
-            return f"Nothing is open, but: {reminder}. h shows them.", "warn"
+            return f"Nothing is open, but: {reminder}. {self._key('h')} shows them.", "warn"
         if triage.inbox.items:
-            return "The inbox is clear. h shows the decided exceptions.", "good"
+            return f"The inbox is clear. {self._key('h')} shows the decided exceptions.", "good"
         if state.workspace.readonly:
             return "Nothing is filed, and a read-only app files nothing. varterm run does."
         return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
 
+    def _key(self, usual: str) -> str:
+        return key_name(usual, self.name)
+
     def _held_back(self) -> list[str]:
         count = sum(len(held.changes) for held in self.state.held_back())
-        return [f"{counted(count, 'change')} held back (R)"] if count else []
+        return [f"{counted(count, 'change')} held back ({self._key('R')})"] if count else []
 
     def _filter(self) -> None:
         triage = self.state.triage

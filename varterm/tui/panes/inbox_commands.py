@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from varterm.errors import InputError
 from varterm.jobs.exceptions import deciding
 from varterm.jobs.exceptions.deciding import Choice
 from varterm.jobs.exceptions.memo import compose_memo
+from varterm.jobs.limits.breaches import Breach, require_note
 from varterm.jobs.runtime.progress import Progress
 from varterm.parsing import parse_date
 from varterm.report.memo import is_html, write_memo
@@ -24,6 +24,7 @@ from varterm.tui.state.triage import named
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
+from varterm.views.keys import key_name
 
 _MOST_REASONS_SHOWN = 9
 _UNCHANGED = "each its own"
@@ -34,15 +35,23 @@ _CAUSES = tuple(cause.words for cause in Cause)
 class InboxCommands:
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         self._state, self._triage, self._navigator = state, state.triage, navigator
-        self.accept = Command(("a",), "Accept the suggestion", self._accept, label="Accept")
+        self.accept = Command(
+            ("a",),
+            "Accept the suggestion, or acknowledge a breach",
+            self._accept,
+            label="Acknowledge" if self._breach else "Accept",
+        )
         self.override = Command(
-            ("o",), "Override the suggestion", partial(self._ask, override=True), label="Override"
+            ("o",),
+            "Override the suggestion",
+            partial(self._ask, override=True),
+            label="" if self._breach else "Override",
         )
         self.undo = Command(
             ("u",),
             "Undo your last decision, or the one you move to",
             self._triage.undo,
-            label="Undo",
+            label="" if self._breach else "Undo",
         )
 
     def others(self) -> list[Command]:
@@ -63,18 +72,44 @@ class InboxCommands:
             newer("v", "Override the whole event", override_event),
             newer("p", "Approve the decision", self._approve, "Approve" if awaits_approval else ""),
             newer("x", "Split it off its event, or put it back", self._split),
-            newer("c", "Correct the cause", self._correct_cause, "Cause"),
-            newer("m", "Write its analysis as a memo", self._write_memo, "Memo"),
+            newer("c", "Correct the cause", self._correct_cause, "" if self._breach else "Cause"),
+            newer(
+                "m",
+                "Write its analysis as a memo",
+                self._write_memo,
+                "" if self._breach else "Memo",
+            ),
             newer("d", "Record that a deadline was met", self._meet_deadline),
             newer("X", "Mark it as excluded by the supervisor", self._exclude),
             newer("C", "Sum up its book's year by cause", show_causes),
         ]
 
+    @property
+    def _breach(self) -> Breach | None:
+        """The breach that the keys act on. Selected exceptions come before it."""
+        return None if self._triage.marked else self._triage.current_breach
+
+    def _acknowledge(self, breach: Breach) -> None:
+        self._state.workspace.require_writable()
+
+        def submit(values: dict[str, str]) -> None:
+            self._triage.acknowledge(breach, require_note(values["note"]))
+
+        field = TextField("note", "", "Why, and what is being done. It is kept in the audit log.")
+        intro = f"{breach.book}: {breach.name} of {breach.value_text}, against {breach.limit_text}."
+        self._navigator.open(Form(f"Acknowledge {breach.label}", [field], submit, intro=intro))
+
     def _accept(self, *, whole_event: bool = False) -> None:
+        if self._breach and not whole_event:
+            self._acknowledge(self._breach)
+            return
         chosen = self._triage.choices(override=False, whole_event=whole_event)
         self._triage.decide(chosen, override=False)
 
     def _ask(self, *, override: bool, whole_event: bool = False) -> None:
+        if self._breach and not override:
+            self._acknowledge(self._breach)
+            return
         chosen = self._triage.choices(override=override, whole_event=whole_event)
         reasons = self._state.settings.reasons
         causes = {item.filed.cause.words for item, _ in chosen}
@@ -113,7 +148,8 @@ class InboxCommands:
         item = self._triage.pointed_at()
         rejoin = item.filed.follow_up.is_split
         change = partial(deciding.split, self._state.workspace, [item], rejoin=rejoin)
-        outcome = "is back in its event" if rejoin else "is an event of its own; x puts it back"
+        alone = f"is an event of its own; {key_name('x', 'Inbox')} puts it back"
+        outcome = "is back in its event" if rejoin else alone
         self._triage.follow_up(change, f"#{item.filed.id} {outcome}.")
 
     def _correct_cause(self) -> None:
@@ -148,7 +184,7 @@ class InboxCommands:
                 options=[deadline.duty.value for deadline in deadlines],
             ),
             TextField(
-                "met on", str(date.today()), "YYYY-MM-DD. Blank takes an earlier entry back."
+                "met on", str(items[0].today), "YYYY-MM-DD. Blank takes an earlier entry back."
             ),
             _note_field(),
         ]

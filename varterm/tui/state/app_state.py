@@ -14,6 +14,7 @@ from varterm.jobs.exceptions.filing import BookFiling, ChangedMeanwhileError, fi
 from varterm.jobs.exceptions.model_of_record import make_model_of_record
 from varterm.jobs.exceptions.restating import Consent, HeldBack
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.limits.breaches import BreachFiling, file_breaches
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
 from varterm.notices import NoticeKind
@@ -35,6 +36,7 @@ This is longer than `varterm run` waits: the app sees each change at once, so of
 _WARM_UP_SECONDS = 0.2
 """The VaR table and the inbox get this long to themselves at the start."""
 _FEED_CHECK_LANE = Lane("feed check")
+_Filed = tuple[list[BookFiling], BreachFiling]
 
 
 class AppState(Shared):
@@ -282,7 +284,7 @@ class AppState(Shared):
             )
         elif not self.workspace.readonly:
             quiet = 0.0 if inputs.stamp == self._own_save_stamp else QUIET_SECONDS
-            work = partial(file_exceptions, self.workspace, inputs, inputs.books(), quiet=quiet)
+            work = partial(self._file, inputs, quiet)
             self.background.start(lanes.FILING, work, partial(self._take_filings, inputs))
 
     def _finish_warm_up(self, _: None) -> None:
@@ -297,12 +299,23 @@ class AppState(Shared):
             self.message = None  # The status line would show it in place of the error.
         self.desk.recompute()
 
-    def _take_filings(self, inputs: Inputs, filings: list[BookFiling]) -> None:
-        if any(isinstance(filing.error, ChangedMeanwhileError) for filing in filings):
+    def _file(self, inputs: Inputs, quiet: float, progress: Progress) -> _Filed:
+        filings = file_exceptions(self.workspace, inputs, inputs.books(), progress, quiet=quiet)
+        return filings, file_breaches(self.workspace, inputs, progress=progress)
+
+    def _take_filings(self, inputs: Inputs, filed: _Filed) -> None:
+        filings, breaches = filed
+        errors = (*(filing.error for filing in filings), breaches.failure)
+        if any(isinstance(error, ChangedMeanwhileError) for error in errors):
             self.reload()
             return
         self._filings = filings
         self._filed_from = inputs
+        self._unchecked_limits = [
+            str(error) for error in (unchecked_limits(inputs) | breaches.errors).values()
+        ]
+        if new := [breach for breach in breaches.opened if breach.is_outstanding]:
+            self.say(f"{new[0].book} is over its limit on {new[0].name}; see the inbox.", "warn")
         if (count := sum(filing.counts["filed"] for filing in filings)) and self.message is None:
             self.say(f"Filed {counted(count, 'new exception')}.")
         self.triage.refresh()

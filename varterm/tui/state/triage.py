@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import partial
 from itertools import chain
 
@@ -13,6 +12,7 @@ from varterm.jobs.exceptions.inbox import Inbox, read_inbox
 from varterm.jobs.exceptions.inbox_query import Query
 from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.learning import retrain, roll_back
+from varterm.jobs.limits.breaches import Breach, acknowledge
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.notices import Notice
 from varterm.text import counted
@@ -20,6 +20,7 @@ from varterm.triage.causes.diagnosis import Cause
 from varterm.tui.state import lanes
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
+from varterm.views.keys import key_name
 from varterm.workspace.preferences import preference
 
 FOLDED_PREFERENCE = "inbox_by_event"
@@ -35,6 +36,7 @@ class _Outcome:
     message: str | None = None
     failed: bool = False
     show: int | None = None
+    show_breach: int | None = None
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,18 @@ class _Listing:
 
 
 class Triage:
-    """Reads and writes share one lane, so they happen in the order of the keys."""
+    """Reads and writes share one lane, so they happen in the order of the keys.
+
+    The rows are the `listed_breaches`, and then the `listed` exceptions. `cursor` is among the
+    exceptions, and counts only while no breach is pointed at.
+    """
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
         self.inbox: Inbox | None = None
         self.listed: list[Item] = []
+        self.listed_breaches: list[Breach] = []
+        self.current_breach: Breach | None = None
         self.query = Query(by_event=preference(FOLDED_PREFERENCE, False))
         self.reminders: list[Notice] = []
         self.cursor = self.waiting = 0
@@ -68,10 +76,38 @@ class Triage:
 
     @property
     def current(self) -> Item | None:
-        return self.listed[self.cursor] if self.listed else None
+        return self.listed[self.cursor] if self.listed and not self.current_breach else None
+
+    @property
+    def breaches(self) -> list[Breach]:
+        """The open limit breaches, whatever the filter."""
+        return self.inbox.open_breaches if self.inbox else []
+
+    @property
+    def row(self) -> int:
+        if self.current_breach:
+            return self.listed_breaches.index(self.current_breach)
+        return len(self.listed_breaches) + self.cursor
+
+    def move_to_row(self, row: int) -> None:
+        count = len(self.listed_breaches)
+        self.move_to(max(row - count, 0))
+        self.current_breach = self.listed_breaches[row] if row < count else None
 
     def move_to(self, index: int) -> None:
-        self.cursor, self._moved_since_deciding = index, True
+        self.cursor, self.current_breach, self._moved_since_deciding = index, None, True
+
+    def show_breach(self, number: int) -> None:
+        """Put the cursor on a breach, clearing any filter that hides it."""
+        if all(breach.id != number for breach in self.listed_breaches):
+            is_open = any(breach.id == number for breach in self.breaches)
+            self.query = replace(self.query, words="", books=(), everything=not is_open)
+        self.refresh(lambda: _Outcome(show_breach=number))
+
+    def acknowledge(self, breach: Breach, note: str) -> None:
+        change = partial(acknowledge, self._shared.workspace, [breach.id], note)
+        until = " It stays open until it is cured." if breach.is_outstanding else ""
+        self.follow_up(change, f"Acknowledged {breach.label}. The log says so.{until}")
 
     def ask(self, query: Query) -> None:
         self.query = query
@@ -92,8 +128,10 @@ class Triage:
         self.marked = set() if self.marked == everything else everything
 
     def pointed_at(self) -> Item:
+        if self.current_breach:
+            raise InputError(f"this is a limit breach; {_key('a')} acknowledges it")
         if (item := self.current) is None:
-            raise InputError("there is no exception here; h shows the decided ones")
+            raise InputError(f"there is no exception here; {_key('h')} shows the decided ones")
         return item
 
     def listed_members(self, item: Item) -> list[Item]:
@@ -115,12 +153,12 @@ class Triage:
     def choices(self, *, override: bool, whole_event: bool) -> list[Choice]:
         """Return the open exceptions that a decision now would be on, with their labels."""
         self._shared.workspace.require_writable()
-        if self.inbox is None or self.current is None:
+        if self.inbox is None or not (self.current or self.current_breach):
             raise InputError("there is no open exception here to decide")
         subjects = self.subjects()
         if not (items := [item for item in subjects if item.is_open]) and not whole_event:
             filed = subjects[0].filed
-            raise InputError(f"{filed.name} is {filed.status.value}; u undoes a decision")
+            raise InputError(f"{filed.name} is {filed.status.value}; {_key('u')} undoes a decision")
         if whole_event:
             chosen = event_choices(self.inbox, items or subjects, override=override)
         elif self.query.by_event:
@@ -151,7 +189,7 @@ class Triage:
             self._own_batches.append(decided)
             label = f" as {next(iter(labels)).words}" if len(labels) == 1 else ""
             verb = "Overrode" if override else "Accepted"
-            return _Outcome(f"{verb} {named(decided)}{label}. u undoes it.")
+            return _Outcome(f"{verb} {named(decided)}{label}. {_key('u')} undoes it.")
 
         self.train()  # This stops any training under way, which would slow the decision down.
         self.saving.update(ids)
@@ -169,12 +207,15 @@ class Triage:
     def undo(self) -> None:
         """Undo the decision that the officer has moved to, or else their own last one."""
         self._shared.workspace.require_writable()
+        if self.current_breach and not self._own_batches:
+            raise InputError(f"an acknowledgement stands; {_key('a')} adds a note to it")
         item = self.current
         pointed = item if item and item.filed.decision and self._moved_since_deciding else None
 
         def change() -> _Outcome:
             if pointed is None and not self._own_batches:
-                raise InputError("nothing to undo; h lists earlier decisions, and u undoes one")
+                advice = f"{_key('h')} lists earlier decisions, and {_key('u')} undoes one"
+                raise InputError(f"nothing to undo; {advice}")
             items = [pointed] if pointed else self._own_batches.pop()
             undo(self._shared.workspace, items)
             ids = {one.filed.id for one in items}
@@ -189,7 +230,8 @@ class Triage:
     def roll_back(self) -> None:
         def change() -> _Outcome:
             number = roll_back(self._shared.workspace).number
-            return _Outcome(f"Version {number} is in use until the next decision, or t.")
+            train = key_name("t", "Classifier")
+            return _Outcome(f"Version {number} is in use until the next decision, or {train}.")
 
         self.refresh(change)
 
@@ -239,15 +281,16 @@ class Triage:
             self.saving.difference_update(settled)
             outcome, listing = result
             if to_top:
-                self.listed, self.cursor = [], 0
+                self.listed, self.cursor, self.current_breach = [], 0, None
             # Later decisions may be on their way; the cursor then stays ahead of them.
-            self._list(listing, None if self.saving else outcome.show)
+            self._list(listing, _Outcome() if self.saving else outcome)
             if outcome.message:
                 (self._shared.complain if outcome.failed else self._shared.say)(outcome.message)
 
         def failed(error: str) -> None:
             self.saving.difference_update(settled)
             self.error, self.listed, self.cursor = error, [], 0
+            self.listed_breaches, self.current_breach = [], None
             self._shared.complain(error)
 
         self._shared.background.start(lanes.INBOX, work, done, failed, must_finish=True)
@@ -281,12 +324,13 @@ class Triage:
         else:
             changes = ((earlier.inbox.items.get(n), inbox.items[n]) for n in changed)
             items = query.reselect(earlier.items, changes)
-        self._listing = _Listing(inbox, query, items, inbox.reminders(date.today()))
+        self._listing = _Listing(inbox, query, items, inbox.reminders(inbox.today))
         return self._listing
 
-    def _list(self, listing: _Listing, show: int | None) -> None:
+    def _list(self, listing: _Listing, outcome: _Outcome) -> None:
         is_news = self.inbox is None or self.inbox.revision != listing.inbox.revision
-        wanted = (show, self.current and self.current.filed.id)
+        wanted = (outcome.show, self.current and self.current.filed.id)
+        self._list_breaches(listing, outcome)
         if self.inbox and (flipped := flipped_in_words(self.inbox, listing.inbox)):
             self._shared.say(flipped)
         self.inbox, self.listed, self.error = listing.inbox, listing.items, None
@@ -302,13 +346,29 @@ class Triage:
         if is_news and not self._shared.workspace.readonly:
             self.train()
 
+    def _list_breaches(self, listing: _Listing, outcome: _Outcome) -> None:
+        """A new breach never takes the cursor from an exception that a key may be meant for."""
+        listed = self.listed_breaches = listing.query.select_breaches(listing.inbox.breaches)
+        if listing.items and (outcome.show or (self.current and not outcome.show_breach)):
+            self.current_breach = None
+            return
+        wanted = outcome.show_breach or (self.current_breach and self.current_breach.id)
+        same = [breach for breach in listed if breach.id == wanted]
+        pressing = [breach for breach in listed if breach.needs_attention or not listing.items]
+        self.current_breach = next(iter(same + pressing), None)
+
     def _move_on(self) -> None:
+        self.current_breach = None
         onwards = chain(range(self.cursor, len(self.listed)), range(self.cursor - 1, -1, -1))
         for place in onwards:
             if self.listed[place].is_open and self.listed[place].filed.id not in self.saving:
                 self.cursor = place
                 break
         self._moved_since_deciding = False
+
+
+def _key(usual: str) -> str:
+    return key_name(usual, "Inbox")
 
 
 def named(items: Sequence[Item]) -> str:

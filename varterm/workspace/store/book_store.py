@@ -7,7 +7,7 @@ from datetime import date
 from varterm.errors import InputError
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, book_key, lineage, with_parents
-from varterm.workspace.store import holdings_store, log, register
+from varterm.workspace.store import breach_store, holdings_store, log, register
 from varterm.workspace.store.filing_store import books_held_back
 from varterm.workspace.store.holdings_store import Listing, Status
 from varterm.workspace.store.record_periods import filed_through
@@ -83,6 +83,7 @@ def rename(db: sqlite3.Connection, old: str, new: str, note: str | None) -> None
                 f"UPDATE OR IGNORE {table} SET book = ? WHERE book = ?", (renamed(book), book)
             )
             db.execute(f"DELETE FROM {table} WHERE book = ?", (book,))
+    breach_store.rename_book(db, old, new)
     former = {
         key: renamed(book) if old in lineage(book) else book
         for key, book in former_names(db).items()

@@ -46,9 +46,20 @@ class Action(StrEnum):
     SPLIT = "split"
     REJOIN = "rejoin"
     WRITE_MEMO = "write_memo"
+    SET_LIMIT = "set_limit"
+    CHANGE_LIMIT = "change_limit"
+    REMOVE_LIMIT = "remove_limit"
+    OPEN_BREACH = "open_breach"
+    UPDATE_BREACH = "update_breach"
+    ACKNOWLEDGE_BREACH = "acknowledge_breach"
+    CLOSE_BREACH = "close_breach"
+    REOPEN_BREACH = "reopen_breach"
+    MOVE_BREACH = "move_breach"
 
 
 DECIDING = (Action.ACCEPT, Action.OVERRIDE, Action.IMPORT_LABEL)
+OF_LIMITS = tuple(action for action in Action if action.endswith("_limit"))
+OF_BREACHES = tuple(action for action in Action if action.endswith("_breach"))
 
 
 @dataclass(frozen=True)
@@ -100,7 +111,17 @@ class Entry:
             details = {} if self.action in DECIDING else self.details
         except StorageError:
             return ""
+        if self.action in (*OF_LIMITS, *OF_BREACHES):
+            return str(details.get("summary", ""))
         return ", ".join(f"{name} {value}" for name, value in details.items() if value)
+
+    @property
+    def breach_id(self) -> int | None:
+        """The breach that it is about, unless it has been damaged."""
+        try:
+            return int(self.details["breach"]["id"]) if self.action in OF_BREACHES else None
+        except (StorageError, ValueError, TypeError, KeyError):
+            return None
 
     @cached_property
     def _content(self) -> dict[str, Any]:

@@ -1,10 +1,14 @@
-"""Checking the register against the log."""
+"""Checking the register, the breaches and the limits against the log."""
 
+import json
 import sqlite3
+from contextlib import suppress
+from typing import Any
 
 from varterm.errors import StorageError
 from varterm.triage.evidence import Evidence
 from varterm.workspace.store import log
+from varterm.workspace.store.limit_store import UNREADABLE
 from varterm.workspace.store.log import Action, Entry
 
 
@@ -35,6 +39,55 @@ def register_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]
         elif not _agree(rows[number]["evidence"], decided_on.get(number)):
             problems.append(f"exception {number} has figures that the log does not account for")
     return problems
+
+
+def breach_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]:
+    """Name the breaches whose record is not the one that the log last gave."""
+    logged = {entry.breach_id: entry.details["breach"] for entry in entries if entry.breach_id}
+    rows = {number: _parsed(text) for number, text in db.execute("SELECT id, record FROM breaches")}
+    problems = []
+    for number in sorted({*logged, *rows}):
+        if number not in rows:
+            problems.append(f"breach B{number} was removed from the record")
+        elif number not in logged:
+            problems.append(f"breach B{number} is not in the log")
+        elif wrong := _differences(rows[number], logged[number]):
+            problems.append(f"breach B{number} differs from the log in: {wrong}")
+    return problems
+
+
+def limit_problems(db: sqlite3.Connection, entries: list[Entry]) -> list[str]:
+    """Name the limits whose terms are not those that the log last gave."""
+    logged: dict[int, dict[str, Any] | None] = {}
+    for entry in entries:
+        if entry.action in log.OF_LIMITS:
+            with suppress(StorageError, *UNREADABLE):  # The chain shows a damaged entry.
+                after = entry.details["after"]
+                logged[int(entry.details["limit"])] = after and dict(after)
+    rows = {number: _parsed(text) for number, text in db.execute("SELECT id, terms FROM limits")}
+    problems = []
+    for number in sorted({*logged, *rows}):
+        if number not in logged and rows[number].get("is_plain"):
+            continue  # It was there before the log kept limits.
+        if wrong := _differences(rows.get(number, {}), logged.get(number) or {}):
+            what = (
+                f"differs from the log in: {wrong}"
+                if number in rows
+                else "was removed from the record"
+            )
+            problems.append(f"limit {number} {what}")
+    return problems
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(text))
+    except UNREADABLE:
+        return {}
+
+
+def _differences(stored: dict[str, Any], logged: dict[str, Any]) -> str:
+    return ", ".join(key for key in logged | stored if stored.get(key, ...) != logged.get(key, ...))
 
 
 def _agree(stored: str, decision: Entry | None) -> bool:

@@ -116,4 +116,13 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE TABLE former_names (key TEXT PRIMARY KEY, book TEXT NOT NULL) WITHOUT ROWID",
         "CREATE TABLE retired_books (book TEXT PRIMARY KEY, since TEXT NOT NULL) WITHOUT ROWID",
     ),
+    (
+        """CREATE TABLE limits (
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            book TEXT NOT NULL,
+            terms TEXT NOT NULL,
+            through TEXT
+        )""",
+        "CREATE TABLE breaches (id INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NULL)",
+    ),
 )

@@ -1,0 +1,144 @@
+"""Limits as they stand, and the record of their breaches."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
+from varterm.jobs.limits.checks import LIMIT_COLUMNS, LimitCheck, Status
+from varterm.text import counted, money, percent
+from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
+from varterm.views.table import cells_of, table
+from varterm.workspace.limits import Unit
+from varterm.workspace.store.breach_store import Breach, Outcome
+from varterm.workspace.store.limit_store import changes
+
+STATUS_STYLES = {
+    Status.OK: "good",
+    Status.WARNING: "warn",
+    Status.UNCHECKED: "bad",
+    Status.BREACH: "bad",
+}
+_ENDINGS = {
+    Outcome.CURED: "Cured at the close of {}.",
+    Outcome.LIMIT_CHANGED: "Not cured. From {} it is within the limit only as that was changed.",
+    Outcome.LIMIT_REMOVED: "Not cured. Its limit was removed, as of {}.",
+    Outcome.BOOK_RETIRED: "Not cured. Its book was retired, as of {}.",
+}
+
+
+def limits_lines(checks: Sequence[LimitCheck], width: int) -> list[Text]:
+    """Return a table of the checks, and what their figures rest on."""
+    has_several_books = len({check.book for check in checks}) > 1
+    columns = LIMIT_COLUMNS.pick(
+        "book", "name", "value", "limit", "utilisation", "status", "amount", "currency", "as_of"
+    )
+    rows = [
+        cells_of(
+            columns,
+            check,
+            value=check.value_text or ABSENT,
+            limit=check.limit_text,
+            status=status_cell(check),
+            amount=""
+            if check.terms.unit is Unit.MONEY or check.amount is None
+            else money(check.amount),
+        )
+        for check in checks
+    ]
+    notes = dict.fromkeys(
+        f"{check.book}: {note}" if has_several_books else note
+        for check in checks
+        for note in _basis(check)
+    )
+    if any(check.terms.rules for check in checks):
+        notes["These are figures, not a finding of compliance: check your regulator's text."] = None
+    lines = [text for note in notes for text in wrapped(width, (note, "muted"))]
+    return stacked([table(columns, rows, width), lines])
+
+
+def status_cell(check: LimitCheck) -> Part:
+    status = check.status
+    return status.upper() if status is Status.BREACH else status.value, STATUS_STYLES[status]
+
+
+def _basis(check: LimitCheck) -> list[str]:
+    limit, notes = check.terms, []
+    if check.choice and check.measure and limit.level:
+        model = check.choice.model
+        days = counted(limit.horizon, "day")
+        scaled = f" ({model.horizon_method()})" if limit.horizon > 1 else ""
+        how = f"{percent(limit.level)} over {days}{scaled}, {model.name} on {model.window:,} days"
+        note = f"{check.name}: {how}."
+        if limit.reference and check.base is not None:
+            size = " at the same NAV" if check.nav else ""
+            note += f" That of {limit.reference} is {money(check.base)}{size}."
+        notes.append(note)
+    if len(limit.scenarios) > 1 and check.scenario:
+        notes.append(f"{check.name}: the worst scenario is {check.scenario}.")
+    if check.nav:
+        notes.append(f"NAV is {money(check.nav.amount)} ({check.nav.source}).")
+    return notes
+
+
+def breach_status(breach: Breach) -> Part:
+    words = breach.status.replace("_", " ")
+    if breach.is_overdue:
+        return f"{words}, overdue", "bad"
+    if breach.needs_attention:
+        return words, "bad"
+    return words, "warn" if breach.is_outstanding else "muted"
+
+
+def breaches_table(breaches: Sequence[Breach], width: int) -> list[Text]:
+    keys = "id", "opened", "book", "name", "value", "limit", "utilisation", "days_outstanding"
+    columns = BREACH_COLUMNS.pick(*keys, "deadline", "closed", "status")
+    rows = [
+        cells_of(
+            columns, each, value=each.value_text, limit=each.limit_text, status=breach_status(each)
+        )
+        for each in breaches
+    ]
+    return table(columns, rows, width)
+
+
+def breach_lines(breach: Breach, width: int) -> list[Text]:
+    """Return all that is on record about one breach, the most pressing first."""
+    title = line(("Limit breach", "bad" if breach.is_open else "muted"))
+    title.stylize("bold")
+    state = wrapped(width, title, f": {breach.name}")
+    figures = f"{breach.value_text} against {breach.limit_text} ({breach.utilisation:.1%})"
+    state += wrapped(width, (figures, "bold"), f" on {breach.last_day}")
+    if breach.outcome:
+        style = "good" if breach.outcome is Outcome.CURED else "warn"
+        state += wrapped(width, (_ENDINGS[breach.outcome].format(breach.closed), style))
+    if changed := changes(breach.first_terms, breach.terms):
+        state += wrapped(width, (f"The limit has changed since: {', '.join(changed)}.", "warn"))
+    if breach.is_acknowledged:
+        state += wrapped(
+            width, f"Acknowledged by {breach.acknowledged_by} at {breach.acknowledged_at}"
+        )
+        state += wrapped(width, ("Note: ", "muted"), breach.note or "")
+    else:
+        state += wrapped(width, ("Not yet acknowledged.", "warn"))
+    why = [heading("Why", width), *wrapped(width, breach.explanation)]
+    return stacked([state, why, [heading("Record", width), *_record(breach, width)]])
+
+
+def _record(breach: Breach, width: int) -> list[Text]:
+    facts: dict[str, Part] = {
+        "Over since": str(breach.opened),
+        "Outstanding": counted(breach.days_outstanding, "working day"),
+        "Peak": f"{breach.peak:.1%} of the limit",
+    }
+    if breach.deadline:
+        late = ", overdue" if breach.is_overdue else ", missed" if breach.is_late else ""
+        facts["Cure by"] = f"{breach.deadline}{late}", "bad" if late else "none"
+    lines = [line((f"{name:<13}", "muted"), fact) for name, fact in facts.items()]
+    if breach.second_report:
+        text = (
+            "Rule 18f-4 then asks for a report to the board, an analysis of the causes, and a "
+            f"second report by {breach.second_report}."
+        )
+        lines += wrapped(width, (text, "warn"))
+    return lines
