@@ -1,32 +1,45 @@
-"""The one place that talks to plotext."""
+"""Charts of lines, bars, points and rules, between two axes."""
 
 import math
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
-from rich.style import Style
-from rich.text import Span, Text
+from rich.text import Text
 
-from varterm.arrays import Floats
+from varterm.arrays import Dates, Floats, Ints
+from varterm.views.dots import ACROSS, DOWN, Dots
 from varterm.views.lines import line
 
-# plotext draws in these palette numbers, and the theme then decides what each one looks like.
-_STYLES = {101: "muted", 102: "accent", 103: "good", 104: "warn", 105: "bad", 106: "frame"}
-_NUMBERS = {style: number for number, style in _STYLES.items()}
-_FIGURE_LOCK = threading.Lock()
 _SMALLEST = (16, 5)
+_AXIS_ROWS = 2
+_CALENDAR_STEPS = (
+    *(("D", days) for days in (1, 2, 7, 14)),
+    *(("M", months) for months in (1, 2, 3, 6)),
+    *(("Y", years) for years in (1, 2, 5, 10, 50)),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """Points that are joined, or have stems from zero, or else each show as a dot or a marker."""
+
     x: Floats
     y: Floats
     style: str
-    marker: str = "braille"
+    marker: str = ""
     joined: bool = True
     stems: bool = False
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A named level, drawn right across the chart."""
+
+    at: float
+    label: str
+    style: str
 
 
 @dataclass(frozen=True)
@@ -35,43 +48,159 @@ class Axis:
     high: float
     ticks: Mapping[float, str]
 
+    def places(self, values: Floats | float, count: int) -> Ints:
+        """Return which of `count` equal parts each value is in. One outside is in the nearest."""
+        shares = (np.asarray(values) - self.low) / ((self.high - self.low) or 1.0)
+        places: Ints = np.floor(shares * count).clip(0, count - 1).astype(np.intp)
+        return places
+
 
 UNIT_AXIS = Axis(0, 1, {0: "0", 0.5: "0.5", 1: "1"})
 
 
-def plot(traces: Sequence[Trace], x: Axis, y: Axis, width: int, height: int) -> list[Text]:
-    """Draw later traces over earlier ones."""
-    import plotext
+class Chart:
+    """The dots between two axes. `spare_rows` at the bottom lie below the y axis's range."""
 
-    if width < _SMALLEST[0] or height < _SMALLEST[1]:
-        return [line(("No room for the chart", "muted"))]
-    with _FIGURE_LOCK:
-        plotext.terminal.limit(False, False)
-        figure = plotext.figure
-        figure.clear()
-        figure.plot_size(width, height)
-        figure.theme("colorless")
-        figure.axes(pixel=plotext.pixel(_NUMBERS["frame"]))
-        for name, axis in (("x", x), ("y", y)):
-            ruler = figure.ruler(name)
-            ruler.lim(axis.low, axis.high if axis.high > axis.low else axis.low + 1)
-            ruler.ticks(list(axis.ticks), list(axis.ticks.values()))
-            ruler.pixel(plotext.pixel(_NUMBERS["muted"]))
-        for trace in traces:
-            finite = np.isfinite(trace.x) & np.isfinite(trace.y)  # A NaN would abort the process.
-            if not finite.any():
-                continue
-            marker = plotext.marker(trace.marker, plotext.pixel(_NUMBERS[trace.style]))
-            signal = figure.signal(
-                trace.x[finite].tolist(), trace.y[finite].tolist(), marker=marker
+    def __init__(self, x: Axis, y: Axis, width: int, height: int, *, spare_rows: int = 0) -> None:
+        self._x = x
+        self._y = y
+        self._label_width = max(map(len, y.ticks.values()), default=0)
+        self.dots = Dots(max(width - self.margin - 1, 1), height - _AXIS_ROWS)
+        self._scale_height = self.dots.height - DOWN * spare_rows
+
+    @property
+    def margin(self) -> int:
+        """The number of columns to the left of the dots."""
+        return self._label_width + 1
+
+    def across(self, values: Floats | float) -> Ints:
+        return self._x.places(values, self.dots.width)
+
+    def down(self, values: Floats | float) -> Ints:
+        return self._scale_height - 1 - self._y.places(values, self._scale_height)
+
+    def column(self, value: float) -> int:
+        return int(self.across(value)) // ACROSS
+
+    def row(self, value: float) -> int:
+        return int(self.down(value)) // DOWN
+
+    def draw(self, trace: Trace) -> None:
+        finite = np.isfinite(trace.x) & np.isfinite(trace.y)
+        if not finite.any():
+            return
+        x, y = self.across(trace.x[finite]), self.down(trace.y[finite])
+        if trace.stems:
+            zero = self.down(0.0)
+            self.dots.bars(x, np.minimum(y, zero), np.maximum(y, zero), trace.style)
+        elif trace.marker:
+            for row, column in set(zip((y // DOWN).tolist(), (x // ACROSS).tolist(), strict=True)):
+                self.dots.write(row, column, trace.marker, trace.style)
+        elif trace.joined:
+            self.dots.path(x, y, trace.style)
+        else:
+            self.dots.points(x, y, trace.style)
+
+    def lines(self) -> list[Text]:
+        # Of two ticks in one row, the one nearer to zero is kept.
+        furthest_first = sorted(self._y.ticks, key=abs, reverse=True)
+        labels = {self.row(value): self._y.ticks[value] for value in furthest_first}
+        rows = [
+            line(
+                (labels.get(row, "").rjust(self._label_width), "muted"),
+                ("┤" if row in labels else "│", "frame"),
+                drawn,
             )
-            if trace.stems:
-                signal.fillx()
-            elif trace.joined:
-                signal.lines()
-            figure.draw(signal)
-        drawn = figure.build().string()
-    return [_restyled(Text.from_ansi(row)) for row in drawn.splitlines()[:height]]
+            for row, drawn in enumerate(self.dots.lines())
+        ]
+        return [*rows, *self._x_axis()]
+
+    def _x_axis(self) -> list[Text]:
+        """Return the axis and its labels. A tick whose label has no room is left out."""
+        strokes = ["─"] * self.dots.columns
+        labels = ""
+        for value, label in sorted(self._x.ticks.items()):
+            column = self.column(value)
+            last_start = self.margin + self.dots.columns + 1 - len(label)
+            start = max(min(self.margin + column - len(label) // 2, last_start), 0)
+            if self._x.low <= value <= self._x.high and (start > len(labels) or not labels):
+                strokes[column] = "┬"
+                labels = labels.ljust(start) + label
+        axis = "└".rjust(self.margin) + "".join(strokes)
+        return [line((axis, "frame")), line((labels, "muted"))]
+
+
+def plot(
+    traces: Sequence[Trace],
+    x: Axis,
+    y: Axis,
+    width: int,
+    height: int,
+    *,
+    x_rules: Sequence[Rule] = (),
+    y_rules: Sequence[Rule] = (),
+) -> list[Text]:
+    """Draw later traces over earlier ones, with a rule at each of some values of x or of y."""
+    height -= bool(x_rules)
+    if message := lack_of_room(width, height):
+        return message
+    chart = Chart(x, y, width, height)
+    for trace in sorted(traces, key=lambda trace: bool(trace.marker)):
+        chart.draw(trace)
+    _draw_levels(chart, y_rules)
+    names = [_draw_uprights(chart, x_rules)] if x_rules else []
+    return [*names, *chart.lines()]
+
+
+def lack_of_room(width: int, height: int) -> list[Text]:
+    """Return the line to show in place of a chart that would be too small, if it would."""
+    too_small = width < _SMALLEST[0] or height < _SMALLEST[1]
+    return [line(("No room for the chart", "muted"))] if too_small else []
+
+
+def _draw_levels(chart: Chart, rules: Sequence[Rule]) -> None:
+    """Draw each rule behind the traces, named in the first gap that its label fits."""
+    dots = chart.dots
+    for row, sharing in groupby(sorted(rules, key=_level), key=lambda rule: chart.row(rule.at)):
+        *others, highest = sharing
+        label = ", ".join(rule.label for rule in (*others, highest))
+        gaps = "".join("╌" if dots.is_empty(row, place) else " " for place in range(dots.columns))
+        start = gaps.find("╌" * (len(label) + 1))
+        for column, stroke in enumerate(gaps):
+            if stroke != " ":
+                dots.write(row, column, stroke, highest.style)
+        if start >= 0:
+            dots.write(row, start, label, highest.style)
+
+
+def _draw_uprights(chart: Chart, rules: Sequence[Rule]) -> Text:
+    """Draw each rule over the traces, doubled where some coincide. Return the line of names."""
+    names = line()
+    for column, group in groupby(sorted(rules, key=_level), key=lambda rule: chart.column(rule.at)):
+        sharing = list(group)
+        for row in range(chart.dots.rows):
+            chart.dots.write(row, column, "│" if len(sharing) == 1 else "║", sharing[-1].style)
+        label = Text(" ").join(line((rule.label, rule.style)) for rule in sharing)
+        last_start = chart.margin + chart.dots.columns + 1 - label.cell_len
+        start = min(chart.margin + column - label.cell_len // 2, last_start)
+        names = line(names, " " * max(start - names.cell_len, bool(names)), label)
+    return names
+
+
+def _level(rule: Rule) -> float:
+    return rule.at
+
+
+def date_axis(dates: Dates, width: int) -> Axis:
+    """Tick where a day, month or year begins, as finely as the labels fit."""
+    ticks: dict[float, str] = {}
+    for unit, step in _CALENDAR_STEPS:
+        periods = dates.astype(f"datetime64[{unit}]")
+        starts = np.flatnonzero(np.diff(periods.astype(np.int64) // step)) + 1
+        if len(starts) * (len(str(periods[0])) + 4) <= width:
+            ticks = {float(start): str(periods[start]) for start in starts}
+            break
+    return Axis(0, len(dates) - 1, ticks or {0: str(dates[0])})
 
 
 def round_axis(low: float, high: float, most: int, label: Callable[[float], str]) -> Axis:
@@ -102,12 +231,3 @@ def extremes(y: Floats, bins: int) -> tuple[Floats, Floats]:
             [group[at] for group in groups for at in (y[group].argmin(), y[group].argmax())]
         )
     return places.astype(float), y[places]
-
-
-def _restyled(text: Text) -> Text:
-    def named(style: str | Style) -> str:
-        colour = style.color if isinstance(style, Style) else None
-        return _STYLES.get(colour.number or 0, "none") if colour else "none"
-
-    spans = [Span(span.start, span.end, named(span.style)) for span in text.spans]
-    return Text(text.plain, spans=spans, end="")

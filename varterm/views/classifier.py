@@ -139,7 +139,6 @@ def cdf_chart(samples: Mapping[str, Floats], width: int, height: int) -> list[Te
         at = slice(len(grid) * offset // 5, len(grid) * offset // 5 + 1)
         traces.append(Trace(grid, share, _SAMPLE_STYLES[name]))
         traces.append(Trace(grid[at], share[at], _SAMPLE_STYLES[name], markers[name], joined=False))
-    traces.sort(key=lambda trace: trace.marker != "braille")
     top = max(0.1, *(float(share[-1]) for share in shares.values()))
     x, y = (round_axis(0, high, 3, "{:.2g}".format) for high in (0.1, top))
     key = line(*((f"{markers[name]} {name}  ", _SAMPLE_STYLES[name]) for name in samples))

@@ -13,8 +13,7 @@ from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
 from varterm.stress.rarity import SIMILAR_COLUMNS, Rarity
 from varterm.stress.shifts import Shift
 from varterm.text import money, percent, share
-from varterm.views.backtest import date_axis
-from varterm.views.chart import Axis, Trace, plot, round_axis, short_amount
+from varterm.views.chart import Axis, Rule, Trace, date_axis, plot, round_axis, short_amount
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
 from varterm.views.table import Cells, Column, cells_of, figure, table, table_of
 
@@ -88,21 +87,12 @@ def peak_loss_chart(design: Design, width: int, height: int) -> list[Text]:
     confidences = design.spec.confidences
     edges = np.linspace(design.target(0.001), design.target(max(0.997, *confidences)), 2 * width)
     x, y = edges[1:], np.diff(design.cdf(edges))
-    targets = list(map(design.target, confidences))
-    top = float(y.max())
-    traces = [Trace(x, y, "muted", stems=True)]
-    traces += [
-        Trace(np.full(2, target), np.array([0.45, 0.9]) * top, "warn", _letter(place), joined=False)
-        for place, target in enumerate(targets)
-    ]
-    key = line(
-        *(
-            (f" {_letter(place)} {percent(confidence)} {money(target)} ", "warn")
-            for place, (confidence, target) in enumerate(zip(confidences, targets, strict=True))
-        )
-    )
+    rules = [Rule(design.target(level), percent(level), "warn") for level in confidences]
+    key = line(*((f" {rule.label} {money(rule.at)} ", "warn") for rule in rules))
     across = round_axis(edges[0], edges[-1], width // 10, short_amount)
-    return [*plot(traces, across, Axis(0, top, {}), width, height - 1), key]
+    up = Axis(0, float(y.max()), {})
+    bars = Trace(x, y, "muted", stems=True)
+    return [*plot([bars], across, up, width, height - 1, x_rules=rules), key]
 
 
 def category_lines(design: Design, width: int) -> list[Text]:
@@ -140,10 +130,6 @@ def _rarity_sections(rarity: Rarity, width: int) -> list[list[Text]]:
         wrapped(width, rarity.by_the_record(), " ", (rarity.by_a_normal_distribution(), "muted")),
         table_of([*dates, *figures], rarity.similar, width),
     ]
-
-
-def _letter(place: int) -> str:
-    return chr(ord("A") + place % 26)
 
 
 def _loss(amount: float | None) -> Part:

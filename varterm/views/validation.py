@@ -13,8 +13,18 @@ from varterm.jobs.backtests.league import STANDING_COLUMNS, League
 from varterm.jobs.backtests.robustness import CELL_COLUMNS, Cell
 from varterm.jobs.risk.stressed_var import Stressed
 from varterm.text import money, percent
-from varterm.views.backtest import ZONE_STYLES, date_axis
-from varterm.views.chart import UNIT_AXIS, Axis, Trace, extremes, plot, round_axis, short_amount
+from varterm.views.backtest import ZONE_STYLES
+from varterm.views.chart import (
+    UNIT_AXIS,
+    Axis,
+    Rule,
+    Trace,
+    date_axis,
+    extremes,
+    plot,
+    round_axis,
+    short_amount,
+)
 from varterm.views.lines import Part, line, side_by_side, wrapped
 from varterm.views.table import Cells, cells_of, table
 
@@ -119,16 +129,18 @@ def p_value_charts(track: Track, width: int, height: int) -> list[Text]:
     shares = np.histogram(pit, _BINS, (0, 1))[0] / len(pit)
     across = np.linspace(0, 1, 2 * half, endpoint=False)
     dots = np.linspace(0, 1, 12)
-    bars = [
-        Trace(across, shares[(across * _BINS).astype(int)], "muted", stems=True),
-        Trace(dots, np.full(12, 1 / _BINS), "accent", "-", joined=False),
-    ]
+    heights = shares[(across * _BINS).astype(int)]
+    bars = [Trace(across[heights > 0], heights[heights > 0], "muted", stems=True)]
+    even = [Rule(1 / _BINS, "", "accent")]
     curves = [
         Trace(dots, dots, "muted", "·", joined=False),
         Trace(across, pit.searchsorted(across, "right") / len(pit), "accent"),
     ]
     up = round_axis(0, float(shares.max()), 3, "{:.0%}".format)
-    left = [*plot(bars, UNIT_AXIS, up, half, height - 1), line((" Histogram; - is even", "muted"))]
+    left = [
+        *plot(bars, UNIT_AXIS, up, half, height - 1, y_rules=even),
+        line((" Histogram; ╌ is even", "muted")),
+    ]
     right = [
         *plot(curves, UNIT_AXIS, UNIT_AXIS, width - half, height - 1),
         line((" CDF; dots are even", "muted")),
@@ -156,22 +168,20 @@ def rolling_chart(rolling: Rolling, name: str, width: int, height: int) -> list[
     """Draw "exceptions" or the named statistic over each rolling year, with its thresholds."""
     values = rolling.counts
     marks = [limit + 0.5 for limit in rolling.limits]
-    key = "exceptions in the last year; a amber and r red from there up"
+    labels = ("amber", "red")
+    key = "exceptions in the last year, and where each zone begins"
     if name != "exceptions":
         values = np.nan_to_num(rolling.statistics[name])
         marks = list(CRITICAL_VALUES[name])
-        key = f"{name} statistic; it rejects above a at 5% and r at 1%"
-    places = np.linspace(0, len(values) - 1, 8)
+        labels = ("5%", "1%")
+        key = f"{name} statistic, and the levels above which it rejects"
     traces = [Trace(*extremes(values, 2 * width), "accent")]
-    traces += [
-        Trace(places, np.full(8, mark), style, letter, joined=False)
-        for mark, style, letter in zip(marks, ("warn", "bad"), "ar", strict=True)
-    ]
+    rules = list(map(Rule, marks, labels, ("warn", "bad")))
     up: Axis = round_axis(
         min(float(values.min()), 0), max(float(values.max()), marks[1]), 4, short_amount
     )
     return [
-        *plot(traces, date_axis(rolling.dates, width - 6), up, width, height - 1),
+        *plot(traces, date_axis(rolling.dates, width - 6), up, width, height - 1, y_rules=rules),
         line((f" {key}", "muted")),
     ]
 

@@ -16,7 +16,7 @@ from varterm.views.backtest import (
     tests_table,
 )
 from varterm.views.basis import basis_lines
-from varterm.views.lines import Part, line, wrapped
+from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, Column
 
 
@@ -54,7 +54,10 @@ class OneBacktestPane(Pane):
     def dimmed_if_stale(self, lines: list[Text], result: Backtest) -> list[Text]:
         if not self.state.desk.is_stale(result):
             return lines
-        return [line((text.plain, "muted")) for text in lines]
+        dimmed = [text.copy() for text in lines]
+        for text in dimmed:
+            text.stylize("muted")
+        return dimmed
 
 
 class TestsPane(OneBacktestPane):

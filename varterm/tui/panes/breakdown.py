@@ -12,9 +12,10 @@ from varterm.tui.panes.base import Destination, Pane, Record, indented, joined_t
 from varterm.tui.panes.risk import levels_command
 from varterm.tui.toolkit.commands import Command
 from varterm.views.backtest import model_name
+from varterm.views.distribution import distribution_chart
 from varterm.views.lines import wrapped
 from varterm.views.model import model_lines
-from varterm.views.risk import contribution_lines, distribution_chart, exposure_lines
+from varterm.views.risk import contribution_lines, exposure_lines
 
 
 class _BreakdownPane(Pane):
@@ -129,7 +130,7 @@ class FitPane(_BreakdownPane):
 
 class DistributionPane(_BreakdownPane):
     name = "P&L distribution"
-    about = "The forecast's chance of each P&L. V marks VaR, and E marks ES."
+    about = "The forecast's chance of each P&L, with a rule at VaR and at ES: doubled if they meet."
 
     def draw(self, risk: Risk, width: int, height: int) -> list[Text]:
         return self.cached(distribution_chart, risk, width, height)

@@ -13,7 +13,8 @@ from varterm.jobs.backtests.backtest import SERIES_COLUMNS, Backtest
 from varterm.tui.panes.backtest import OneBacktestPane
 from varterm.tui.panes.base import Destination, Record
 from varterm.tui.toolkit.commands import Command
-from varterm.views.backtest import backtest_chart
+from varterm.views.backtest_chart import backtest_chart
+from varterm.views.keys import key_name
 
 _ALL_DAYS = 10**9
 _SPANS = (30, 60, YEAR // 2, YEAR, 2 * YEAR, 4 * YEAR, 10 * YEAR, _ALL_DAYS)
@@ -25,7 +26,9 @@ class ChartPane(OneBacktestPane):
     name = "Backtest"
     about = (
         "Each day's clean P&L as a bar, the VaR struck at the close before it as a line, and an x "
-        "on each exception. Up and down pick the model; left and right move the cursor, @."
+        "at each exception: only there does a bar pass the line. Days that share a column show "
+        "their extremes of P&L, and their largest VaR or else that of their worst exception. "
+        "Moving down or up picks the model, and @ is the day under the cursor."
     )
     span = _ALL_DAYS
     _cursor_day: date | None = None
@@ -153,7 +156,7 @@ class ChartPane(OneBacktestPane):
         if item is None:
             raise InputError(
                 "that day is not in the inbox, which holds the model of record's exceptions from "
-                "its start date on; n finds the next exception"
+                f"its start date on; {key_name('n', self.name)} finds the next exception"
             )
         triage.show(
             item,
