@@ -69,7 +69,7 @@ class Search:
         """Turn towards the gradient, which lies along the point itself only at a solution."""
         for _ in range(_MOST_STEPS):
             radius, gradient = _length(point), self.gradient(point)
-            if not gradient.any():
+            if not _length(gradient):
                 break
             towards = radius * gradient / _length(gradient) - point
             turned = radius * _unit(point + _TURNS[:, None] * towards)
@@ -83,10 +83,10 @@ class Search:
         height = self._loss_at(point)
         for done in range(_MOST_STEPS):
             self.step(done, _MOST_STEPS)
-            if height >= self.level or not (gradient := self.gradient(point)).any():
+            if height >= self.level or not _length(gradient := self.gradient(point)):
                 break
             ahead = point + np.outer(np.append(_TURNS / 4, _RADII), gradient / _length(gradient))
-            ahead *= np.minimum(FARTHEST / np.linalg.norm(ahead, axis=1, keepdims=True), 1.0)
+            ahead /= np.maximum(np.linalg.norm(ahead, axis=1, keepdims=True) / FARTHEST, 1.0)
             losses = self.loss(ahead)
             if losses.max() <= height + 1e-6 * abs(height):
                 break

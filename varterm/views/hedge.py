@@ -15,10 +15,10 @@ from varterm.views.table import Cells, Column, figure, table
 TRADE_COLUMNS = (
     Column("Goal"),
     figure("Trade"),
-    figure("In money", 1),
+    figure("In money"),
     figure("VaR"),
     figure("ES"),
-    figure("Of limit", 2),
+    figure("Of limit"),
 )
 _UNITS = {
     "contracts": "contracts",
@@ -43,7 +43,7 @@ def hedge_lines(hedges: Sequence[Hedge], width: int) -> list[Text]:
                 (name, *trade_cells(hedge, trade))
                 for name, trade in zip(names, hedge.trades, strict=False)
             ]
-        notes = [(f"{_sentence(str(hedge.error))}", "warn") for hedge in group if hedge.error]
+        notes = [(sentence(str(hedge.error)), "warn") for hedge in group if hedge.error]
         notes += [note for hedge in sized for note in trade_notes(hedge)]
         sections.append(
             [
@@ -96,7 +96,7 @@ def trade_words(hedge: Hedge, trade: Trade) -> str:
 
 def trade_notes(hedge: Hedge) -> list[tuple[str, str]]:
     """Return what the table cannot say, each with its style."""
-    notes = [(_sentence(trade.reason), "warn") for trade in hedge.trades if trade.reason]
+    notes = [(sentence(trade.reason), "warn") for trade in hedge.trades if trade.reason]
     others = {check.name for check in hedge.checks if not check.terms.is_modelled}
     broken = [name for trade in hedge.trades for name in trade.breaches if name in others]
     if broken:
@@ -120,8 +120,8 @@ def _size(hedge: Hedge, size: float) -> str:
 def _used(share: float | None, is_over: bool) -> Part:
     if share is None:
         return ""
-    return (f"over: {share:.1%}", "bad") if is_over else f"{share:.1%}"
+    return (f"over, {share:.0%}", "bad") if is_over else f"{share:.0%}"
 
 
-def _sentence(text: str) -> str:
+def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."

@@ -40,6 +40,7 @@ from varterm.workspace import limits as terms
 MOST_POSITIONS = 10
 _AGREEMENT = 1e-7
 """Of the risk before. The search's figure and the traded book's differ by less, or not at all."""
+_NOTABLE_RISE = 0.05
 _POINTS_OF_A_SLOW_SCAN = 17
 _DAYS_TO_RANK_BY = 250
 
@@ -259,13 +260,25 @@ class _Sizer:
             checks=tuple(after.checks),
             is_proven=is_proven,
         )
-        if goal is not Goal.LEAST_ES and after.figure("ES") > (es := self._risk.es or 0.0):
-            text = (
-                f"the trade in {trading.position.name} for {goal.words.lower()} raises ES from "
-                f"{money(es)} to {money(after.figure('ES'))}, so the worst days get worse"
-            )
-            self._notes.append(Notice(NoticeKind.MODEL, text))
+        self._notes += _doubts(trading, trade, self._risk)
         return trade
+
+
+def _doubts(trading: Trading, trade: Trade, before: Risk) -> Iterator[Notice]:
+    """Say where a trade looks better to the model than it is."""
+    name, proxy = trading.position.name, trading.position.proxy
+    if trade.es and before.es and trade.es > (1 + _NOTABLE_RISE) * abs(before.es):
+        yield Notice(
+            NoticeKind.MODEL,
+            f"a trade in {name} lowers VaR but raises ES, from {money(before.es)} to "
+            f"{money(trade.es)}, so the worst days get worse",
+        )
+    if proxy and trade.position and abs(trade.position.size) > abs(trading.size_held):
+        yield Notice(
+            NoticeKind.MISSING_RISK,
+            f"models see {proxy} in place of {name}, so they miss the risk of its own that a "
+            f"larger position adds; hedge with {proxy} itself",
+        )
 
 
 def _excess(check: LimitCheck) -> float:

@@ -7,13 +7,16 @@ from rich.text import Text
 
 from varterm.errors import InputError
 from varterm.jobs.books.editing import typed_position
+from varterm.jobs.hedging.trading import candidate
 from varterm.portfolio.positions import Position, Unit
 from varterm.text import money
 from varterm.tui.panes.base import Record, RowsPane
+from varterm.tui.panes.hedge_dialog import HedgeDialog
 from varterm.tui.panes.position_form import field_applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
+from varterm.views.keys import key_name
 from varterm.views.lines import ABSENT, Part, bar, wrapped
 from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, figure
@@ -45,7 +48,21 @@ class PortfolioPane(RowsPane):
             Command(("d", "delete"), "Delete the position", self._delete, label="Delete"),
             Command(("u",), "Undo the last edit", desk.undo, label="Undo"),
             Command(("s",), "Save the edits", self.state.save, label="Save", anywhere=True),
+            Command(
+                ("h",),
+                "Hedge the book by trading the position",
+                lambda: self.navigator.open(HedgeDialog(self.state, self._position())),
+                label="Hedge",
+                gives_way=True,
+            ),
             breakdown_command(self),
+            Command(
+                ("H",),
+                "Hedge the book with any series or instrument",
+                self._ask_for_a_hedge,
+                anywhere=True,
+                gives_way=True,
+            ),
             Command(("+", "="), "Make the position 10% larger", lambda: self._scale(1.1)),
             Command(("-",), "Make the position 10% smaller", lambda: self._scale(0.9)),
             Command(("X",), "Discard all unsaved edits", desk.discard, anywhere=True),
@@ -64,6 +81,13 @@ class PortfolioPane(RowsPane):
             }
             for position in desk.positions
         ]
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        positions, wanted = self.state.desk.positions, self.state.wanted_position
+        if wanted is not None and wanted in positions:
+            self.move_to(positions.index(wanted))
+            self.state.wanted_position = None
+        return super().lines(width, height)
 
     def count(self) -> int:
         return len(self.state.desk.positions)
@@ -106,17 +130,21 @@ class PortfolioPane(RowsPane):
             return super().nothing()
         if self.state.desk.is_feed:
             return "This book is a feed from another VaR engine, so it has no positions here."
-        return "The book is empty. Press a to add a position, or O to open a file of them."
+        return (
+            f"The book is empty. Press {key_name('a', self.name)} to add a position, or "
+            f"{key_name('O')} to open a file of them."
+        )
 
     def _position(self) -> Position:
         if not self.count():
-            raise InputError("there is no position here; a adds one")
+            raise InputError(f"there is no position here; {key_name('a', self.name)} adds one")
         return self.state.desk.positions[self.cursor]
 
     def _delete(self) -> None:
         position = self._position()
         self.state.desk.edit(position, None)
-        self.state.say(f"Deleted {position.name}. u undoes it, and s saves.")
+        undo, save = key_name("u", self.name), key_name("s", self.name)
+        self.state.say(f"Deleted {position.name}. {undo} undoes it, and {save} saves.")
 
     def _scale(self, factor: float) -> None:
         old = self._position()
@@ -127,6 +155,20 @@ class PortfolioPane(RowsPane):
         if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
             size = float(round(size))
         self.state.desk.edit(old, replace(old, size=size))
+
+    def _ask_for_a_hedge(self) -> None:
+        state, book = self.state, self.state.desk.book
+        if (inputs := state.desk.inputs) is None:
+            raise InputError(state.problem or "the workspace is still being read")
+        symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
+        fields = position_fields(None, book, symbols, state.desk.books)
+
+        def submit(values: dict[str, str]) -> None:
+            position, is_new = candidate(state.desk.inputs or inputs, book, values)
+            self.navigator.open(HedgeDialog(state, position, is_new=is_new))
+
+        unsized = [field for field in fields if field.name not in ("size", "unit")]
+        self.navigator.open(Form(f"Hedge {book} with", unsized, submit, applies=field_applies))
 
     def _open_form(self, old: Position | None) -> None:
         state = self.state

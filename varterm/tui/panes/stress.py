@@ -6,15 +6,17 @@ from abc import abstractmethod
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.risk.stress import as_saved, parse_stress_spec
+from varterm.jobs.risk.stress import as_saved, parse_reverse_spec, parse_stress_spec
 from varterm.models.historical.regime import Regime
 from varterm.stress.design import Design
+from varterm.stress.reverse import ReverseSpec
 from varterm.stress.shifts import parse_shock
 from varterm.text import counted, percent
 from varterm.tui.panes.base import Pane, Record, RowsPane, indented, joined_title, status_of
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, TextField
+from varterm.views.keys import key_name
 from varterm.views.lines import Part, stacked, wrapped
 from varterm.views.regimes import regime_lines
 from varterm.views.stress import (
@@ -37,7 +39,7 @@ class ScenariosPane(RowsPane):
         "A design is the peak loss that this book should stay within at that confidence, in a "
         "market like today's; Repriced is the loss under its shifts. Then come your saved "
         "scenarios, past episodes, and the book's worst ten days or fewer. A negative loss is a "
-        "gain."
+        "gain. A reverse test puts first the likeliest shocks that lose an amount of yours."
     )
 
     @property
@@ -59,6 +61,14 @@ class ScenariosPane(RowsPane):
                 lambda: self._open_form(None),
                 label="Add",
                 anywhere=True,
+            ),
+            Command(
+                ("R",),
+                "Reverse stress: find the likeliest shocks that lose an amount",
+                self._ask_for_a_loss,
+                label="Reverse",
+                anywhere=True,
+                gives_way=True,
             ),
             Command(("s",), "Save the scenario under a name", self._save, label="Save"),
             Command(
@@ -94,15 +104,39 @@ class ScenariosPane(RowsPane):
         result = self.state.stress.result()
         about = f"Design: the {self.state.stress.spec.describe()}."
         more = (
-            f" {counted(len(result.warnings), 'warning')} (w)" if result and result.warnings else ""
+            f" {counted(len(result.warnings), 'warning')} ({key_name('w')})"
+            if result and result.warnings
+            else ""
         )
         return wrapped(width, (about, "muted"), (more, "warn"))
 
     def _saved(self) -> Saved:
         stress = self.state.stress
         if (outcome := stress.current()) is None or outcome.kind != "saved":
-            raise InputError("this is no saved scenario; s saves it, and e changes the design")
+            raise InputError(
+                f"this is no saved scenario; {key_name('s', self.name)} saves it, and "
+                f"{key_name('e', self.name)} changes the design"
+            )
         return stress.saved[outcome.name]
+
+    def _ask_for_a_loss(self) -> None:
+        stress = self.state.stress
+        spec = stress.reverse or ReverseSpec(loss=0.0)
+
+        def submit(values: dict[str, str]) -> None:
+            stress.reverse = parse_reverse_spec(**values) if values["loss"].strip() else None
+            stress.cursor = 0
+
+        fields = (
+            TextField(
+                "loss",
+                f"{spec.loss:.15g}" if spec.loss else "",
+                "In the book's currency. Blank takes the test away.",
+            ),
+            TextField("horizon", str(spec.horizon), "The trading days that the shocks take."),
+            TextField("window", str(spec.window), "Days of history, for what is likely."),
+        )
+        self.navigator.open(Form("Reverse stress test", fields, submit))
 
     def _save(self) -> None:
         if (outcome := self.state.stress.current()) is None:
@@ -121,7 +155,9 @@ class ScenariosPane(RowsPane):
 
     def _open_form(self, old: Saved | None) -> None:
         if old is not None and old.period:
-            raise InputError("a replay has no shocks to change; a adds a scenario")
+            raise InputError(
+                f"a replay has no shocks to change; {key_name('a', self.name)} adds a scenario"
+            )
 
         def submit(values: dict[str, str]) -> None:
             shocks = tuple(map(parse_shock, _split_terms(values["shocks"]) or [""]))
@@ -194,7 +230,8 @@ class _DesignPane(Pane):
         if (result := self.state.stress.result()) is None:
             return []
         if result.design is None:
-            lines = wrapped(width - 2, status_of(result.outcomes[0].reason))
+            reason = next(each.reason for each in result.outcomes if each.kind == "design")
+            lines = wrapped(width - 2, status_of(reason))
         else:
             lines = self.draw(result.design, width - 2, height)
         return indented(self.scrolled(lines, height))

@@ -5,17 +5,19 @@ from datetime import date
 from functools import partial
 
 from varterm.errors import InputError
-from varterm.jobs.risk.stress import Stress, design_backtest, full_stress
+from varterm.jobs.risk.stress import Stress, design_backtest, full_stress, with_reverse
 from varterm.jobs.risk.var import book_at
 from varterm.jobs.runtime.progress import Progress
 from varterm.stress.design import StressSpec
 from varterm.stress.groups import series_shocked
 from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import Outcome
+from varterm.stress.reverse import ReverseSpec
 from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.shared import Shared
+from varterm.views.keys import key_name
 from varterm.workspace.files.scenario_file import (
     Saved,
     delete_scenario,
@@ -29,10 +31,12 @@ class StressState:
         self._shared = shared
         self._desk = desk
         self.spec = StressSpec()
+        self.reverse: ReverseSpec | None = None
         self.cursor = 0
         self.saved: dict[str, Saved] = {}
         self._hindsight = Lazy[Hindsight](shared.background)
         self._result = Lazy[Stress](shared.background)
+        self._with_reverse = Lazy[Stress](shared.background)
         self._deleted: list[Saved] = []
         self._file_error: str | None = None
         self._file_stamp: object = None
@@ -40,7 +44,8 @@ class StressState:
 
     @property
     def error(self) -> str | None:
-        return self._desk.error or self._file_error or self._result.error
+        reverse_error = self._with_reverse.error if self.reverse else None
+        return self._desk.error or self._file_error or self._result.error or reverse_error
 
     @property
     def hindsight_error(self) -> str | None:
@@ -54,15 +59,20 @@ class StressState:
         saved = self.saved
         if inputs is None or self._desk.error or self._file_error:
             return None
-        return self._result.get(
+        result = self._result.get(
             (inputs, book, spec, saved),
             None,
             lambda _: full_stress(book_at(inputs, book), spec, saved.values()),
         )
+        if result is None or self.reverse is None:
+            return result
+        work = partial(with_reverse, result, self.reverse)
+        return self._with_reverse.get((result, self.reverse), None, work)
 
     def warnings(self) -> tuple[str, ...]:
         """Return the warnings of a result that is already there, without starting any work."""
         result = self._result.peek((self._desk.inputs, self._desk.book, self.spec, self.saved))
+        result = self._with_reverse.peek((result, self.reverse)) or result
         return result.warnings if result else ()
 
     def current(self) -> Outcome | None:
@@ -104,7 +114,7 @@ class StressState:
 
     def delete(self, scenario: Saved) -> None:
         work = partial(delete_scenario, self._shared.workspace, scenario.name)
-        self._change(work, f"Deleted {scenario.name}. u undoes it.")
+        self._change(work, f"Deleted {scenario.name}. {key_name('u', 'Scenarios')} undoes it.")
         self._deleted.append(scenario)
 
     def undo(self) -> None:
