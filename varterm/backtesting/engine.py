@@ -132,7 +132,7 @@ def roll(
         else:
             if scenarios not in keys:
                 keys = {scenarios: close_keys(model, scenarios, pnl)}
-            block_keys = [keys[scenarios][row] for row in rows]
+            block_keys = [keys[scenarios][row] for row in rows.tolist()]
             scored = _score_with_cache(
                 model, scenarios.take(rows), pnl[rows], measure, memory, block_keys
             )
@@ -143,7 +143,9 @@ def roll(
         for row in np.flatnonzero(~np.isfinite(track.var + track.es + track.clean_p)):
             failures.setdefault(int(row), OVERFLOW)
         missing.update({track.dates[row].item(): reason for row, reason in failures.items()})
-        tracks.append(track.take(~np.isin(np.arange(len(rows)), list(failures))))
+        tracks.append(
+            track.take(np.delete(np.arange(len(rows)), list(failures))) if failures else track
+        )
         caveats |= scored.caveats
         done += len(rows)
     progress(done, total)
@@ -169,7 +171,7 @@ def _blocks(
     closes_before = 0
     has_yielded = False
     pnl_range: list[np.datetime64] = []
-    last_wanted: Scenarios | None = None
+    last_wanted: tuple[Scenarios, Ints] | None = None
     for scenarios, outcomes in history.periods(horizon):
         # Counted from the book's first close, so neither the range nor the model moves a period.
         begins_period = (closes_before + np.arange(len(outcomes.dates))) % horizon == 0
@@ -180,7 +182,7 @@ def _blocks(
             pnl_range += [pnl_dates[0], pnl_dates[-1]]
         wanted = begins_period & (dates >= np.datetime64(start)) & (dates <= np.datetime64(end))
         if wanted.any():
-            last_wanted = scenarios.take(np.flatnonzero(wanted)[-1:])
+            last_wanted = scenarios, np.flatnonzero(wanted)[-1:]
         rows = np.flatnonzero(wanted & (scenarios.history >= needed))
         if early_dates := dates[wanted & (scenarios.history < needed)].tolist():
             reason = f"{model.name} needs {needed:,} earlier changes; {scenarios.shortage()}"
@@ -191,7 +193,8 @@ def _blocks(
     if has_yielded:
         return
     if last_wanted is not None:
-        raise _too_short(model, needed, last_wanted)
+        scenarios, rows = last_wanted
+        raise _too_short(model, needed, scenarios.take(rows))
     if pnl_range:
         raise NoPnlError(
             f"no P&L falls in the range; it runs from {pnl_range[0]} to {pnl_range[-1]}, so choose "
@@ -221,24 +224,19 @@ def _score_with_cache(
     keys: list[bytes],
 ) -> _BlockFigures:
     """Score the closes whose keys are not in the cache, and add those that succeed to it."""
-    figures = np.empty((len(keys), len(_FIGURES)))
-    caveats: set[str] = set()
-    uncached = []
-    for row, key in enumerate(keys):
-        cached = memory.recall(key)
-        if cached is None:
-            uncached.append(row)
-        else:
-            figures[row], cached_caveats = cached
-            caveats.update(cached_caveats)
+    recalled = list(map(memory.recall, keys))
+    uncached = [row for row, cached in enumerate(recalled) if cached is None]
+    caveats = set[str]().union(*{cached[1] for cached in recalled if cached})
+    unknown = [np.nan] * len(_FIGURES)
+    figures = np.array([cached[0] if cached else unknown for cached in recalled])
     if not uncached:
         return _BlockFigures(figures, {}, caveats)
     fresh = _score(model, block.take(np.array(uncached)), pnl[uncached], measure)
     figures[uncached] = fresh.figures
     fresh_caveats = tuple(sorted(fresh.caveats))
-    for index, row in enumerate(uncached):
+    for index, (row, own) in enumerate(zip(uncached, fresh.figures.tolist(), strict=True)):
         if index not in fresh.failures:
-            memory.used[keys[row]] = fresh.figures[index].tolist(), fresh_caveats
+            memory.used[keys[row]] = own, fresh_caveats
     failures = {uncached[index]: reason for index, reason in fresh.failures.items()}
     return _BlockFigures(figures, failures, caveats | fresh.caveats)
 

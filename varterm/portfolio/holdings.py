@@ -64,7 +64,8 @@ class Holdings:
     def values(self) -> Floats:
         """In the book's currency."""
         values = self.amounts * self._per_amount(self.unit_prices, self.fx)
-        return np.where(self.basket.sources == Source.LEFT_OUT, 0.0, values)
+        values[:, self.basket.sources == Source.LEFT_OUT] = 0.0
+        return values
 
     @cached_property
     def units(self) -> Floats:
@@ -147,6 +148,8 @@ class Holdings:
 
     def _per_amount(self, unit_prices: Floats, fx: Floats) -> Floats:
         """What 1 of each position's amount is worth in the book's currency."""
+        if self.basket.in_units.all():
+            return unit_prices * fx
         of_money = np.where(self.basket.in_own_currency, fx, 1.0)
         return np.where(self.basket.in_units, unit_prices * fx, of_money)
 

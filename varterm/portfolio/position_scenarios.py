@@ -53,7 +53,7 @@ class PositionScenarios(Revaluation):
         """For each close, its span of the factors' moves between those steps, with holes filled."""
         basket = self.basket
         if not self.absolute_changes:
-            moves = np.nan_to_num(basket.moves(starts, ends, basket.factors), copy=False)
+            moves = _unknown_as_zero(basket.moves(starts, ends, basket.factors))
             return self._filled((moves[span] for span in spans), starts, ends, spans)
         changes = np.nan_to_num(
             basket.prices(ends, basket.factors) - basket.prices(starts, basket.factors), copy=False
@@ -111,11 +111,30 @@ class PositionScenarios(Revaluation):
     def pnl(self, count: int, horizon: int = 1) -> Floats:
         """Closes by scenarios: the P&L under the last `count` overlapping moves."""
         if (count, horizon) not in self._latest_pnl:
-            windows = enumerate(self.windows(count, horizon))
-            pnl = np.array([self.revalue(row, moves, horizon) for row, moves in windows])
+            pnl = self._pnl(count, horizon)
             self._latest_pnl.clear()
             self._latest_pnl[count, horizon] = pnl
         return self._latest_pnl[count, horizon].copy()
+
+    def _pnl(self, count: int, horizon: int) -> Floats:
+        basket, first = self.basket, int(self.steps.min()) - count + 1
+        ends = np.arange(first, self.steps.max() + 1)
+        if self._has_common_moves(ends - horizon, ends):
+            moves = _unknown_as_zero(basket.moves(ends - horizon, ends, basket.factors))
+            return self.revalue_all(moves, self.steps - self.steps.min(), count, horizon)
+        windows = enumerate(self.windows(count, horizon))
+        return np.array([self.revalue(row, moves, horizon) for row, moves in windows])
+
+    def _has_common_moves(self, starts: Ints, ends: Ints) -> bool:
+        """Whether each of these moves is the same from whichever close it is seen."""
+        basket = self.basket
+        return not (
+            type(self) is not PositionScenarios  # It may have its own `windows` or `revalue`.
+            or self.absolute_changes
+            or basket.futures
+            or basket.follows_book.any()
+            or basket.lacks_moves(starts, ends, int(ends[-1]))
+        )
 
     @cached_property
     def _latest_pnl(self) -> dict[tuple[int, int], Floats]:
@@ -263,8 +282,12 @@ class PositionScenarios(Revaluation):
         """The series with which the calendar starts, its first day, and that of the oldest."""
         basket = self.basket
         columns = np.intersect1d(basket.factors, basket.real_columns)
-        if (matters := ~self.is_small(columns)[0]).any():
+        if (matters := ~self.take(np.array([0])).is_small(columns)[0]).any():
             columns = columns[matters]
         starts = basket.grid.dates[basket.grid.first_rows[columns]]
         limiting = int(np.abs(starts - basket.dates[0]).argmin())
         return basket.grid.names[columns[limiting]], starts[limiting], starts.min()
+
+
+def _unknown_as_zero(moves: Floats) -> Floats:
+    return moves if np.isfinite(moves).all() else np.nan_to_num(moves)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from varterm.arrays import Floats, Ints
 from varterm.instruments.factors import EVERY_CLOSE, Numbers, Rows
@@ -11,6 +13,9 @@ from varterm.portfolio.basket import FX, MAIN, NONE
 from varterm.portfolio.holdings import SMALL, Holdings
 
 _ROUNDING = 1e-12
+_HEDGED = 1e-6
+"""A book whose P&L is always below this share of its gross value shows the rounding of its sums."""
+_CLOSES_PER_PRODUCT = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +61,36 @@ class Revaluation(Holdings):
         """Return one close's P&L in each scenario; `moves` is scenarios by factors."""
         total = np.zeros(len(moves))
         for group in self._currency_groups:
-            # Without BLAS, so that a day's digits do not depend on where its moves lie in memory.
+            # Without BLAS, whose fused products leave a perfect hedge a little P&L.
             local = np.einsum("mf,f->m", moves, group.exposures[row])
             if group.fx_slot != NONE:
                 local = local + moves[:, group.fx_slot] * (local + group.values[row])
             total += local
         if self.quotes:
-            gains = self.repricer.scenario_gains(row, moves, horizon)
-            total += np.einsum("mp,p->m", gains, self.sizes[row, self.repricer.places])
+            total += self._repriced_pnl(row, moves, horizon)
         return self.without_rounding(total, row)
+
+    def revalue_all(self, moves: Floats, firsts: Ints, count: int, horizon: int) -> Floats:
+        """Return what `revalue` does at every close, for its `count` moves from its first on."""
+        total = np.zeros((len(firsts), count))
+        for group in self._currency_groups:
+            local = _window_products(group.exposures, moves, firsts, count)
+            if group.fx_slot != NONE:
+                fx_moves = sliding_window_view(moves[:, group.fx_slot], count)[firsts]
+                local += fx_moves * (local + group.values[:, None])
+            total += local
+        if self.quotes:
+            for row, first in enumerate(firsts.tolist()):
+                total[row] += self._repriced_pnl(row, moves[first : first + count], horizon)
+            return np.ascontiguousarray(self.without_rounding(total.T, EVERY_CLOSE).T)
+        is_hedged = np.abs(total).max(axis=1, initial=0) < _HEDGED * np.abs(self.values).sum(axis=1)
+        for row in np.flatnonzero(is_hedged).tolist():
+            total[row] = self.revalue(row, moves[firsts[row] : firsts[row] + count], horizon)
+        return total
+
+    def _repriced_pnl(self, row: int, moves: Floats, horizon: int) -> Floats:
+        gains = self.repricer.scenario_gains(row, moves, horizon)
+        return np.asarray(np.einsum("mp,p->m", gains, self.sizes[row, self.repricer.places]))
 
     def shocked(self, row: int, moves: Floats, of_numbers: Numbers = 0.0) -> Floats:
         """Return each position's P&L under an instant move of each grid column.
@@ -214,11 +240,10 @@ class Revaluation(Holdings):
         slots, is_linear, groups = self.basket.slots, ~self.basket.is_repriced, []
         for fx_slot in np.unique(slots[is_linear, FX]).tolist():
             members = is_linear & (slots[:, FX] == fx_slot)
-            # The last row takes NONE, and so holds the cash.
-            exposures = np.zeros((len(self.basket.factors) + 1, len(self.steps)))
-            np.add.at(exposures, slots[members, MAIN], self.values[:, members].T)
-            by_close = np.ascontiguousarray(exposures.T)
-            groups.append(_CurrencyGroup(fx_slot, by_close[:, :-1], by_close.sum(axis=1)))
+            values = self.values if members.all() else self.values[:, members]
+            # The last slot takes NONE, and so holds the cash.
+            by_slot = _summed_by_slot(values, slots[members, MAIN], len(self.basket.factors) + 1)
+            groups.append(_CurrencyGroup(fx_slot, by_slot[:, :-1], by_slot.sum(axis=1)))
         return groups
 
     @cached_property
@@ -230,3 +255,32 @@ class Revaluation(Holdings):
 def linear_pnl(values: Floats, price_moves: Floats, fx_moves: Floats) -> Floats:
     local = values * price_moves
     return local + fx_moves * (local + values)
+
+
+def _summed_by_slot(values: Floats, slots: Ints, width: int) -> Floats:
+    """Turn closes by positions into closes by slots, adding up the positions that share one."""
+    distinct, firsts = np.unique(slots, return_index=True)
+    sources = np.zeros(width, dtype=np.intp)
+    sources[distinct] = firsts
+    total = values.take(sources, axis=1)
+    total[:, np.delete(np.arange(width), distinct)] = 0.0
+    if len(others := np.delete(np.arange(len(slots)), firsts)):
+        np.add.at(total.T, slots[others], values[:, others].T)
+    return total
+
+
+def _window_products(exposures: Floats, moves: Floats, firsts: Ints, count: int) -> Floats:
+    """Closes by scenarios: each row of `exposures` times the `count` moves from its first on.
+
+    Neighbouring closes share most of their moves, so one matrix product serves them all, and each
+    one's scenarios are a band along its diagonal.
+    """
+    pnl = np.empty((len(firsts), count))
+    edges = np.flatnonzero(np.diff(firsts // _CLOSES_PER_PRODUCT)) + 1
+    for start, stop in pairwise([0, *edges.tolist(), len(firsts)]):
+        own = firsts[start:stop]
+        first = own.min()
+        product = exposures[start:stop] @ moves[first : own.max() + count].T
+        windows = sliding_window_view(product, count, axis=1)
+        pnl[start:stop] = windows[np.arange(len(own)), own - first]
+    return pnl

@@ -1,24 +1,26 @@
 """From a backtest to the evidence on each of its exceptions."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Floats, Ints
 from varterm.backtesting.engine import Measure, Track
 from varterm.backtesting.memory import FigureCache
 from varterm.models.distributions.empirical import rank_p_value
+from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
 from varterm.triage.causes import marks, var_runs
-from varterm.triage.causes.culprits import with_culprits
+from varterm.triage.causes.culprits import PositionsPnl, positions_pnl, with_culprits
 from varterm.triage.causes.signs import BadRun, Reversal, RunFault, Signs
-from varterm.triage.causes.vectors import Closes, ScenarioVector, replica_of, volatility_ratios
+from varterm.triage.causes.vectors import Closes, pnl_under_new_moves, replica_of, volatility_ratios
 from varterm.triage.evidence import FORWARD_DAYS, Evidence
 from varterm.triage.replica import Replica
 
@@ -49,10 +51,8 @@ def find_exceptions(
     is_exception = counted.exceptions
     if on_actual:
         is_exception = is_exception | (counted.actual_pnl < -counted.var)
-    return {
-        track.dates[row].item(): detector.evidence(row)
-        for row in np.flatnonzero(is_exception).tolist()
-    }
+    rows = np.flatnonzero(is_exception)
+    return dict(zip(track.dates[rows].tolist(), detector.evidence(rows), strict=True))
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class _VectorFigures:
         figures = [self.forward_pnl, self.volatility_ratio, self.vector_var, self.sound_var]
         figures.append(np.nan if self.fault is None else _FAULTS.index(self.fault))
         for replica in (self.replica, self.sound_replica):
-            figures += astuple(replica) if replica else [np.nan] * 3
+            figures += vars(replica).values() if replica else [np.nan] * 3
         return [*figures, *self.forward_p, *[np.nan] * (FORWARD_DAYS - len(self.forward_p))]
 
     @classmethod
@@ -92,10 +92,10 @@ class _VectorFigures:
         forward_pnl, volatility_ratio, vector_var, sound_var, fault, *rest = figures
         replica, sound_replica, forward_p = rest[:3], rest[3:6], rest[6:]
         return cls(
-            forward_p=tuple(p_value for p_value in forward_p if not np.isnan(p_value)),
-            replica=None if np.isnan(replica[0]) else Replica(*replica),
-            sound_replica=None if np.isnan(sound_replica[0]) else Replica(*sound_replica),
-            fault=None if np.isnan(fault) else _FAULTS[int(fault)],
+            forward_p=tuple(p_value for p_value in forward_p if not math.isnan(p_value)),
+            replica=None if math.isnan(replica[0]) else Replica(*replica),
+            sound_replica=None if math.isnan(sound_replica[0]) else Replica(*sound_replica),
+            fault=None if math.isnan(fault) else _FAULTS[int(fault)],
             forward_pnl=forward_pnl,
             volatility_ratio=volatility_ratio,
             vector_var=vector_var,
@@ -114,8 +114,20 @@ class _Detector:
     window: int
     memory: FigureCache | None
 
-    def evidence(self, row: int) -> Evidence:
-        track, figures = self.track, self._cached_figures(row)
+    def evidence(self, rows: Ints) -> Iterator[Evidence]:
+        """Yield the evidence on these days. What they need is worked out for all at once."""
+        if not len(rows):
+            return
+        history = self.history
+        by_position: Sequence[PositionsPnl | None] = [None] * len(rows)
+        if isinstance(history, PositionHistory):
+            by_position = positions_pnl(history, self.track.struck[rows])
+        yield from map(self._evidence, rows.tolist(), self._all_figures(rows), by_position)
+
+    def _evidence(
+        self, row: int, figures: _VectorFigures, by_position: PositionsPnl | None
+    ) -> Evidence:
+        track = self.track
         doubts = self.history.doubts(track.struck[row], track.dates[row])
         evidence = Evidence(
             level=self.measure.level,
@@ -136,8 +148,8 @@ class _Detector:
         signs = self._var_signs(row, figures)
         if evidence.pnl_supplied:  # A P&L from the same positions and prices has no marks.
             signs = self._with_pnl_signs(replace(evidence, signs=signs), row, figures)
-        if isinstance(self.history, PositionHistory):
-            signs = with_culprits(signs, self.history, track.struck[row], doubts)
+        if by_position is not None:
+            signs = with_culprits(signs, by_position, doubts)
         return replace(evidence, signs=signs)
 
     def _var_signs(self, row: int, figures: _VectorFigures) -> Signs:
@@ -189,38 +201,44 @@ class _Detector:
     def _unexplained(self) -> Floats:
         """Each day's unexplained P&L, with an estimate where a feed gives no model P&L."""
         model_pnl = self.track.model_pnl
-        if np.isnan(model_pnl).any() and not isinstance(self.history, PositionHistory):
-            estimates = self._closes.pnl_under_new_moves(self.track.dates)
+        if np.isnan(model_pnl).any() and isinstance(self.history, FeedHistory):
+            estimates = pnl_under_new_moves(self.history, self.track.dates)
             model_pnl = np.where(np.isnan(model_pnl), estimates, model_pnl)
         return self.track.clean_pnl - model_pnl
 
-    def _cached_figures(self, row: int) -> _VectorFigures:
-        struck, day = self.track.struck[row], self.track.dates[row]
+    def _all_figures(self, rows: Ints) -> list[_VectorFigures]:
+        """Return what the vectors say of each day, from the cache where it is there."""
+        closes, track, memory = self._closes, self.track, self.memory
+        places = closes.places(track.struck[rows])
         # Without an independent P&L, positions that a run lacked are lacking in the P&L too.
-        checks_the_run = bool(self.track.supplied[row])
-        first = self._closes.earlier(struck, var_runs.NEIGHBOURS) if checks_the_run else struck
-        if self.memory is None:
-            return self._figures(first, struck, day)
-        key = self._closes.key(first, (struck, day))
-        if (cached := self.memory.recall(key)) is not None:
-            return _VectorFigures.from_flattened(cached[0])
-        figures = self._figures(first, struck, day)
-        self.memory.used[key] = figures.flattened(), ()
-        return figures
+        firsts = np.maximum(places - var_runs.NEIGHBOURS * track.supplied[rows], 0)
+        days = list(zip(firsts.tolist(), places.tolist(), track.dates[rows], strict=True))
+        figures: dict[int, _VectorFigures] = {}
+        keys: dict[int, bytes] = {}
+        for first, place, day in days if memory is not None else ():
+            keys[place] = closes.key(first, (place - first, str(day)))
+            if memory is not None and (cached := memory.recall(keys[place])):
+                figures[place] = _VectorFigures.from_flattened(cached[0])
+        uncached = [(first, place, day) for first, place, day in days if place not in figures]
+        closes.load(
+            at for first, place, _ in uncached for at in range(first, place + 1 + FORWARD_DAYS)
+        )
+        for first, place, day in uncached:
+            figures[place] = self._figures(first, place, day)
+            if memory is not None:
+                memory.used[keys[place]] = figures[place].flattened(), ()
+        return [figures[place] for _, place, _ in days]
 
-    def _figures(
-        self, first: np.datetime64, struck: np.datetime64, day: np.datetime64
-    ) -> _VectorFigures:
-        """Read the vectors from the close `first` on. VaR was struck at `struck`, for `day`."""
-        vectors = self._closes.vectors(struck)
+    def _figures(self, first: int, place: int, day: np.datetime64) -> _VectorFigures:
+        """Read the vectors from the close at `first` on. That at `place` struck VaR for `day`."""
+        vectors = self._closes.vectors(place)
         if (run := next(vectors, None)) is None:
             return _VectorFigures()
         after = list(islice((vector for vector in vectors if vector.spans(day)), FORWARD_DAYS))
-        earlier: list[ScenarioVector] = []
-        if first < struck:
-            earlier += takewhile(lambda vector: vector.struck < struck, self._closes.vectors(first))
+        earlier = list(islice(self._closes.vectors(first), place - first))
         fault, sound = var_runs.sound_vector(run, earlier, after) or (None, run)
-        moves = [float(vector.under(np.array([day]))[0]) for vector in after]
+        moves = [vector.pnl[vector.moved_on.searchsorted(day)].item() for vector in after]
+        vector_var = run.var(self.measure.level)
         return _VectorFigures(
             # The move is one of the scenarios that it is ranked among, so it ties with itself.
             forward_p=tuple(
@@ -232,10 +250,10 @@ class _Detector:
             fault=fault,
             forward_pnl=moves[0] if moves else np.nan,
             volatility_ratio=float(volatility_ratios(sound.pnl[None])[0]),
-            vector_var=run.var(self.measure.level),
-            sound_var=sound.var(self.measure.level),
+            vector_var=vector_var,
+            sound_var=sound.var(self.measure.level) if fault else vector_var,
         )
 
 
 def _nan_to_none(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+    return None if math.isnan(value) else float(value)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from enum import StrEnum
 from statistics import median
 from typing import Any
@@ -136,7 +136,7 @@ class Evidence:
             before = getattr(earlier, name)
             has_arrived = value is not None and before is None
             if name == "signs" and value and before:
-                is_new = _differ(asdict(value), asdict(before))
+                is_new = _differ(value, before)
             else:
                 is_new = has_arrived if name in _AMOUNTS else value != before
             if is_new:
@@ -154,7 +154,7 @@ class Evidence:
         return replace(self, **kept)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), allow_nan=False)
+        return json.dumps(self, default=vars, allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Evidence":
@@ -171,8 +171,8 @@ class Evidence:
 
 def _differ(new: object, old: object) -> bool:
     """Whether two records differ by more than the rounding of their figures."""
-    if isinstance(new, dict) and isinstance(old, dict):
-        return any(_differ(value, old[key]) for key, value in new.items())
+    if is_dataclass(new) and is_dataclass(old) and new != old:
+        return any(map(_differ, vars(new).values(), vars(old).values()))
     if isinstance(new, float) and isinstance(old, float):
         return not math.isclose(new, old, rel_tol=10 * _SAME_FIGURE, abs_tol=_SAME_FIGURE)
     return new != old

@@ -93,12 +93,17 @@ class FeedScenarios:
         return sum((daily[:, lag : lag + count] for lag in range(1, horizon)), daily[:, :count])
 
     def move_dates(self, row: int, count: int) -> Dates:
-        stated = self.vectors.scenario_dates
-        if stated is not None and not np.isnat(stated[self.rows[row], -1]):
-            return stated[self.rows[row], -count:]
-        stop = int(np.searchsorted(self.calendar, self.dates[row])) + 1
-        before_the_feed = self.calendar[0] + np.arange(stop - count, 0).astype("timedelta64[D]")
-        return np.concatenate([before_the_feed, self.calendar[max(stop - count, 0) : stop]])
+        return np.asarray(self.take(np.array([row])).all_move_dates(count)[0])
+
+    def all_move_dates(self, count: int) -> Dates:
+        """Closes by moves: the dates that the feed states, or else those of its calendar."""
+        before_the_feed = self.calendar[0] + np.arange(-count, 0).astype("timedelta64[D]")
+        days = np.concatenate([before_the_feed, self.calendar])
+        dates = days[self.calendar.searchsorted(self.dates)[:, None] + np.arange(1, count + 1)]
+        if self.vectors.scenario_dates is None:
+            return np.asarray(dates)
+        stated = self.vectors.scenario_dates[self.rows, -count:]
+        return np.where(np.isnat(stated[:, -1:]), dates, stated)
 
     def take(self, rows: Ints) -> Self:
         return replace(self, rows=self.rows[rows])
@@ -119,7 +124,19 @@ class FeedScenarios:
         return {}
 
     def digests(self) -> Iterator[bytes]:
-        return running_digests("feed", self.vectors.closes, self.vectors.pnl, self.rows + 1)
+        return iter(self._digests)
+
+    @cached_property
+    def _digests(self) -> list[bytes]:
+        """Of the vectors, and of what dates their moves."""
+        vectors, calendar = self.vectors, self.calendar
+        values = vectors.pnl
+        if vectors.scenario_dates is not None:
+            values = np.hstack([values, vectors.scenario_dates.astype(np.float64)])
+        stops = calendar.searchsorted(self.dates, side="right")
+        of_vectors = running_digests("feed", vectors.closes, values, self.rows + 1)
+        of_days = running_digests("days", calendar, np.empty((len(calendar), 0)), stops)
+        return list(map(bytes.__add__, of_vectors, of_days))
 
     def shortage(self) -> str:
         return "that is the length of the feed's vector, so shorten the window"
@@ -145,7 +162,11 @@ class FeedHistory:
         return np.union1d(known, skipped[np.isin(following, closes)])
 
     def scenarios(self) -> list[Scenarios]:
-        return [FeedScenarios(self.vectors, self.calendar, np.arange(len(self.vectors.closes)))]
+        return [self._scenarios]
+
+    @cached_property
+    def _scenarios(self) -> FeedScenarios:
+        return FeedScenarios(self.vectors, self.calendar, np.arange(len(self.vectors.closes)))
 
     def periods(self, horizon: int) -> Iterator[tuple[Scenarios, Outcomes]]:
         dates = np.concatenate([self.calendar, np.full(horizon, "NaT", dtype=DAY)])
@@ -167,7 +188,7 @@ class FeedHistory:
             reported_var=reported,
             why_no_pnl="the feed has no clean P&L",
         )
-        yield self.scenarios()[0], outcomes
+        yield self._scenarios, outcomes
 
     def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
         return ()

@@ -42,7 +42,7 @@ def book_feed(
 ) -> BookFeed:
     """Complete what the feed gives of a book itself from its sub-books."""
     days = np.concatenate([daily.dates, _NO_DATES if vectors is None else vectors.closes])
-    span = np.array([*days, *(day for part in parts for day in (part.first, part.last))])
+    span = np.concatenate([days, *([part.first, part.last] for part in parts)])
     notes: list[Notice] = []
     # A parent with vectors of its own may hold more than its sub-books do.
     if parts and (vectors is None or not len(daily.dates)):

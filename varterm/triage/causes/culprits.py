@@ -1,11 +1,11 @@
 """Which positions of one of varterm's own books are behind an exception."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Dates, Floats
 from varterm.instruments.factors import FactorKind
 from varterm.notices import Notice
 from varterm.portfolio.basket import MAIN, NONE, Basket
@@ -18,21 +18,45 @@ _SPIKE_DEVIATIONS = 6.0
 _SPIKE_MISMATCH = 0.2
 
 
-def with_culprits(
-    signs: Signs, history: PositionHistory, struck: np.datetime64, doubts: Sequence[Notice]
-) -> Signs:
-    """Name the positions behind the P&L that followed a close."""
-    held = _held_at(history, struck)
-    basket, ends = held.basket, held.steps + 1
-    clean_pnl = held.pnl_by_position(ends, basket.actual_factors)[0]
-    unexplained = clean_pnl - held.pnl_by_position(ends, basket.modelled_factors)[0]
-    worst, unmodelled = int(np.argmin(clean_pnl)), int(np.argmin(unexplained))
-    names = [position.name for position in basket.positions]
-    if len(names) > 1 and clean_pnl[worst] < 0:
-        signs = replace(signs, worst=Culprit(names[worst], float(clean_pnl[worst])))
+@dataclass(frozen=True, eq=False)
+class PositionsPnl:
+    """Each position's P&L on the day after a close, which is at `step` in the basket's calendar."""
+
+    history: PositionHistory
+    basket: Basket
+    step: int
+    clean_pnl: Floats
+    unexplained: Floats
+
+
+def positions_pnl(history: PositionHistory, closes: Dates) -> list[PositionsPnl]:
+    """Return the P&L that followed each of these closes, which ascend."""
+    starts = np.array([stretch.dates[0] for stretch in history.stretches])
+    owners = starts.searchsorted(closes, side="right") - 1
+    days = []
+    for owner in dict.fromkeys(owners.tolist()):
+        stretch = history.stretches[owner]
+        held = stretch.take(stretch.dates.searchsorted(closes[owners == owner]))
+        basket, ends = held.basket, held.steps + 1
+        clean_pnl = model_pnl = held.pnl_by_position(ends, basket.actual_factors)
+        if (basket.actual_factors != basket.modelled_factors).any():
+            model_pnl = held.pnl_by_position(ends, basket.modelled_factors)
+        days += [
+            PositionsPnl(history, basket, step, clean, clean - model)
+            for step, clean, model in zip(held.steps.tolist(), clean_pnl, model_pnl, strict=True)
+        ]
+    return days
+
+
+def with_culprits(signs: Signs, day: PositionsPnl, doubts: Sequence[Notice]) -> Signs:
+    """Name the positions behind a day's P&L."""
+    basket, clean_pnl, unexplained = day.basket, day.clean_pnl, day.unexplained
+    worst, unmodelled = int(clean_pnl.argmin()), int(unexplained.argmin())
+    if len(basket.positions) > 1 and clean_pnl[worst] < 0:
+        signs = replace(signs, worst=Culprit(basket.positions[worst].name, float(clean_pnl[worst])))
     if unexplained[unmodelled] < 0:
         culprit = Culprit(
-            name=names[unmodelled],
+            name=basket.positions[unmodelled].name,
             pnl=float(unexplained[unmodelled]),
             why=_what_models_miss(basket, unmodelled),
             has_proxy=basket.positions[unmodelled].proxy is not None,
@@ -40,8 +64,8 @@ def with_culprits(
         signs = replace(signs, unmodelled=culprit)
     return replace(
         signs,
-        mispriced=_doubted(basket, clean_pnl, doubts) or _spiked(held, clean_pnl, worst),
-        lost=_lost_positions(history, struck) if signs.bad_run else (),
+        mispriced=_doubted(basket, clean_pnl, doubts) or _spiked(day, worst),
+        lost=_lost_positions(day.history, basket.dates[day.step]) if signs.bad_run else (),
     )
 
 
@@ -73,9 +97,9 @@ def _doubted(basket: Basket, clean_pnl: Floats, doubts: Sequence[Notice]) -> Cul
     return min(culprits, key=lambda culprit: culprit.pnl, default=None)
 
 
-def _spiked(held: PositionScenarios, clean_pnl: Floats, place: int) -> Culprit | None:
+def _spiked(pnl: PositionsPnl, place: int) -> Culprit | None:
     """Find a price that left a calm path for one close. The data checks miss such small slips."""
-    basket, close = held.basket, int(held.steps[0])
+    basket, close = pnl.basket, pnl.step
     column = basket.actual_factors[place, MAIN]
     if column == NONE or basket.kinds[place, MAIN] != FactorKind.PRICE:
         return None
@@ -85,19 +109,24 @@ def _spiked(held: PositionScenarios, clean_pnl: Floats, place: int) -> Culprit |
     today = close - int(steps[0])
     # The wrong price is the day's own, or else the one before, and the loss is its correction.
     for into in (today, today - 1):
-        calm = moves[: max(into, 0)]
-        calm = calm[~np.isnan(calm)]
-        if into + 1 >= len(moves) or len(calm) < _FEWEST_SPIKE_DAYS:
+        if into < 0 or into + 1 >= len(moves):
             continue
         size = abs(moves[into])
-        usual = max(np.sqrt(np.mean(calm[-days:] ** 2)) for days in (5, _SPIKE_DAYS))
         is_undone = abs(moves[into] + moves[into + 1]) < _SPIKE_MISMATCH * size
-        if is_undone and size > _SPIKE_DEVIATIONS * usual:
+        if is_undone and size > _SPIKE_DEVIATIONS * _usual_move(moves[:into]):
             name, day = basket.grid.names[column], basket.dates[steps[into + 1]]
             why = f"{name} goes from {prices[into]:.6g} to {prices[into + 1]:.6g} on {day} and back"
             depends = (basket.actual_factors == column).any(axis=1)
-            return Culprit(name, float(clean_pnl[depends].sum()), why)
+            return Culprit(name, float(pnl.clean_pnl[depends].sum()), why)
     return None
+
+
+def _usual_move(moves: Floats) -> float:
+    """Return the size of the latest moves; infinite if they are too few to judge by."""
+    calm = moves[~np.isnan(moves)]
+    if len(calm) < _FEWEST_SPIKE_DAYS:
+        return np.inf
+    return float(max(np.sqrt(np.mean(calm[-days:] ** 2)) for days in (5, _SPIKE_DAYS)))
 
 
 def _lost_positions(history: PositionHistory, struck: np.datetime64) -> tuple[str, ...]:

@@ -35,12 +35,12 @@ def sound_vector(
     The neighbours are in order of date.
     """
     earlier, later = earlier[-NEIGHBOURS:], later[:NEIGHBOURS]
-    shared = shared_moves([*earlier, run, *later])
-    if not earlier or len(shared) < _FEWEST_SHARED:
+    if not earlier or len(shared := shared_moves([*earlier, run, *later])) < _FEWEST_SHARED:
         return None
+    shared_pnl = {vector: vector.under(shared) for vector in (*earlier, run, *later)}
 
     def distance(left: ScenarioVector, right: ScenarioVector) -> float:
-        return _distance(left.under(shared), right.under(shared))
+        return _distance(shared_pnl[left], shared_pnl[right])
 
     previous = earlier[-1]
     is_copy = np.array_equal(run.pnl, previous.pnl) and bool(run.pnl.any())
@@ -65,9 +65,11 @@ def misreported(track: Track, row: int, vector_var: Floats) -> BadRun | None:
 
     `track` has the reported VaR, and `vector_var` what the vectors give on each of its days.
     """
+    if np.isnan(track.reported_var[row]):
+        return None
     days = slice(max(row - _REPORTED_DAYS, 0), row)
     comparable = ~np.isnan(track.reported_var[days]) & (vector_var[days] > 0)
-    if np.isnan(track.reported_var[row]) or not comparable.any():
+    if not comparable.any():
         return None
     usual_ratio = np.median(track.reported_var[days][comparable] / vector_var[days][comparable])
     reported, expected = track.reported_var[row], float(usual_ratio * vector_var[row])

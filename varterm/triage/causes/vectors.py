@@ -1,16 +1,16 @@
 """The scenario vectors that a book struck around a close, lined up by the dates of their moves."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from itertools import groupby, islice
+from itertools import accumulate, groupby
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats
+from varterm.arrays import Dates, Floats, Ints
 from varterm.backtesting.memory import KEY_BYTES
 from varterm.models.distributions.empirical import Empirical
+from varterm.portfolio.feeds.feed import FeedHistory, FeedScenarios
 from varterm.portfolio.scenarios import Scenarios
 from varterm.triage.evidence import FORWARD_DAYS
 from varterm.triage.replica import Replica, replicate
@@ -35,7 +35,7 @@ class ScenarioVector:
 
     def under(self, days: Dates) -> Floats:
         """Return the P&L under the moves of these days."""
-        return self.pnl[np.searchsorted(self.moved_on, days)]
+        return self.pnl[self.moved_on.searchsorted(days)]
 
     def var(self, level: float) -> float:
         """Return its VaR by plain historical simulation."""
@@ -44,7 +44,11 @@ class ScenarioVector:
 
 def shared_moves(vectors: Sequence[ScenarioVector]) -> Dates:
     """Return the days whose moves are in all the vectors."""
-    return np.asarray(reduce(np.intersect1d, (vector.moved_on for vector in vectors)))
+    shared = vectors[0].moved_on
+    for vector in vectors[1:]:
+        places = vector.moved_on.searchsorted(shared)
+        shared = shared[vector.moved_on.take(places, mode="clip") == shared]
+    return shared
 
 
 def volatility_ratios(vectors: Floats) -> Floats:
@@ -61,80 +65,84 @@ def replica_of(
     if not after:
         return None
     shared = shared_moves([before, *after])
-    later = np.column_stack([vector.under(np.append(shared, day)) for vector in after])
+    days = np.append(shared, day)
+    later = np.array([vector.under(days) for vector in after]).T
     return replicate(before.pnl, before.under(shared), later[:-1], later[-1])
 
 
-@dataclass(frozen=True, eq=False)
+def pnl_under_new_moves(history: FeedHistory, days: Dates) -> Floats:
+    """Return each day's move under the first three vectors that hold it; NaN if none does.
+
+    Their median estimates the day's model P&L, whatever went wrong in one of the runs.
+    """
+    rows = np.flatnonzero(history.vectors.lengths >= _ESTIMATING_VECTORS)
+    scenarios = FeedScenarios(history.vectors, history.calendar, rows)
+    pnl, moved_on = (
+        scenarios.pnl(_ESTIMATING_VECTORS),
+        scenarios.all_move_dates(_ESTIMATING_VECTORS),
+    )
+    by_age = np.full((_ESTIMATING_VECTORS, len(days)), np.nan)
+    for age, estimates in enumerate(by_age, 1):
+        _, places, sources = np.intersect1d(days, moved_on[:, -age], return_indices=True)
+        estimates[places] = pnl[sources, -age]
+    has_all = ~np.isnan(by_age).any(axis=0)
+    return np.where(has_all, np.median(by_age, axis=0), by_age[0])
+
+
 class Closes:
-    """A book's closes, as a source of scenario vectors of up to `window` moves."""
+    """A book's closes, as a source of scenario vectors of up to `window` moves.
 
-    blocks: Sequence[Scenarios]
-    window: int
+    A close's place is its number among those of all the blocks.
+    """
 
-    def vectors(self, first: np.datetime64) -> Iterator[ScenarioVector]:
-        """Yield the vectors struck from the close `first` on, up to the first with a data fault."""
-        for (scenarios, count), closes in groupby(
-            self._starting_at(first), lambda close: close[:2]
-        ):
-            rows = np.array([row for _, _, row in closes])
-            # The first few are nearly always enough, and they share most of their moves.
-            for start in range(0, len(rows), 1 + FORWARD_DAYS):
-                block = scenarios.take(rows[start : start + 1 + FORWARD_DAYS])
-                usable = min(block.faults(count), default=len(block.dates)) if count else 0
-                if usable:
-                    for row, pnl in enumerate(block.take(np.arange(usable)).pnl(count)):
-                        yield ScenarioVector(block.dates[row], block.move_dates(row, count), pnl)
-                if usable < len(block.dates):
-                    return
+    def __init__(self, blocks: Sequence[Scenarios], window: int) -> None:
+        self._blocks = blocks
+        sizes = [len(block.dates) for block in blocks]
+        self._dates = np.concatenate([block.dates for block in blocks])
+        self._counts = np.minimum(np.concatenate([block.history for block in blocks]), window)
+        self._owners = np.repeat(np.arange(len(blocks)), sizes)
+        self._starts: list[int] = list(accumulate(sizes, initial=0))
+        self._digests: dict[int, list[bytes]] = {}
+        self._vectors: dict[int, ScenarioVector | None] = {}
 
-    def earlier(self, close: np.datetime64, count: int) -> np.datetime64:
-        """Return the close `count` closes before this one, or else the first."""
-        return np.datetime64(self._dates[max(int(np.searchsorted(self._dates, close)) - count, 0)])
+    def places(self, closes: Dates) -> Ints:
+        return self._dates.searchsorted(closes)
 
-    def pnl_under_new_moves(self, days: Dates) -> Floats:
-        """Return each day's move under the first three vectors that hold it; NaN if none does.
+    def vectors(self, first: int) -> Iterator[ScenarioVector]:
+        """Yield the vectors struck from a place on, up to the first with a data fault."""
+        for place in range(first, min(first + _MOST_CLOSES, len(self._dates))):
+            if place not in self._vectors:
+                self.load(range(place, place + 1 + FORWARD_DAYS))
+            if (vector := self._vectors[place]) is None:
+                return
+            yield vector
 
-        Their median estimates the day's model P&L, whatever went wrong in one of the runs.
-        """
-        by_age = np.full((_ESTIMATING_VECTORS, len(days)), np.nan)
-        for scenarios in self.blocks:
-            rows = np.flatnonzero(scenarios.history >= _ESTIMATING_VECTORS)
-            if not len(rows):
+    def load(self, places: Iterable[int]) -> None:
+        """Work out the vectors at these places, which is much quicker than one at a time."""
+        wanted = sorted({at for at in places if at < len(self._dates)} - self._vectors.keys())
+        self._vectors |= dict.fromkeys(wanted)
+        owners, counts = self._owners.tolist(), self._counts.tolist()
+        for (owner, count), group in groupby(wanted, lambda at: (owners[at], counts[at])):
+            if not count:
                 continue
-            pnl = scenarios.take(rows).pnl(_ESTIMATING_VECTORS)
-            moved_on = np.array(
-                [scenarios.move_dates(row, _ESTIMATING_VECTORS) for row in rows.tolist()]
-            )
-            for age, estimates in enumerate(by_age, 1):
-                _, places, sources = np.intersect1d(days, moved_on[:, -age], return_indices=True)
-                estimates[places] = pnl[sources, -age]
-        has_all = ~np.isnan(by_age).any(axis=0)
-        return np.where(has_all, np.median(by_age, axis=0), by_age[0])
+            start, scenarios = self._starts[owner], self._blocks[owner]
+            rows = np.array(list(group)) - start
+            block = scenarios.take(rows)
+            if faults := list(block.faults(count)):
+                rows = np.delete(rows, faults)
+                block = scenarios.take(rows)
+            for index, pnl in enumerate(block.pnl(count) if len(rows) else ()):
+                self._vectors[start + int(rows[index])] = ScenarioVector(
+                    block.dates[index], block.move_dates(index, count), pnl
+                )
 
-    def key(self, first: np.datetime64, figures: Sequence[object]) -> bytes:
+    def key(self, first: int, figures: Sequence[object]) -> bytes:
         """Return a cache key that changes with the figures, and all that the vectors depend on."""
+        stop = min(first + _MOST_CLOSES, len(self._dates))
         digest = hashlib.sha256(repr(figures).encode())
-        for scenarios, count, row in self._starting_at(first):
-            digest.update(self._digests[scenarios][row])
-            digest.update(scenarios.move_dates(row, count).tobytes())
+        for owner in range(self._owners[first], self._owners[stop - 1] + 1):
+            if owner not in self._digests:
+                self._digests[owner] = list(self._blocks[owner].digests())
+            start = self._starts[owner]
+            digest.update(b"".join(self._digests[owner][max(first - start, 0) : stop - start]))
         return digest.digest()[:KEY_BYTES]
-
-    @cached_property
-    def _dates(self) -> Dates:
-        return np.concatenate([scenarios.dates for scenarios in self.blocks])
-
-    @cached_property
-    def _digests(self) -> dict[Scenarios, list[bytes]]:
-        return {scenarios: list(scenarios.digests()) for scenarios in self.blocks}
-
-    def _starting_at(self, first: np.datetime64) -> Iterator[tuple[Scenarios, int, int]]:
-        """Yield the block, number of scenarios and row of each close from `first` on."""
-
-        def closes() -> Iterator[tuple[Scenarios, int, int]]:
-            for scenarios in self.blocks:
-                start = int(np.searchsorted(scenarios.dates, first))
-                for row, history in enumerate(scenarios.history[start:], start):
-                    yield scenarios, min(self.window, int(history)), row
-
-        return islice(closes(), _MOST_CLOSES)
