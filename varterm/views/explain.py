@@ -154,13 +154,14 @@ def _summary(changes: Sequence[Change], with_model: bool, width: int) -> list[Te
         *("book", "model", "var_from", "var_to", "change", "trades", "prices", "scenarios"),
         *("trades_and_prices", "main_reason"),
     )
+    are_feeds = all(map(_is_of_a_feed, changes))
     columns = (
         book,
         model,
         replace(before, title="Before", optional=2),
         after,
         *parts[:3],
-        replace(both, title="Both"),
+        both if are_feeds else replace(both, title="Both"),
         parts[3],
         replace(reason, optional=1),
     )
@@ -170,7 +171,8 @@ def _summary(changes: Sequence[Change], with_model: bool, width: int) -> list[Te
             change.choice.label if with_model else "",
             before.text(change) or ABSENT,
             after.text(change) or ABSENT,
-            *map(change_cell, (change.change, change.trades, change.prices)),
+            change_cell(change.change),
+            *("" if are_feeds else change_cell(part) for part in (change.trades, change.prices)),
             change_cell(change.trades_and_prices) if _is_of_a_feed(change) else "",
             change_cell(change.scenarios),
             change.main_reason,

@@ -19,6 +19,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest, answer_by_book
 from varterm.jobs.risk import explain_drivers as drivers
 from varterm.jobs.risk.explain_drivers import Lens, Measured
+from varterm.jobs.risk.explain_events import price_drivers, ranked, trade_drivers
 from varterm.jobs.risk.explain_feed import TRADES_OR_PRICES, FeedMixer
 from varterm.jobs.risk.explain_positions import Corner, Mixer
 from varterm.jobs.risk.explain_result import CHANGE_COLUMNS, Change, Driver
@@ -31,6 +32,7 @@ from varterm.portfolio.feeds.feed import FeedScenarios
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import children_of, lineage
 from varterm.portfolio.scenarios import Scenarios
+from varterm.text import money
 
 __all__ = [
     "CHANGE_COLUMNS",
@@ -166,10 +168,10 @@ def _of_one_close(change: Change, risk: Risk, inputs: Inputs) -> Change:
     mixer, lens = Mixer(inputs.book(change.book), *ends), Lens(change.choice.model, change.measure)
     first, last = Corner(0, 1, 1), _AFTER
     measured = {first: Measured(figures * change.closed), last: Measured(figures * change.opened)}
-    effects = drivers.position_effects(mixer, lens, measured, [(first, last, 1.0)], is_fitted=False)
+    effects = drivers.position_effects(mixer, lens, measured, [(first, last, 1.0)])
     return replace(
         _with_parts(change, sign * figures, np.zeros(2), np.zeros(2)),
-        trade_drivers=drivers.trade_drivers(mixer, effects),
+        trade_drivers=trade_drivers(mixer, effects),
         drivers_are_exact=lens.is_exact,
     )
 
@@ -183,9 +185,7 @@ def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> 
     parts = {cause: _part(cause, causes, measured) for cause in Corner._fields}
     volatility = _volatility(measured, lens) if "scenarios" in causes else None
     effects = {
-        cause: drivers.position_effects(
-            mixer, lens, measured, _steps(cause, causes), is_fitted=volatility is not None
-        )
+        cause: drivers.position_effects(mixer, lens, measured, _steps(cause, causes))
         for cause in ("trades", "prices")
     }
     ends = before.close.scenarios, after.close.scenarios
@@ -193,8 +193,8 @@ def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> 
     window = drivers.window_between(days, (lens.pnl(ends[0]), lens.pnl(ends[1])), lens)
     return replace(
         _with_parts(change, **parts),
-        trade_drivers=drivers.trade_drivers(mixer, effects["trades"]),
-        price_drivers=drivers.price_drivers(mixer, effects["prices"]),
+        trade_drivers=trade_drivers(mixer, effects["trades"]),
+        price_drivers=price_drivers(mixer, effects["prices"], lens.days_in_a_move),
         drivers_are_exact=lens.is_exact,
         window=replace(window, volatility=volatility),
     )
@@ -227,9 +227,10 @@ def _of_a_feed(change: Change, before: Risk, after: Risk, inputs: Inputs) -> Cha
         es_trades_and_prices=book[1],
         scenarios=scenarios[0],
         es_scenarios=scenarios[1],
-        sub_book_drivers=_sub_books(change, inputs, mixer, measured, volatility is not None),
+        sub_book_drivers=_sub_books(change, inputs, mixer, measured),
         drivers_are_exact=lens.is_exact,
         window=replace(window, volatility=volatility),
+        growth=mixer.growth,
         unavailable=TRADES_OR_PRICES,
     )
 
@@ -239,12 +240,11 @@ def _sub_books(
     inputs: Inputs,
     mixer: FeedMixer,
     measured: dict[Corner, Measured],
-    is_fitted: bool,
 ) -> tuple[Driver, ...]:
     """Return the effect of each of a feed's sub-books whose vectors match those of the whole."""
     lens, found = Lens(change.choice.model, change.measure), []
     steps = [
-        (first, last, weight * _weights(lens, measured[first], measured[last], is_fitted))
+        (first, last, weight * _weights(lens, measured[first], measured[last]))
         for first, last, weight in _steps("trades", ["trades", "scenarios"])
     ]
     for child in children_of(change.book, inputs.books()):
@@ -253,16 +253,16 @@ def _sub_books(
                 weights @ (lens.pnl(part.at(last)) - lens.pnl(part.at(first)))
                 for first, last, weights in steps
             )
-            found.append(Driver(child, float(sum(changes)), "changed"))
-    return drivers.ranked(driver for driver in found if driver.effect)
+            effect = float(sum(changes))
+            briefs = tuple(f"book: {name}" for name in (child, child.rpartition("/")[2]))
+            found.append(Driver(child, effect, "", f"{child} {money(effect, signed=True)}", briefs))
+    return ranked(driver for driver in found if driver.effect)
 
 
-def _weights(lens: Lens, first: Measured, last: Measured, is_fitted: bool) -> Floats:
+def _weights(lens: Lens, first: Measured, last: Measured) -> Floats:
     assert first.scenarios is not None and last.scenarios is not None
     var = float(first.figures[0] + last.figures[0]) / 2
-    return lens.weights(
-        lens.pnl(first.scenarios), lens.pnl(last.scenarios), var, is_fitted=is_fitted
-    )
+    return lens.weights(lens.pnl(first.scenarios), lens.pnl(last.scenarios), var)
 
 
 def _vector(inputs: Inputs, book: str, day: date) -> Floats | None:

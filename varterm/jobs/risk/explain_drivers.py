@@ -9,23 +9,23 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.backtesting.engine import Measure
-from varterm.jobs.risk.explain_lots import Lot, price_move
 from varterm.jobs.risk.explain_positions import Corner, Mixer
-from varterm.jobs.risk.explain_result import Driver, ScenarioDay, Window
+from varterm.jobs.risk.explain_result import ScenarioDay, Window
 from varterm.models.base import Forecast, Model, age_weights
 from varterm.models.distributions.empirical import tail_share
+from varterm.models.historical.regime import Regime
 from varterm.models.historical.simulation import AgeWeighted, Bootstrap, Evt, Historical
+from varterm.models.volatility.base import VolatilityModel
+from varterm.models.volatility.blend import Blend
 from varterm.portfolio.basket import FX, MAIN
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import Unit
 from varterm.portfolio.revaluation import linear_pnl
 from varterm.portfolio.scenarios import Scenarios
-from varterm.text import money
 
 _RECENT_DECAY = 0.97
 """For the estimate of each position's effect, where a model weighs recent days more."""
 _MOST_SWITCHES = 10_000
-_AS_THEY_HAPPENED = (Historical, AgeWeighted, Bootstrap, Evt)
+_AS_THEY_HAPPENED = (Historical, AgeWeighted, Bootstrap, Evt, Regime)
 """The models that take past days as they were, and fit no volatility."""
 
 
@@ -51,6 +51,12 @@ class Lens:
         return type(self.model) is Historical
 
     @property
+    def follows_volatility(self) -> bool:
+        """Whether the last few weeks set the model's scale, so that old days matter little."""
+        rescales = type(self.model).daily_pnl is not Model.daily_pnl
+        return rescales or isinstance(self.model, VolatilityModel | Blend)
+
+    @property
     def days_in_a_move(self) -> int:
         return self.measure.horizon if getattr(self.model, "scaling", "") == "overlap" else 1
 
@@ -58,11 +64,13 @@ class Lens:
         days = min(self.days_in_a_move, int(scenarios.history[0]) - self.model.window + 1)
         return np.asarray(self.model.view(scenarios).pnl(self.model.window, days)[0])
 
-    def weights(self, first: Floats, last: Floats, var: float, *, is_fitted: bool) -> Floats:
+    def weights(self, first: Floats, last: Floats, var: float) -> Floats:
         """Return what turns a change in scenario P&L into that in a VaR of about `var`."""
         if not self.is_exact:
             middle = (first + last) / 2
-            weighted = middle * age_weights(len(middle), _RECENT_DECAY if is_fitted else 1.0)
+            weighted = middle * age_weights(
+                len(middle), _RECENT_DECAY if self.follows_volatility else 1.0
+            )
             return np.asarray(weighted * var / (weighted @ middle or 1.0))
         scale = math.sqrt(self.measure.horizon / self.days_in_a_move)
         ranks = self.ranks(len(first)).items()
@@ -106,8 +114,6 @@ def position_effects(
     lens: Lens,
     measured: Mapping[Corner, Measured],
     steps: Iterable[tuple[Corner, Corner, float]],
-    *,
-    is_fitted: bool,
 ) -> Floats:
     """Return each lot's effect on VaR over some steps between corners, each with its weight."""
     effects = np.zeros(len(mixer.lots))
@@ -115,7 +121,7 @@ def position_effects(
         ends = [mixer.at(first), mixer.at(last)]
         pnl = [np.zeros(lens.model.window) if end is None else lens.pnl(end) for end in ends]
         var = float(measured[first].figures[0] + measured[last].figures[0]) / 2
-        weights = weight * lens.weights(pnl[0], pnl[1], var, is_fitted=is_fitted)
+        weights = weight * lens.weights(pnl[0], pnl[1], var)
         rows = np.flatnonzero(weights)
         for sign, corner, end in zip((-1, 1), (first, last), ends, strict=True):
             if end is not None and len(rows):
@@ -136,61 +142,6 @@ def _pnl_by_position(scenarios: PositionScenarios, lens: Lens, rows: Ints) -> Fl
         places = held.repricer.places
         pnl[:, places] = held.repricer.scenario_gains(0, moves, days) * held.sizes[0, places]
     return pnl
-
-
-def trade_drivers(mixer: Mixer, effects: Floats) -> tuple[Driver, ...]:
-    by_name = _by_name(mixer.lots, effects)
-    return ranked(
-        Driver(name, effect, _trade_in(lots))
-        for name, (lots, effect) in by_name.items()
-        if any(lot.traded for lot in lots)
-    )
-
-
-def price_drivers(mixer: Mixer, effects: Floats) -> tuple[Driver, ...]:
-    by_name = _by_name(mixer.lots, effects)
-    return ranked(
-        Driver(name, effect, _move_in(lots[0], mixer))
-        for name, (lots, effect) in by_name.items()
-        if effect
-    )
-
-
-def ranked(drivers: Iterable[Driver]) -> tuple[Driver, ...]:
-    return tuple(sorted(drivers, key=lambda driver: (-abs(driver.effect), driver.name)))
-
-
-def _by_name(lots: list[Lot], effects: Floats) -> dict[str, tuple[list[Lot], float]]:
-    """Join what several sub-books hold of the same thing."""
-    joined: dict[str, tuple[list[Lot], float]] = {}
-    for lot, effect in zip(lots, effects.tolist(), strict=True):
-        earlier, total = joined.get(lot.name, ([], 0.0))
-        joined[lot.name] = [*earlier, lot], total + effect
-    return joined
-
-
-def _trade_in(lots: list[Lot]) -> str:
-    row, traded = lots[0].rows[1], math.fsum(lot.traded for lot in lots)
-    if not row.instrument.has_a_size or len({lot.rows[1].unit for lot in lots}) > 1 or not traded:
-        return "rebooked"
-    verb, size = "bought" if traded > 0 else "sold", abs(traded)
-    if row.unit is not Unit.QUANTITY:
-        return f"{verb} {money(size)} worth"
-    return f"{verb} {size:,.0f}" if size >= 1000 else f"{verb} {size:.6g}"
-
-
-def _move_in(lot: Lot, mixer: Mixer) -> str:
-    first, last = lot.rows
-    if last.has_expired(mixer.days[1]):
-        return "expired"
-    move = price_move(last.symbol, mixer.market, mixer.days) if last.symbol_is_a_price else None
-    if last.unit is not Unit.QUANTITY:
-        trades = 0 if lot.amounts[0][0] else 1
-        move = lot.amounts[trades][1] / lot.amounts[trades][0] - 1 or None
-    if move is None or abs(move) < 0.0005:
-        return "repriced"
-    subject = "" if first.instrument.is_linear else "underlier "
-    return f"{subject}{'up' if move > 0 else 'down'} {abs(move):.1%}"
 
 
 def window_between(
@@ -221,7 +172,7 @@ def window_between(
         days_in=len(new),
         days_out=int((~shared[0]).sum()),
         entered=tails[1],
-        left=tails[0],
+        left=() if lens.follows_volatility else tails[0],
         var_days=(var_days[0], var_days[1]),
         latest=scenario(1, new[np.abs(pnl[1][new]).argmax()]) if len(new) else None,
     )
@@ -237,5 +188,5 @@ def fitted_volatility(measured: Measured, lens: Lens) -> float | None:
     terms = [term["volatility"] for term in details.get("term_structure", ()) if term["days"] == 1]
     fitted = next(iter(terms), details.get("parameters", {}).get("volatility"))
     if fitted is None:
-        fitted = lens.pnl(scenarios).std() / math.sqrt(lens.days_in_a_move)
+        fitted = model.daily_pnl(scenarios).std()
     return float(fitted)

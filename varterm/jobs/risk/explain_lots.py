@@ -7,20 +7,16 @@ from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
 from functools import lru_cache
 
-import numpy as np
-
-from varterm.arrays import latest_rows
 from varterm.instruments.base import Instrument
 from varterm.instruments.terms import MARKET_DATA
+from varterm.jobs.risk.explain_values import Growth, remarkings, split_ratio
 from varterm.market.series import Market
-from varterm.portfolio.positions import Book, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.splits import carried_through_splits
 
 _MARKS = (*MARKET_DATA, "spread", "price")
 """Terms that quote the market, so that a row in which they change is the same position."""
 _SAME_SIZE = 1e-12
-_SAME_VALUE = 1e-4
-"""A file rounds its values, so one that has followed its price has done so only this nearly."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +24,13 @@ class Lot:
     """One holding. `rows` are its terms at the earlier close and at the later one.
 
     `amounts[trades][prices]` is how much is held before (0) or after (1) the trades, in the shares
-    and at the marks of the earlier (0) or the later (1) close.
+    and at the marks of the earlier (0) or the later (1) close. It `is_assumed` to have moved as
+    its book did, if it has a new value and no price to tell by.
     """
 
     rows: tuple[Position, Position]
     amounts: tuple[tuple[float, float], tuple[float, float]]
+    is_assumed: bool = False
 
     @property
     def traded(self) -> float:
@@ -58,70 +56,39 @@ def matched_lots(
     live = [position for position in after if not position.has_expired(end)]
     new = _merged([*live, *_held_to_expiry(carried, book, closes)])
     unmatched = dict(zip(_identities(new), new, strict=True))
+    pairs = [
+        (first, same, unmatched.pop(identity, None))
+        for identity, first, same in zip(_identities(carried), old, carried, strict=True)
+    ]
+    by_value = [(first, last) for first, _, last in pairs if last and first.unit is Unit.VALUE]
+    remarked = remarkings(by_value, market, _days_stated(book, closes))
     lots = []
-    for identity, first, same in zip(_identities(carried), old, carried, strict=True):
-        last = unmatched.pop(identity, None)
+    for first, same, last in pairs:
         if last is None:
             lots.append(Lot((first, same), ((first.amount, same.amount), (0.0, 0.0))))
         else:
-            lots.append(_kept(first, same, last, market, closes))
+            growth = remarked.get(first) or Growth(same.amount / first.amount)
+            lots.append(replace(_kept(first, last, growth.factor), is_assumed=growth.is_assumed))
     for last in unmatched.values():
         first = _in_earlier_shares(last, market, closes)
         lots.append(Lot((first, last), ((0.0, 0.0), (first.amount, last.amount))))
     return lots
 
 
-def price_move(symbol: str, market: Market, closes: tuple[date, date]) -> float | None:
-    """Return the relative change in a symbol's price, apart from splits, if it has one."""
-    series = market.find(symbol)
-    if series is None or series.returns or not len(series.dates) or series.dates[0] > closes[0]:
-        return None
-    rows = latest_rows(series.dates, np.array(closes, dtype=series.dates.dtype))
-    first, last = series.quoted_closes[rows].tolist()
-    ratio = _split_ratio(symbol, market, closes)
-    return float(last * ratio / first - 1) if first > 0 and last > 0 else None
-
-
-def _kept(
-    first: Position, carried: Position, last: Position, market: Market, closes: tuple[date, date]
-) -> Lot:
-    """Return the lot of a position that is held at both closes."""
-    if first.unit is Unit.QUANTITY:
-        growth = carried.amount / first.amount
-    else:
-        growth = _remarking(first, last, market, closes)
+def _kept(first: Position, last: Position, growth: float) -> Lot:
+    """Return the lot of what is held at both closes, and would untraded have grown by a factor."""
     if math.isclose(first.amount * growth, last.amount, rel_tol=_SAME_SIZE):
         return Lot((first, last), ((first.amount, last.amount),) * 2)
     amounts = (first.amount, first.amount * growth), (last.amount / growth, last.amount)
     return Lot((first, last), amounts)
 
 
-def _remarking(first: Position, last: Position, market: Market, closes: tuple[date, date]) -> float:
-    """Return the factor by which prices, and not trades, changed a holding of money.
-
-    A value is a constant amount, so a new one is a trade, unless the rows' units or the price show
-    that it was only marked to market.
-    """
-    growth = last.amount / first.amount
-    if growth == 1:
-        return 1.0
-    if first.other_size and last.other_size:
-        units = first.other_size * _split_ratio(first.symbol, market, closes)
-        if (of_a_unit := growth * units / last.other_size) > 0:
-            return of_a_unit
-    move = price_move(first.symbol, market, closes) if first.is_worth_its_price else None
-    is_marked = move is not None and math.isclose(growth, 1 + move, rel_tol=_SAME_VALUE)
-    return growth if is_marked else 1.0
-
-
-def _split_ratio(symbol: str, market: Market, closes: tuple[date, date]) -> float:
-    """Return how many shares each has become between two closes."""
-    series = market.find(symbol)
-    if series is None or not series.splits:
-        return 1.0
-    rows = latest_rows(series.dates, np.array(closes, dtype=series.dates.dtype)).clip(0)
-    first, last = series.dates[rows].tolist()
-    return math.prod(split.ratio for split in series.splits if first < split.day <= last)
+def _days_stated(book: Book, closes: tuple[date, date]) -> tuple[date, date]:
+    """Return the dates of the rows that are in force at two closes, where they have any."""
+    starts = [snapshot.start for snapshot in book.snapshots if snapshot.start != ALWAYS]
+    first = max((start for start in starts if start <= closes[0]), default=closes[0])
+    last = max((start for start in starts if closes[0] < start <= closes[1]), default=closes[1])
+    return first, last
 
 
 def _in_later_shares(
@@ -133,7 +100,7 @@ def _in_later_shares(
 
 
 def _in_earlier_shares(position: Position, market: Market, closes: tuple[date, date]) -> Position:
-    ratio = _split_ratio(position.symbol, market, closes)
+    ratio = split_ratio(position.symbol, market, closes)
     terms = position.instrument.after_split(1 / ratio) if ratio != 1 else None
     if terms is None or position.unit is not Unit.QUANTITY:
         return position

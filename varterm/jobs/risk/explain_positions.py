@@ -58,6 +58,9 @@ class RepricedScenarios(PositionScenarios):
     def gross(self) -> Floats:
         return self._priced.gross
 
+    def leg_levels(self, row: int) -> Floats:
+        return self._priced.leg_levels(row)
+
     def windows_among(self, starts: Ints, ends: Ints, spans: Sequence[slice]) -> Iterator[Floats]:
         windows = super().windows_among(starts, ends, spans)
         if not self.absolute_changes:

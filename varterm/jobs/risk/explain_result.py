@@ -16,12 +16,15 @@ from varterm.notices import Notice
 class Driver(NamedTuple):
     """A position, or a feed's sub-book, and its `effect` on VaR through one part.
 
-    `what` happened to it, in a few words: "bought 200", or "up 4.1%".
+    `what` happened to it, in a few words: "bought 200", or "up 4.1%". `phrase` says so with its
+    name, for a sentence, and `briefs` for a table's cell, the fullest first.
     """
 
     name: str
     effect: float
     what: str
+    phrase: str
+    briefs: tuple[str, ...]
 
 
 class ScenarioDay(NamedTuple):
@@ -82,6 +85,8 @@ class Change:
     sub_book_drivers: tuple[Driver, ...] = ()
     drivers_are_exact: bool = False
     window: Window = Window()
+    growth: float | None = None
+    """Of a feed: the later book's volatility over the earlier one's, under the same scenarios."""
     opened: bool = False
     closed: bool = False
     unavailable: str | None = None

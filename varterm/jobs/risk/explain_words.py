@@ -11,6 +11,12 @@ _WORTH_NAMING = 0.05
 _MOST_NAMED = 3
 _ENOUGH_NAMED = 0.8
 _UNCHANGED = 1e-9
+_FEW_DAYS = 10
+_REWEIGHTINGS = {
+    "age-weighted": ("scenarios aged", "the worst days grew older, and count for less"),
+    "regime": ("regime changed", "other past days are now most like today"),
+}
+"""What moves these models' VaR when no large loss enters or leaves, in brief and in full."""
 
 
 def sentence(change: Change) -> str:
@@ -51,7 +57,10 @@ def main_reason(change: Change) -> str:
     name, amount = next((part for part in parts if part[1] * change.change > 0), parts[0])
     options = _window_reasons(change, amount) if name == "scenarios" else []
     if drivers := leading(drivers_of(change, name), amount):
-        options = _driver_reasons(name, drivers, amount)
+        # Positions that moved for the same reason count as one.
+        alike = [each for each in drivers_of(change, name) if each.briefs == drivers[0].briefs]
+        first = drivers[0]._replace(effect=sum(each.effect for each in alike))
+        options = _driver_reasons(name, first, amount)
     return next(printable(text) for text in [*options, name] if len(text) <= LONGEST_REASON)
 
 
@@ -59,18 +68,25 @@ def causes(change: Change, part: str) -> str:
     """Return what lies behind one part: trades, prices, both of them, or scenarios."""
     if part == "scenarios":
         return _window_causes(change)
-    drivers = drivers_of(change, part)
+    if not (drivers := drivers_of(change, part)):
+        return _book_growth(change)
     named = leading(drivers, dict(_parts(change)).get(part, 0.0))
-    if part == "trades":
-        words = [_trade(driver) for driver in named]
-    elif part == "prices":
-        words = [f"{each.name} {each.what}".removesuffix(" repriced") for each in named]
-    else:
-        words = [f"{driver.name} {money(driver.effect, signed=True)}" for driver in named]
+    words = [driver.phrase for driver in named]
+    shared = {driver.what for driver in named}
+    if len(named) > 1 and len(shared) == 1 and words[0].endswith(f" with {named[0].what}"):
+        names = [driver.name for driver in named]
+        return f"{', '.join(names[:-1])} and {names[-1]} with {named[0].what}"
     others = len(drivers) - len(named)
     if part == "trades" and words and others:
         words.append(f"and {counted(others, 'other')}")
     return ", ".join(words)
+
+
+def _book_growth(change: Change) -> str:
+    if change.growth is None or abs(moved := change.growth - 1) < 0.0005:
+        return ""
+    verb = "rose" if moved > 0 else "fell"
+    return f"under the same scenarios, the book's volatility {verb} {abs(moved):,.1%}"
 
 
 def drivers_of(change: Change, part: str) -> Sequence[Driver]:
@@ -116,24 +132,11 @@ def _headline(change: Change, first: float, last: float) -> str:
     return f"VaR {'rose' if last > first else 'fell'} {size} to {money(last)} {dates}{event}"
 
 
-def _trade(driver: Driver) -> str:
-    return f"{driver.what}{' of' if driver.what.endswith('worth') else ''} {driver.name}"
-
-
-def _driver_reasons(part: str, drivers: Sequence[Driver], amount: float) -> list[str]:
-    """Return ways to name a part's first driver, the fullest first."""
-    first = drivers[0]
-    symbol = first.name.split(" ")[0]
-    names = first.name, " ".join(first.name.split(" ")[:2]), symbol
-    if part == "trades and prices":
-        return [f"book: {name}" for name in (first.name, first.name.rpartition("/")[2])]
-    if abs(first.effect) < abs(amount) / 2:
-        return [f"{part}, led by {name}" for name in names]
-    if part == "trades":
-        return [f"{first.what.split(' ')[0]} {name}" for name in names]
-    if first.what.startswith("underlier "):
-        return [first.what.replace("underlier", symbol)]
-    return [f"{name} {first.what}" for name in names]
+def _driver_reasons(part: str, first: Driver, amount: float) -> list[str]:
+    """Return ways to name a part's largest driver, the fullest first."""
+    if abs(first.effect) >= abs(amount) / 2:
+        return list(first.briefs)
+    return [f"{part}, led by {name}" for name in (first.name, first.name.split(" ")[0])]
 
 
 def _window_reasons(change: Change, amount: float) -> list[str]:
@@ -148,11 +151,11 @@ def _window_reasons(change: Change, amount: float) -> list[str]:
         return ["model refitted"]
     if days:
         return [f"{days[0].day or 'a large loss'} {verb}"]
-    return ["scenarios aged"] if change.choice.model.name == "age-weighted" else []
+    return list(_REWEIGHTINGS.get(change.choice.model.name, ())[:1])
 
 
 def _window_causes(change: Change) -> str:
-    window, words = change.window, []
+    window = change.window
     if window.volatility is not None:
         first, last = map(money, window.volatility)
         verb = "rose" if window.volatility[1] > window.volatility[0] else "fell"
@@ -160,17 +163,18 @@ def _window_causes(change: Change) -> str:
         text = f"the fitted daily volatility {moved}"
         if (latest := window.latest) and window.days_in == 1:
             text += f" after {_result(latest)}"
-        elif latest:
+        elif latest and window.days_in <= _FEW_DAYS:
             text += f", the largest new move being {_result(latest)}"
         return text + (f", and {_losses(window.left)} left the window" if window.left else "")
-    if window.entered:
-        words.append(f"{_losses(window.entered)} entered the window")
-    if window.left:
-        words.append(f"{_losses(window.left)} left" + ("" if words else " the window"))
+    sides = [
+        (window.entered, f"{_losses(window.entered)} entered"),
+        (window.left, f"{_losses(window.left)} left"),
+    ]
+    words = [text for days, text in (sides if (change.scenarios or 0) > 0 else sides[::-1]) if days]
     if words:
-        return ", and ".join(words)
-    if change.choice.model.name == "age-weighted":
-        return "the worst days grew older, and count for less"
+        return ", and ".join([f"{words[0]} the window", *words[1:]])
+    if reweighting := _REWEIGHTINGS.get(change.choice.model.name):
+        return reweighting[1]
     return f"the window moved on by {counted(window.days_in, 'day')}" if window.days_in else ""
 
 
@@ -180,9 +184,10 @@ def _result(scenario: ScenarioDay) -> str:
 
 
 def _losses(days: Sequence[ScenarioDay]) -> str:
-    if len(days) == 1:
-        return _result(days[0])
-    named = [str(each.day) for each in days[:_MOST_NAMED] if each.day]
+    if len(days) < 2:
+        return "".join(map(_result, days))
+    named = [str(each.day) for each in days if each.day]
     if len(days) > _MOST_NAMED or len(named) < len(days):
-        return f"{len(days):,} large losses, the worst {_result(days[0])[7:].removeprefix('of ')},"
+        worst = _result(days[0]).removeprefix("a loss of ")
+        return f"{len(days):,} large losses, the worst {worst},"
     return f"the losses of {', '.join(named[:-1])} and {named[-1]}"

@@ -22,8 +22,8 @@ from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.text import counted, money
 
 DAYS_AHEAD = 10
-LARGE_FALL = 0.05
-"""A scenario matters if VaR falls by this share when it leaves, or ES by twice as much."""
+_LARGE_FALL = 0.1
+"""A scenario matters if VaR or ES falls by this share when it leaves."""
 _EQUALLY_WEIGHTED = (Historical, Bootstrap, Evt, NormalModel, StudentT)
 """The models in which the oldest day counts in full, and as it happened."""
 
@@ -36,7 +36,7 @@ def leaving_soon(
     as_of: date | None = None,
     days: int = DAYS_AHEAD,
 ) -> list[Notice]:
-    """Return a notice for each large loss that leaves the window within so many trading days.
+    """Return a notice of the loss that matters most among those that leave in so many days.
 
     What VaR would then be assumes the same positions and prices, and ordinary days until then.
     """
@@ -75,11 +75,10 @@ def leaving_at(
         return []
     with np.errstate(all="ignore"):
         falls = np.where(figures[:-1] > 0, 1 - figures[1:] / figures[:-1], 0.0)
-    matters = (falls[:, 0] >= LARGE_FALL) | (falls[:, 1] >= 2 * LARGE_FALL)
-    return [
-        _notice(close, int(place), pnl, figures[0], then)
-        for place, then in zip(places[matters], figures[1:][matters], strict=True)
-    ]
+    weights = np.nan_to_num(falls / _LARGE_FALL).max(axis=1)
+    if weights[worst := int(weights.argmax())] < 1:
+        return []
+    return [_notice(close, int(places[worst]), pnl, figures[0], figures[worst + 1])]
 
 
 def _figures_without(

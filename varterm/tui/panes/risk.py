@@ -106,6 +106,8 @@ class RiskPane(ShownModelsPane):
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
             zone = WAITING
         if risk is None or risk.measure != desk.measure:
+            if desk.is_compiling(choice):
+                return model_name(choice), ("compiling", "muted"), ("(once)", "muted"), "", "", zone
             return model_name(choice), WAITING, WAITING, "", "", zone
         if risk.var is None or risk.es is None:
             return model_name(choice), ABSENT, ABSENT, "", "", zone

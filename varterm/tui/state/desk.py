@@ -206,6 +206,10 @@ class Desk:
             return self._changes.known_limits(self.book)
         return self._changes.limits(self.inputs, saved, family, risk)
 
+    def is_compiling(self, choice: Choice) -> bool:
+        """Whether the model waits for its kernels to be compiled, as after an install."""
+        return choice.model.is_compiled() and self._shared.background.has_reported(_KERNELS_LANE)
+
     def is_stale(self, result: Risk | Backtest) -> bool:
         return any(result is old for old in self._stale)
 
