@@ -1,0 +1,118 @@
+"""Ten years of a simulated fund's daily holdings, against pandas merely reading its two files."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import megabytes, scratch_folder, simulated_stocks, varterm
+
+DAYS = 2550
+NAMES = 600
+HISTORY = 260
+REPEATS = 3
+READ_WITH_PANDAS = "import sys, pandas; [pandas.read_csv(path) for path in sys.argv[1:]]"
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def simulated_fund(days, names):
+    """Return prices, and holdings of half the names, whose quantities change every day.
+
+    A fifth of the names list late and a tenth delist. About every third day one is swapped for
+    another, and a name is always sold before its prices end.
+    """
+    rng = np.random.default_rng(0)
+    prices = simulated_stocks(HISTORY + days, names).round(4)
+    rows = np.arange(len(prices))[:, None]
+    first = np.where(rng.random(names) < 0.2, rng.integers(0, len(prices), names), 0)
+    last = np.where(rng.random(names) < 0.1, rng.integers(first, len(prices)) + 60, len(prices))
+    prices = prices.where((rows >= first) & (rows <= last))
+    can_be_held = (rows >= first + 20) & (rows < last - 5) | (rows >= first + 20) & (last > rows[-1])
+    is_held = np.zeros(names, dtype=bool)
+    quantities = rng.uniform(1e3, 2e4, names)
+    lists = []
+    for row in range(HISTORY, len(prices)):
+        is_held &= can_be_held[row]
+        if is_held.any() and rng.random() < 1 / 3:
+            is_held[rng.choice(np.flatnonzero(is_held))] = False
+        candidates = np.flatnonzero(can_be_held[row] & ~is_held)
+        is_held[rng.choice(candidates, names // 2 - is_held.sum(), replace=False)] = True
+        quantities *= np.exp(0.01 * rng.standard_normal(names))
+        held = {"symbol": prices.columns[is_held], "quantity": quantities[is_held].astype(int)}
+        lists.append(pd.DataFrame({"date": prices.index[row], **held}))
+    return prices, pd.concat(lists)
+
+
+def write_workspace(root, days, names):
+    """Return the paths of the positions and the prices."""
+    varterm("init", root)
+    prices, holdings = simulated_fund(days, names)
+    files = root / "positions.csv", root / "market" / "prices.csv"
+    holdings.to_csv(files[0], index=False)
+    prices.to_csv(files[1])
+    an_hour_ago = time.time() - 3600
+    for path in files:  # Or `run` would wait to see that nobody is still writing them.
+        os.utime(path, (an_hour_ago, an_hour_ago))
+    return files
+
+
+def cost_of(*arguments):
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit(f"failed: {arguments}")
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes(usage))
+
+
+def costs(root, days):
+    """Return the best of some runs of each job. Every one starts without a cache or a database."""
+    positions, prices = write_workspace(root, days, NAMES)
+    commands = {
+        "pandas": ("-c", READ_WITH_PANDAS, positions, prices),
+        "risk": ("-m", "varterm", "risk", "--positions", positions, "--prices", prices),
+        "run": ("-m", "varterm", "-w", root, "run"),
+    }
+    measured = {job: [] for job in commands}
+    for _ in range(REPEATS):
+        for job, command in commands.items():
+            shutil.rmtree(os.environ["XDG_CACHE_HOME"], ignore_errors=True)
+            for path in root.glob("varterm.db*"):
+                path.unlink()
+            measured[job].append(cost_of(*command))
+    return {job: min(runs) for job, runs in measured.items()}
+
+
+def compared(cost, other, what):
+    return (
+        f"{cost.wall / other.wall:.1f} times {what} in wall time, "
+        f"{cost.cpu / other.cpu:.1f} in CPU time"
+    )
+
+
+def main():
+    with scratch_folder() as folder:
+        tenth = costs(folder / "tenth", DAYS // 10)
+        whole = costs(folder / "whole", DAYS)
+    print(f"{DAYS * NAMES // 2:,} rows; pandas reads both files in {whole['pandas'].wall:.2f} s")
+    for job in ("risk", "run"):
+        cost = whole[job]
+        print(f"{job}: {cost.wall:.2f} s, {cost.megabytes:.0f} MB")
+        print(f"  {compared(cost, whole['pandas'], 'pandas')}")
+        print(f"  {compared(cost, tenth[job], 'a tenth of the rows')}")
+
+
+if __name__ == "__main__":
+    main()
