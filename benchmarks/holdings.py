@@ -37,7 +37,7 @@ def simulated_fund(days, names):
     first = np.where(rng.random(names) < 0.2, rng.integers(0, len(prices), names), 0)
     last = np.where(rng.random(names) < 0.1, rng.integers(first, len(prices)) + 60, len(prices))
     prices = prices.where((rows >= first) & (rows <= last))
-    can_be_held = (rows >= first + 20) & (rows < last - 5) | (rows >= first + 20) & (last > rows[-1])
+    can_be_held = (rows >= first + 20) & ((rows < last - 5) | (last >= len(prices)))
     is_held = np.zeros(names, dtype=bool)
     quantities = rng.uniform(1e3, 2e4, names)
     lists = []

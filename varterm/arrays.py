@@ -43,3 +43,10 @@ def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, examples, places = np.unique(keys, return_index=True, return_inverse=True)
     return flags[examples], places
+
+
+def first_places(codes: Ints) -> Ints:
+    """Return where each distinct code first comes, ascending. Codes are small, and not negative."""
+    firsts = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(firsts, codes, np.arange(len(codes)))
+    return np.sort(firsts[firsts < len(codes)])

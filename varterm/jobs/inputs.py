@@ -22,6 +22,7 @@ from varterm.portfolio.positions import (
     Book,
     Gaps,
     Ledger,
+    held_in,
     lineage,
     require_book,
     series_names,
@@ -165,7 +166,7 @@ class Inputs:
         if remembered == ledger:
             remembered = None
         histories = [*ledger.snapshots.values(), *(remembered or Ledger({})).snapshots.values()]
-        held = (position for history in histories for day in history for position in day.positions)
+        held = held_in(day for history in histories for day in history)
         symbols = [*series_names(held), *self.settings.book(name).stand_in_series]
         part = replace(
             self,

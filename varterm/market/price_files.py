@@ -298,7 +298,7 @@ def _sample(table: Table, column: int) -> Floats:
 
 def _is_text(table: Table, column: int) -> bool:
     cells = table.text(column)
-    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
+    return not any(map(is_number, filter(None, cells))) and not all(map(is_missing, cells))
 
 
 def _refuse_repeats(wanted: list[PriceField], source: str) -> None:

@@ -1,18 +1,20 @@
 """A fixed list of positions laid on the market: its series, its calendar and their moves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.market.futures import Futures
 from varterm.market.grid import Grid
 from varterm.market.series import Market
-from varterm.portfolio.positions import Gaps, Position, Unit
+from varterm.portfolio.positions import Gaps, Position
 
 NONE = -1
 """In place of a grid column: there is no series."""
@@ -48,7 +50,10 @@ class Basket:
     """
 
     grid: Grid
-    positions: tuple[Position, ...]
+    positions: Sequence[Position]
+    holdings: NDArray[np.bytes_]
+    """A digest of each position's `holding`."""
+    position_names: NDArray[np.object_]
     actual_factors: Ints
     modelled_factors: Ints
     kinds: Ints
@@ -61,6 +66,9 @@ class Basket:
     is_unlisted: Flags
     is_yield: Flags
     in_own_currency: Flags
+    in_units: Flags
+    is_linear: Flags
+    is_paid_for: Flags
     market: Market
     gaps: Gaps
     calendar: Ints
@@ -139,17 +147,8 @@ class Basket:
         return int(np.searchsorted(self.calendar, self.grid.first_rows[self.real_columns].max()))
 
     @cached_property
-    def in_units(self) -> Flags:
-        return np.array([position.unit is Unit.QUANTITY for position in self.positions])
-
-    @cached_property
     def is_repriced(self) -> Flags:
-        is_linear = np.array([position.instrument.is_linear for position in self.positions])
-        return np.asarray(~is_linear & (self.sources != Source.LEFT_OUT))
-
-    @cached_property
-    def is_paid_for(self) -> Flags:
-        return np.array([position.instrument.is_paid_for for position in self.positions])
+        return np.asarray(~self.is_linear & (self.sources != Source.LEFT_OUT))
 
     @cached_property
     def futures(self) -> dict[int, Futures]:

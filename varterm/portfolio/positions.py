@@ -14,6 +14,7 @@ from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.instruments.registry import DEFAULT_INSTRUMENT
 from varterm.market.series import Market
 from varterm.market.splits import Split
+from varterm.portfolio.lots import ByKind, joined, of_each_kind
 from varterm.portfolio.stated import Stated
 from varterm.text import near_names, quoted
 
@@ -172,7 +173,8 @@ class Snapshot:
     """Everything a book holds from the close of `start` until its next snapshot."""
 
     start: date
-    positions: tuple[Position, ...]
+    positions: Sequence[Position]
+    """A tuple, or `Lots`."""
 
 
 @dataclass(frozen=True)
@@ -191,15 +193,15 @@ class Book:
     default_proxy: str | None = None
 
     def held(self, day: date = date.max) -> tuple[Position, ...]:
-        return _held(self.snapshots, day)
+        return tuple(_held(self.snapshots, day))
 
     def is_known_empty(self, day: date) -> bool:
         """Return whether it held nothing then. Before its first snapshot that is not known."""
         return bool(self.snapshots) and self.snapshots[0].start <= day and not self.held(day)
 
     def positions(self) -> list[Position]:
-        """Everything that it has ever held."""
-        return [position for snapshot in self.snapshots for position in snapshot.positions]
+        """One position in everything that it has ever held, as first listed. Some may repeat."""
+        return held_in(self.snapshots)
 
     def since(self, first: date) -> "Book":
         """Return the book as if nothing were known of it before a close."""
@@ -223,21 +225,44 @@ class Ledger:
 
     def latest(self, name: str) -> tuple[Position, ...]:
         """What a book itself holds now, without its sub-books."""
-        return _held(self.snapshots.get(name, ()), date.max)
+        return tuple(_held(self.snapshots.get(name, ()), date.max))
+
+    def positions(self) -> list[Position]:
+        """One position in everything that any book has ever held. Some may repeat."""
+        return held_in(each for history in self.snapshots.values() for each in history)
+
+    def changed(
+        self, may_change: Callable[[Position], bool], change: Callable[[Position, date], Position]
+    ) -> "Ledger":
+        """Change some positions, given the date of each. `may_change` is asked once for a kind."""
+        if not any(map(may_change, self.positions())):
+            return self
+        flags = ByKind(may_change, bool)
+
+        def of_snapshot(snapshot: Snapshot) -> Snapshot:
+            start, positions = snapshot.start, snapshot.positions
+            if not (places := flags(positions).nonzero()[0].tolist()):
+                return snapshot
+            changed = list(positions)
+            for place in places:
+                changed[place] = change(changed[place], start)
+            return Snapshot(start, tuple(changed))
+
+        books = {book: tuple(map(of_snapshot, past)) for book, past in self.snapshots.items()}
+        return replace(self, snapshots=books)
 
     def book(self, name: str, currency_of: Callable[[str], str | None]) -> Book:
         parts = [history for owner, history in self.snapshots.items() if name in lineage(owner)]
-        starts = sorted({snapshot.start for history in parts for snapshot in history})
-        merged = (
-            Snapshot(
-                start, tuple(position for history in parts for position in _held(history, start))
-            )
-            for start in starts
-        )
+        merged = parts[0] if len(parts) == 1 else _merged(parts)
         currencies = {owner: currency_of(owner) for owner in self.snapshots}
-        book = Book(name, currency_of(name), tuple(merged), currencies)
+        book = Book(name, currency_of(name), merged, currencies)
         firsts = [first for owner, first in self.first_days.items() if name in lineage(owner)]
         return book.since(max(firsts)) if firsts else book
+
+
+def held_in(snapshots: Iterable[Snapshot]) -> list[Position]:
+    """Return the first position of each kind. Some may repeat."""
+    return of_each_kind(snapshot.positions for snapshot in snapshots)
 
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:
@@ -288,6 +313,13 @@ def require_book(name: str, known: Sequence[str], where: str) -> str:
     raise InputError(f"{where}: no book is named {quoted(name)}; {near_names(name, known)}")
 
 
-def _held(snapshots: Sequence[Snapshot], day: date) -> tuple[Position, ...]:
+def _merged(parts: Sequence[Sequence[Snapshot]]) -> tuple[Snapshot, ...]:
+    starts = sorted({snapshot.start for history in parts for snapshot in history})
+    return tuple(
+        Snapshot(start, joined(_held(history, start) for history in parts)) for start in starts
+    )
+
+
+def _held(snapshots: Sequence[Snapshot], day: date) -> Sequence[Position]:
     count = bisect_right(snapshots, day, key=lambda snapshot: snapshot.start)
     return snapshots[count - 1].positions if count else ()

@@ -1,35 +1,44 @@
 """A book's series on one grid, and any of its positions laid on that as a basket."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from datetime import date
+from enum import IntEnum
 from functools import cached_property
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from varterm.arrays import Flags
+from varterm.arrays import Flags, Floats, Ints
 from varterm.errors import InputError
 from varterm.instruments.factors import FactorKind
 from varterm.market.grid import align
 from varterm.market.series import Market, Series
-from varterm.portfolio.basket import NONE, Basket
+from varterm.portfolio.basket import FX, NONE, Basket
 from varterm.portfolio.currencies import position_currency
 from varterm.portfolio.factor_legs import Leg
 from varterm.portfolio.legs import LEFT_OUT, LegFinder, Legs
+from varterm.portfolio.lots import ByKind, Lots, sizes_of
 from varterm.portfolio.positions import Book, Position, Unit
 
-_PADDING = Leg(FactorKind.PRICE)
+_PADDING, _NO_FX = Leg(FactorKind.PRICE), Leg(FactorKind.FX)
 
 
-@dataclass(frozen=True)
-class _Listing:
-    """The grid rows from which a position has a value, and from which it needs no stand-in."""
+class _State(IntEnum):
+    """How a holding is priced at a close, which depends on the series that have started."""
 
-    valued_from: int
-    priced_from: int
+    LISTED = 0
+    STANDING_IN = 1
+    LEFT_OUT = 2
+
+
+class _Trait(IntEnum):
+    IN_OWN_CURRENCY = 0
+    IN_A_THIRD_CURRENCY = 1
+    IN_UNITS = 2
+    IS_LINEAR = 3
+    IS_PAID_FOR = 4
 
 
 class Pricing:
@@ -43,11 +52,16 @@ class Pricing:
     ) -> None:
         finder = LegFinder(book, market, day)
         self._book, self.market, self._default_proxy = book, market, finder.default_proxy
-        self._legs: dict[object, Legs] = {}
+        self._places: dict[object, int] = {}
+        self._holdings: list[Position] = []
         for position in positions:
-            if (holding := position.holding) not in self._legs:
-                self._legs[holding] = finder.legs(position)
-        self._distinct_legs = list(dict.fromkeys(self._legs.values()))
+            if self._places.setdefault(position.holding, len(self._places)) == len(self._holdings):
+                self._holdings.append(position)
+        self._legs = list(map(finder.legs, self._holdings))
+        self._distinct_legs = list(dict.fromkeys(self._legs))
+        self.places = ByKind(self._place, np.intp)
+        """Number some positions by their holdings."""
+        self._amount_of_one = ByKind(_amount_of_one, np.float64)
         self.currency = finder.currency
         self.unpriced, self.stand_ins = finder.unpriced, finder.stand_ins
         needed = [series for legs in self._distinct_legs for series in legs.series()]
@@ -56,57 +70,89 @@ class Pricing:
         self.grid = align(tuple(used[name] for name in sorted(used)))
         self._columns = {name: column for column, name in enumerate(self.grid.names)}
 
+    def amounts(self, positions: Sequence[Position]) -> Floats:
+        """Return each position's `amount`."""
+        return sizes_of(positions) * self._amount_of_one(positions)
+
     def basket(self, positions: Sequence[Position], row: int | None = None) -> Basket | None:
         """Lay the positions on every day of the grid; None if nothing in them moves.
 
         With a grid `row`, they are taken as they stood then: series that start later do not exist.
         """
-        eventual = current = [self._legs[position.holding] for position in positions]
-        if row is not None and row < max(self._first_rows):
-            current = [self._as_of(position, row) for position in positions]
-        # Many positions have the same legs, which are laid out once.
-        distinct = {legs: place for place, legs in enumerate(dict.fromkeys(current))}
-        places = np.array([distinct[legs] for legs in current], dtype=np.intp)
-        width = max([1, *(len(legs.factors) for legs in distinct)])
-        table = [
-            (
-                *legs.factors,
-                *[_PADDING] * (width - len(legs.factors)),
-                Leg(FactorKind.FX, legs.fx, legs.fx),
-            )
-            for legs in distinct
-        ]
+        places, table = self.places(positions), self._table
+        states = np.zeros(len(places), dtype=np.intp)
+        if row is not None:
+            valued_from, priced_from = self._listings[:, places]
+            states[row < priced_from] = _State.STANDING_IN
+            states[row < valued_from] = _State.LEFT_OUT
+        rows = table.rows[places, states]
+        legs = [*range(table.widths[rows].max(initial=1)), FX]
 
-        def by_leg(cell: Callable[[Leg], float]) -> NDArray[Any]:
-            return np.array([list(map(cell, legs)) for legs in table])[places]
+        def by_leg(cells: NDArray[Any]) -> NDArray[Any]:
+            return cells.take(rows, axis=0).take(legs, axis=1)
 
-        modelled_factors = by_leg(lambda leg: self._column(leg.modelled))
-        if (modelled_factors == NONE).all():
+        if ((modelled_factors := by_leg(table.modelled)) == NONE).all():
             return None
+        traits = self._traits.take(places, axis=1)
+        for place in np.flatnonzero(traits[_Trait.IN_A_THIRD_CURRENCY]).tolist():
+            raise self._third_currency_error(positions[place])
         return Basket(
             grid=self.grid,
-            positions=tuple(positions),
-            actual_factors=by_leg(lambda leg: self._column(leg.actual)),
+            positions=positions if isinstance(positions, Lots) else tuple(positions),
+            holdings=self._holding_keys[places],
+            position_names=self._names[places],
+            actual_factors=by_leg(table.actual),
             modelled_factors=modelled_factors,
-            kinds=by_leg(attrgetter("kind")),
-            scales=by_leg(attrgetter("scale")),
-            offsets=by_leg(attrgetter("offset")),
-            risk_factors=tuple(legs.risk_factors for legs in current),
-            backfills=np.array([self._column(legs.backfill) for legs in current]),
+            kinds=by_leg(table.kinds),
+            scales=by_leg(table.scales),
+            offsets=by_leg(table.offsets),
+            risk_factors=tuple(table.risk_factors[rows].tolist()),
+            backfills=table.backfills[rows],
             default_proxy=self._column(self._default_proxy),
-            sources=np.array([legs.source for legs in current]),
-            is_unlisted=np.array([a is not b for a, b in zip(current, eventual, strict=True)]),
+            sources=table.sources[rows],
+            is_unlisted=rows != table.rows[places, _State.LISTED],
             is_yield=self._is_yield,
-            in_own_currency=np.array(list(map(self._is_sized_in_own_currency, positions))),
+            in_own_currency=traits[_Trait.IN_OWN_CURRENCY],
+            in_units=traits[_Trait.IN_UNITS],
+            is_linear=traits[_Trait.IS_LINEAR],
+            is_paid_for=traits[_Trait.IS_PAID_FOR],
             market=self.market,
             gaps=self._book.gaps,
             calendar=np.arange(len(self.grid.dates)),
         )
 
-    def listing_rows(self, positions: Iterable[Position]) -> set[int]:
+    def listing_rows(self, positions: Sequence[Position]) -> Ints:
         """Return the grid rows on which `basket` changes, because a series starts."""
-        listings = map(self._listing, positions) if max(self._first_rows) else ()
-        return {row for each in listings for row in (each.valued_from, each.priced_from)}
+        return self._listings[:, self.places(positions)].ravel()
+
+    def _place(self, position: Position) -> int:
+        return self._places[position.holding]
+
+    @cached_property
+    def _table(self) -> "_LegTable":
+        return _LegTable(self._legs, self._column)
+
+    @cached_property
+    def _names(self) -> NDArray[np.object_]:
+        return np.array([position.name for position in self._holdings], dtype=object)
+
+    @cached_property
+    def _holding_keys(self) -> NDArray[np.bytes_]:
+        keys = (hashlib.sha256(ascii(holding).encode()).digest() for holding in self._places)
+        return np.array(list(keys), dtype="S16")
+
+    @cached_property
+    def _traits(self) -> Flags:
+        """By `_Trait` and holding."""
+
+        def of(position: Position) -> tuple[bool, ...]:
+            sized_in, instrument = self._sized_in(position), position.instrument
+            is_own = sized_in and sized_in == position_currency(position, self._book, self.market)
+            in_units = position.unit is Unit.QUANTITY
+            in_a_third = bool(sized_in) and not is_own
+            return bool(is_own), in_a_third, in_units, instrument.is_linear, instrument.is_paid_for
+
+        return np.array(list(map(of, self._holdings)), dtype=bool).reshape(-1, len(_Trait)).T
 
     @cached_property
     def _is_yield(self) -> Flags:
@@ -127,31 +173,78 @@ class Pricing:
     def _column(self, series: Series | None) -> int:
         return NONE if series is None else self._columns[series.name]
 
-    def _listing(self, position: Position) -> _Listing:
-        legs = self._legs[position.holding]
+    @cached_property
+    def _listings(self) -> Ints:
+        """By holding: the grid rows from which it has a value, and needs no stand-in."""
+        listings = np.zeros((2, len(self._legs)), dtype=np.intp)
+        if max(self._first_rows):
+            listings.T[:] = list(map(self._listing, self._holdings, self._legs))
+        return listings
+
+    def _listing(self, position: Position, legs: Legs) -> tuple[int, int]:
         needed = (*(leg.actual for leg in legs.factors), legs.fx)
         starts = [self._first_rows[self._column(series)] for series in needed]
         if position.has_a_value:
-            return _Listing(valued_from=starts[-1], priced_from=starts[0] if legs.stand_in else 0)
-        return _Listing(valued_from=max(starts), priced_from=0)
+            return starts[-1], starts[0] if legs.stand_in else 0
+        return max(starts), 0
 
-    def _as_of(self, position: Position, row: int) -> Legs:
-        listing, legs = self._listing(position), self._legs[position.holding]
-        if row < listing.valued_from:
-            return LEFT_OUT
-        return legs.standing_in() if row < listing.priced_from else legs
+    def _sized_in(self, position: Position) -> str | None:
+        """Return the currency of a position's size, unless that is units or in this book's.
 
-    def _is_sized_in_own_currency(self, position: Position) -> bool:
-        """A value is in the currency that its row states; else, as a weight, in its own book's."""
+        A value is in the currency that its row states; else, as a weight, in its own book's.
+        """
         if position.unit is Unit.QUANTITY:
-            return False
+            return None
         stated = position.currency if position.unit is Unit.VALUE else None
-        sized_in = stated or self._book.currencies.get(position.book) or self.currency
-        if sized_in == self.currency:
-            return False
-        if sized_in != position_currency(position, self._book, self.market):
-            raise InputError(
-                f"{position.where}: its size is in {sized_in}, which is neither its own currency "
-                f"nor that of {self._book.name}; give it as a quantity"
+        sized_in = stated or self._book.currencies.get(position.book)
+        return None if sized_in == self.currency else sized_in
+
+    def _third_currency_error(self, position: Position) -> InputError:
+        return InputError(
+            f"{position.where}: its size is in {self._sized_in(position)}, which is neither its "
+            f"own currency nor that of {self._book.name}; give it as a quantity"
+        )
+
+
+class _LegTable:
+    """Every way in which some holdings may be priced, as arrays with a row for each.
+
+    `rows` is holdings by `_State`. The arrays are otherwise as in a `Basket`.
+    """
+
+    def __init__(self, by_holding: Sequence[Legs], column: Callable[[Series | None], int]) -> None:
+        # Many holdings have the same legs, which are laid out once.
+        places = {LEFT_OUT: 0}
+
+        def place(legs: Legs) -> int:
+            return places.setdefault(legs, len(places))
+
+        by_state = [
+            (place(legs), place(legs.standing_in()) if legs.stand_in else 0, 0)
+            for legs in by_holding
+        ]
+        self.rows = np.array(by_state, dtype=np.intp).reshape(-1, len(_State))
+        self.widths = np.array([len(legs.factors) for legs in places])
+        width = self.widths.max(initial=1)
+        cells = [
+            leg
+            for legs in places
+            for leg in (
+                *legs.factors,
+                *[_PADDING] * (width - len(legs.factors)),
+                Leg(FactorKind.FX, legs.fx, legs.fx) if legs.fx else _NO_FX,
             )
-        return True
+        ]
+        shape = len(places), width + 1
+        self.actual = np.reshape([column(leg.actual) for leg in cells], shape)
+        self.modelled = np.reshape([column(leg.modelled) for leg in cells], shape)
+        self.kinds = np.reshape([leg.kind for leg in cells], shape)
+        self.scales = np.reshape([leg.scale for leg in cells], shape)
+        self.offsets = np.reshape([leg.offset for leg in cells], shape)
+        self.backfills = np.array([column(legs.backfill) for legs in places])
+        self.sources = np.array([legs.source for legs in places])
+        self.risk_factors = np.fromiter((legs.risk_factors for legs in places), object)
+
+
+def _amount_of_one(position: Position) -> float:
+    return (position.weight_base or 0.0) if position.unit is Unit.WEIGHT else 1.0

@@ -10,7 +10,7 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.errors import InputError, NothingHeldError
 from varterm.portfolio.basket import Basket
-from varterm.portfolio.gaps.calendars import complete_days, material_days
+from varterm.portfolio.gaps.calendars import complete_days, is_always_open, material_days
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS, Book, Gaps, Position, Snapshot
@@ -23,7 +23,8 @@ _WEEK = np.timedelta64(7, "D")
 
 def stretches_of(book: Book, pricing: Pricing) -> list[PositionScenarios]:
     """Return the runs of closes at which a book holds the same things on the same calendar."""
-    runs = [list(run) for _, run in groupby(book.snapshots, key=_series_held)]
+    by_holdings = groupby(book.snapshots, lambda each: pricing.places(each.positions).tobytes())
+    runs = [list(run) for _, run in by_holdings]
     find = _with_gaps_filled if book.gaps is Gaps.FILL else _with_gaps_dropped
     if stretches := find(runs, pricing):
         return stretches
@@ -38,7 +39,7 @@ def stretches_of(book: Book, pricing: Pricing) -> list[PositionScenarios]:
 
 
 def last_close(
-    book: Book, positions: tuple[Position, ...], pricing: Pricing, by: date | None = None
+    book: Book, positions: Sequence[Position], pricing: Pricing, by: date | None = None
 ) -> PositionScenarios:
     """Return the positions at their latest close, or at the latest one by a day."""
     if (basket := pricing.basket(positions)) is None:
@@ -49,7 +50,7 @@ def last_close(
         basket = basket.on(complete_days(basket))
         step = int(np.searchsorted(basket.calendar, row, "right")) - 1
         if step >= basket.first_step:
-            return _held(run, basket, np.array([step]))
+            return _held(run, pricing, basket, np.array([step]))
     else:
         while row >= 0 and (phase := _Phase.of(run, pricing, row, row + 1)):
             if len(phase.closes):
@@ -66,6 +67,7 @@ class _Phase:
     """
 
     run: Sequence[Snapshot]
+    pricing: Pricing
     basket: Basket
     rows: Ints
     calendars: Flags
@@ -78,13 +80,16 @@ class _Phase:
         positions, rows = run[0].positions, np.arange(first, stop)
         if (basket := pricing.basket(positions, first)) is None:
             return None
-        amounts = _amounts(run, basket.dates[rows])
+        if is_always_open(basket):
+            every_day = np.ones((1, len(basket.calendar)), dtype=bool)
+            return cls(run, pricing, basket, rows, every_day, np.zeros(len(rows), dtype=np.intp))
+        amounts = _amounts(run, pricing, basket.dates[rows])
         unlisted = np.zeros(len(rows))
         if basket.is_unlisted.any() and (eventual := pricing.basket(positions)):
             # Their first prices give only their rough size, and that only decides the calendar.
             unlisted = Holdings(eventual, rows, amounts).gross @ basket.is_unlisted
         gross = Holdings(basket, rows, amounts).gross
-        return cls(run, basket, rows, *material_days(basket, gross, unlisted))
+        return cls(run, pricing, basket, rows, *material_days(basket, gross, unlisted))
 
     @property
     def closes(self) -> Ints:
@@ -99,7 +104,7 @@ class _Phase:
             days[row], length = True, 1
         basket = self.basket.on(np.flatnonzero(days))
         steps = np.arange(*np.searchsorted(basket.calendar, [row, row + length]))
-        return _held(self.run, basket, steps)
+        return _held(self.run, self.pricing, basket, steps)
 
 
 def _with_gaps_filled(runs: list[list[Snapshot]], pricing: Pricing) -> list[PositionScenarios]:
@@ -129,7 +134,8 @@ def _phases(runs: list[list[Snapshot]], pricing: Pricing) -> Iterator[tuple[int,
     dates = pricing.grid.dates
     firsts = np.searchsorted(dates, np.array([run[0].start for run in runs], dtype=DAY)).tolist()
     for run, (first, stop) in zip(runs, pairwise([*firsts, len(dates)]), strict=True):
-        listings = (row for row in pricing.listing_rows(run[0].positions) if first < row < stop)
+        rows = pricing.listing_rows(run[0].positions)
+        listings = rows[(first < rows) & (rows < stop)].tolist()
         for start, end in pairwise(sorted({first, *listings, stop})):
             yield end, _Phase.of(run, pricing, start, end)
 
@@ -152,7 +158,7 @@ def _with_gaps_dropped(runs: list[list[Snapshot]], pricing: Pricing) -> list[Pos
         first, stop = np.searchsorted(basket.dates, [max(openings[index], paid_until), closing])
         steps = np.arange(max(first, basket.first_step), stop)
         if len(steps):
-            stretches.append(_held(run, basket, steps))
+            stretches.append(_held(run, pricing, basket, steps))
             paid_until = basket.dates[min(stop, len(basket.dates) - 1)]
     return stretches
 
@@ -167,19 +173,22 @@ def _opening(snapshot: Snapshot, basket: Basket | None) -> np.datetime64:
     return following[0] if is_holiday else start
 
 
-def _series_held(snapshot: Snapshot) -> list[tuple[object, ...]]:
-    return [position.holding for position in snapshot.positions]
+def _held(
+    run: Sequence[Snapshot], pricing: Pricing, basket: Basket, steps: Ints
+) -> PositionScenarios:
+    return PositionScenarios(basket, steps, _amounts(run, pricing, basket.dates[steps]))
 
 
-def _held(run: Sequence[Snapshot], basket: Basket, steps: Ints) -> PositionScenarios:
-    return PositionScenarios(basket, steps, _amounts(run, basket.dates[steps]))
-
-
-def _amounts(run: Sequence[Snapshot], days: Dates) -> Floats:
-    """Days by positions: the sizes in force."""
+def _amounts(run: Sequence[Snapshot], pricing: Pricing, days: Dates) -> Floats:
+    """Days by positions: the sizes in force. The days ascend."""
     starts = np.array([snapshot.start for snapshot in run], dtype=DAY)
-    used, places = np.unique(np.searchsorted(starts, days, side="right") - 1, return_inverse=True)
-    return np.array([[position.amount for position in run[at].positions] for at in used])[places]
+    places = np.searchsorted(starts, days, side="right") - 1
+    amounts = np.array(
+        [pricing.amounts(each.positions) for each in run[places[0] : places[-1] + 1]]
+    )
+    if len(amounts) == 1:
+        return np.broadcast_to(amounts, (len(days), amounts.shape[1]))
+    return amounts[places - places[0]]
 
 
 def _nothing_at_risk(book: Book) -> NothingHeldError:

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from varterm.market.series import Market
 from varterm.notices import Notice, NoticeKind
+from varterm.portfolio.lots import ByKind, selected
 from varterm.portfolio.positions import ALWAYS, Ledger, Position
 
 
@@ -29,9 +30,12 @@ def ledger_term_warnings(ledger: Ledger, market: Market) -> list[Notice]:
     warnings: dict[str, Notice] = {}
     splits = sorted(split.day for series in market.series.values() for split in series.splits)
     checked = set()
+    if not any(position.instrument.last_day for position in ledger.positions()):
+        return []
+    expires = ByKind(lambda position: position.instrument.last_day is not None, bool)
     for snapshot in (each for snapshots in ledger.snapshots.values() for each in snapshots):
         splits_so_far = bisect_right(splits, snapshot.start)
-        for position in snapshot.positions:
+        for position in selected(snapshot.positions, expires(snapshot.positions)):
             last_day = position.instrument.last_day
             if last_day is None or (position.name, splits_so_far) in checked:
                 continue

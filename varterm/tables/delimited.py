@@ -4,11 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 
 from varterm.errors import InputError
+from varterm.tables.columns import ColumnRecords, ColumnRows
 from varterm.tables.containers import Blob
 from varterm.tables.encodings import decode
 from varterm.tables.limits import check_limit
@@ -25,6 +27,58 @@ csv.field_size_limit(2**24)
 
 
 def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
+    text, sheet = _opened(blob, encoding)
+    records = list(_records(text, sheet.separator, blob.source))
+    check_limit(blob.source, "columns", max((len(record.cells) for record in records), default=0))
+    return replace(sheet, records=records)
+
+
+def regular_text(blob: Blob, encoding: str | None) -> tuple[Sheet, ColumnRecords] | None:
+    """Return a sheet of only the first line, and the others by columns, blank or not.
+
+    None unless each line is one row, and all are of one width.
+    """
+    text, sheet = _opened(blob, encoding)
+    text = text.replace("\r\n", "\n") if "\r" in text else text
+    first_line, _, below = text.rstrip("\n").partition("\n")
+    if not below or "\r" in text or sheet.separator == " " or first_line.count('"') % 2:
+        return None
+    if not (records := list(_records(first_line, sheet.separator, blob.source))):
+        return None
+    width = len(records[0].cells)
+    check_limit(blob.source, "columns", width)
+    split = _quoted_columns if '"' in below else _bare_columns
+    if (columns := split(below, sheet.separator, width)) is None:
+        return None
+    if any(mark in below for mark in _PADDING if mark != sheet.separator or '"' in below):
+        columns = [[cell.strip(_PADDING) for cell in column] for column in columns]
+    rows = ColumnRows(columns)
+    return replace(sheet, records=records), ColumnRecords(rows, range(2, len(rows) + 2))
+
+
+def _bare_columns(text: str, separator: str, width: int) -> Sequence[Sequence[str]] | None:
+    # Each line's end becomes a cell, so those all fall in one column if the widths are equal.
+    cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+    ends, step = text.count("\n"), width + 1
+    if len(cells) != ends * step + width or cells[width::step].count("\n") != ends:
+        return None
+    return [cells[column::step] for column in range(width)]
+
+
+def _quoted_columns(text: str, separator: str, width: int) -> Sequence[Sequence[str]] | None:
+    lines = text.split("\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        rows = list(map(tuple, reader))
+    except csv.Error:
+        return None
+    if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+        return None
+    return [list(map(itemgetter(column), rows)) for column in range(width)]
+
+
+def _opened(blob: Blob, encoding: str | None) -> tuple[str, Sheet]:
+    """Return a file's text, and its sheet as yet without records."""
     text, encoding = decode(blob.content, blob.source, encoding)
     if text.lstrip()[:1] in ("<", "{") and not _BRACKETED_HEADINGS.match(text):
         raise InputError(f"{blob.source}: this is HTML, XML or JSON; save it as CSV or XLSX")
@@ -35,10 +89,8 @@ def text_sheet(blob: Blob, encoding: str | None) -> Sheet:
         separator = _separator(text[:400_000])
     check_limit(blob.source, "rows", max(text.count("\n"), text.count("\r")))
     check_limit(blob.source, "cells", text.count(separator))
-    records = list(_records(text, separator, blob.source))
-    check_limit(blob.source, "columns", max((len(record.cells) for record in records), default=0))
     form = f"{encoding} text, separated by {_SEPARATORS.get(separator, separator)}"
-    return Sheet(blob.source, blob.stem, records, form=form, separator=separator)
+    return text, Sheet(blob.source, blob.stem, [], form=form, separator=separator)
 
 
 def _separator(sample: str) -> str:

@@ -56,7 +56,7 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(readings(cell))
+    return bool(cell and readings(cell))
 
 
 def is_doubtful(cell: str) -> bool:
@@ -84,7 +84,8 @@ def read_plain(cells: Sequence[str]) -> Floats | None:
     if "".join(cells).encode(errors="replace").translate(None, b"0123456789.+-eE"):
         return None
     try:
-        values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
+        filled = cells if all(cells) else [cell or "nan" for cell in cells]
+        values = np.fromiter(map(float, filled), np.float64, len(cells))
     except ValueError:
         return None
     return None if np.isinf(values).any() else values

@@ -1,8 +1,6 @@
 """The quick way through a large file that is nothing but ISO dates and plain numbers."""
 
-import io
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,15 +23,13 @@ class Plain:
 
 
 def read_plain_file(blob: Blob) -> Plain | None:
-    """Read a large regular file with pandas; None for any other, which the full reader takes."""
+    """Read a large regular file; None for any other, which the full reader takes."""
     content = blob.content
     header_line = content[: content.find(b"\n") + 1]
     if len(content) < WORTHWHILE_BYTES or b'"' in header_line or b"," not in header_line:
         return None
     if not _ISO.match(content[len(header_line) : len(header_line) + 10].decode("latin-1")):
         return None
-    import pandas as pd
-
     width = header_line.count(b",") + 1
     check_limit(blob.source, "columns", width)
     rows = content.count(b"\n")
@@ -41,21 +37,22 @@ def read_plain_file(blob: Blob) -> Plain | None:
     check_limit(blob.source, "cells of plain numbers", width * rows)
     try:
         header = [heading.strip() for heading in header_line.decode("utf-8-sig").split(",")]
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(content),
-                header=None,
-                skiprows=1,
-                index_col=0,
-                keep_default_na=False,
-                na_values=[""],
-            )
-        is_numeric = all(dtype.kind in "fi" for dtype in set(frame.dtypes))
-        has_iso_dates = all(_ISO.fullmatch(str(day)) for day in frame.index)
-        if frame.shape[1] != width - 1 or not is_numeric or not has_iso_dates:
+        lines = [line for line in content[len(header_line) :].splitlines() if line]
+        days = [line[:10].decode() for line in lines]
+        if not all(map(_ISO.fullmatch, days)):
             return None
-        values = np.ascontiguousarray(frame.to_numpy(dtype=np.float64).T)
-        dates = np.array(frame.index.tolist(), dtype=DAY)
+        values = np.loadtxt((_numbers(line, width) for line in lines), delimiter=",", ndmin=2)
+        dates = np.array(days, dtype=DAY)
     except ValueError:
         return None
-    return None if np.isinf(values).any() else Plain(header, dates, values)
+    return None if np.isinf(values).any() else Plain(header, dates, np.ascontiguousarray(values.T))
+
+
+def _numbers(line: bytes, width: int) -> bytes:
+    """Return what follows a line's date, with nan in each cell that is blank or left off."""
+    cells = line[10:]
+    missing = width - 1 - cells.count(b",")
+    if missing < 0 or cells[:1] not in b"," or cells.translate(None, b"0123456789.,+-eE "):
+        raise ValueError("not plain numbers")
+    closed = cells + b"," * (missing + 1)
+    return closed.replace(b",,", b",nan,").replace(b",,", b",nan,")[1:-1]

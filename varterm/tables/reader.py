@@ -1,12 +1,15 @@
 """Any file to sheets, and a sheet with named columns to a table."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 
 from varterm.errors import InputError
+from varterm.tables.columns import ColumnRecords
 from varterm.tables.containers import Blob, blobs_at
-from varterm.tables.delimited import text_sheet
+from varterm.tables.delimited import regular_text, text_sheet
 from varterm.tables.numbers import is_number
 from varterm.tables.row_dates import is_dated
 from varterm.tables.sheet import Record, Sheet
@@ -15,6 +18,7 @@ from varterm.tables.vocabulary import heading_key, is_among, is_total
 from varterm.tables.workbooks import is_workbook, parquet_sheet, workbook_sheets
 
 _MOST_TITLE_ROWS = 100
+_PLAIN_NUMBER = re.compile(r"[-\d.,]*")
 
 
 def sheets_of(blob: Blob, conventions: Conventions) -> list[Sheet]:
@@ -27,6 +31,13 @@ def sheets_of(blob: Blob, conventions: Conventions) -> list[Sheet]:
     if not any(sheet.records for sheet in sheets):
         raise InputError(f"{blob.source}: the file is empty; it needs a header row and data")
     return sheets
+
+
+def regular_sheet(blob: Blob, conventions: Conventions) -> tuple[Sheet, ColumnRecords] | None:
+    """Read a text file by columns, as `regular_text` does; None for any other file."""
+    if is_workbook(blob.content) or blob.content.startswith(b"PAR1"):
+        return None
+    return regular_text(blob, conventions.encoding)
 
 
 def read_sheets(path: Path, conventions: Conventions) -> list[Sheet]:
@@ -81,7 +92,7 @@ def header_place(sheet: Sheet, key: tuple[str, ...]) -> int | None:
     candidates = [
         row
         for row, record in enumerate(records)
-        if any(is_among(cell, key) for cell in record.cells)
+        if any(is_among(cell, key) for cell in filterfalse(_PLAIN_NUMBER.fullmatch, record.cells))
     ]
     return max(candidates, key=rank, default=None)
 

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Floats
+from varterm.arrays import DAY, Dates, Floats, Ints
 from varterm.errors import InputError
 from varterm.notices import Notice, NoticeKind
+from varterm.tables.columns import ColumnRows, coded
 from varterm.tables.dates import DATE_ORDERS, proven_order, read_date
 from varterm.tables.numbers import is_doubtful, is_missing, proven_mark, read_plain, readings
 from varterm.tables.sheet import Record
@@ -106,7 +107,11 @@ class Table:
 
     def text(self, column: int | None) -> Sequence[str]:
         """Return a column's cells; an absent column is all blank."""
-        return [""] * len(self.rows) if column is None else self._columns[column]
+        return [""] * len(self.rows) if column is None else self._by_columns.columns[column]
+
+    def coded(self, column: int | None) -> tuple[list[str], Ints]:
+        """Return a column's distinct cells, and each row's place among them."""
+        return coded(self.text(None)) if column is None else self._by_columns.coded(column)
 
     def numbers(
         self, column: int | None, *, percent: float | None = None, prices: bool = False
@@ -115,7 +120,9 @@ class Table:
 
         A cell with a percent sign is divided by `percent`, and is refused without that.
         """
-        if column is not None and _SCALED.search(self.header[column]):
+        if column is None:
+            return np.full(len(self.rows), np.nan)
+        if _SCALED.search(self.header[column]):
             raise InputError(
                 f"{self.source}: the column {quoted(self.header[column])} is in thousands or "
                 "millions; give whole amounts, or if they are, take that out of the heading"
@@ -165,10 +172,11 @@ class Table:
     def dates(self, column: int | None, *, optional: bool = False) -> Dates:
         """Return a column as dates; if it is optional, a blank cell is NaT."""
         cells = self.text(column)
-        if _ISO_COLUMN.fullmatch("\n".join(cells) + "\n"):
+        written, codes = self.coded(column)
+        if _ISO_COLUMN.fullmatch("\n".join(written) + "\n"):
             with suppress(ValueError):
-                return np.array(cells, dtype=DAY)
-        distinct = [cell for cell in dict.fromkeys(cells) if not (optional and is_missing(cell))]
+                return np.array(written, dtype=DAY)[codes]
+        distinct = [cell for cell in written if not (optional and is_missing(cell))]
         given = self.conventions.date_order
         order = given if given == "ymd" else proven_order(distinct) or given
         orders = [order] if order else DATE_ORDERS[:2]
@@ -188,7 +196,7 @@ class Table:
                     f"{in_order}; write it YYYY-MM-DD"
                 )
             days[cell] = parsed.pop()
-        return np.array([days.get(cell) for cell in cells], dtype=DAY)
+        return np.array([days.get(cell) for cell in written], dtype=DAY)[codes]
 
     @cached_property
     def _columns_by_key(self) -> dict[str, list[int]]:
@@ -201,13 +209,15 @@ class Table:
         return bare | whole
 
     @cached_property
-    def _columns(self) -> list[tuple[str, ...]]:
-        return list(zip(*self.rows, strict=True)) or [() for _ in self.header]
+    def _by_columns(self) -> ColumnRows:
+        if isinstance(self.rows, ColumnRows):
+            return self.rows
+        return ColumnRows(list(zip(*self.rows, strict=True)) or [() for _ in self.header])
 
     @cached_property
     def _file_mark(self) -> str | None:
         """The decimal mark of the columns that prove one, if they agree."""
-        marks = {proven_mark(cells[:2000]) for cells in self._columns} - {None}
+        marks = {proven_mark(cells[:2000]) for cells in self._by_columns.columns} - {None}
         return marks.pop() if len(marks) == 1 else None
 
     def _not_a_number(self, row: int, column: int | None, mark: str) -> InputError:

@@ -249,12 +249,12 @@ def _sighting(
         latest = max([close, *(known.keys() - dropped)])
         if ALWAYS < latest < first:
             undated.append(latest)
-    positions = _priced_at(snapshots[0].positions, close)
+    positions = _priced_at(snapshots[0].positions, close) if undated else ()
     by_date = {start: Snapshot(start, positions) for start in undated} | dated
     return Sighting(by_date, frozenset(undated), frozenset(dropped - by_date.keys()))
 
 
-def _priced_at(positions: tuple[Position, ...], close: date) -> tuple[Position, ...]:
+def _priced_at(positions: Sequence[Position], close: date) -> tuple[Position, ...]:
     """Date the prices on undated rows, or tomorrow's close would imply other spreads for today."""
     return tuple(
         replace(position, priced_on=close)

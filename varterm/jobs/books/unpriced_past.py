@@ -11,7 +11,7 @@ from varterm.jobs.books.holdings_history import StoredHoldings
 from varterm.market.series import Market
 from varterm.notices import Notice
 from varterm.portfolio.gaps.unpriced import can_be_priced, untested_past_warning
-from varterm.portfolio.positions import Ledger, Position, Snapshot, Unit
+from varterm.portfolio.positions import Ledger, Position, Snapshot, Unit, held_in
 from varterm.workspace.settings import Settings
 from varterm.workspace.store.holdings_store import digest_of
 from varterm.workspace.store.holdings_text import HoldingsWriter
@@ -87,7 +87,7 @@ def _lacking(
 
     What has expired is left to the book's history, which knows the day.
     """
-    distinct = {position.holding: position for past in snapshots for position in past.positions}
+    distinct = {position.holding: position for position in held_in(snapshots)}
     return {
         holding: names
         for holding, position in distinct.items()

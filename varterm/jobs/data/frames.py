@@ -158,13 +158,7 @@ def _only_curve(prices: object, ledger: Ledger) -> str:
     """A lone frame has no name, so its tenors take that of the one curve that is held."""
     if not isinstance(prices, pd.DataFrame) or not curve_headings(map(str, prices.columns)):
         return ""
-    held = (
-        each
-        for snapshots in ledger.snapshots.values()
-        for day in snapshots
-        for each in day.positions
-    )
-    factors = {factor for position in held for factor in position.risk_factors}
+    factors = {factor for position in ledger.positions() for factor in position.risk_factors}
     may_be_curves = {
         factor.source
         for factor in factors

@@ -11,7 +11,7 @@ from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Ledger, Position, Snapshot, Unit
 from varterm.tables.table import Layout
 from varterm.text import quoted
-from varterm.workspace.files.positions_file import Row, build_ledger
+from varterm.workspace.files.positions_file import Row, build_ledger, has_weights
 from varterm.workspace.files.positions_folder import PositionsReader
 from varterm.workspace.files.remembered_columns import remember_layouts
 from varterm.workspace.folder import Workspace
@@ -55,7 +55,7 @@ def read_listed_positions(
     )
     if sources.positions is not None:
         rows, warnings = reader.rows_at(sources.positions)
-        if sources.value is not None and all(row.position.unit is not Unit.WEIGHT for row in rows):
+        if sources.value is not None and not has_weights(rows):
             # A fund lists its own units too, but --value asks for a holding of another size.
             rows, warnings = replace(reader, by_weight=True).rows_at(sources.positions)
     elif workspace is not None:
@@ -63,10 +63,9 @@ def read_listed_positions(
     else:
         rows = [Row(ALWAYS, parse_holding(text, sources.value)) for text in sources.holdings]
         warnings = []
-    positions = [row.position for row in rows]
-    ledger = build_ledger(rows) if workspace or sources.positions else undated_ledger(positions)
-    has_weights = any(position.unit is Unit.WEIGHT for position in positions)
-    if sources.value is not None and not has_weights:
+    is_listed = workspace or sources.positions
+    ledger = build_ledger(rows) if is_listed else undated_ledger(row.position for row in rows)
+    if sources.value is not None and not has_weights(rows):
         raise InputError(
             "--value is what weights are shares of, and no position is a weight; "
             "write them like BA=60%, or leave --value out"

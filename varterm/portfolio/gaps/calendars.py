@@ -25,6 +25,12 @@ def complete_days(basket: Basket) -> Ints:
     return np.flatnonzero(counts)
 
 
+def is_always_open(basket: Basket) -> bool:
+    """Whether every grid row is one of its days, whatever the sizes."""
+    is_complete = basket.grid.is_complete[basket.real_columns].all()
+    return bool(is_complete and not basket.is_unlisted.any() and _has_its_own_days(basket).any())
+
+
 def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flags, Ints]:
     """Find the days on which a material part of the book traded, as it stands at each close.
 
@@ -32,9 +38,7 @@ def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flag
     started. Returns the distinct calendars, as flags over the grid's rows, and each close's place
     among them.
     """
-    counts = (
-        (basket.modelled_factors != NONE).any(axis=1) & ~basket.follows_book & ~basket.is_unlisted
-    )
+    counts = _has_its_own_days(basket)
     every_close = np.zeros(len(gross), dtype=np.intp)
     if not counts.any():
         return np.zeros((1, len(basket.grid.dates)), dtype=bool), every_close
@@ -50,6 +54,11 @@ def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flag
     is_material &= traded_gross >= LEAST_TRADED * (weights.sum(axis=1) + unlisted)[:, None]
     calendars, calendar_of_close = distinct_rows(is_material)
     return calendars[:, kind_of_day], calendar_of_close
+
+
+def _has_its_own_days(basket: Basket) -> Flags:
+    moves = (basket.modelled_factors != NONE).any(axis=1)
+    return np.asarray(moves & ~basket.follows_book & ~basket.is_unlisted)
 
 
 def _traded(basket: Basket, counts: Flags) -> Flags:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,7 +11,8 @@ from varterm.market.series import Market
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import NONE, Source
 from varterm.portfolio.holdings import NEGLIGIBLE, Holdings
-from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.lots import ByKind, selected
+from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot
 from varterm.portfolio.pricing import Pricing
 from varterm.text import counted, listed, share
 
@@ -47,33 +47,29 @@ def can_be_priced(book: Book, snapshot: Snapshot, market: Market) -> bool:
 def by_value_where_unpriced(ledger: Ledger, market: Market) -> Ledger:
     """Hold by value each stock that has no prices, if its row has a value beside its quantity."""
 
-    def sized(position: Position) -> Position:
+    def is_unpriced(position: Position) -> bool:
         if position.other_size is None or market.find(position.symbol) is not None:
-            return position
+            return False
         is_an_outage = isinstance(market.failures.get(position.symbol), DownloadError)
-        if is_an_outage or not position.is_worth_its_price:
-            return position
-        return position.by_other_size()
+        return position.is_worth_its_price and not is_an_outage
 
-    snapshots = {
-        book: tuple(Snapshot(each.start, tuple(map(sized, each.positions))) for each in history)
-        for book, history in ledger.snapshots.items()
-    }
-    return replace(ledger, snapshots=snapshots)
+    return ledger.changed(is_unpriced, lambda position, _: position.by_other_size())
 
 
 def after_unpriced_expiries(book: Book, market: Market) -> tuple[Book, list[Notice]]:
     """Start a book once it holds nothing alive that has since expired and lost its series."""
     first, names = date.min, set[str]()
     ends = [*(snapshot.start for snapshot in book.snapshots[1:]), date.max]
+    if not any(position.instrument.last_day for position in book.positions()):
+        return book, []
+    is_lost = ByKind(
+        lambda each: each.has_expired(market.last_day) and each.missing_series(market) != [], bool
+    )
     for snapshot, end in zip(book.snapshots, ends, strict=False):
-        for position in snapshot.positions:
-            expiry = position.instrument.last_day
-            if expiry is None or not snapshot.start < expiry <= market.last_day:
-                continue
-            if missing := position.missing_series(market):
+        for position in selected(snapshot.positions, is_lost(snapshot.positions)):
+            if (expiry := position.instrument.last_day) and snapshot.start < expiry:
                 first = max(first, min(expiry, end))
-                names.update(missing)
+                names.update(position.missing_series(market))
     if not names:
         return book, []
     return book.since(first), [untested_past_warning(first, sorted(names))]
@@ -96,7 +92,7 @@ def _follows(symbols: list[str], stand_in: str) -> Notice:
 
 
 def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> None:
-    holdings = {tuple(each.holding for each in day.positions): day for day in snapshots}
+    holdings = {pricing.places(day.positions).tobytes(): day for day in snapshots}
     for snapshot in holdings.values():
         basket = pricing.basket(snapshot.positions)
         if basket is None or not basket.follows_book.any():
@@ -116,9 +112,10 @@ def _shares(snapshots: Sequence[Snapshot], pricing: Pricing) -> tuple[dict[str, 
     shares = defaultdict[str, float](float)
     sizeless: set[str] = set()
     largest_total = 0.0
+    is_unpriced = ByKind(lambda position: position.symbol in pricing.unpriced, bool)
     for snapshot in snapshots:
         positions = snapshot.positions
-        places = [at for at, each in enumerate(positions) if each.symbol in pricing.unpriced]
+        places = np.flatnonzero(is_unpriced(positions)).tolist()
         basket = pricing.basket(positions) if places else None
         sizeless |= {
             positions[at].symbol
@@ -127,13 +124,13 @@ def _shares(snapshots: Sequence[Snapshot], pricing: Pricing) -> tuple[dict[str, 
         }
         if basket is None:
             continue
-        amounts = np.array([[position.amount for position in positions]])
+        amounts = pricing.amounts(positions)[None]
         if len(basket.dates):
             day = np.datetime64(date.max if snapshot.start == ALWAYS else snapshot.start)
             row = max(int(np.searchsorted(basket.dates, day, side="right")) - 1, 0)
             gross = Holdings(basket, np.array([row]), amounts).gross[0]
         else:
-            gross = np.abs(amounts[0]) * [each.unit is not Unit.QUANTITY for each in positions]
+            gross = np.abs(amounts[0]) * ~basket.in_units
         for at in places:
             shares[positions[at].symbol] += gross[at] / gross.sum() / len(snapshots)
         largest_total = max(largest_total, gross[places].sum() / gross.sum())

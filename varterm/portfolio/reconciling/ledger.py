@@ -7,7 +7,8 @@ from datetime import date
 
 from varterm.market.series import Market
 from varterm.portfolio.currencies import book_currency, position_currency
-from varterm.portfolio.positions import Book, Ledger, Position, Snapshot, Unit
+from varterm.portfolio.lots import ByKind
+from varterm.portfolio.positions import Book, Ledger, Position, Snapshot, Unit, held_in
 from varterm.portfolio.reconciling.checks import Check, Status
 from varterm.portfolio.reconciling.marks import Rates, model_prices
 from varterm.portfolio.reconciling.rows import Row, needs_a_model, statement_day
@@ -70,11 +71,9 @@ def reconcile(
         correction = corrections.get(position.holding)
         return replace(position, **correction.changes) if correction else position
 
-    snapshots = {
-        book: tuple(Snapshot(each.start, tuple(map(corrected, each.positions))) for each in history)
-        for book, history in ledger.snapshots.items()
-    }
-    ledger = replace(ledger, snapshots=snapshots)
+    ledger = ledger.changed(
+        lambda each: each.holding in corrections, lambda each, _: corrected(each)
+    )
     market = market.in_major_units(check.position.symbol for check in settled if _is_pence(check))
     made = {corrected(check.position).holding: check.correction for check in settled}
 
@@ -148,7 +147,7 @@ def _of_book(book: Book, market: Market, rates: Rates) -> BookChecks:
     if (fund := _funds_currency(rows, checks, rates)) is not None:
         checks = _all_checks(replace(each, fund=fund) for each in rows)
     past = _all_checks(replace(row(*each), fund=fund) for each in _past_rows(book))
-    return BookChecks(book.name, home, latest.positions, checks, past, fund)
+    return BookChecks(book.name, home, book.held(), checks, past, fund)
 
 
 def _is_checkable(position: Position) -> bool:
@@ -162,15 +161,18 @@ def _all_checks(rows: Iterable[Row]) -> tuple[Check, ...]:
 def _past_rows(book: Book) -> list[tuple[Position, date]]:
     """Return each symbol's first row, which shows a split since, and its last if it is sold."""
     *earlier, latest = book.snapshots
-    firsts: dict[str, tuple[Position, date]] = {}
-    lasts: dict[str, tuple[Position, date]] = {}
+    firsts: dict[str, tuple[Snapshot, int]] = {}
+    lasts: dict[str, tuple[Snapshot, int]] = {}
+    if not any(map(_is_checkable, held_in(earlier))):
+        return []
+    symbols = ByKind(lambda each: each.symbol if _is_checkable(each) else None, object)
     for snapshot in earlier:
-        for position in filter(_is_checkable, snapshot.positions):
-            if firsts.setdefault(position.symbol, (position, snapshot.start))[1] < snapshot.start:
-                lasts[position.symbol] = position, snapshot.start
+        for place, symbol in enumerate(symbols(snapshot.positions).tolist()):
+            if symbol and firsts.setdefault(symbol, (snapshot, place))[0] is not snapshot:
+                lasts[symbol] = snapshot, place
     for position in latest.positions:
         lasts.pop(position.symbol, None)
-    return [*firsts.values(), *lasts.values()]
+    return [(day.positions[at], day.start) for day, at in (*firsts.values(), *lasts.values())]
 
 
 def _funds_currency(rows: Sequence[Row], checks: Sequence[Check], rates: Rates) -> str | None:

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from functools import lru_cache
 
 from varterm.instruments.registry import TYPES, type_named
+from varterm.tables.columns import coded
 from varterm.tables.numbers import is_missing
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import is_among, rank_among
@@ -143,9 +144,16 @@ def row_types(table: Table, *, is_export: bool = False) -> list[str]:
         # Any other class, such as bonds, may be that of what a fund holds.
         return str(kind) if is_cash or kind in DERIVATIVES else ""
 
-    return [
-        type_of([(at, row[at]) for at in columns if not is_missing(row[at])], kind, symbol)
-        if columns or kind
-        else ""
-        for row, kind, symbol in zip(table.rows, row_classes(table), symbols, strict=True)
+    classes = row_classes(table)
+    if not columns and not any(classes):
+        return [""] * len(symbols)
+    distinct, codes = coded(list(zip(classes, symbols, *map(table.text, columns), strict=True)))
+    types = [
+        type_of(
+            [pair for pair in zip(columns, cells, strict=True) if not is_missing(pair[1])],
+            kind,
+            symbol,
+        )
+        for kind, symbol, *cells in distinct
     ]
+    return [types[code] for code in codes.tolist()]

@@ -29,13 +29,14 @@ def refuse_doubtful_rows(table: Table) -> None:
     roles = role_columns(table.header)
     _refuse_misdescribed(table, roles)
     symbols = table.text(roles.get("symbol"))
-    rows_of = Counter(symbols)
     for column, heading in enumerate(table.header):
         if column in roles.values() or bare_key(heading) == IGNORE:
             continue
-        cells = table.text(column)
-        has_levels = len(set(cells)) > 1
-        for row, cell in enumerate(cells):
+        words, _ = table.coded(column)
+        if not any(_NOT_HELD.fullmatch(word) or _LEVEL.fullmatch(word) for word in words):
+            continue
+        has_levels, rows_of = len(words) > 1, Counter(symbols)
+        for row, cell in enumerate(table.text(column)):
             if _NOT_HELD.fullmatch(cell) and _STATUS.search(bare_key(heading)):
                 problem, advice = "it may not be held", "remove such rows"
             elif has_levels and rows_of[symbols[row]] > 1 and _LEVEL.fullmatch(cell):
@@ -52,12 +53,15 @@ def refuse_doubtful_rows(table: Table) -> None:
 def _refuse_misdescribed(table: Table, roles: dict[str, int]) -> None:
     """Refuse a row without a type, whose name says that it is no stock."""
     symbols, names = (table.text(roles.get(role)) for role in ("symbol", "name"))
-    has_only_tickers = all(symbol.isupper() for symbol in symbols if symbol != "Cash")
+    tickers, _ = table.coded(roles.get("symbol"))
+    if "name" not in roles and {"Cash", "CASH"}.isdisjoint(tickers):
+        return
+    has_only_tickers = all(symbol.isupper() for symbol in tickers if symbol != "Cash")
     unread = [column for column in range(len(table.header)) if column not in roles.values()]
     is_cash_word = [
         (symbol == "Cash" and has_only_tickers)
-        or (symbol == "CASH" and any(cells[column].casefold() == "cash" for column in unread))
-        for symbol, cells in zip(symbols, table.rows, strict=True)
+        or (symbol == "CASH" and any(table.text(at)[row].casefold() == "cash" for at in unread))
+        for row, symbol in enumerate(symbols)
     ]
     if not (any(names) or any(is_cash_word)):
         return
@@ -84,7 +88,7 @@ def _kind(symbol: str, name: str) -> str | None:
 def refuse_doubtful_tables(sections: Sequence[Section]) -> None:
     """Refuse what only a line above the rows says: that they are short, or of another day."""
     listed_on: dict[tuple[str, str], list[str]] = {}
-    for section in sections:
+    for section in (each for each in sections if each.has_captions):
         days = [
             day for title in section.titles for day in DATE_IN_TEXT.findall(" ".join(title.cells))
         ]

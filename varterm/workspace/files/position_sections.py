@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from varterm.tables.columns import ColumnRecords
 from varterm.tables.numbers import is_missing, is_number, readings
 from varterm.tables.reader import table_of
 from varterm.tables.sheet import Record, Sheet
@@ -36,7 +37,7 @@ class Section:
     conventions: Conventions
     titles: list[Record] = field(default_factory=list)
     name: str = ""
-    body: list[Record] = field(default_factory=list)
+    body: Sequence[Record] = ()
 
     @cached_property
     def choices(self) -> dict[str, str]:
@@ -60,6 +61,14 @@ class Section:
     @property
     def lists_positions(self) -> bool:
         return _lists_positions(self.roles)
+
+    @property
+    def has_captions(self) -> bool:
+        """Whether any line above or among its rows is only a caption."""
+        return bool(self.titles) or any(len(record.filled) == 1 for record in self.body)
+
+    def cells(self, role: str) -> set[str]:
+        return {self.cell(record, role) for record in self.body}
 
     def cell(self, record: Record, role: str) -> str:
         text = record.cell(self.roles[role]) if role in self.roles else ""
@@ -130,44 +139,84 @@ class Section:
         )
 
 
+@dataclass(eq=False, kw_only=True)
+class _RegularSection(Section):
+    """A file that is one header, and rows that each have a symbol and a figure."""
+
+    columns: Table
+
+    @property
+    def has_captions(self) -> bool:
+        return False
+
+    def cells(self, role: str) -> set[str]:
+        cells, _ = self.columns.coded(self.roles.get(role))
+        return {"" if is_missing(cell) else cell for cell in cells}
+
+    def table(self, *, is_export: bool) -> Table:
+        if is_export or _is_a_remark(self.body[-1]) or any(map(is_total, self.cells("symbol"))):
+            return super().table(is_export=is_export)
+        return replace(self.columns, header=self.header)
+
+
+def regular_section(sheet: Sheet, body: ColumnRecords, conventions: Conventions) -> Section | None:
+    """Return the only section of a file that was read by columns; None if it may have others."""
+    [header] = sheet.records
+    is_tagged = _is_tagged([header, *body[:8]]) or header.cells[0] in _FRAME_MARKS
+    if is_tagged or not _is_a_header(header, conventions, is_first=True):
+        return None
+    table = Table(sheet.source, header.cells, body.rows, body.lines, conventions, sheet.separator)
+    section = _RegularSection(sheet, header.cells, conventions, body=body, columns=table)
+    if not section.lists_positions or "" in section.cells("symbol"):
+        return None
+    # A row with a figure is no header.
+    figures = (section.roles[role] for role in ("date", *SIZES) if role in section.roles)
+    has_figures = any(all(map(_FIGURE.fullmatch, table.coded(column)[0])) for column in figures)
+    return section if has_figures else None
+
+
 def sections_of(sheet: Sheet, conventions: Conventions) -> list[Section]:
     """Split a sheet at each header."""
-    if any(
-        record.cell(1) == "Header" or record.cells[0] == "HEADER" for record in sheet.records[:9]
-    ):
+    if _is_tagged(sheet.records[:9]):
         tagged = _tagged_sections(sheet, conventions)
         if any(section.body for section in tagged):
             return tagged
     is_framed = bool(sheet.records) and sheet.records[0].cells[0] in _FRAME_MARKS[:3]
     sections: list[Section] = []
     titles: list[Record] = []
+    body = titles  # Until the first header.
     name, is_opening = "", False
     for record in sheet.records:
         if is_framed and record.cells[0] in _FRAME_MARKS:
             name, is_opening = record.cell(1), record.cells[0] == "BOS"
         elif is_opening or _is_a_header(record, conventions, is_first=not sections):
             if sections:
-                titles = list(_trailing_titles(sections[-1]))[::-1]
-            sections.append(Section(sheet, record.cells, conventions, titles, name))
+                titles = list(_trailing_titles(sections[-1], body))[::-1]
+            body = []
+            sections.append(Section(sheet, record.cells, conventions, titles, name, body))
             is_opening = False
         else:
-            (sections[-1].body if sections else titles).append(record)
+            body.append(record)
     return sections
+
+
+def _is_tagged(opening: Sequence[Record]) -> bool:
+    return any(record.cell(1) == "Header" or record.cells[0] == "HEADER" for record in opening)
 
 
 def _tagged_sections(sheet: Sheet, conventions: Conventions) -> list[Section]:
     """Split a statement in which each row starts with its section, and whether it is a header."""
     sections: list[Section] = []
-    latest: dict[str, Section] = {}
+    bodies: dict[str, list[Record]] = {}
     for line, cells in sheet.records:
         name, tag = [*cells, ""][:2]
         if name in ("HEADER", "DATA"):
             name, tag = tag, name.title()
         if tag == "Header":
-            latest[name] = Section(sheet, cells[2:], conventions, name=name)
-            sections.append(latest[name])
-        elif tag == "Data" and name in latest and any(cells[2:]):
-            latest[name].body.append(Record(line, cells[2:]))
+            bodies[name] = []
+            sections.append(Section(sheet, cells[2:], conventions, name=name, body=bodies[name]))
+        elif tag == "Data" and name in bodies and any(cells[2:]):
+            bodies[name].append(Record(line, cells[2:]))
     return sections
 
 
@@ -186,13 +235,13 @@ def _is_a_header(record: Record, conventions: Conventions, *, is_first: bool) ->
     return not is_first and known >= _FEWEST_HEADINGS
 
 
-def _trailing_titles(section: Section) -> Iterator[Record]:
-    """Take from the end of a section the lines that introduce the next."""
-    while section.body and len(section.body[-1].filled) == 1:
-        text = section.body[-1].filled[0]
-        if text.isupper() and text.isalpha() and section.cell(section.body[-1], "symbol"):
+def _trailing_titles(section: Section, body: list[Record]) -> Iterator[Record]:
+    """Take from the end of a section's body the lines that introduce the next."""
+    while body and len(body[-1].filled) == 1:
+        text = body[-1].filled[0]
+        if text.isupper() and text.isalpha() and section.cell(body[-1], "symbol"):
             return
-        yield section.body.pop()
+        yield body.pop()
 
 
 def _is_a_remark(record: Record) -> bool:

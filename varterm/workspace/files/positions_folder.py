@@ -13,11 +13,10 @@ from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS
 from varterm.tables.containers import Blob, blobs_at, data_files
-from varterm.tables.reader import sheets_of
 from varterm.tables.table import Conventions, Layout, Table
 from varterm.text import listed
 from varterm.workspace.files.positions_file import BookValue, Row, read_rows, sale_warnings
-from varterm.workspace.files.positions_table import PositionsTable, positions_table
+from varterm.workspace.files.positions_table import PositionsTable, table_in
 from varterm.workspace.files.stated_columns import date_in_titles
 from varterm.workspace.files.trade_totals import added_up
 from varterm.workspace.files.unread_columns import column_warnings
@@ -41,7 +40,7 @@ class PositionsReader:
     by_weight: bool = False
     layouts: list[Layout] = field(default_factory=list)
 
-    def workspace_rows(self, workspace: Workspace) -> tuple[list[Row], list[Notice]]:
+    def workspace_rows(self, workspace: Workspace) -> tuple[Sequence[Row], list[Notice]]:
         """Read positions/ and positions.csv. The file wins, as the app saves edits there."""
         path, folder = workspace.positions_path, workspace.positions_folder
         rows, warnings = self.rows_at(path) if path.exists() else ([], [])
@@ -66,7 +65,7 @@ class PositionsReader:
         kept = [row for row in in_folder if (row.position.book, row.start) not in edited]
         return [*kept, *rows], [*warnings, *folder_warnings, *sale_warnings(in_folder, str(folder))]
 
-    def rows_at(self, path: Path) -> tuple[list[Row], list[Notice]]:
+    def rows_at(self, path: Path) -> tuple[Sequence[Row], list[Notice]]:
         """Read a file, or a folder or an archive of them."""
         blobs = list(blobs_at(path))
         if len(blobs) == 1 and not path.is_dir():
@@ -77,7 +76,7 @@ class PositionsReader:
         rows = _joined(files, may_add_up=True)
         return rows, warnings + sale_warnings(rows, str(path))
 
-    def rows_of(self, table: PositionsTable) -> tuple[list[Row], list[Notice]]:
+    def rows_of(self, table: PositionsTable) -> tuple[Sequence[Row], list[Notice]]:
         """Read one file's table."""
         rows = self._rows(table)
         warnings = [*table.notices, *_skip_warnings([table]), *_column_warnings(table)]
@@ -86,14 +85,12 @@ class PositionsReader:
             return rows, [notice, *warnings]
         return rows, warnings + sale_warnings(rows, table.source)
 
-    def _rows(self, table: PositionsTable) -> list[Row]:
-        rows = read_rows(table, self.book_value, self.vol, self.names, by_weight=self.by_weight)
-        if not table.is_export:
-            return rows
-        return [Row(row.start, replace(row.position, is_from_an_export=True)) for row in rows]
+    def _rows(self, table: PositionsTable) -> Sequence[Row]:
+        options = {"by_weight": self.by_weight, "is_export": table.is_export}
+        return read_rows(table, self.book_value, self.vol, self.names, **options)
 
     def _table(self, blob: Blob) -> PositionsTable:
-        table = positions_table(sheets_of(blob, self.conventions), self.conventions)
+        table = table_in(blob, self.conventions)
         self.layouts.extend(table.layouts)
         return table
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields, replace
 
 from varterm.errors import InputError
 from varterm.notices import Notice, NoticeKind
-from varterm.tables.reader import keyed_table
+from varterm.tables.containers import Blob
+from varterm.tables.reader import keyed_table, regular_sheet, sheets_of
 from varterm.tables.sheet import Sheet
 from varterm.tables.table import Conventions, Layout, Table
 from varterm.tables.vocabulary import CLOSE, DATE, heading_key, is_among
@@ -22,7 +23,7 @@ from varterm.workspace.files.broker_exports import (
 from varterm.workspace.files.cash_balances import balances
 from varterm.workspace.files.doubtful_rows import refuse_doubtful_tables
 from varterm.workspace.files.position_headings import ROLES, choices_for, renamed
-from varterm.workspace.files.position_sections import Section, sections_of
+from varterm.workspace.files.position_sections import Section, regular_section, sections_of
 from varterm.workspace.files.stated_columns import numbers_if_any
 from varterm.workspace.files.trade_lists import (
     Listing,
@@ -67,14 +68,27 @@ def holds_positions(sheets: Sequence[Sheet], conventions: Conventions) -> bool:
     return bool(conventions.columns)
 
 
+def table_in(blob: Blob, conventions: Conventions) -> PositionsTable:
+    """Return a file's holdings or trades. Most files are one plain table, and read by columns."""
+    if (regular := regular_sheet(blob, conventions)) and (
+        section := regular_section(*regular, conventions)
+    ):
+        return _of_sections([section], conventions)
+    return positions_table(sheets_of(blob, conventions), conventions)
+
+
 def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> PositionsTable:
     """Return a file's holdings or, if it has none, its trades."""
     sections = [section for sheet in sheets for section in sections_of(sheet, conventions)]
-    if not (candidates := [section for section in sections if section.lists_positions]):
+    if not any(section.lists_positions for section in sections):
         table = keyed_table(sheets, conventions, (*ROLES["symbol"], *ROLES["quantity"]))
         header = renamed(table.header, choices_for(table.header, conventions))
         return _extended(replace(table, header=header), written_header=table.header)
-    chosen, listing = _chosen(candidates)
+    return _of_sections(sections, conventions)
+
+
+def _of_sections(sections: Sequence[Section], conventions: Conventions) -> PositionsTable:
+    chosen, listing = _chosen([section for section in sections if section.lists_positions])
     if listing is not Listing.TRADES:
         refuse_doubtful_tables(chosen)
     first = chosen[0]
@@ -135,6 +149,9 @@ def _extended(table: Table, **more: object) -> PositionsTable:
 def _as_written(sections: Sequence[Section], *, is_export: bool) -> PositionsTable:
     """Join tables with the same header, and leave their cells as they are."""
     tables = [section.table(is_export=is_export) for section in sections]
+    written_header = sections[0].written_header
+    if len(tables) == 1:
+        return _extended(tables[0], written_header=written_header, is_export=is_export)
     between = [record for section in sections[1:] for record in section.titles]
     has_sheets = len({table.source for table in tables}) > 1
     return _extended(
@@ -143,7 +160,7 @@ def _as_written(sections: Sequence[Section], *, is_export: bool) -> PositionsTab
         lines=[line for table in tables for line in table.lines],
         skipped=[*(record for table in tables for record in table.skipped), *between],
         row_sources=[table.source for table in tables for _ in table.rows] if has_sheets else (),
-        written_header=sections[0].written_header,
+        written_header=written_header,
         is_export=is_export,
     )
 

@@ -3,9 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
+
+from varterm.arrays import DAY, Dates, Floats
 from varterm.errors import InputError
 from varterm.portfolio.stated import Stated
 from varterm.tables.dates import DATE_ORDERS, read_date
@@ -31,33 +34,46 @@ _CONTRACT_SIZES = (1, 1.12, 1.25, 1.5, 2, 2.5, 3, 3.75, 4, 4.2, 5, 6, 6.25, 7.5,
 _OF_SOMETHING_ELSE = re.compile(r"inception|launch|auflage|opened", re.I)
 
 
-def stated_rows(table: Table, days: Sequence[date | None]) -> list[Stated | None]:
-    """Return what each row states, or None if the file has only sizes. `days` are the rows' own."""
+@dataclass(frozen=True, eq=False)
+class StatedColumns:
+    """What the rows state. `amounts` is their prices, values and notionals, NaN where blank."""
+
+    names: Sequence[str]
+    identifiers: Sequence[Sequence[str]]
+    amounts: Floats
+    currencies: Sequence[str]
+    days: Dates
+
+    def of_row(self, row: int) -> Stated:
+        price, value, notional = _or_none(self.amounts[:, row])
+        identifiers = (cells[row] for cells in self.identifiers)
+        return Stated(
+            name="" if is_missing(self.names[row]) else self.names[row],
+            identifiers=tuple(cell for cell in identifiers if not is_missing(cell)),
+            price=price,
+            value=value,
+            notional=notional,
+            currency=self.currencies[row] or None,
+            day=self.days[row].item(),
+        )
+
+
+def stated_columns(table: Table, days: Dates) -> StatedColumns | None:
+    """Return what the rows state, or None if the file has only sizes. `days` are the rows' own."""
     roles = role_columns(table.header)
     names = table.text(roles.get("name"))
-    prices, values, notionals = (
-        numbers_if_any(table, roles.get(role)) for role in ("price", "value", "notional")
+    amounts = np.array(
+        [_numbers(table, roles.get(role)) for role in ("price", "value", "notional")]
     )
     identifiers = [
         table.text(column)
         for column, heading in enumerate(table.header)
         if is_among(heading, IDENTIFIERS)
     ]
-    if not (identifiers or any(map(any, (names, prices, values, notionals)))):
-        return [None] * len(table.rows)
-    currencies, statement_days = value_currencies(table), statement_dates(table)
-    return [
-        Stated(
-            name="" if is_missing(names[row]) else names[row],
-            identifiers=tuple(cells[row] for cells in identifiers if not is_missing(cells[row])),
-            price=prices[row],
-            value=values[row],
-            notional=notionals[row],
-            currency=currencies[row] or None,
-            day=days[row] or statement_days[row],
-        )
-        for row in range(len(table.rows))
-    ]
+    if not (identifiers or any(names) or (np.abs(amounts) > 0).any()):
+        return None
+    days = np.where(np.isnat(days), _statement_dates(table), days)
+    return StatedColumns(names, identifiers, amounts, value_currencies(table), days)
 
 
 def value_currencies(table: Table) -> list[str]:
@@ -79,7 +95,11 @@ def value_currencies(table: Table) -> list[str]:
         codes = set(table.text(local)) - {"", "-"}
         is_the_only_one = codes == {"USD"} or (len(codes) == 1 and "quantity" not in roles)
         column = roles.get("value_currency", local if is_the_only_one else None)
-    return ["" if is_missing(cell) else cell.upper() for cell in table.text(column)]
+    if column is None:
+        return [""] * len(table.rows)
+    cells, places = table.coded(column)
+    currencies = ["" if is_missing(cell) else cell.upper() for cell in cells]
+    return [currencies[place] for place in places.tolist()]
 
 
 def local_rates(table: Table) -> list[float | None]:
@@ -98,13 +118,13 @@ def currency_in(text: str) -> str:
     return next(iter(codes)) if len(codes) == 1 else ""
 
 
-def statement_dates(table: Table) -> list[date | None]:
-    day = date_in_titles(table.titles, table.conventions.date_order)
+def _statement_dates(table: Table) -> Dates:
+    in_titles = np.array([date_in_titles(table.titles, table.conventions.date_order)], dtype=DAY)
     try:
         days = table.dates(role_columns(table.header).get("statement_date"), optional=True)
     except InputError:
-        return [day] * len(table.rows)
-    return [own or day for own in days.tolist()]
+        return in_titles
+    return np.where(np.isnat(days), in_titles, days)
 
 
 def implied_multiplier(stated: Stated | None, size: float, rate: float | None) -> float | None:
@@ -153,8 +173,15 @@ def date_in_titles(titles: Sequence[Sequence[str]], order: str | None) -> date |
 
 def numbers_if_any(table: Table, column: int | None) -> list[float | None]:
     """Read a column that only serves as a check, and so is no reason to refuse the file."""
+    return [None] * len(table.rows) if column is None else _or_none(_numbers(table, column))
+
+
+def _numbers(table: Table, column: int | None) -> Floats:
     try:
-        numbers = table.numbers(column).tolist()
+        return table.numbers(column)
     except InputError:
-        return [None] * len(table.rows)
-    return [None if math.isnan(number) else number for number in numbers]
+        return table.numbers(None)
+
+
+def _or_none(numbers: Floats) -> list[float | None]:
+    return [None if math.isnan(number) else number for number in numbers.tolist()]

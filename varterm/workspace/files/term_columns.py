@@ -34,7 +34,9 @@ def terms_cells(table: Table) -> dict[str, list[str]]:
     for name, headings in TERM_HEADINGS.items():
         if name == "type" or (column := table.find(*headings)) is None:
             continue
-        cells = ["" if is_missing(cell) else cell for cell in table.text(column)]
+        distinct, places = table.coded(column)
+        known = ["" if is_missing(cell) else cell for cell in distinct]
+        cells = [known[place] for place in places.tolist()]
         try:
             cells_by_term[name] = _respelt(table, column, name, cells)
         except InputError:
@@ -83,10 +85,14 @@ def _respelt(table: Table, column: int, name: str, cells: list[str]) -> list[str
             for day, span in zip(dates, spans, strict=True)
         ]
     mark = table.decimal_mark(column)
-    numbers = [cell and _with_point(cell, mark) for cell in cells]
+    numbers = {cell: cell and _with_point(cell, mark) for cell in set(cells)}
     heading = table.header[column].casefold()
     unit = next((unit for unit in ("%", "bp") if unit in heading and name in _SHARES), "")
-    return [cell + unit if is_number(cell) and cell[-1:].isdigit() else cell for cell in numbers]
+    respelt = {
+        cell: number + unit if is_number(number) and number[-1:].isdigit() else number
+        for cell, number in numbers.items()
+    }
+    return [respelt[cell] for cell in cells]
 
 
 def _only(table: Table, column: int, cells: list[str]) -> Table:

@@ -42,9 +42,7 @@ class Listing(Enum):
 def action_column(section: Section) -> int | None:
     """Return the column that says buy or sell."""
     for role in ("action", "side", "type"):
-        words = (
-            {section.cell(record, role) for record in section.body} if role in section.roles else ()
-        )
+        words = section.cells(role) if role in section.roles else ()
         is_chosen = role == "action" and role in section.choices.values()
         sides = {word.casefold() for word in words} - {"short"}  # Holdings say that too.
         is_held = role == "side" and not sides.isdisjoint(("long", "l"))
@@ -74,7 +72,7 @@ def listing_of(section: Section) -> Listing:
         return Listing.TRADES if is_trades else Listing.HOLDINGS
     if column != roles.get("side") or has_costs or "trade_date" in roles:
         return Listing.TRADES
-    if len({section.cell(record, "date") for record in section.body} - {""}) < 2:
+    if len(section.cells("date") - {""}) < 2:
         return Listing.HOLDINGS  # Either reading gives the same.
     repeats_positions, repeats_sizes = _repeats(section)
     if repeats_sizes:

@@ -93,9 +93,8 @@ def store_text(db: sqlite3.Connection, text: str) -> str:
     """Store a list unless it is there already, and return its digest."""
     digest = digest_of(text)
     if not db.execute("SELECT 1 FROM holding_lists WHERE digest = ?", (digest,)).fetchone():
-        db.execute(
-            "INSERT INTO holding_lists VALUES (?, ?)", (digest, zlib.compress(text.encode()))
-        )
+        packed = zlib.compress(text.encode(), zlib.Z_BEST_SPEED)
+        db.execute("INSERT INTO holding_lists VALUES (?, ?)", (digest, packed))
     return digest
 
 

@@ -5,11 +5,12 @@ other cells under the headings of a positions file. A weight also has `of`, the 
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
 from varterm.instruments.registry import instrument_cells, parse_instrument
+from varterm.portfolio.lots import ByKind, sizes_of
 from varterm.portfolio.positions import Position, Unit
 
 
@@ -18,15 +19,19 @@ class HoldingsWriter:
 
     def __init__(self) -> None:
         self._cells: dict[object, str] = {}
+        self._line_ends = ByKind(self._line_end, object)
 
-    def text(self, positions: Iterable[Position]) -> str:
-        lines = []
-        for position in positions:
-            key = position.holding, position.weight_base
-            if (cells := self._cells.get(key)) is None:
-                cells = self._cells[key] = json.dumps(position_cells(position), sort_keys=True)
-            lines.append(f"{float(position.size)!r}\t{cells}\n")
-        return "".join(lines)
+    def text(self, positions: Sequence[Position]) -> str:
+        parts = [""] * (2 * len(positions))
+        parts[::2] = map(repr, sizes_of(positions).tolist())
+        parts[1::2] = self._line_ends(positions).tolist()
+        return "".join(parts)
+
+    def _line_end(self, position: Position) -> str:
+        key = position.holding, position.weight_base
+        if key not in self._cells:
+            self._cells[key] = f"\t{json.dumps(position_cells(position), sort_keys=True)}\n"
+        return self._cells[key]
 
 
 class HoldingsReader:
