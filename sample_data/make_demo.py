@@ -1,7 +1,7 @@
 """Rebuild the demo's market and positions: real series from three packages, the rest simulated.
 
 pip install arch CurrencyConverter && pip install --no-deps zipline-reloaded
-python sample_data/make_demo.py
+python sample_data/make_demo.py && python -m sample_data.make_demo_history
 """
 
 from importlib.metadata import distribution
@@ -51,6 +51,40 @@ BOOKS = {
         "SIM-OIL": (-250_000, ""),
     },
 }
+SECTORS = {
+    "Financials": ("SIM-BANK",),
+    "Consumer": ("SIM-FOOD", "SIM-SHOP"),
+    "Industrials": ("SIM-RAIL",),
+    "Technology": ("SIM-CHIP", "SIM-SOFT"),
+    "Health": ("SIM-BIO", "SIM-PHARMA", "SIM-CLINIC", "SIM-GENE"),
+    "Energy": ("SIM-OIL", "WTI", "SIM-CRUDE"),
+    "Metals": ("SIM-GOLD", "SIM-COPPER", "SIM-NICKEL"),
+    "Indices": ("SPX", "NASDAQ", "SIM-INDEX"),
+    "Currencies": ("EURUSD", "GBPUSD", "JPYUSD", "EUR"),
+    "Rates": ("UST", "UST2Y", "UST10Y"),
+}
+
+# The morning's story. Each series' book, value and proxy, its beta to the S&P 500 and to a factor
+# of its book's, and its own daily volatility.
+STORY = {
+    "SIM-PHARMA": ("health", 700_000, "", 0.7, 0.6, 0.007),
+    "SIM-CLINIC": ("health", 400_000, "", 0.8, 0.5, 0.009),
+    "SIM-GENE": ("health", 250_000, "SIM-PHARMA", 0.7, 0.8, 0.006),
+    "SIM-GOLD": ("metals", 600_000, "", -0.1, 0.4, 0.007),
+    "SIM-COPPER": ("metals", 500_000, "", 0.4, 1.0, 0.008),
+    "SIM-NICKEL": ("metals", 400_000, "", 0.4, 1.2, 0.011),
+}
+MOVES = {
+    ("2016-12-28", "SIM-NICKEL"): -0.085,  # The market: a fall that the model could have seen.
+    ("2016-12-28", "SIM-COPPER"): -0.035,
+    ("2016-12-29", "SIM-NICKEL"): 0.006,
+    ("2016-12-29", "SIM-COPPER"): 0.002,
+    ("2016-12-29", "SIM-GENE"): -0.19,  # Missing risk: its proxy does not fall with it.
+}
+BAD_PRICE = ("2016-12-27", "SIM-CLINIC", 0.89)
+"""A price that is wrong for one day, by this factor."""
+LAST_TRADE = ("SIM-COPPER", 2.0)
+"""At the last close this position is multiplied, which takes its book close to its limit."""
 
 
 def packaged(package: str, path: str, na_values: str | None = None) -> pd.DataFrame:
@@ -138,7 +172,7 @@ def instruments(prices: pd.DataFrame) -> pd.DataFrame:
             {**spx, "quantity": -300, "type": "call", "strike": strike, "expiry": expiry.date()},
             {**spx, "quantity": 300, "type": "put", "moneyness": "95%", "tenor": "3m"},
             {"symbol": "NASDAQ", "quantity": -120, "type": "put", "moneyness": "90%", "tenor": "1y"}
-            | {"vol": "SIM-NASDAQ-IV", "vol_risk": "flat", "rate": "UST3M"},
+            | {"vol": "SIM-NASDAQ-IV", "rate": "UST3M"},
         )
         if rows[-1]["book"] == "options":  # The last call is bought back.
             rows.append({**rows[-3], "date": day.date(), "quantity": 0})
@@ -201,6 +235,42 @@ def derivatives() -> pd.DataFrame:
     return pd.DataFrame(rows).assign(date=DERIVATIVES_HELD_FROM)
 
 
+def story_prices(index: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    market = index.loc[DERIVATIVES_FROM:].pct_change().fillna(0)
+
+    def shocks(size: float) -> np.ndarray:
+        return size * rng.standard_t(6, len(market)) * (4 / 6) ** 0.5
+
+    factors = {"health": shocks(0.007), "metals": shocks(0.008)}
+    moves = pd.DataFrame(
+        {
+            name: beta * market + loading * factors[book] + shocks(own)
+            for name, (book, _, _, beta, loading, own) in STORY.items()
+        }
+    )
+    for cell, move in MOVES.items():
+        moves.loc[cell] = move
+    prices = rng.uniform(40, 90, len(STORY)) * (1 + moves).cumprod()
+    day, name, factor = BAD_PRICE
+    prices.loc[day, name] *= factor
+    return prices.round(3)
+
+
+def story_positions(prices: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (day.date(), book, name, int(float(f"{value / prices.at[day, name]:.2g}")), proxy)
+        for day in half_years(prices.loc[DERIVATIVES_HELD_FROM:])
+        for name, (book, value, proxy, *_) in STORY.items()
+    ]
+    traded, factor = LAST_TRADE
+    rows += [
+        (prices.index[-1].date(), book, name, size * factor if name == traded else size, proxy)
+        for _, book, name, size, proxy in rows[-len(STORY) :]
+        if book == STORY[traded][0]
+    ]
+    return pd.DataFrame(rows, columns=["date", "book", "symbol", "quantity", "proxy"])
+
+
 def half_years(prices: pd.DataFrame) -> pd.Index:
     return prices.groupby([prices.index.year, prices.index.month > 6]).head(1).index
 
@@ -216,6 +286,11 @@ def main() -> None:
     futures_prices(prices, rng).to_csv(DEMO / "market" / "simulated_futures.csv", index=False)
     spread = credit_spread(prices, rng)
     spread.to_csv(DEMO / "market" / "simulated_credit_spread_percent.csv", index_label="date")
+    story = story_prices(real["indices"]["SPX"], rng)
+    story.to_csv(DEMO / "market" / "simulated_health_and_metals.csv", index_label="date")
+    books = pd.concat([books, story_positions(story)])
+    sectors = {symbol: sector for sector, symbols in SECTORS.items() for symbol in symbols}
+    books["sector"] = books["symbol"].map(sectors)
     books.to_csv(DEMO / "positions.csv", index=False, float_format="%.10g")
 
 

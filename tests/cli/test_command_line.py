@@ -105,10 +105,10 @@ def test_init_overwrites_nothing(desk):
 def test_the_demo_is_small_and_has_exceptions_of_both_kinds():
     assert "simulated" in cli("run").stderr
     found = exceptions()
-    assert 24 <= len(found) <= 72
+    assert 2 <= len(found) <= 6 and 24 <= len(exceptions("--all")) <= 100
     assert {item["suggested"] for item in found} == {"market_move", "model_issue"}
     files = (path for path in bundled("sample_data/demo").rglob("*") if path.is_file())
-    assert sum(path.stat().st_size for path in files) < 1_200_000
+    assert sum(path.stat().st_size for path in files) < 1_600_000
 
 
 def test_the_demos_prices_never_stand_in_for_the_users_symbols():

@@ -7,6 +7,7 @@ import platformdirs
 
 from varterm.errors import InputError
 from varterm.files import bundled, read_bytes, share_like, write_atomically, writing
+from varterm.jobs.data.demo import HISTORY_FILE, clear_if_outdated, restore_history
 from varterm.workspace.folder import SETTINGS_FILE, Workspace, open_workspace
 
 
@@ -14,7 +15,7 @@ def create_workspace(root: Path, *, demo: bool = False) -> Workspace:
     """Fill the folder. Nothing in it is overwritten: a positions file there is kept and used."""
     workspace = Workspace(root)
     template = _template(demo)
-    for name in template if demo else [SETTINGS_FILE]:
+    for name in [*template, workspace.database_path.name] if demo else [SETTINGS_FILE]:
         if os.path.lexists(root / name):
             raise InputError(f"{root / name} already exists; choose a new or an empty folder")
     _fill(workspace, template)
@@ -35,8 +36,10 @@ def own_demo_folder() -> Path:
 
 
 def own_demo(*, readonly: bool = False) -> Workspace:
-    """Open this user's copy of the demo, making it the first time."""
+    """Open this user's copy of the demo, making it the first time and after an upgrade."""
     workspace = Workspace(own_demo_folder())
+    if not readonly:
+        clear_if_outdated(workspace)
     if not os.path.lexists(workspace.settings_path):
         _fill(workspace, _template(demo=True))
     return open_workspace(workspace.root, readonly=readonly)
@@ -56,5 +59,7 @@ def _fill(workspace: Workspace, template: dict[str, Path]) -> None:
         workspace.market_path.mkdir(parents=True, exist_ok=True)
         share_like(workspace.market_path, workspace.root)
     for name, source in template.items():
-        if not os.path.lexists(workspace.root / name):
+        if name == HISTORY_FILE:
+            restore_history(workspace)
+        elif not os.path.lexists(workspace.root / name):
             write_atomically(workspace.root / name, read_bytes(source))

@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -144,7 +143,7 @@ def run_batch(
         if not is_outdated or time.monotonic() > deadline:
             break
     warnings = warnings_beside(filings, inputs)
-    batch = Batch(filings, [*warnings, *old_prices(inputs.held_series(), date.today())])
+    batch = Batch(filings, [*warnings, *old_prices(inputs.held_series(), inputs.settings.today())])
     _check_limits(batch, inputs, chosen)
     if not books:
         batch.problems = [*unchecked_limits(inputs).values(), *_long_missing(inputs, filings)]

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 
 from varterm.jobs.exceptions.exception_analysis import Analysis, analyse
 from varterm.jobs.exceptions.inbox import Inbox
@@ -222,7 +221,7 @@ def _conclusion(item: Item, reasons: Sequence[str]) -> Iterator[str]:
 
 def _deadlines(item: Item) -> Iterator[str]:
     for deadline in item.deadlines:
-        status = deadline.status(date.today())
+        status = deadline.status(item.today)
         outcome = f"{status} on {deadline.met_on}" if deadline.met_on else "not recorded as met"
         duty = deadline.duty.words.capitalize()
         yield f"{duty}: due {deadline.due}, {outcome}. {deadline.note or ''}"
