@@ -1,6 +1,7 @@
 """The commands that fill a workspace: init, import and run."""
 
 import shlex
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,7 +28,10 @@ from varterm.jobs.data.workspaces import create_workspace
 from varterm.text import printable
 
 if TYPE_CHECKING:
+    from rich.text import Text
+
     from varterm.jobs.exceptions.batch import Batch
+    from varterm.jobs.morning.summary import Morning
 
 
 @click.command()
@@ -55,12 +59,15 @@ def run(form: str, books: tuple[str, ...], restate: bool) -> None:
     """Refresh prices, backtest, and file new exceptions."""
     from varterm.cli.output import progress_bar
     from varterm.jobs.exceptions.batch import run_batch
+    from varterm.jobs.morning.summary import morning_after, record_breaches
 
     workspace = current_workspace()
     with progress_bar() as progress:
         sources = chosen_sources(refresh=True)
         batch = run_batch(workspace, sources, books, progress, chosen_workers(), restate=restate)
-    _report(form, batch)
+        record_breaches(workspace, batch, progress, is_whole_firm=not books)
+        morning = morning_after(batch, progress, is_whole_firm=not books)
+    _report(form, batch, morning=morning)
 
 
 @click.command("import")
@@ -85,6 +92,7 @@ def import_(
     from varterm.cli.output import progress_bar
     from varterm.jobs.data.feed_import import FeedFiles
     from varterm.jobs.exceptions.batch import import_batch
+    from varterm.jobs.morning.summary import record_breaches
     from varterm.parsing import parse_date
     from varterm.portfolio.positions import book_name
 
@@ -100,20 +108,29 @@ def import_(
     files = FeedFiles(vectors, pnl, oldest_first, book_name(book), close)
     with progress_bar() as progress:
         batch = import_batch(workspace, files, labels, file_conventions(), progress)
+        record_breaches(workspace, batch, progress, is_whole_firm=False)
     _report(form, batch, batch.imported())
 
 
-def _report(form: str, batch: "Batch", preamble: Sequence[str] = ()) -> None:
+def _report(
+    form: str, batch: "Batch", preamble: Sequence[str] = (), morning: "Morning | None" = None
+) -> None:
     from varterm.cli.output import fail_if_any, show, warn
     from varterm.cli.printouts import filing_lines
-    from varterm.views.lines import line
+    from varterm.views.lines import line, stacked
+    from varterm.views.morning import mail_lines, morning_lines
+
+    def lines(width: int) -> "list[Text]":
+        filed = [*map(line, preamble), *filing_lines(batch.filings, batch.waiting, width)]
+        if morning is None or not morning.statuses:
+            return filed
+        is_mailed = not sys.stdout.isatty()
+        summary = mail_lines(morning) if is_mailed else morning_lines(morning, width)
+        return stacked([filed, summary])
 
     warn(batch.warnings)
     document = batch.to_record()
-    show(
-        form,
-        document,
-        document["results"],
-        lambda width: [*map(line, preamble), *filing_lines(batch.filings, batch.waiting, width)],
-    )
+    if morning is not None:
+        document["summary"] = morning.to_record()
+    show(form, document, document["results"], lines)
     fail_if_any(batch.failures(), batch.breaches)

@@ -164,7 +164,8 @@ def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
     assert parent == child != [] and set(before) < set(firm.register())
     firm.say("book", "reopen", "firm/a")
     assert firm.night(119, shape(on(rows, 119)))["held_back"] == []
-    assert limits(firm)["firm/a"] == 1e8 and set(firm.actions()) == {"retire_book", "reopen_book"}
+    assert limits(firm)["firm/a"] == 1e8
+    assert set(firm.actions()) == {"set_limit", "retire_book", "reopen_book"}
 
 
 def test_a_sub_book_that_stays_away_is_an_error_in_the_end(running_firm, rows):

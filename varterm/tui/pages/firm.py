@@ -1,11 +1,15 @@
-"""The Firm page: a row for every book."""
+"""The Firm page, where the morning starts: what needs attention, the total, and every book."""
 
 from textual.geometry import Region
 
-from varterm.tui.pages.base import Page, Slot
-from varterm.tui.panes.base import Navigator, Pane
+from varterm.tui.pages.base import WIDE, Page, Slot
+from varterm.tui.panes.base import Destination, Navigator, Pane
 from varterm.tui.panes.firm import FirmPane
+from varterm.tui.panes.morning import AttentionPane, PartsPane, WhyPane
 from varterm.tui.state.app_state import AppState
+
+_FRAME = 2
+_ROWS_FOR_EVERY_PANE = 30
 
 
 class FirmPage(Page):
@@ -15,7 +19,32 @@ class FirmPage(Page):
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
         self._firm = FirmPane(state, navigator)
-        return [self._firm]
+        self._attention = AttentionPane(state, navigator)
+        self._why = WhyPane(state, navigator)
+        self._parts = PartsPane(state, navigator)
+        return [self._firm, self._attention, self._why, self._parts]
 
     def slots(self, area: Region) -> list[Slot]:
-        return [Slot(area, self._firm)]
+        self.state.update_morning()
+        morning = self.state.morning
+        alerts = max(min(len(morning.alerts), area.height // 5), 1)
+        top, rest = area.split_horizontal(alerts + _FRAME)
+        self._firm.has_notes = area.width < WIDE or area.height < _ROWS_FOR_EVERY_PANE
+        if self._firm.has_notes:
+            return [Slot(top, self._attention), Slot(rest, self._firm, self._why, self._parts)]
+        rows = len(morning.statuses) + 2  # With the header and the total.
+        tree, bottom = rest.split_horizontal(min(rows + _FRAME, rest.height * 3 // 5))
+        why, parts = bottom.split_vertical(area.width // 2)
+        return [
+            Slot(top, self._attention),
+            Slot(tree, self._firm),
+            Slot(why, self._why),
+            Slot(parts, self._parts),
+        ]
+
+    def destinations(self) -> dict[Destination, Pane]:
+        return {
+            Destination.FIRM: self._firm,
+            Destination.WHY: self._why,
+            Destination.PARTS: self._parts,
+        }

@@ -28,6 +28,9 @@ class Destination(Enum):
     INBOX = auto()
     EVIDENCE = auto()
     CAUSES = auto()
+    FIRM = auto()
+    WHY = auto()
+    PARTS = auto()
 
 
 class Navigator(Protocol):
@@ -105,6 +108,7 @@ class Pane(ABC):
 class RowsPane(Pane):
     """A table with a cursor. Only the rows in view are drawn, however many there are."""
 
+    has_header: ClassVar[bool] = True
     _cursor = 0
 
     @property
@@ -145,7 +149,7 @@ class RowsPane(Pane):
             return indented(wrapped(width - 2, self.nothing()))
         notes = indented(self.notes(width - 2))
         # Long notes may not squeeze the rows into less than half of the pane.
-        room = max(height - 1 - len(notes), min(count, height // 2), 1)
+        room = max(height - self.has_header - len(notes), min(count, height // 2), 1)
         self._page_rows = room
         # Scroll no more than it takes to keep the cursor in view.
         self._top = max(min(max(self._top, cursor - room + 1), cursor, count - room), 0)
@@ -153,7 +157,7 @@ class RowsPane(Pane):
         # Measure a sample of all the rows too, so that the columns keep still while scrolling.
         sample = (row for row in range(0, count, count // _ROWS_MEASURED + 1) if row not in rows)
         layout = Layout(self.columns(), [*rows.values(), *map(self.cells, sample)], width - 1)
-        lines = [line(" ", layout.header())]
+        lines = [line(" ", layout.header())] if self.has_header else []
         for row, cells in rows.items():
             text = line(
                 (">" if row == cursor else " ", "key" if self.active else "muted"),

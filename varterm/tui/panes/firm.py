@@ -1,156 +1,178 @@
-"""The firm-wide view."""
+"""The firm's total and its tree of books."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.jobs.exceptions.inbox import Inbox
-from varterm.jobs.inputs import Inputs
-from varterm.jobs.risk.firm import BookStatus, book_statuses, missing_books, open_by_book
-from varterm.text import counted
+from varterm.jobs.morning.attention import relative_change
+from varterm.jobs.morning.combining import FIRM
+from varterm.jobs.morning.total import Total
+from varterm.jobs.risk.firm import BookStatus, open_by_book
+from varterm.text import counted, money
 from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, joined_title, status_of
+from varterm.tui.panes.morning import group_command, open_on_desk
 from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.app_state import AppState
-from varterm.tui.state.lanes import Lane
 from varterm.tui.toolkit.commands import Command
-from varterm.views.basis import basis_lines
-from varterm.views.firm import FIRM_COLUMNS, firm_cells
-from varterm.views.lines import Part, line, wrapped
+from varterm.views.firm import BookTable, total_lines, tree
+from varterm.views.lines import Part
+from varterm.views.morning import book_notes
 from varterm.views.table import Cells, Column
 
-_LANE = Lane("firm")
 _ORDERS: dict[str, Callable[[BookStatus, int], float]] = {
     "name": lambda status, open_count: 0,
-    "limit use": lambda status, open_count: -(status.utilisation or 0),
+    "limit use": lambda status, open_count: (
+        -((status.tightest and status.tightest.utilisation) or 0)
+    ),
     "exceptions": lambda status, open_count: -(status.exceptions or 0),
     "open": lambda status, open_count: -open_count,
+    "change": lambda status, open_count: (
+        -abs(relative_change(status.change, status.previous_var) or 0)
+    ),
 }
 
 
 class FirmPane(RowsPane):
+    """The first row is the firm's. `has_notes` is off while another pane says the same."""
+
     name = "Firm"
     about = (
-        "Every saved book, by its model of record. Limit is the share of its VaR limit in use. "
-        "Last 250 is the traffic light and its number of exceptions. Open counts those in the "
-        "inbox. Filled is the share of the scenarios' moves that were made up for missing prices, "
-        "and Proxied the share of the book that follows another series. Price age is that of the "
-        "oldest price, in weekdays."
+        "Every saved book, by its model of record, under the firm's total. Change is since the "
+        "close before, and Why its largest cause. Limit is the use of the book's tightest limit. "
+        "Zone is the traffic light, with the exceptions of the last 250 days. Open counts the "
+        "exceptions and breaches in the inbox. Age is that of the oldest price, in weekdays."
     )
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
-        self._inputs: Inputs | None = None
-        self._inbox: Inbox | None = None
-        self._statuses: dict[str, BookStatus] = {}
-        self._pending = set[str]()
-        self._open_counts = Counter[str]()
-        self._rows: list[BookStatus] = []
+        self.has_notes = True
+        self._morning = state.morning
         self._order = "name"
+        self._names: dict[str, str] = {}
+        self._rows: list[str | None] = []
+        self._table = BookTable([], None, 0)
 
     def title(self) -> str:
-        over = sum(1 for status in self._rows if status.breach)
+        morning = self._morning
+        over = sum(1 for status in morning.statuses.values() if status.breaches)
         return joined_title(
             self.name,
-            counted(len(self._rows), "book"),
+            counted(len(morning.statuses), "book"),
             f"{over:,} over the limit" if over else "",
             f"by {self._order}" if self._order != "name" else "",
+            "" if morning.is_total_pending else _diversification(morning.total),
         )
 
     def commands(self) -> list[Command]:
         return [
-            Command(("enter",), "Open the book on the Desk", self._open_on_desk, label="Desk"),
-            Command(("i",), "List the book's exceptions", self._to_inbox, label="Inbox"),
+            Command(("enter",), "Open the book on the Desk, at a position", self._open, "Desk"),
+            Command(("i",), "List the book's exceptions and breaches", self._to_inbox, "Inbox"),
             Command(("s",), f"Sort by {', '.join(_ORDERS)}", self._sort, label="Sort"),
+            group_command(self),
+            Command(
+                ("l", "right"),
+                "Break the risk down",
+                lambda: self.navigator.go(Destination.PARTS),
+                label="Parts",
+                gives_way=True,
+            ),
         ]
 
     def records(self) -> list[Record]:
-        if self._pending:
+        self._arrange()
+        if self._morning.is_working:
             raise InputError("some books are still being measured; try again in a moment")
-        return [status.to_record(self._open_counts[status.book]) for status in self._rows]
+        inbox = self.state.triage.inbox
+        waiting = open_by_book(inbox) if inbox else {}
+        return [
+            self._morning.statuses[book].to_record(waiting.get(book, 0)) for book in self._names
+        ]
 
     def lines(self, width: int, height: int) -> list[Text]:
-        self._update_rows()
+        self._arrange()
+        morning = self._morning
+        self._table = BookTable(list(morning.statuses.values()), morning.total, width)
         return super().lines(width, height)
+
+    @property
+    def cursor(self) -> int:
+        """It stays on its book while the order changes."""
+        return self._rows.index(self._morning.book) if self._morning.book in self._rows else 0
+
+    def move_to(self, row: int) -> None:
+        self._morning.book = self._rows[row] if row < len(self._rows) else None
+
+    def move(self, step: int) -> None:
+        self._arrange()
+        super().move(step)
 
     def count(self) -> int:
         return len(self._rows)
 
     def columns(self) -> tuple[Column, ...]:
-        return FIRM_COLUMNS
+        return self._table.columns
 
     def cells(self, row: int) -> Cells:
-        status = self._rows[row]
-        cells = firm_cells(status, self._open_counts[status.book])
-        if status.book in self._pending and status.model is None:
-            return cells[0], *[WAITING] * (len(cells) - 2), cells[-1]
-        return cells
+        morning = self._morning
+        if (book := self._rows[row]) is None:
+            if morning.total is None:
+                return self._table.only(book=(FIRM, "bold"), var=WAITING)
+            waiting = sum(morning.open_items[book] for book in self._names)
+            return self._table.total_cells(morning.total, FIRM, waiting)
+        status = morning.statuses[book]
+        if book in morning.pending and status.model is None:
+            return self._table.only(book=self._names[book], var=WAITING)
+        return self._table.book_cells(status, self._names[book], morning.open_items[book])
 
     def is_stale(self, row: int) -> bool:
-        return self._rows[row].book in self._pending
+        book = self._rows[row]
+        return self._morning.is_total_pending if book is None else book in self._morning.pending
 
     def notes(self, width: int) -> list[Text]:
-        status = self._rows[self.cursor]
-        problem = status.error or status.breach
-        notes = wrapped(width, (str(problem), "bad")) if problem else []
-        notes += basis_lines(status.basis, width)
-        for warning in status.basis.warnings() if status.basis else ():
-            notes += wrapped(width, (warning, "warn"))
-        return [line(), *notes] if notes else []
+        morning = self._morning
+        if not self.has_notes:
+            return []
+        if morning.book is None:
+            return total_lines(morning.total, width) if morning.total else []
+        return book_notes(morning.statuses[morning.book], width)
 
     def nothing(self) -> Part:
-        return (
-            "There is no book yet; add a position on the Desk."
-            if self._inputs
-            else status_of(self.state.problem)
-        )
+        if self._morning.inputs is None:
+            return status_of(self.state.problem)
+        return "There is no book yet; add a position on the Desk."
 
-    def _update_rows(self) -> None:
-        """Measure the books again if the inputs have changed, and sort what is known so far."""
-        inputs = self.state.inputs
-        inbox = self.state.triage.inbox
-        if inbox is not None and inbox is not self._inbox:
-            self._inbox = inbox
-            self._open_counts = open_by_book(inbox)
-        if inputs is not self._inputs:
-            books = inputs.books() if inputs else []
-            self._inputs = inputs
-            self._pending = set(books)
-            self._statuses = {book: self._statuses.get(book, BookStatus(book)) for book in books}
-            self.state.background.cancel(_LANE)
-            if inputs is not None:
-                self._statuses |= {status.book: status for status in missing_books(inputs)}
-                self.state.background.stream(
-                    _LANE,
-                    lambda progress: book_statuses(inputs, books, progress),
-                    self._take_status,
-                )
+    def _arrange(self) -> None:
+        self.state.update_morning()
+        statuses, waiting = self._morning.statuses, self._morning.open_items
         order = _ORDERS[self._order]
-        self._rows = sorted(
-            self._statuses.values(),
-            key=lambda status: order(status, self._open_counts[status.book]),
-        )
+        self._names = tree(list(statuses), lambda book: order(statuses[book], waiting[book]))
+        self._rows = [None, *self._names] if self._names else []
 
-    def _take_status(self, status: BookStatus) -> None:
-        self._statuses[status.book] = status
-        self._pending.discard(status.book)
-
-    def _book(self) -> str:
+    def _open(self) -> None:
+        self._arrange()
         if not self._rows:
             raise InputError("there is no book here")
-        return self._rows[self.cursor].book
-
-    def _open_on_desk(self) -> None:
-        self.state.desk.open_book(self._book())
-        self.navigator.go(Destination.DESK)
+        if self._morning.book is None:
+            self.navigator.go(Destination.PARTS)
+        else:
+            open_on_desk(self, self._morning.book)
 
     def _to_inbox(self) -> None:
-        self.state.triage.ask(replace(self.state.triage.query, words=self._book()))
+        self._arrange()
+        self.state.triage.ask(replace(self.state.triage.query, words=self._morning.book or ""))
         self.navigator.go(Destination.INBOX)
 
     def _sort(self) -> None:
         names = list(_ORDERS)
         self._order = names[(names.index(self._order) + 1) % len(names)]
-        self.move_to(0)
+        self._arrange()
+        self.move_to(1)
+
+
+def _diversification(total: Total | None) -> str:
+    if total is None or total.diversification is None or len(total.books) < 2:
+        return ""
+    part = relative_change(total.diversification, total.sum_of_vars)
+    return f"diversification {money(total.diversification)}" + (f" ({part:.0%})" if part else "")

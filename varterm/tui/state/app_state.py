@@ -15,6 +15,7 @@ from varterm.jobs.exceptions.model_of_record import make_model_of_record
 from varterm.jobs.exceptions.restating import Consent, HeldBack
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.breaches import BreachFiling, file_breaches
+from varterm.jobs.morning.attention import filing_alerts
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
 from varterm.notices import NoticeKind
@@ -23,9 +24,11 @@ from varterm.text import counted
 from varterm.tui.state import lanes
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.lanes import Lane
+from varterm.tui.state.morning import MorningState
 from varterm.tui.state.shared import Shared
 from varterm.tui.state.stress import StressState
 from varterm.tui.state.triage import Triage
+from varterm.views.keys import key_name
 from varterm.workspace.folder import Workspace
 
 QUIET_SECONDS = 5.0
@@ -47,6 +50,7 @@ class AppState(Shared):
         self.desk = Desk(self)
         self.triage = Triage(self)
         self.stress = StressState(self, self.desk)
+        self.morning = MorningState(self, self.triage)
         self.wanted_position: Position | None = None
         """Where the portfolio's cursor is to go, when it is next drawn."""
         self._filings: list[BookFiling] = []
@@ -138,7 +142,8 @@ class AppState(Shared):
         self.desk.restore(recovered.draft)
         self.discard_recovered(recovered)
         self.download_new_series()
-        self.say("Restored, as a what-if. s in the portfolio saves them.")
+        key = key_name("s", "Portfolio")
+        self.say(f"Restored, as a what-if. {key} in the portfolio saves them.")
 
     def discard_recovered(self, recovered: Recovered) -> None:
         self.background.start(
@@ -173,6 +178,9 @@ class AppState(Shared):
 
         work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
         self.background.start(lanes.SAVE, work, done, must_finish=True)
+
+    def update_morning(self) -> None:
+        self.morning.update(filing_alerts(self._filings))
 
     def held_back(self) -> list[HeldBack]:
         return [filing.held_back for filing in self._filings if filing.held_back]
@@ -273,7 +281,7 @@ class AppState(Shared):
         self.inputs = inputs
         self.settings = inputs.settings
         self.problem = None
-        self._old_prices = old_prices(inputs.held_series(), date.today())
+        self._old_prices = old_prices(inputs.held_series(), inputs.settings.today())
         self._unchecked_limits = list(map(str, unchecked_limits(inputs).values()))
         if self.desk.book not in self.desk.books:
             self.desk.book = inputs.names.find(self.desk.book)  # It may have been renamed.
