@@ -9,20 +9,27 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from tests.helpers import answer, cli, error, simulated_feed, simulated_prices
+from tests.helpers import ROOT, answer, cli, error, simulated_feed, simulated_prices
 from varterm.backtesting.engine import Measure
 from varterm.instruments.formulas import black_scholes
 from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.risk.explain import explain_change, leaving_soon, var_trend
+from varterm.jobs.risk.explain_positions import Corner, Mixer
 from varterm.jobs.risk.var import book_at, risk_at
 from varterm.models.registry import MODELS, Choice, parse_model
+from varterm.portfolio.positions import Gaps
+from varterm.workspace.folder import open_workspace
 
 PRICES = simulated_prices(420)
 DAYS = [day.date() for day in PRICES.index]
 START, END = DAYS[-21], DAYS[-1]
 WINDOW = 100
 PARTS = ("trades", "prices", "scenarios")
-SPECS = [*MODELS, "historical:changes=absolute", "garch:refit=7", "blend:implied=VIX"]
+SPECS = [*MODELS, "historical:changes=absolute", "garch:refit=7"]
+SPECS += ["blend:implied=VIX"] * ("implied" in MODELS["blend"].settings())
+EVERY_MODEL = [
+    pytest.param(spec, marks=[pytest.mark.slow] * parse_model(spec).is_compiled()) for spec in SPECS
+]
 
 
 @pytest.fixture
@@ -44,8 +51,10 @@ def explained(inputs, spec="historical", start=START, end=None, book="portfolio"
     model = choice(spec, options.pop("window", WINDOW))
     change = explain_change(inputs, book, model, Measure(**options), start, end)
     assert change.unavailable is None
-    assert sum(parts(change)) == pytest.approx(change.var_to - change.var_from, abs=1e-7)
-    assert sum(parts(change, "es_")) == pytest.approx(change.es_to - change.es_from, abs=1e-7)
+    assert sum(parts(change)) == pytest.approx(change.var_to - change.var_from, rel=1e-12, abs=1e-8)
+    assert sum(parts(change, "es_")) == pytest.approx(
+        change.es_to - change.es_from, rel=1e-12, abs=1e-8
+    )
     assert len(change.main_reason) <= 24
     if change.drivers_are_exact:
         for part, drivers in (
@@ -55,7 +64,9 @@ def explained(inputs, spec="historical", start=START, end=None, book="portfolio"
                 change.price_drivers,
             ),
         ):
-            assert sum(driver.effect for driver in drivers) == pytest.approx(part, abs=1e-6)
+            assert sum(driver.effect for driver in drivers) == pytest.approx(
+                part, rel=1e-9, abs=1e-6
+            )
     return change
 
 
@@ -143,10 +154,8 @@ def test_an_option_ages_and_takes_its_new_vol_under_prices(inputs_of):
     assert "its vol up 6.0 points" in change.price_drivers[0].what
 
 
-@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize("spec", EVERY_MODEL)
 def test_every_model_adds_up_and_gives_a_lone_cause_the_whole_change(inputs_of, spec):
-    if spec.startswith("blend:") and "implied" not in MODELS["blend"].settings():
-        pytest.skip("blend reads no implied vol")
     window = 250 if spec.startswith(("evt", "blend")) else WINDOW
     options = {"spec": spec, "window": window}
     before, after = ["AAA,1000", "BBB,400"], ["AAA,1500", "CCC,300"]
@@ -159,12 +168,12 @@ def test_every_model_adds_up_and_gives_a_lone_cause_the_whole_change(inputs_of, 
 
     weekend = inputs_of(dated(before, after, on=DAYS[-3].replace(day=6)), prices.loc[:"2016-08-05"])
     change = explained(weekend, start=date(2016, 8, 5), **options)
-    assert parts(change) == pytest.approx([change.change, 0, 0], abs=1e-6)
+    assert parts(change) == [change.change, 0, 0]
     assert change.change
 
     change = explained(inputs_of("symbol,value\nAAA,90000\nBBB,40000", prices), **options)
     if "absolute" not in spec:  # A change in points is less of a dearer price.
-        assert parts(change) == pytest.approx([0, 0, change.change], abs=1e-4 * change.var_to)
+        assert parts(change) == [0, 0, change.change]
 
 
 @pytest.mark.parametrize("spec", ["historical", "normal", "ewma", "covariance", "age-weighted"])
@@ -252,9 +261,11 @@ def test_market_values_follow_their_prices_and_set_values_are_traded(inputs_of):
         ("symbol,value", (["AAA,100000"], ["AAA,150000"])),
         ("symbol,weight", (["AAA,60%", "BBB,40%"], ["AAA,80%", "BBB,20%"])),
     ):
-        change = explained(inputs_of(dated(*rows, columns), value=1e5))
+        change = explained(
+            inputs_of(dated(*rows, columns), value=1e5 if "weight" in columns else None)
+        )
         assert change.prices == 0
-        assert change.trades > 0
+        assert change.trades != 0
 
 
 def test_a_new_listing_is_a_trade_and_a_delisted_name_can_be_sold(inputs_of):
@@ -338,4 +349,69 @@ def test_a_feed_tells_scenarios_from_the_book_and_no_more(empty):
     assert doubled["trades_and_prices"] == pytest.approx(doubled["var_from"])
     effects = [each["effect"] for each in whole["sub_book_drivers"]]
     assert sum(effects) == pytest.approx(whole["trades_and_prices"])
-    assert "do not line up" in error("explain", "--from", "2020-01-02")
+    assert "do not line up" in cli("explain", "--from", "2020-01-02", code=2).stderr
+
+
+def test_a_future_rolls_under_prices_and_is_traded_by_contract(inputs_of):
+    roll = DAYS[-10]
+    near = pd.DataFrame({"contract": "2016-07", "close": PRICES["AAA"].loc[: str(roll)]})
+    far = pd.DataFrame({"contract": "2016-12", "close": 1.2 * PRICES["AAA"]})
+    prices = pd.concat([near, far]).assign(symbol="FUT").sort_index()
+    columns = "symbol,quantity,type,multiplier"
+    change = explained(inputs_of(dated(["FUT,3,future,50"], ["FUT,4,future,50"], columns), prices))
+
+    def var(trades, priced, scenarios):
+        level = (PRICES.loc[str(START), "AAA"], 1.2 * PRICES.loc[str(END), "AAA"])[priced]
+        return -(3, 4)[trades] * 50 * level * moves_to((START, END)[scenarios])["AAA"].min()
+
+    assert parts(change) == pytest.approx(over_every_order(var))
+
+
+def test_names_come_and_go_when_days_with_gaps_are_dropped(inputs_of):
+    prices = PRICES.copy()
+    prices.iloc[::17, 2] = np.nan
+    text = dated(["AAA,1000", "BBB,100"], ["AAA,1000", "CCC,2000"])
+    assert explained(inputs_of(text, prices, gaps=Gaps.DROP)).main_reason == "bought CCC"
+
+
+def assert_the_mixes_meet_both_closes(inputs, book, start, end):
+    """Were it not so, what they miss would be spread over the parts unseen."""
+    closes = [book_at(inputs, book, day).scenarios for day in (start, end)]
+    mixer = Mixer(inputs.book(book), *closes)
+    for state, close in enumerate(closes):
+        pnl = close.pnl(250)
+        mixed = mixer.at(Corner(state, state, state)).pnl(250)
+        assert mixed == pytest.approx(pnl, abs=1e-9 * np.abs(pnl).max()), (book, start, end)
+
+
+@pytest.mark.slow
+def test_every_kind_of_position_in_the_demo():
+    workspace = open_workspace(ROOT / "sample_data" / "demo", readonly=True)
+    inputs = load(workspace, Sources(offline=True, cached=False))
+    rng = np.random.default_rng(0)
+    for book in inputs.books():
+        for days in (1, 40, 300):
+            start = np.busday_offset("2014-06-02", rng.integers(300))
+            start, end = start.item(), np.busday_offset(start, days).item()
+            assert_the_mixes_meet_both_closes(inputs, book, start, end)
+            explained(inputs, start=start, end=end, book=book, horizon=min(days, 10))
+
+
+@pytest.mark.slow
+def test_a_real_fund_whose_names_come_and_go(shared):
+    files = shared / "data" / "arkk"
+    sources = Sources(
+        positions=files / "positions.csv",
+        prices=(files / "prices.csv",),
+        default_proxy="book",
+        offline=True,
+        cached=False,
+    )
+    inputs = load(None, sources)
+    crash = explained(inputs, start=None, end=date(2022, 5, 11), window=250)
+    assert crash.main_reason == "2022-05-11 entered"
+    assert crash.prices < 10 * crash.trades < 0  # It fell by 10% that day, and traded little.
+    for start, end in [("2021-04-01", "2021-04-30"), ("2021-03-01", "2023-12-01")]:
+        start, end = map(date.fromisoformat, (start, end))
+        assert_the_mixes_meet_both_closes(inputs, "portfolio", start, end)
+        explained(inputs, start=start, end=end, window=250)

@@ -96,6 +96,11 @@ def explain_change(
         error=after.error,
         warnings=after.warnings,
     )
+    latest = as_of or after.close.known_until or after.close.as_of
+    if start and start > latest:
+        raise InputError(
+            f"from: {start} is after the last close of {book}, {latest}; go further back"
+        )
     if after.error:
         return change
     if (start := start or _previous_close(after.close)) is None:
@@ -178,8 +183,12 @@ def _of_one_close(change: Change, risk: Risk, inputs: Inputs) -> Change:
 
 def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> Change:
     mixer = Mixer(inputs.book(change.book), _positions(before.close), _positions(after.close))
-    causes = ["trades"] if mixer.has_trades else []
-    causes += ["prices"] if change.start == change.as_of else ["prices", "scenarios"]
+    has_changed = {
+        "trades": mixer.has_trades,
+        "prices": mixer.has_new_prices(change.choice.model),
+        "scenarios": change.start != change.as_of,
+    }
+    causes = [cause for cause in Corner._fields if has_changed[cause]] or ["prices"]
     lens = Lens(change.choice.model, change.measure)
     measured = _corners(causes, mixer.at, before, after)
     parts = {cause: _part(cause, causes, measured) for cause in Corner._fields}

@@ -10,6 +10,7 @@ import numpy as np
 from varterm.arrays import Floats, Ints
 from varterm.errors import InputError
 from varterm.jobs.risk.explain_lots import Lot, matched_lots
+from varterm.models.base import Model
 from varterm.portfolio.basket import Basket, Source
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.position_scenarios import PositionScenarios
@@ -95,6 +96,21 @@ class Mixer:
     @property
     def has_trades(self) -> bool:
         return any(lot.traded for lot in self.lots)
+
+    def has_new_prices(self, model: Model) -> bool:
+        """Whether anything is marked anew. Money that is held constant in a stock is not."""
+        if any(before != after for lot in self.lots for before, after in lot.amounts):
+            return True
+        if self.days[0] == self.days[1]:
+            return any(lot.rows[0].holding != lot.rows[1].holding for lot in self.lots)
+        viewed = model.view(self._closes[1])
+        if isinstance(viewed, PositionScenarios) and viewed.absolute_changes:
+            return True
+        baskets = [close.basket for close in self._closes]
+        return bool(self._left_out) or any(
+            (basket.in_units | basket.is_repriced | basket.in_own_currency).any()
+            for basket in baskets
+        )
 
     def held(self, trades: int) -> list[int]:
         """Return the places among the lots of a corner's positions."""
