@@ -15,13 +15,13 @@ from varterm.jobs.exceptions.registering import BookFiling
 from varterm.jobs.limits import LimitCheck, Status
 from varterm.jobs.limits.breaches import Breach
 from varterm.jobs.risk.firm import BookStatus
-from varterm.jobs.risk.leaving_window import LARGE_FALL
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.portfolio.gaps.calendars import MATERIAL
 from varterm.text import counted, listed, money, share
 
 JUMP = 0.2
 """A day's change of VaR by this share of itself calls for a comment."""
+_NOTABLE_FALL = 0.05
 _LONG_WEEKEND = 2
 """In weekdays. A book may be this far behind the others for a holiday of its own."""
 
@@ -154,7 +154,7 @@ def _leaving(statuses: Sequence[BookStatus]) -> Iterator[Alert]:
     falls = {}
     for status in statuses:
         for facts in (notice.fields for notice in status.leaving[-1:]):
-            if facts["var"] > 0 and (fall := 1 - facts["var_then"] / facts["var"]) >= LARGE_FALL:
+            if facts["var"] > 0 and (fall := 1 - facts["var_then"] / facts["var"]) >= _NOTABLE_FALL:
                 falls[status.book] = fall
     if books := sorted(falls, key=falls.__getitem__, reverse=True):
         names = listed([f"{book} {-falls[book]:.0%}" for book in books], 5)
