@@ -26,6 +26,7 @@ from varterm.workspace.files.feed_files import (
     read_vectors,
 )
 from varterm.workspace.files.pnl_file import respelt
+from varterm.workspace.files.wide_files import read_wide_table
 from varterm.workspace.folder import Workspace
 from varterm.workspace.store import feed_store, log
 from varterm.workspace.store.book_store import former_names
@@ -80,9 +81,8 @@ def import_feed(
     def currency_of(book: str) -> str:
         return inputs.settings.currency_of(book) or DEFAULT_CURRENCY
 
-    def table_at(path: Path, step: int, key: tuple[str, ...]) -> Table:
-        progress("Importing", step, 3)
-        table = respelt(read_table(path, conventions, key), inputs.names)
+    def checked(table: Table) -> Table:
+        table = respelt(table, inputs.names)
         imported.warnings += table.skip_warnings()
         check_currencies(table, files.book, currency_of)
         return table
@@ -90,9 +90,11 @@ def import_feed(
     daily: dict[str, DailyPnl] = {}
     vectors: dict[str, Vectors] = {}
     if files.pnl:
-        daily = read_daily_pnl(table_at(files.pnl, 0, DATE), files.book)
+        progress("Importing", 0, 3)
+        daily = read_daily_pnl(checked(read_table(files.pnl, conventions, DATE)), files.book)
     if files.vectors:
-        table = table_at(files.vectors, 1, VECTOR_KEY)
+        progress("Importing", 1, 3)
+        table = checked(read_wide_table(files.vectors, conventions, VECTOR_KEY))
         vectors, warnings = read_vectors(
             table, files.book, oldest_first=files.oldest_first, as_of=files.as_of
         )

@@ -29,6 +29,7 @@ from varterm.workspace.files.pnl_columns import (
 from varterm.workspace.files.pnl_file import rows_by_book, series_by_book
 from varterm.workspace.files.scenario_dates import SCENARIO_DATE, closes_of, span_warnings
 from varterm.workspace.files.vector_totals import GROUP, TRADE, book_totals, group_labels
+from varterm.workspace.files.wide_files import figures_of, has_figures
 
 VECTOR_KEY = (*DATE, "scenario_date", "PLDate2")
 """Headings by which the header row of a file of vectors is known."""
@@ -135,7 +136,7 @@ def _from_wide_layout(
         column
         for column, heading in enumerate(table.header)
         if column not in known and not is_among(heading, TRADE + GROUP)
-        if any(map(_has_digits, table.text(column)))
+        if has_figures(table, column)
     ]
     headings = [table.header[column] for column in columns]
     if len(columns) > 1 and all(map(is_date, headings)):
@@ -143,9 +144,7 @@ def _from_wide_layout(
     if len(columns) == 1:
         given = _from_cells(table, columns[0])
     else:
-        given = np.column_stack(
-            [table.numbers(column) for column in _numbered_columns(table, columns)]
-        )
+        given = figures_of(table, _numbered_columns(table, columns))
     if names_losses(headings[0]):
         given = -given
     by_book, pnl = _whole_books(
@@ -155,11 +154,6 @@ def _from_wide_layout(
         book: _without_repeats(table, book, closes[rows], pnl[rows])
         for book, rows in by_book.items()
     }
-
-
-def _has_digits(cell: str) -> bool:
-    """Whether a cell has a digit. A column without any is a remark."""
-    return any(map(str.isdigit, cell))
 
 
 def _numbered_columns(table: Table, columns: Sequence[int]) -> list[int]:
@@ -268,7 +262,7 @@ def _from_dated_columns(
     scenario_dates = replace(table, header=["date"], rows=headings, lines=[1] * len(columns)).dates(
         0
     )
-    given = np.column_stack([table.numbers(column) for column in columns])
+    given = figures_of(table, columns)
     rows_of_books, pnl = _whole_books(table, default_book, closes, given)
 
     def by_book() -> Iterator[tuple[str, Vectors]]:

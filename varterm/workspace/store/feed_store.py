@@ -3,15 +3,18 @@
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 
-from varterm.arrays import DAY
+from varterm.arrays import DAY, Dates
 from varterm.portfolio.feeds.feed import PNL_COLUMNS, DailyPnl, Vectors
 from varterm.portfolio.positions import lineage
 from varterm.workspace.store.database import advance, get_state
+
+_RowsByDay: TypeAlias = Mapping[str, tuple[object, ...]]
 
 
 def feed_revision(db: sqlite3.Connection) -> int:
@@ -66,15 +69,16 @@ def load_pnl(db: sqlite3.Connection, book: str) -> DailyPnl:
 
 def store_vectors(db: sqlite3.Connection, book: str, vectors: Vectors) -> Counter[str]:
     """Store a book's vectors, and count those that are new, changed and unchanged."""
-    counts = Counter[str]()
-    for index, (close, length) in enumerate(zip(vectors.closes, vectors.lengths, strict=True)):
-        days = None
-        if vectors.scenario_dates is not None:
-            days = vectors.scenario_dates[index, -length:].astype("<i4").tobytes()
-        values = (vectors.pnl[index, -length:] + 0.0).astype("<f8").tobytes()
-        row = {"pnl": values, "scenario_dates": days}
-        counts[_put(db, "feed_vectors", book, str(close), row)] += 1
-    return _outdating_if_changed(db, counts)
+    pnl = (vectors.pnl + 0.0).astype("<f8", order="C", copy=False)  # Adding makes -0.0 into 0.0.
+    dates = None if vectors.scenario_dates is None else vectors.scenario_dates.astype("<i4")
+    rows = [
+        (pnl[row, -length:].tobytes(), None if dates is None else dates[row, -length:].tobytes())
+        for row, length in enumerate(vectors.lengths.tolist())
+    ]
+    columns = ("pnl", "scenario_dates")
+    stored = _stored(db, "feed_vectors", columns, book, vectors.closes)
+    by_day = dict(zip(vectors.closes.astype(str).tolist(), rows, strict=True))
+    return _put(db, "feed_vectors", columns, book, by_day, stored)
 
 
 def store_pnl(db: sqlite3.Connection, book: str, daily: DailyPnl) -> Counter[str]:
@@ -82,33 +86,47 @@ def store_pnl(db: sqlite3.Connection, book: str, daily: DailyPnl) -> Counter[str
 
     A figure that the new row leaves out stays as it was.
     """
-    counts = Counter[str]()
-    for day, figures in zip(daily.dates.astype(str), daily.figures.tolist(), strict=True):
-        named = zip(PNL_COLUMNS, figures, strict=True)
-        row = {name: value for name, value in named if not math.isnan(value)}
-        counts[_put(db, "feed_pnl", book, day, row)] += 1
-    return _outdating_if_changed(db, counts)
-
-
-def _put(db: sqlite3.Connection, table: str, book: str, day: str, row: Mapping[str, object]) -> str:
-    """Insert or update a row, and return "new", "changed" or "unchanged"."""
-    names, values = ", ".join(row), tuple(row.values())
-    marks = ", ".join("?" * len(row))
-    key = "book = ? AND date = ?"
-    stored = db.execute(f"SELECT {names} FROM {table} WHERE {key}", (book, day)).fetchone()
-    if stored is None:
-        db.execute(
-            f"INSERT INTO {table} ({names}, book, date) VALUES ({marks}, ?, ?)",
-            (*values, book, day),
+    stored = _stored(db, "feed_pnl", PNL_COLUMNS, book, daily.dates)
+    nothing = (None,) * len(PNL_COLUMNS)
+    by_day = {
+        day: tuple(
+            old if math.isnan(new) else new
+            for new, old in zip(figures, stored.get(day, nothing), strict=True)
         )
-        return "new"
-    if tuple(stored) == values:
-        return "unchanged"
-    db.execute(f"UPDATE {table} SET ({names}) = ({marks}) WHERE {key}", (*values, book, day))
-    return "changed"
+        for day, figures in zip(
+            daily.dates.astype(str).tolist(), daily.figures.tolist(), strict=True
+        )
+    }
+    return _put(db, "feed_pnl", PNL_COLUMNS, book, by_day, stored)
 
 
-def _outdating_if_changed(db: sqlite3.Connection, counts: Counter[str]) -> Counter[str]:
-    if counts["new"] or counts["changed"]:
+def _stored(
+    db: sqlite3.Connection, table: str, columns: Sequence[str], book: str, days: Dates
+) -> _RowsByDay:
+    """Return a book's rows from the first of these days to the last."""
+    rows = db.execute(
+        f"SELECT date, {', '.join(columns)} FROM {table} WHERE book = ? AND date BETWEEN ? AND ?",
+        (book, str(days[0]), str(days[-1])),
+    )
+    return {row[0]: row[1:] for row in rows}
+
+
+def _put(
+    db: sqlite3.Connection,
+    table: str,
+    columns: Sequence[str],
+    book: str,
+    rows: _RowsByDay,
+    stored: _RowsByDay,
+) -> Counter[str]:
+    """Write the rows that differ from the stored, and count the new, changed and unchanged."""
+    differing = [day for day, row in rows.items() if row != stored.get(day)]
+    db.executemany(
+        f"INSERT OR REPLACE INTO {table} (book, date, {', '.join(columns)}) "
+        f"VALUES (?, ?, {', '.join('?' * len(columns))})",
+        ((book, day, *rows[day]) for day in differing),
+    )
+    if differing:
         outdate_inputs(db)
-    return counts
+    new = len(rows.keys() - stored.keys())
+    return +Counter(new=new, changed=len(differing) - new, unchanged=len(rows) - len(differing))
