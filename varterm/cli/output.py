@@ -37,6 +37,7 @@ _THEME = Theme(
 _PIPE_WIDTH = 10_000
 _PROSE_WIDTH = 120
 _SECONDS_BEFORE_A_BAR = 0.3
+_SECONDS_BETWEEN_DRAWINGS = 0.1
 
 
 def show(
@@ -119,15 +120,23 @@ def progress_bar() -> Iterator[Progress]:
         TimeElapsedColumn(),
         console=console,
         transient=True,
+        auto_refresh=False,  # Its thread would keep workers from being forked.
     )
     task = bar.add_task("")
     begun = time.monotonic()
+    drawn = "", begun
     with ExitStack() as stack:
 
         def report(name: str, done: int, total: int) -> None:
+            nonlocal drawn
+            now = time.monotonic()
+            if now - begun < _SECONDS_BEFORE_A_BAR or not console.is_terminal:
+                return
             bar.update(task, description=printable(name), completed=done, total=max(total, 1))
-            is_long = time.monotonic() - begun > _SECONDS_BEFORE_A_BAR
-            if is_long and console.is_terminal and not bar.live.is_started:
+            if not bar.live.is_started:
                 stack.enter_context(bar)
+            if name != drawn[0] or now - drawn[1] > _SECONDS_BETWEEN_DRAWINGS:
+                bar.refresh()
+                drawn = name, now
 
         yield report

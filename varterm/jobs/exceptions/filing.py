@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from typing import TypeAlias
 
 from varterm.backtesting.engine import Rolled
 from varterm.errors import (
@@ -44,6 +45,7 @@ __all__ = [
 ]
 
 _DAY = timedelta(days=1)
+_Tested: TypeAlias = tuple[BookFiling, BookBacktests | VartermError]
 
 
 class ChangedMeanwhileError(ConflictError):
@@ -72,30 +74,17 @@ def file_exceptions(
     """
     workspace.require_writable()
     inputs = inputs.as_filed()
-    filings = [BookFiling(book) for book in books]
-
-    def make(filing: BookFiling) -> Task[tuple[BookBacktests, list[Notice]]]:
-        for renaming in inputs.holdings.renamings if inputs.holdings else ():
-            if renaming.touches(filing.book):
-                raise renaming.error(inputs.books())
-        with reading(workspace) as db:
-            stored = record_periods(db, filing.book)
-        specs = (inputs.settings.book(filing.book).model, *(period.model for period in stored))
-        narrowed = inputs.narrowed(filing.book, list(map(parse_model, specs)))
-        series = [] if inputs.is_feed(filing.book) else list(narrowed.market.series)
-        plan = BookBacktests(stored, _with_current_record(stored, narrowed, filing), series)
-        return partial(_test_book, narrowed, filing.book, plan)
-
-    tested = {}
-    for filing, result in zip(filings, workers.run("Filing", filings, make, progress), strict=True):
-        if isinstance(result, NoPnlError):
-            filing.warnings.append(_not_tested(result, filing.book))
-        elif isinstance(result, VartermError):
-            filing.error = _with_advice_to_forget(result, inputs).about(filing.book)
+    make = partial(_task, workspace, inputs)
+    filings, tested = [], {}
+    for book, result in zip(books, workers.run("Filing", books, make, progress), strict=True):
+        filing, outcome = (BookFiling(book), result) if isinstance(result, VartermError) else result
+        filings.append(filing)
+        if isinstance(outcome, NoPnlError):
+            filing.warnings.append(_not_tested(outcome, book))
+        elif isinstance(outcome, VartermError):
+            filing.error = _with_advice_to_forget(outcome, inputs).about(book)
         else:
-            tested[filing.book], warnings = result
-            filing.warnings += warnings
-            filing.rolled = tested[filing.book].rolled
+            tested[book] = outcome
     try:
         filings = _entered(workspace, inputs, filings, tested, progress, consent, quiet)
     except (ConflictError, StorageError) as error:
@@ -189,24 +178,45 @@ def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
     return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
 
 
+def _task(workspace: Workspace, inputs: Inputs, book: str) -> Task[_Tested]:
+    """Return what tests a book, with all that it needs from the workspace."""
+    for renaming in inputs.holdings.renamings if inputs.holdings else ():
+        if renaming.touches(book):
+            raise renaming.error(inputs.books())
+    with reading(workspace) as db:
+        stored = record_periods(db, book)
+    specs = (inputs.settings.book(book).model, *(period.model for period in stored))
+    narrowed = inputs.narrowed(book, list(map(parse_model, specs)))
+    series = [] if inputs.is_feed(book) else list(narrowed.market.series)
+    filing = BookFiling(book)
+    plan = BookBacktests(stored, _with_current_record(stored, narrowed, filing), series)
+    return partial(_test_book, narrowed, filing, plan)
+
+
 def _test_book(
-    inputs: Inputs, book: str, plan: BookBacktests, progress: Progress
-) -> tuple[BookBacktests, list[Notice]]:
-    """Run the backtests of every period in the plan, and return them with their warnings."""
+    inputs: Inputs, filing: BookFiling, plan: BookBacktests, progress: Progress
+) -> _Tested:
+    """Run the backtests of every period in the plan, and add their warnings to the filing."""
+    book = filing.book
     backtests: list[PeriodBacktest] = []
     warnings: list[Notice] = []
     ends = [*(period.start - _DAY for period in plan.periods[1:]), None]
     by_rule = {inputs.settings.book(book).gaps: inputs}
-    for period, end in zip(plan.periods, ends, strict=True):
-        if period.gaps not in by_rule:
-            by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
-        by_level = _period_backtests(by_rule[period.gaps], book, period, end, warnings, progress)
-        rolled = None
-        for backtest, as_rolled in by_level:
-            backtests.append(backtest)
-            rolled = as_rolled if backtest.level == period.level else rolled
-    close = by_rule[plan.periods[-1].gaps].history(book).scenarios()[-1].dates[-1].item()
-    return replace(plan, backtests=backtests, close=close, rolled=rolled), warnings
+    try:
+        for period, end in zip(plan.periods, ends, strict=True):
+            if period.gaps not in by_rule:
+                by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
+            under_rule, rolled = by_rule[period.gaps], None
+            for backtest, each in _period_backtests(
+                under_rule, book, period, end, warnings, progress
+            ):
+                backtests.append(backtest)
+                rolled = each if backtest.level == period.level else rolled
+        close = under_rule.history(book).scenarios()[-1].dates[-1].item()
+    except VartermError as error:
+        return filing, error.with_traceback(None)
+    filing = replace(filing, warnings=[*filing.warnings, *warnings], rolled=rolled)
+    return filing, replace(plan, backtests=backtests, close=close)
 
 
 def _with_current_record(

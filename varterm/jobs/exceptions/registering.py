@@ -72,7 +72,6 @@ class BookBacktests:
     series: list[str]
     backtests: list[PeriodBacktest] = field(default_factory=list)
     close: date | None = None
-    rolled: Rolled | None = None
 
     @property
     def through(self) -> date | None:

@@ -3,9 +3,6 @@
 import ipaddress
 import logging
 import multiprocessing
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
@@ -15,11 +12,11 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from varterm.errors import InputError, VartermError
+from varterm.jobs.runtime.forks import DIED, exit_with_parent
 from varterm.text import quoted
 
 _SECONDS_TO_CONNECT = 10
 SECONDS_WITHOUT_WORKERS = 60.0
-_DIED = "its worker died, and again on a retry; check the memory, or use fewer jobs"
 
 
 class Processes:
@@ -52,7 +49,7 @@ class Processes:
             return future.result()
         with suppress(BrokenExecutor), _spawn(1) as alone:
             return alone.submit(again).result()
-        raise VartermError(_DIED)
+        raise VartermError(DIED)
 
 
 class Cluster:
@@ -100,7 +97,7 @@ class Cluster:
                     return future.result(timeout=0.5)
                 had_workers_at = time.monotonic() if self._client.nthreads() else had_workers_at
             except KilledWorker:
-                raise VartermError(_DIED) from None
+                raise VartermError(DIED) from None
             except Exception as error:  # A task's own errors come back as its result.
                 raise VartermError(
                     f"the cluster failed: {error!r}; check it, and run again"
@@ -111,20 +108,8 @@ class Cluster:
 
 
 def _spawn(size: int) -> ProcessPoolExecutor:
-    """Start a pool without forking: this process has threads, and may hold their locks."""
-    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _exit_with_parent)
-
-
-def _exit_with_parent() -> None:
-    """Make this worker ignore Ctrl-C, and end when its parent does."""
-
-    def watch() -> None:
-        if (parent := multiprocessing.parent_process()) is not None:
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    """Start a pool of new interpreters, which is safe whatever threads this process has."""
+    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), exit_with_parent)
 
 
 def _is_this_machine(address: str) -> bool:

@@ -4,7 +4,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar
 
@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Task: TypeAlias = Callable[[Progress], Value]
 
+_SECONDS_WORTH_FORKS = 0.3
 _SECONDS_WORTH_A_POOL = 1.5
 
 
@@ -53,27 +54,61 @@ class Workers:
         *,
         heavy: bool = False,
     ) -> Generator[Value | VartermError, None, None]:
-        """Yield each item's result or error, in order. Tasks are made only as they are needed."""
+        """Yield each item's result or error, in order.
+
+        Tasks are made only as they are needed, and perhaps in another process, so `make` must
+        change nothing.
+        """
         begun = time.monotonic()
-        done = 0
-        while done < len(items):
+        for done, item in enumerate(items):
             left = len(items) - done
-            # The first task also pays for imports, so it says little about the rest.
-            is_long = heavy or (
-                done > 1 and (time.monotonic() - begun) / done * left > _SECONDS_WORTH_A_POOL
-            )
+            seconds_left = (time.monotonic() - begun) / done * left if done else 0.0
+            is_long = heavy or self._is_worth_starting(seconds_left, done)
             size = min(self.jobs or (cores() if is_long else 1), left)
             if size > 1 or self.scheduler:
-                with closing(self._pool(size)) as pool:
-                    for place, result in enumerate(
-                        _results_in_order(pool, items[done:], make), done + 1
-                    ):
-                        progress(title, place, len(items))
-                        yield _with_fault_logged(result)
+                yield from self._in_parallel(title, items, done, make, size, progress)
                 return
-            task = _attempt(make, items[done])
-            done += 1
-            yield _with_fault_logged(_attempt(task, progress) if callable(task) else task)
+            yield _with_fault_logged(_result_of(item, make, progress))
+
+    def _is_worth_starting(self, seconds_left: float, done: int) -> bool:
+        if self.jobs or seconds_left < _SECONDS_WORTH_FORKS:
+            return False
+        from varterm.jobs.runtime.forks import may_fork
+
+        # The first task also pays for imports, so it says too little to start a pool on.
+        return may_fork() or (done > 1 and seconds_left > _SECONDS_WORTH_A_POOL)
+
+    def _in_parallel(
+        self,
+        title: str,
+        items: Sequence[Item],
+        done: int,
+        make: Callable[[Item], Task[Value]],
+        size: int,
+        progress: Progress,
+    ) -> Iterator[Value | VartermError]:
+        """Yield the results of the items after the first `done`."""
+        from varterm.jobs.runtime.forks import forked_results, may_fork
+
+        rest = items[done:]
+
+        def report() -> None:
+            progress(title, done, len(items))
+
+        with ExitStack() as stack:
+            if not self.scheduler and may_fork():
+                forks = forked_results(
+                    lambda place: _result_of(rest[place], make, silent), len(rest), size, report
+                )
+                results: Iterator[Any] = stack.enter_context(closing(forks))
+            else:
+                results = _results_in_order(
+                    stack.enter_context(closing(self._pool(size))), rest, make
+                )
+            for result in results:
+                done += 1
+                report()
+                yield _with_fault_logged(result)
 
     def _pool(self, size: int) -> Pool:
         from varterm.jobs.runtime.pools import Cluster, Processes
@@ -107,6 +142,11 @@ def _results_in_order(
             yield oldest()
     while waiting:
         yield oldest()
+
+
+def _result_of(item: Item, make: Callable[[Item], Task[Any]], progress: Progress) -> Any:
+    task = _attempt(make, item)
+    return _attempt(task, progress) if callable(task) else task
 
 
 def _run_in_worker(task: Task[Any], digest: str) -> Any:
