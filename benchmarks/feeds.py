@@ -6,18 +6,24 @@ not see. Those cause the model issues. `write_feed` writes three files:
 vectors.csv  date, book, s1..s250: scenario P&L struck at that day's close, newest move first
 pnl.csv      date, book, clean_pnl
 truth.csv    date, book, var_pnl, var_p_value, label at 99%: for scoring only, never an input
+
+As a benchmark, it times importing and filing 8 books by 14 years, against pandas reading them.
 """
+
+import json
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.common import answer, demo_prices, varterm
+from benchmarks.common import answer, demo_prices, scratch_folder, simulated_stocks, varterm
+from benchmarks.processes import best, compile_varterm, python_cost, varterm_cost
 
 BOOKS = 6
 WINDOW = 250
 VAR_RANK = 3  # At 99%, VaR is the third worst of 250 scenarios.
 PERSISTENCE = 0.98  # A position's correlation with that of the day before.
+TIMED_BOOKS, TIMED_CLOSES, REPEATS = 8, 14 * 252, 3
 
 
 def demo_series():
@@ -61,12 +67,12 @@ def simulate_book(name, returns, modelled_count, unmodelled_count, rng):
     return pd.concat([pd.DataFrame({"date": closes, "book": name}), scenarios], axis=1), daily
 
 
-def write_feed(prices, folder, seed, modelled_count=8, unmodelled_count=3):
+def write_feed(prices, folder, seed, modelled_count=8, unmodelled_count=3, book_count=BOOKS):
     returns = prices.dropna().pct_change().dropna()
     rng = np.random.default_rng(seed)
     books = [
         simulate_book(f"desk{number + 1}", returns, modelled_count, unmodelled_count, rng)
-        for number in range(BOOKS)
+        for number in range(book_count)
     ]
     pd.concat(vectors for vectors, _ in books).to_csv(folder / "vectors.csv", index=False)
     daily = pd.concat(days for _, days in books)
@@ -91,3 +97,34 @@ def decide_as(folder, exceptions, is_issue):
     agrees = (exceptions["suggested"] == "model_issue") == is_issue
     for verb, rows in exceptions.groupby(np.where(agrees, "accept", "override")):
         varterm("-w", folder / "bank", "inbox", verb, *rows["id"])
+
+
+def import_costs(folder, root):
+    """Return the costs of pandas reading the vectors, and of importing them into a workspace."""
+    varterm("init", root)
+    files = ("--vectors", folder / "vectors.csv", "--pnl", folder / "pnl.csv")
+    reading = "import sys, pandas; pandas.read_csv(sys.argv[1])"
+    return (
+        python_cost("-c", reading, folder / "vectors.csv"),
+        varterm_cost("-w", root, "import", *files, "--format", "json"),
+    )
+
+
+def main():
+    compile_varterm()
+    with scratch_folder() as folder:
+        prices = simulated_stocks(WINDOW + TIMED_CLOSES, 20)
+        write_feed(prices, folder, seed=0, book_count=TIMED_BOOKS)
+        runs = [import_costs(folder, folder / f"bank{repeat}") for repeat in range(REPEATS)]
+        reading, importing = map(best, zip(*runs, strict=True))
+        result = json.loads(importing.output)
+        print(
+            f"{TIMED_BOOKS} books, {result['vectors']['new']:,} vectors, "
+            f"{result['filed']:,} exceptions, best of {REPEATS}"
+        )
+        print(f"  pandas reading the vectors: {reading}")
+        print(f"  importing and filing: {importing}; {importing.against(reading)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,59 +1,77 @@
-"""Ten years of `run` on simulated stocks, as the books and the positions grow tenfold."""
+"""Ten years of `run` on simulated stocks, against a bare NumPy backtest and on a second core."""
 
-import os
-import subprocess
+import json
 import sys
-import time
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import megabytes, scratch_folder, simulated_stocks, varterm
+from benchmarks.common import scratch_folder, simulated_stocks, varterm
+from benchmarks.processes import best, compile_varterm, python_cost, varterm_cost
 
-BOOKS_BY_POSITIONS = ((20, 200), (200, 200), (20, 2000))
-
-
-def timed_run(root, *options):
-    """Return the seconds, and the most megabytes that any one process took."""
-    command = [sys.executable, "-m", "varterm", "-w", root, "run", *options]
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"varterm run failed on {root.name}")
-    return time.perf_counter() - start, megabytes(usage)
+DAYS, STOCKS, POSITIONS = 2771, 500, 200
+BOOKS, BOOKS_OF_A_LONG_RUN = 40, 200
+REPEATS = 3
+BARE_BACKTEST = Path(__file__).with_name("bare_backtest.py")
 
 
 def random_positions(symbols, books, positions, rng):
     rows = [
-        f"book{book},{symbol},{rng.integers(100, 900) * rng.choice([1, 1, -1])}"
+        f"book{book},{symbol},{rng.integers(100, 900) * rng.choice([1, 1, -1])}\n"
         for book in range(books)
         for symbol in rng.choice(symbols, positions, replace=False)
     ]
-    return "\n".join(["book,symbol,quantity", *rows])
+    return "".join(["book,symbol,quantity\n", *rows])
+
+
+def new_workspace(root, prices, positions):
+    varterm("init", root)
+    (root / "market" / "prices.csv").write_text(prices)
+    (root / "positions.csv").write_text(positions)
+    return root
+
+
+def run_cost(root, *options):
+    return varterm_cost("-w", root, "run", "--format", "json", *options)
+
+
+def daily_runs(root, until_yesterday, until_today, positions):
+    """Return the costs of the baseline, of the first run and of the next day's."""
+    new_workspace(root, until_yesterday, positions)
+    first = run_cost(root)
+    (root / "market" / "prices.csv").write_text(until_today)
+    bare = python_cost(BARE_BACKTEST, root / "market" / "prices.csv", root / "positions.csv")
+    next_day = run_cost(root)
+    if (found := json.loads(next_day.output)["open"]) != int(bare.output):
+        sys.exit(f"varterm filed {found} exceptions, and the baseline counts {bare.output}")
+    return bare, first, next_day
 
 
 def main():
-    prices = simulated_stocks(2771, 2500).round(4)
+    compile_varterm()
+    prices = simulated_stocks(DAYS, STOCKS).round(4)
+    until_yesterday, until_today = prices[:-1].to_csv(), prices.to_csv()
     rng = np.random.default_rng(0)
-    first_seconds = None
     with scratch_folder() as folder:
-        for books, positions in BOOKS_BY_POSITIONS:
-            root = folder / f"{books}x{positions}"
-            varterm("init", root)
-            prices[:-1].to_csv(root / "market" / "prices.csv")
-            held = random_positions(prices.columns, books, positions, rng)
-            (root / "positions.csv").write_text(held)
-            one_core, _ = timed_run(root, "--jobs", "1", "--no-cache")
-            (root / "varterm.db").unlink()
-            seconds, memory = timed_run(root)
-            prices.to_csv(root / "market" / "prices.csv")
-            next_day, _ = timed_run(root)
-            first_seconds = first_seconds or seconds
-            print(
-                f"{books} books of {positions}: {seconds:.1f} s, "
-                f"{seconds / first_seconds:.1f} times the first, {memory:.0f} MB; "
-                f"on one core {one_core:.1f} s; the next day {next_day:.1f} s"
-            )
+        positions = random_positions(prices.columns, BOOKS, POSITIONS, rng)
+        runs = [
+            daily_runs(folder / f"firm{repeat}", until_yesterday, until_today, positions)
+            for repeat in range(REPEATS)
+        ]
+        bare, first, next_day = map(best, zip(*runs, strict=True))
+        print(f"{BOOKS} books of {POSITIONS}, {int(bare.output):,} exceptions, best of {REPEATS}")
+        print(f"  the bare backtest: {bare}")
+        print(f"  the first run: {first}; {first.against(bare)}")
+        print(f"  the next day's run: {next_day}; {next_day.against(bare)}")
+
+        positions = random_positions(prices.columns, BOOKS_OF_A_LONG_RUN, POSITIONS, rng)
+        one, two = (
+            run_cost(new_workspace(folder / f"jobs{jobs}", until_today, positions), "--jobs", jobs)
+            for jobs in (1, 2)
+        )
+        print(f"The first run of {BOOKS_OF_A_LONG_RUN} books of {POSITIONS}")
+        print(f"  on one core: {one}")
+        print(f"  on two: {two}; {two.against(one)}")
 
 
 if __name__ == "__main__":
