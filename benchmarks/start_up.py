@@ -1,4 +1,7 @@
-"""How soon the app's panes are filled, and a quick question is answered."""
+"""How soon the app's panes are there and filled, and a quick question is answered.
+
+Each time is of a whole process, from its start until the text is on a pseudo-terminal.
+"""
 
 import re
 import subprocess
@@ -19,12 +22,19 @@ class Empty(App):
         yield Static("varterm")
 Empty().run()
 """
-RISK_ROWS = [rf"{name}\*? +[\d,]+ +[\d,]+" for name in ("historical", "blend", "normal", "ewma")]
-INBOX_ROW = r"2016-\d\d-\d\d\S* +\S+ .*(market|model)"
+EMPTY = "an empty Textual app"
+PANDAS = "importing pandas"
+FRAMES = [rf"[━─] {title}" for title in ("Portfolio", "Models", "VaR / ES", "Backtest", "Inbox")]
+PANES = [*FRAMES, "a Add"]
+"""Only the working panes have their commands in the footer."""
+INBOX_ROW = r"20\d\d-\d\d-\d\d\S* +\S+ .*\dx +(market|model)"
+QUICK_ROWS = [rf"{name}\*? +[\d,]+ +[\d,]+" for name in ("historical", "normal", "ewma")]
+FIGURES = [*QUICK_ROWS, r"blend +[\d,]+ +[\d,]+", INBOX_ROW]
+CHART = r"x exceptions: \d"
 
 
-def until_filled(app):
-    return app.until(lambda: all(re.search(row, app.text) for row in (*RISK_ROWS, INBOX_ROW)))
+def until(app, *patterns):
+    return app.until(lambda: all(re.search(pattern, app.text) for pattern in patterns))
 
 
 def seconds_to_finish(*command):
@@ -32,34 +42,35 @@ def seconds_to_finish(*command):
     return seconds
 
 
-def time_each_once(price_file):
+def time_each_once():
     seconds = {}
-    with Terminal([sys.executable, "-c", EMPTY_APP], SIZE) as app:
-        seconds["an empty Textual app"] = app.until("varterm")
-    with Terminal(VARTERM, SIZE) as app:
-        seconds["splash"] = app.until("varterm")
-        seconds["filled"] = until_filled(app)
-    seconds["importing pandas"] = seconds_to_finish(sys.executable, "-c", "import pandas")
-    request = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", price_file)
-    seconds["question"] = seconds_to_finish(*VARTERM, *request)
+    with scratch_folder() as folder:
+        with Terminal([sys.executable, "-c", EMPTY_APP], SIZE) as app:
+            seconds[EMPTY] = app.until("varterm")
+        # No demo, no cached figure, and as after an install no compiled kernel.
+        with Terminal(VARTERM, SIZE, NUMBA_CACHE_DIR=str(folder / "numba")) as app:
+            seconds["first launch ever, until the inbox is filled"] = until(app, INBOX_ROW)
+        with Terminal(VARTERM, SIZE) as app:  # This one fills the cache.
+            until(app, *FIGURES, CHART)
+            app.rest(1)
+        with Terminal(VARTERM, SIZE) as app:
+            seconds["the panes' frames, still empty"] = until(app, *FRAMES)
+            seconds["the panes, taking keys"] = until(app, *PANES)
+            seconds["the VaR table and the inbox filled"] = until(app, *FIGURES)
+            seconds["the backtest charted too"] = until(app, *FIGURES, CHART)
+        price_file = folder / "prices.csv"
+        simulated_stocks(6000, 10).round(4).to_csv(price_file)
+        request = ("risk", "S0=100", "S1=-50", "--model", "historical", "--prices", price_file)
+        seconds[PANDAS] = seconds_to_finish(sys.executable, "-c", "import pandas")
+        seconds["quick risk"] = seconds_to_finish(*VARTERM, *request)
     return seconds
 
 
 def main():
-    with scratch_folder() as folder:
-        with Terminal(VARTERM, SIZE) as first_launch:  # It makes the demo, and fills the cache.
-            until_filled(first_launch)
-            first_launch.rest(3)
-        price_file = folder / "prices.csv"
-        simulated_stocks(6000, 10).round(4).to_csv(price_file)
-        median = pd.DataFrame([time_each_once(price_file) for _ in range(RUNS)]).median()
-    for title, measured, reference in (
-        ("VaR table and inbox filled", "filled", "an empty Textual app"),
-        ("splash screen", "splash", "an empty Textual app"),
-        ("quick risk", "question", "importing pandas"),
-    ):
-        ratio = median[measured] / median[reference]
-        print(f"{title}: {median[measured]:.2f} s, {ratio:.2f} times {reference}")
+    median = pd.DataFrame([time_each_once() for _ in range(RUNS)]).median()
+    for title, seconds in median.drop([EMPTY, PANDAS]).items():
+        reference = PANDAS if title == "quick risk" else EMPTY
+        print(f"{title}: {seconds:.2f} s, {seconds / median[reference]:.2f} times {reference}")
 
 
 if __name__ == "__main__":

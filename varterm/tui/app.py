@@ -1,4 +1,4 @@
-"""The Textual app. It paints a placeholder at once, and then imports the real screen."""
+"""The Textual app. It paints the Desk's frames at once, and then imports what fills them."""
 
 import gc
 import os
@@ -11,11 +11,14 @@ from typing import NoReturn
 from rich.text import Text
 from textual import events
 from textual.app import App, ComposeResult
-from textual.widgets import Static
+from textual.geometry import Size
 
 from varterm.errors import InputError
 from varterm.text import printable
+from varterm.tui.pages.desk_outline import desk_outline
 from varterm.tui.themes import DEFAULT_THEME, TERMINAL_THEME, Theme, load_theme
+from varterm.tui.toolkit.canvas import Canvas
+from varterm.tui.toolkit.commands import key_of
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import preference
 
@@ -26,7 +29,6 @@ class VartermApp(App[None]):
     TITLE = "varterm"
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
-    CSS = "#opening { height: 100%; content-align: center middle; }"
 
     def __init__(
         self,
@@ -45,6 +47,8 @@ class VartermApp(App[None]):
         self.ascii = ascii
         self.animation_level = "none"
         self.apply_theme(first_theme)
+        self._outline = Canvas(lambda: self.active_theme.console, ascii=ascii)
+        self._typed_ahead: list[str] = []
 
     def apply_theme(self, theme: Theme) -> None:
         self.active_theme = theme
@@ -52,15 +56,21 @@ class VartermApp(App[None]):
         self.theme = theme.textual_theme.name
 
     def compose(self) -> ComposeResult:
-        yield Static("varterm is opening...", id="opening")
+        self._draw_outline(self.size)
+        yield self._outline
+
+    def on_resize(self, event: events.Resize) -> None:
+        if len(self.screen_stack) == 1:
+            self._draw_outline(event.size)
 
     def on_mount(self) -> None:
         self.call_after_refresh(self.run_worker, self._load_workbench, thread=True)
 
     def on_key(self, event: events.Key) -> None:
-        """Ignore all keys but those that quit, until the workbench is there to take them."""
-        if event.key in ("q", "ctrl+c"):
+        """Keep keys for the workbench, until it is there to take them. Quitting need not wait."""
+        if event.key == "ctrl+c" or (event.key == "q" and not self._typed_ahead):
             self.exit()
+        self._typed_ahead.append(key_of(event))
 
     async def action_quit(self) -> None:
         if len(self.screen_stack) > 1:
@@ -92,15 +102,19 @@ class VartermApp(App[None]):
         trace = trace_of(self._exception) if self._exception else "unknown"
         self.panic(Text(f"error: {printable(log_fault(trace))}"))
 
+    def _draw_outline(self, size: Size) -> None:
+        self._outline.place(size.region)
+        self._outline.show(desk_outline(size))
+
     def _load_workbench(self) -> None:
         # To keep keys prompt, switch threads more often, and collect garbage less often: a full
         # collection is slow when a large inbox is in memory.
         sys.setswitchinterval(0.001)
         gc.set_threshold(50_000, 20, 100)
-        # Imported here, after the first paint, because it brings in pandas and the models.
+        # Imported here, after the first paint, because it brings in NumPy and the models.
         from varterm.tui.workbench import Workbench
 
-        self.call_later(lambda: self.push_screen(Workbench(self)))
+        self.call_later(lambda: self.push_screen(Workbench(self, self._typed_ahead)))
 
 
 def _starting_theme(requested: str | None, *, few_colours: bool) -> Theme:

@@ -13,6 +13,7 @@ from varterm.tui.state.app_state import AppState
 from varterm.tui.state.shared import Message
 from varterm.tui.toolkit.commands import Command
 from varterm.views.data import content_lines, notice_lines
+from varterm.views.keys import key_name
 from varterm.views.lines import Part, bar, fitted, heading, line, side_by_side, stacked, wrapped
 
 _MOST_STATUS_LINES = 4
@@ -64,13 +65,19 @@ def _tab_rows(pages: Sequence[Page], current: Page) -> Iterator[Text]:
 
 def _tabs(names: Mapping[Page, str], selected: Page, gap: int = 1) -> Text:
     labels = [
-        " ".join(filter(None, (page.key, name, page.badge()))) for page, name in names.items()
+        " ".join(filter(None, (_tab_key(page), name, page.badge()))) for page, name in names.items()
     ]
     index = list(names).index(selected)
     text = line(" ", (" " * gap).join(labels), " ")
     start = sum(len(label) + gap for label in labels[:index])
     text.stylize("tab", start, start + len(labels[index]) + 2)  # With a space on each side.
     return text
+
+
+def _tab_key(page: Page) -> str:
+    """Return the page's key, or nothing if another command has taken it."""
+    key = key_name(page.key or "")
+    return "" if " " in key else key
 
 
 def status(state: AppState, width: int) -> list[Text]:
@@ -90,12 +97,13 @@ def _standing_notes(state: AppState) -> Iterator[Part]:
     if state.workspace.readonly:
         yield "Read-only  ", "warn"
     if state.held_back():
-        yield "Changes to filed days are held back (3, R)  ", "bad"
+        keys = f"{key_name('3')}, {key_name('R', 'Inbox')}"
+        yield f"Changes to filed days are held back ({keys})  ", "bad"
     if warnings := state.warnings():
-        yield f"{counted(len(warnings), 'warning')} (w)  ", "warn"
+        yield f"{counted(len(warnings), 'warning')} ({key_name('w')})  ", "warn"
     yield state.settings.notice, "muted"
     if state.workspace.root == own_demo_folder():
-        yield "  O: your data", "accent"
+        yield f"  {key_name('O')}: your data", "accent"
 
 
 def help_lines(
@@ -123,7 +131,7 @@ def help_lines(
 
 def data_lines(inspection: Inspection, width: int) -> list[Text]:
     if not inspection.series:
-        return wrapped(width, "No position has prices yet. O opens a file.")
+        return wrapped(width, f"No position has prices yet. {key_name('O')} opens a file.")
     notices = notice_lines(inspection, width) or [line(("The checks found nothing.", "good"))]
     return stacked([notices, content_lines(inspection, width)])
 

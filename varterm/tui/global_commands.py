@@ -19,7 +19,7 @@ from varterm.tui.state.app_state import AppState
 from varterm.tui.themes import theme_names
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Dialog, Picker, Reader
-from varterm.tui.toolkit.keymap import Keymap
+from varterm.tui.toolkit.keymap import PALETTE_KEY, Keymap
 from varterm.workspace.folder import Workspace
 
 _RELEASED_PAGE_KEYS = frozenset("123456")
@@ -90,7 +90,7 @@ def global_commands(controls: Controls) -> list[Command]:
             ("T",), "Change the theme", opens(lambda: Picker("Theme", _theme_commands(controls)))
         ),
         Command(
-            (":", "ctrl+p"),
+            (PALETTE_KEY, "ctrl+p"),
             "Search all commands",
             opens(lambda: _palette(controls)),
             label="Commands",

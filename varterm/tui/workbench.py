@@ -21,17 +21,16 @@ from varterm.tui.panes.base import Destination, Pane
 from varterm.tui.state import lanes
 from varterm.tui.state.app_state import AppState
 from varterm.tui.themes import Theme, load_theme
-from varterm.tui.toolkit.canvas import Canvas, Frame
-from varterm.tui.toolkit.commands import Command, footer, hints
+from varterm.tui.toolkit.canvas import SMALLEST_SCREEN, Canvas, Frame
+from varterm.tui.toolkit.commands import Command, footer, hints, key_of
 from varterm.tui.toolkit.dialogs import Dialog
 from varterm.tui.toolkit.keymap import Keymap, load_keymap
+from varterm.views.keys import key_name, name_keys_with
 from varterm.views.lines import line, wrapped
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import config_folder, remember
 
 POLL_SECONDS = 1.0
-_MIN_WIDTH = 60
-_MIN_HEIGHT = 16
 _DIALOG_WIDTH = 72
 _SECONDS_TO_SAVE = 0.05
 _HINTS_ALWAYS_SHOWN = 2
@@ -52,8 +51,9 @@ class Shell(Protocol):
 class Workbench(Screen[None]):
     DEFAULT_CSS = "Workbench { layers: panes dialog; overflow: hidden; }"
 
-    def __init__(self, shell: Shell) -> None:
+    def __init__(self, shell: Shell, typed_ahead: Sequence[str] = ()) -> None:
         super().__init__()
+        self._typed_ahead = typed_ahead
         self._shell = shell
         self.state = AppState(shell.workspace, shell.offline, self._run_on_screen_thread)
         self.pages = [page_class(self.state, self) for page_class in PAGES]
@@ -77,10 +77,13 @@ class Workbench(Screen[None]):
         yield self._overlay
 
     def on_mount(self) -> None:
-        self.state.open()
         self._run_safely(self._load_keys)
+        self.state.open()
         if (recovered := latest_draft(self.state.workspace)) is not None:
             self.open(recovery_picker(self.state, recovered))
+        elif not self.state.has_complaint:  # Keys must not answer or clear what is yet unseen.
+            for key in self._typed_ahead:
+                self._press(key)
         self.set_interval(POLL_SECONDS, self.state.poll)
         self._redraw()
 
@@ -96,7 +99,9 @@ class Workbench(Screen[None]):
     def on_key(self, event: events.Key) -> None:
         event.stop()
         event.prevent_default()
-        key = event.character if event.is_printable and event.character else event.key
+        self._press(key_of(event))
+
+    def _press(self, key: str) -> None:
         # The warning about unsaved edits lets only the very next key discard them.
         self._may_discard = self._warned_of_edits
         self._warned_of_edits = False
@@ -107,9 +112,9 @@ class Workbench(Screen[None]):
         if key == "escape" and self._zoomed:
             self._run_safely(self.toggle_zoom)
             return
-        key_name = "space" if key == " " else key
+        named = "space" if key == " " else key
         commands = self._commands(self.page.focused)
-        if command := next((command for command in commands if key_name in command.keys), None):
+        if command := next((command for command in commands if named in command.keys), None):
             self._run_safely(command.run)
         else:
             self._redraw_soon()  # The key has cleared the message.
@@ -153,8 +158,13 @@ class Workbench(Screen[None]):
         )
 
     def _load_keys(self) -> None:
+        name_keys_with(None)  # The usual keys apply if the file is at fault.
         commands = [(pane.name, self._commands(pane)) for pane in self._canvases]
         self.keymap = load_keymap(config_folder() / "keys.toml", commands)
+        names = self.keymap.key_names(commands)
+        name_keys_with(
+            lambda usual, pane: names.get((pane or self.page.focused.name, usual), usual)
+        )
 
     def toggle_zoom(self) -> None:
         self._zoomed = not self._zoomed
@@ -183,7 +193,9 @@ class Workbench(Screen[None]):
             state.background.after(lane, self._quit_if_saved)
         elif state.desk.draft and not self._may_discard:
             self._warned_of_edits = True
-            state.say("The portfolio has unsaved edits. s there saves them; q again quits.", "warn")
+            save, leave = key_name("s", "Portfolio"), key_name("q")
+            advice = f"{save} there saves them; {leave} again quits."
+            state.say(f"The portfolio has unsaved edits. {advice}", "warn")
         else:
             state.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
             state.background.after(lanes.DRAFT, self.app.exit)
@@ -223,10 +235,10 @@ class Workbench(Screen[None]):
     def _redraw(self) -> None:
         self._redraw_due = False
         width, height = self.app.size
-        too_small = width < _MIN_WIDTH or height < _MIN_HEIGHT
+        too_small = width < SMALLEST_SCREEN.width or height < SMALLEST_SCREEN.height
         status_lines = status(self.state, width)
         if too_small:
-            status_lines = wrapped(width, f"varterm needs at least {_MIN_WIDTH}x{_MIN_HEIGHT}.")
+            status_lines = wrapped(width, "varterm needs at least {}x{}.".format(*SMALLEST_SCREEN))
         dialog = self._dialog
         focused = self.page.focused
         keys = footer(self._commands(focused), width, keep_last=_HINTS_ALWAYS_SHOWN)
@@ -283,4 +295,4 @@ def _tab_hint(hidden: Sequence[Pane]) -> str:
     """Name the pane that tab would bring into the same slot."""
     if not hidden:
         return ""
-    return f"tab: {hidden[0].name}" if len(hidden) == 1 else f"tab: {hidden[0].name}, …"
+    return f"{key_name('tab')}: {hidden[0].name}{', …' if len(hidden) > 1 else ''}"

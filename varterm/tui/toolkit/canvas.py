@@ -6,13 +6,14 @@ from itertools import zip_longest
 
 from rich.console import Console
 from rich.text import Text
-from textual.geometry import Region
+from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
 from varterm.views.ascii import in_ascii
 from varterm.views.lines import fitted, line
 
+SMALLEST_SCREEN = Size(60, 16)
 _BLANK = Text(end="")
 
 

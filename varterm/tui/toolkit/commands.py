@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from rich.text import Text
+from textual import events
 
 from varterm.views.lines import line
 
@@ -22,6 +23,11 @@ class Command:
     """Offer it in other panes' palettes too. Not for one that acts on the row under a cursor."""
     gives_way: bool = False
     """Drop its key if the user's key map has taken it. For commands newer than such key maps."""
+
+
+def key_of(event: events.Key) -> str:
+    """Return the character that was typed, or else the key's name."""
+    return event.character if event.is_printable and event.character else event.key
 
 
 def hints(pairs: Sequence[tuple[str, str]]) -> Text:

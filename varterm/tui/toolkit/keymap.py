@@ -13,6 +13,7 @@ from varterm.text import near_names, quoted
 from varterm.tui.toolkit.commands import Command
 
 EVERYWHERE = "everywhere"
+PALETTE_KEY = ":"
 _NAMED_KEYS = {key.value for key in Keys}
 
 
@@ -39,6 +40,22 @@ class Keymap:
             else command
             for command in remapped
         ]
+
+    def key_names(
+        self, panes: Sequence[tuple[str, Sequence[Command]]]
+    ) -> dict[tuple[str, str], str]:
+        """Return, by pane and usual key, what to press now. `panes` is as for `load_keymap`.
+
+        A command that has given way is named by what to search for in the palette.
+        """
+        names = {}
+        for pane, commands in panes:
+            pairs = list(zip(commands, self.apply(pane, commands), strict=True))
+            palette = next((new.keys[0] for old, new in pairs if PALETTE_KEY in old.keys), "")
+            for old, new in pairs:
+                now = new.keys[0] if new.keys else f'{palette} "{new.help}"'
+                names |= {(pane, key): key if key in new.keys else now for key in old.keys}
+        return names
 
 
 def load_keymap(path: Path, panes: Sequence[tuple[str, Sequence[Command]]]) -> Keymap:
