@@ -65,8 +65,8 @@ def run(form: str, books: tuple[str, ...], restate: bool) -> None:
     with progress_bar() as progress:
         sources = chosen_sources(refresh=True)
         batch = run_batch(workspace, sources, books, progress, chosen_workers(), restate=restate)
-        record_breaches(workspace, batch, progress, is_whole_firm=not books)
-        morning = morning_after(batch, progress, is_whole_firm=not books)
+        checks = record_breaches(workspace, batch, progress, is_whole_firm=not books)
+        morning = morning_after(batch, checks, progress, is_whole_firm=not books)
     _report(form, batch, morning=morning)
 
 

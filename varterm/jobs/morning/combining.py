@@ -16,6 +16,7 @@ from varterm.arrays import Dates, Floats
 from varterm.backtesting.engine import Measure, forecast_block
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.last_close import LastClose
 from varterm.jobs.risk.var import Close, book_at
 from varterm.market.exchange_rates import find_exchange_rate
 from varterm.market.grid import LONGEST_HOLIDAY
@@ -202,8 +203,13 @@ def _position_members(
     if day is not None:
         closes = [each if each.as_of == day else book_at(inputs, each.book, day) for each in closes]
     is_in_currency = all(close.currency == currency for close in closes)
-    if is_in_currency and (len(closes) == 1 or _add_up_as_they_are(closes, choice)):
+    if is_in_currency and _add_up_as_they_are(closes, choice):
         return list(map(_Member, closes))
+    closes = [
+        book_at(inputs, each.book) if isinstance(each, LastClose) else each for each in closes
+    ]
+    if is_in_currency and len(closes) == 1:
+        return [_Member(closes[0])]
     books = [inputs.book(close.book) for close in closes]
     positions = tuple(
         position

@@ -7,7 +7,9 @@ from typing import Any
 
 from varterm.jobs.exceptions.batch import Batch
 from varterm.jobs.exceptions.inbox import Inbox, read_inbox
+from varterm.jobs.exceptions.registering import BookFiling
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.limits import LimitCheck
 from varterm.jobs.limits.breaches import file_breaches
 from varterm.jobs.morning.attention import (
     JUMP,
@@ -18,7 +20,15 @@ from varterm.jobs.morning.attention import (
     relative_change,
 )
 from varterm.jobs.morning.total import Total, firm_total
-from varterm.jobs.risk.firm import BookStatus, book_statuses, explained, missing_books, open_by_book
+from varterm.jobs.risk.firm import (
+    BookStatus,
+    Known,
+    book_statuses,
+    explained,
+    missing_books,
+    open_by_book,
+)
+from varterm.jobs.risk.var import Close
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.workspace.folder import Workspace
 
@@ -72,31 +82,49 @@ def morning_of(
 
 def record_breaches(
     workspace: Workspace, batch: Batch, progress: Progress = silent, *, is_whole_firm: bool
-) -> None:
+) -> list[LimitCheck]:
     """Check the limits of a run's or an import's books, and add the outcome to the batch."""
     if batch.inputs is None or not (is_whole_firm or batch.filings):
-        return
+        return []
     books = None if is_whole_firm else [filing.book for filing in batch.filings]
     checked = file_breaches(workspace, batch.inputs, books, progress)
     batch.breaches, errors = checked.breaches, checked.errors
     for filing in batch.filings:
         filing.error = filing.error or errors.get(filing.book)
     batch.inbox = read_inbox(workspace, batch.inbox, progress)
+    return checked.checks
 
 
-def morning_after(batch: Batch, progress: Progress = silent, *, is_whole_firm: bool) -> Morning:
-    """Sum up a run, from the inputs that it read and the backtests that it made."""
+def morning_after(
+    batch: Batch, checks: Sequence[LimitCheck], progress: Progress = silent, *, is_whole_firm: bool
+) -> Morning:
+    """Sum up a run, from the inputs that it read and the backtests and `checks` that it made."""
     inputs, inbox = batch.inputs, batch.inbox
     assert inputs is not None and inbox is not None
-    backtests = {filing.book: filing.rolled for filing in batch.filings}
-    statuses = list(book_statuses(inputs, list(backtests), progress, backtests))
+    known = {
+        filing.book: Known(
+            filing.rolled,
+            _last_close(inputs, filing),
+            [check for check in checks if check.book == filing.book],
+        )
+        for filing in batch.filings
+    }
+    statuses = list(book_statuses(inputs, list(known), progress, known))
     is_small = sum(map(_size, statuses)) <= _SMALL_FIRM
-    wanted = list(backtests) if is_small else _worth_explaining(statuses)
+    wanted = list(known) if is_small else _worth_explaining(statuses)
     statuses = [explained(inputs, each) if each.book in wanted else each for each in statuses]
     failures = filing_alerts(batch.filings)
     failures += [Alert(Concern.FAILED, (), str(problem)) for problem in batch.problems]
     total = firm_total(inputs, statuses, progress, with_change=is_small)
     return _morning(inputs, statuses, total, inbox, failures, is_whole_firm=is_whole_firm)
+
+
+def _last_close(inputs: Inputs, filing: BookFiling) -> Close | None:
+    """Filing rests on the remembered holdings, which may still have a sub-book that has gone."""
+    if (close := getattr(filing, "last_close", None)) is None:
+        return None
+    is_as_filed = inputs.as_filed().book(filing.book).held() == inputs.book(filing.book).held()
+    return close if is_as_filed else None
 
 
 def _size(status: BookStatus) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from varterm.jobs.risk.explain import Change, explain_change
 from varterm.jobs.risk.leaving_window import leaving_at
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
 from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, REASON
-from varterm.jobs.risk.var import RISK_COLUMNS, Risk, book_at, limit_of, risk_at
+from varterm.jobs.risk.var import RISK_COLUMNS, Close, Risk, book_at, limit_of, risk_at
 from varterm.jobs.runtime.cache import cached_roll
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.registry import parse_model
@@ -137,18 +137,26 @@ BOOK_STATUS_COLUMNS = Columns(
 )
 
 
+class Known(NamedTuple):
+    """What a run has already worked out for a book. Without a backtest, it could make none."""
+
+    backtest: Rolled | None
+    close: Close | None
+    checks: Sequence[LimitCheck]
+
+
 def book_statuses(
     inputs: Inputs,
     books: Sequence[str],
     progress: Progress = silent,
-    backtests: Mapping[str, Rolled | None] | None = None,
+    known: Mapping[str, Known] | None = None,
 ) -> Iterator[BookStatus]:
-    """Yield each book's status. The `backtests` that filing has just made are not made again."""
+    """Yield each book's status. What is `known` is not worked out again."""
     for done, book in enumerate(books):
         progress("Measuring every book", done, len(books))
         try:
             # Inputs keep each history that they build, so a copy frees it after this book.
-            yield _status(replace(inputs), book, backtests, progress)
+            yield _status(replace(inputs), book, known[book] if known else None, progress)
         except VartermError as error:
             checks = check_limits(inputs, book)
             yield BookStatus(book, error=error.with_traceback(None), checks=checks)
@@ -180,18 +188,16 @@ def open_by_book(inbox: Inbox) -> Counter[str]:
     return Counter(item.filed.book for item in inbox.items.values() if item.is_open)
 
 
-def _status(
-    inputs: Inputs, book: str, backtests: Mapping[str, Rolled | None] | None, progress: Progress
-) -> BookStatus:
-    close = book_at(inputs, book)
+def _status(inputs: Inputs, book: str, known: Known | None, progress: Progress) -> BookStatus:
+    close = known.close if known and known.close else book_at(inputs, book)
     choice = inputs.record(book)
     measure = inputs.measure(book)
     risk = risk_at(close, choice, measure, limit_of(inputs, book, measure))
     rolled = view = None
     with suppress(InputError):  # A new book has no zone yet.
         filed = inputs.as_filed(book)
-        rolled = (backtests or {}).get(book)
-        if backtests is None or (rolled and not _has_the_last_year(filed, book, rolled)):
+        rolled = known.backtest if known else None
+        if known is None or (rolled and not _has_the_last_year(filed, book, rolled)):
             task = f"Backtesting {book}"
             rolled = cached_roll(filed, book, choice.model, measure, (None, None), task, progress)
         if rolled is not None:
@@ -217,7 +223,7 @@ def _status(
         is_stale=stale is not None,
         after_exclusions=view.after_exclusions if view else None,
         risk=risk,
-        checks=check_limits(inputs, book, close=close, known=[risk]),
+        checks=known.checks if known else check_limits(inputs, book, close=close, known=[risk]),
         trend=trend,
         previous_close=previous_close,
         previous_var=trend[-2] if previous_close else None,
