@@ -1,15 +1,19 @@
 """Volatility as an average of squared P&L: moving, or exponentially weighted."""
 
+import math
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.base import setting
+from varterm.models.base import Forecast, setting
 from varterm.models.volatility.base import Filtered, VolatilityModel
 from varterm.models.volatility.estimation import Estimator
 from varterm.models.volatility.variance import UnitVariance
 from varterm.portfolio.scenarios import Scenarios
+
+_SMALLEST_WEIGHT = 1e-100
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,12 @@ class _AverageOfSquares(VolatilityModel):
     """A model whose variance needs no fitting, and is the same for every day ahead."""
 
     bump = 1e-4
+
+    @abstractmethod
+    def filtered(self, scenarios: Scenarios) -> Filtered: ...
+
+    def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
+        return self.filtered(scenarios).forecast(self.tail, horizon)
 
     def is_compiled(self) -> bool:
         return self.dist != "normal" and self.tail == "dist"
@@ -87,9 +97,13 @@ def ewma_variance(pnl: Floats, decay: float) -> Floats:
     The mean is taken as zero, and the recursion starts from the window's mean square.
     """
     squares = pnl**2
-    updates = np.ascontiguousarray((1 - decay) * squares.T)  # (days, closes)
-    variance = np.empty((len(updates) + 1, len(pnl)))
-    variance[0] = squares.mean(axis=1)
-    for day, update in enumerate(updates):
-        variance[day + 1] = decay * variance[day] + update
-    return np.ascontiguousarray(variance.T)
+    variance = np.empty((len(pnl), pnl.shape[1] + 1))
+    variance[:, 0] = squares.mean(axis=1)
+    # The recursion is a running sum of squares / decay^day, taken in spans lest that overflow.
+    span = int(math.log(_SMALLEST_WEIGHT) / math.log(decay))
+    for first in range(0, pnl.shape[1], span):
+        part = squares[:, first : first + span]
+        kept = decay ** np.arange(1.0, part.shape[1] + 1)
+        sums = (part * ((1 - decay) / kept)).cumsum(axis=1)
+        variance[:, first + 1 : first + 1 + span] = kept * (variance[:, first, None] + sums)
+    return variance

@@ -1,6 +1,5 @@
 """What the volatility models share: a volatility, times a distribution of scores."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -13,7 +12,6 @@ from varterm.models.distributions.empirical import Empirical
 from varterm.models.distributions.parametric import unit_distribution
 from varterm.models.distributions.pareto import ParetoTail
 from varterm.models.volatility.estimation import DISTRIBUTIONS
-from varterm.portfolio.scenarios import Scenarios
 
 _TERM_STRUCTURE_DAYS = (1, 2, 3, 5, 10, 20, 40, 60, 120, 250)
 
@@ -36,14 +34,18 @@ class Filtered:
     failures: dict[int, str] = field(default_factory=dict)
     describe: Callable[[], Details] = dict
 
-    def forecast(self, tail: str, horizon: int) -> Forecast:
-        scores: Forecast = unit_distribution(self.dist, self.shapes)
+    def distribution(self, tail: str) -> Forecast:
+        """Return the distribution of one day's score."""
         if tail == "evt":
-            scores = ParetoTail(Empirical(self.scores))
-        elif tail == "empirical":
-            scores = Empirical(self.scores)
+            return ParetoTail(Empirical(self.scores))
+        if tail == "empirical":
+            return Empirical(self.scores)
+        return unit_distribution(self.dist, self.shapes)
+
+    def forecast(self, tail: str, horizon: int) -> AdjustedForecast:
+        """Sum the daily variances, and keep one day's shape."""
         return AdjustedForecast(
-            scores,
+            self.distribution(tail),
             scale=np.sqrt(self.variance_ahead(horizon).sum(axis=1)),
             mean=self.mean * horizon,
             failed=self.failures,
@@ -68,9 +70,3 @@ class VolatilityModel(Model):
         "that distribution, the past scores themselves, or those with a Pareto tail",
         choices=("dist", "empirical", "evt"),
     )
-
-    @abstractmethod
-    def filtered(self, scenarios: Scenarios) -> Filtered: ...
-
-    def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
-        return self.filtered(scenarios).forecast(self.tail, horizon)

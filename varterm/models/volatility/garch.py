@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.models.base import setting, window_setting
+from varterm.models.base import Forecast, setting, window_setting
 from varterm.models.volatility import variance
 from varterm.models.volatility.base import Filtered, VolatilityModel
 from varterm.models.volatility.estimation import FEWEST_DAYS, Estimator, Fits
+from varterm.models.volatility.paths import PATHS, PathForecast, simulate
 from varterm.portfolio.scenarios import Scenarios
 
 COLD_START_INTERVAL = 20
@@ -27,23 +28,34 @@ class GarchFamily(VolatilityModel):
     refit: int = setting(1, "weekdays between fits", bounds=(1, 50_000))
 
     @abstractmethod
-    def equation(self) -> variance.Equation: ...
+    def equation(self) -> variance.FittedEquation: ...
 
     def is_compiled(self) -> bool:
         return True
 
     def horizon_method(self) -> str:
-        return "sum of daily variance forecasts"
+        return "simulation"
 
-    def filtered(self, scenarios: Scenarios) -> Filtered:
+    def width(self, horizon: int) -> int:
+        return max(super().width(horizon), PATHS // 4 if horizon > 1 else 0)
+
+    def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         estimator = Estimator(self.equation(), self.dist, self.mean == "constant")
         pnl = scenarios.pnl(self.window)
+        fits = self._fit(estimator, scenarios, pnl)
+        one_day = from_fits(estimator, pnl, fits).forecast(self.tail, 1)
+        if horizon == 1:
+            return one_day
+        totals = simulate(self.equation(), fits, pnl, one_day.inner, horizon)
+        return PathForecast(totals, one_day=one_day)
+
+    def _fit(self, estimator: Estimator, scenarios: Scenarios, pnl: Floats) -> Fits:
         # Cold fits at anchor dates start each day's refit, or serve as they are until the next.
         interval = COLD_START_INTERVAL if self.refit == 1 else self.refit
         anchors, anchor_of_close = scenarios.anchors(interval, self.window)
         anchor_fits = estimator.fit(anchors.pnl(self.window)).take(anchor_of_close)
         advance = estimator.fit if self.refit == 1 else estimator.filter
-        return from_fits(estimator, pnl, advance(pnl, anchor_fits))
+        return advance(pnl, anchor_fits)
 
 
 def from_fits(estimator: Estimator, pnl: Floats, fits: Fits) -> Filtered:
@@ -75,7 +87,7 @@ class Arch(GarchFamily):
 
     order: int = setting(5, "days of shocks", bounds=(1, FEWEST_DAYS - 1))
 
-    def equation(self) -> variance.Equation:
+    def equation(self) -> variance.FittedEquation:
         return variance.ArchEquation(self.order)
 
 
@@ -84,7 +96,7 @@ class Garch(GarchFamily):
     name = "garch"
     summary = "GARCH(1,1): volatility that clusters and reverts to its mean"
 
-    def equation(self) -> variance.Equation:
+    def equation(self) -> variance.FittedEquation:
         return variance.GarchEquation()
 
 
@@ -93,7 +105,7 @@ class Gjr(GarchFamily):
     name = "gjr"
     summary = "GARCH in which a loss and a gain raise volatility by different amounts"
 
-    def equation(self) -> variance.Equation:
+    def equation(self) -> variance.FittedEquation:
         return variance.GjrEquation()
 
 
@@ -102,7 +114,7 @@ class Egarch(GarchFamily):
     name = "egarch"
     summary = "Asymmetric GARCH on the logarithm of the variance"
 
-    def equation(self) -> variance.Equation:
+    def equation(self) -> variance.FittedEquation:
         return variance.EgarchEquation()
 
 
@@ -111,5 +123,5 @@ class Aparch(GarchFamily):
     name = "aparch"
     summary = "Asymmetric GARCH on a fitted power of the volatility"
 
-    def equation(self) -> variance.Equation:
+    def equation(self) -> variance.FittedEquation:
         return variance.AparchEquation()

@@ -6,11 +6,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from varterm.arrays import Floats
+from varterm.arrays import Floats, Ints
 from varterm.models import kernels
 
 _OMEGA = (1e-7, 10.0)
@@ -69,8 +69,24 @@ class UnitVariance(Equation):
         return theta
 
 
+class PathStart(NamedTuple):
+    """One close's parameters and `past` data, tomorrow's volatility, and the highest allowed."""
+
+    theta: Floats
+    past: Floats
+    volatility: float
+    cap: float
+
+
 @dataclass(frozen=True)
-class ArchEquation(Equation):
+class FittedEquation(Equation):
+    @abstractmethod
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        """Return each path's total, with `scores` and `starts` as `kernels.paths` takes them."""
+
+
+@dataclass(frozen=True)
+class ArchEquation(FittedEquation):
     """ARCH with `order` lags. With none, the variance is constant."""
 
     recursion = kernels.LINEAR
@@ -94,9 +110,19 @@ class ArchEquation(Equation):
             squares[:, day + self.order] = theta[:, 0] + lagged.sum(axis=1)
         return squares[:, self.order :]
 
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        from varterm.models.kernels.paths import lagged_paths
+
+        omega, alphas = start.theta[0], start.theta[1 : self.order + 1].copy()
+        latest_first = start.past[::-1] ** 2
+        known = [
+            omega + alphas[day:] @ latest_first[: len(alphas[day:])] for day in range(len(starts))
+        ]
+        return lagged_paths(np.array(known), alphas, start.cap, scores, starts)
+
 
 @dataclass(frozen=True)
-class GarchEquation(Equation):
+class GarchEquation(FittedEquation):
     recursion = kernels.LINEAR_WITH_MEMORY
 
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -108,9 +134,13 @@ class GarchEquation(Equation):
     def persistence_weights(self) -> tuple[float, ...]:
         return 0.0, 1.0, 1.0
 
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        alpha, beta = start.theta[1:3]
+        return _power_paths(start, alpha * scores**2 + beta, 2.0, scores, starts)
+
 
 @dataclass(frozen=True)
-class GjrEquation(Equation):
+class GjrEquation(FittedEquation):
     """GJR, fitted as a weight for gains and one for losses, so that plain bounds suffice.
 
     In `theta`, the gamma column therefore holds alpha + gamma. `named` gives the usual gamma.
@@ -135,9 +165,14 @@ class GjrEquation(Equation):
     def named(self, theta: Floats) -> dict[str, float]:
         return {**super().named(theta), "gamma": float(theta[2] - theta[1])}
 
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        of_gains, of_losses, beta = start.theta[1:4]
+        growth = (of_gains + (of_losses - of_gains) * (scores < 0)) * scores**2 + beta
+        return _power_paths(start, growth, 2.0, scores, starts)
+
 
 @dataclass(frozen=True)
-class EgarchEquation(Equation):
+class EgarchEquation(FittedEquation):
     """EGARCH. A negative alpha is ruled out, as the filter then amplifies its own errors."""
 
     recursion = kernels.EXPONENTIAL
@@ -161,11 +196,10 @@ class EgarchEquation(Equation):
 
     def ahead(self, theta: Floats, data: Floats, variance: Floats, horizon: int) -> Floats:
         """Average over the window's own scores, since under a t the mean would be infinite."""
-        omega, alpha, gamma, beta = theta.T[:4, :, None]
         if horizon == 1:
             return variance[:, -1:]
-        scores = data / np.sqrt(variance[:, :-1])
-        shocks = omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores
+        beta = theta[:, 3:4]
+        shocks = _news(theta.T[:, :, None], data / np.sqrt(variance[:, :-1]))
         forecasts = [variance[:, -1:]]
         growth = np.ones_like(beta)
         for day in range(1, horizon):
@@ -173,9 +207,15 @@ class EgarchEquation(Equation):
             forecasts.append(forecasts[0] ** (beta**day) * growth)
         return np.hstack(forecasts)
 
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        from varterm.models.kernels.paths import exponential_paths
+
+        news, beta = _news(start.theta, scores) / 2, start.theta[3]
+        return exponential_paths(start.volatility, news, beta, start.cap, scores, starts)
+
 
 @dataclass(frozen=True)
-class AparchEquation(Equation):
+class AparchEquation(FittedEquation):
     recursion = kernels.POWER
 
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -208,6 +248,25 @@ class AparchEquation(Equation):
         mean_shock = ((np.abs(scores) - gamma[:, None] * scores) ** delta[:, None]).mean(axis=1)
         powers = _iterate(variance[:, -1] ** (delta / 2), omega, alpha * mean_shock + beta, horizon)
         return np.asarray(powers ** (2 / delta[:, None]))
+
+    def paths(self, start: PathStart, scores: Floats, starts: Ints) -> Floats:
+        alpha, gamma, beta, delta = start.theta[1:5]
+        growth = alpha * (np.abs(scores) - gamma * scores) ** delta + beta
+        return _power_paths(start, growth, delta, scores, starts)
+
+
+def _news(theta: Floats, scores: Floats) -> Floats:
+    """Return what each score adds to EGARCH's log variance; `theta` is by parameter first."""
+    omega, alpha, gamma = theta[:3]
+    return np.asarray(omega + alpha * (np.abs(scores) - math.sqrt(2 / math.pi)) + gamma * scores)
+
+
+def _power_paths(
+    start: PathStart, growth: Floats, power: float, scores: Floats, starts: Ints
+) -> Floats:
+    from varterm.models.kernels.paths import power_paths
+
+    return power_paths(start.volatility, start.theta[0], growth, power, start.cap, scores, starts)
 
 
 def _iterate(first: Floats, constant: Floats, persistence: Floats, horizon: int) -> Floats:

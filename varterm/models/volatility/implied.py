@@ -1,0 +1,60 @@
+"""P&L rescaled by an implied volatility, which moves before the book's own losses do."""
+
+import numpy as np
+
+from varterm.arrays import Floats
+from varterm.errors import InputError
+from varterm.market.series import Market, Series
+from varterm.models.base import Forecast
+from varterm.models.distributions.combined import AdjustedForecast
+from varterm.models.distributions.empirical import Empirical
+from varterm.portfolio.position_scenarios import PositionScenarios
+
+POWER = 1.3
+"""Realised volatility swings further than implied does."""
+_YAHOO_INDICES = ("VIX", "VXN", "OVX", "GVZ", "MOVE")
+
+
+def names_of(name: str) -> tuple[str, ...]:
+    """Return the names to look under. The last is the one to download."""
+    return (name, f"^{name.upper()}") if name.upper() in _YAHOO_INDICES else (name,)
+
+
+def find_implied(market: Market, name: str) -> Series | None:
+    return next(filter(None, map(market.find, names_of(name))), None)
+
+
+def implied_forecast(held: PositionScenarios, name: str, window: int, horizon: int) -> Forecast:
+    """Return the window's P&L, each day's scaled by today's implied vol over that of its eve."""
+    market = held.basket.market
+    series = find_implied(market, name) or market.require(name, "blend implied")
+    if series.returns is not None:
+        raise InputError(f"blend implied: {series.name} holds returns; give the level of a vol")
+    closes = np.array([held.move_dates(row, window + 1) for row in range(len(held.dates))])
+    levels = series.as_of(closes)  # (closes, window + 1)
+    is_usable = levels > 0
+    failed = {
+        row: (
+            f"{series.name} has no positive value in the week up to {closes[row, ~usable][-1]}; "
+            "fill it in, shorten the window, or leave out implied="
+        )
+        for row, usable in enumerate(is_usable)
+        if not usable.all()
+    }
+    volatility = np.where(is_usable, levels, 1.0) ** POWER
+    pnl = held.pnl(window)
+    is_unrelated = _covariance(np.abs(pnl), volatility[:, :-1]) < 0
+    warning = (
+        f"the book's P&L has been no larger when {series.name} was high, so it adds only noise; "
+        "name an implied vol of what the book holds, or leave out implied="
+    )
+    return AdjustedForecast(
+        Empirical(pnl / volatility[:, :-1]),
+        scale=volatility[:, -1] * np.sqrt(horizon),
+        failed=failed,
+        warning=warning if (is_unrelated & is_usable.all(axis=1)).any() else None,
+    )
+
+
+def _covariance(first: Floats, second: Floats) -> Floats:
+    return np.asarray((first * (second - second.mean(axis=1, keepdims=True))).mean(axis=1))
