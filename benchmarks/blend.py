@@ -55,10 +55,13 @@ def long_and_short_books(title, prices, groups, first_year, last_year):
     print(scores.astype(float).agg(["mean", "min", "max"]).round(4).to_string())
 
 
+def log_return_prices(index):
+    """Published scores are of log returns in percent: those are the P&L of 100 held in these."""
+    return (1 + np.log(index).diff().fillna(0)).cumprod().to_frame()
+
+
 def sp500_fz0():
-    index = read_dated(published_file("macro.csv"))["SPX"].dropna()
-    # Published scores are of log returns in percent: those are the P&L of 100 held in this series.
-    prices = (1 + np.log(index).diff().fillna(0)).cumprod().to_frame()
+    prices = log_return_prices(read_dated(published_file("macro.csv"))["SPX"].dropna())
     for level in (0.95, 0.975):
         options = {"start": "2000-01-01", "end": "2016-12-31", "level": level, "es_level": level}
         result = varterm.backtest(prices, {"SPX": 1}, value=100, model="blend", **options)

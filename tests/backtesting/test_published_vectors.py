@@ -7,10 +7,11 @@ from pytest import approx
 from scipy import stats
 
 from tests.helpers import answer, sequence_tests, track_of
+from varterm.backtesting.attribution import attribution_test, attribution_zone
 from varterm.backtesting.comparison import diebold_mariano
 from varterm.backtesting.coverage import binomial_chances, pof
 from varterm.backtesting.engine import Measure
-from varterm.backtesting.regulatory import attribution_test, attribution_zone, regulatory_view
+from varterm.backtesting.regulatory import regulatory_view
 from varterm.backtesting.shortfall import NORMAL, acerbi_null
 from varterm.backtesting.summary import fz0_losses
 from varterm.backtesting.traffic_light import zone, zone_limits

@@ -6,9 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from varterm.arrays import DAY, Floats, Ints
+from varterm.arrays import DAY, Floats
+from varterm.backtesting.attribution import attribute
 from varterm.backtesting.engine import Measure, Track
-from varterm.backtesting.traffic_light import FEWEST_DAYS, YEAR, zone
+from varterm.backtesting.traffic_light import YEAR, zone
 
 # By the number of exceptions, from 0 to 10 or more: the 1996 plus factor, and FRTB's multiplier.
 _PLUS_FACTORS = (0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1)
@@ -52,6 +53,7 @@ class Regulatory:
     pla_zone: str | None
     absent: dict[str, str]
     after_exclusions: AfterExclusions | None = None
+    pla_days: int = 0
 
 
 def regulatory_view(
@@ -61,6 +63,7 @@ def regulatory_view(
     if measure.horizon > 1:
         return None
     year = np.union1d(track.dates, np.array(list(missing), dtype=DAY))[-YEAR:]
+    attribution = attribute(track)
     track = track.take(track.dates >= year[0])
     missing_days = len(year) - len(track.dates)
     is_full_year = len(year) == YEAR
@@ -96,16 +99,11 @@ def regulatory_view(
     if is_full_year and len(desk_exceptions) == len(DESK_LIMITS):
         desk_passes = all(desk_exceptions[level] <= most for level, most in DESK_LIMITS.items())
 
-    pla_spearman, pla_ks, pla_zone = attribution_test(track.clean_pnl, track.model_pnl)
-    pla_needs = "model P&L that varies, for every day"
-    # KS moves in steps of one day, so on a few days it is red however good the model is.
-    if pla_zone and len(track.dates) < FEWEST_DAYS:
-        pla_zone, pla_needs = None, f"{FEWEST_DAYS} days"
     reasons = {
         "actual": (actual, "it needs actual P&L"),
         "multiplier": (multiplier, "it needs 250 days at 99%"),
         "desk_passes": (desk_passes, "it needs 250 days of VaR at both 99% and 97.5%"),
-        "pla_zone": (pla_zone, f"it needs {pla_needs}"),
+        "pla_zone": (attribution.zone, attribution.why_no_zone),
     }
     return Regulatory(
         days=len(year),
@@ -120,9 +118,10 @@ def regulatory_view(
         desk_exceptions_99=desk_exceptions.get(0.99),
         desk_exceptions_975=desk_exceptions.get(0.975),
         desk_passes=desk_passes,
-        pla_spearman=pla_spearman,
-        pla_ks=pla_ks,
-        pla_zone=pla_zone,
+        pla_spearman=attribution.spearman,
+        pla_ks=attribution.ks,
+        pla_zone=attribution.zone,
+        pla_days=attribution.days,
         absent={name: reason for name, (value, reason) in reasons.items() if value is None},
         after_exclusions=after_exclusions,
     )
@@ -133,28 +132,3 @@ def _add_ons(exceptions: int, days: int, level: float) -> tuple[float | None, fl
     if (days, level) != (YEAR, 0.99):
         return None, None
     return _PLUS_FACTORS[min(exceptions, 10)], _MULTIPLIERS[min(exceptions, 10)]
-
-
-def attribution_test(clean: Floats, model: Floats) -> tuple[float | None, float | None, str | None]:
-    """Return FRTB's P&L attribution test: Spearman, Kolmogorov-Smirnov and their zone."""
-    if len(clean) < 2 or np.isnan(model).any() or not (np.ptp(clean) and np.ptp(model)):
-        return None, None, None
-    spearman = float(np.corrcoef(_doubled_ranks(clean), _doubled_ranks(model))[0, 1])
-    # In whole counts, since 30/250 can come out of a difference of shares as 0.1200000000000001.
-    pooled = np.append(clean, model)
-    clean_counts = np.sort(clean).searchsorted(pooled, "right")
-    model_counts = np.sort(model).searchsorted(pooled, "right")
-    distance = int(np.abs(clean_counts - model_counts).max()) / len(clean)
-    return spearman, distance, attribution_zone(spearman, distance)
-
-
-def _doubled_ranks(values: Floats) -> Ints:
-    """Return twice each value's rank, less 1. Ties share their mean rank."""
-    ordered = np.sort(values)
-    return ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
-
-
-def attribution_zone(spearman: float, distance: float) -> str:
-    if spearman < 0.7 or distance > 0.12:
-        return "red"
-    return "green" if spearman > 0.8 and distance < 0.09 else "amber"

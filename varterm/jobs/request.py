@@ -11,6 +11,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.models.registry import Choice, configure, parse_choices
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.parsing import parse_count, parse_date, parse_level
+from varterm.text import listed
 from varterm.workspace.settings import parse_book_value
 
 LONGEST_HORIZON = 2_500
@@ -136,8 +137,23 @@ def answer_by_book(
                 del answer.errors[book]
                 text = f"{failure.where}: {failure.what}" if failure.where else failure.what
                 answer.warnings.append(Notice(NoticeKind.EMPTY_BOOK, text, book=book))
-    answer.warnings = distinct(answer.warnings)
+    answer.warnings = _said_once(distinct(answer.warnings))
     return answer
+
+
+def _said_once(warnings: list[Notice]) -> list[Notice]:
+    """Join a warning about a model that is the same for several books."""
+    alike: dict[Hashable, list[Notice]] = {}
+    for warning in warnings:
+        is_of_model = warning.kind is NoticeKind.MODEL and set(warning.fields) == {"book"}
+        key = warning.removeprefix(f"{warning.fields['book']}: ") if is_of_model else id(warning)
+        alike.setdefault(key, []).append(warning)
+    joined = []
+    for text, (first, *others) in alike.items():
+        books = [each.fields.get("book", "") for each in (first, *others)]
+        for_all = Notice(first.kind, f"{listed(books, 3)}: {text}", book=books[0], books=books)
+        joined.append(for_all if others else first)
+    return joined
 
 
 def error_in_book(book: str, error: VartermError) -> VartermError:

@@ -7,6 +7,7 @@ from typing import Any
 from varterm.errors import InputError
 from varterm.models.base import Model
 from varterm.models.gaussian_process.model import Gp
+from varterm.models.historical.filtered import FilteredSimulation
 from varterm.models.historical.regime import Regime
 from varterm.models.historical.simulation import AgeWeighted, Bootstrap, Evt, Historical
 from varterm.models.parametric import NormalModel, StudentT
@@ -21,6 +22,7 @@ from varterm.text import near_names, quoted
 _REGISTERED: tuple[type[Model], ...] = (
     Historical,
     Blend,
+    FilteredSimulation,
     AgeWeighted,
     Bootstrap,
     NormalModel,

@@ -37,7 +37,7 @@ def model_lines(risk: Risk, width: int) -> list[Text]:
                 [{"fitted": _words(name), "": value} for name, value in parameters.items()], width
             ),
             *(_records(rows, width) for rows in (details.get("members", ()), betas)),
-            _records(details.get("underliers", ()), width),
+            *(_records(details.get(key, ()), width) for key in ("underliers", "volatilities")),
             regime_lines(details, width),
             _records(details.get("matches", ()), width),
             _term_structure(details.get("term_structure", ()), width),
