@@ -84,7 +84,8 @@ def arch_log_likelihood(model, parameters):
 
 def track_of(pnl, var, **columns):
     days = np.busday_offset("1950-01-02", np.arange(len(pnl)))
-    given = {"dates": days, "struck": days, "clean_pnl": pnl, "var": var + 0.0 * pnl, **columns}
+    given = {"dates": days, "struck": days, "clean_pnl": pnl, "var": var + 0.0 * pnl}
+    given |= {"supplied": np.ones(len(pnl), dtype=bool), **columns}
     return Track(*(given.get(one.name, np.full(len(pnl), np.nan)) for one in fields(Track)))
 
 

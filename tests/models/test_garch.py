@@ -70,17 +70,45 @@ def test_fits_and_var_agree_with_arch(returns, name, dist):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:arch")
-@pytest.mark.parametrize("name", IN_ARCH)
-def test_ten_days_sum_the_daily_variance_forecasts(returns, name):
-    simulated = name in ("egarch", "aparch")
-    options = {"method": "bootstrap", "simulations": 40_000, "start": 999} if simulated else {}
-    path = with_arch(returns[-1000:], name).forecast(
-        horizon=10, random_state=np.random.RandomState(0), **options
+@pytest.mark.parametrize(
+    ("name", "dist", "tail"),
+    [
+        ("arch", "normal", "dist"),
+        ("garch", "ged", "dist"),
+        ("gjr", "t", "dist"),
+        ("gjr", "normal", "empirical"),
+        ("egarch", "normal", "dist"),
+        ("aparch", "t", "dist"),
+    ],
+)
+def test_ten_and_twenty_days_agree_with_the_simulation_of_arch(returns, name, dist, tail):
+    fit = with_arch(returns[-1000:], name, dist)
+    fit.model.distribution = type(fit.model.distribution)(seed=0)
+    method = "simulation" if tail == "dist" else "bootstrap"
+    forecast = fit.forecast(
+        horizon=20, method=method, simulations=100_000, random_state=np.random.RandomState(0)
     )
-    expected = 2.326348 * np.sqrt(path.variance.iloc[-1].sum())
-    assert risk(returns, name, horizon=10)["var"] == pytest.approx(
-        expected, 0.015 if simulated else 2e-3
+    for horizon in (10, 20):
+        worst = np.sort(forecast.simulations.values[-1, :, :horizon].sum(axis=1))
+        ours = risk(returns, f"{name}:dist={dist},tail={tail}", horizon=horizon)
+        assert (ours["var"], ours["es"]) == pytest.approx((-worst[999], -worst[:2500].mean()), 0.03)
+
+
+def test_the_simulation_adds_no_noise_from_day_to_day(returns):
+    """With the parameters held, VaR over ten days rises and falls with that over one."""
+    days = [returns[:stop] for stop in range(1043, 1053)]
+    one, ten = (
+        np.array([risk(past, "gjr:refit=1000", horizon=horizon)["var"] for past in days])
+        for horizon in (1, 10)
     )
+    assert np.polyval(np.polyfit(one, ten, 2), one) == pytest.approx(ten, 0.003)
+
+
+@pytest.mark.parametrize("model", ["egarch:dist=t", "aparch:dist=t,tail=evt"])
+def test_very_fat_tails_explode_no_path(model):
+    returns = np.random.default_rng(2).standard_t(2.2, 1000).clip(-40, 40)
+    one, twenty = (risk(returns, model, horizon=horizon) for horizon in (1, 20))
+    assert 2 * one["es"] < twenty["es"] < 12 * one["es"]
 
 
 def test_an_empirical_tail_rescales_the_residuals(returns):

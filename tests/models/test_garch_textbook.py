@@ -9,8 +9,13 @@ from scipy import optimize, stats
 
 import varterm
 from tests.helpers import demo_market
+from varterm.backtesting.engine import Measure
+from varterm.jobs.data.frames import frame_inputs
+from varterm.jobs.risk.var import book_at, risk_at
+from varterm.models.registry import parse_choices
 
 WINDOW = 1000
+TEN_DAYS = Measure(horizon=10)
 MODELS = ["garch", "gjr", "egarch", "aparch"]
 
 
@@ -103,13 +108,15 @@ def test_no_small_step_in_the_mean_fits_better(index, name):
 
 
 def test_ten_days_have_ten_means_and_variances_that_revert(index):
-    result = risk(index, "garch:mean=constant", horizon=10)
-    parameters = result["details"]["parameters"]
+    held = frame_inputs(index, {"SPX": 1}, 100, None)
+    result = risk_at(book_at(held, "portfolio"), *parse_choices(["garch:mean=constant"]), TEN_DAYS)
+    parameters, [paths] = result.details["parameters"], result.forecast.scenarios
     tomorrow = volatilities("garch", percent_returns(index), **parameters)[-1] ** 2
     persistence = parameters["alpha"] + parameters["beta"]
     long_run = parameters["omega"] / (1 - persistence)
     total = sum(long_run + persistence**day * (tomorrow - long_run) for day in range(10))
-    assert result["var"] == approx(stats.norm.ppf(0.99) * np.sqrt(total) - 10 * parameters["mu"])
+    assert (paths.mean(), paths.var()) == approx((10 * parameters["mu"], total), 0.02)
+    assert result.var > stats.norm.ppf(0.99) * np.sqrt(total) - 10 * parameters["mu"]
 
 
 def test_an_evt_tail_is_scipys_pareto_on_the_standardised_losses(index):

@@ -12,6 +12,8 @@ PROSE = {
 }
 # In an exception or a log entry these are what somebody stored.
 STORED_TEXT = {"note", "reason"}
+# The release gave these from days without the desk's own P&L, and on too few. They may be absent.
+CORRECTED = ("/pla_spearman", "/pla_ks", "/pla_zone")
 # Rounding leaves about this much of a difference between equal sums of money.
 NEARLY_ZERO = 1e-8
 # Contributions are differences over a tiny bump, which magnifies rounding. The release itself gives
@@ -49,6 +51,8 @@ def differences(released, current, tolerance=CLOSED_FORM, unpinned=(), path=""):
 
 
 def _is_same(released, current, tolerance, path):
+    if current is None and path.endswith(CORRECTED):
+        return True
     if type(released) is float and type(current) in (float, int):
         rounding = SLOPE_ROUNDING if path.endswith(SLOPES) else NEARLY_ZERO
         return math.isclose(released, current, rel_tol=tolerance, abs_tol=rounding)

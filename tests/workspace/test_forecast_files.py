@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import answer, cli, error, track_of
-from varterm.backtesting.engine import Measure
-from varterm.backtesting.regulatory import regulatory_view
+from tests.helpers import answer, cli, error
 from varterm.errors import InputError
 from varterm.portfolio.feeds.units import unit_mismatch
 from varterm.tables.reader import read_table
@@ -152,11 +150,3 @@ def test_a_poor_model_is_told_from_a_wrong_unit(days):
     pnl = np.random.default_rng(days).standard_t(4, days)
     found = [bool(unit_mismatch(np.array([3.75 * times]), pnl)) for times in (0.01, 0.2, 5, 100)]
     assert found == [True, False, False, True]
-
-
-@pytest.mark.parametrize(("days", "colour"), [(6, None), (29, None), (30, "green")])
-def test_attribution_has_no_zone_on_too_few_days(days, colour):
-    pnl = np.random.default_rng(0).normal(0, 100, days)
-    view = regulatory_view(track_of(pnl, 300.0, model_pnl=pnl + 0.01), Measure())
-    assert (view.pla_zone, view.pla_spearman) == (colour, pytest.approx(1))
-    assert view.absent.get("pla_zone") == (None if colour else "it needs 30 days")

@@ -175,6 +175,7 @@ BACKTEST_COLUMNS = Columns(
     Column("Stressed", "stressed", Kind.NESTED, _stressed_record),
     *BASIS_COLUMNS.values(),
     *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").values(),
+    Column("Days with both P&Ls", "pla_days", Kind.COUNT, "summary.regulatory.pla_days"),
 )
 
 TEST_COLUMNS = Columns(

@@ -27,7 +27,6 @@ REGULATORY_COLUMNS = Columns(
     Column("KS", "pla_ks", Kind.NUMBER, decimals=3),
     Column("P&L attribution", "pla_zone"),
     Column("Why absent", "absent", Kind.NESTED),
-    Column("Days with both P&Ls", "pla_days", Kind.COUNT),
 )
 
 EXCLUSION_COLUMNS = Columns(
