@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Floats, Ints
 from varterm.backtesting.finding import Finding, judge
-from varterm.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
+from varterm.special import chdtrc, ndtr, xlog1py, xlogy
 
 Counts = Floats | Ints | float
 
@@ -46,10 +46,12 @@ def best_log_likelihood(count: Counts, days: Counts) -> Floats:
 
 
 def binomial_chances(days: int, rate: float) -> Floats:
-    """P(X = k) for k from 0 to `days`."""
-    counts = np.arange(days + 1, dtype=np.float64)
-    log_combinations = gammaln(days + 1) - gammaln(counts + 1) - gammaln(days - counts + 1)
-    return np.asarray(np.exp(log_combinations + _log_likelihood(counts, days, rate)))
+    """P(X = k) for k from 0 to `days`; without SciPy, which the daily run need not import."""
+    counts = np.arange(days + 1)
+    log_factorials = np.array([math.lgamma(count + 1) for count in range(days + 1)])
+    log_combinations = log_factorials[-1] - log_factorials - log_factorials[::-1]
+    log_chances = counts * math.log(rate) + (days - counts) * math.log1p(-rate)
+    return np.asarray(np.exp(log_combinations + log_chances))
 
 
 def direction(days: int, count: int, rate: float) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from varterm.errors import InputError, NothingHeldError, VartermError
+from varterm.errors import InputError, VartermError
 from varterm.jobs.data.feed_import import FeedFiles, FeedImport, import_feed, import_warnings
 from varterm.jobs.data.inspection import old_prices
 from varterm.jobs.data.loading import Sources, load, load_settled
@@ -22,9 +22,7 @@ from varterm.jobs.exceptions.labels import import_labels, read_labels
 from varterm.jobs.exceptions.learning import retrain
 from varterm.jobs.exceptions.restating import Consent, HeldBack
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import RiskRequest
-from varterm.jobs.risk.limits import stale_limit, unchecked_limits
-from varterm.jobs.risk.var import measure_risk
+from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.jobs.runtime.workers import SERIAL, Workers
 from varterm.notices import Notice, NoticeKind
@@ -124,7 +122,7 @@ def run_batch(
     *,
     restate: bool = False,
 ) -> Batch:
-    """File the exceptions of the named books or of all, and check their limits.
+    """File the exceptions of the named books or of all.
 
     It starts again if the files change meanwhile.
     """
@@ -144,7 +142,7 @@ def run_batch(
             break
     warnings = warnings_beside(filings, inputs)
     batch = Batch(filings, [*warnings, *old_prices(inputs.held_series(), inputs.settings.today())])
-    _check_limits(batch, inputs, chosen)
+    batch.warnings += _warnings_of(filings)
     if not books:
         batch.problems = [*unchecked_limits(inputs).values(), *_long_missing(inputs, filings)]
     return _finished(batch, workspace, inputs, progress)
@@ -182,7 +180,7 @@ def import_batch(
         batch.filings = file_exceptions(
             workspace, inputs, books, progress, consent=consent, quiet=0
         )
-        _check_limits(batch, inputs, books)
+        batch.warnings += _warnings_of(batch.filings)
     if labels:
         counts = batch.labels = import_labels(
             workspace, read_inbox(workspace, None, progress), labels
@@ -232,21 +230,8 @@ def _consent_of(workspace: Workspace, feed: FeedImport) -> Consent:
     return Consent.IMPORT if corrects or not was_held else Consent.NONE
 
 
-def _check_limits(batch: Batch, inputs: Inputs, books: Sequence[str]) -> None:
-    """Add limit breaches to the batch, fail unchecked books, and gather the filings' warnings."""
-    if limited := tuple(book for book in books if inputs.settings.book(book).limit):
-        measured = measure_risk(inputs, RiskRequest(limited))
-        batch.breaches = [risk.breach for risk in measured.results if risk.breach]
-        stale = {risk.book: stale_limit(inputs, risk) for risk in measured.results}
-        for filing in batch.filings:
-            filing.error = filing.error or stale.get(filing.book)
-            if (why := measured.errors.get(filing.book)) and not isinstance(why, NothingHeldError):
-                filing.error = filing.error or InputError(
-                    f"{filing.book}: its limit was not checked: {why}"
-                )
-    batch.warnings += [
-        warning.about(filing.book) for filing in batch.filings for warning in filing.warnings
-    ]
+def _warnings_of(filings: Sequence[BookFiling]) -> list[Notice]:
+    return [warning.about(filing.book) for filing in filings for warning in filing.warnings]
 
 
 def _finished(batch: Batch, workspace: Workspace, inputs: Inputs, progress: Progress) -> Batch:

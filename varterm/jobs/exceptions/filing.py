@@ -22,6 +22,7 @@ from varterm.jobs.books.rename_detection import UnconfirmedRenamingError
 from varterm.jobs.exceptions.registering import BookBacktests, BookFiling, Registrar
 from varterm.jobs.exceptions.restating import Consent, PeriodBacktest
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.last_close import last_close_of
 from varterm.jobs.runtime.cache import cached_roll, remembering
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.jobs.runtime.workers import SERIAL, Task, Workers
@@ -213,9 +214,12 @@ def _test_book(
                 backtests.append(backtest)
                 rolled = each if backtest.level == period.level else rolled
         close = under_rule.history(book).scenarios()[-1].dates[-1].item()
+        last_close = last_close_of(inputs, book)
     except VartermError as error:
         return filing, error.with_traceback(None)
-    filing = replace(filing, warnings=[*filing.warnings, *warnings], rolled=rolled)
+    filing = replace(
+        filing, warnings=[*filing.warnings, *warnings], rolled=rolled, last_close=last_close
+    )
     return filing, replace(plan, backtests=backtests, close=close)
 
 

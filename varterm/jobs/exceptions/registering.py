@@ -27,6 +27,7 @@ from varterm.jobs.exceptions.upgrading import (
     unknown_past_warnings,
 )
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.risk.last_close import LastClose
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import lineage
 from varterm.text import listed
@@ -39,7 +40,8 @@ from varterm.workspace.store.record_periods import RecordPeriod, record_periods,
 class BookFiling:
     """What filing did for one book. `counts` are of exceptions filed, restated and withdrawn.
 
-    `rolled` is the backtest of its present model of record, at the book's own level.
+    `rolled` is the backtest of its present model of record, at the book's own level. That and
+    `last_close` spare the run's summary from working them out again.
     """
 
     book: str
@@ -50,6 +52,7 @@ class BookFiling:
     error: VartermError | None = None
     held_back: HeldBack | None = None
     rolled: Rolled | None = None
+    last_close: LastClose | None = None
 
     def to_record(self) -> dict[str, Any]:
         return {
