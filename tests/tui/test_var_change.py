@@ -28,9 +28,9 @@ async def test_from_the_days_change_to_an_edit_that_breaks_limits(tmp_path):
         await app.resize(160, 45)
         await app.press("+")
         assert "Would break VaR" in app.words
-        assert "Would break ES 97.5% of fund/a" in app.words
+        assert "Would break ES 97.5% 1d of a:" in app.words
         await app.press("v")
-        assert "(bought 100 AAA)" in app.words or "bought 100" in app.row("AAA       bought")
+        assert "AAA bought 100" in app.words
         await app.press("escape", "u", "-")
         assert "Would break" not in app.words
 

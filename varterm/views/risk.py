@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from rich.text import Text
 
 from varterm.backtesting.engine import Measure
@@ -21,12 +20,11 @@ from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.exposures import Exposure
 from varterm.text import counted, money, percent
 from varterm.views.basis import BASIS_SHOWN, price_age_cell
-from varterm.views.chart import Axis, Trace, plot, round_axis, short_amount
+from varterm.views.distribution import distribution_chart as distribution_chart
 from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.table import Column, cells_of, table, table_of
 
 _NEAR_THE_LIMIT = 0.9
-_MOST_BINS = 48
 
 
 def var_and_es_columns(measure: Measure) -> tuple[Column, Column]:
@@ -111,36 +109,6 @@ def exposure_lines(contributions: Contributions, width: int) -> list[Text]:
         ),
     }
     return stacked([heading(title, width), *lines] for title, lines in tables.items() if lines)
-
-
-def distribution_chart(risk: Risk, width: int, height: int) -> list[Text]:
-    """Draw a histogram from the forecast's p-values, which every model gives."""
-    if risk.forecast is None or risk.var is None or risk.es is None:
-        return []
-    low, high = (float(risk.forecast.quantile(share)[0]) for share in (0.002, 0.998))
-    low = min(low, -risk.var, -risk.es)
-    margin = (high - low) / 20 or 1.0
-    edges = np.linspace(low - margin, high + margin, min(_MOST_BINS, max(width // 2, 2)) + 1)
-    chances = np.diff([risk.forecast.p_value(np.array([edge]))[0] for edge in edges])
-    x = np.linspace(edges[0], edges[-1], 2 * width, endpoint=False)
-    y = chances[np.searchsorted(edges, x, side="right") - 1]
-    top = float(chances.max()) or 1.0
-    in_tail = x < -risk.var
-    traces = [
-        Trace(x[shown], y[shown], style, stems=True)
-        for style, shown in (("muted", ~in_tail & (y > 0)), ("bad", in_tail & (y > 0)))
-    ]
-    marks = (("V", risk.var, 0.6, "accent"), ("E", risk.es, 0.3, "warn"))
-    traces += [
-        Trace(np.array([-loss]), np.array([top * share]), style, letter, joined=False)
-        for letter, loss, share, style in marks
-    ]
-    key = line(
-        (f" V VaR {percent(risk.measure.level)} {money(risk.var)}  ", "accent"),
-        (f"E ES {percent(risk.measure.es_level)} {money(risk.es)}", "warn"),
-    )
-    across = round_axis(edges[0], edges[-1], width // 10, short_amount)
-    return [*plot(traces, across, Axis(0, top, {}), width, height - 1), key]
 
 
 def _contribution_table(

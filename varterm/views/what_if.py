@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from rich.cells import cell_len
 from rich.text import Text
 
 from varterm.jobs.limits import LimitCheck, Status
@@ -18,17 +19,29 @@ def limit_lines(
     )
     for check, saved in pairs:
         was_over = saved is not None and saved.status is Status.BREACH
-        name = check.name if check.book == book else f"{check.name} of {check.book}"
-        figures = f"{name}: {check.value_text}, limit {check.limit_text}"
-        if check.status is Status.BREACH:
-            verb = ("Still breaks" if was_over else "Would break") if is_what_if else None
-            lines += wrapped(width, (f"{verb} {figures}" if verb else str(check.breach), "bad"))
+        name = check.name
+        if check.book != book:
+            name += f" of {check.book.removeprefix(f'{book}/')}"
+        if check.status is Status.BREACH and not is_what_if:
+            lines += wrapped(width, (str(check.breach), "bad"))
+        elif check.status is Status.BREACH:
+            verb = "Still breaks" if was_over else "Would break"
+            lines += _use(f"{verb} {name}", check, "bad", width)
         elif check.status is Status.UNCHECKED:
             lines += wrapped(width, (f"{name} is not checked: {check.reason}", "warn"))
         elif is_what_if and was_over:
-            lines += wrapped(width, (f"Would cure {figures}", "good"))
-        elif check.status is Status.WARNING and not (check.terms.is_plain and check.book == book):
-            lines += wrapped(width, (f"Near {figures}", "warn"))
+            lines += _use(f"Would cure {name}", check, "good", width)
+        elif check.status is Status.WARNING and (is_what_if or not check.terms.is_plain):
+            lines += _use(f"Near {name}", check, "warn", width)
     if is_what_if and pairs and not lines:
         return wrapped(width, ("Within every limit", "good"))
     return lines
+
+
+def _use(words: str, check: LimitCheck, style: str, width: int) -> list[Text]:
+    """Give the figure and its limit if a line holds them, and else the share of it in use."""
+    text = f"{words}: {check.value_text}, limit {check.limit_text}"
+    if cell_len(text) > width:
+        used = check.utilisation or 0.0
+        text = f"{words}: {used:.{1 if round(used, 2) == 1 else 0}%}"
+    return wrapped(width, (text, style))

@@ -1,6 +1,7 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
 from varterm.jobs.risk.explain import Change, TrendPoint
+from varterm.jobs.risk.quick_var import QuickCloses, quick_risk
 from varterm.jobs.risk.var import (
     Close,
     Risk,
@@ -27,6 +29,7 @@ from varterm.jobs.risk.var import (
 )
 from varterm.jobs.runtime.precompile import prepare_kernels
 from varterm.jobs.runtime.progress import Progress
+from varterm.models.historical.simulation import Historical
 from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
 from varterm.tui.state import lanes
@@ -41,6 +44,7 @@ _BACKTEST_LANE = Lane("backtest")
 _SHARES_LANE = Lane("VaR shares")
 _KERNELS_LANE = Lane("kernels")
 _SECONDS_FOR_VAR_TO_SHOW = 0.15
+_SECONDS_FOR_A_REDRAW = 0.04
 _SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
 """The saved books' VaR by book, model and measure, with which a what-if is compared."""
 
@@ -90,6 +94,7 @@ class Desk:
         self._shares = Lazy[dict[Position, float | None]](
             shared.background, lane=_SHARES_LANE, delay=_SECONDS_FOR_VAR_TO_SHOW
         )
+        self._quick_closes = QuickCloses()
         self._changes = VarChanges(shared.background)
         self.inputs: Inputs | None = None
         self._has_kernels = False
@@ -202,7 +207,8 @@ class Desk:
         ]
         if not family:
             return None
-        if risk is None or self.is_stale(risk):  # The new VaR comes first.
+        # The new VaR comes first, and then the close that knows how old its prices are.
+        if risk is None or self.is_stale(risk) or not (risk.forecast or risk.error):
             return self._changes.known_limits(self.book)
         return self._changes.limits(self.inputs, saved, family, risk)
 
@@ -301,8 +307,14 @@ class Desk:
         # While the app starts, or a model's kernels load, figures from the cache will do.
         from_cache = [choice for choice in self.shown if not (self.is_warm and choice in runnable)]
 
-        def work(_: Progress) -> Iterator[_Valuation | _ModelRisk]:
-            return _risks(
+        quick = [choice for choice in runnable if isinstance(choice.model, Historical)]
+
+        def work(progress: Progress) -> Iterator[_Valuation | _ModelRisk]:
+            if quick and inputs is not saved:
+                yield from _quick_risks(self._quick_closes, inputs, book, measure, saved, quick)
+                time.sleep(_SECONDS_FOR_A_REDRAW)
+                progress("Checking the prices", 0, 1)  # This stops it if another edit has come.
+            yield from _risks(
                 inputs, book, measure, saved=saved, from_cache=from_cache, runnable=runnable
             )
 
@@ -380,14 +392,7 @@ def _risks(
     """
     close = book_at(inputs, book)
     limit = limit_of(inputs, book, measure)
-    held = inputs.book(book).held()
-    values = dict(zip(held, close.values or (), strict=True))
-    notionals = {
-        position: notional
-        for position, notional in zip(held, close.notionals, strict=True)
-        if not math.isnan(notional)
-    }
-    yield _Valuation(close, values, notionals, inputs.default_window(book))
+    yield _valuation(inputs, close)
     recalled = {
         choice: recalled_risk(inputs, close, choice, measure, limit) for choice in from_cache
     }
@@ -400,6 +405,38 @@ def _risks(
             if inputs is saved:
                 _SAVED_VARS.setdefault(saved, {})[book, choice, measure] = risk.var
                 remember_risk(inputs, risk)
+
+
+def _quick_risks(
+    closes: QuickCloses,
+    inputs: Inputs,
+    book: str,
+    measure: Measure,
+    saved: Inputs,
+    choices: list[Choice],
+) -> Iterator[_Valuation | _ModelRisk]:
+    """Yield an edited book's figures alone. `_risks` follows with any warnings and errors."""
+    with suppress(VartermError):
+        if (close := closes.latest(inputs, book)) is None:
+            return
+        limit = limit_of(inputs, book, measure)
+        results = [
+            _ModelRisk(risk, _saved_var(saved, book, choice, measure))
+            for choice in choices
+            if (risk := quick_risk(close, choice, measure, limit))
+        ]
+        yield from (_valuation(inputs, close), *results)
+
+
+def _valuation(inputs: Inputs, close: Close) -> _Valuation:
+    held = inputs.book(close.book).held()
+    values = dict(zip(held, close.values or (), strict=True))
+    notionals = {
+        position: notional
+        for position, notional in zip(held, close.notionals, strict=True)
+        if not math.isnan(notional)
+    }
+    return _Valuation(close, values, notionals, inputs.default_window(close.book))
 
 
 def _saved_var(saved: Inputs, book: str, choice: Choice, measure: Measure) -> float | None:
