@@ -77,18 +77,41 @@ def robustness(form: str, periods: tuple[str, ...], rolling: bool, **given: Any)
 
 @click.command()
 @click.argument("out", type=PATH, metavar="OUT.html|.xlsx|.png")
+@click.option(
+    "--period",
+    metavar="WHEN",
+    help="2024, 2024H1, 2024Q3, 2024-09 or START:END, in place of --start and --end. "
+    "Without any, the first page covers the last twelve months.",
+)
+@click.option("--rules", metavar="sec-18f-4|ucits", help="In place of the books' own limits.")
+@click.option("--nav", metavar="AMOUNT", help="Net asset value, or its series, for the limits.")
+@click.option("--reference", metavar="SERIES", help="Or a book, for the VaR ratio.")
 @backtest_options
 @measure_options
 @book_options
 @workspace_options
-def report(out: Path, forecasts: Path | None, **given: Any) -> None:
+def report(out: Path, forecasts: Path | None, period: str | None, **given: Any) -> None:
     """Write a report to hand in, or its charts."""
     from varterm.cli.output import fail_if_any, progress_bar, warn
+    from varterm.errors import InputError
     from varterm.files import refuse_to_overwrite
+    from varterm.jobs.backtests.review import parse_report_period
     from varterm.jobs.backtests.validation import validate, validate_forecasts
+    from varterm.jobs.limits.request import LimitRequest
+    from varterm.jobs.request import RiskRequest
     from varterm.report.files import check_name, write_report
 
     check_name(out)
+    if period is not None:
+        if given["start"] or given["end"]:
+            raise InputError("--period stands for --start and --end; leave those out")
+        days = parse_report_period(period)
+        given |= {"start": days.start.isoformat(), "end": days.end.isoformat()}
+    request = parse_request(given)
+    of_limits = [given[name] for name in ("rules", "nav", "reference")]
+    if forecasts and any(of_limits):
+        raise InputError("--forecasts has no limits; leave --rules, --nav and --reference out")
+    limits = LimitRequest.parse(RiskRequest(), *of_limits)
     named_files = (*given["prices"], given["positions"], given["pnl"], given["data_config"])
     paths = [path for path in (*named_files, forecasts) if path]
     uses_workspace_books = not (
@@ -100,11 +123,11 @@ def report(out: Path, forecasts: Path | None, **given: Any) -> None:
     refuse_to_overwrite(out, [*paths, *(workspace.own_paths() if workspace else ())])
     with progress_bar() as progress:
         if forecasts is None:
-            validation = validate(
-                workspace, load_inputs(given, progress), parse_request(given), paths, progress
-            )
+            inputs = load_inputs({**given, "series": limits.series}, progress)
+            validation = validate(workspace, inputs, request, paths, progress, limits=limits)
         else:
-            validation = validate_forecasts(tested_forecasts(forecasts, given), forecasts)
+            tested = tested_forecasts(forecasts, given)
+            validation = validate_forecasts(tested, forecasts, request.start)
         progress("Drawing", 0, 1)
         write_report(out, validation)
     warn(validation.warnings)

@@ -10,14 +10,11 @@ from varterm.triage.causes.diagnosis import Cause
 
 
 def exception_register(validation: Validation) -> Section:
-    note = (
-        "As filed under the model of record of the time. Exceptions of one event share its number."
-    )
-    if validation.register is None:
-        note = "There is no workspace, and so no register."
+    if_empty = "No exception was filed for these days. Each varterm run files those that it finds."
     return Section(
         title="Exception register",
-        note=note,
+        note="As filed under the model of record of the time. Exceptions of one event share its "
+        "number.",
         columns=[
             *ITEM_COLUMNS.pick("id", "date", "book", "level", "pnl", "var", "unexplained_pnl"),
             Column("Suggested", get="suggestion.label.words"),
@@ -29,6 +26,7 @@ def exception_register(validation: Validation) -> Section:
             *ITEM_COLUMNS.pick("event", "approved_by", "excluded"),
         ],
         rows=validation.register or [],
+        if_empty="" if validation.register is None else if_empty,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from varterm.columns import Column
+from varterm.report.cells import Cells
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,24 @@ class Chart:
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """A table and the charts under it. The title also names a sheet: 31 characters at most."""
+    """A table and the charts under it. The title also names a sheet: 31 characters at most.
+
+    If it has no rows, the page gives `if_empty` in their place, or else leaves the section out.
+    """
 
     title: str
     note: str = ""
     columns: Sequence[Column]
     rows: Sequence[object]
     charts: Sequence[Chart] = ()
+    if_empty: str = ""
 
-    def columns_with_values(self) -> list[Column]:
-        return [
-            column
-            for column in self.columns
-            if any(column.value(row) is not None for row in self.rows)
-        ]
+    @property
+    def has_content(self) -> bool:
+        return bool(self.rows or self.if_empty)
+
+    def cells(self) -> list[Cells]:
+        return [Cells(column, self.rows) for column in self.columns]
+
+    def cells_with_values(self) -> list[Cells]:
+        return [each for each in self.cells() if any(value is not None for value in each.values)]

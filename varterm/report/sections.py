@@ -1,4 +1,4 @@
-"""A report's content, the same for every format.
+"""A report's content after its summary, the same for every format.
 
 To add a section, write a function that returns it and list that in SECTIONS, at the end.
 """
@@ -19,19 +19,20 @@ from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.report.charts import backtest_png
 from varterm.report.exception_sections import causes, deadlines, exception_register
+from varterm.report.period_sections import breaches, changes, limits, ranges
 from varterm.report.section import Chart, Section
-from varterm.version import __version__
+from varterm.report.summary import attention
 
 
 def report_sections(validation: Validation) -> list[Section]:
     return [make_section(validation) for make_section in SECTIONS]
 
 
-def _summary(validation: Validation) -> Section:
-    items = [("Made", f"{validation.made_at} by {validation.made_by}, with varterm {__version__}")]
-    for backtest in validation.backtests:
-        items.append((f"{backtest.book}, {backtest.choice.label}", _backtest_in_words(backtest)))
-    items += [("Limit", risk.breach) for risk in validation.risks if risk.breach]
+def _checks(validation: Validation) -> Section:
+    items = [
+        (f"{backtest.book}, {backtest.choice.label}", _backtest_in_words(backtest))
+        for backtest in validation.backtests
+    ]
     if (register := validation.register) is not None:
         waiting = sum(item.is_open for item in register)
         items.append(("Register", f"{len(register):,} filed, {waiting:,} open"))
@@ -39,9 +40,9 @@ def _summary(validation: Validation) -> Section:
         if_sound = f"intact, with the head {log.head}" if log.entries else "empty"
         items.append(("Audit log", "; ".join(log.problems) or if_sound))
     return Section(
-        title="Summary",
-        note=validation.inputs.settings.notice,
-        columns=[Column("Item", "item"), Column("Value", "value")],
+        title="Backtests and the record",
+        note="Over all the days tested, which may go back before the period.",
+        columns=[Column("Item", "item"), Column("Result", "value")],
         rows=[{"item": item, "value": value} for item, value in items],
     )
 
@@ -282,9 +283,14 @@ def _inputs(validation: Validation) -> Section:
 
 
 SECTIONS: list[Callable[[Validation], Section]] = [
-    _summary,
+    attention,
+    limits,
+    breaches,
+    ranges,
+    changes,
     _var_and_es,
     _positions,
+    _checks,
     _backtest,
     _regulatory_view,
     _stressed_var,

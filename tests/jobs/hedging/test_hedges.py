@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from tests.driver import running
 from tests.helpers import answer, cli, error, make_workspace, simulated_prices
 from varterm.jobs.hedging.search import RiskCurve, least_risk, smallest_within
-from varterm.models.registry import MODELS
 
 BOOK = ("AAA=1000", "BBB=-400", "CCC=600")
 
@@ -92,9 +91,10 @@ def test_the_normal_model_gives_the_minimum_variance_hedge(prices, price_file):
 
 
 @pytest.mark.slow
-def test_every_model_keeps_its_promise(price_file):
-    models = [name for name in MODELS if name not in ("fama-french", "single-factor", "regime")]
-    for model in models:
+def test_each_kind_of_model_keeps_its_promise(price_file):
+    # One of each kind of forecast. The others differ only in their variance or their factors.
+    models = ("age-weighted", "bootstrap", "student-t", "evt", "ewma", "garch", "covariance")
+    for model in (*models, "gbm", "monte-carlo", "blend", "historical:quantile=linear"):
         options = ("--prices", price_file, "--model", model, "--window", 250, "--horizon", 2)
         limit = 0.9 * risk(*BOOK, *options)["var"]
         found = trades(*BOOK, *options, "--with", "CCC", "--limit", limit)
@@ -205,7 +205,7 @@ async def test_keys_size_a_hedge_apply_it_and_undo_it(desk):
         assert f"{within['var']:,.0f}" in app.row("historical*")
         await app.press("u")
         assert f"{before:,.0f}" in app.row("historical*")
-        await app.press("H", *"IDX", "tab", *"f", "tab", "5")
+        await app.press("H", *"IDX", "tab", *["right"] * 3, "tab", "tab", "5")
         app.send("enter", "3")  # The choice comes before the trades have been sized.
         await app.settle()
         assert f"{future['trade']:,.0f}" in app.row("IDX future*")

@@ -9,12 +9,16 @@ from pathlib import Path
 from varterm.errors import VartermError
 from varterm.jobs.backtests.backtest import Backtest, run_backtests
 from varterm.jobs.backtests.league import League, leagues
+from varterm.jobs.backtests.review import Review, review_books, review_forecasts
 from varterm.jobs.exceptions.audit import Verification, verify
 from varterm.jobs.exceptions.inbox import Inbox, read_inbox
 from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.remedies import CauseSummary, summarise_causes
 from varterm.jobs.inputs import Inputs
+from varterm.jobs.limits import LimitCheck
+from varterm.jobs.limits.request import LimitRequest, answer_limits
 from varterm.jobs.request import Answer, RiskRequest
+from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.risk.stress import Stress, full_stress, stress_books
 from varterm.jobs.risk.var import Risk, measure_risk
 from varterm.jobs.runtime.progress import Progress, silent
@@ -44,6 +48,7 @@ class Validation:
     hashes: dict[str, str]
     made_at: str
     made_by: str
+    review: Review
     causes: Sequence[CauseSummary] = ()
 
 
@@ -54,8 +59,13 @@ def validate(
     paths: Sequence[Path],
     progress: Progress = silent,
     spec: StressSpec | None = None,
+    limits: LimitRequest | None = None,
 ) -> Validation:
-    """Measure, backtest and stress the books. `paths` are inputs other than the workspace's."""
+    """Measure, backtest and stress the books. `paths` are inputs other than the workspace's.
+
+    `limits` names rules, a NAV or a reference in place of the books' own.
+    """
+    checks = _limit_checks(inputs, request, limits, progress)
     risks = measure_risk(inputs, replace(request, start=None), progress)
     backtests = run_backtests(inputs, request, progress)
     failures = [*risks.errors.items(), *backtests.errors.items()]
@@ -85,15 +95,28 @@ def validate(
             if inbox and book in inbox.filed_through
         ],
         log=verify(workspace) if workspace else None,
-        warnings=distinct([*left_out, *risks.warnings, *backtests.warnings, *stresses.warnings]),
+        warnings=distinct(
+            [*left_out, *risks.warnings, *backtests.warnings, *stresses.warnings, *checks.warnings]
+        ),
         errors=errors,
         hashes=file_hashes | _download_hashes(inputs),
         made_at=now(),
         made_by=current_user(),
+        review=review_books(
+            inputs,
+            (request.start, request.end),
+            risks.results,
+            backtests.results,
+            checks.results,
+            inbox,
+            progress,
+        ),
     )
 
 
-def validate_forecasts(tested: Answer[Backtest], path: Path) -> Validation:
+def validate_forecasts(
+    tested: Answer[Backtest], path: Path, start: date | None = None
+) -> Validation:
     """Return a report's content for a file of forecasts, which has backtests alone."""
     return Validation(
         inputs=Inputs(Ledger({}), Market({})),
@@ -108,7 +131,22 @@ def validate_forecasts(tested: Answer[Backtest], path: Path) -> Validation:
         hashes={str(path): _file_hash(path)} if path.is_file() else {},
         made_at=now(),
         made_by=current_user(),
+        review=review_forecasts(tested.results, start),
     )
+
+
+def _limit_checks(
+    inputs: Inputs, request: RiskRequest, limits: LimitRequest | None, progress: Progress
+) -> Answer[LimitCheck]:
+    """Check each limit by its own model and level, whichever the rest of the report uses."""
+    limits = replace(
+        limits or LimitRequest(request), risk=RiskRequest(books=request.books, end=request.end)
+    )
+    has_limits = any(limits.limits(inputs, book) for book in inputs.chosen_books(request.books))
+    has_lost_limits = not request.books and bool(unchecked_limits(inputs))
+    if has_limits or has_lost_limits or limits.series or limits.nav:
+        return answer_limits(inputs, limits, progress)
+    return Answer()
 
 
 def _register(inbox: Inbox, inputs: Inputs, request: RiskRequest) -> list[Item]:
