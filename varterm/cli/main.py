@@ -1,5 +1,6 @@
 """The `varterm` command. Commands import what they need when run, so that help is instant."""
 
+import gc
 import io
 import os
 import sys
@@ -104,6 +105,8 @@ for command in (log, verify, export, *follow_up.COMMANDS):
 
 
 def main() -> None:
+    # Importing makes many lasting objects, which the collector would go through again and again.
+    gc.set_threshold(50_000, 20, 100)
     # The matrices are small: a pool of threads would only crowd the other users of a host.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

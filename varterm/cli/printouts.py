@@ -16,7 +16,8 @@ from varterm.jobs.risk.stress import Stress
 from varterm.jobs.risk.var import Risk
 from varterm.models.registry import MODELS
 from varterm.text import counted, percent
-from varterm.views.backtest import SUMMARY_COLUMNS, backtest_chart, summary_cells, tests_table
+from varterm.views.backtest import SUMMARY_COLUMNS, summary_cells, tests_table
+from varterm.views.backtest_chart import backtest_chart
 from varterm.views.basis import basis_lines
 from varterm.views.held_back import change_lines
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped

@@ -139,11 +139,11 @@ class FilteredSimulation(Model):
         return (FilteredMoves(moves, is_yield, self.decay) for moves in held.windows(self.window))
 
     def _pnl(self, held: PositionScenarios, horizon: int) -> Floats:
-        pnl, last_step, moves = [], -1, np.empty(0)
+        pnl, past, moves = [], np.empty(0), np.empty(0)
         for row, filtered in enumerate(self._filtered(held)):
             # Sharing out risk asks for the same close under many weights.
-            if held.steps[row] != last_step or held.whole_amounts is None:
-                last_step = held.steps[row]
+            if held.steps[row] != held.steps[row - 1] or not np.array_equal(filtered.moves, past):
+                past = filtered.moves
                 days = drawn_days(held.move_dates(row, self.window), self.paths, horizon)
                 moves = filtered.tomorrow() if horizon == 1 else filtered.along(days)
             pnl.append(held.revalue(row, moves, horizon))
