@@ -34,7 +34,11 @@ CHART = r"x exceptions: \d"
 
 
 def until(app, *patterns):
-    return app.until(lambda: all(re.search(pattern, app.text) for pattern in patterns))
+    def all_show():
+        text = app.text
+        return all(re.search(pattern, text) for pattern in patterns)
+
+    return app.until(all_show)
 
 
 def seconds_to_finish(*command):

@@ -1,7 +1,6 @@
 """The commands that work in every pane."""
 
 from collections.abc import Callable
-from datetime import date
 from functools import cache, partial
 from typing import Protocol
 
@@ -130,7 +129,8 @@ def _page_commands(controls: Controls) -> list[Command]:
 
 
 def _data_reader(state: AppState) -> Reader:
-    return Reader("Data", cache(partial(data_lines, inspect_holdings(state.inputs, date.today()))))
+    inspection = inspect_holdings(state.inputs, state.settings.today())
+    return Reader("Data", cache(partial(data_lines, inspection)))
 
 
 def _help_reader(controls: Controls) -> Reader:
