@@ -90,7 +90,11 @@ def status(state: AppState, width: int) -> list[Text]:
     if (progress := state.background.progress) is not None:
         meter = f"{bar(progress.done / max(progress.total, 1), 20):·<20}"
         return [line(" ", (meter, "accent"), " ", (progress.task, "muted"))]
-    return [line(" ", *_standing_notes(state))]
+    notes = line(" ", *_standing_notes(state))
+    if state.workspace.root == own_demo_folder():
+        with_hint = line(notes, (f"  {key_name('O')}: your data", "accent"))
+        return [with_hint if with_hint.cell_len <= width else notes]
+    return [notes]
 
 
 def _standing_notes(state: AppState) -> Iterator[Part]:
@@ -102,8 +106,6 @@ def _standing_notes(state: AppState) -> Iterator[Part]:
     if warnings := state.warnings():
         yield f"{counted(len(warnings), 'warning')} ({key_name('w')})  ", "warn"
     yield state.settings.notice, "muted"
-    if state.workspace.root == own_demo_folder():
-        yield f"  {key_name('O')}: your data", "accent"
 
 
 def help_lines(

@@ -108,7 +108,8 @@ def map_chart(points: Mapping[tuple[Label, bool], Floats], width: int, height: i
             (_MARKERS if decided else _SUGGESTED)[label],
             False,
         )
-        for (label, decided), own in points.items()
+        # The open ones go last, so that no decided one hides them.
+        for (label, decided), own in sorted(points.items(), key=lambda entry: not entry[0][1])
     ]
     x, y = (Axis(axis.min(), axis.max(), {}) for axis in np.concatenate(list(points.values())).T)
     # A line for the open and one for the decided, so that a narrow pane breaks no entry.
