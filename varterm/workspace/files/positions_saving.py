@@ -13,11 +13,12 @@ from varterm.errors import ConflictError, InputError
 from varterm.files import read_bytes, write_atomically
 from varterm.instruments.registry import DEFAULT_INSTRUMENT, TERMS, instrument_cells, terms_of
 from varterm.portfolio.book_names import BookNames
-from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position, Unit
+from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Labels, Ledger, Position, Unit
 from varterm.tables.containers import Blob
 from varterm.tables.numbers import unambiguous
 from varterm.tables.reader import sheets_of
 from varterm.tables.table import Conventions
+from varterm.tables.vocabulary import heading_key
 from varterm.tables.writer import FORMULA_STARTS, csv_text
 from varterm.text import listed, quoted
 from varterm.workspace.files.position_headings import HEADINGS
@@ -28,10 +29,12 @@ from varterm.workspace.files.positions_file import (
     read_rows,
 )
 from varterm.workspace.files.positions_table import PositionsTable, positions_table
+from varterm.workspace.files.unread_columns import is_only_a_label
 
 EMPTY_POSITIONS = b"book,symbol,quantity,value,proxy,date\n"
 _NUMBER = re.compile(r"-?[\d.]+(bp|%)?")
 _MATCH_KEYS: tuple[Callable[[Position], object], ...] = (
+    lambda position: (position, position.labels),
     lambda position: position,
     lambda position: (position.symbol, position.instrument),
     lambda position: (position.symbol, type(position.instrument)),
@@ -58,12 +61,29 @@ def save_changes(
     """Write edited books into the file, leaving its other rows and columns as they are."""
     sheet = _EditableFile(path, conventions, book_value, names)
     written = {}
+    moved = _labels_of_the_removed(sheet.ledger, changes)
     for book, change in changes.items():
         # A row that is held by its value, for want of prices, keeps its quantity too.
         rows = {position.by_other_size(): position for position in sheet.ledger.latest(book)}
-        written[book] = tuple(rows.get(position, position) for position in change.after)
+        written[book] = tuple(
+            replace(
+                rows.get(position, position), labels=position.labels or moved.get(position.name, ())
+            )
+            for position in change.after
+        )
         sheet.apply(book, replace(change, after=written[book]))
     sheet.write(written)
+
+
+def _labels_of_the_removed(ledger: Ledger, changes: Mapping[str, Change]) -> dict[str, Labels]:
+    """Return, by name, the labels of what leaves a book. They follow it into another."""
+    return {
+        position.name: position.labels
+        for book, change in changes.items()
+        for kept in [{position.name for position in change.after}]
+        for position in ledger.latest(book)
+        if position.name not in kept
+    }
 
 
 def changed_meanwhile(source: object, book: str) -> ConflictError:
@@ -222,7 +242,20 @@ class _EditableFile:
         numbers[position.unit.value] = np.format_float_positional(position.size, trim="-")
         values |= {unit.value: "" for unit in Unit}
         values |= {name: self._in_its_column(name, text) for name, text in numbers.items()}
-        return self._filled(template, values)
+        cells = self._filled(template, values)
+        return cells if old is not None else self._labelled(cells, position.labels)
+
+    def _labelled(self, cells: list[str], labels: Labels) -> list[str]:
+        """Add a new row's own columns, but none that would be read as more than a label."""
+        for heading, cell in labels:
+            keys = list(map(heading_key, self._header))
+            if is_only_a_label(heading, cell):
+                if heading_key(heading) not in keys:
+                    keys.append(heading_key(heading))
+                    self._header.append(heading)
+                cells += [""] * (len(self._header) - len(cells))
+                cells[keys.index(heading_key(heading))] = cell
+        return cells
 
     def _filled(self, template: Sequence[str], values: Mapping[str, str]) -> list[str]:
         """Put values into a copy of a row, adding any column that the file lacks."""

@@ -14,6 +14,7 @@ from varterm.tables.dates import is_date
 from varterm.tables.numbers import is_missing, readings
 from varterm.tables.table import Table
 from varterm.tables.vocabulary import bare_key, heading_key, is_among
+from varterm.tables.writer import FORMULA_STARTS
 from varterm.text import quoted
 from varterm.workspace.files.asset_classes import DERIVATIVES, bare_class, row_types
 from varterm.workspace.files.option_symbols import option_terms
@@ -45,6 +46,7 @@ _ANOTHER_QUANTITY = re.compile(
 _WHEN_BOUGHT = re.compile("acqui|purchas|bought|open|entry|trade|kauf|lot")
 _AS_CHOSEN = re.compile(rf"^(?:{IGNORE}|class) \((.*)\)$")
 """How a column is headed once --column has given it a role, around the user's own heading."""
+_SENSITIVITY_HEADINGS = ("risktype", "sensitivitytype")
 _CURRENCY_SIGNS = frozenset("$€£¥")
 _BY_HEADING = {
     "strike": re.compile("strike|exerciseprice"),
@@ -65,6 +67,18 @@ def row_labels(table: Table) -> list[Labels]:
         for cells in set(rows)
     }
     return [labels[cells] for cells in rows]
+
+
+def is_only_a_label(heading: str, cell: str) -> bool:
+    """Whether a cell may be copied to another file: it is words, which say nothing of the risk."""
+    is_words = any(map(str.isalpha, cell)) and not (is_date(cell) or readings(cell))
+    return (
+        is_words
+        and not (heading.startswith(FORMULA_STARTS) or cell.startswith(FORMULA_STARTS))
+        and not any(is_among(heading, names) for names in ROLES.values())
+        and heading_key(heading) not in _SENSITIVITY_HEADINGS
+        and _likely_role(heading_key(heading), {cell}, {cell}) is None
+    )
 
 
 def refuse_risky_columns(table: Table) -> None:
@@ -91,7 +105,7 @@ def refuse_risky_columns(table: Table) -> None:
         filled = {cell for cell in cells if not is_missing(cell)}
         on_stocks = {cell for cell, plain in zip(cells, is_plain, strict=True) if plain} & filled
         ignoring = f'--column "{heading}={IGNORE}" if it does not matter'
-        if heading_key(heading) in ("risktype", "sensitivitytype") and filled:
+        if heading_key(heading) in _SENSITIVITY_HEADINGS and filled:
             raise InputError(
                 f"{table.source}: the column {quoted(heading)} says that these are sensitivities; "
                 f"give each as a row of the type sensitivity, or pass {ignoring}"
