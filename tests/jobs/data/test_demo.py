@@ -16,7 +16,6 @@ def test_the_demo_opens_on_a_few_new_exceptions_and_a_simulated_past(demo):
     entries = answer("inbox", "log")["entries"]
     assert {entry["user"] for entry in entries} == {"simulated"}
     assert all("Simulated" in entry["note"] for entry in entries if entry["new_label"])
-    assert "slow model lean to model issue" in cli("classifier", "show").stdout
     cli("inbox", "verify")
 
 
@@ -29,6 +28,7 @@ def test_the_shipped_history_is_what_filing_finds(demo):
         each["filed"] or each["restated"] or each["withdrawn"] for each in ran["results"]
     )
     assert ran["warnings"] == ran["held_back"] == [] and answer("inbox", "log")["entries"] == log
+    assert "slow model lean to model issue" in cli("classifier", "show").stdout
     first = [(alert["kind"], alert["books"]) for alert in ran["summary"]["attention"][:2]]
     assert first == [("near_limit", ["metals"]), ("jump", ["metals"])]
 

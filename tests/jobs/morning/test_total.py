@@ -99,9 +99,8 @@ def test_books_of_other_models_and_levels_are_measured_alike(firm):
 def test_a_book_that_is_old_or_has_no_var_is_left_out_and_named(firm):
     prices = PRICES.copy()
     prices.iloc[-10:, 0] = np.nan
-    firm("book,symbol,quantity\nold,AAA,1\nlive,BBB,500\nyoung,CCC,1\n", prices=prices)
-    with open("firm/varterm.toml", "w") as settings:
-        settings.write('[books.young]\nmodel = "historical:window=900"\n')
+    held = "book,symbol,quantity\nold,AAA,1\nlive,BBB,500\nyoung,CCC,1\n"
+    firm(held, '[books.young]\nmodel = "historical:window=900"\n', prices)
     total = answer("firm", code=2)["total"]
     assert (total["status"], set(total["left_out"])) == ("partial", {"old", "young"})
     assert total["var"] == pytest.approx(var_of(pnl_of(BBB=500)))

@@ -121,7 +121,7 @@ def morning_after(
 
 def _last_close(inputs: Inputs, filing: BookFiling) -> Close | None:
     """Filing rests on the remembered holdings, which may still have a sub-book that has gone."""
-    if (close := getattr(filing, "last_close", None)) is None:
+    if (close := filing.last_close) is None:
         return None
     is_as_filed = inputs.as_filed().book(filing.book).held() == inputs.book(filing.book).held()
     return close if is_as_filed else None
