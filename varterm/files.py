@@ -41,8 +41,11 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace the file in one step: a reader, or a crash, sees the old one or the new one."""
+def write_atomically(path: Path, content: bytes, *, durable: bool = True) -> None:
+    """Replace the file in one step: a reader, or a crash, sees the old one or the new one.
+
+    Unless it is `durable`, nothing waits for the disk, and a power cut may damage the file.
+    """
     with writing(path):
         if path.exists() and not path.is_file():
             path.write_bytes(content)  # A pipe or a device must not be replaced.
@@ -52,8 +55,9 @@ def write_atomically(path: Path, content: bytes) -> None:
         try:
             with draft.open("xb") as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             share_like(draft, target if target.exists() else target.parent)
             draft.replace(target)
         finally:

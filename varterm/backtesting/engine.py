@@ -138,7 +138,7 @@ def roll(
             )
         track = _track(scored.figures, scenarios, outcomes, rows)
         failures = scored.failures
-        for row in np.flatnonzero(np.isnan(track.clean_pnl)):
+        for row in np.flatnonzero(~np.isfinite(track.clean_pnl)):
             failures.setdefault(int(row), outcomes.why_no_pnl)
         for row in np.flatnonzero(~np.isfinite(track.var + track.es + track.clean_p)):
             failures.setdefault(int(row), OVERFLOW)
@@ -224,7 +224,7 @@ def _score_with_cache(
     keys: list[bytes],
 ) -> _BlockFigures:
     """Score the closes whose keys are not in the cache, and add those that succeed to it."""
-    recalled = list(map(memory.recall, keys))
+    recalled = memory.recall_all(keys)
     uncached = [row for row, cached in enumerate(recalled) if cached is None]
     caveats = set[str]().union(*{cached[1] for cached in recalled if cached})
     unknown = [np.nan] * len(_FIGURES)

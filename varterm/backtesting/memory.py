@@ -3,9 +3,10 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varterm.arrays import Floats
 from varterm.models.base import Model
@@ -34,6 +35,10 @@ class FigureCache:
             self.used[key] = cached
         return cached
 
+    def recall_all(self, keys: Sequence[bytes]) -> list[Remembered | None]:
+        self.used |= {key: self.known[key] for key in keys if key in self.known}
+        return list(map(self.known.get, keys))
+
     @property
     def has_learnt(self) -> bool:
         """Whether this run added anything."""
@@ -52,9 +57,16 @@ def close_keys(model: Model, scenarios: Scenarios, outcomes: Floats | None = Non
             running_digests((series.name, series.returns), series.dates, series.values, stops)
         )
     if outcomes is not None:
-        parts.append(row.tobytes() for row in outcomes)
-    presence = bytes(series is not None for series in other_series)
-    return [
-        hashlib.sha256(presence + b"".join(row)).digest()[:KEY_BYTES]
-        for row in zip(*parts, strict=True)
-    ]
+        parts.append(iter(rows_as_bytes(outcomes)))
+    if other_series:
+        parts.append(
+            iter([bytes(each is not None for each in other_series)] * len(scenarios.dates))
+        )
+    joined = map(b"".join, zip(*parts, strict=True))
+    return [digest.digest()[:KEY_BYTES] for digest in map(hashlib.sha256, joined)]
+
+
+def rows_as_bytes(table: NDArray[Any]) -> list[bytes]:
+    table = np.ascontiguousarray(table)
+    rows: list[bytes] = table.view(f"V{table.shape[1] * table.itemsize}").ravel().tolist()
+    return rows

@@ -149,7 +149,8 @@ class Holdings:
     def _per_amount(self, unit_prices: Floats, fx: Floats) -> Floats:
         """What 1 of each position's amount is worth in the book's currency."""
         if self.basket.in_units.all():
-            return unit_prices * fx
+            is_at_home = (self.basket.actual_factors[:, FX] == NONE).all()
+            return unit_prices if is_at_home else unit_prices * fx
         of_money = np.where(self.basket.in_own_currency, fx, 1.0)
         return np.where(self.basket.in_units, unit_prices * fx, of_money)
 

@@ -134,7 +134,9 @@ class Revaluation(Holdings):
         """
         basket = self.basket
         main, fx = (self._real_moves(ends, columns[:, leg]) for leg in (MAIN, FX))
-        pnl = linear_pnl(self.values, self._followed(main, EVERY_CLOSE), fx)
+        main = self._followed(main, EVERY_CLOSE)
+        is_at_home = (columns[:, FX] == NONE).all()
+        pnl = self.values * main if is_at_home else linear_pnl(self.values, main, fx)
         days = (basket.dates[ends] - self.dates).astype(np.float64) * ageing
         for group in self.repricer.groups:
             settled = ends
@@ -224,6 +226,8 @@ class Revaluation(Holdings):
     def _real_moves(self, ends: Ints, columns: Ints) -> Floats:
         """Closes by columns. What is not listed yet, or is small and unusable, does not move."""
         moves = self.basket.moves(self.steps, ends, columns)
+        if (columns == NONE).all():
+            return moves
         for column, futures in self.basket.futures.items():
             if (wanted := columns == column).any():
                 in_points = futures.real_moves(self.dates, self.basket.dates[ends])

@@ -16,7 +16,7 @@ import numpy as np
 import platformdirs
 
 from varterm.backtesting.engine import Measure, Rolled, roll
-from varterm.backtesting.memory import KEY_BYTES, FigureCache, Remembered
+from varterm.backtesting.memory import KEY_BYTES, FigureCache, Remembered, rows_as_bytes
 from varterm.errors import StorageError
 from varterm.files import BUNDLED_FOLDERS, PACKAGE_FOLDER, write_atomically
 from varterm.jobs.inputs import Inputs
@@ -119,13 +119,11 @@ def code_digest() -> str:
 def _read(path: Path) -> dict[bytes, Remembered]:
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
-            keys = stored["keys"].tobytes()
+            keys = rows_as_bytes(stored["keys"].reshape(-1, KEY_BYTES))
             caveats = list(map(tuple, json.loads(stored["caveats"].item())))
-            rows = zip(stored["figures"].tolist(), stored["caveat"].tolist(), strict=True)
-        return {
-            keys[KEY_BYTES * row : KEY_BYTES * (row + 1)]: (figures, caveats[place])
-            for row, (figures, place) in enumerate(rows)
-        }
+            of_rows = map(caveats.__getitem__, stored["caveat"].tolist())
+            remembered = zip(stored["figures"].tolist(), of_rows, strict=True)
+        return dict(zip(keys, remembered, strict=True))
     except Exception:  # The archive's checksums turn any damage into one error or another.
         return {}
 
@@ -134,17 +132,18 @@ def _write(path: Path, memory: FigureCache) -> None:
     # `used` comes first for the order, and last so that its values win.
     newest_first = (memory.used | memory.known | memory.used).items()
     kept = dict(islice(newest_first, max(2 * len(memory.used), _FEWEST_KEPT)))
-    caveats = {texts: place for place, texts in enumerate({texts for _, texts in kept.values()})}
+    figures, of_rows = zip(*kept.values(), strict=True)
+    caveats = {texts: place for place, texts in enumerate(set(of_rows))}
     content = io.BytesIO()
     np.savez(
         content,
         keys=np.frombuffer(b"".join(kept), dtype=np.uint8),
-        figures=np.array([figures for figures, _ in kept.values()]),
-        caveat=np.array([caveats[texts] for _, texts in kept.values()], dtype=np.int32),
+        figures=np.array(figures),
+        caveat=np.fromiter(map(caveats.__getitem__, of_rows), np.int32),
         caveats=json.dumps(list(caveats)),
     )
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    write_atomically(path, content.getvalue())
+    write_atomically(path, content.getvalue(), durable=False)
     if next(_writes) % _WRITES_BETWEEN_SWEEPS == 0:
         sweep()
 
