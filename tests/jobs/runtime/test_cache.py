@@ -67,7 +67,7 @@ def test_the_daily_run_computes_only_the_new_days(desk, prices, computed):
     prices.to_csv(desk / "market" / "prices.csv")
     computed.clear()
     cli("run")
-    assert sum(computed) == 30
+    assert [count for count in computed if count > 1] == [30]  # The rest are for the summary.
     assert exceptions("--all") == but_for_rounding(evidence_from_scratch(desk, "--no-cache"))
 
 
