@@ -367,6 +367,26 @@ def test_a_future_rolls_under_prices_and_is_traded_by_contract(inputs_of):
     assert parts(change) == pytest.approx(over_every_order(var))
 
 
+def test_a_contract_that_stops_trading_has_expired(inputs_of):
+    near = pd.DataFrame({"contract": "2016-08", "close": PRICES["AAA"].iloc[:-6]})
+    far = pd.DataFrame({"contract": "2016-12", "close": 1.2 * PRICES["AAA"]})
+    prices = pd.concat([near, far]).assign(symbol="FUT").sort_index()
+    rows = ["FUT,3,future,50,2016-08", "FUT,1,future,50,2016-12"]
+    text = dated(rows, rows[1:], "symbol,quantity,type,multiplier,contract")
+    change = explained(inputs_of(text, prices))
+    assert (change.trades, change.main_reason) == (0, "FUT future expired")
+
+
+def test_a_bonds_new_price_is_no_trade(inputs_of):
+    yields = (PRICES[["AAA"]] / 50).rename(columns={"AAA": "DGS10"})
+    rows = ([f"DGS10,1000000,bond,2026-05-15,3%,{price}"] for price in (104, 95))
+    change = explained(
+        inputs_of(dated(*rows, "symbol,quantity,type,maturity,coupon,price"), yields)
+    )
+    assert change.trades == 0
+    assert "its spread up" in change.sentence
+
+
 def test_names_come_and_go_when_days_with_gaps_are_dropped(inputs_of):
     prices = PRICES.copy()
     prices.iloc[::17, 2] = np.nan

@@ -147,7 +147,7 @@ def _of_a_closed_book(
     change: Change, inputs: Inputs, start: date | None, as_of: date | None, empty: NothingHeldError
 ) -> Change:
     end = min(as_of or date.max, inputs.market.last_day)
-    start = start or np.busday_offset(end, -1, roll="backward").item()
+    start = start or date.fromisoformat(str(np.busday_offset(end, -1, roll="backward")))
     try:
         before = risk_at(book_at(inputs, change.book, start), change.choice, change.measure)
     except NothingHeldError:

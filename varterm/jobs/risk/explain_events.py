@@ -26,7 +26,7 @@ def trade_drivers(mixer: Mixer, effects: Floats) -> tuple[Driver, ...]:
     drivers = []
     for name, places in _by_name(mixer.lots).items():
         lots = [mixer.lots[place] for place in places]
-        if any(lot.traded for lot in lots):
+        if any(lot.traded for lot in lots) and effects[places].any():
             verb, size = _trade_in(lots)
             in_money = " of" if size.endswith("worth") else ""
             phrase = " ".join(filter(None, (verb, size + in_money, name)))
@@ -91,7 +91,7 @@ class _Markets:
 
     def driver(self, lot: int, name: str, effect: float) -> Driver:
         row = self._mixer.lots[lot].rows[1]
-        if row.has_expired(self._mixer.days[1]):
+        if self._mixer.last_day(row) <= self._mixer.days[1]:
             briefs = tuple(f"{short} expired" for short in _shortened(name))
             return Driver(name, effect, "expired", briefs[0], briefs)
         if self._mixer.lots[lot].is_assumed:
@@ -119,6 +119,10 @@ class _Markets:
     @cached_property
     def _levels(self) -> list[Floats]:
         return [end.leg_levels(0) for end in self._ends]
+
+    @cached_property
+    def _exposures(self) -> Floats:
+        return self._ends[1].leg_exposures(0)
 
     @cached_property
     def _carry(self) -> Floats:
@@ -163,7 +167,9 @@ class _Markets:
             if leg != len(kinds) + FX or row.unit is Unit.QUANTITY or basket.in_own_currency[place]:
                 moves += _relative(basket.grid.names[columns[leg]], last[leg] / first[leg] - 1)
         if kinds[MAIN] == FactorKind.RATE:
-            shift = (last - first)[kinds == FactorKind.RATE].mean()
+            # A curve's tenors count by what the position has at stake in each.
+            at_stake = np.abs(self._exposures[place]) * (kinds == FactorKind.RATE)
+            shift = (last - first) @ at_stake / (at_stake.sum() or 1.0)
             moves += _absolute(row.symbol, shift / BASIS_POINT, "bp")
         for kind, subject, size, unit in (
             (FactorKind.SPREAD, "its spread", BASIS_POINT, "bp"),

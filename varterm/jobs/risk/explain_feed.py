@@ -57,7 +57,7 @@ class FeedMixer:
     @cached_property
     def shared(self) -> tuple[Ints, Ints]:
         """The places in both vectors of the scenarios that they have in common."""
-        _, first, last = np.intersect1d(*self.days, return_indices=True)
+        _, first, last = np.intersect1d(self.days[0], self.days[1], return_indices=True)
         if self.is_dated:
             if len(first) < min(FEWEST_SCENARIOS, *map(len, self.pnl)) // 2 + 1:
                 raise InputError("the two vectors share too few scenarios; choose nearer dates")

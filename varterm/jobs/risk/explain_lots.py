@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -14,7 +14,7 @@ from varterm.market.series import Market
 from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.splits import carried_through_splits
 
-_MARKS = (*MARKET_DATA, "spread", "price")
+_MARKS = (*MARKET_DATA, "spread", "quote")
 """Terms that quote the market, so that a row in which they change is the same position."""
 _SAME_SIZE = 1e-12
 
@@ -48,13 +48,14 @@ def matched_lots(
     book: Book,
     market: Market,
     closes: tuple[date, date],
+    last_day: Callable[[Position], date],
 ) -> list[Lot]:
     """Match what was held at two closes. Splits, expiries and new marks are no trades."""
     start, end = closes
-    old = _merged(position for position in before if not position.has_expired(start))
+    old = _merged(position for position in before if last_day(position) > start)
     carried = _in_later_shares(old, market, closes)
-    live = [position for position in after if not position.has_expired(end)]
-    new = _merged([*live, *_held_to_expiry(carried, book, closes)])
+    live = [position for position in after if last_day(position) > end]
+    new = _merged([*live, *_held_to_expiry(carried, book, closes, last_day)])
     unmatched = dict(zip(_identities(new), new, strict=True))
     pairs = [
         (first, same, unmatched.pop(identity, None))
@@ -108,16 +109,19 @@ def _in_earlier_shares(position: Position, market: Market, closes: tuple[date, d
 
 
 def _held_to_expiry(
-    positions: Sequence[Position], book: Book, closes: tuple[date, date]
+    positions: Sequence[Position],
+    book: Book,
+    closes: tuple[date, date],
+    last_day: Callable[[Position], date],
 ) -> list[Position]:
     """Return what was still held of these positions when they expired between the closes."""
     expiring: dict[date, set[Hashable]] = {}
     for position in positions:
-        if (last_day := position.instrument.last_day) and last_day <= closes[1]:
-            expiring.setdefault(last_day, set()).add(_identity(position))
+        if (day := last_day(position)) <= closes[1]:
+            expiring.setdefault(day, set()).add(_identity(position))
     held = []
-    for last_day, identities in expiring.items():
-        eve = last_day - timedelta(1)
+    for day, identities in expiring.items():
+        eve = day - timedelta(1)
         # Rows of the first close are given, as an undated book may no longer list them.
         was_restated = any(closes[0] < snapshot.start <= eve for snapshot in book.snapshots)
         on_the_eve = book.held(eve) if was_restated else positions

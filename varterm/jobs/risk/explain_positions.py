@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,9 +90,23 @@ class Mixer:
         self.days = before.dates[0].item(), after.dates[0].item()
         self.market = after.basket.market
         held = before.basket.positions, after.basket.positions
-        self.lots = matched_lots(*held, book, self.market, self.days)
+        self._contracts_end = {
+            position.holding: factor.last_day
+            for close in self._closes
+            for position, factors in zip(
+                close.basket.positions, close.basket.risk_factors, strict=False
+            )
+            for factor in factors
+            if factor.last_day
+        }
+        self.lots = matched_lots(*held, book, self.market, self.days, self.last_day)
         self._book = book
         self._corners: dict[Corner, RepricedScenarios | None] = {}
+
+    def last_day(self, position: Position) -> date:
+        """Return the day on which a position expires, or its futures contract is last priced."""
+        ends = self._contracts_end.get(position.holding) if self._contracts_end else None
+        return min(position.instrument.last_day or date.max, ends or date.max)
 
     @property
     def has_trades(self) -> bool:
@@ -157,7 +172,7 @@ class Mixer:
     def _left_out(self) -> set[object]:
         """What was held at the earlier close, but had no price yet."""
         basket = self._closes[0].basket
-        places = np.flatnonzero(basket.sources == Source.LEFT_OUT)
+        places = np.flatnonzero(basket.sources == Source.LEFT_OUT).tolist()
         return {basket.positions[place].holding for place in places}
 
     @cached_property

@@ -425,7 +425,8 @@ def _quick_risks(
             for choice in choices
             if (risk := quick_risk(close, choice, measure, limit))
         ]
-        yield from (_valuation(inputs, close), *results)
+        yield _valuation(inputs, close)
+        yield from results
 
 
 def _valuation(inputs: Inputs, close: Close) -> _Valuation:
