@@ -79,7 +79,7 @@ def test_a_funds_quarter_against_pandas(prices, tmp_path, monkeypatch):
     rows = summary_rows("out.xlsx")
     assert rows[1] == ["2016-07-01 to 2016-09-30"]
     assert rows[2] == ["1 of 2 limits was breached on 2016-09-30. Action is needed."]
-    book, plain, _, comment = (row for row in rows if row[0] == "fund")
+    book, plain, _ = (row for row in rows if row[0] == "fund")
     before, last, change, *others = book[1:8]
     assert before == pytest.approx(var["2016-06-30"])
     assert [last, *others] == pytest.approx(figures(var[quarter]))
@@ -87,7 +87,7 @@ def test_a_funds_quarter_against_pandas(prices, tmp_path, monkeypatch):
     assert book[-1] == answer("backtest", "--end", "2016-09-30")["results"][0]["zone"]
     assert plain[-2:] == ["BREACHED", (var[quarter] > limit).sum()]
     explained = answer("explain", "--from", "2016-06-30", "--as-of", "2016-09-30")["results"][0]
-    assert comment[1] == explained["sentence"]
+    assert [f"fund: {explained['sentence']}"] in rows
     by_figure = {row[0]: row[1:] for row in rows}
     assert by_figure["1-day VaR ratio to IDX"] == pytest.approx(figures((var / of_index)[quarter]))
     assert by_figure["1-day VaR / NAV"] == pytest.approx(figures(var[quarter] / 2e5))
@@ -113,6 +113,18 @@ def test_the_page_opens_with_the_record_and_says_nothing_empty(desk):
     assert "None" not in html.replace("None of", "").partition("<img")[0]
     cells = [cell for rows in tables.values() for row in rows for cell in row]
     assert not [cell for cell in cells if re.fullmatch(r"-?[1-9]\d*\.\d{3}", cell)]
+
+
+def test_a_feed_and_a_book_too_young_for_the_period(empty, feed, price_file):
+    feed.load()
+    cli("report", "feed.xlsx", "--book", "bank", "--period", "2021H1")
+    [book] = (row for row in summary_rows("feed.xlsx") if row[0] == "bank")
+    assert book[2] == answer("risk", "--book", "bank", "--as-of", "2021-06-30")["results"][0]["var"]
+    options = ("AAA=100%", "--value", 1e6, "--prices", price_file, "--as-of", "2016-03-31")
+    cli("report", "young.xlsx", *options)
+    rows = summary_rows("young.xlsx")
+    assert rows[2] == ["No limits are set. There are points to watch."]
+    assert ["portfolio has no VaR on 186 of its 262 days."] in rows
 
 
 @pytest.mark.slow

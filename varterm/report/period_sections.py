@@ -11,12 +11,12 @@ import numpy as np
 from varterm.columns import Column, Kind
 from varterm.jobs.backtests.review import BookReview, Range, Review
 from varterm.jobs.backtests.validation import Validation
-from varterm.jobs.limits import LIMIT_COLUMNS, LimitCheck, Status
+from varterm.jobs.limits import LIMIT_COLUMNS, Status
 from varterm.jobs.limits.breaches import BREACH_COLUMNS, Breach
 from varterm.jobs.risk.explain import CHANGE_COLUMNS
 from varterm.report.cells import Multiple, ShareOfNav, in_unit_of
 from varterm.report.section import Section
-from varterm.report.status import closes_over
+from varterm.report.status import closes_over, tightest_first
 from varterm.text import listed, percent
 from varterm.triage.causes.diagnosis import Cause
 from varterm.workspace.limits import Exposure, Figure, Unit
@@ -76,7 +76,8 @@ def ranges(validation: Validation) -> Section:
     return Section(
         title="Risk over the period",
         note=f"At each close from {review.period.start} to {review.period.end} that has the "
-        f"figure. Leverage is a multiple of net assets (NAV). {undated_note(review)}".strip(),
+        f"figure. Leverage is a multiple of net assets (NAV), or if none is set of the positions' "
+        f"net value. {undated_note(review)}".strip(),
         columns=[
             Column("Book", "book"),
             Column("Figure", "figure"),
@@ -128,8 +129,9 @@ def fund_rows(book: BookReview) -> Iterator[RangeRow]:
             yield RangeRow(book.book, f"{name} / NAV", found, ShareOfNav)
     for kind, name in ((Exposure.GROSS, "gross"), (Exposure.NOTIONALS, "sum of notionals")):
         leverage = history.leverage[kind]
-        if book.has_nav and np.nansum(leverage) and (found := Range.of(history.dates, leverage)):
-            yield RangeRow(book.book, f"Leverage, {name}", found, Multiple)
+        if np.nansum(leverage) and (found := Range.of(history.dates, leverage)):
+            base = "" if book.has_nav else ", on net value"
+            yield RangeRow(book.book, f"Leverage, {name}{base}", found, Multiple)
 
 
 def limit_columns(review: Review) -> list[Column]:
@@ -142,15 +144,10 @@ def limit_columns(review: Review) -> list[Column]:
         *LIMIT_COLUMNS.pick("book", "name"),
         figure("At the end", "value"),
         figure("Limit", "limit"),
-        Column("Used", "utilisation", Kind.PERCENT),
+        Column("Used", "utilisation", Kind.PERCENT, decimals=1),
         Column("Status", "status", get=lambda check: _STATUS_WORDS[check.status]),
         Column("Days over", "over", Kind.COUNT, partial(closes_over, review)),
     ]
-
-
-def tightest_first(checks: Sequence[LimitCheck]) -> list[LimitCheck]:
-    ranks = list(Status)
-    return sorted(checks, key=lambda check: (-ranks.index(check.status), -(check.utilisation or 0)))
 
 
 def limits(validation: Validation) -> Section:

@@ -1,13 +1,17 @@
 """A report's verdict, and the matters for attention that it rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from varterm.jobs.backtests.review import Review
 from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.limits import LimitCheck, Status
-from varterm.text import counted, listed
+from varterm.jobs.limits.figures import is_behind
+from varterm.report.cells import InOwnUnit, in_unit_of
+from varterm.text import counted, listed, money
 
 
 class Severity(IntEnum):
@@ -32,9 +36,14 @@ def matters(validation: Validation) -> list[Matter]:
     """Return what needs attention, the gravest first."""
     review = validation.review
     found = [
-        *(matter for check in review.checks for matter in _of_a_limit(review, check)),
+        *(
+            matter
+            for check in tightest_first(review.checks)
+            for matter in _of_a_limit(review, check)
+        ),
         *_of_the_record(validation),
         *_of_the_backtests(review),
+        *_of_missing_figures(review),
         *(Matter(Severity.WATCH, f"Left out: {error}.") for error in validation.errors),
     ]
     return sorted(found, key=lambda matter: -matter.severity)
@@ -58,6 +67,11 @@ def verdict(validation: Validation, severity: Severity) -> str:
     return f"{state[0].upper()}{state[1:]}. {_NEEDS[severity]}"
 
 
+def tightest_first(checks: Sequence[LimitCheck]) -> list[LimitCheck]:
+    ranks = list(Status)
+    return sorted(checks, key=lambda check: (-ranks.index(check.status), -(check.utilisation or 0)))
+
+
 def closes_over(review: Review, check: LimitCheck) -> int | None:
     """Count the period's closes at which the book was over the limit as it is set now."""
     for book in review.books:
@@ -68,13 +82,14 @@ def closes_over(review: Review, check: LimitCheck) -> int | None:
 
 
 def _of_a_limit(review: Review, check: LimitCheck) -> Iterator[Matter]:
-    figures = f"{check.name} is {check.value_text}, against {check.limit_text}"
+    value, limit = (_in_words(check, each) for each in (check.value or 0.0, check.limit))
+    figures = f"{check.name} is {value}, {check.utilisation or 0:,.1%} of the {limit} allowed"
     if check.status is Status.BREACH:
         text = f"{check.book} is over its limit: {figures}."
         for breach in review.breaches:
             is_this = (breach.book, breach.name) == (check.book, check.name)
             if is_this and check.as_of and breach.opened <= check.as_of <= breach.last_day:
-                text += f" The breach began on {breach.opened}"
+                text += f" It is on record since {breach.opened}"
                 text += f", with a cure due by {breach.deadline}." if breach.deadline else "."
         yield Matter(Severity.ACT, text)
         return
@@ -88,6 +103,11 @@ def _of_a_limit(review: Review, check: LimitCheck) -> Iterator[Matter]:
             "of the period."
         )
         yield Matter(Severity.WATCH, text)
+
+
+def _in_words(check: LimitCheck, value: float) -> str:
+    figure = in_unit_of(check.terms, value)
+    return figure.pattern.format(figure) if isinstance(figure, InOwnUnit) else money(value)
 
 
 def _of_the_record(validation: Validation) -> Iterator[Matter]:
@@ -110,6 +130,19 @@ def _of_the_record(validation: Validation) -> Iterator[Matter]:
         verb = "awaits" if len(waiting) == 1 else "await"
         text = f"{counted(len(waiting), 'backtest exception')} {verb} a decision."
         yield Matter(Severity.WATCH, text)
+
+
+def _of_missing_figures(review: Review) -> Iterator[Matter]:
+    """Say where the period's figures do not cover the period."""
+    for book in review.books:
+        days = book.dates[np.isfinite(book.var)].tolist()
+        if not days:
+            yield Matter(Severity.WATCH, f"{book.book} has no VaR in the period.")
+        elif is_behind(days[-1], review.period.end):
+            yield Matter(Severity.WATCH, f"The figures of {book.book} stop on {days[-1]}.")
+        elif lacking := len(book.dates) - len(days):
+            text = f"{book.book} has no VaR on {lacking:,} of its {len(book.dates):,} days."
+            yield Matter(Severity.WATCH, text)
 
 
 def _of_the_backtests(review: Review) -> Iterator[Matter]:

@@ -19,23 +19,25 @@ from varterm.report.period_sections import (
     fund_rows,
     limit_columns,
     measure_words,
-    tightest_first,
     undated_note,
 )
 from varterm.report.section import Chart, Section
-from varterm.report.status import Matter, Severity, matters, verdict
+from varterm.report.status import Matter, Severity, matters, tightest_first, verdict
+from varterm.text import counted
 from varterm.version import __version__
 
 Row = TypeVar("Row")
 
-# With all of these at their most, the page is just full. The later sections have the rest.
+# With all of these at their most, the page still fits A4. The later sections have the rest.
 _MOST_MATTERS = 4
 _MOST_BOOKS = 8
 _MOST_LIMITS = 5
 _MOST_RATIOS = 4
 _MOST_CHANGES = 3
 _LONGEST_MATTER = 170
-_LONGEST_COMMENT = 440
+_LONGEST_COMMENT = 560
+_ROOM_OF_A_CAUSE = 50
+_LONGEST_NAME = 70
 _MOST_ROWS_BESIDE_A_CHART = 4
 
 
@@ -67,6 +69,10 @@ def summary_of(validation: Validation) -> Summary:
     limits, ratios = _limits(review), _ratios(whole_books)
     causes = _causes(review, whole_books)
     has_room = len(limits.rows) + len(ratios.rows) <= _MOST_ROWS_BESIDE_A_CHART
+    see_warnings = ""
+    if validation.warnings:
+        count = counted(len(validation.warnings), "warning")
+        see_warnings = f"The figures come with {count}, under Data warnings. "
     notice = validation.inputs.settings.notice
     return Summary(
         heading=" · ".join(filter(None, (f"{review.period.start} to {review.period.end}", notice))),
@@ -75,10 +81,12 @@ def summary_of(validation: Validation) -> Summary:
         matters=_matters(found),
         books=_books(review),
         left=[each for each in (limits, ratios) if each.has_content],
-        right=[each for each in (_changes(whole_books), causes) if each.has_content],
+        right=[
+            each for each in (_changes(whole_books, len(causes.rows)), causes) if each.has_content
+        ],
         chart=_chart(review, whole_books) if has_room else None,
-        footer=f"Made {validation.made_at.replace('T', ' ').replace('Z', ' UTC')} by "
-        f"{validation.made_by}, with varterm {__version__}",
+        footer=f"{see_warnings}Made {validation.made_at.replace('T', ' ').replace('Z', ' UTC')} by "
+        f"{validation.made_by}, with varterm {__version__}.",
     )
 
 
@@ -104,7 +112,11 @@ def _matters(found: Sequence[Matter]) -> list[str]:
 
 
 def _books(review: Review) -> Section:
-    ranked = sorted(review.books, key=lambda book: (book.book.count("/"), -_latest_var(book)))
+    unmet = {check.book for check in review.checks if not check.is_met}
+    ranked = sorted(
+        review.books,
+        key=lambda book: (book.book not in unmet, book.book.count("/"), -_latest_var(book)),
+    )
     kept, more = _first(ranked, _MOST_BOOKS, "Risk over the period")
     books = [book for book in review.books if book in kept]
     # What all the books share is said once, and anything else gets a column.
@@ -160,7 +172,7 @@ def _limits(review: Review) -> Section:
 
 
 def _ratios(books: Sequence[BookReview]) -> Section:
-    every = [row for book in books for row in fund_rows(book)]
+    every = [row for book in books if book.has_nav for row in fund_rows(book)]
     rows, more = _first(every, _MOST_RATIOS, "Risk over the period")
     named = [Column("Book", "book")] if len(books) > 1 else []
     return Section(
@@ -171,19 +183,22 @@ def _ratios(books: Sequence[BookReview]) -> Section:
     )
 
 
-def _changes(books: Sequence[BookReview]) -> Section:
+def _changes(books: Sequence[BookReview], causes_below: int) -> Section:
+    """Give the largest change in full if the causes below leave room, and the others in brief."""
     changes = [book.change for book in books if book.change and book.change.change is not None]
     changes.sort(key=lambda change: -abs(change.change or 0.0))
     rows, more = _first(changes, _MOST_CHANGES, "The change in VaR")
+    longest = _LONGEST_COMMENT - _ROOM_OF_A_CAUSE * causes_below
 
     def comment(change: Change) -> str:
-        has_room = change is rows[0] and len(change.sentence) <= _LONGEST_COMMENT
-        return change.sentence if has_room else _shortened(_in_brief(change), _LONGEST_MATTER)
+        has_room = change is rows[0] and len(change.sentence) <= longest
+        text = change.sentence if has_room else _shortened(_in_brief(change), _LONGEST_MATTER)
+        return f"{_shortened(change.book, _LONGEST_NAME)}: {text}"
 
     return Section(
         title="Why VaR changed",
         note=f"Scenarios are the past market moves that the model draws on. {more}".strip(),
-        columns=[Column("Book", "book"), Column("What happened", get=comment)],
+        columns=[Column("The largest changes first" if len(rows) > 1 else "In words", get=comment)],
         rows=rows,
     )
 

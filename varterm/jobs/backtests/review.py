@@ -30,7 +30,7 @@ from varterm.parsing import parse_date
 from varterm.portfolio.positions import ALWAYS
 from varterm.text import quoted
 from varterm.triage.causes.diagnosis import Cause
-from varterm.workspace.limits import NAV_BY_DATE, Figure
+from varterm.workspace.limits import NAV_BY_DATE, NAV_OF_POSITIONS, Figure
 
 _ENOUGH_FOR_A_ZONE = timedelta(days=400)
 
@@ -239,7 +239,7 @@ def _over_time(
 def _with_nav(inputs: Inputs, book: str, checks: Sequence[LimitCheck]) -> Inputs:
     """Give the book a NAV that only its limits were given, so that leverage is against it too."""
     navs = [check.terms.nav for check in checks if check.terms.nav]
-    if not navs or navs[0] in (NAV_BY_DATE, inputs.settings.book(book).nav):
+    if not navs or navs[0] in (NAV_BY_DATE, NAV_OF_POSITIONS, inputs.settings.book(book).nav):
         return inputs
     books = inputs.settings.books
     section = {**books.get(book, {}), "nav": navs[0]}
