@@ -1,7 +1,7 @@
 """The first page: what a board member needs, cut to fit one sheet of paper."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -120,7 +120,7 @@ def _books(review: Review) -> Section:
     kept, more = _first(ranked, _MOST_BOOKS, "Risk over the period")
     books = [book for book in review.books if book in kept]
     # What all the books share is said once, and anything else gets a column.
-    labels = {
+    labels: dict[str, Callable[[BookReview], str]] = {
         "Measure": measure_words,
         "Model": lambda book: book.choice.label,
         "Currency": lambda book: book.currency,

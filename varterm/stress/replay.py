@@ -133,7 +133,7 @@ def _between(held: PositionScenarios, blank: Outcome, start: int, end: int) -> O
 
 
 def _carried_warning(held: PositionScenarios, name: str, step: int, is_carried: Flags) -> Notice:
-    names = [held.basket.positions[place].name for place in np.flatnonzero(is_carried)]
+    names = [held.basket.positions[place].name for place in np.flatnonzero(is_carried).tolist()]
     day, part = str(held.basket.dates[step]), float(held.shares[0] @ is_carried)
     text = (
         f"{name}: there is no price for {listed(names, 3)} on {day}, so {share(part)} of the "

@@ -222,7 +222,8 @@ def _over_time(
         history = limit_history(
             _with_nav(past, book, checks), book, period.start, period.end, limits=limits
         )
-    review = BookReview(book, currency, choice, measure, *map(np.concatenate, (dates, var, es)))
+    daily = np.concatenate(dates), np.concatenate(var), np.concatenate(es)
+    review = BookReview(book, currency, choice, measure, *daily)
     if isinstance(result, Risk) and result.close.as_of >= period.start:
         review = _ending_with(review, result)
     settings = inputs.settings.book(book)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -203,7 +204,7 @@ class _Sizer:
         assert check.choice
         assert check.measure
         assert check.limit_amount is not None
-        kind = "VaR" if check.figure is terms.Figure.VAR else "ES"
+        kind: Literal["VaR", "ES"] = "VaR" if check.figure is terms.Figure.VAR else "ES"
         curve, per_lot = self._curve(Figure(kind, check.choice, check.measure)), 0.0
         if check.terms.unit is not terms.Unit.MONEY:
             probe = math.ceil(self._trading.book.scale / 10)
@@ -235,7 +236,7 @@ class _Sizer:
             return _Traded(before, self._checks)
         self._progress(f"Checking a trade in {trading.position.name}", 0, 1)
         inputs, close = trading.inputs_after(lots), trading.close_after(lots)
-        risk = close and risk_at(close, before.choice, before.measure)
+        risk = risk_at(close, before.choice, before.measure) if close else None
         limits = [check.terms for check in self._checks if check.value is not None]
         known = [risk] if risk else []
         checks = check_limits(

@@ -19,9 +19,14 @@ class Goal(StrEnum):
 
     @property
     def words(self) -> str:
-        return {"within_limits": "Within limits", "least_var": "Least VaR", "least_es": "Least ES"}[
-            self
-        ]
+        return _GOAL_WORDS[self]
+
+
+_GOAL_WORDS = {
+    Goal.WITHIN_LIMITS: "Within limits",
+    Goal.LEAST_VAR: "Least VaR",
+    Goal.LEAST_ES: "Least ES",
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,9 @@ class Hedge:
 
     @property
     def size_held(self) -> float | None:
-        return self.position and (0.0 if self.is_new else self.position.size)
+        if self.position is None:
+            return None
+        return 0.0 if self.is_new else self.position.size
 
     @property
     def unit(self) -> str | None:
