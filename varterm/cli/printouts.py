@@ -19,13 +19,13 @@ from varterm.text import counted, percent
 from varterm.views.backtest import SUMMARY_COLUMNS, summary_cells, tests_table
 from varterm.views.backtest_chart import backtest_chart
 from varterm.views.basis import basis_lines
+from varterm.views.distribution import distribution_chart
 from varterm.views.held_back import change_lines
 from varterm.views.lines import ABSENT, heading, line, stacked, wrapped
 from varterm.views.model import model_lines
 from varterm.views.regimes import regime_lines
 from varterm.views.risk import (
     contribution_lines,
-    distribution_chart,
     exposure_lines,
     risk_table,
 )

@@ -20,7 +20,6 @@ from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.portfolio.exposures import Exposure
 from varterm.text import counted, money, percent
 from varterm.views.basis import BASIS_SHOWN, price_age_cell
-from varterm.views.distribution import distribution_chart as distribution_chart
 from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.table import Column, cells_of, table, table_of
 

@@ -125,14 +125,14 @@ def _limits(statuses: Sequence[BookStatus], breaches: Sequence[Breach]) -> Itera
 def _use_of(check: LimitCheck) -> str:
     return (
         f"{check.book}: {check.name} is {check.value_text}, "
-        f"{check.utilisation:.0%} of its limit of {check.limit_text}"
+        f"{check.utilisation:.0%} of {check.limit_text}"
     )
 
 
 def _standing(breach: Breach) -> str:
     seen = "acknowledged" if breach.is_acknowledged else "not acknowledged"
     late = f", past its deadline of {breach.deadline}" if breach.is_overdue else ""
-    return f"over since {breach.opened}{late}, {seen}"
+    return f"{seen}, over since {breach.opened}{late}"
 
 
 def _about_a_book(status: BookStatus) -> Iterator[Alert]:

@@ -28,7 +28,7 @@ from varterm.tui.panes.base import (
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
-from varterm.tui.toolkit.dialogs import Picker
+from varterm.tui.toolkit.dialogs import Picker, Reader
 from varterm.views.firm import group_cells, group_table_columns
 from varterm.views.lines import Part, wrapped
 from varterm.views.morning import NOTHING_NEEDS_ATTENTION, alert_tag, book_lines, firm_detail_lines
@@ -36,6 +36,7 @@ from varterm.views.table import Cells, Column
 
 _IN_THE_INBOX = (Concern.OVERDUE, Concern.EXCEPTIONS)
 _IN_THE_BACKTEST = (Concern.RED_ZONE, Concern.AMBER_ZONE)
+_READ_IN_FULL = (Concern.FAILED, Concern.OLD_DATA)
 _SECONDS_ON_A_ROW = 0.15
 """The cursor passes over books faster than their risk can be shared out."""
 
@@ -93,6 +94,10 @@ class AttentionPane(RowsPane):
         elif alert.concern in _IN_THE_INBOX:
             triage.ask(replace(triage.query, words=""))
             self.navigator.go(Destination.INBOX)
+        elif alert.concern in _READ_IN_FULL:
+            self.navigator.open(
+                Reader(alert_tag(alert)[0], lambda width: wrapped(width, alert.text))
+            )
         elif alert.concern in _IN_THE_BACKTEST:
             self.state.desk.open_book(alert.books[0])
             self.navigator.go(Destination.BACKTEST)
