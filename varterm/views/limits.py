@@ -29,30 +29,21 @@ _ENDINGS = {
 
 def limits_lines(checks: Sequence[LimitCheck], width: int) -> list[Text]:
     """Return a table of the checks, and what their figures rest on."""
+    closes = {check.as_of for check in checks}
+    shared_close = closes.pop() if len(closes) == 1 else None
+    keys = "book", "name", "value", "limit", "utilisation", "status", "amount", "currency"
+    columns = LIMIT_COLUMNS.pick(*keys, *(() if shared_close else ("as_of",)))
+    rows = [cells_of(columns, check, **_own_cells(check)) for check in checks]
+    notes = [f"At the close of {shared_close}."] if shared_close else []
+    notes += dict.fromkeys(filter(None, map(_method, checks)))
     has_several_books = len({check.book for check in checks}) > 1
-    columns = LIMIT_COLUMNS.pick(
-        "book", "name", "value", "limit", "utilisation", "status", "amount", "currency", "as_of"
-    )
-    rows = [
-        cells_of(
-            columns,
-            check,
-            value=check.value_text or ABSENT,
-            limit=check.limit_text,
-            status=status_cell(check),
-            amount=""
-            if check.terms.unit is Unit.MONEY or check.amount is None
-            else money(check.amount),
-        )
-        for check in checks
-    ]
-    notes = dict.fromkeys(
+    notes += dict.fromkeys(
         f"{check.book}: {note}" if has_several_books else note
         for check in checks
         for note in _basis(check)
     )
     if any(check.terms.rules for check in checks):
-        notes["These are figures, not a finding of compliance: check your regulator's text."] = None
+        notes.append("These are figures, not a finding of compliance: check your regulator's text.")
     lines = [text for note in notes for text in wrapped(width, (note, "muted"))]
     return stacked([table(columns, rows, width), lines])
 
@@ -62,22 +53,38 @@ def status_cell(check: LimitCheck) -> Part:
     return status.upper() if status is Status.BREACH else status.value, STATUS_STYLES[status]
 
 
+def _own_cells(check: LimitCheck) -> dict[str, Part]:
+    is_a_ratio = check.terms.unit is not Unit.MONEY
+    return {
+        "value": check.value_text or ABSENT,
+        "limit": check.limit_text,
+        "status": status_cell(check),
+        "amount": money(check.amount) if is_a_ratio and check.amount is not None else "",
+    }
+
+
+def _method(check: LimitCheck) -> str | None:
+    limit = check.terms
+    if not (check.choice and limit.level):
+        return None
+    model = check.choice.model
+    parts = [f"{model.name} on {model.window:,} days"]
+    if limit.rules or limit.name != limit.default_name():
+        parts.insert(0, f"{percent(limit.level)} over {counted(limit.horizon, 'day')}")
+    if limit.horizon > 1:
+        parts.append(model.horizon_method())
+    return f"{check.name}: {', '.join(parts)}."
+
+
 def _basis(check: LimitCheck) -> list[str]:
     limit, notes = check.terms, []
-    if check.choice and check.measure and limit.level:
-        model = check.choice.model
-        days = counted(limit.horizon, "day")
-        scaled = f" ({model.horizon_method()})" if limit.horizon > 1 else ""
-        how = f"{percent(limit.level)} over {days}{scaled}, {model.name} on {model.window:,} days"
-        note = f"{check.name}: {how}."
-        if limit.reference and check.base is not None:
-            size = " at the same NAV" if check.nav else ""
-            note += f" That of {limit.reference} is {money(check.base)}{size}."
-        notes.append(note)
-    if len(limit.scenarios) > 1 and check.scenario:
-        notes.append(f"{check.name}: the worst scenario is {check.scenario}.")
     if check.nav:
         notes.append(f"NAV is {money(check.nav.amount)} ({check.nav.source}).")
+    if limit.reference and check.base is not None:
+        size = " at that NAV" if check.nav else ""
+        notes.append(f"{check.name} is against {money(check.base)} for {limit.reference}{size}.")
+    if len(limit.scenarios) > 1 and check.scenario:
+        notes.append(f"{check.name}: the worst scenario is {check.scenario}.")
     return notes
 
 

@@ -11,7 +11,7 @@ from varterm.jobs.exceptions.filing import require_current
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
 from varterm.jobs.limits.checking import check_limits
-from varterm.jobs.limits.checks import LimitCheck
+from varterm.jobs.limits.checks import LimitCheck, errors_by_book
 from varterm.jobs.limits.definitions import limited_books
 from varterm.jobs.limits.tracking import Step, Update, updates_of
 from varterm.jobs.runtime.progress import Progress, silent
@@ -61,9 +61,8 @@ class BreachFiling:
     @property
     def errors(self) -> dict[str, VartermError]:
         """By book, why a limit was not checked or its check not recorded."""
-        errors = {check.book: error for check in reversed(self.checks) if (error := check.error)}
         unrecorded = {check.book: self.failure for check in self.checks if self.failure}
-        return {**unrecorded, **errors}
+        return {**unrecorded, **errors_by_book(self.checks)}
 
 
 def file_breaches(

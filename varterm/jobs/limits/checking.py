@@ -20,6 +20,7 @@ from varterm.models.base import Model
 from varterm.models.registry import Choice
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.portfolio.scenarios import Scenarios
 from varterm.text import money
 from varterm.workspace.limits import Figure, Limit, Unit
 
@@ -102,7 +103,7 @@ class _Checker:
         held = self._close.scenarios
         if check.choice and check.measure:
             risk = self._risk(check.choice, check.measure)
-            return replace(check, amount=_figure_of(risk, check.figure), warnings=risk.warnings)
+            return replace(check, amount=_figure_of(risk, check.terms), warnings=risk.warnings)
         warnings = tuple(self._close.warnings(0))
         if check.figure is Figure.LEVERAGE:
             amount = float(exposures(held)[check.terms.exposure][0])
@@ -147,33 +148,42 @@ class _Checker:
         return replace(check, nav=nav, base=nav.amount, warnings=(*check.warnings, *doubts))
 
     def _with_reference(self, check: LimitCheck, reference: Reference) -> LimitCheck:
-        assert check.choice
-        assert check.measure
-        assert check.base
+        assert check.choice is not None
+        assert check.measure is not None
+        assert check.base is not None
         day = self._close.as_of
         close = book_at(reference.inputs, reference.name, day)
         reference.require_currency(close.currency, self._close.currency)
         if is_behind(close.as_of, day):
             raise InputError(f"its last close is {close.as_of}; bring it up to date")
+        if stale := why_stale(reference.inputs, close, close.basis(0), day):
+            raise InputError(f"{stale}; bring it up to date")
         risk = risk_at(close, check.choice, check.measure)
-        if (amount := _figure_of(risk, check.figure)) <= 0:
+        if (amount := _figure_of(risk, check.terms)) <= 0:
             raise InputError(f"it has no {check.figure.words} to compare with; choose another")
         prefix = f"the reference {check.terms.reference}: "
+        its_own = [each.prefixed(prefix) for each in risk.warnings if each not in check.warnings]
         return replace(
             check,
             base=check.base * amount / float(reference.sizes(close.scenarios)[0]),
-            warnings=(*check.warnings, *(each.prefixed(prefix) for each in risk.warnings)),
+            warnings=(*check.warnings, *its_own),
         )
 
 
-def _figure_of(risk: Risk, figure: Figure) -> float:
-    amount = risk.var if figure is Figure.VAR else risk.es
+def _figure_of(risk: Risk, limit: Limit) -> float:
+    amount = risk.var if limit.figure is Figure.VAR else risk.es
+    needed = risk.choice.model.history_needed(limit.horizon)
+    if limit.rules and (known := int(risk.close.scenarios.history[0])) < needed:
+        raise InputError(  # The usual advice, to shorten the window, would break the rules.
+            f"too little history: it needs {needed:,} daily changes and there are {known:,}; add "
+            "older prices, or a backfill series"
+        )
     if amount is None:
         raise InputError(str(risk.error))
     return amount
 
 
-def _lacks_its_cash(held: object) -> bool:
+def _lacks_its_cash(held: Scenarios) -> bool:
     """Return whether a book that must have margin or the proceeds of short sales lists no cash."""
     return (
         isinstance(held, PositionScenarios)

@@ -8,7 +8,7 @@ from typing import Any
 
 from varterm.backtesting.engine import Measure
 from varterm.columns import Column, Columns, Kind
-from varterm.errors import InputError
+from varterm.errors import InputError, VartermError
 from varterm.jobs.limits.exposure import NetAssets
 from varterm.models.registry import Choice
 from varterm.notices import Notice
@@ -127,6 +127,15 @@ class LimitCheck:
         return LIMIT_COLUMNS.record(self)
 
 
+def errors_by_book(checks: Iterable[LimitCheck]) -> dict[str, VartermError]:
+    """Return the first error of each book that has a limit which was not checked."""
+    errors: dict[str, VartermError] = {}
+    for check in checks:
+        if error := check.error:
+            errors.setdefault(check.book, error)
+    return errors
+
+
 def tightest(checks: Iterable[LimitCheck]) -> LimitCheck | None:
     """Return the check with the worst status, and among those the one that is most used."""
     ranks = list(Status)
@@ -146,9 +155,9 @@ LIMIT_COLUMNS = Columns(
     Column("Why not", "reason"),
     Column("Unit", "unit", get="terms.unit"),
     Column("Warns from", "warning", Kind.PERCENT, "terms.warning"),
-    Column("Close", "as_of", Kind.DATE, optional=2),
+    Column("Close", "as_of", Kind.DATE, optional=1),
     Column("Currency", "currency", short_title="In", optional=3),
-    Column("In money", "amount", Kind.MONEY, optional=1),
+    Column("In money", "amount", Kind.MONEY, optional=2),
     Column("Limit in money", "limit_amount", Kind.MONEY),
     Column("NAV", "nav", Kind.MONEY, "nav.amount"),
     Column("NAV from", "nav_source", get="nav.source"),

@@ -13,7 +13,7 @@ from varterm.jobs.limits.exposure import daily_nav
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.models.base import Model
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, book_key, lineage
+from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, lineage
 from varterm.portfolio.positions import Unit as SizeUnit
 from varterm.portfolio.scenarios import Scenarios
 from varterm.stress.outcome import Outcome
@@ -111,9 +111,7 @@ class Reference:
     def of(cls, inputs: Inputs, book: str, name: str, currency: str) -> "Reference":
         """Return the book of this name, or else the series, held in the book's currency."""
         for other in inputs.books():
-            if book_key(other) == book_key(inputs.names.find(name)):
-                if other == book:
-                    raise InputError(f"reference: {name} is the book itself; name another")
+            if other != book and other == inputs.names.find(name):
                 return cls(inputs, other, book in lineage(other))
         inputs.market.require(name, "reference")
         position = Position(name, _REFERENCE_SIZE, SizeUnit.VALUE, "reference", where="reference")

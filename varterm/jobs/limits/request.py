@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.checking import check_limits
-from varterm.jobs.limits.checks import LimitCheck
-from varterm.jobs.limits.definitions import limits_of
+from varterm.jobs.limits.checks import LimitCheck, errors_by_book
+from varterm.jobs.limits.definitions import completed, limited_books, limits_of
 from varterm.jobs.request import Answer, RiskRequest, book_warnings
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress, silent
-from varterm.notices import distinct
+from varterm.notices import Notice, NoticeKind, distinct
 from varterm.text import listed
 from varterm.workspace.limits import Figure, Limit, Unit, parse_nav, parse_rules, preset_limit
+
+_GIVE_ONE = "pass --rules sec-18f-4, --rules ucits or --limit AMOUNT"
 
 
 @dataclass(frozen=True)
@@ -68,20 +70,26 @@ class LimitRequest:
     def limits(self, inputs: Inputs, book: str) -> list[Limit]:
         """Return the limits to check, each modelled one once for each model that was asked for."""
         limits = self._asked(inputs, book) if self.replaces_own else limits_of(inputs, book)
-        models = (
-            [choice.label for choice in self.risk.choices(inputs, book)] if self.risk.models else []
-        )
         asked = []
         for own in limits:
             limit = replace(own, nav=self.nav or own.nav)
             if limit.unit is Unit.REFERENCE and self.reference not in (None, limit.reference):
                 limit = replace(limit, reference=self.reference, name="")
-            if not limit.is_modelled:
-                asked.append(limit)
-                continue
-            limit = replace(limit, window=self.risk.window or limit.window)
-            asked += [replace(limit, model=model) for model in models] or [limit]
+            asked += self._by_model(inputs, book, limit) if limit.is_modelled else [limit]
         return asked
+
+    def _by_model(self, inputs: Inputs, book: str, limit: Limit) -> list[Limit]:
+        limit = replace(limit, window=self.risk.window or limit.window)
+        if not self.risk.models:
+            return [limit]
+        models = [choice.label for choice in self.risk.choices(inputs, book)]
+        [limit] = completed(inputs, book, [limit])
+        return [
+            replace(
+                limit, model=model, name=f"{limit.name}, {model}" if len(models) > 1 else limit.name
+            )
+            for model in models
+        ]
 
     def _asked(self, inputs: Inputs, book: str) -> list[Limit]:
         risk, limits = self.risk, []
@@ -102,12 +110,17 @@ class LimitRequest:
 def answer_limits(
     inputs: Inputs, request: LimitRequest, progress: Progress = silent
 ) -> Answer[LimitCheck]:
-    """Check the limits of each book asked for. It is an error if there is none to check."""
+    """Check the limits of each book asked for."""
     books = inputs.chosen_books(request.risk.books)
-    if request.rules and not request.risk.books:
-        books = [book for book in books if "/" not in book]  # The rules bind a whole fund.
+    if request.rules and not request.risk.books:  # The rules bind a whole fund.
+        reference = request.reference and inputs.names.find(request.reference)
+        funds = [book for book in books if "/" not in book]
+        books = [book for book in funds if book != reference] or funds
     limits = {book: its_own for book in books if (its_own := request.limits(inputs, book))}
-    _refuse_what_is_unused(request, limits)
+    if request.reference and not any(each.reference for own in limits.values() for each in own):
+        raise InputError("--reference: no limit here is relative; add --rules sec-18f-4 or ucits")
+    if not limits and inputs.from_arguments is not None:
+        raise InputError(f"there is no limit to check; {_GIVE_ONE}")
     answer = Answer[LimitCheck](warnings=list(inputs.warnings))
     for done, book in enumerate(limits):
         progress("Checking limits", done, len(limits))
@@ -116,31 +129,24 @@ def answer_limits(
         warnings = [warning for check in checks for warning in check.warnings]
         answer.warnings += book_warnings(book, warnings, name_the_book=len(limits) > 1)
     if not (request.replaces_own or request.risk.books):
-        answer.results += [
-            check for book in unchecked_limits(inputs) for check in check_limits(inputs, book)
-        ]
-    if not answer.results:
-        raise InputError(
-            f"no limit is set for {listed(books, 4)}; pass --rules sec-18f-4, --rules ucits or "
-            "--limit AMOUNT, or set limits in varterm.toml"
-        )
-    answer.errors = {
-        check.book: error for check in reversed(answer.results) if (error := check.error)
-    }
-    answer.warnings = distinct(answer.warnings)
+        for book in unchecked_limits(inputs):
+            answer.results += check_limits(inputs, book)
+    answer.errors = errors_by_book(answer.results)
+    answer.warnings = distinct([*answer.warnings, *_doubts(request, books, answer.results)])
     return answer
 
 
-def _refuse_what_is_unused(request: LimitRequest, limits: dict[str, list[Limit]]) -> None:
-    if request.reference and not any(each.reference for own in limits.values() for each in own):
-        raise InputError("--reference: no limit here is relative; add --rules sec-18f-4 or ucits")
-    with_nav = [
-        book for book, own in limits.items() if any(each.unit is not Unit.MONEY for each in own)
-    ]
-    if request.nav and len(with_nav) > 1:
-        raise InputError(
-            f"--nav is one book's, and this is about {listed(with_nav, 4)}; add --book"
-        )
+def _doubts(
+    request: LimitRequest, books: Sequence[str], checks: Sequence[LimitCheck]
+) -> list[Notice]:
+    with_nav = list(dict.fromkeys(check.book for check in checks if check.nav))
+    if not checks:
+        text = f"no limit is set for {listed(books, 4)}; set one in varterm.toml, or {_GIVE_ONE}"
+    elif request.nav and len(with_nav) > 1:
+        text = f"--nav is taken as the NAV of each of {listed(with_nav, 4)}; choose one with --book"
+    else:
+        return []
+    return [Notice(NoticeKind.LIMIT, text)]
 
 
 def checks_beside(inputs: Inputs, request: RiskRequest, risks: Sequence[Risk]) -> list[LimitCheck]:
@@ -151,7 +157,7 @@ def checks_beside(inputs: Inputs, request: RiskRequest, risks: Sequence[Risk]) -
     checks: list[LimitCheck] = []
     if request.limit:
         return checks
-    for book in inputs.chosen_books(request.books):
+    for book in limited_books(inputs):
         own = [risk for risk in risks if risk.book == book]
         limits = [limit for limit in limits_of(inputs, book) if not limit.is_plain]
         if limits and any(risk.choice.model == inputs.record(book).model for risk in own):
