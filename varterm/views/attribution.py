@@ -50,7 +50,7 @@ def driver_lines(parts: Parts, width: int) -> list[Text]:
 def attribution_lines(parts: Parts, suggested: Label, width: int) -> list[Text]:
     """Put first the P&L that the suggestion is about."""
     leading = "unexplained" if suggested is Label.MODEL_ISSUE else "model"
-    lines = [heading(f"The year before, by {parts.kind} (Lasso)", width)]
+    lines = [heading(f"Year before, by {parts.kind} (Lasso)", width)]
     for target in sorted(parts.attributions, key=lambda target: target != leading):
         found, title = parts.attributions[target], f"{target.capitalize()} P&L"
         lines += [line()] * (target != leading)

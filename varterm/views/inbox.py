@@ -8,6 +8,7 @@ from varterm.jobs.exceptions.items import Item
 from varterm.triage.evidence import Label
 from varterm.views.lines import ABSENT, Part
 from varterm.views.table import Cells, cells_of
+from varterm.workspace.limits import Figure
 from varterm.workspace.store.breach_store import Breach
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
@@ -45,15 +46,16 @@ def inbox_cells(item: Item, today: date, *, with_level: bool, **custom: Part) ->
 def breach_cells(breach: Breach) -> Cells:
     """Return a limit breach as a row among the exceptions. Its ratio is to its limit."""
     if breach.is_outstanding:
-        verdict = ("limit  ack", "warn") if breach.is_acknowledged else ("BREACH", "bad")
+        verdict = ("breach ack", "warn") if breach.is_acknowledged else ("BREACH", "bad")
     else:
-        verdict = ("limit  cured", "good") if breach.status == "cured" else ("not cured", "warn")
+        verdict = ("cured", "good") if breach.status == "cured" else ("not cured", "warn")
+    figure = breach.terms.figure
     cells: dict[str, Part] = {
         "date": f"{breach.opened}!" if breach.is_overdue else str(breach.opened),
         "book": breach.book,
         "loss_to_var": f"{breach.utilisation:.0%}",
         "suggested": verdict,
-        "cause": breach.name,
+        "cause": "leverage" if figure is Figure.LEVERAGE else f"{figure.words.split()[0]} limit",
         "age_days": (f"{breach.days_outstanding:,}d", "none" if breach.is_overdue else "muted"),
     }
     return [cells.get(column.key, "") for column in INBOX_COLUMNS]

@@ -113,39 +113,41 @@ def breach_lines(breach: Breach, width: int) -> list[Text]:
     """Return all that is on record about one breach, the most pressing first."""
     title = line(("Limit breach", "bad" if breach.is_open else "muted"))
     title.stylize("bold")
-    state = wrapped(width, title, f": {breach.name}")
-    figures = f"{breach.value_text} against {breach.limit_text} ({breach.utilisation:.1%})"
-    state += wrapped(width, (figures, "bold"), f" on {breach.last_day}")
-    if breach.outcome:
-        style = "good" if breach.outcome is Outcome.CURED else "warn"
-        state += wrapped(width, (_ENDINGS[breach.outcome].format(breach.closed), style))
-    if changed := changes(breach.first_terms, breach.terms):
-        state += wrapped(width, (f"The limit has changed since: {', '.join(changed)}.", "warn"))
-    if breach.is_acknowledged:
-        state += wrapped(
-            width, f"Acknowledged by {breach.acknowledged_by} at {breach.acknowledged_at}"
-        )
-        state += wrapped(width, ("Note: ", "muted"), breach.note or "")
-    else:
-        state += wrapped(width, ("Not yet acknowledged.", "warn"))
+    figures = f"{breach.value_text} against {breach.limit_text}"
+    lines = wrapped(width, title, f": {breach.name}")
+    lines += wrapped(width, (figures, "bold"), f" ({breach.utilisation:.1%})")
+    lines += [line((f"{name:<12}", "muted"), fact) for name, fact in _facts(breach).items()]
+    lines += [text for part in _state(breach) for text in wrapped(width, part)]
+    if breach.note:
+        lines += wrapped(width, ("Note: ", "muted"), breach.note)
     why = [heading("Why", width), *wrapped(width, breach.explanation)]
-    return stacked([state, why, [heading("Record", width), *_record(breach, width)]])
+    duty = (
+        "Past its deadline, rule 18f-4 asks for a report to the board, an analysis of "
+        f"the causes, and a second report by {breach.second_report}."
+    )
+    return stacked([lines, why, wrapped(width, (duty, "warn")) if breach.second_report else []])
 
 
-def _record(breach: Breach, width: int) -> list[Text]:
-    facts: dict[str, Part] = {
-        "Over since": str(breach.opened),
-        "Outstanding": counted(breach.days_outstanding, "working day"),
-        "Peak": f"{breach.peak:.1%} of the limit",
-    }
+def _facts(breach: Breach) -> dict[str, Part]:
+    facts: dict[str, Part] = {"Over since": str(breach.opened)}
+    if breach.last_day > breach.opened:
+        facts["Last over"] = str(breach.last_day)
+    facts["Outstanding"] = counted(breach.days_outstanding, "working day")
+    if breach.peak > breach.utilisation:
+        facts["Peak"] = f"{breach.peak:.1%} of the limit"
     if breach.deadline:
         late = ", overdue" if breach.is_overdue else ", missed" if breach.is_late else ""
         facts["Cure by"] = f"{breach.deadline}{late}", "bad" if late else "none"
-    lines = [line((f"{name:<13}", "muted"), fact) for name, fact in facts.items()]
-    if breach.second_report:
-        text = (
-            "Rule 18f-4 then asks for a report to the board, an analysis of the causes, and a "
-            f"second report by {breach.second_report}."
-        )
-        lines += wrapped(width, (text, "warn"))
-    return lines
+    return facts
+
+
+def _state(breach: Breach) -> list[Part]:
+    parts: list[Part] = []
+    if breach.outcome:
+        style = "good" if breach.outcome is Outcome.CURED else "warn"
+        parts.append((_ENDINGS[breach.outcome].format(breach.closed), style))
+    if changed := changes(breach.first_terms, breach.terms):
+        parts.append((f"The limit has changed since: {', '.join(changed)}.", "warn"))
+    if breach.is_acknowledged:
+        return [*parts, f"Acknowledged by {breach.acknowledged_by} at {breach.acknowledged_at}"]
+    return [*parts, ("Not yet acknowledged.", "warn")]

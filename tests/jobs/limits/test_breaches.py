@@ -8,7 +8,9 @@ import pytest
 
 from tests.nights import DAYS, PRICES, Firm, brisk  # noqa: F401
 from varterm.jobs.data.loading import Sources, load
+from varterm.jobs.exceptions.model_of_record import make_model_of_record
 from varterm.jobs.limits.breaches import file_breaches
+from varterm.jobs.runtime.progress import silent
 from varterm.workspace.folder import open_workspace
 
 pytestmark = pytest.mark.usefixtures("brisk")
@@ -233,3 +235,33 @@ def test_an_old_database_opens_read_only_and_is_left_as_it_is(tmp_path):
     assert "read-only" in fund.say(
         "inbox", "acknowledge", "B1", "--note", "x", "--readonly", code=2
     )
+
+
+def test_run_catches_up_with_what_an_undated_book_then_held(tmp_path):
+    fund = Fund(tmp_path / "fund")
+    fund.limit(LIMIT)
+    fund.night(99, f"book,symbol,quantity\nfund,AAA,{SMALL}\n")
+    fund.night(103, f"book,symbol,quantity\nfund,AAA,{LARGE}\n", code=3)
+    fund.night(106, "book,symbol,quantity,type\nfund,USD,1000,cash\n")
+    assert fund.story() == [(DAYS[103], DAYS[105], "cured")]
+    assert fund.breaches("--all")[0]["closed"] == DAYS[106]
+
+
+def test_editing_a_saved_scenario_changes_its_limit(fund):
+    fund.limit(None, '[[books.fund.limits]]\nkind = "stress"\nscenario = "fall"\nmax = "10%"')
+    for fall in (20, 5):
+        (fund.root / "scenarios.toml").write_text(f'[scenarios.fall]\nshocks = ["AAA=-{fall}%"]')
+        fund.file(100)
+    [breach] = fund.breaches()
+    assert (breach["status"], breach["value"]) == ("limit_changed", pytest.approx(0.2))
+    assert "In fall the largest losses are on AAA" in breach["explanation"]
+
+
+def test_a_new_model_of_record_keeps_the_limits(fund):
+    fund.settle('[[books.fund.limits]]\nkind = "var"\nmax = 1e9\n')
+    workspace = open_workspace(fund.root)
+    make_model_of_record(
+        workspace, load(workspace, Sources(offline=True)), "fund", "normal:window=20", silent
+    )
+    [check] = fund.ask("limits")["limits"]
+    assert (check["model"], check["limit"]) == ("normal:window=20", 1e9)

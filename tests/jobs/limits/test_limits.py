@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -6,11 +7,14 @@ import pytest
 from scipy.stats import norm
 
 from tests.helpers import answer, cli, error, make_workspace, simulated_feed, simulated_prices
+from tests.test_docs import blocks
 from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.limits import check_limits, leverage_of, limit_history
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 from varterm.workspace.folder import open_workspace
 from varterm.workspace.limits import preset_limit
+from varterm.workspace.settings import read_settings
+from varterm.workspace.store.limit_store import limit_from_record, limit_record
 
 PRICES = simulated_prices(800)
 LAST = PRICES.iloc[-1]
@@ -240,6 +244,7 @@ def test_a_limit_that_is_unclear_is_refused(tmp_path, text, message):
     assert message in error("-w", tmp_path, "limits")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("symbol", "by_order", "interpolated"), [("SSO", 1.99, 2.0), ("UPRO", 2.92, 2.92)]
 )
@@ -255,3 +260,12 @@ def test_leveraged_funds_against_spy(shared, symbol, by_order, interpolated):
         var = moves.rolling(756).quantile(0.01, interpolation=how)
         assert np.allclose(series.values, var[symbol] / var["SPY"], equal_nan=True)
         assert round(np.nanmedian(series.values), 2) == median
+
+
+def test_the_manuals_example_is_read(tmp_path):
+    [text] = blocks("limits.md", "toml")
+    (tmp_path / "varterm.toml").write_text(text)
+    limits = read_settings(tmp_path / "varterm.toml").book("fund").limits
+    assert [limit.kind for limit in limits] == ["relative_var", "absolute_es", "stress", "leverage"]
+    for limit in limits:
+        assert limit_from_record(json.loads(json.dumps(limit_record(limit)))) == limit

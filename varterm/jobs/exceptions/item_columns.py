@@ -89,9 +89,7 @@ ITEM_COLUMNS = Columns(
     Column("Approval", "approval", get=_approval),
     Column("Approved by", "approved_by", get="filed.approval.user"),
     Column("Excluded", "excluded", get="filed.follow_up.reference"),
-    Column(
-        "Loss/VaR", "loss_to_var", Kind.NUMBER, "filed.evidence.loss_to_var", decimals=2, optional=1
-    ),
+    Column("Loss/VaR", "loss_to_var", Kind.NUMBER, "filed.evidence.loss_to_var", decimals=2),
 )
 
 

@@ -28,27 +28,29 @@ def explain_breach(inputs: Inputs, check: LimitCheck, old_terms: Limit | None) -
     [before] = check_limits(
         inputs, check.book, check.as_of - timedelta(days=1), limits=[check.terms]
     )
-    sentences = [_move(before, check)]
+    sentences = []
+    with suppress(VartermError):  # A breach is filed even if it cannot be explained.
+        sentences += _causes(inputs, check)
+    if check.kind != Figure.VAR or not sentences:  # The cause of a VaR in money gives its move.
+        sentences.insert(0, _move(before, check))
+    sentences += _base_moves(before, check)
     if old_terms is None and before.status is Status.BREACH:
         sentences.append("It was already over when the limit was first checked.")
     elif old_terms and (changed := changes(old_terms, check.terms)):
         sentences.append(f"The limit had just been altered: {', '.join(changed)}.")
-    with suppress(VartermError):  # A breach is filed even if it cannot be explained.
-        sentences += _causes(inputs, before, check)
-    sentences += _base_moves(before, check)
     if check.reason:
         sentences.append(f"Check the data: {check.reason}.")
     return " ".join(sentences)
 
 
 def _move(before: LimitCheck, check: LimitCheck) -> str:
-    now = f"{check.value_text} on {check.as_of}, against a limit of {check.limit_text}"
+    now = f"{check.value_text} on {check.as_of}"
     if before.value is None or before.as_of is None:
         return f"{check.name} was {now}."
     return f"{check.name} went from {before.value_text} on {before.as_of} to {now}."
 
 
-def _causes(inputs: Inputs, before: LimitCheck, check: LimitCheck) -> list[str]:
+def _causes(inputs: Inputs, check: LimitCheck) -> list[str]:
     if check.choice and check.measure:
         change = explain_change(inputs, check.book, check.choice, check.measure, as_of=check.as_of)
         if check.figure is Figure.VAR:
@@ -72,7 +74,7 @@ def _parts_of_es(change: Change) -> list[str]:
         "scenarios": change.es_scenarios,
     }
     known = [f"{name} {money(part, signed=True)}" for name, part in parts.items() if part]
-    return [f"The change in ES is made of {', '.join(known)}."] if known else []
+    return [f"The change in ES splits into {', '.join(known)}."] if known else []
 
 
 def _largest(names: list[str], amounts: list[float]) -> str:

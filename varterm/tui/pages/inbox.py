@@ -2,11 +2,13 @@
 
 from textual.geometry import Region
 
-from varterm.tui.pages.base import Page, Slot, split_off_left
+from varterm.tui.pages.base import Page, Slot
 from varterm.tui.panes.base import Destination, Navigator, Pane
 from varterm.tui.panes.evidence import CausesPane, EvidencePane
 from varterm.tui.panes.inbox import InboxPane
 from varterm.tui.state.app_state import AppState
+
+_LIST_WIDTH = 42
 
 
 class InboxPage(Page):
@@ -21,7 +23,9 @@ class InboxPage(Page):
         return [self._inbox, self._evidence, self._causes]
 
     def slots(self, area: Region) -> list[Slot]:
-        left, right = split_off_left(area, percent=42, at_least=39)
+        # A little over half of 80 columns, which is what the list needs to keep Loss/VaR.
+        width = max(area.width * 42 // 100, min(_LIST_WIDTH, area.width * 53 // 100))
+        left, right = area.split_vertical(width)
         return [Slot(left, self._inbox), Slot(right, self._evidence, self._causes)]
 
     def destinations(self) -> dict[Destination, Pane]:

@@ -19,9 +19,18 @@ from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Prompt
 from varterm.views.inbox import INBOX_COLUMNS, LEGEND, breach_cells, inbox_cells
 from varterm.views.keys import key_name
-from varterm.views.lines import Part, wrapped
+from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 from varterm.workspace.preferences import remember
+
+# In a narrow pane Loss/VaR is only as wide as its figures, and its title reaches over Book's.
+_NARROW_BELOW = 46
+_RATIO = "Ratio"
+_NARROW_TITLES = {"book": "Book    ", "loss_to_var": _RATIO}
+_NARROW_COLUMNS = tuple(
+    replace(column, short_title=_NARROW_TITLES.get(column.key, column.short_title))
+    for column in INBOX_COLUMNS
+)
 
 
 class InboxPane(RowsPane):
@@ -36,6 +45,7 @@ class InboxPane(RowsPane):
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
         self._cells: dict[int, tuple[object, Cells]] = {}
+        self._is_narrow = False
 
     @property
     def cursor(self) -> int:
@@ -98,7 +108,15 @@ class InboxPane(RowsPane):
         return len(self.state.triage.listed_breaches) + len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
-        return (Column(""), *INBOX_COLUMNS)
+        return (Column(""), *(_NARROW_COLUMNS if self._is_narrow else INBOX_COLUMNS))
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        self._is_narrow = width < _NARROW_BELOW
+        lines = super().lines(width, height)
+        if self._is_narrow and self.count():
+            header = lines[0].plain.replace(f"   {_RATIO}", "Loss/VaR")
+            lines[0] = line((header, "muted"))
+        return lines
 
     def cells(self, row: int) -> Cells:
         triage = self.state.triage
