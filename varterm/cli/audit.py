@@ -5,13 +5,13 @@ from pathlib import Path
 
 import click
 
-from varterm.cli.inbox import ANY_ID, Subject
+from varterm.cli.inbox import Subject, as_subject
 from varterm.cli.options import PATH, current_workspace, printing_options, workspace_options
 from varterm.text import counted, printable
 
 
 @click.command()
-@click.argument("subject", type=ANY_ID, required=False, metavar="[ID]")
+@click.argument("subject", type=as_subject, required=False, metavar="[ID]")
 @printing_options
 def log(form: str, subject: Subject | None) -> None:
     """Print the audit log, or the part about one exception or breach."""

@@ -15,6 +15,7 @@ from varterm.cli.options import (
     together,
     workspace_options,
 )
+from varterm.text import quoted
 from varterm.workspace.folder import Workspace
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from varterm.jobs.exceptions.items import Item
     from varterm.workspace.store.breach_store import Breach
 
-ID = click.IntRange(1, 2**62)
+_LARGEST_ID = 2**62
+ID = click.IntRange(1, _LARGEST_ID)
 
 
 class Subject(NamedTuple):
@@ -32,17 +34,16 @@ class Subject(NamedTuple):
     is_a_breach: bool
 
 
-class _AnyId(click.ParamType):
-    name = "id"
+def as_subject(text: str) -> Subject:
+    """Read an exception's id, or a breach's such as B3."""
+    number = text.lower().removeprefix("b")
+    if not (number.isascii() and number.isdecimal() and 0 < int(number) <= _LARGEST_ID):
+        raise click.BadParameter(
+            f"{quoted(text)} is no id; give one such as 40, or B3 for a breach"
+        )
+    return Subject(int(number), is_a_breach=number != text)
 
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> Subject:
-        text = str(value).lower()
-        return Subject(ID.convert(text.removeprefix("b"), param, ctx), text.startswith("b"))
 
-
-ANY_ID = _AnyId()
 _LEADING_COLUMNS = (
     *("id", "book", "date", "level", "pnl", "var", "suggested", "p_model_issue"),
     *("provisional", "status", "label"),
@@ -90,9 +91,8 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
 
     workspace = current_workspace()
     found = up_to_date_inbox(workspace)
-    known = with_parents(
-        each.book for each in (*(item.filed for item in found.items.values()), *found.breaches)
-    )
+    with_items = (item.filed.book for item in found.items.values())
+    known = with_parents([*with_items, *(breach.book for breach in found.breaches)])
     with reading(workspace) as db:
         names, held_back = book_names(db), books_held_back(db)
     if known:
@@ -107,7 +107,7 @@ def list_(form: str, everything: bool, sort: str, words: str, books: tuple[str, 
 
 
 @inbox.command("show")
-@click.argument("subject", type=ANY_ID, metavar="ID")
+@click.argument("subject", type=as_subject, metavar="ID")
 @click.option(
     "--estimate",
     type=click.Choice(["forward", "implied"]),

@@ -129,7 +129,8 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
     unchecked += [
         error for check in others if check.book not in answer.errors and (error := check.error)
     ]
-    breaches = [each.breach for each in (*bound, *others) if each.breach]
+    breaches = [result.breach for result in bound if result.breach]
+    breaches += [check.breach for check in others if check.breach]
     fail_if_any([*answer.errors.values(), *unchecked], breaches)
 
 

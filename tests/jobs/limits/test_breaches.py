@@ -8,6 +8,7 @@ import pytest
 
 from tests.nights import DAYS, PRICES, Firm, brisk  # noqa: F401
 from varterm.jobs.data.loading import Sources, load
+from varterm.jobs.exceptions.filing import file_exceptions
 from varterm.jobs.exceptions.model_of_record import make_model_of_record
 from varterm.jobs.limits.breaches import file_breaches
 from varterm.jobs.runtime.progress import silent
@@ -265,3 +266,20 @@ def test_a_new_model_of_record_keeps_the_limits(fund):
     )
     [check] = fund.ask("limits")["limits"]
     assert (check["model"], check["limit"]) == ("normal:window=20", 1e9)
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_a_sub_book_that_goes_missing_cures_nothing(tmp_path, is_dated):
+    fund = Fund(tmp_path / "fund")
+    fund.limit(LIMIT)
+    for day, rows in ((100, {"a": SMALL, "b": LARGE}), (101, {"a": SMALL})):
+        lines = [f"fund/{book},AAA,{units},{DAYS[day]}" for book, units in rows.items()]
+        fund.prices(day)
+        fund.holds(
+            "\n".join([f"book,symbol,quantity,{'date' if is_dated else 'seen'}", *lines, ""])
+        )
+        workspace = open_workspace(fund.root)
+        inputs = load(workspace, Sources(offline=True))
+        file_exceptions(workspace, inputs, inputs.books())
+        file_breaches(workspace, inputs)
+    assert [status for *_, status in fund.story()] == ["open"]

@@ -20,6 +20,7 @@ from varterm.models.base import Model
 from varterm.models.registry import Choice
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.position_scenarios import PositionScenarios
+from varterm.portfolio.positions import ALWAYS
 from varterm.portfolio.scenarios import Scenarios
 from varterm.text import money
 from varterm.workspace.limits import Figure, Limit, Unit
@@ -43,7 +44,7 @@ def check_limits(
     if not limits:
         return []
     try:
-        if close is None and book not in inputs.books():
+        if close is None and not _is_there(inputs, book):
             raise InputError("there is no such book now", advice="put it back, or remove the limit")
         close = close or book_at(inputs, book, as_of)
     except NothingHeldError:
@@ -55,12 +56,20 @@ def check_limits(
     return [checker.check(limit) for limit in limits]
 
 
+def _is_there(inputs: Inputs, book: str) -> bool:
+    """Listing the books is slow if there are many, so this does it only in doubt."""
+    is_listed = book in inputs.ledger.snapshots and book not in inputs.gone
+    return (is_listed and not inputs.is_retired(book)) or book in inputs.books()
+
+
 def _without_risk(inputs: Inputs, book: str, limit: Limit, as_of: date | None) -> LimitCheck:
     """Return the check of a book that is empty or all cash, unless nothing is known of it yet."""
     starts = [] if inputs.is_feed(book) else [each.start for each in inputs.book(book).snapshots]
     if not (known := [start for start in starts if start <= (as_of or date.max)]):
         return LimitCheck(book, limit, reason="it has no positions by then")
-    since = known[-1] if known[-1] > date.min else None
+    if known[-1] == ALWAYS and book in (filed := inputs.as_filed()).ledger.names():
+        known = [each.start for each in filed.book(book).snapshots]  # When a run first saw it.
+    since = known[-1] if ALWAYS < known[-1] <= (as_of or date.max) else None
     return LimitCheck(
         book, limit, since, amount=0.0, base=1.0 if limit.unit is Unit.MONEY else None
     )

@@ -110,9 +110,8 @@ class Reference:
     @classmethod
     def of(cls, inputs: Inputs, book: str, name: str, currency: str) -> "Reference":
         """Return the book of this name, or else the series, held in the book's currency."""
-        for other in inputs.books():
-            if other != book and other == inputs.names.find(name):
-                return cls(inputs, other, book in lineage(other))
+        if (other := inputs.names.find(name)) != book and other in inputs.books():
+            return cls(inputs, other, is_a_part=book in lineage(other))
         inputs.market.require(name, "reference")
         position = Position(name, _REFERENCE_SIZE, SizeUnit.VALUE, "reference", where="reference")
         ledger = Ledger({position.book: (Snapshot(ALWAYS, (position,)),)})

@@ -76,7 +76,7 @@ def limit_history(
     leverage = {kind: np.full(len(dates), np.nan) for kind in Exposure}
     row = 0
     for held in blocks:
-        rows = slice(row, row := row + len(held.dates))
+        rows = np.arange(row, row := row + len(held.dates))
         with suppress(VartermError):
             for kind, amounts in exposures(held).items():
                 leverage[kind][rows] = amounts / nav[rows]

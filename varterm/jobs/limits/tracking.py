@@ -14,6 +14,7 @@ from varterm.jobs.limits.explanation import explain_breach
 from varterm.jobs.limits.history import limit_history
 from varterm.jobs.risk.limits import is_wound_up
 from varterm.jobs.runtime.progress import Progress
+from varterm.portfolio.positions import lineage
 from varterm.workspace.limits import Limit
 from varterm.workspace.store.breach_store import Breach, Outcome
 from varterm.workspace.store.limit_store import StoredLimit, changes
@@ -115,6 +116,7 @@ class _Tracker:
         self._inputs, self._book, self._stored = inputs, book, stored
         self._breach = last
         self._through = stored.through if stored else None
+        self._latest: date | None = None
         self._steps: list[Step] = []
 
     @property
@@ -124,18 +126,21 @@ class _Tracker:
     def follow(self, check: LimitCheck | None, progress: Progress) -> Update:
         """Follow a limit to its latest check, or to its removal if it has none."""
         update = Update(self._book, self._stored, check.terms if check else None)
-        close = check.as_of if check else None
+        self._latest = close = check.as_of if check else None
         if self._stored:
-            close = close or self._check(self._inputs, self._stored.terms).as_of
+            if close is None:
+                [old] = check_limits(self._inputs, self._book, limits=[self._stored.terms])
+                self._latest = close = old.as_of
             self._catch_up(self._stored.terms, close, progress)
         update.missed, self._steps = self._steps, []
         if check:
-            self._observe(check, self._inputs)
-        if check is None and (breach := self._outstanding):
-            is_met = self._check(self._inputs, breach.first_terms).is_met
-            self._close(Outcome.CURED if is_met else Outcome.LIMIT_REMOVED, close)
-        elif check and check.holds_nothing and self._outstanding:
-            self._close(Outcome.CURED, close)  # An emptied book may have no close of its own.
+            self._observe(check)
+        # An emptied book may have no close of its own, and so is not observed.
+        if (breach := self._outstanding) and (check is None or check.holds_nothing):
+            if self._is_met_in_full(breach.first_terms, close):
+                self._close(Outcome.CURED, close)
+            elif check is None:
+                self._close(Outcome.LIMIT_REMOVED, close)
         update.latest, update.through = self._steps, self._through
         return update
 
@@ -161,33 +166,28 @@ class _Tracker:
         except VartermError:  # The exceptions' filing reports it. The latest close is still filed.
             return
         for check in missed.checks:
-            # The history does not judge staleness, so a cure is checked in full.
-            is_a_cure = self._outstanding and check.is_met
-            self._observe(
-                self._check(inputs, check.terms, check.as_of) if is_a_cure else check, inputs
-            )
+            self._observe(check)
 
-    def _observe(self, check: LimitCheck, inputs: Inputs) -> None:
+    def _observe(self, check: LimitCheck) -> None:
         day, breach = check.as_of, self._breach
         if day is None or check.status is Status.UNCHECKED:
             return
         self._through = max(day, self._through or day)
         if check.is_met:
             # Data that has been rolled back cures nothing that came after it.
-            if breach and breach.is_outstanding and day >= breach.last_day:
-                is_cured = (
-                    not changes(breach.first_terms, check.terms)
-                    or self._check(inputs, breach.first_terms, day).is_met
-                )
+            breach = self._outstanding
+            if breach and day >= breach.last_day and self._is_met_in_full(check.terms, day):
+                is_cured = self._is_met_in_full(breach.first_terms, day)
                 self._close(Outcome.CURED if is_cured else Outcome.LIMIT_CHANGED, day)
         elif breach and (breach.closed is None or breach.opened <= day <= breach.closed):
             self._extend(breach, check, day)
         else:
-            self._open(check, day, inputs)
+            self._open(check, day)
 
-    def _open(self, check: LimitCheck, day: date, inputs: Inputs) -> None:
+    def _open(self, check: LimitCheck, day: date) -> None:
         assert check.value is not None
-        limit, settings = check.terms, inputs.settings
+        limit, settings = check.terms, self._inputs.settings
+        old_terms = self._stored.terms if self._stored else None
         breach = Breach(
             id=0,
             book=self._book,
@@ -200,10 +200,10 @@ class _Tracker:
             first_value=check.value,
             peak=check.value / limit.most,
             currency=check.currency,
-            explanation=explain_breach(
-                self._inputs.as_filed(self._book), check, self._stored and self._stored.terms
-            ),
-            deadline=limit.cure and limit.cure.after(day, settings.deadline_rules.holidays),
+            explanation=explain_breach(self._inputs.as_filed(self._book), check, old_terms),
+            deadline=limit.cure.after(day, settings.deadline_rules.holidays)
+            if limit.cure
+            else None,
             today=settings.today(),
         )
         self._add(Action.OPEN_BREACH, breach, f"{breach.value_text} against {breach.limit_text}")
@@ -251,5 +251,20 @@ class _Tracker:
         self._breach = breach
         self._steps.append(Step(action, breach, summary))
 
-    def _check(self, inputs: Inputs, limit: Limit, day: date | None = None) -> LimitCheck:
-        return check_limits(inputs, self._book, day, limits=[limit])[0]
+    def _is_met_in_full(self, limit: Limit, day: date | None) -> bool:
+        """Return whether a limit is met on fresh figures, by all that the book then held.
+
+        A sub-book that has only gone missing from the files counts as still held.
+        """
+        inputs = self._inputs
+        missing = {
+            part
+            for part in inputs.gone
+            if self._book in lineage(part) and not inputs.is_retired(part)
+        }
+        as_of = None if day == self._latest else day  # The latest positions may be dated after it.
+        if missing or as_of:
+            inputs = inputs.as_filed(self._book)
+        if not missing <= inputs.ledger.snapshots.keys():
+            return False
+        return check_limits(inputs, self._book, as_of, limits=[limit])[0].is_met

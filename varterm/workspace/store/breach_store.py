@@ -133,8 +133,8 @@ def breach_record(breach: Breach) -> dict[str, Any]:
 def breaches(db: sqlite3.Connection, today: date) -> list[Breach]:
     """Return every breach, the first filed first."""
     return [
-        _read(*row, today=today)
-        for row in db.execute("SELECT id, record FROM breaches ORDER BY id")
+        _read(number, text, today)
+        for number, text in db.execute("SELECT id, record FROM breaches ORDER BY id")
     ]
 
 

@@ -46,7 +46,7 @@ def limit_from_record(record: dict[str, Any]) -> Limit:
         days = (date.fromisoformat(period[0]), date.fromisoformat(period[1])) if period else None
         return Saved(name, tuple(map(parse_shock, shocks)), carry, days)
 
-    typed = {
+    typed: dict[str, Any] = {
         "figure": Figure(record["figure"]),
         "unit": Unit(record["unit"]),
         "exposure": Exposure(record["exposure"]),
