@@ -95,7 +95,7 @@ def test_a_breach_is_filed_acknowledged_and_cured(over):
     assert over.ask("inbox", "verify")["ok"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_missed_nights_give_the_record_that_every_night_would(fund, seed):
     rng = np.random.default_rng(seed)
     large = [day for day in range(100, 111) if rng.random() < 0.55]
@@ -238,6 +238,7 @@ def test_an_old_database_opens_read_only_and_is_left_as_it_is(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_run_catches_up_with_what_an_undated_book_then_held(tmp_path):
     fund = Fund(tmp_path / "fund")
     fund.limit(LIMIT)

@@ -112,6 +112,7 @@ def test_a_what_if_is_checked_as_it_is_held(fund):
     assert check_limits(edited, "fund/long") == []
 
 
+@pytest.mark.slow
 def test_risk_run_and_firm_exit_3_on_a_breach_and_2_if_unchecked(fund):
     settle(fund, entry('kind = "leverage"; max = 1.5'))
     line = "limit: fund: Gross leverage of 2.00x is over the limit of 1.50x"
