@@ -185,6 +185,11 @@ def _at(workspace, close):
 
 
 def test_a_years_best_change_is_what_making_that_change_gives(demo):
+    positions = demo / "positions.csv"
+    held = pd.read_csv(positions, dtype=str)
+    held.loc[held["vol"] == "SIM-NASDAQ-IV", "vol_risk"] = "flat"
+    held.to_csv(positions, index=False)
+    (demo / "varterm.db").unlink()
     cli("run", "--book", "options")
     assert "vol" in shown(exceptions("--filter", "cause:missing_risk")[0]["id"])["explanation"]
     [year] = answer("inbox", "causes", "--book", "options")["books"]
@@ -195,7 +200,6 @@ def test_a_years_best_change_is_what_making_that_change_gives(demo):
         return pd.read_csv("days.csv")
 
     before = backtest()
-    positions = demo / "positions.csv"
     positions.write_text(positions.read_text().replace("flat", "shocked"))
     (demo / "varterm.db").unlink()
     after = backtest()

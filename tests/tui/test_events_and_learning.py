@@ -111,8 +111,10 @@ async def test_a_colleague_approves_by_key(firm, monkeypatch):
 
 @pytest.mark.slow
 async def test_the_year_by_cause_counts_what_the_app_itself_has_just_filed(demo):
+    (demo / "varterm.db").unlink()
     async with running(demo) as app:
-        await app.press("3", "j", "j", "C")
+        await app.press("3", "/", *"macro", "enter", "C")
         await app.sees("5 exceptions at 99% in the 250 days to 2016-12-30")
         await app.press("escape", "m", "enter")
-    assert "Best single change" in Path("exception-40.html").read_text()
+    [memo] = Path().glob("exception-*.html")
+    assert "Best single change" in memo.read_text()

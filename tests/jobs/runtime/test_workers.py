@@ -52,6 +52,7 @@ def cluster():
 @pytest.fixture
 def firm(demo, feed):
     """Stocks, options, bonds, currencies, proxies, sub-books and a feed."""
+    (demo / "varterm.db").unlink()
     feed.load()
     (demo / "varterm.db").with_suffix(".before").write_bytes((demo / "varterm.db").read_bytes())
     return demo

@@ -195,14 +195,14 @@ def _zones(statuses: Sequence[BookStatus]) -> Iterator[Alert]:
 
 
 def _exceptions(inbox: Inbox, books: set[str], today: date) -> Iterator[Alert]:
-    waiting = [item for item in inbox.items.values() if item.is_open and item.filed.book in books]
-    for concern, is_late, words in (
-        (Concern.OVERDUE, True, "past a deadline"),
-        (Concern.EXCEPTIONS, False, "to decide"),
+    late, in_time = Counter[str](), Counter[str]()
+    for item in inbox.items.values():
+        if item.is_open and item.filed.book in books:
+            (late if item.overdue(today) else in_time)[item.filed.book] += 1
+    for concern, counts, words in (
+        (Concern.OVERDUE, late, "past a deadline"),
+        (Concern.EXCEPTIONS, in_time, "to decide"),
     ):
-        counts = Counter(
-            item.filed.book for item in waiting if bool(item.overdue(today)) == is_late
-        )
         if counts:
             text = f"{counted(counts.total(), 'exception')} {words}: {_by_book(counts)}"
             yield Alert(concern, tuple(counts), text)

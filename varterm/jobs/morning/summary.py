@@ -30,6 +30,7 @@ from varterm.jobs.risk.firm import (
 )
 from varterm.jobs.risk.var import Close
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.portfolio.positions import lineage
 from varterm.workspace.folder import Workspace
 
 _SMALL_FIRM = 500
@@ -123,7 +124,9 @@ def _last_close(inputs: Inputs, filing: BookFiling) -> Close | None:
     """Filing rests on the remembered holdings, which may still have a sub-book that has gone."""
     if (close := filing.last_close) is None:
         return None
-    is_as_filed = inputs.as_filed().book(filing.book).held() == inputs.book(filing.book).held()
+    filed, listed = inputs.as_filed().ledger, inputs.ledger
+    parts = (book for book in {*filed.snapshots, *listed.snapshots} if filing.book in lineage(book))
+    is_as_filed = all(filed.latest(book) == listed.latest(book) for book in parts)
     return close if is_as_filed else None
 
 

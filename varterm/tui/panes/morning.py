@@ -56,6 +56,7 @@ class AttentionPane(RowsPane):
         return [
             Command(("enter",), "Go to where it is dealt with", self._open, label="Open"),
             Command(("escape",), "Back to the books", partial(self.navigator.go, Destination.FIRM)),
+            group_command(self),
         ]
 
     def records(self) -> list[Record]:
@@ -124,6 +125,7 @@ class WhyPane(Pane):
                 partial(self.navigator.go, Destination.FIRM),
                 label="Back",
             ),
+            group_command(self),
         ]
 
     def lines(self, width: int, height: int) -> list[Text]:
@@ -139,6 +141,7 @@ class WhyPane(Pane):
     def _open(self) -> None:
         if (book := self.state.morning.book) is None:
             raise InputError("the firm is not a book; choose one")
+        self.navigator.go(Destination.FIRM)  # So that the page shows its books on the way back.
         open_on_desk(self, book)
 
 
