@@ -57,9 +57,11 @@ class InboxPane(RowsPane):
     def title(self) -> str:
         triage = self.state.triage
         query = triage.query
+        is_counted = triage.inbox is not None and bool(triage.inbox.items or not self._is_filing())
+        waiting = f"{triage.waiting:,} open" if is_counted else ""
         return joined_title(
             self.name,
-            f"{len(triage.marked):,} selected" if triage.marked else f"{triage.waiting:,} open",
+            f"{len(triage.marked):,} selected" if triage.marked else waiting,
             f"{count:,} breach{'' if count == 1 else 'es'}"
             if (count := len(triage.breaches))
             else "",
@@ -166,11 +168,7 @@ class InboxPane(RowsPane):
 
     def nothing(self) -> Part:
         state, triage = self.state, self.state.triage
-        if (
-            triage.error
-            or triage.inbox is None
-            or state.background.busy(lanes.LOAD, lanes.WARM_UP, lanes.FILING)
-        ):
+        if triage.error or triage.inbox is None or self._is_filing():
             return status_of(triage.error)
         if triage.query.words:
             return f"Nothing matches the filter. {self._key('escape')} clears it."
@@ -187,6 +185,9 @@ class InboxPane(RowsPane):
         if state.workspace.readonly:
             return "Nothing is filed, and a read-only app files nothing. varterm run does."
         return "No exceptions. A day whose loss breaks the model of record's VaR is filed here."
+
+    def _is_filing(self) -> bool:
+        return self.state.background.busy(lanes.LOAD, lanes.WARM_UP, lanes.FILING)
 
     def _key(self, usual: str) -> str:
         return key_name(usual, self.name)

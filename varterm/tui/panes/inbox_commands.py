@@ -12,7 +12,6 @@ from varterm.jobs.exceptions.memo import compose_memo
 from varterm.jobs.limits.breaches import Breach, require_note
 from varterm.jobs.runtime.progress import Progress
 from varterm.parsing import parse_date
-from varterm.report.memo import is_html, write_memo
 from varterm.triage.causes.diagnosis import Cause, parse_cause
 from varterm.triage.causes.explanation import suggested_reason
 from varterm.triage.deadlines import Duty
@@ -220,6 +219,8 @@ class InboxCommands:
         self._navigator.open(Form("Excluded by the supervisor", fields, submit, intro=intro))
 
     def _write_memo(self) -> None:
+        from varterm.report.memo import is_html, write_memo  # Its templates slow the start.
+
         state, item = self._state, self._triage.pointed_at()
         inputs, inbox = state.inputs, self._triage.inbox
         if inputs is None or inbox is None:
