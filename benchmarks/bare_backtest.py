@@ -13,26 +13,18 @@ WINDOW = 250
 VAR_RANK = 3  # At 99%, VaR is the third worst of 250 scenarios.
 CLOSES_PER_PRODUCT = 128
 
-
-def count_exceptions(prices, quantities):
-    values, returns = prices * quantities, prices[1:] / prices[:-1] - 1
-    count = 0
+# One flat loop: a function would free its arrays, and need fresh pages for each book.
+market = pd.read_csv(sys.argv[1], index_col=0)
+exceptions = 0
+for _, book in pd.read_csv(sys.argv[2]).groupby("book"):
+    closes = market[book["symbol"]].to_numpy()
+    held = closes * book["quantity"].to_numpy()
+    returns = closes[1:] / closes[:-1] - 1
     for start in range(WINDOW, len(returns), CLOSES_PER_PRODUCT):
         stop = min(start + CLOSES_PER_PRODUCT, len(returns))
-        product = values[start:stop] @ returns[start - WINDOW : stop].T
+        product = held[start:stop] @ returns[start - WINDOW : stop].T
         # For each close, its scenarios and then the P&L of the next day.
         pnl = sliding_window_view(product, WINDOW + 1, axis=1).diagonal().T
         minus_var = np.partition(pnl[:, :WINDOW], VAR_RANK - 1)[:, VAR_RANK - 1]
-        count += np.count_nonzero(pnl[:, WINDOW] < minus_var)
-    return count
-
-
-if __name__ == "__main__":
-    market = pd.read_csv(sys.argv[1], index_col=0)
-    books = pd.read_csv(sys.argv[2]).groupby("book")
-    print(
-        sum(
-            count_exceptions(market[book.symbol].to_numpy(), book.quantity.to_numpy())
-            for _, book in books
-        )
-    )
+        exceptions += np.count_nonzero(pnl[:, WINDOW] < minus_var)
+print(exceptions)
