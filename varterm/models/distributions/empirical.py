@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from varterm.models.base import Forecast, Share
 from varterm.text import counted, percent
 
 
+@cache
 def tail_share(level: float) -> Fraction:
     """Return 1 - level exactly: in floats, 500 * (1 - 0.99) is more than 5."""
     return 1 - Fraction(str(level))
