@@ -103,7 +103,8 @@ async def test_the_tour_shows_what_it_says_at_80x24(demo):
             for key in re.findall("`(.+?)`", keys):
                 await app.press(key)
             assert text in app.words, app.screen
-    assert [one["action"] for one in answer("inbox", "log")["entries"]] == ["accept", "override"]
+    own = (one for one in answer("inbox", "log")["entries"] if one["user"] != "simulated")
+    assert [one["action"] for one in own] == ["accept", "override"]
 
 
 async def test_the_example_keys_and_theme_work(filed):

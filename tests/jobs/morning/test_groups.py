@@ -51,6 +51,7 @@ def test_components_are_each_groups_loss_on_the_day_that_sets_var(firm):
     assert cli("firm", "--by", "sector", "--format", "csv").stdout.startswith("group,positions,")
 
 
+@pytest.mark.slow
 def test_components_of_a_normal_model_are_those_of_the_closed_form(firm):
     firm(HELD, '[record]\nmodel = "normal"\n')
     found = groups("trader")
@@ -72,6 +73,7 @@ def test_labels_follow_the_files_and_restate_nothing(firm):
     assert answer("inbox", "log")["entries"] == [] and list(groups("trader")) == ["T2"]
 
 
+@pytest.mark.slow
 def test_labels_survive_saving_moving_and_opening_a_file(firm):
     workspace = Workspace(firm(HELD))
     cli("run")

@@ -51,6 +51,7 @@ def test_the_summary_of_a_large_firm_neither_values_nor_backtests_again(firm, mo
     assert ran["books"][-1]["change"] == pytest.approx(now - before)
 
 
+@pytest.mark.slow
 def test_the_zone_counts_the_days_before_the_inbox_starts(firm):
     firm(
         "book,symbol,quantity\nb,AAA,1\n",
