@@ -1,6 +1,6 @@
 """Array types and date arithmetic shared by every layer."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
+_Cell = TypeVar("_Cell", bound=np.generic)
 
 DAY = "datetime64[D]"
 MONTH = "datetime64[M]"
@@ -43,6 +44,23 @@ def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, examples, places = np.unique(keys, return_index=True, return_inverse=True)
     return flags[examples], places
+
+
+def cells_at(table: NDArray[_Cell], rows: Ints, columns: Ints) -> NDArray[_Cell]:
+    """Return a copy of some rows by some columns, several times as fast as `np.ix_` does."""
+    if len(rows) > 1 and (rows[1:] - rows[:-1] == 1).all() and rows[0] >= 0:
+        return table[rows[0] : rows[-1] + 1].take(columns, axis=1)
+    if 4 * len(columns) < table.shape[1]:
+        return table[rows[:, None], columns]
+    return table.take(rows, axis=0).take(columns, axis=1)
+
+
+def scrambled(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return the SplitMix64 hash of each number."""
+    state = numbers * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
 
 
 def first_places(codes: Ints) -> Ints:

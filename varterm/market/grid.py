@@ -1,11 +1,15 @@
 """Series side by side on every date that any of them has, and where each lacks prices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from varterm.arrays import DAY, Dates, Flags, Floats, Ints
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints, distinct_rows
+from varterm.market.checksums import Checksums, name_checksum, running_checksums
+from varterm.market.futures import Futures
 from varterm.market.series import Series
 
 LONGEST_HOLIDAY = 6
@@ -35,6 +39,58 @@ class Grid:
         return np.asarray(self.priced.all(axis=1))
 
     @cached_property
+    def rows(self) -> Ints:
+        rows = np.arange(len(self.dates))
+        rows.flags.writeable = False
+        return rows
+
+    @cached_property
+    def futures(self) -> dict[int, Futures]:
+        """The contracts behind each column that has any."""
+        return {at: series.futures for at, series in enumerate(self.series) if series.futures}
+
+    def lacks_prices(self, first: int, last: int) -> Flags:
+        """Whether each series lacks a price on any row from the first to the last."""
+        if self.is_complete.all():
+            return ~self.is_complete
+        return np.asarray(self._gaps_before[last + 1] > self._gaps_before[first])
+
+    @cached_property
+    def _gaps_before(self) -> NDArray[np.int32]:
+        counts = np.zeros((len(self.dates) + 1, len(self.names)), dtype=np.int32)
+        counts[1:] = (~self.priced).cumsum(axis=1, dtype=np.int32).T
+        return counts
+
+    @cached_property
+    def kinds_of_day(self) -> tuple[Ints, Ints]:
+        """A row of each kind, and each row's kind: the same series have started, and traded."""
+        has_started = self.rows >= self.first_rows[:, None]
+        _, kinds = distinct_rows(np.vstack([self.priced, has_started]).T)
+        return np.unique(kinds, return_index=True)[1], kinds
+
+    @cached_property
+    def daily_returns(self) -> Floats:
+        """(dates, series): the relative move of the standing price since the row before."""
+        returns = np.full(self.prices.shape, np.nan)
+        returns[1:] = relative_moves(self.standing_prices[:-1], self.standing_prices[1:])
+        return returns
+
+    @cached_property
+    def name_keys(self) -> Checksums:
+        """A checksum of each series' name, and last a 0 for no series."""
+        return np.array([*map(name_checksum, self.names), 0], dtype=np.uint64)
+
+    @cached_property
+    def checksums(self) -> Checksums:
+        """(series, dates): a checksum of its name, and all its closes up to each date."""
+        table = np.empty(self.priced.shape, dtype=np.uint64)
+        for column, series in enumerate(self.series):
+            running = running_checksums(series)
+            is_complete = self.is_complete[column]
+            table[column] = running[1:] if is_complete else running[self.priced[column].cumsum()]
+        return table
+
+    @cached_property
     def first_rows(self) -> Ints:
         """The row of each series' first price; past the end if it has none."""
         return np.where(self.priced.any(axis=1), self.priced.argmax(axis=1), len(self.dates))
@@ -49,12 +105,20 @@ class Grid:
         """(dates, series): the latest price by each date, NaN before the first."""
         if self.is_complete.all():
             return self.prices
-        return np.take_along_axis(self.prices, np.maximum(self.last_priced, 0), axis=0)
+        prices = self.prices.copy()
+        for column in np.flatnonzero(~self.is_complete).tolist():
+            prices[:, column] = prices[self.last_priced[:, column].clip(0), column]
+        return prices
 
     @cached_property
     def standing_marks(self) -> Floats:
         """(dates, series): the latest quoted close by each date; before the first, the first."""
-        return _filled_forward(self.marks, self.priced.T)
+        if self.marks is not self.prices:
+            return _filled_forward(self.marks, self.priced.T)
+        if not self.first_rows.any():
+            return self.standing_prices
+        firsts = [series.values[0] if len(series.values) else 1.0 for series in self.series]
+        return np.where(np.isnan(self.standing_prices), firsts, self.standing_prices)
 
     @cached_property
     def positive_marks(self) -> Floats:
@@ -99,21 +163,32 @@ class Grid:
 def align(all_series: tuple[Series, ...]) -> Grid:
     """Put series side by side, on every date on which any of them has a row."""
     # Most series share their dates, so each distinct calendar is looked up only once.
-    calendars = {series.dates.tobytes(): series.dates for series in all_series}
+    keys = [series.dates.tobytes() for series in all_series]
+    calendars = {key: series.dates for key, series in zip(keys, all_series, strict=True)}
     blanks = (series.blanks for series in all_series)
-    dates = np.unique(np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]))
-    rows_by_calendar = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
-    prices = np.full((len(dates), len(all_series)), np.nan)
-    marks = prices.copy() if any(series.marks is not None for series in all_series) else prices
-    for column, series in enumerate(all_series):
-        rows = rows_by_calendar[series.dates.tobytes()]
-        prices[rows, column] = series.values
-        if marks is not prices:
-            marks[rows, column] = series.quoted_closes
-    priced = np.ascontiguousarray(~np.isnan(prices).T)
+    dates = np.unique(
+        np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]).view(np.int64)
+    ).view(DAY)
+    rows_by_calendar = {
+        key: slice(None) if len(days) == len(dates) else np.searchsorted(dates, days)
+        for key, days in calendars.items()
+    }
+
+    def side_by_side(columns: Iterable[Floats]) -> Floats:
+        table = np.full((len(all_series), len(dates)), np.nan)
+        for row, key, values in zip(table, keys, columns, strict=True):
+            row[rows_by_calendar[key]] = values
+        return table
+
+    by_series = side_by_side(series.values for series in all_series)
+    prices = marks = np.ascontiguousarray(by_series.T)
+    if any(series.marks is not None for series in all_series):
+        marks = np.ascontiguousarray(side_by_side(each.quoted_closes for each in all_series).T)
+    priced = ~np.isnan(by_series)
     listed = priced.copy()
     for column, series in enumerate(all_series):
-        listed[column, np.searchsorted(dates, series.blanks)] = True
+        if len(series.blanks):
+            listed[column, np.searchsorted(dates, series.blanks)] = True
     for shared in (dates, prices, marks, priced, listed):
         shared.flags.writeable = False  # Every caller gets the same cached grid.
     return Grid(
@@ -127,10 +202,18 @@ def align(all_series: tuple[Series, ...]) -> Grid:
     )
 
 
+def relative_moves(before: Floats, after: Floats) -> Floats:
+    """NaN unless both prices are positive."""
+    usable = (before > 0) & (after > 0)
+    moves = np.divide(after, before, out=np.full(after.shape, np.nan), where=usable)
+    moves -= 1
+    return moves
+
+
 def _latest_rows(usable: Flags) -> Ints:
     """Return, for (dates, series) flags, the latest usable row by each date; -1 if none yet."""
-    rows = np.where(usable, np.arange(len(usable))[:, None], -1)
-    return np.maximum.accumulate(rows, axis=0)
+    rows = np.where(usable.T, np.arange(len(usable)), -1)
+    return np.maximum.accumulate(rows, axis=1, out=rows).T
 
 
 def _filled_forward(values: Floats, usable: Flags) -> Floats:

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints, cells_at
 from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.market.futures import Futures
-from varterm.market.grid import Grid
+from varterm.market.grid import Grid, relative_moves
 from varterm.market.series import Market
 from varterm.portfolio.positions import Gaps, Position
 
@@ -54,6 +54,7 @@ class Basket:
     holdings: NDArray[np.bytes_]
     """A digest of each position's `holding`."""
     position_names: NDArray[np.object_]
+    books: NDArray[np.object_]
     actual_factors: Ints
     modelled_factors: Ints
     kinds: Ints
@@ -74,33 +75,47 @@ class Basket:
     calendar: Ints
 
     def on(self, calendar: Ints) -> Self:
-        return replace(self, calendar=calendar)
+        is_same = len(calendar) == len(self.calendar) == len(self.grid.dates)
+        return self if is_same else replace(self, calendar=calendar)
+
+    def _flagged(self, *columns: Ints) -> Flags:
+        """Flag some grid columns. NONE is never flagged, and may be looked up."""
+        flags = np.zeros(len(self.grid.names) + 1, dtype=bool)
+        for each in columns:
+            flags[each] = True
+        flags[NONE] = False
+        return flags
 
     @cached_property
     def factors(self) -> Ints:
         """The columns that models see."""
-        return np.unique(self.modelled_factors[self.modelled_factors != NONE])
+        return self._flagged(self.modelled_factors).nonzero()[0]
 
     @cached_property
     def factor_names(self) -> list[str]:
         return self.names(self.factors)
 
     def names(self, columns: Ints) -> list[str]:
-        return [self.grid.names[column] for column in columns]
+        return [self.grid.names[column] for column in columns.tolist()]
 
     @cached_property
     def slots(self) -> Ints:
         """`modelled_factors` as places among the factors."""
-        return np.where(
-            self.modelled_factors == NONE,
-            NONE,
-            np.searchsorted(self.factors, self.modelled_factors),
-        )
+        slots = np.full(len(self.grid.names) + 1, NONE)
+        slots[self.factors] = np.arange(len(self.factors))
+        return slots[self.modelled_factors]
 
     @cached_property
     def main_legs(self) -> Ints:
         """The leg whose trading is each position's: its first series, or else its currency."""
         return np.asarray((self.modelled_factors != NONE).argmax(axis=1))
+
+    @cached_property
+    def can_move(self) -> Flags:
+        """Whether models see any series of each position."""
+        return np.asarray(
+            self.modelled_factors[np.arange(len(self.sources)), self.main_legs] != NONE
+        )
 
     @cached_property
     def price_columns(self) -> Ints:
@@ -111,24 +126,37 @@ class Basket:
 
     def columns_of(self, *kinds: FactorKind) -> Ints:
         """Return the columns of some kinds of risk factor, whether models see them or not."""
-        is_wanted = np.isin(self.kinds, kinds)
-        return np.setdiff1d(
-            np.append(self.actual_factors[is_wanted], self.modelled_factors[is_wanted]), NONE
-        )
+        is_wanted = np.array([kind in kinds for kind in range(max(FactorKind) + 1)])[self.kinds]
+        legs = self.actual_factors[is_wanted], self.modelled_factors[is_wanted]
+        return self._flagged(*legs).nonzero()[0]
+
+    @cached_property
+    def traded_columns(self) -> Ints:
+        """The columns that are prices or exchange rates."""
+        return self.columns_of(FactorKind.PRICE, FactorKind.FX)
 
     @cached_property
     def columns(self) -> Ints:
-        return np.union1d(self.actual_factors[self.actual_factors != NONE], self.factors)
+        return self._flagged(self.actual_factors, self.factors).nonzero()[0]
+
+    @cached_property
+    def is_real(self) -> Flags:
+        """By grid column, and last NONE: whether it is among the `real_columns`."""
+        flags = self._flagged(self.columns)
+        flags[self.price_columns[self.follows_book]] = False
+        return flags
 
     @cached_property
     def real_columns(self) -> Ints:
         """The columns that are series, and not the rest of a book."""
-        return np.setdiff1d(self.columns, self.price_columns[self.follows_book])
+        return self.is_real.nonzero()[0]
 
     @cached_property
     def references(self) -> Ints:
         """The columns that the user named to fill others from, the default proxy first."""
-        named = dict.fromkeys([self.default_proxy, *self.backfills.tolist()])
+        named = dict.fromkeys(
+            [self.default_proxy, *self.backfills[self.backfills != NONE].tolist()]
+        )
         return np.array([column for column in named if column != NONE], dtype=np.intp)
 
     @cached_property
@@ -137,7 +165,8 @@ class Basket:
 
     @cached_property
     def dates(self) -> Dates:
-        return self.grid.dates[self.calendar]
+        dates = self.grid.dates
+        return dates if len(self.calendar) == len(dates) else dates[self.calendar]
 
     @cached_property
     def first_step(self) -> int:
@@ -153,8 +182,7 @@ class Basket:
     @cached_property
     def futures(self) -> dict[int, Futures]:
         """The contracts behind each column that has any."""
-        columns = self.columns.tolist()
-        return {at: futures for at in columns if (futures := self.grid.series[at].futures)}
+        return {at: futures for at, futures in self.grid.futures.items() if at in self.columns}
 
     @cached_property
     def is_home_stock(self) -> Flags:
@@ -166,13 +194,18 @@ class Basket:
         if (columns == NONE).all():
             return np.broadcast_to(1.0, (len(steps), len(columns)))
         marks = self.grid.positive_marks if positive else self.grid.standing_marks
-        return np.where(columns == NONE, 1.0, marks[np.ix_(self.calendar[steps], columns)])
+        levels = cells_at(marks, self.calendar[steps], columns)
+        levels[:, columns == NONE] = 1.0
+        return levels
 
     def prices(self, steps: Ints, columns: Ints) -> Floats:
         """Steps by columns: the latest price by then, or NaN before the first."""
+        return cells_at(self.grid.standing_prices, self._rows(steps), columns)
+
+    def _rows(self, steps: Ints) -> Ints:
         if len(steps) and steps.min() < 0:
             raise IndexError("a model asked for more history than it declared")
-        return self.grid.standing_prices[np.ix_(self.calendar[steps], columns)]
+        return self.calendar[steps]
 
     def moves(self, starts: Ints, ends: Ints, columns: Ints) -> Floats:
         """Absolute changes of yields and relative ones of the rest, with nothing filled.
@@ -181,29 +214,42 @@ class Basket:
         """
         if (columns == NONE).all():
             return np.broadcast_to(0.0, (len(starts), len(columns)))
-        before, after = self.prices(starts, columns), self.prices(ends, columns)
-        usable = (before > 0) & (after > 0)
-        moves = np.divide(after, before, out=np.full_like(after, np.nan), where=usable) - 1
-        absolute = self.is_yield[columns]
-        moves[:, absolute] = after[:, absolute] - before[:, absolute]
+        rows = self._rows(ends)
+        is_longer = rows - self._rows(starts) != 1
+        moves = cells_at(self.grid.daily_returns, rows, columns)
+        if is_longer.any():
+            before, after = (self.prices(steps[is_longer], columns) for steps in (starts, ends))
+            moves[is_longer] = relative_moves(before, after)
+        if (absolute := self.is_yield[columns]).any():
+            yields = columns[absolute]
+            moves[:, absolute] = self.prices(ends, yields) - self.prices(starts, yields)
         moves[:, columns == NONE] = 0.0
         return moves
 
     def holed(self, columns: Ints) -> Ints:
         """The places among `columns` of the series that have a hole at any time."""
-        return np.flatnonzero(self.grid.has_holes[columns] & np.isin(columns, self.real_columns))
+        return (self.grid.has_holes[columns] & self.is_real[columns]).nonzero()[0]
+
+    def holed_in(self, starts: Ints, ends: Ints) -> Ints:
+        """The places among the factors of those that may have a hole where these moves lie."""
+        holed = self.holed(self.factors)
+        if not (len(holed) and len(starts)):
+            return holed[:0]
+        first, last = self.calendar[max(starts.min(), 0)], self.calendar[ends.max()]
+        return holed[self.grid.lacks_prices(first, last)[self.factors[holed]]]
 
     def lacks_moves(self, starts: Ints, ends: Ints, close: int) -> bool:
         """Whether any of these moves of the factors is known by the close to touch a hole."""
-        holed = self.factors[self.holed(self.factors)]
-        return (
-            len(holed) > 0 and (self.missing_from(starts, ends, holed) <= self.dates[close]).any()
+        if not len(holed := self.factors[self.holed_in(starts, ends)]):
+            return False
+        known_on = self.grid.in_hole_from.view(np.int64)
+        day = self.dates.view(np.int64)[close]
+        return any(
+            cells_at(known_on, self.calendar[steps], holed).min() <= day for steps in (starts, ends)
         )
 
     def missing_from(self, starts: Ints, ends: Ints, columns: Ints) -> Dates:
         """Moves by columns: the day from which each is known to start or end in a hole."""
-        in_hole_from = self.grid.in_hole_from
-        return np.minimum(
-            in_hole_from[np.ix_(self.calendar[starts], columns)],
-            in_hole_from[np.ix_(self.calendar[ends], columns)],
-        )
+        known_on = self.grid.in_hole_from.view(np.int64)  # Integers compare faster than dates.
+        at_start, at_end = (cells_at(known_on, self.calendar[at], columns) for at in (starts, ends))
+        return np.minimum(at_start, at_end).view(DAY)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
+from varterm.portfolio.basket import Basket
+from varterm.portfolio.holdings import Holdings
 
 
 def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -> Iterator[bytes]:
@@ -16,3 +18,48 @@ def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -
         digest.update(rows[start:stop].data)
         start = stop
         yield digest.digest()
+
+
+def position_digests(held: Holdings) -> list[bytes]:
+    """Of each close's amounts, and the basket's calendar and prices up to it. The steps ascend."""
+    basket, grid = held.basket, held.basket.grid
+    columns = np.append(basket.real_columns, basket.references[~basket.is_real[basket.references]])
+    days = basket.dates[: held.steps.max() + 1]
+    futures = np.array([each.checksums(days) for each in basket.futures.values()], dtype=np.float64)
+    futures = futures.reshape(len(basket.futures), len(days)).T
+    calendars = running_digests(_basket_digest(basket, columns), days, futures, held.steps + 1)
+    rows = basket.calendar[held.steps]
+    checksums = grid.checksums[columns, rows.min() : rows.max() + 1].sum(axis=0)[rows - rows.min()]
+    is_new = np.append(True, (held.amounts[1:] != held.amounts[:-1]).any(axis=1))
+    amounts = [hashlib.sha256(each.tobytes()).digest() for each in held.amounts[is_new]]
+    return [
+        calendar + prices.to_bytes(8) + amounts[place]
+        for calendar, prices, place in zip(
+            calendars, checksums.tolist(), (is_new.cumsum() - 1).tolist(), strict=True
+        )
+    ]
+
+
+def _basket_digest(basket: Basket, columns: Ints) -> bytes:
+    names = basket.grid.name_keys
+    arrays = (
+        basket.holdings,
+        names[basket.actual_factors],
+        names[basket.modelled_factors],
+        names[basket.references],
+        basket.sources,
+        basket.scales,
+        basket.offsets,
+        basket.is_yield[columns],
+        basket.in_own_currency,
+    )
+    factors = [
+        (each.curve and each.curve.kind, each.is_futures and each.last_day)
+        for place in np.flatnonzero(~basket.is_linear | bool(basket.futures)).tolist()
+        for each in basket.risk_factors[place]
+    ]
+    shapes = [array.shape for array in arrays]
+    digest = hashlib.sha256(repr((shapes, factors, basket.gaps, basket.first_step)).encode())
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.digest()

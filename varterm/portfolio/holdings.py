@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.instruments.factors import Quotes
-from varterm.portfolio.basket import FX, MAIN, NONE, Basket, Source
+from varterm.portfolio.basket import FX, MAIN, Basket, Source
 from varterm.portfolio.positions import Gaps
 from varterm.portfolio.repricing import Repricer, repricer_of
 
@@ -88,9 +88,9 @@ class Holdings:
             units = self.amounts if basket.in_units[places].all() else self.units
             per_unit = np.array([self._gross_of_a_unit(place) for place in places]).T
             gross[:, places] = units[:, places] * per_unit * fx[:, places]
-        return np.where(
-            (basket.modelled_factors != NONE).any(axis=1), np.abs(np.nan_to_num(gross)), 0.0
-        )
+        gross = np.abs(gross if np.isfinite(gross).all() else np.nan_to_num(gross))
+        gross[:, ~basket.can_move] = 0.0
+        return gross
 
     @cached_property
     def notionals(self) -> Floats:
@@ -105,6 +105,8 @@ class Holdings:
 
     def column_shares(self, columns: Ints) -> Floats:
         """Closes by grid columns: the share of the gross exposure that depends on each."""
+        if not len(columns):
+            return np.zeros((len(self.steps), 0))
         legs = np.hstack([self.basket.actual_factors, self.basket.modelled_factors])
         uses = np.zeros((len(legs), len(self.basket.grid.names) + 1))  # The last takes NONE.
         uses[np.arange(len(legs))[:, None], legs] = 1

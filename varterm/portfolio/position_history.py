@@ -1,5 +1,6 @@
 """The history of a book of positions."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -61,16 +62,23 @@ class PositionHistory:
             yield stretch, self._outcomes(stretch, horizon)
 
     def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
-        stretch = next(each for each in reversed(self.stretches) if each.dates[0] <= struck)
+        stretch = self.stretches[bisect_right(self.stretches, struck, key=_first_close) - 1]
         steps = np.searchsorted(stretch.basket.dates, [struck, day])
-        close = stretch.take(np.searchsorted(stretch.steps, steps[:1]))
         suspect = calendar_warnings([(stretch.basket, steps)], judge_frequency=False)
+        if not stretch.basket.grid.lacks_prices(*stretch.basket.calendar[steps]).any():
+            return tuple(suspect)
+        close = stretch.take(np.searchsorted(stretch.steps, steps[:1]))
         return (*suspect, *hole_doubts(close, steps[1]))
 
     def basis(self, closes: Dates, history: int) -> Basis:
         """What the forecasts struck at these closes, each from `history` days, rest on."""
-        parts = (each.take(np.flatnonzero(np.isin(each.dates, closes))) for each in self.stretches)
-        return basis_of([part for part in parts if len(part.steps)], history)
+        is_wanted = np.isin(self.stretches[0].basket.grid.dates, closes)
+        parts = []
+        for stretch in self.stretches:
+            flags = is_wanted[stretch.basket.calendar[stretch.steps]]
+            if flags.any():
+                parts.append(stretch if flags.all() else stretch.take(np.flatnonzero(flags)))
+        return basis_of(parts, history)
 
     def warnings(self, first: np.datetime64, last: np.datetime64, *, to_end: bool) -> list[Notice]:
         spans: list[Span] = []
@@ -83,16 +91,18 @@ class PositionHistory:
             if not len(steps):
                 continue
             spans.append((basket, steps))
-            latest = stretch.take(np.searchsorted(stretch.steps[:-1], steps[-1:]))
+            latest = stretch
             cut_short = steps[-1] == len(basket.calendar) - 1
             if cut_short and (to_end or basket.dates[-1] < last):
-                endings += ending_warnings(latest, len(basket.grid.dates) - 1)
+                endings += ending_warnings(_last_close(stretch, steps), len(basket.grid.dates) - 1)
         warnings = [*self.pricing_warnings, *calendar_warnings(spans), *endings]
         warnings += series_warnings(spans)
-        warnings += closing_hours_warnings(latest) if latest else []
+        warnings += closing_hours_warnings(_last_close(latest, spans[-1][1])) if latest else []
         return warnings + self._unused_pnl(first, _NEVER if to_end else last)
 
     def _unused_pnl(self, first: np.datetime64, last: np.datetime64) -> list[Notice]:
+        if not self.own_pnl:
+            return []
         given = [pnl.dates[pnl.values != 0] for pnl in self.own_pnl.values()]
         paid = [
             stretch.basket.dates[stretch.steps[0] + 1 : stretch.steps[-1] + 2]
@@ -147,7 +157,9 @@ class PositionHistory:
         clean_pnl = computed.copy()
         replaced = np.zeros(by_position.shape, dtype=bool)
         for name in sorted(self.own_pnl, key=len):
-            inside = np.array([name in lineage(position.book) for position in basket.positions])
+            books = basket.books.tolist()
+            within = {book for book in set(books) if name in lineage(book)}
+            inside = np.array([book in within for book in books])
             if self.book not in lineage(name) or not inside.any():
                 continue
             given = _sum_between(self.own_pnl[name], basket.dates, starts, ends)
@@ -171,6 +183,14 @@ def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> 
     return PositionHistory(
         book.name, pricing.currency, tuple(stretches_of(book, pricing)), relevant, tuple(warnings)
     )
+
+
+def _first_close(stretch: PositionScenarios) -> np.datetime64:
+    return np.datetime64(stretch.dates[0])
+
+
+def _last_close(stretch: PositionScenarios, steps: Ints) -> PositionScenarios:
+    return stretch.take(np.searchsorted(stretch.steps[:-1], steps[-1:]))
 
 
 def _sum_between(pnl: Series, calendar: Dates, starts: Ints, ends: Ints) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from varterm.arrays import Dates, Floats, Ints
 from varterm.notices import Notice
 from varterm.portfolio.basket import NONE
-from varterm.portfolio.digests import running_digests
+from varterm.portfolio.digests import position_digests
 from varterm.portfolio.gaps.checks import price_warnings
 from varterm.portfolio.gaps.filling import Fill, Filler
 from varterm.portfolio.holdings import SMALL, Holdings
@@ -98,7 +98,7 @@ class PositionScenarios(Revaluation):
                 )
             if fill is not None:
                 moves = moves.copy()
-                moves[fill.cells] = np.nan_to_num(fill.moves)
+                moves[fill.cells] = _unknown_as_zero(fill.moves)
             yield self.with_rest_of_book(row, moves, self.basket.factors)
 
     def _fills(self, starts: Ints, ends: Ints, spans: Sequence[slice]) -> Iterator[Fill | None]:
@@ -171,7 +171,11 @@ class PositionScenarios(Revaluation):
     def _not_positive(self, history: int) -> dict[int, str]:
         basket, history = self.basket, 0 if self.absolute_changes else history
         first = max(int(self.steps.min()) - history, 0)
-        columns = basket.factors[~basket.is_yield[basket.factors]]
+        columns = basket.factors[
+            (basket.grid.is_ever_not_positive & ~basket.is_yield)[basket.factors]
+        ]
+        if not len(columns):
+            return {}
         prices = basket.prices(np.arange(first, self.steps.max() + 1), columns)
         faults: dict[int, str] = {}
         for factor in np.flatnonzero((prices <= 0).any(axis=0)):
@@ -193,15 +197,19 @@ class PositionScenarios(Revaluation):
         basket, faults = self.basket, dict[int, str]()
         if not len(holed := basket.factors[basket.holed(basket.factors)]):
             return faults
-        priced = basket.grid.priced[np.ix_(holed, basket.calendar[: self.steps.max() + 1])]
+        latest = basket.calendar[max(self.steps.min() - 1, 0) : self.steps.min() + 1]
+        has_just_moved = basket.grid.priced[holed[:, None], latest].sum(axis=1) == 2
+        if not len(quiet := holed[~has_just_moved]):
+            return faults
+        priced = basket.grid.priced[quiet][:, basket.calendar[: self.steps.max() + 1]]
         has_moved = np.logical_or.accumulate(priced[:, 1:] & priced[:, :-1], axis=1)
         has_moved = np.pad(has_moved, ((0, 0), (1, 0)))[:, self.steps]
         if has_moved.all():
             return faults
-        is_in_doubt = ~has_moved.T & ~self.is_small(holed)
+        is_in_doubt = ~has_moved.T & ~self.is_small(quiet)
         unbroken = np.setdiff1d(basket.price_columns, [NONE, *holed])
         has_peers = self.column_shares(np.intersect1d(unbroken, basket.real_columns)).sum(1) > SMALL
-        is_in_doubt &= ~(has_peers[:, None] & np.isin(holed, basket.price_columns))
+        is_in_doubt &= ~(has_peers[:, None] & np.isin(quiet, basket.price_columns))
         for row in np.flatnonzero(is_in_doubt.any(axis=1) & (self.steps > 0)).tolist():
             close = self.take(np.array([row]))
             ends = np.arange(max(self.steps[row] - history, 0), self.steps[row]) + 1
@@ -216,43 +224,11 @@ class PositionScenarios(Revaluation):
         return faults
 
     def digests(self) -> Iterator[bytes]:
-        basket, grid = self.basket, self.basket.grid
-        columns = np.union1d(basket.real_columns, basket.references)
-        names = np.array([*grid.names, ""])
-        legs = (
-            names[basket.actual_factors],
-            names[basket.modelled_factors],
-            names[basket.references],
-            basket.sources,
-            basket.scales,
-            basket.offsets,
-            basket.is_yield[columns],
-            basket.in_own_currency,
-        )
-        header = (
-            [position.holding for position in basket.positions],
-            [each.tolist() for each in legs],
-            [each.curve.kind for factors in basket.risk_factors for each in factors if each.curve],
-            [
-                each.last_day
-                for factors in basket.risk_factors
-                for each in factors
-                if each.is_futures
-            ],
-            basket.gaps,
-            basket.first_step,
-        )
-        rows = basket.calendar[: self.steps.max() + 1]
-        cells = np.ix_(rows, columns)
-        levels = [grid.standing_prices[cells]]
-        if grid.marks is not grid.prices:
-            levels.append(grid.standing_marks[cells])
-        levels += [each.checksums(grid.dates[rows])[:, None] for each in basket.futures.values()]
-        if len(irregular := columns[~grid.is_complete[columns]]):
-            priced_on = grid.dates[grid.last_priced[np.ix_(rows, irregular)].clip(0)]
-            levels.append(priced_on.astype(np.float64))
-        markets = running_digests(header, grid.dates[rows], np.hstack(levels), self.steps + 1)
-        return (market + held.tobytes() for market, held in zip(markets, self.amounts, strict=True))
+        return iter(self._digests)
+
+    @cached_property
+    def _digests(self) -> list[bytes]:
+        return position_digests(self)
 
     def late_starter(self) -> tuple[str, np.datetime64] | None:
         """What hides over a year of the other series' past, and when the oldest of them starts."""
@@ -290,4 +266,7 @@ class PositionScenarios(Revaluation):
 
 
 def _unknown_as_zero(moves: Floats) -> Floats:
-    return moves if np.isfinite(moves).all() else np.nan_to_num(moves)
+    if not (is_finite := np.isfinite(moves)).all():
+        moves, odd = moves.copy(), np.flatnonzero(~is_finite)
+        moves.put(odd, np.nan_to_num(moves.take(odd)))
+    return moves

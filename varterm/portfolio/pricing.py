@@ -101,6 +101,7 @@ class Pricing:
             positions=positions if isinstance(positions, Lots) else tuple(positions),
             holdings=self._holding_keys[places],
             position_names=self._names[places],
+            books=self._books[places],
             actual_factors=by_leg(table.actual),
             modelled_factors=modelled_factors,
             kinds=by_leg(table.kinds),
@@ -118,7 +119,7 @@ class Pricing:
             is_paid_for=traits[_Trait.IS_PAID_FOR],
             market=self.market,
             gaps=self._book.gaps,
-            calendar=np.arange(len(self.grid.dates)),
+            calendar=self.grid.rows,
         )
 
     def listing_rows(self, positions: Sequence[Position]) -> Ints:
@@ -135,6 +136,10 @@ class Pricing:
     @cached_property
     def _names(self) -> NDArray[np.object_]:
         return np.array([position.name for position in self._holdings], dtype=object)
+
+    @cached_property
+    def _books(self) -> NDArray[np.object_]:
+        return np.array([position.book for position in self._holdings], dtype=object)
 
     @cached_property
     def _holding_keys(self) -> NDArray[np.bytes_]:

@@ -204,7 +204,7 @@ class Revaluation(Holdings):
         if not basket.follows_book.any():
             return weights
         is_priced = (basket.price_columns != NONE) & ~basket.follows_book
-        books = np.array([position.book for position in basket.positions])
+        books = basket.books
         for place in np.flatnonzero(basket.follows_book):
             if (column := int(basket.price_columns[place])) in weights:
                 continue

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints, weekdays_after
+from varterm.arrays import Dates, Flags, Floats, Ints, cells_at, weekdays_after
 from varterm.instruments.factors import FactorKind
-from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.market.grid import LONGEST_HOLIDAY, Grid
 from varterm.market.stalls import last_real_closes, stalls
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.basket import MAIN, NONE, Basket, Source
@@ -103,7 +104,7 @@ def basis_record(basis: Basis | None) -> dict[str, Any]:
 def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
     """Average over the blocks' closes, each with a window of `history` daily moves."""
     filled, stale = defaultdict[str, float](float), defaultdict[str, float](float)
-    lacking: dict[str, str] = {}
+    lacking: dict[str, tuple[Basket, int]] = {}
     stale_since: dict[str, str] = {}
     only_own_prices = True
     left_out: dict[str, None] = {}
@@ -111,31 +112,38 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
     oldest = 0, blocks[-1].dates[-1]
     for held in blocks:
         basket = held.basket
-        names = [position.name for position in basket.positions]
+        names = basket.position_names
         is_left_out = basket.sources == Source.LEFT_OUT
         left_out |= {names[at]: None for at in np.flatnonzero(is_left_out)}
-        proxied += float((held.shares @ ((basket.sources != Source.OWN) & ~is_left_out)).sum())
-        if not len(places := _irregular_positions(basket)):
+        if (is_proxied := (basket.sources != Source.OWN) & ~is_left_out).any():
+            proxied += float((held.shares @ is_proxied).sum())
+        first = max(int(held.steps.min()) - history, 0)
+        if not len(places := _irregular_positions(basket, first, int(held.steps.max()))):
             continue
         shares = held.shares[:, places]
         in_hole, standing = _window_shares(held, places, history)
         carried += float((shares * standing).sum())
+        parts = (shares * in_hole).sum(axis=0)
+        for place, part in zip(
+            places[parts != 0].tolist(), parts[parts != 0].tolist(), strict=True
+        ):
+            filled[names[place]] += part
+            lacking[names[place]] = basket, place
+        if _is_up_to_date(held):
+            continue
         columns = _series_in_use(basket, places)
         by_series = _priced_on(held, columns)
         priced_on = by_series.min(axis=2)
         ages = np.where(shares > 0, weekdays_after(priced_on, held.dates[:, None]), 0)
         oldest = max(oldest, (int(ages.max()), priced_on.flat[ages.argmax()]), key=lambda x: x[0])
-        for at, place in enumerate(places):
-            if part := float(shares[:, at] @ in_hole[:, at]):
-                filled[names[place]] += part
-                lacking[names[place]] = _role(basket, place, _holed_column(basket, place))
-            if len(rows := np.flatnonzero(ages[:, at] > LONGEST_HOLIDAY)):
-                column = columns[at, by_series[rows[-1], at].argmin()]
-                role, since = _role(basket, place, column), priced_on[rows[-1], at]
-                is_repeated = since in stalls(basket.grid.series[column])[0]
-                stale[role] += float(shares[rows, at].sum())
-                stale_since[role] = f"{'unchanged since' if is_repeated else 'last on'} {since}"
-                only_own_prices &= role == names[place]
+        for at in np.flatnonzero((ages > LONGEST_HOLIDAY).any(axis=0)):
+            place, rows = places[at], np.flatnonzero(ages[:, at] > LONGEST_HOLIDAY)
+            column = columns[at, by_series[rows[-1], at].argmin()]
+            role, since = _role(basket, place, column), priced_on[rows[-1], at]
+            is_repeated = since in stalls(basket.grid.series[column])[0]
+            stale[role] += float(shares[rows, at].sum())
+            stale_since[role] = f"{'unchanged since' if is_repeated else 'last on'} {since}"
+            only_own_prices &= role == names[place]
     closes = sum(len(held.steps) for held in blocks)
     return Basis(
         filled_share=sum(filled.values()) / closes,
@@ -145,7 +153,7 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
         oldest_price=oldest[1].item(),
         price_age=oldest[0],
         filled=tuple(_largest_first(filled)),
-        lacking=tuple(lacking[name] for name in _largest_first(filled)),
+        lacking=tuple(_lacking_series(*lacking[name]) for name in _largest_first(filled)),
         stale=tuple(f"{name} ({stale_since[name]})" for name in _largest_first(stale)),
         only_own_prices_are_stale=only_own_prices,
         left_out=tuple(left_out),
@@ -156,7 +164,7 @@ def basis_of(blocks: Sequence[Holdings], history: int) -> Basis:
 def filled_between(held: Holdings, starts: Ints, days: int) -> float:
     """Return the share of the first close's book that is filled, in moves of so many days."""
     basket = held.basket
-    if not len(places := _irregular_positions(basket)):
+    if not len(places := _irregular_positions(basket, 0, len(basket.calendar) - 1)):
         return 0.0
     every_column = np.arange(len(basket.grid.names))
     is_missing = basket.missing_from(starts, starts + days, every_column) <= held.dates[0]
@@ -175,17 +183,24 @@ def _largest_first(shares: Mapping[str, float]) -> list[str]:
     return sorted((name for name in shares if shares[name]), key=lambda name: -shares[name])
 
 
-def _irregular_positions(basket: Basket) -> Ints:
-    is_irregular = np.zeros(len(basket.grid.names) + 1, dtype=bool)  # The last takes NONE.
-    is_irregular[basket.real_columns] = ~basket.grid.is_complete[basket.real_columns]
-    is_irregular[_stalled_columns(basket)] = True
-    return np.flatnonzero(
-        (is_irregular[basket.actual_factors] | is_irregular[basket.modelled_factors]).any(axis=1)
-    )
+def _irregular_positions(basket: Basket, first: int, last: int) -> Ints:
+    """Return the positions that lack a price between two steps, or whose price ever stalls."""
+    lacks_prices = basket.grid.lacks_prices(basket.calendar[first], basket.calendar[last])
+    is_irregular = np.append(lacks_prices | _has_stalls(basket.grid), False) & basket.is_real
+    legs = is_irregular[basket.actual_factors] | is_irregular[basket.modelled_factors]
+    return legs.any(axis=1).nonzero()[0]
+
+
+def _is_up_to_date(held: Holdings) -> bool:
+    """Whether every series has a real price at every close."""
+    basket = held.basket
+    first, last = basket.calendar[held.steps.min()], basket.calendar[held.steps.max()]
+    is_old = basket.grid.lacks_prices(first, last) | _has_stalls(basket.grid)
+    return not is_old[basket.real_columns].any()
 
 
 def _real_legs(basket: Basket, legs: Ints) -> Ints:
-    return np.where(np.isin(legs, basket.real_columns), legs, NONE)
+    return np.where(basket.is_real[legs], legs, NONE)
 
 
 def _by_position(basket: Basket, places: Ints, flags: Flags) -> Flags:
@@ -199,15 +214,20 @@ def _window_shares(held: Holdings, places: Ints, history: int) -> tuple[Floats, 
     basket, grid = held.basket, held.basket.grid
     first = max(int(held.steps.min()) - history, 0)
     rows = basket.calendar[first : held.steps.max() + 1]
-    in_hole = _by_position(basket, places, grid.in_hole_from[rows] <= held.dates[-1])
+    in_hole, is_unpriced = np.zeros((2, len(rows), len(places)), dtype=bool)
+    for columns in _real_legs(basket, basket.modelled_factors[places]).T:
+        if (is_a_series := columns != NONE).any():
+            in_hole |= is_a_series & (cells_at(grid.in_hole_from, rows, columns) <= held.dates[-1])
+            is_unpriced |= is_a_series & ~grid.priced[columns][:, rows].T
     is_filled = in_hole[1:] | in_hole[:-1]
-    is_standing = _by_position(basket, places, ~grid.priced.T[rows[1:]]) & ~is_filled
+    is_standing = is_unpriced[1:] & ~is_filled
     stops = held.steps - first
     starts = np.maximum(stops - history, 0)
     days = np.maximum(stops - starts, 1)[:, None]
 
     def window_share(flags: Flags) -> Floats:
-        counts = np.pad(flags.cumsum(axis=0), ((1, 0), (0, 0)))
+        counts = np.zeros((len(flags) + 1, len(places)), dtype=np.intp)
+        flags.cumsum(axis=0, out=counts[1:])
         return np.asarray((counts[stops] - counts[starts]) / days)
 
     return window_share(is_filled), window_share(is_standing)
@@ -233,13 +253,17 @@ def _priced_on(held: Holdings, columns: Ints) -> Dates:
 
 
 def _stalled_columns(basket: Basket) -> list[int]:
-    columns: list[int] = basket.real_columns.tolist()
-    return [column for column in columns if len(stalls(basket.grid.series[column])[0])]
+    return list(basket.real_columns[_has_stalls(basket.grid)[basket.real_columns]].tolist())
+
+
+@lru_cache(maxsize=2)
+def _has_stalls(grid: Grid) -> Flags:
+    return np.array([len(stalls(series)[0]) > 0 for series in grid.series])
 
 
 def _role(basket: Basket, place: int, column: int) -> str:
     """Name one of a position's series. Its own price goes by the position's name."""
-    name, series = basket.positions[place].name, basket.grid.names[column]
+    name, series = basket.position_names[place], basket.grid.names[column]
     if column == basket.actual_factors[place, MAIN]:
         is_stand_in = basket.sources[place] == Source.STAND_IN
         return f"{series} as the stand-in for {name}" if is_stand_in else name
@@ -248,7 +272,8 @@ def _role(basket: Basket, place: int, column: int) -> str:
     return f"{series} for {name}"
 
 
-def _holed_column(basket: Basket, place: int) -> int:
-    """Return the series that models see for a position which lacks the most prices."""
-    columns = np.intersect1d(basket.modelled_factors[place], basket.real_columns)
-    return int(columns[basket.grid.priced[columns].sum(axis=1).argmin()])
+def _lacking_series(basket: Basket, place: int) -> str:
+    """Name the series that models see for a position which lacks the most prices."""
+    columns = np.sort(basket.modelled_factors[place])
+    columns = columns[basket.is_real[columns]]
+    return _role(basket, place, columns[basket.grid.priced[columns].sum(axis=1).argmin()])

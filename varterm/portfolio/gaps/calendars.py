@@ -42,37 +42,40 @@ def material_days(basket: Basket, gross: Floats, unlisted: Floats) -> tuple[Flag
     every_close = np.zeros(len(gross), dtype=np.intp)
     if not counts.any():
         return np.zeros((1, len(basket.grid.dates)), dtype=bool), every_close
-    if basket.grid.is_complete[basket.real_columns].all() and not unlisted.any():
-        return np.ones((1, len(basket.grid.dates)), dtype=bool), every_close
     weights = gross[:, counts]
     weights = np.where(weights.any(axis=1, keepdims=True), weights, 1.0)  # All may have expired.
+    least = LEAST_TRADED * (weights.sum(axis=1) + unlisted)
+    columns = basket.modelled_factors[counts, basket.main_legs[counts]]
+    daily_gross = weights @ basket.grid.is_complete[columns]
+    if (daily_gross >= np.maximum(MATERIAL * weights.sum(axis=1), least)).all():
+        return np.ones((1, len(basket.grid.dates)), dtype=bool), every_close
     # Most days are alike in who traded, so each kind of day is weighed once.
-    kinds, kind_of_day = distinct_rows(_traded(basket, counts).T)
-    traded, listed = np.split(kinds, 2, axis=1)
-    traded_gross = weights @ traded.T
-    is_material = traded_gross >= MATERIAL * (weights @ listed.T)
-    is_material &= traded_gross >= LEAST_TRADED * (weights.sum(axis=1) + unlisted)[:, None]
+    rows, kind_of_day = basket.grid.kinds_of_day
+    traded, listed = _traded(basket, counts, rows)
+    traded_gross = weights @ traded
+    is_material = (traded_gross >= MATERIAL * (weights @ listed)) & (traded_gross >= least[:, None])
     calendars, calendar_of_close = distinct_rows(is_material)
     return calendars[:, kind_of_day], calendar_of_close
 
 
 def _has_its_own_days(basket: Basket) -> Flags:
-    moves = (basket.modelled_factors != NONE).any(axis=1)
-    return np.asarray(moves & ~basket.follows_book & ~basket.is_unlisted)
+    return np.asarray(basket.can_move & ~basket.follows_book & ~basket.is_unlisted)
 
 
-def _traded(basket: Basket, counts: Flags) -> Flags:
-    """Positions by grid rows: whether each traded, and below that whether it was listed by then.
+def _traded(basket: Basket, counts: Flags, rows: Ints) -> tuple[Flags, Flags]:
+    """Positions by some grid rows: whether each traded, and whether it was listed by then.
 
     Before its first price, a position trades when the series named for its past does.
     """
     grid, places = basket.grid, np.flatnonzero(counts)
     legs = basket.main_legs[places]
     actual, modelled = basket.actual_factors[places, legs], basket.modelled_factors[places, legs]
-    has_started = np.arange(len(grid.dates)) >= grid.first_rows[modelled, None]
-    traded = grid.priced[modelled] | (grid.priced[actual] & has_started)
+    has_started = rows >= grid.first_rows[modelled, None]
+    priced = grid.priced.take(rows, axis=1)
+    traded, listed = priced[modelled] | (priced[actual] & has_started), has_started.copy()
     defaults = np.where(basket.kinds[places, legs] == FactorKind.PRICE, basket.default_proxy, NONE)
     for references in (basket.backfills[places], defaults):
         if (named := references != NONE).any():
-            traded[named] |= grid.priced[references[named]] & ~has_started[named]
-    return np.vstack([traded, np.logical_or.accumulate(traded, axis=1)])
+            traded[named] |= priced[references[named]] & ~has_started[named]
+            listed[named] |= rows >= grid.first_rows[references[named], None]
+    return traded, listed

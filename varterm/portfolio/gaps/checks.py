@@ -1,14 +1,14 @@
 """Warnings about the prices behind a figure."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 
-from varterm.arrays import Ints
-from varterm.instruments.factors import FactorKind
+from varterm.arrays import Flags, Ints
 from varterm.market.checks import suspect_days
-from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.market.grid import LONGEST_HOLIDAY, Grid
 from varterm.market.lags import closing_hours
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.basket import NONE, Basket
@@ -93,7 +93,7 @@ def closing_hours_warnings(held: Holdings) -> list[Notice]:
 def hole_doubts(held: Holdings, end: int) -> list[Notice]:
     """Say whose P&L from the close to step `end` is missing, or is a catch-up after a halt."""
     basket, grid = held.basket, held.basket.grid
-    if basket.gaps is Gaps.DROP:
+    if basket.gaps is Gaps.DROP or not grid.has_holes.any():
         return []
     columns = np.setdiff1d(basket.actual_factors, NONE)
     columns = columns[basket.holed(columns)]
@@ -135,11 +135,11 @@ def _dropped_days(spans: Sequence[Span]) -> list[Notice]:
 
 def _suspect_prices(basket: Basket, steps: Ints) -> list[Notice]:
     """What is in doubt about the changes of prices and exchange rates in a span."""
-    after, last = basket.dates[steps[[0, -1]]]
-    columns = basket.columns_of(FactorKind.PRICE, FactorKind.FX)
+    after, last = basket.dates[steps[[0, -1]]].tolist()
+    columns = basket.traded_columns
     doubts = [
         (basket.grid.names[column], finding.text)
-        for column in columns
+        for column in columns[_has_suspect_days(basket.grid)[columns]].tolist()
         for finding in suspect_days(basket.grid.series[column])
         if finding.last > after and finding.first <= last
     ]
@@ -149,6 +149,11 @@ def _suspect_prices(basket: Basket, steps: Ints) -> list[Notice]:
             for day in basket.dates[steps][prices[:, 0] <= 0][:1]:
                 doubts.append((name, f"{name} is zero or negative on {day}"))
     return [Notice(NoticeKind.SUSPECT_PRICE, text, series=[name]) for name, text in doubts]
+
+
+@lru_cache(maxsize=2)
+def _has_suspect_days(grid: Grid) -> Flags:
+    return np.array([bool(suspect_days(series)) for series in grid.series])
 
 
 def _long_steps(spans: Sequence[Span], *, judge_frequency: bool) -> list[Notice]:

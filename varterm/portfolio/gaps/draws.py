@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import Dates, Flags, Floats, Ints, scrambled
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,9 @@ class Draws:
         return cls(uniform[:, 0], uniform[:, 1], signs[:, 0], signs[:, 1:])
 
     def on(self, span: slice) -> "Draws":
-        return Draws(*(draws[span] for draws in vars(self).values()))
+        return Draws(
+            self.places[span], self.points[span], self.signs[span], self.factor_signs[span]
+        )
 
     def donor_days(self, is_fitted: Flags) -> Ints:
         """Days by factors: the fitted day whose residual each day borrows.
@@ -34,18 +36,15 @@ class Draws:
         A day takes the next fitted day along the circle from its point. So series that were
         fitted on the same days draw together, and a new close changes few draws.
         """
-        count, by_place = len(self.places), np.argsort(self.places)
+        count, by_place = len(self.places), self.places.argsort()
         ranks = np.where(is_fitted[by_place], np.arange(count)[:, None], count)
         next_fitted = np.minimum.accumulate(ranks[::-1], axis=0)[::-1]
         next_fitted = np.where(next_fitted < count, next_fitted, next_fitted[0] % count)
-        return by_place[next_fitted[np.searchsorted(self.places[by_place], self.points) % count]]
+        return by_place[next_fitted[self.places[by_place].searchsorted(self.points) % count]]
 
 
 def _uniform(days: Dates, purposes: Sequence[str]) -> Floats:
     """Days by purposes: draws from 0 to 1, by the SplitMix64 hash of both."""
     seeds = [zlib.crc32(purpose.encode(errors="replace")) << 32 for purpose in purposes]
     state = days.astype(np.int64).astype(np.uint64)[:, None] + np.array(seeds, dtype=np.uint64)
-    state *= np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray((state ^ (state >> np.uint64(31))) / 2.0**64)
+    return np.asarray(scrambled(state) / 2.0**64)

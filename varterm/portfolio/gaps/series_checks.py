@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from varterm.instruments.factors import FactorKind
 from varterm.market.checks import Suspicion, spacing, suspect_days
 from varterm.market.coverage import repeat_findings
 from varterm.market.series import Series
@@ -30,23 +29,39 @@ def series_warnings(spans: Sequence[Span]) -> list[Notice]:
 
     Yields and vols may double or stand still, so only what is wrong in any series counts there.
     """
-    used: dict[str, tuple[Series, np.datetime64, np.datetime64]] = {}
-    prices: set[str] = set()
-    for basket, steps in spans:
-        after, last = basket.dates[steps[[0, -1]]]
-        prices.update(basket.names(basket.columns_of(FactorKind.PRICE, FactorKind.FX)))
-        for column in basket.real_columns:
-            series = basket.grid.series[column]
-            used[series.name] = series, used.get(series.name, (series, after))[1], last
     found: dict[str, list[Notice]] = {kind: [] for kind in _NOTICE_KINDS}
     regular: set[bytes] = set()
-    for name, (series, after, last) in used.items():
-        for finding in _findings(series, after, last, regular, is_a_price=name in prices):
+    for series, after, last, is_a_price in _series_in_use(spans):
+        for finding in _findings(series, after, last, regular, is_a_price=is_a_price):
             if finding.kind in found and finding.last > after and finding.first <= last:
                 kind = _NOTICE_KINDS[finding.kind]
-                notice = Notice(kind, finding.text, series=[name], check=finding.kind)
+                notice = Notice(kind, finding.text, series=[series.name], check=finding.kind)
                 found[finding.kind].append(notice)
     return [notice for notices in found.values() for notice in _first_few(notices)]
+
+
+def _series_in_use(
+    spans: Sequence[Span],
+) -> Iterator[tuple[Series, np.datetime64, np.datetime64, bool]]:
+    """Yield each series, the first and last day of its use, and whether it is used as a price.
+
+    The spans are of one book, and so on one grid.
+    """
+    if not spans:
+        return
+    grid = spans[0][0].grid
+    firsts, lasts = np.zeros((2, len(grid.names)), dtype=np.intp)
+    is_price = np.zeros(len(grid.names), dtype=bool)
+    used: list[int] = []
+    is_used = np.zeros(len(grid.names), dtype=bool)
+    for basket, steps in spans:
+        columns = basket.real_columns
+        new = columns[~is_used[columns]]
+        firsts[new], lasts[columns] = basket.calendar[steps[[0, -1]]]
+        is_used[new] = is_price[basket.traded_columns] = True
+        used += new.tolist()
+    for at in used:
+        yield grid.series[at], grid.dates[firsts[at]], grid.dates[lasts[at]], is_price[at]
 
 
 def _findings(
