@@ -103,6 +103,9 @@ def compared(cost, other, what):
 
 
 def main():
+    os.environ.pop(
+        "PYTHONDONTWRITEBYTECODE", None
+    )  # An installed copy has bytecode, as pandas has.
     with scratch_folder() as folder:
         tenth = costs(folder / "tenth", DAYS // 10)
         whole = costs(folder / "whole", DAYS)

@@ -46,6 +46,11 @@ def distinct_rows(flags: Flags) -> tuple[Flags, Ints]:
     return flags[examples], places
 
 
+def constant(value: float, shape: tuple[int, int]) -> Floats:
+    """Return a read-only array of one value, which takes no memory."""
+    return np.ndarray(shape, np.float64, np.float64(value).tobytes(), strides=(0, 0))
+
+
 def cells_at(table: NDArray[_Cell], rows: Ints, columns: Ints) -> NDArray[_Cell]:
     """Return a copy of some rows by some columns, several times as fast as `np.ix_` does."""
     if len(rows) > 1 and (rows[1:] - rows[:-1] == 1).all() and rows[0] >= 0:

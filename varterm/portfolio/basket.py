@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from varterm.arrays import DAY, Dates, Flags, Floats, Ints, cells_at
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints, cells_at, constant
 from varterm.instruments.factors import FactorKind, RiskFactor
 from varterm.market.futures import Futures
 from varterm.market.grid import Grid, relative_moves
@@ -75,8 +75,9 @@ class Basket:
     calendar: Ints
 
     def on(self, calendar: Ints) -> Self:
-        is_same = len(calendar) == len(self.calendar) == len(self.grid.dates)
-        return self if is_same else replace(self, calendar=calendar)
+        if self.calendar is self.grid.rows and np.array_equal(calendar, self.calendar):
+            return self
+        return replace(self, calendar=calendar)
 
     def _flagged(self, *columns: Ints) -> Flags:
         """Flag some grid columns. NONE is never flagged, and may be looked up."""
@@ -166,7 +167,7 @@ class Basket:
     @cached_property
     def dates(self) -> Dates:
         dates = self.grid.dates
-        return dates if len(self.calendar) == len(dates) else dates[self.calendar]
+        return dates if self.calendar is self.grid.rows else dates[self.calendar]
 
     @cached_property
     def first_step(self) -> int:
@@ -192,7 +193,7 @@ class Basket:
     def levels(self, steps: Ints, columns: Ints, *, positive: bool = False) -> Floats:
         """Steps by columns: the latest close as quoted, or the latest positive one; 1 for NONE."""
         if (columns == NONE).all():
-            return np.broadcast_to(1.0, (len(steps), len(columns)))
+            return constant(1.0, (len(steps), len(columns)))
         marks = self.grid.positive_marks if positive else self.grid.standing_marks
         levels = cells_at(marks, self.calendar[steps], columns)
         levels[:, columns == NONE] = 1.0
@@ -213,7 +214,7 @@ class Basket:
         NaN if a price is not positive, or the series has not started. The column NONE never moves.
         """
         if (columns == NONE).all():
-            return np.broadcast_to(0.0, (len(starts), len(columns)))
+            return constant(0.0, (len(starts), len(columns)))
         rows = self._rows(ends)
         is_longer = rows - self._rows(starts) != 1
         moves = cells_at(self.grid.daily_returns, rows, columns)

@@ -87,11 +87,11 @@ class ByKind:
             count = columns.kinds.max(initial=0) + 1
             self._results[columns] = np.empty(count, self._dtype), np.zeros(count, dtype=bool)
         results, is_known = self._results[columns]
-        kinds = columns.kinds[positions.rows]
-        for place in (~is_known[kinds]).nonzero()[0].tolist():
+        kinds = columns.kinds.take(positions.rows)
+        for place in (~is_known.take(kinds)).nonzero()[0].tolist():
             results[kinds[place]] = self._function(positions[place])
             is_known[kinds[place]] = True
-        return results[kinds]
+        return results.take(kinds)
 
 
 def sizes_of(positions: Sequence["Position"]) -> Floats:

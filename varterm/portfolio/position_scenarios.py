@@ -19,6 +19,9 @@ from varterm.portfolio.positions import Gaps
 from varterm.portfolio.revaluation import Revaluation
 from varterm.portfolio.scenarios import period_starts
 
+_FEW_CLOSES = 64
+"""Up to this many, what a block has worked out takes little memory."""
+
 
 @dataclass(frozen=True, eq=False)
 class PositionScenarios(Revaluation):
@@ -38,9 +41,10 @@ class PositionScenarios(Revaluation):
 
     @cached_property
     def gross(self) -> Floats:
-        amounts = self.amounts if self.whole_amounts is None else self.whole_amounts
-        whole = Holdings(self.basket, self.steps, np.broadcast_to(amounts, self.amounts.shape))
-        return whole.gross
+        if self.whole_amounts is None:
+            return super().gross
+        amounts = np.broadcast_to(self.whole_amounts, self.amounts.shape)
+        return Holdings(self.basket, self.steps, amounts).gross
 
     def windows(self, count: int, horizon: int = 1) -> Iterator[Floats]:
         """For each close, the factors' last `count` overlapping moves: moves by factors."""
@@ -146,6 +150,8 @@ class PositionScenarios(Revaluation):
         return self.basket.dates[stop - count : stop]
 
     def take(self, rows: Ints) -> Self:
+        if len(rows) == len(self.steps) <= _FEW_CLOSES and (rows == np.arange(len(rows))).all():
+            return self  # With all that is worked out already.
         return replace(self, steps=self.steps[rows], amounts=self.amounts[rows])
 
     def reweighted(self, weights: Floats) -> Self:

@@ -49,6 +49,8 @@ class Repricer:
     def quotes(self) -> dict[int, Quotes]:
         """The market of each position, by its place among the basket's."""
         basket, quotes, shared = self._basket, {}, dict[object, Quotes]()
+        if not basket.is_repriced.any():
+            return {}
         rows = _row_keys(basket.actual_factors, basket.scales, basket.offsets)
         for place in np.flatnonzero(basket.is_repriced).tolist():
             # Positions with the same legs have the very same tuple, which is slow to hash.
@@ -78,6 +80,8 @@ class Repricer:
 
     @cached_property
     def groups(self) -> list[Group]:
+        if not self.quotes:
+            return []
         basket, alike = self._basket, dict[object, list[int]]()
         legs = _row_keys(basket.actual_factors, basket.modelled_factors, basket.kinds)
         for place in self.quotes:

@@ -1,8 +1,9 @@
 """Long tables by columns, without an object for each row."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import starmap
+from itertools import chain, count, starmap
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,7 +19,7 @@ class ColumnRows(Sequence[Sequence[str]]):
     """Rows that are kept as columns of one length."""
 
     columns: Sequence[Sequence[str]]
-    _coded: dict[int, tuple[list[str], Ints]] = field(default_factory=dict, init=False)
+    _coded: dict[int, tuple[list[str], Ints]] = field(default_factory=dict)
 
     def coded(self, column: int) -> tuple[list[str], Ints]:
         if column not in self._coded:
@@ -55,19 +56,42 @@ class ColumnRecords(Sequence[Record]):
         return starmap(Record, zip(self.lines, self.rows, strict=True))
 
 
-class _Numbering(dict[_Cell, int]):
-    def __missing__(self, cell: _Cell) -> int:
-        number = self[cell] = len(self)
-        return number
-
-
 def coded(cells: Sequence[_Cell]) -> tuple[list[_Cell], Ints]:
     """Return the distinct cells in the order of their first rows, and each row's place in those."""
     if cells and cells[0] is cells[-1] and cells.count(cells[0]) == len(cells):
         return [cells[0]], np.zeros(len(cells), dtype=np.intp)
-    numbering = _Numbering[_Cell]()
-    codes = np.fromiter(map(numbering.__getitem__, cells), np.intp, len(cells))
-    return list(numbering), codes
+    numbers = defaultdict[_Cell, int](count().__next__)
+    codes = _numbered(cells, numbers)
+    return list(numbers), codes
+
+
+def _numbered(cells: Sequence[_Cell], numbers: defaultdict[_Cell, int]) -> Ints:
+    return np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+
+
+def stacked(blocks: Iterable[Sequence[Sequence[str]]]) -> ColumnRows:
+    """Join blocks of rows, each given by columns. A column that repeats keeps each cell once."""
+    blocks = iter(blocks)
+    first = next(blocks)
+    repeating = {
+        column: (defaultdict[str, int](count().__next__), list[Ints]())
+        for column, cells in enumerate(first)
+        if 2 * len(set(cells)) < len(cells)
+    }
+    columns: list[list[str]] = [[] for _ in first]
+    for block in chain([first], blocks):
+        for column, cells in enumerate(block):
+            if column in repeating:
+                numbers, parts = repeating[column]
+                parts.append(_numbered(cells, numbers))
+            else:
+                columns[column] += cells
+    known = {
+        at: (list(numbers), np.concatenate(parts)) for at, (numbers, parts) in repeating.items()
+    }
+    for column, (distinct, codes) in known.items():
+        columns[column] = np.array(distinct, dtype=object)[codes].tolist()
+    return ColumnRows(columns, known)
 
 
 def combined_codes(first: Ints, *others: Ints) -> Ints:

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 
 from varterm.errors import InputError
-from varterm.tables.columns import ColumnRecords, ColumnRows
+from varterm.tables.columns import ColumnRecords, stacked
 from varterm.tables.containers import Blob
 from varterm.tables.encodings import decode
 from varterm.tables.limits import check_limit
@@ -18,6 +18,7 @@ from varterm.tables.sheet import Record, Sheet
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 60
+_BLOCK_LENGTH = 100_000
 _PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _BRACKETED_HEADINGS = re.compile(r"\s*<[^<>/\n]+>(?:[,;|\t]| +(?=<[A-Z]+> +<[A-Z]+>))")
@@ -47,34 +48,40 @@ def regular_text(blob: Blob, encoding: str | None) -> tuple[Sheet, ColumnRecords
         return None
     width = len(records[0].cells)
     check_limit(blob.source, "columns", width)
-    split = _quoted_columns if '"' in below else _bare_columns
-    if (columns := split(below, sheet.separator, width)) is None:
+    try:
+        rows = stacked(_columns(block, sheet.separator, width) for block in _blocks(below))
+    except csv.Error:
         return None
-    if any(mark in below for mark in _PADDING if mark != sheet.separator or '"' in below):
-        columns = [[cell.strip(_PADDING) for cell in column] for column in columns]
-    rows = ColumnRows(columns)
     return replace(sheet, records=records), ColumnRecords(rows, range(2, len(rows) + 2))
 
 
-def _bare_columns(text: str, separator: str, width: int) -> Sequence[Sequence[str]] | None:
-    # Each line's end becomes a cell, so those all fall in one column if the widths are equal.
-    cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
-    ends, step = text.count("\n"), width + 1
-    if len(cells) != ends * step + width or cells[width::step].count("\n") != ends:
-        return None
-    return [cells[column::step] for column in range(width)]
+def _blocks(text: str) -> Iterator[str]:
+    """Cut a text at ends of lines, into parts whose cells fit in the processor's cache."""
+    start = 0
+    while (end := text.find("\n", start + _BLOCK_LENGTH)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
 
 
-def _quoted_columns(text: str, separator: str, width: int) -> Sequence[Sequence[str]] | None:
-    lines = text.split("\n")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        rows = list(map(tuple, reader))
-    except csv.Error:
-        return None
-    if len(rows) != len(lines) or set(map(len, rows)) != {width}:
-        return None
-    return [list(map(itemgetter(column), rows)) for column in range(width)]
+def _columns(text: str, separator: str, width: int) -> list[list[str]]:
+    """Split lines into columns; raise csv.Error unless each is one row of this width."""
+    ends, has_quotes = text.count("\n"), '"' in text
+    if has_quotes:
+        lines = text.split("\n")
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+            raise csv.Error
+        columns = list(map(list, zip(*rows, strict=True)))
+    else:
+        # Each line's end becomes a cell, so those all fall in one column if the widths are equal.
+        cells, step = text.replace("\n", f"{separator}\n{separator}").split(separator), width + 1
+        if len(cells) != ends * step + width or cells[width::step].count("\n") != ends:
+            raise csv.Error
+        columns = [cells[column::step] for column in range(width)]
+    if any(mark in text for mark in _PADDING if has_quotes or mark != separator):
+        return [[cell.strip(_PADDING) for cell in column] for column in columns]
+    return columns
 
 
 def _opened(blob: Blob, encoding: str | None) -> tuple[str, Sheet]:

@@ -12,7 +12,7 @@ import numpy as np
 from varterm.arrays import DAY, Dates, Floats, Ints
 from varterm.errors import InputError
 from varterm.notices import Notice, NoticeKind
-from varterm.tables.columns import ColumnRows, coded
+from varterm.tables.columns import ColumnRows
 from varterm.tables.dates import DATE_ORDERS, proven_order, read_date
 from varterm.tables.numbers import is_doubtful, is_missing, proven_mark, read_plain, readings
 from varterm.tables.sheet import Record
@@ -111,7 +111,9 @@ class Table:
 
     def coded(self, column: int | None) -> tuple[list[str], Ints]:
         """Return a column's distinct cells, and each row's place among them."""
-        return coded(self.text(None)) if column is None else self._by_columns.coded(column)
+        if column is None:
+            return [""], np.broadcast_to(np.intp(0), len(self.rows))
+        return self._by_columns.coded(column)
 
     def numbers(
         self, column: int | None, *, percent: float | None = None, prices: bool = False

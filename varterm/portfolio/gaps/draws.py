@@ -37,10 +37,10 @@ class Draws:
         fitted on the same days draw together, and a new close changes few draws.
         """
         count, by_place = len(self.places), self.places.argsort()
-        ranks = np.where(is_fitted[by_place], np.arange(count)[:, None], count)
+        ranks = np.where(is_fitted.take(by_place, axis=0), np.arange(count)[:, None], count)
         next_fitted = np.minimum.accumulate(ranks[::-1], axis=0)[::-1]
-        next_fitted = np.where(next_fitted < count, next_fitted, next_fitted[0] % count)
-        return by_place[next_fitted[self.places[by_place].searchsorted(self.points) % count]]
+        drawn = next_fitted.take(self.places[by_place].searchsorted(self.points) % count, axis=0)
+        return by_place.take(np.where(drawn < count, drawn, next_fitted[0] % count))
 
 
 def _uniform(days: Dates, purposes: Sequence[str]) -> Floats:

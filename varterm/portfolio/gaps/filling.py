@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from varterm.arrays import Flags, Floats, Ints, distinct_rows
+from varterm.arrays import Flags, Floats, Ints
 from varterm.instruments.factors import FactorKind
 from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.gaps.draws import Draws
@@ -218,18 +218,15 @@ class Filler:
         moves = np.where(is_known, reference.moves, 0.0)
         observed, fitted = np.where(is_fitted, observed, 0.0), is_fitted.astype(np.float64)
         overlaps, squares = is_known.T @ fitted, moves.T**2 @ fitted  # Make-ups by factors.
-        betas = np.divide(
-            moves.T @ observed,
-            squares,
-            out=np.full_like(squares, reference.default_beta),
-            where=(overlaps >= FEWEST_FOR_A_BETA) & (squares > 0),
-        )[reference.make_up]
+        has_a_beta = (overlaps >= FEWEST_FOR_A_BETA) & (squares > 0)
+        slopes = (moves.T @ observed) / np.where(has_a_beta, squares, 1.0)
+        betas = np.where(has_a_beta, slopes, reference.default_beta).take(reference.make_up, axis=0)
         that_day = reference.moves[np.arange(len(moves)), reference.make_up][:, None]
         implied = betas * that_day
         if self._residuals:
             donors = draws.donor_days(is_fitted)
-            residuals = observed[donors, np.arange(len(holed))]
-            residuals -= betas * moves[donors, reference.make_up[:, None]]
+            residuals = observed.take(donors * len(holed) + np.arange(len(holed)))
+            residuals -= betas * moves.take(donors * moves.shape[1] + reference.make_up[:, None])
             # The sign is the day's, so the residuals keep their correlation and have no drift.
             residuals *= draws.signs[:, None]
             borrows = fitted.sum(axis=0) < _FEWEST_OWN_RESIDUALS
@@ -253,15 +250,15 @@ def _peers(
     whole_weights = weights.copy()
     whole_weights[known.patchy] = 0.0
     whole_move, whole_weight = known.whole @ whole_weights, whole_weights.sum()
-    make_ups, own_make_up = distinct_rows(is_real[wanted_days] & (patchy_weights > 0))
-    shares = (make_ups * patchy_weights).T
+    make_ups = is_real[wanted_days] & (patchy_weights > 0)
+    is_new = np.ones(len(make_ups), dtype=bool)
+    is_new[1:] = (make_ups[1:] != make_ups[:-1]).any(axis=1)
+    shares = (make_ups[is_new] * patchy_weights).T
     present = whole_weight + counted @ shares
     total_move = whole_move[:, None] + moves @ shares
-    mean = np.divide(
-        total_move, present, out=np.full_like(present, np.nan), where=present >= _LEAST_PEERS
-    )
+    mean = total_move / np.where(present >= _LEAST_PEERS, present, np.nan)
     make_up = np.zeros(len(moves), dtype=np.intp)
-    make_up[wanted_days] = own_make_up
+    make_up[wanted_days] = is_new.cumsum() - 1
 
     def scatter() -> Floats:
         total = np.maximum(whole_weight + counted @ patchy_weights, _LEAST_PEERS)

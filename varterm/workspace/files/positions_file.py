@@ -1,16 +1,16 @@
 """Reading a positions file. The rows of one book and date are all that it holds from then."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import filterfalse, pairwise
+from itertools import count, pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from varterm.arrays import DAY
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.lots import ByKind, Lots, of_each_kind, selected, sizes_of
@@ -132,13 +132,18 @@ def _doubtful_sales(book: str, snapshots: _Lists) -> list[_Sale]:
     sales: list[_Sale] = []
     sell_offs: list[_Sale] = []
     held_count = 0
-    names = ByKind(attrgetter("name"), object)
-    last_days = ByKind(lambda lot: lot.instrument.last_day or date.max, DAY)
-    for (_, before), (start, after) in pairwise(snapshots):
-        is_held = (sizes_of(before) != 0) & (last_days(before) > np.datetime64(start))
-        held, named = names(before)[is_held].tolist(), set(names(after).tolist())
+    numbers = defaultdict[str, int](count().__next__)
+    name_of = ByKind(attrgetter("name"), object)
+    name_numbers = ByKind(lambda lot: numbers[lot.name], np.intp)
+    last_days = ByKind(lambda lot: (lot.instrument.last_day or date.max).toordinal(), np.intp)
+    named = ((start, lots, name_numbers(lots)) for start, lots in snapshots)
+    for (_, before, names), (start, _, later_names) in pairwise(named):
+        held = ((sizes_of(before) != 0) & (last_days(before) > start.toordinal())).nonzero()[0]
+        is_gone = np.ones(len(numbers), dtype=bool)
+        is_gone[later_names] = False
+        gone = held[is_gone[names[held]]]
         sold = [
-            _Sale(name, book, start.isoformat()) for name in filterfalse(named.__contains__, held)
+            _Sale(name, book, str(start)) for name in (name_of(before)[gone] if len(gone) else ())
         ]
         if len(sold) >= _FEWEST_IN_A_SELL_OFF and len(sold) > len(held) / 2:
             sell_offs += sold

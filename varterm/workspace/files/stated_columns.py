@@ -30,6 +30,7 @@ DATE_IN_TEXT = re.compile(
 _OF_THE_STATEMENT = re.compile(
     r"\b(as of|as at|period|date|stand|stichtag|zeitraum|datum|per|au|generated|downloaded)\b", re.I
 )
+_AMOUNTS = ("price", "value", "notional")
 _CONTRACT_SIZES = (1, 1.12, 1.25, 1.5, 2, 2.5, 3, 3.75, 4, 4.2, 5, 6, 6.25, 7.5, 8, 10)
 _OF_SOMETHING_ELSE = re.compile(r"inception|launch|auflage|opened", re.I)
 
@@ -62,14 +63,14 @@ def stated_columns(table: Table, days: Dates) -> StatedColumns | None:
     """Return what the rows state, or None if the file has only sizes. `days` are the rows' own."""
     roles = role_columns(table.header)
     names = table.text(roles.get("name"))
-    amounts = np.array(
-        [_numbers(table, roles.get(role)) for role in ("price", "value", "notional")]
-    )
     identifiers = [
         table.text(column)
         for column, heading in enumerate(table.header)
         if is_among(heading, IDENTIFIERS)
     ]
+    if not identifiers and {"name", *_AMOUNTS}.isdisjoint(roles):
+        return None
+    amounts = np.array([_numbers(table, roles.get(role)) for role in _AMOUNTS])
     if not (identifiers or any(names) or (np.abs(amounts) > 0).any()):
         return None
     days = np.where(np.isnat(days), _statement_dates(table), days)
