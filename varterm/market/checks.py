@@ -67,7 +67,8 @@ def age(series: Series, today: date) -> list[Suspicion]:
 def _jumps(series: Series) -> Iterator[Suspicion]:
     """Yield the moves that look like a change of unit, a wrong price or an unadjusted split."""
     values = np.where(series.values > 0, series.values, np.nan)
-    moves = np.nan_to_num(np.diff(np.log(values)))  # Log returns, from each row to the next.
+    moves = np.diff(np.log(values))  # Log returns, from each row to the next.
+    moves[np.isnan(moves)] = 0.0
     rebound_row = -1
     for row in np.flatnonzero(np.abs(moves) > _SMALLEST_SPIKE).tolist():
         nearby_sizes = np.abs(np.delete(moves, row)[max(row - 20, 0) : row + 20])
@@ -117,7 +118,10 @@ def _stale_runs(series: Series) -> Iterator[Suspicion]:
 
     The first change after a run is in doubt too, since it carries all that was missed.
     """
-    starts, stops = _runs(np.diff(series.values) == 0)
+    is_unchanged = series.values[1:] == series.values[:-1]
+    if np.count_nonzero(is_unchanged) < _STALE_DAYS:
+        return
+    starts, stops = _runs(is_unchanged)
     for start, stop in zip(starts, stops, strict=True):
         if stop - start >= _STALE_DAYS:
             first, last, after = series.dates[

@@ -76,6 +76,11 @@ class Grid:
         return returns
 
     @cached_property
+    def known_returns(self) -> Floats:
+        """`daily_returns`, with 0 where they are unknown."""
+        return np.nan_to_num(self.daily_returns)
+
+    @cached_property
     def name_keys(self) -> Checksums:
         """A checksum of each series' name, and last a 0 for no series."""
         return np.array([*map(name_checksum, self.names), 0], dtype=np.uint64)

@@ -23,6 +23,8 @@ _LEAST_SHARE_MOVING = 0.75
 def stalls(series: Series) -> tuple[Dates, Dates]:
     """Return the date of the last real close before each stall, and that of its last repeat."""
     closes, dates = series.quoted_closes, series.dates
+    if not (closes[1:] == closes[:-1]).any():
+        return dates[:0], dates[:0]
     changes = np.abs(np.diff(closes))
     edges = np.flatnonzero(np.diff(changes == 0, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]

@@ -10,7 +10,8 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
 from varterm.notices import Notice
-from varterm.portfolio.basket import NONE
+from varterm.portfolio.basket import MAIN, NONE
+from varterm.portfolio.daily_moves import DailyMoves
 from varterm.portfolio.digests import position_digests
 from varterm.portfolio.gaps.checks import price_warnings
 from varterm.portfolio.gaps.filling import Fill, Filler
@@ -19,6 +20,7 @@ from varterm.portfolio.positions import Gaps
 from varterm.portfolio.revaluation import Revaluation
 from varterm.portfolio.scenarios import period_starts
 
+_FEWEST_FOR_ONE_PRODUCT = 8
 _FEW_CLOSES = 64
 """Up to this many, what a block has worked out takes little memory."""
 
@@ -123,21 +125,46 @@ class PositionScenarios(Revaluation):
     def _pnl(self, count: int, horizon: int) -> Floats:
         basket, first = self.basket, int(self.steps.min()) - count + 1
         ends = np.arange(first, self.steps.max() + 1)
-        if self._has_common_moves(ends - horizon, ends):
-            moves = _unknown_as_zero(basket.moves(ends - horizon, ends, basket.factors))
-            return self.revalue_all(moves, self.steps - self.steps.min(), count, horizon)
+        if self._has_common_moves():
+            is_plain = horizon == 1 and basket.is_home_stock.all()
+            if is_plain and len(self.steps) < _FEWEST_FOR_ONE_PRODUCT:
+                return self._stock_pnl(ends, count)
+            if not basket.lacks_moves(ends - horizon, ends, int(ends[-1])):
+                moves = _unknown_as_zero(basket.moves(ends - horizon, ends, basket.factors))
+                return self.revalue_all(moves, self.steps - self.steps.min(), count, horizon)
+            if is_plain:
+                return self._stock_pnl(ends, count)
+        return self._pnl_by_windows(count, horizon)
+
+    def _pnl_by_windows(self, count: int, horizon: int) -> Floats:
         windows = enumerate(self.windows(count, horizon))
         return np.array([self.revalue(row, moves, horizon) for row, moves in windows])
 
-    def _has_common_moves(self, starts: Ints, ends: Ints) -> bool:
-        """Whether each of these moves is the same from whichever close it is seen."""
+    def _stock_pnl(self, ends: Ints, count: int) -> Floats:
+        """The one-day P&L of stocks in the book's currency: as priced, plus what filling adds."""
+        basket, starts = self.basket, ends - 1
+        daily = DailyMoves.of(basket, int(starts[0]), int(ends[-1]), basket.factors)
+        spans = [slice(first, first + count) for first in (self.steps - self.steps.min()).tolist()]
+        slots = basket.slots[:, MAIN] + 1  # Cash has NONE, which then comes first.
+        pnl = np.empty((len(spans), count))
+        for row, fill in enumerate(self._fills(starts, ends, spans)):
+            exposures = np.bincount(slots, self.values[row], len(basket.factors) + 1)[1:]
+            moves = daily.on(spans[row])
+            pnl[row] = moves.times(exposures)
+            if fill is not None:
+                days, factors = fill.cells
+                added = _unknown_as_zero(fill.moves) - moves.at(days, factors)
+                pnl[row] += np.bincount(days, added * exposures[factors], count)
+        return self._pnl_by_windows(count, 1) if self.is_hedged(pnl).any() else pnl
+
+    def _has_common_moves(self) -> bool:
+        """Whether a move that is not filled is the same from whichever close it is seen."""
         basket = self.basket
         return not (
             type(self) is not PositionScenarios  # It may have its own `windows` or `revalue`.
             or self.absolute_changes
             or basket.futures
             or basket.follows_book.any()
-            or basket.lacks_moves(starts, ends, int(ends[-1]))
         )
 
     @cached_property

@@ -86,10 +86,11 @@ class Pricing:
             states[row < priced_from] = _State.STANDING_IN
             states[row < valued_from] = _State.LEFT_OUT
         rows = table.rows[places, states]
-        legs = [*range(table.widths[rows].max(initial=1)), FX]
+        legs = np.append(np.arange(table.widths[rows].max(initial=1)), FX)
 
         def by_leg(cells: NDArray[Any]) -> NDArray[Any]:
-            return cells.take(rows, axis=0).take(legs, axis=1)
+            cells = cells.take(rows, axis=0)
+            return cells if len(legs) == cells.shape[1] else cells.take(legs, axis=1)
 
         if ((modelled_factors := by_leg(table.modelled)) == NONE).all():
             return None

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from varterm.arrays import Floats, Ints
+from varterm.arrays import Flags, Floats, Ints
 from varterm.instruments.factors import EVERY_CLOSE, Numbers, Rows
 from varterm.portfolio.basket import FX, MAIN, NONE
 from varterm.portfolio.holdings import SMALL, Holdings
@@ -83,10 +83,13 @@ class Revaluation(Holdings):
             for row, first in enumerate(firsts.tolist()):
                 total[row] += self._repriced_pnl(row, moves[first : first + count], horizon)
             return np.ascontiguousarray(self.without_rounding(total.T, EVERY_CLOSE).T)
-        is_hedged = np.abs(total).max(axis=1, initial=0) < _HEDGED * np.abs(self.values).sum(axis=1)
-        for row in np.flatnonzero(is_hedged).tolist():
+        for row in np.flatnonzero(self.is_hedged(total)).tolist():
             total[row] = self.revalue(row, moves[firsts[row] : firsts[row] + count], horizon)
         return total
+
+    def is_hedged(self, pnl: Floats) -> Flags:
+        """Whether each close's scenario P&L is so small that only `revalue` gets it right."""
+        return np.abs(pnl).max(axis=1, initial=0) < _HEDGED * np.abs(self.values).sum(axis=1)
 
     def _repriced_pnl(self, row: int, moves: Floats, horizon: int) -> Floats:
         gains = self.repricer.scenario_gains(row, moves, horizon)

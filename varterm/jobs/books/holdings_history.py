@@ -88,12 +88,15 @@ def read_stored_holdings(db: sqlite3.Connection, listed: Ledger) -> StoredHoldin
         starts = [snapshot.start for snapshot in listed.snapshots.get(book, ())]
         relisted = set(starts[:-1]) - {ALWAYS, max(timeline)}
         reader = HoldingsReader(book)
-        lists: dict[str, tuple[Position, ...]] = {}
+        first_dates: dict[str, str] = {}
         for start, listing in timeline.items():
-            if start not in relisted and listing.digest not in lists:
-                where = f"the holdings remembered for {book} at {holdings_store.day_words(start)}"
-                text = holdings_store.load_text(db, listing.digest)
-                lists[listing.digest] = reader.positions(text, where)
+            if start not in relisted:
+                first_dates.setdefault(listing.digest, holdings_store.day_words(start))
+        texts = (
+            (holdings_store.load_text(db, digest), f"the holdings remembered for {book} at {day}")
+            for digest, day in first_dates.items()
+        )
+        lists = dict(zip(first_dates, reader.lists(texts), strict=True))
         snapshots[book] = {
             start: Snapshot(start, lists[listing.digest])
             for start, listing in timeline.items()

@@ -13,6 +13,7 @@ import numpy as np
 from varterm.arrays import Flags, Floats, Ints
 from varterm.instruments.factors import FactorKind
 from varterm.portfolio.basket import NONE, Basket
+from varterm.portfolio.daily_moves import DailyMoves
 from varterm.portfolio.gaps.draws import Draws
 
 FITTED_PRICES = 250
@@ -65,16 +66,16 @@ class Fill:
 class _Known:
     """The daily moves that are known at a close: days by the factors, and then the references.
 
-    Few columns are `patchy`. Theirs are in `real`, NaN where unknown, and are 0 in `whole`.
+    Few columns are `patchy`. Theirs are in `real`, NaN where unknown. The others are `whole`.
     """
 
-    whole: Floats
+    whole: DailyMoves
     patchy: Ints
     real: Floats
 
     def of(self, place: int) -> Floats:
         at = np.flatnonzero(self.patchy == place)
-        return self.real[:, at[0]] if len(at) else self.whole[:, place]
+        return self.real[:, at[0]] if len(at) else self.whole.at(slice(None), place)
 
 
 class Filler:
@@ -98,14 +99,13 @@ class Filler:
         steps = np.arange(self._first, max(closes)) + 1
         columns = np.append(basket.factors, basket.references)
         self._draws = Draws.of(basket.dates[steps], basket.names(basket.factors[self._holed]))
-        self._whole = basket.moves(steps - 1, steps, columns)
+        self._whole = DailyMoves.of(basket, self._first, max(closes), columns)
         rows = basket.calendar[self._first], basket.calendar[max(closes)]
         is_patchy = (basket.grid.lacks_prices(*rows) & basket.grid.has_holes)[columns]
         is_patchy |= basket.grid.is_ever_not_positive[columns]
         is_patchy[self._holed] = True
         self._patchy = is_patchy.nonzero()[0]
-        self._patchy_moves = self._whole.take(self._patchy, axis=1)
-        self._whole[:, self._patchy] = 0.0
+        self._patchy_moves = basket.moves(steps - 1, steps, columns[self._patchy])
         self._missing_from = basket.missing_from(steps - 1, steps, columns[self._patchy])
         self._latest: tuple[object, Fill | None] = None, None
 
@@ -145,7 +145,7 @@ class Filler:
         observed, is_missing = real.take(own, axis=1), is_missing.take(own, axis=1)
         is_fitted = ~np.isnan(observed) & (steps >= fit_starts)
         is_wanted = is_missing & (steps >= since)
-        daily, known = observed.copy(), _Known(self._whole[span], self._patchy, real)
+        daily, known = observed.copy(), _Known(self._whole.on(span), self._patchy, real)
         for reference in self._references(known, gross, is_wanted.any(axis=1), places):
             if not len(fills := (reference.fills[places] & is_wanted.any(axis=0)).nonzero()[0]):
                 continue
@@ -208,7 +208,9 @@ class Filler:
         """Return the share of the exposure that is on each factor of a kind; 0 for a reference."""
         basket = self._basket
         positions, legs = ((basket.kinds == kind) & (basket.slots != NONE)).nonzero()
-        return np.bincount(basket.slots[positions, legs], shares[positions], self._whole.shape[1])
+        return np.bincount(
+            basket.slots[positions, legs], shares[positions], len(self._whole.places)
+        )
 
     def _implied(
         self, reference: _Reference, observed: Floats, is_fitted: Flags, draws: Draws, holed: Ints
@@ -249,7 +251,7 @@ def _peers(
     moves, counted = np.where(is_real, known.real, 0.0), is_real.astype(np.float64)
     whole_weights = weights.copy()
     whole_weights[known.patchy] = 0.0
-    whole_move, whole_weight = known.whole @ whole_weights, whole_weights.sum()
+    whole_move, whole_weight = known.whole.times(whole_weights), whole_weights.sum()
     make_ups = is_real[wanted_days] & (patchy_weights > 0)
     is_new = np.ones(len(make_ups), dtype=bool)
     is_new[1:] = (make_ups[1:] != make_ups[:-1]).any(axis=1)
@@ -262,7 +264,7 @@ def _peers(
 
     def scatter() -> Floats:
         total = np.maximum(whole_weight + counted @ patchy_weights, _LEAST_PEERS)
-        squares = known.whole**2 @ whole_weights + moves**2 @ patchy_weights
+        squares = known.whole.squared().times(whole_weights) + moves**2 @ patchy_weights
         variance = squares / total - ((whole_move + moves @ patchy_weights) / total) ** 2
         return np.asarray(np.sqrt(np.maximum(variance, 0)))
 

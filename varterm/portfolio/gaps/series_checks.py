@@ -87,7 +87,7 @@ def _findings(
     if not is_a_price:
         yield from suspect_days(series)
     # A price that stands still on most days has a warning of its own.
-    elif 0.2 < np.mean(values[1:] == values[:-1]) <= 0.5:
+    elif 0.2 < np.count_nonzero(values[1:] == values[:-1]) / (len(values) - 1) <= 0.5:
         yield from repeat_findings(replace(series, dates=dates, values=values, marks=None))
 
 

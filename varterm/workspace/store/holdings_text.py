@@ -5,13 +5,20 @@ other cells under the headings of a positions file. A weight also has `of`, the 
 """
 
 import json
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import date
-from functools import partial
+from itertools import accumulate, count, pairwise
 
+import numpy as np
+
+from varterm.arrays import Floats, Ints
 from varterm.instruments.registry import instrument_cells, parse_instrument
-from varterm.portfolio.lots import ByKind, sizes_of
+from varterm.portfolio.lots import ByKind, Lots, PositionColumns, sizes_of
 from varterm.portfolio.positions import Position, Unit
+
+_LEAST_WITH_AN_EXPONENT = 1e16
 
 
 class HoldingsWriter:
@@ -22,9 +29,14 @@ class HoldingsWriter:
         self._line_ends = ByKind(self._line_end, object)
 
     def text(self, positions: Sequence[Position]) -> str:
-        parts = [""] * (2 * len(positions))
-        parts[::2] = map(repr, sizes_of(positions).tolist())
-        parts[1::2] = self._line_ends(positions).tolist()
+        sizes = sizes_of(positions)
+        # Whole numbers are written several times as fast, and then lack only their ".0".
+        is_whole = (
+            (sizes == sizes.round()) & (sizes != 0) & (np.abs(sizes) < _LEAST_WITH_AN_EXPONENT)
+        ).all()
+        parts = [".0" if is_whole else ""] * (3 * len(sizes))
+        parts[::3] = map(repr, (sizes.astype(np.int64) if is_whole else sizes).tolist())
+        parts[2::3] = self._line_ends(positions).tolist()
         return "".join(parts)
 
     def _line_end(self, position: Position) -> str:
@@ -34,32 +46,51 @@ class HoldingsWriter:
         return self._cells[key]
 
 
+class _StoredRows(PositionColumns):
+    def __init__(self, examples: Sequence[Position], kinds: Ints, sizes: Floats) -> None:
+        super().__init__()
+        self._examples, self.kinds, self.sizes = examples, kinds, sizes
+
+    def _make(self, row: int) -> Position:
+        return replace(self._examples[self.kinds[row]], size=self.sizes.item(row))
+
+
 class HoldingsReader:
     """Reads one book's holdings. `instruments` collects one position per distinct instrument."""
 
     def __init__(self, book: str) -> None:
         self._book = book
-        self._makers: dict[str, partial[Position]] = {}
-        self._previous: dict[str, Position] = {}
+        self._kinds = defaultdict[str, int](count().__next__)
         self.instruments: list[Position] = []
 
     def positions(self, text: str, where: str) -> tuple[Position, ...]:
-        lines, previous = text.splitlines(), self._previous
-        positions = tuple([previous.get(line) or self._position(line, where) for line in lines])
-        self._previous = dict(zip(lines, positions, strict=True))
-        return positions
+        return tuple(self.lists([(text, where)])[0])
 
-    def _position(self, line: str, where: str) -> Position:
-        size, _, cells = line.partition("\t")
-        if (make := self._makers.get(cells)) is None:
-            make = self._makers[cells] = self._maker(json.loads(cells), where)
-            self.instruments.append(make(float(size)))
-        return make(float(size))
+    def lists(self, texts: Iterable[tuple[str, str]]) -> list[Lots]:
+        """Read some texts, each with the words for where it is from."""
+        if not (parts := [self._columns(text, where) for text, where in texts]):
+            return []
+        kinds, sizes = map(np.concatenate, zip(*parts, strict=True))
+        columns = _StoredRows(self.instruments, kinds, sizes)
+        edges = accumulate((len(part) for part, _ in parts), initial=0)
+        return [Lots(columns, np.arange(*span)) for span in pairwise(edges)]
 
-    def _maker(self, cells: dict[str, str], where: str) -> partial[Position]:
-        return partial(
-            Position,
+    def _columns(self, text: str, where: str) -> tuple[Ints, Floats]:
+        """Return the kind and the size of each line."""
+        parts = text.replace("\n", "\t").split("\t")[:-1]  # JSON has neither of its own.
+        sizes, cells = np.fromiter(map(float, parts[::2]), np.float64), parts[1::2]
+        kinds = np.fromiter(map(self._kinds.__getitem__, cells), np.intp, len(cells))
+        for row in np.flatnonzero(kinds >= len(self.instruments)).tolist():
+            if kinds[row] == len(self.instruments):
+                self.instruments.append(
+                    self._position(json.loads(cells[row]), sizes.item(row), where)
+                )
+        return kinds, sizes
+
+    def _position(self, cells: dict[str, str], size: float, where: str) -> Position:
+        return Position(
             cells["symbol"],
+            size,
             unit=Unit(cells["unit"]),
             book=self._book,
             proxy=cells.get("proxy"),
