@@ -1,10 +1,10 @@
 """Long tables by columns, without an object for each row."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, count, starmap
-from typing import Any, TypeVar
+from itertools import count, starmap
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -19,12 +19,17 @@ class ColumnRows(Sequence[Sequence[str]]):
     """Rows that are kept as columns of one length."""
 
     columns: Sequence[Sequence[str]]
-    _coded: dict[int, tuple[list[str], Ints]] = field(default_factory=dict)
+    known_codes: dict[int, tuple[list[str], Ints]] = field(default_factory=dict)
+
+    @classmethod
+    def of_codes(cls, columns: Sequence[tuple[list[str], Ints]]) -> Self:
+        cells = [np.array(distinct, dtype=object)[codes].tolist() for distinct, codes in columns]
+        return cls(cells, dict(enumerate(columns)))
 
     def coded(self, column: int) -> tuple[list[str], Ints]:
-        if column not in self._coded:
-            self._coded[column] = coded(self.columns[column])
-        return self._coded[column]
+        if column not in self.known_codes:
+            self.known_codes[column] = coded(self.columns[column])
+        return self.known_codes[column]
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -61,37 +66,8 @@ def coded(cells: Sequence[_Cell]) -> tuple[list[_Cell], Ints]:
     if cells and cells[0] is cells[-1] and cells.count(cells[0]) == len(cells):
         return [cells[0]], np.zeros(len(cells), dtype=np.intp)
     numbers = defaultdict[_Cell, int](count().__next__)
-    codes = _numbered(cells, numbers)
+    codes = np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
     return list(numbers), codes
-
-
-def _numbered(cells: Sequence[_Cell], numbers: defaultdict[_Cell, int]) -> Ints:
-    return np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
-
-
-def stacked(blocks: Iterable[Sequence[Sequence[str]]]) -> ColumnRows:
-    """Join blocks of rows, each given by columns. A column that repeats keeps each cell once."""
-    blocks = iter(blocks)
-    first = next(blocks)
-    repeating = {
-        column: (defaultdict[str, int](count().__next__), list[Ints]())
-        for column, cells in enumerate(first)
-        if 2 * len(set(cells)) < len(cells)
-    }
-    columns: list[list[str]] = [[] for _ in first]
-    for block in chain([first], blocks):
-        for column, cells in enumerate(block):
-            if column in repeating:
-                numbers, parts = repeating[column]
-                parts.append(_numbered(cells, numbers))
-            else:
-                columns[column] += cells
-    known = {
-        at: (list(numbers), np.concatenate(parts)) for at, (numbers, parts) in repeating.items()
-    }
-    for column, (distinct, codes) in known.items():
-        columns[column] = np.array(distinct, dtype=object)[codes].tolist()
-    return ColumnRows(columns, known)
 
 
 def combined_codes(first: Ints, *others: Ints) -> Ints:

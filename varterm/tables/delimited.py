@@ -9,16 +9,17 @@ from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 
+from varterm.arrays import Ints
 from varterm.errors import InputError
-from varterm.tables.columns import ColumnRecords, stacked
+from varterm.tables.columns import ColumnRecords, ColumnRows, coded
 from varterm.tables.containers import Blob
 from varterm.tables.encodings import decode
 from varterm.tables.limits import check_limit
 from varterm.tables.sheet import Record, Sheet
+from varterm.tables.splitting import split_columns
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 60
-_BLOCK_LENGTH = 100_000
 _PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _BRACKETED_HEADINGS = re.compile(r"\s*<[^<>/\n]+>(?:[,;|\t]| +(?=<[A-Z]+> +<[A-Z]+>))")
@@ -48,40 +49,30 @@ def regular_text(blob: Blob, encoding: str | None) -> tuple[Sheet, ColumnRecords
         return None
     width = len(records[0].cells)
     check_limit(blob.source, "columns", width)
-    try:
-        rows = stacked(_columns(block, sheet.separator, width) for block in _blocks(below))
-    except csv.Error:
+    split = _quoted_columns if '"' in below else split_columns
+    if (columns := split(below, sheet.separator, width)) is None:
         return None
+    rows = ColumnRows.of_codes([_without_padding(*column) for column in columns])
     return replace(sheet, records=records), ColumnRecords(rows, range(2, len(rows) + 2))
 
 
-def _blocks(text: str) -> Iterator[str]:
-    """Cut a text at ends of lines, into parts whose cells fit in the processor's cache."""
-    start = 0
-    while (end := text.find("\n", start + _BLOCK_LENGTH)) >= 0:
-        yield text[start:end]
-        start = end + 1
-    yield text[start:]
+def _quoted_columns(text: str, separator: str, width: int) -> list[tuple[list[str], Ints]] | None:
+    lines = text.split("\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        rows = list(map(tuple, reader))
+    except csv.Error:
+        return None
+    if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+        return None
+    return [coded(list(map(itemgetter(column), rows))) for column in range(width)]
 
 
-def _columns(text: str, separator: str, width: int) -> list[list[str]]:
-    """Split lines into columns; raise csv.Error unless each is one row of this width."""
-    ends, has_quotes = text.count("\n"), '"' in text
-    if has_quotes:
-        lines = text.split("\n")
-        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
-            raise csv.Error
-        columns = list(map(list, zip(*rows, strict=True)))
-    else:
-        # Each line's end becomes a cell, so those all fall in one column if the widths are equal.
-        cells, step = text.replace("\n", f"{separator}\n{separator}").split(separator), width + 1
-        if len(cells) != ends * step + width or cells[width::step].count("\n") != ends:
-            raise csv.Error
-        columns = [cells[column::step] for column in range(width)]
-    if any(mark in text for mark in _PADDING if has_quotes or mark != separator):
-        return [[cell.strip(_PADDING) for cell in column] for column in columns]
-    return columns
+def _without_padding(distinct: list[str], codes: Ints) -> tuple[list[str], Ints]:
+    if not any(map("".join(distinct).__contains__, _PADDING)):
+        return distinct, codes
+    stripped, places = coded([cell.strip(_PADDING) for cell in distinct])
+    return stripped, places[codes]
 
 
 def _opened(blob: Blob, encoding: str | None) -> tuple[str, Sheet]:

@@ -55,4 +55,6 @@ def _numbers(line: bytes, width: int) -> bytes:
     if missing < 0 or cells[:1] not in b"," or cells.translate(None, b"0123456789.,+-eE "):
         raise ValueError("not plain numbers")
     closed = cells + b"," * (missing + 1)
-    return closed.replace(b",,", b",nan,").replace(b",,", b",nan,")[1:-1]
+    if b",," in closed:
+        closed = closed.replace(b",,", b",nan,").replace(b",,", b",nan,")
+    return closed[1:-1]

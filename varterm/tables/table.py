@@ -131,18 +131,19 @@ class Table:
             )
         cells = self.text(column)
         mark = self.decimal_mark(column, prices=prices)
-        if mark == "." and (plain := read_plain(cells)) is not None:
-            return plain
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
+        distinct, codes = self._fewest_cells(column)
+        if mark == "." and (plain := read_plain(distinct)) is not None:
+            return plain[codes]
+        values = np.full(len(distinct), np.nan)
+        for place, cell in enumerate(distinct):
             if is_missing(cell):
                 continue
             value = readings(cell).get(mark)
             divisor = percent if cell.endswith("%") else 1
             if value is None or divisor is None:
-                raise self._not_a_number(row, column, mark)
-            values[row] = value / divisor
-        return values
+                raise self._not_a_number(cells.index(cell), column, mark)
+            values[place] = value / divisor
+        return values[codes]
 
     def decimal_mark(self, column: int | None, *, prices: bool = False) -> str:
         """Return the column's decimal mark, from its cells, the user's setting or other columns.
@@ -150,7 +151,7 @@ class Table:
         Failing those, "1,234" in a comma-separated file is taken as a thousand, unless it is a
         price, which may be 1.234.
         """
-        cells = self.text(column)
+        cells = () if column is None else self._fewest_cells(column)[0]
         given = self.conventions.decimal
         joined = "".join(cells)
         if "." not in joined and "," not in joined:
@@ -158,15 +159,16 @@ class Table:
         proven = proven_mark(cells)
         if proven is not None and given in (None, proven):
             return proven
-        doubtful_row = next((row for row, cell in enumerate(cells) if is_doubtful(cell)), None)
+        doubtful = next(filter(is_doubtful, cells), None)
         # The setting overrules the cells only where it changes how one of them reads.
-        mark = (proven if doubtful_row is None else given) or self._file_mark
+        mark = (proven if doubtful is None else given) or self._file_mark
         if mark:
             return mark
-        if doubtful_row is None or (self.separator == "," and not (prices and "," in joined)):
+        if doubtful is None or (self.separator == "," and not (prices and "," in joined)):
             return "."
+        where = self.where(self.text(column).index(doubtful))
         raise InputError(
-            f"{self.where(doubtful_row)}: the mark in {quoted(cells[doubtful_row])} may be a "
+            f"{where}: the mark in {quoted(doubtful)} may be a "
             "decimal or a thousands mark; pass --decimal . or --decimal , "
             "(in a workspace, set decimal under [files])"
         )
@@ -199,6 +201,10 @@ class Table:
                 )
             days[cell] = parsed.pop()
         return np.array([days.get(cell) for cell in written], dtype=DAY)[codes]
+
+    def _fewest_cells(self, column: int) -> tuple[Sequence[str], Ints | slice]:
+        """Return a column's distinct cells if known, else all, and each row's place in those."""
+        return self._by_columns.known_codes.get(column) or (self.text(column), slice(None))
 
     @cached_property
     def _columns_by_key(self) -> dict[str, list[int]]:
