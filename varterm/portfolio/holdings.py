@@ -7,7 +7,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.instruments.factors import Quotes
-from varterm.portfolio.basket import FX, MAIN, Basket, Source
+from varterm.portfolio.basket import FX, MAIN, NONE, Basket, Source
 from varterm.portfolio.positions import Gaps
 from varterm.portfolio.repricing import Repricer, repricer_of
 

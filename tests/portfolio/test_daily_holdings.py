@@ -1,0 +1,134 @@
+"""Daily holdings are kept as columns, which must change no figure and lose no check."""
+
+import pickle
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from varterm.errors import InputError
+from varterm.jobs.data.frames import frame_inputs
+from varterm.portfolio.book_names import BookNames
+from varterm.portfolio.lots import sizes_of
+from varterm.portfolio.positions import Position
+from varterm.tables.table import Conventions
+from varterm.workspace.files.positions_file import build_ledger
+from varterm.workspace.files.positions_folder import PositionsReader
+from varterm.workspace.store.holdings_text import HoldingsReader, HoldingsWriter
+
+DAYS = pd.bdate_range("2022-01-03", periods=100)
+
+
+def ledger_of(tmp_path, text):
+    (path := tmp_path / "positions.csv").write_text(text)
+    rows, _ = PositionsReader(Conventions(), lambda book: 1000.0, BookNames()).rows_at(path)
+    return build_ledger(rows)
+
+
+@pytest.fixture(scope="module")
+def fund():
+    """Eight names, of which one lists late and one halts; six are held, in new sizes each day."""
+    rng = np.random.default_rng(0)
+    prices = pd.DataFrame(100 * np.exp(rng.normal(0, 0.01, (100, 8)).cumsum(axis=0)), DAYS)
+    prices = prices.add_prefix("S")
+    prices.iloc[:55, 2] = prices.iloc[60:72, 3] = np.nan
+    rows = [
+        (day, f"S{(name + row // 9) % 8}", rng.integers(100, 900))
+        for row, day in enumerate(DAYS[60:])
+        for name in range(6)
+    ]
+    return prices, pd.DataFrame(rows, columns=["date", "symbol", "quantity"])
+
+
+def stretches(prices, holdings):
+    return frame_inputs(prices, holdings, None, None).history("portfolio").stretches
+
+
+def test_each_row_keeps_its_own_size_line_and_figures(tmp_path):
+    ledger = ledger_of(
+        tmp_path,
+        "date,book,symbol,side,quantity,value\n"
+        "2024-01-03,a,X,short,7,70\n2024-01-02,A,X,short,-5,55\n2024-01-02,a,Y,long,,30\n"
+        "2024-01-03,a,Y,long,0,\n2024-01-04,a,X,short,9,91\n",
+    )
+    days = ledger.snapshots["a"]
+    assert [day.start.day for day in days] == [2, 3, 4]
+    assert [sizes_of(day.positions).tolist() for day in days] == [[-5, 30], [-7], [-9]]
+    found = [
+        (each.size, each.other_size, each.stated.value, each.where[-6:])
+        for day in pickle.loads(pickle.dumps(days))
+        for each in day.positions
+    ]
+    assert found == [
+        (-5, -55, -55, "line 3"),
+        (30, None, 30, "line 4"),
+        (-7, -70, -70, "line 2"),
+        (-9, -91, -91, "line 6"),
+    ]
+
+
+def test_a_bond_is_priced_on_the_date_of_each_row(tmp_path):
+    rows = (f"2024-01-0{day},UST,1000,bond,2030-01-15,4%,99\n" for day in (2, 3))
+    ledger = ledger_of(
+        tmp_path, "date,symbol,quantity,type,maturity,coupon,price\n" + "".join(rows)
+    )
+    assert [each.priced_on for each in ledger.positions()] == [date(2024, 1, 2), date(2024, 1, 3)]
+
+
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [("-1", "negative size"), ("1e19", "too large"), ("", "no quantity"), ("x", "not a number")],
+)
+def test_a_bad_row_is_named_though_the_same_holding_was_fine_before(tmp_path, size, message):
+    rows = (f"2024-01-0{day},X,long,{cell}\n" for day, cell in enumerate([1, 2, size, size], 2))
+    with pytest.raises(InputError, match=f"line 4.*{message}"):
+        ledger_of(tmp_path, "date,symbol,side,quantity\n" + "".join(rows))
+
+
+def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):
+    made = []
+    monkeypatch.setattr(Position, "__post_init__", lambda position: made.append(position))
+    for stretch in stretches(*fund):
+        stretch.pnl(50)
+        stretch.digests()
+    assert 8 <= len(made) <= 16 < len(fund[1])
+
+
+@pytest.mark.parametrize("size", [3.0, -1e15, 1e16, 0.1])
+def test_stored_sizes_are_written_as_python_writes_a_float(size):
+    held = Position("X", size), Position("Y", 2.0)
+    text = HoldingsWriter().text(held)
+    assert [line.partition("\t")[0] for line in text.splitlines()] == [repr(size), "2.0"]
+    assert HoldingsReader("portfolio").lists([(text, "a"), ("", "b"), (text, "c")]) == [
+        held,
+        (),
+        held,
+    ]
+
+
+def test_summing_on_the_grid_agrees_with_revaluing_each_filled_window(fund):
+    for stretch in stretches(*fund):
+        windows = enumerate(stretch.windows(50))
+        expected = np.array([stretch.revalue(row, moves, 1) for row, moves in windows])
+        assert stretch.pnl(50) == pytest.approx(expected, rel=1e-10, abs=1e-8)
+
+
+def test_a_digest_changes_with_what_is_known_by_its_close_and_with_nothing_else(fund):
+    def changed_rows(prices, holdings):
+        before, after = (
+            [digest for stretch in stretches(*files) for digest in stretch.digests()]
+            for files in (fund, (prices, holdings))
+        )
+        return [
+            row for row, pair in enumerate(zip(before, after, strict=True)) if len(set(pair)) > 1
+        ]
+
+    prices, holdings = fund
+    nudged, swapped, resized = prices.copy(), prices.copy(), holdings.copy()
+    nudged.iloc[90, 5] = np.nextafter(prices.iloc[90, 5], 0)
+    swapped.iloc[10, [4, 5]] = prices.iloc[10, [5, 4]].to_numpy()
+    resized.loc[6 * 20, "quantity"] += 1
+    assert changed_rows(nudged, holdings) == list(range(30, 40))
+    assert changed_rows(swapped, holdings) == list(range(40))
+    assert changed_rows(prices, resized) == [20]
