@@ -60,12 +60,17 @@ def cells_at(table: NDArray[_Cell], rows: Ints, columns: Ints) -> NDArray[_Cell]
     return table.take(rows, axis=0).take(columns, axis=1)
 
 
+def summed_by_place(places: Ints, values: Floats, count: int) -> Floats:
+    """Return `count` totals, each of the values that have its place."""
+    return np.asarray(np.bincount(places, values, count), dtype=np.float64)
+
+
 def scrambled(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Return the SplitMix64 hash of each number."""
     state = numbers * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+    return np.asarray(state ^ (state >> np.uint64(31)))
 
 
 def first_places(codes: Ints) -> Ints:

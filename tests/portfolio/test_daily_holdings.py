@@ -92,7 +92,7 @@ def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):
     for stretch in stretches(*fund):
         stretch.pnl(50)
         stretch.digests()
-    assert 8 <= len(made) <= 16 < len(fund[1])
+    assert 8 <= len(made) <= len(fund[1]) / 8
 
 
 @pytest.mark.parametrize("size", [3.0, -1e15, 1e16, 0.1])

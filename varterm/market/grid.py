@@ -212,7 +212,7 @@ def relative_moves(before: Floats, after: Floats) -> Floats:
     usable = (before > 0) & (after > 0)
     moves = np.divide(after, before, out=np.full(after.shape, np.nan), where=usable)
     moves -= 1
-    return moves
+    return np.asarray(moves)
 
 
 def _latest_rows(usable: Flags) -> Ints:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Floats, Ints
+from varterm.arrays import Floats, Ints, summed_by_place
 from varterm.portfolio.basket import Basket
 
 _LEAST_SHARE_OF_GRID = 0.25
@@ -40,7 +40,7 @@ class DailyMoves:
 
     def times(self, weights: Floats) -> Floats:
         """Return each day's sum of the moves, given a weight for each series."""
-        return self.table @ np.bincount(self.places, weights, self.table.shape[1])
+        return self.table @ summed_by_place(self.places, weights, self.table.shape[1])
 
     def squared(self) -> "DailyMoves":
         return DailyMoves(self.table**2, self.places)

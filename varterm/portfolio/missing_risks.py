@@ -33,7 +33,7 @@ def fixed_factor_warnings(held: Revaluation) -> list[Notice]:
     warnings = []
     for factor, applies, advice in cases:
         places = np.flatnonzero(applies & held.is_significant[0] & (held.gross[0] > 0))
-        if names := list(dict.fromkeys(basket.positions[place].name for place in places)):
+        if names := list(dict.fromkeys(basket.position_names[places])):
             risk = "vega" if factor == "vol" else "credit risk"
             text = (
                 f"the {factor} of {listed(names, 2)} is not a risk factor, so {risk} is left out; "

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
+from varterm.arrays import Dates, Floats, Ints, summed_by_place
 from varterm.notices import Notice
 from varterm.portfolio.basket import MAIN, NONE
 from varterm.portfolio.daily_moves import DailyMoves
@@ -148,13 +148,13 @@ class PositionScenarios(Revaluation):
         slots = basket.slots[:, MAIN] + 1  # Cash has NONE, which then comes first.
         pnl = np.empty((len(spans), count))
         for row, fill in enumerate(self._fills(starts, ends, spans)):
-            exposures = np.bincount(slots, self.values[row], len(basket.factors) + 1)[1:]
+            exposures = summed_by_place(slots, self.values[row], len(basket.factors) + 1)[1:]
             moves = daily.on(spans[row])
             pnl[row] = moves.times(exposures)
             if fill is not None:
                 days, factors = fill.cells
                 added = _unknown_as_zero(fill.moves) - moves.at(days, factors)
-                pnl[row] += np.bincount(days, added * exposures[factors], count)
+                pnl[row] += summed_by_place(days, added * exposures[factors], count)
         return self._pnl_by_windows(count, 1) if self.is_hedged(pnl).any() else pnl
 
     def _has_common_moves(self) -> bool:

@@ -72,7 +72,7 @@ class Pricing:
 
     def amounts(self, positions: Sequence[Position]) -> Floats:
         """Return each position's `amount`."""
-        return sizes_of(positions) * self._amount_of_one(positions)
+        return np.asarray(sizes_of(positions) * self._amount_of_one(positions))
 
     def basket(self, positions: Sequence[Position], row: int | None = None) -> Basket | None:
         """Lay the positions on every day of the grid; None if nothing in them moves.
@@ -89,8 +89,8 @@ class Pricing:
         legs = np.append(np.arange(table.widths[rows].max(initial=1)), FX)
 
         def by_leg(cells: NDArray[Any]) -> NDArray[Any]:
-            cells = cells.take(rows, axis=0)
-            return cells if len(legs) == cells.shape[1] else cells.take(legs, axis=1)
+            own: NDArray[Any] = cells.take(rows, axis=0)
+            return own if len(legs) == own.shape[1] else own.take(legs, axis=1)
 
         if ((modelled_factors := by_leg(table.modelled)) == NONE).all():
             return None

@@ -89,7 +89,8 @@ class Revaluation(Holdings):
 
     def is_hedged(self, pnl: Floats) -> Flags:
         """Whether each close's scenario P&L is so small that only `revalue` gets it right."""
-        return np.abs(pnl).max(axis=1, initial=0) < _HEDGED * np.abs(self.values).sum(axis=1)
+        largest = np.abs(pnl).max(axis=1, initial=0)
+        return np.asarray(largest < _HEDGED * np.abs(self.values).sum(axis=1))
 
     def _repriced_pnl(self, row: int, moves: Floats, horizon: int) -> Floats:
         gains = self.repricer.scenario_gains(row, moves, horizon)

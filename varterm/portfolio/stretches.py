@@ -188,7 +188,7 @@ def _amounts(run: Sequence[Snapshot], pricing: Pricing, days: Dates) -> Floats:
     )
     if len(amounts) == 1:
         return np.broadcast_to(amounts, (len(days), amounts.shape[1]))
-    return amounts[places - places[0]]
+    return np.asarray(amounts[places - places[0]])
 
 
 def _nothing_at_risk(book: Book) -> NothingHeldError:

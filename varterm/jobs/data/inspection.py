@@ -57,7 +57,7 @@ class Inspection:
     warnings: list[Notice] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     findings: dict[str, list[Suspicion]] = field(default_factory=dict)
-    positions: list[Row] = field(default_factory=list)
+    positions: Sequence[Row] = field(default_factory=list)
     coverages: dict[str, Coverage] = field(default_factory=dict)
     reconciliation: Reconciliation | None = None
     layouts: Sequence[Layout] = ()

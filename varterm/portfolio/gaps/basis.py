@@ -188,7 +188,7 @@ def _irregular_positions(basket: Basket, first: int, last: int) -> Ints:
     lacks_prices = basket.grid.lacks_prices(basket.calendar[first], basket.calendar[last])
     is_irregular = np.append(lacks_prices | _has_stalls(basket.grid), False) & basket.is_real
     legs = is_irregular[basket.actual_factors] | is_irregular[basket.modelled_factors]
-    return legs.any(axis=1).nonzero()[0]
+    return np.flatnonzero(legs.any(axis=1))
 
 
 def _is_up_to_date(held: Holdings) -> bool:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from varterm.arrays import Flags, Floats, Ints
+from varterm.arrays import Flags, Floats, Ints, summed_by_place
 from varterm.instruments.factors import FactorKind
 from varterm.portfolio.basket import NONE, Basket
 from varterm.portfolio.daily_moves import DailyMoves
@@ -159,7 +159,7 @@ class Filler:
             if not is_wanted.any():
                 break
         is_made = is_missing & ~self._basket.is_yield[self._basket.factors[places]]
-        return np.where(is_made, np.maximum(daily, _WORST_MOVE), daily)[since - first :]
+        return np.asarray(np.where(is_made, np.maximum(daily, _WORST_MOVE), daily)[since - first :])
 
     def _references(
         self, known: _Known, gross: Floats, wanted_days: Flags, places: Ints
@@ -172,7 +172,7 @@ class Filler:
         exposure = np.where(basket.follows_book, 0.0, gross)
         shares = exposure / (exposure.sum() or 1)
         is_of_kind = self._is_of_kind
-        for kind in is_of_kind[:, places].any(axis=1).nonzero()[0].tolist():
+        for kind in np.flatnonzero(is_of_kind[:, places].any(axis=1)).tolist():
             yield _peers(is_of_kind[kind], known, self._weights(shares, kind), wanted_days)
         is_price = is_of_kind[FactorKind.PRICE]
         for column, place in named.items():
@@ -208,7 +208,7 @@ class Filler:
         """Return the share of the exposure that is on each factor of a kind; 0 for a reference."""
         basket = self._basket
         positions, legs = ((basket.kinds == kind) & (basket.slots != NONE)).nonzero()
-        return np.bincount(
+        return summed_by_place(
             basket.slots[positions, legs], shares[positions], len(self._whole.places)
         )
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from operator import attrgetter
 
 import numpy as np
 
@@ -93,11 +94,12 @@ def _follows(symbols: list[str], stand_in: str) -> Notice:
 
 def _require_a_rest(book: Book, snapshots: Sequence[Snapshot], pricing: Pricing) -> None:
     holdings = {pricing.places(day.positions).tobytes(): day for day in snapshots}
+    symbols = ByKind(attrgetter("symbol"), object)
     for snapshot in holdings.values():
         basket = pricing.basket(snapshot.positions)
         if basket is None or not basket.follows_book.any():
             continue
-        followers = [basket.positions[at].symbol for at in np.flatnonzero(basket.follows_book)]
+        followers = symbols(snapshot.positions)[basket.follows_book].tolist()
         is_asked = any(symbol in pricing.stand_ins for symbol in followers)
         if is_asked and (basket.price_columns[~basket.follows_book] == NONE).all():
             when = "" if snapshot.start in (ALWAYS, date.max) else f" on {snapshot.start}"

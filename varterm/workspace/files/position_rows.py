@@ -183,7 +183,7 @@ class PositionRows(PositionColumns):
     def _make(self, row: int) -> Position:
         cells, where = self._cells[self._alike.item(row)], self._where(row)
         symbol, unit, given = cells.symbol, cells.unit, dict(cells.terms)
-        stated, rate = self._stated and self._stated.of_row(row), self._rates[row]
+        stated, rate = self._stated.of_row(row) if self._stated else None, self._rates[row]
         if unit is None and needs_a_size(given.get("type", "")):
             raise InputError(f"{where}: no quantity, value or weight; give one, or remove the row")
         size = _signed(self._written_sizes.item(row), cells.side, where) if unit else 1.0

@@ -183,7 +183,7 @@ class _EditableFile:
                 )
         write_atomically(self._path, content)
 
-    def _read(self, content: bytes) -> tuple[PositionsTable, list[Row]]:
+    def _read(self, content: bytes) -> tuple[PositionsTable, Sequence[Row]]:
         sheets = sheets_of(Blob(str(self._path), "", content), self._conventions)
         table = positions_table(sheets, self._conventions)
         if sheets[0].row_word != "line" or table.written_header is None:

@@ -52,7 +52,7 @@ class _StoredRows(PositionColumns):
         self._examples, self.kinds, self.sizes = examples, kinds, sizes
 
     def _make(self, row: int) -> Position:
-        return replace(self._examples[self.kinds[row]], size=self.sizes.item(row))
+        return replace(self._examples[self.kinds.item(row)], size=self.sizes.item(row))
 
 
 class HoldingsReader:
