@@ -1,8 +1,7 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -44,7 +43,7 @@ _BACKTEST_LANE = Lane("backtest")
 _SHARES_LANE = Lane("VaR shares")
 _KERNELS_LANE = Lane("kernels")
 _SECONDS_FOR_VAR_TO_SHOW = 0.15
-_SECONDS_FOR_A_REDRAW = 0.04
+_SECONDS_FOR_A_REDRAW = 0.05
 _SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
 """The saved books' VaR by book, model and measure, with which a what-if is compared."""
 
@@ -290,9 +289,23 @@ class Desk:
         self._stale = [*self.risks.values(), *self.backtests.values()]
         self.backtest_error = None
         runnable = self._runnable_choices()
-        self._start_risks(inputs, saved, runnable)
-        if self.is_warm:
-            self._start_backtests(inputs, runnable)
+
+        def start_the_rest(first: Sequence[_Valuation | _ModelRisk] = ()) -> None:
+            for result in first:
+                self._take_risk_result(result)
+            self._start_risks(inputs, saved, runnable, _SECONDS_FOR_A_REDRAW if first else 0.0)
+            if self.is_warm:
+                self._start_backtests(inputs, runnable)
+
+        # After an edit, historical VaR is drawn before any other work can get in its way.
+        quick = [choice for choice in runnable if isinstance(choice.model, Historical)]
+        if quick and inputs is not saved:
+            asked = self._quick_closes, inputs, self.book, self.measure, saved, quick
+            background.start(
+                _RISK_LANE, lambda _: _quick_risks(*asked), start_the_rest, self._clear_figures
+            )
+        else:
+            start_the_rest()
 
     def warnings(self) -> list[str]:
         results: list[Risk | Backtest | None] = [
@@ -301,25 +314,21 @@ class Desk:
         ]
         return list(dict.fromkeys(text for result in results if result for text in result.warnings))
 
-    def _start_risks(self, inputs: Inputs, saved: Inputs, runnable: list[Choice]) -> None:
+    def _start_risks(
+        self, inputs: Inputs, saved: Inputs, runnable: list[Choice], delay: float
+    ) -> None:
         book = self.book
         measure = self.measure
         # While the app starts, or a model's kernels load, figures from the cache will do.
         from_cache = [choice for choice in self.shown if not (self.is_warm and choice in runnable)]
 
-        quick = [choice for choice in runnable if isinstance(choice.model, Historical)]
-
-        def work(progress: Progress) -> Iterator[_Valuation | _ModelRisk]:
-            if quick and inputs is not saved:
-                yield from _quick_risks(self._quick_closes, inputs, book, measure, saved, quick)
-                time.sleep(_SECONDS_FOR_A_REDRAW)
-                progress("Checking the prices", 0, 1)  # This stops it if another edit has come.
-            yield from _risks(
+        def work(_: Progress) -> Iterator[_Valuation | _ModelRisk]:
+            return _risks(
                 inputs, book, measure, saved=saved, from_cache=from_cache, runnable=runnable
             )
 
         self._shared.background.stream(
-            _RISK_LANE, work, self._take_risk_result, self._clear_figures
+            _RISK_LANE, work, self._take_risk_result, self._clear_figures, delay=delay
         )
 
     def _start_backtests(self, inputs: Inputs, runnable: list[Choice]) -> None:
@@ -414,19 +423,19 @@ def _quick_risks(
     measure: Measure,
     saved: Inputs,
     choices: list[Choice],
-) -> Iterator[_Valuation | _ModelRisk]:
-    """Yield an edited book's figures alone. `_risks` follows with any warnings and errors."""
+) -> list[_Valuation | _ModelRisk]:
+    """Return an edited book's figures alone. `_risks` follows with any warnings and errors."""
     with suppress(VartermError):
         if (close := closes.latest(inputs, book)) is None:
-            return
+            return []
         limit = limit_of(inputs, book, measure)
         results = [
             _ModelRisk(risk, _saved_var(saved, book, choice, measure))
             for choice in choices
             if (risk := quick_risk(close, choice, measure, limit))
         ]
-        yield _valuation(inputs, close)
-        yield from results
+        return [_valuation(inputs, close), *results]
+    return []
 
 
 def _valuation(inputs: Inputs, close: Close) -> _Valuation:
