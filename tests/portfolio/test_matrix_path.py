@@ -7,6 +7,7 @@ import pytest
 
 from tests.helpers import simulated_prices
 from varterm.jobs.data.loading import Sources, load
+from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.workspace.folder import Workspace
 
@@ -56,3 +57,11 @@ def test_a_subclass_keeps_its_own_moves(held):
     block = held("stocks", range(260, 270))
     doubled = Doubled(block.basket, block.steps, block.amounts)
     np.testing.assert_allclose(doubled.pnl(250), 2 * block.pnl(250), atol=1e-10)
+
+
+def test_a_feeds_moves_are_dated_by_its_calendar_and_by_every_day_before_it():
+    calendar = np.array(["2024-01-05", "2024-01-08", "2024-01-09"], dtype="datetime64[D]")
+    feed = FeedScenarios(Vectors(calendar[[0, 2]], np.ones((2, 3))), calendar, np.arange(2))
+    expected = [["2024-01-03", "2024-01-04", "2024-01-05"], calendar.astype(str).tolist()]
+    assert feed.all_move_dates(3).astype(str).tolist() == expected
+    assert [feed.move_dates(row, 3).astype(str).tolist() for row in range(2)] == expected

@@ -23,12 +23,16 @@ from varterm.workspace.store.database import reading
 
 @dataclass(frozen=True)
 class Feeds:
-    """The imported books. A parent that the feed does not give is the sum of its sub-books."""
+    """The imported books. A parent that the feed does not give is the sum of its sub-books.
+
+    Given a `kept`, each history is loaded only once, and stays in memory.
+    """
 
     workspace: Workspace
     imported: tuple[str, ...]
     revision: int
     retired: Mapping[str, date] = field(default_factory=dict)
+    kept: dict[tuple[str, str], FeedHistory] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Feeds":
@@ -46,6 +50,13 @@ class Feeds:
         return with_parents(self.imported)
 
     def history(self, book: str, currency: str) -> FeedHistory:
+        if self.kept is None:
+            return self._history(book, currency)
+        if (book, currency) not in self.kept:
+            self.kept[book, currency] = self._history(book, currency)
+        return self.kept[book, currency]
+
+    def _history(self, book: str, currency: str) -> FeedHistory:
         with reading(self.workspace) as db:
             feed = self._feed(db, book)
         if feed is None or feed.vectors is None or not len(feed.closes):

@@ -173,6 +173,8 @@ def import_batch(
     if files.vectors or files.pnl:
         batch.feed = import_feed(workspace, inputs, files, conventions, progress)
         inputs = load(workspace, sources, progress)
+        # The checks and then the filing read every book.
+        inputs = replace(inputs, feeds=inputs.feeds and replace(inputs.feeds, kept={}))
         batch.warnings += batch.feed.warnings + import_warnings(inputs, batch.feed)
         books = [book for book in batch.feed.books if book in inputs.books()]
         consent = _consent_of(workspace, batch.feed)

@@ -93,16 +93,22 @@ class FeedScenarios:
         return sum((daily[:, lag : lag + count] for lag in range(1, horizon)), daily[:, :count])
 
     def move_dates(self, row: int, count: int) -> Dates:
-        return np.asarray(self.take(np.array([row])).all_move_dates(count)[0])
+        return np.asarray(self._move_dates(self.rows[row, None], count)[0])
 
     def all_move_dates(self, count: int) -> Dates:
-        """Closes by moves: the dates that the feed states, or else those of its calendar."""
-        before_the_feed = self.calendar[0] + np.arange(-count, 0).astype("timedelta64[D]")
-        days = np.concatenate([before_the_feed, self.calendar])
-        dates = days[self.calendar.searchsorted(self.dates)[:, None] + np.arange(1, count + 1)]
+        """Closes by moves."""
+        return self._move_dates(self.rows, count)
+
+    def _move_dates(self, rows: Ints, count: int) -> Dates:
+        """The dates that the feed states, or else its calendar's, and every day before that."""
+        places = self.calendar.searchsorted(self.vectors.closes[rows])[:, None]
+        places = places + np.arange(1 - count, 1)
+        dates = self.calendar.take(places, mode="clip")
+        if places[:, :1].min(initial=0) < 0:
+            dates += np.minimum(places, 0).astype("timedelta64[D]")
         if self.vectors.scenario_dates is None:
             return np.asarray(dates)
-        stated = self.vectors.scenario_dates[self.rows, -count:]
+        stated = self.vectors.scenario_dates[rows, -count:]
         return np.where(np.isnat(stated[:, -1:]), dates, stated)
 
     def take(self, rows: Ints) -> Self:
@@ -209,6 +215,6 @@ class FeedHistory:
 def correlation(left: Floats, right: Floats) -> Floats:
     """Row by row; 0 for a row that does not vary."""
     left, right = (rows - rows.mean(axis=1, keepdims=True) for rows in (left, right))
-    scale = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
-    products = (left * right).sum(axis=1)
+    scale = np.sqrt(np.vecdot(left, left)) * np.sqrt(np.vecdot(right, right))
+    products = np.vecdot(left, right)
     return np.asarray(np.divide(products, scale, out=np.zeros(len(scale)), where=scale > 0))

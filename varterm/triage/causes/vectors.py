@@ -7,7 +7,7 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
+from varterm.arrays import DAY, Dates, Floats, Ints
 from varterm.backtesting.memory import KEY_BYTES
 from varterm.models.distributions.empirical import Empirical
 from varterm.portfolio.feeds.feed import FeedHistory, FeedScenarios
@@ -30,12 +30,17 @@ class ScenarioVector:
     moved_on: Dates
     pnl: Floats
 
+    @property
+    def days(self) -> Ints:
+        """`moved_on` as numbers, which are quicker to search."""
+        return self.moved_on.view(np.int64)
+
     def spans(self, day: np.datetime64) -> bool:
         return bool(self.moved_on[0] <= day <= self.moved_on[-1])
 
     def under(self, days: Dates) -> Floats:
         """Return the P&L under the moves of these days."""
-        return self.pnl[self.moved_on.searchsorted(days)]
+        return self.pnl[self.days.searchsorted(days.view(np.int64))]
 
     def var(self, level: float) -> float:
         """Return its VaR by plain historical simulation."""
@@ -44,11 +49,11 @@ class ScenarioVector:
 
 def shared_moves(vectors: Sequence[ScenarioVector]) -> Dates:
     """Return the days whose moves are in all the vectors."""
-    shared = vectors[0].moved_on
+    shared = vectors[0].days
     for vector in vectors[1:]:
-        places = vector.moved_on.searchsorted(shared)
-        shared = shared[vector.moved_on.take(places, mode="clip") == shared]
-    return shared
+        places = vector.days.searchsorted(shared)
+        shared = shared[vector.days.take(places, mode="clip") == shared]
+    return shared.view(DAY)
 
 
 def volatility_ratios(vectors: Floats) -> Floats:

@@ -51,7 +51,7 @@ def figures_of(table: Table, columns: Sequence[int]) -> Floats:
     """Return some columns as numbers, (rows, columns)."""
     if not isinstance(table, WideTable):
         return np.column_stack([table.numbers(column) for column in columns])
-    figures = table.figures.take(np.array(columns) - table.first, axis=1, mode="clip")
+    figures: Floats = table.figures.take(np.array(columns) - table.first, axis=1, mode="clip")
     for place, column in enumerate(columns):
         if column < table.first:
             figures[:, place] = table.numbers(column)
@@ -103,4 +103,6 @@ def _is_bare(cell: str) -> bool:
 def _with_blanks_named(numbers: str) -> str:
     if not numbers.strip(",") or numbers.encode().translate(None, _NUMBER_CHARACTERS):
         raise ValueError("not plain numbers")
-    return f",{numbers},".replace(",,", ",nan,").replace(",,", ",nan,")[1:-1]
+    if ",," not in (closed := f",{numbers},"):
+        return numbers
+    return closed.replace(",,", ",nan,").replace(",,", ",nan,")[1:-1]
