@@ -69,7 +69,7 @@ def _draw_pnl_and_var(chart: Chart, track: Track) -> None:
     var = np.maximum.reduceat(track.var, starts)
     is_exception = np.logical_or.reduceat(track.exceptions, starts) & has_bar
     if len(pnl) > dots.width:
-        worst_last = sorted(np.flatnonzero(track.exceptions), key=lambda day: -pnl[day])
+        worst_last = sorted(np.flatnonzero(track.exceptions).tolist(), key=lambda day: -pnl[day])
         for day in worst_last:
             var[chart.across(day)] = track.var[day]
     line_top = chart.down(-var)

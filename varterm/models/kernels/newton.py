@@ -32,47 +32,24 @@ def fit_rows(
     variance: Floats,
     log_likelihoods: Floats,
 ) -> None:
-    """Fit each wanted row of `data`, into that row of the last three arguments.
+    """Maximise from each start of each wanted row, and keep the best that converged.
 
-    `data` is (rows, days), and `starts` is (rows, starts, parameters).
+    `data` is (rows, days), and `starts` is (rows, starts, parameters). Each row's result goes in
+    the last three arguments, unless `log_likelihoods` has a higher one: it begins at minus
+    infinity. With a tolerance of infinity, only evaluate.
     """
-    for row in range(len(data)):
-        if wanted[row]:
-            log_likelihoods[row] = _fit(
-                recursion,
-                density,
-                data[row],
-                starts[row],
-                constraints,
-                tolerance,
-                theta[row],
-                variance[row],
-            )
-
-
-@subroutine
-def _fit(
-    recursion: int,
-    density: int,
-    data: Floats,
-    starts: Floats,
-    constraints: Floats,
-    tolerance: float,
-    best: Floats,
-    variance: Floats,
-) -> float:
-    """Maximise from each start, and fill `best` and `variance` from the best that converged.
-
-    Return its log-likelihood, or minus infinity. With a tolerance of infinity, only evaluate.
-    """
-    size = len(best)
-    prepared = prepare(recursion, size - shape_count(density), data)
+    # Rows are not left to a subroutine: each level of calls compiles the likelihood once more.
+    rows, starts_per_row, size = starts.shape
     gradient, hessian = np.empty(size), np.empty((size, size))
-    trial_variance = np.empty(len(variance))
-    theta, trial, step = np.empty(size), np.empty(size), np.empty(size)
-    highest = -math.inf
-    for start in range(len(starts)):
-        _copy(starts[start], trial)
+    trial_variance = np.empty(variance.shape[1])
+    point, trial, step = np.empty(size), np.empty(size), np.empty(size)
+    for attempt in range(rows * starts_per_row):
+        row = attempt // starts_per_row
+        if not wanted[row]:
+            continue
+        window = data[row]
+        prepared = prepare(recursion, size - shape_count(density), window)
+        _copy(starts[row, attempt % starts_per_row], trial)
         value = -math.inf
         gain = math.inf  # What the next step is predicted to add to the log-likelihood.
         length = 1.0
@@ -82,35 +59,41 @@ def _fit(
             # The last step needs no derivatives.
             trial_gradient = gradient if gain > tolerance else gradient[:0]
             trial_value = log_likelihood(
-                recursion, density, trial, data, prepared, trial_variance, trial_gradient, hessian
+                recursion, density, trial, window, prepared, trial_variance, trial_gradient, hessian
             )
             improved = trial_value > value
             if improved:
                 value = trial_value
                 length = 1.0
                 backtracks = 0
-                _copy(trial, theta)
+                _copy(trial, point)
             if value == -math.inf:
                 break
             if gain <= tolerance or backtracks == _MOST_BACKTRACKS:
                 converged = gain <= max(tolerance, _NEGLIGIBLE_GAIN)
                 if not improved:  # Restore the variance of the point that stands.
                     log_likelihood(
-                        recursion, density, theta, data, prepared, trial_variance, gradient, hessian
+                        recursion,
+                        density,
+                        point,
+                        window,
+                        prepared,
+                        trial_variance,
+                        gradient,
+                        hessian,
                     )
                 break
             if improved:
-                gain = _newton_step(theta, gradient, hessian, constraints, step)
+                gain = _newton_step(point, gradient, hessian, constraints, step)
             else:
                 length *= 0.4
                 backtracks += 1
             for i in range(size):
-                trial[i] = theta[i] + length * step[i]
-        if converged and value > highest:
-            highest = value
-            _copy(theta, best)
-            _copy(trial_variance, variance)
-    return highest
+                trial[i] = point[i] + length * step[i]
+        if converged and value > log_likelihoods[row]:
+            log_likelihoods[row] = value
+            _copy(point, theta[row])
+            _copy(trial_variance, variance[row])
 
 
 @subroutine

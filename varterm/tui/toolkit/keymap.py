@@ -48,7 +48,7 @@ class Keymap:
 
         A command that has given way is named by what to search for in the palette.
         """
-        names = {}
+        names: dict[tuple[str, str], str] = {}
         for pane, commands in panes:
             pairs = list(zip(commands, self.apply(pane, commands), strict=True))
             palette = next((new.keys[0] for old, new in pairs if PALETTE_KEY in old.keys), "")
