@@ -8,7 +8,7 @@ import pytest
 from varterm.backtesting.engine import Track
 from varterm.views.ascii import STROKE, in_ascii
 from varterm.views.backtest_chart import backtest_chart
-from varterm.views.chart import UNIT_AXIS, Axis, Rule, Trace, plot
+from varterm.views.chart import UNIT_AXIS, Axis, Rule, Trace, plot, row_axis
 
 DOT_BITS = [(1, 8), (2, 16), (4, 32), (64, 128)]  # Unicode's braille patterns, row by row.
 
@@ -106,11 +106,27 @@ def test_dot_by_dot_the_line_is_unbroken_and_no_loss_within_var_goes_below_it(da
 
 
 def test_bars_and_the_line_are_as_deep_as_the_axis_says():
-    lines = backtest_chart(track_of([100, -100, 0, -25], [40] * 4), 0.99, 60, 24)
-    row_of = {text.plain.partition("┤")[0].strip(): n for n, text in enumerate(lines)}
+    lines = backtest_chart(track_of([100, -100, 0, -25], [48] * 4), 0.99, 60, 24)
+    labels = (text.plain.partition("┤") for text in lines)
+    ticks = [(float(label), row) for row, (label, tick, _) in enumerate(labels) if tick]
+    row_of = np.poly1d(np.polyfit(*zip(*ticks, strict=True), 1))
     rows = between_the_axes(lines)
-    assert cells_of_the_line(rows)[row_of["-40"]].all()
-    assert "x" in rows[row_of["-100"]].plain
+    assert cells_of_the_line(rows)[round(row_of(-48))].all()
+    assert "x" in rows[round(row_of(-100))].plain
+    highest_dot = dots_of(rows).any(axis=1).argmax()
+    assert (highest_dot - 1.5) / 4 == pytest.approx(row_of(100), abs=0.126)
+
+
+def test_ticks_are_evenly_spaced_in_the_middles_of_rows_on_an_axis_that_holds_the_range():
+    rng = np.random.default_rng(0)
+    for rows in rng.integers(2, 60, 300).tolist():
+        low, high = rng.random(2) * [-1, rng.integers(2)] * 10.0 ** rng.integers(-3, 12)
+        axis = row_axis(low, high, rows, str)
+        assert axis.low <= low and high <= axis.high
+        assert rows < 6 or axis.high - axis.low < 1.7 * (high - low)
+        places = (np.array(list(axis.ticks)) - axis.low) / (axis.high - axis.low) * rows
+        assert places % 1 == pytest.approx(0.5)
+        assert len(set(np.diff(places).round())) <= 1 and 0 in axis.ticks
 
 
 def test_the_cursor_and_other_models_hide_neither_the_line_nor_a_mark():

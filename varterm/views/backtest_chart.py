@@ -9,7 +9,7 @@ from rich.text import Text
 from varterm.arrays import Flags, Floats, Ints
 from varterm.backtesting.engine import Track
 from varterm.text import money, percent, probability
-from varterm.views.chart import Chart, date_axis, lack_of_room, round_axis, short_amount
+from varterm.views.chart import AXIS_ROWS, Chart, date_axis, lack_of_room, row_axis, short_amount
 from varterm.views.dots import ACROSS, DOWN
 from varterm.views.lines import line
 
@@ -48,12 +48,13 @@ def _empty_chart(track: Track, overlays: list[Floats], width: int, height: int) 
     """Return axes on which each day has an equal width, with room below the line for an x."""
     heights = np.concatenate([[0.0], track.clean_pnl, -track.var, *(-var for var in overlays)])
     low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
-    y = round_axis(low, high, max((height - 3) // 2, 4), short_amount)
     x = replace(date_axis(track.dates, width - 8), low=-0.5, high=len(track.dates) - 0.5)
-    chart = Chart(x, y, width, height)
-    var_reaches_last_row = chart.row(-track.var.max()) == chart.dots.rows - 1
-    needs_spare_row = var_reaches_last_row and track.exceptions.any()
-    return Chart(x, y, width, height, spare_rows=1) if needs_spare_row else chart
+    rows = height - AXIS_ROWS
+    chart = Chart(x, row_axis(low, high, rows, short_amount), width, height)
+    if track.exceptions.any() and chart.row(-track.var.max()) == rows - 1:
+        y = row_axis(low, high, rows - 1, short_amount)
+        chart = Chart(x, replace(y, low=y.low - (y.high - y.low) / (rows - 1)), width, height)
+    return chart
 
 
 def _draw_pnl_and_var(chart: Chart, track: Track) -> None:
@@ -94,7 +95,7 @@ def _draw_pnl_and_var(chart: Chart, track: Track) -> None:
 def _days_by_column(chart: Chart, days: int) -> tuple[Ints, Flags]:
     """Return the first day in each column of dots, and whether the column has a bar.
 
-    A day that spans several columns has its bar in the cell at its middle.
+    A day that spans several columns has its bar in the middle one, or if wide in that whole cell.
     """
     columns = np.arange(chart.dots.width)
     middles = chart.across(np.arange(days, dtype=float))
@@ -102,7 +103,8 @@ def _days_by_column(chart: Chart, days: int) -> tuple[Ints, Flags]:
         return middles.searchsorted(columns), np.ones(len(columns), dtype=bool)
     day_of = (2 * columns + 1) * days // (2 * len(columns))
     day_of[middles] = np.arange(days)
-    return day_of, columns // ACROSS == middles[day_of] // ACROSS
+    bar_width = ACROSS if len(columns) >= 2 * ACROSS * days else 1
+    return day_of, columns // bar_width == middles[day_of] // bar_width
 
 
 def _joined(heights: Ints) -> Ints:

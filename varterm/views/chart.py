@@ -13,7 +13,8 @@ from varterm.views.dots import ACROSS, DOWN, Dots
 from varterm.views.lines import line
 
 _SMALLEST = (16, 5)
-_AXIS_ROWS = 2
+AXIS_ROWS = 2
+_TICK_FACTORS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _CALENDAR_STEPS = (
     *(("D", days) for days in (1, 2, 7, 14)),
     *(("M", months) for months in (1, 2, 3, 6)),
@@ -59,14 +60,13 @@ UNIT_AXIS = Axis(0, 1, {0: "0", 0.5: "0.5", 1: "1"})
 
 
 class Chart:
-    """The dots between two axes. `spare_rows` at the bottom lie below the y axis's range."""
+    """The dots between two axes."""
 
-    def __init__(self, x: Axis, y: Axis, width: int, height: int, *, spare_rows: int = 0) -> None:
+    def __init__(self, x: Axis, y: Axis, width: int, height: int) -> None:
         self._x = x
         self._y = y
         self._label_width = max(map(len, y.ticks.values()), default=0)
-        self.dots = Dots(max(width - self.margin - 1, 1), height - _AXIS_ROWS)
-        self._scale_height = self.dots.height - DOWN * spare_rows
+        self.dots = Dots(max(width - self.margin - 1, 1), height - AXIS_ROWS)
 
     @property
     def margin(self) -> int:
@@ -77,7 +77,7 @@ class Chart:
         return self._x.places(values, self.dots.width)
 
     def down(self, values: Floats | float) -> Ints:
-        return self._scale_height - 1 - self._y.places(values, self._scale_height)
+        return self.dots.height - 1 - self._y.places(values, self.dots.height)
 
     def column(self, value: float) -> int:
         return int(self.across(value)) // ACROSS
@@ -212,6 +212,24 @@ def round_axis(low: float, high: float, most: int, label: Callable[[float], str]
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
     return Axis(low, high, {step * count: label(step * count) for count in multiples})
+
+
+def row_axis(low: float, high: float, rows: int, label: Callable[[float], str]) -> Axis:
+    """Return the tightest y axis whose round ticks are evenly spaced, each in mid-row."""
+    power = 10.0 ** math.floor(math.log10((high - low or 1.0) / rows))
+    steps = [power * tens * factor for tens in (1, 10, 100) for factor in _TICK_FACTORS]
+    gaps = range(2, max(rows // 4, 3) + 1)
+
+    def rows_needed(per_row: float) -> int:
+        return round(high / per_row) - round(low / per_row) + 1
+
+    scales = ((step / gap, gap) for step in steps for gap in gaps)
+    per_row, gap = min(scale for scale in scales if rows_needed(scale[0]) <= rows)
+    last = round(high / per_row)
+    first = last - rows + 1
+    values = (row * per_row for row in range(first, last + 1) if row % gap == 0)
+    ticks = {value: label(value) for value in values}
+    return Axis((first - 0.5) * per_row, (last + 0.5) * per_row, ticks)
 
 
 def short_amount(amount: float) -> str:
