@@ -10,7 +10,7 @@ from benchmarks.common import scratch_folder, simulated_stocks, varterm
 from benchmarks.processes import best, compile_varterm, python_cost, varterm_cost
 
 DAYS, STOCKS, POSITIONS = 2771, 500, 200
-BOOKS, BOOKS_OF_A_LONG_RUN = 40, 200
+BOOKS, BOOKS_OF_A_LONG_RUN = 40, 120
 REPEATS = 3
 BARE_BACKTEST = Path(__file__).with_name("bare_backtest.py")
 
@@ -36,7 +36,7 @@ def run_cost(root, *options):
 
 
 def daily_runs(root, until_yesterday, until_today, positions):
-    """Return the costs of the baseline, of the first run and of the next day's."""
+    """Return the costs of the baseline, the first run, the next day's and one of one book."""
     new_workspace(root, until_yesterday, positions)
     first = run_cost(root)
     (root / "market" / "prices.csv").write_text(until_today)
@@ -44,7 +44,7 @@ def daily_runs(root, until_yesterday, until_today, positions):
     next_day = run_cost(root)
     if (found := json.loads(next_day.output)["open"]) != int(bare.output):
         sys.exit(f"varterm filed {found} exceptions, and the baseline counts {bare.output}")
-    return bare, first, next_day
+    return bare, first, next_day, run_cost(root, "--book", "book0")
 
 
 def main():
@@ -58,11 +58,12 @@ def main():
             daily_runs(folder / f"firm{repeat}", until_yesterday, until_today, positions)
             for repeat in range(REPEATS)
         ]
-        bare, first, next_day = map(best, zip(*runs, strict=True))
+        bare, first, next_day, one_book = map(best, zip(*runs, strict=True))
         print(f"{BOOKS} books of {POSITIONS}, {int(bare.output):,} exceptions, best of {REPEATS}")
         print(f"  the bare backtest: {bare}")
         print(f"  the first run: {first}; {first.against(bare)}")
         print(f"  the next day's run: {next_day}; {next_day.against(bare)}")
+        print(f"  reading all, and testing one book: {one_book}; {one_book.against(bare)}")
 
         positions = random_positions(prices.columns, BOOKS_OF_A_LONG_RUN, POSITIONS, rng)
         one, two = (
