@@ -130,6 +130,7 @@ def _regulatory_view(validation: Validation) -> Section:
             *view.pick("plus_factor", "multiplier"),
             *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").values(),
             *view.pick("desk_exceptions_99", "desk_exceptions_975", "desk_passes"),
+            BACKTEST_COLUMNS["pla_days"],
             *view.pick("pla_spearman", "pla_ks", "pla_zone"),
         ],
         rows=[

@@ -6,6 +6,7 @@ analysis calls design points. A function that rises in several directions has on
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +20,9 @@ _TURNS = 0.5 ** np.arange(12)
 _BUMP = 1e-4
 _MOST_STEPS = 100
 _MOST_STARTS = 6
-_CONVERGED = 1e-9
+_TURNS_IN_A_ROW = 5
+_CONVERGED = 1e-8
+_SAME_POINT = 0.99
 _SAME_DIRECTION = 0.9
 """The cosine above which two points count as one."""
 
@@ -35,25 +38,25 @@ class Search:
     def nearest_points(self, directions: Floats) -> list[Floats]:
         """Return the distinct points that searches from these directions end at, nearest first."""
         directions = _unit(directions)
-        along_rays = np.array([self.loss(radius * directions) for radius in _RADII])
+        along_rays = self._along_rays(directions)
         is_reached = along_rays >= self.level
         if not is_reached.any():
             peak = self.highest_point(directions)
             is_enough = self._loss_at(peak) >= self.level
-            return [self._nearest_from(self._crossing(peak))] if is_enough else []
+            return [self._nearest_from(peak, [])] if is_enough else []
         first = is_reached.argmax(axis=0)
         order = np.lexsort((-along_rays[first, np.arange(len(first))], first))
         starts = [_RADII[first[ray]] * directions[ray] for ray in order if is_reached[:, ray].any()]
-        points = []
+        points: list[Floats] = []
         for done, start in enumerate(_varied(starts)):
             self.step(done, _MOST_STARTS)
-            points.append(self._nearest_from(self._crossing(start)))
+            points.append(self._nearest_from(start, points))
         return _distinct(sorted(points, key=_length))
 
     def highest_point(self, directions: Floats) -> Floats:
         """Return the point of greatest loss that is found by climbing from the best rays."""
         directions = _unit(directions)
-        along_rays = np.array([self.loss(radius * directions) for radius in _RADII])
+        along_rays = self._along_rays(directions)
         best = along_rays.argmax(axis=0)
         order = np.argsort(-along_rays.max(axis=0), kind="stable")
         starts = _varied([_RADII[best[ray]] * directions[ray] for ray in order])
@@ -65,18 +68,38 @@ class Search:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num((up - down) / (2 * _BUMP), posinf=0.0, neginf=0.0)
 
-    def _nearest_from(self, point: Floats) -> Floats:
+    def _along_rays(self, directions: Floats) -> Floats:
+        """Return the losses at each of the radii in each direction: radii by directions."""
+        points = _RADII[:, None, None] * directions
+        return self.loss(points.reshape(-1, directions.shape[1])).reshape(len(_RADII), -1)
+
+    def _nearest_from(self, beyond: Floats, found: list[Floats]) -> Floats:
+        """Turn to a greater loss and draw back to the level, until no turn helps.
+
+        A search that is plainly on its way to a point already `found` ends there.
+        """
+        point = self._crossing(beyond)
+        for _ in range(_MOST_STEPS // _TURNS_IN_A_ROW):
+            for known in found:
+                if _cosine(point, known) > _SAME_POINT and _length(known) <= _length(point):
+                    return known
+            if (turned := self._turned(point)) is point:
+                break
+            point = self._crossing(turned)
+        return point
+
+    def _turned(self, point: Floats) -> Floats:
         """Turn towards the gradient, which lies along the point itself only at a solution."""
-        for _ in range(_MOST_STEPS):
-            radius, gradient = _length(point), self.gradient(point)
-            if not _length(gradient):
+        radius, height = _length(point), self.level
+        for _ in range(_TURNS_IN_A_ROW):
+            if not _length(gradient := self.gradient(point)):
                 break
             towards = radius * gradient / _length(gradient) - point
             turned = radius * _unit(point + _TURNS[:, None] * towards)
             losses = self.loss(turned)
-            if losses.max() <= self.level * (1 + _CONVERGED):
+            if losses.max() <= height * (1 + _CONVERGED):
                 break
-            point = self._crossing(turned[losses.argmax()])
+            point, height = turned[losses.argmax()], losses.max()
         return point
 
     def _climbed(self, point: Floats) -> Floats:
@@ -100,6 +123,7 @@ class Search:
         shares = np.linspace(0, 1, 9)
         first = int((self.loss(shares[:, None] * beyond) >= self.level).argmax()) or len(shares) - 1
 
+        @cache
         def excess(share: float) -> float:
             return max(self._loss_at(share * beyond), -self.level) - self.level
 
@@ -129,9 +153,13 @@ def _varied(points: list[Floats]) -> list[Floats]:
 def _distinct(points: list[Floats]) -> list[Floats]:
     kept: list[Floats] = []
     for point in points:
-        if all(point @ other < _SAME_DIRECTION * _length(point) * _length(other) for other in kept):
+        if all(_cosine(point, other) < _SAME_DIRECTION for other in kept):
             kept.append(point)
     return kept
+
+
+def _cosine(first: Floats, second: Floats) -> float:
+    return float(first @ second) / (_length(first) * _length(second))
 
 
 def _length(point: Floats) -> float:
