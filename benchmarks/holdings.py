@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,9 @@ def cost_of(*arguments):
 
 def costs(root, days):
     """Return the best of some runs of each job. Every one starts without a cache or a database."""
-    positions, prices = write_workspace(root, days, NAMES)
+    # In a process of its own, since a child's peak memory starts from its parent's.
+    with ProcessPoolExecutor(1) as writer:
+        positions, prices = writer.submit(write_workspace, root, days, NAMES).result()
     commands = {
         "pandas": ("-c", READ_WITH_PANDAS, positions, prices),
         "risk": ("-m", "varterm", "risk", "--positions", positions, "--prices", prices),
@@ -103,9 +106,8 @@ def compared(cost, other, what):
 
 
 def main():
-    os.environ.pop(
-        "PYTHONDONTWRITEBYTECODE", None
-    )  # An installed copy has bytecode, as pandas has.
+    # An installed copy has its bytecode, as pandas has.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with scratch_folder() as folder:
         tenth = costs(folder / "tenth", DAYS // 10)
         whole = costs(folder / "whole", DAYS)

@@ -12,6 +12,7 @@ from varterm.jobs.data.frames import frame_inputs
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.lots import sizes_of
 from varterm.portfolio.positions import Position
+from varterm.portfolio.reconciling.ledger import reconcile
 from varterm.tables.table import Conventions
 from varterm.workspace.files.positions_file import build_ledger
 from varterm.workspace.files.positions_folder import PositionsReader
@@ -84,6 +85,18 @@ def test_a_bad_row_is_named_though_the_same_holding_was_fine_before(tmp_path, si
     rows = (f"2024-01-0{day},X,long,{cell}\n" for day, cell in enumerate([1, 2, size, size], 2))
     with pytest.raises(InputError, match=f"line 4.*{message}"):
         ledger_of(tmp_path, "date,symbol,side,quantity\n" + "".join(rows))
+
+
+def test_a_symbols_first_row_is_checked_and_its_last_if_it_is_sold(tmp_path, fund):
+    held = {4: "S0 S1 S4", 5: "S1 S0", 6: "S1 S5", 7: "S5"}
+    rows = (
+        f"2022-01-0{day},{name},1,100\n" for day, names in held.items() for name in names.split()
+    )
+    ledger = ledger_of(tmp_path, "date,symbol,quantity,value\n" + "".join(rows))
+    market = frame_inputs(*fund, None, None).market
+    [book] = reconcile(ledger, market, lambda book: None, correct=False).books
+    checked = [(check.position.symbol, check.day.day) for check in book.past]
+    assert checked == [("S0", 4), ("S1", 4), ("S4", 4), ("S5", 6), ("S1", 6), ("S0", 5)]
 
 
 def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):

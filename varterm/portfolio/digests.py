@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
+from varterm.arrays import Dates, Floats, Ints, scrambled
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.holdings import Holdings
 
@@ -21,19 +21,20 @@ def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -
 
 
 def position_digests(held: Holdings) -> list[bytes]:
-    """Of each close's amounts, and the basket's calendar and prices up to it. The steps ascend."""
+    """Of each close's amounts, and the basket's calendar and prices up to it."""
     basket, grid = held.basket, held.basket.grid
     columns = np.append(basket.real_columns, basket.references[~basket.is_real[basket.references]])
     days = basket.dates[: held.steps.max() + 1]
-    futures = np.array([each.checksums(days) for each in basket.futures.values()], dtype=np.float64)
-    futures = futures.reshape(len(basket.futures), len(days)).T
-    calendars = running_digests(_basket_digest(basket, columns), days, futures, held.steps + 1)
+    by_day = scrambled(days.view(np.uint64))
+    for futures in basket.futures.values():
+        by_day = scrambled(by_day ^ futures.checksums(days).view(np.uint64))
+    calendars, header = by_day.cumsum()[held.steps].tolist(), _basket_digest(basket, columns)
     rows = basket.calendar[held.steps]
     checksums = grid.checksums[columns, rows.min() : rows.max() + 1].sum(axis=0)[rows - rows.min()]
     is_new = np.append(True, (held.amounts[1:] != held.amounts[:-1]).any(axis=1))
     amounts = [hashlib.sha256(each.tobytes()).digest() for each in held.amounts[is_new]]
     return [
-        calendar + prices.to_bytes(8) + amounts[place]
+        header + calendar.to_bytes(8) + prices.to_bytes(8) + amounts[place]
         for calendar, prices, place in zip(
             calendars, checksums.tolist(), (is_new.cumsum() - 1).tolist(), strict=True
         )

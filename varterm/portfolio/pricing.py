@@ -1,10 +1,10 @@
 """A book's series on one grid, and any of its positions laid on that as a basket."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ class Pricing:
                 self._holdings.append(position)
         self._legs = list(map(finder.legs, self._holdings))
         self._distinct_legs = list(dict.fromkeys(self._legs))
-        self.places = ByKind(self._place, np.intp)
+        self.places = ByKind(partial(_place_among, self._places), np.intp)
         """Number some positions by their holdings."""
         self._amount_of_one = ByKind(_amount_of_one, np.float64)
         self.currency = finder.currency
@@ -126,9 +126,6 @@ class Pricing:
     def listing_rows(self, positions: Sequence[Position]) -> Ints:
         """Return the grid rows on which `basket` changes, because a series starts."""
         return self._listings[:, self.places(positions)].ravel()
-
-    def _place(self, position: Position) -> int:
-        return self._places[position.holding]
 
     @cached_property
     def _table(self) -> "_LegTable":
@@ -250,6 +247,11 @@ class _LegTable:
         self.backfills = np.array([column(legs.backfill) for legs in places])
         self.sources = np.array([legs.source for legs in places])
         self.risk_factors = np.fromiter((legs.risk_factors for legs in places), object)
+
+
+def _place_among(places: Mapping[object, int], position: Position) -> int:
+    """No method, since a cycle of references would keep each book's grid in memory."""
+    return places[position.holding]
 
 
 def _amount_of_one(position: Position) -> float:

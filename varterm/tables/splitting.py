@@ -8,6 +8,8 @@ from varterm.arrays import Ints, first_places, scrambled
 
 _WORD = 8
 _LONGEST_CELL = 128
+_MOST_TO_SEARCH = 5000
+"""Among so few distinct cells, finding each is quicker than sorting the rows by them."""
 _MASKS = np.array([256**length - 1 for length in range(_WORD + 1)], dtype="<u8")
 
 
@@ -49,17 +51,26 @@ def _words(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> NDArray[np.u
     )
 
 
+def _ranks(keys: NDArray[np.uint64]) -> Ints:
+    """Return each key's place among the distinct ones."""
+    ascending = np.sort(keys)
+    distinct = ascending[np.append(True, ascending[1:] != ascending[:-1])]
+    if len(distinct) <= _MOST_TO_SEARCH:
+        return distinct.searchsorted(keys)
+    return np.unique(keys, return_inverse=True)[1]
+
+
 def _coded(words: NDArray[np.uint64]) -> tuple[list[str], Ints] | None:
     """None if two cells have one hash, which is all but impossible."""
     keys = words[0]
     for word in words[1:]:
         keys = scrambled(keys) ^ word
-    _, codes = np.unique(keys, return_inverse=True)
+    codes = _ranks(keys)
     firsts = first_places(codes)
     places = np.empty(len(firsts), dtype=np.intp)
     places[codes[firsts]] = np.arange(len(firsts))
     codes, distinct = places[codes], words[:, firsts]
-    if not (distinct.take(codes, axis=1) == words).all():
+    if len(words) > 1 and not (distinct.take(codes, axis=1) == words).all():
         return None
     cells = np.ascontiguousarray(distinct.T).view(f"S{_WORD * len(words)}").ravel().tolist()
     return b"\n".join(cells).decode(errors="surrogatepass").split("\n"), codes

@@ -1,14 +1,18 @@
 """Checking a ledger's rows, and applying the corrections that they settle."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import count
 
+import numpy as np
+
+from varterm.arrays import first_places
 from varterm.market.series import Market
 from varterm.portfolio.currencies import book_currency, position_currency
 from varterm.portfolio.lots import ByKind
-from varterm.portfolio.positions import Book, Ledger, Position, Snapshot, Unit, held_in
+from varterm.portfolio.positions import Book, Ledger, Position, Unit, held_in
 from varterm.portfolio.reconciling.checks import Check, Status
 from varterm.portfolio.reconciling.marks import Rates, model_prices
 from varterm.portfolio.reconciling.rows import Row, needs_a_model, statement_day
@@ -161,18 +165,27 @@ def _all_checks(rows: Iterable[Row]) -> tuple[Check, ...]:
 def _past_rows(book: Book) -> list[tuple[Position, date]]:
     """Return each symbol's first row, which shows a split since, and its last if it is sold."""
     *earlier, latest = book.snapshots
-    firsts: dict[str, tuple[Snapshot, int]] = {}
-    lasts: dict[str, tuple[Snapshot, int]] = {}
     if not any(map(_is_checkable, held_in(earlier))):
         return []
-    symbols = ByKind(lambda each: each.symbol if _is_checkable(each) else None, object)
-    for snapshot in earlier:
-        for place, symbol in enumerate(symbols(snapshot.positions).tolist()):
-            if symbol and firsts.setdefault(symbol, (snapshot, place))[0] is not snapshot:
-                lasts[symbol] = snapshot, place
-    for position in latest.positions:
-        lasts.pop(position.symbol, None)
-    return [(day.positions[at], day.start) for day, at in (*firsts.values(), *lasts.values())]
+    numbers = defaultdict[str, int](count(1).__next__)
+    numbered = ByKind(lambda each: numbers[each.symbol] if _is_checkable(each) else 0, np.intp)
+    symbols = np.concatenate([numbered(snapshot.positions) for snapshot in earlier])
+    edges = np.cumsum([0, *(len(snapshot.positions) for snapshot in earlier)])
+    days = np.repeat(np.arange(len(earlier)), np.diff(edges))
+    firsts = first_places(symbols)
+    first_days, last_rows = np.zeros((2, len(numbers) + 1), dtype=np.intp)
+    first_days[symbols[firsts]] = days[firsts]
+    np.maximum.at(last_rows, symbols, np.arange(len(symbols)))
+    again = symbols[days > first_days[symbols]]
+    held = {numbers.get(position.symbol) for position in latest.positions}
+    lasts = [
+        last_rows[symbol] for symbol in again[first_places(again)].tolist() if symbol not in held
+    ]
+    return [
+        (earlier[days[row]].positions[row - edges[days[row]]], earlier[days[row]].start)
+        for row in (*firsts.tolist(), *lasts)
+        if symbols[row]
+    ]
 
 
 def _funds_currency(rows: Sequence[Row], checks: Sequence[Check], rates: Rates) -> str | None:
@@ -187,6 +200,6 @@ def _funds_currency(rows: Sequence[Row], checks: Sequence[Check], rates: Rates) 
         for check in _all_checks(replace(row, fund=code) for row in rows)
         if check.status is Status.AGREES and check.currency == code
     )
-    codes = [code for code, count in fits.items() if count >= _SHARE_FOR_A_FUNDS_CURRENCY * faults]
+    codes = [code for code, fit in fits.items() if fit >= _SHARE_FOR_A_FUNDS_CURRENCY * faults]
     is_settled = all(check.correction for check in checks if check.is_a_fault)
     return codes[0] if len(codes) == 1 and not is_settled else None

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import pairwise
 
+from varterm.arrays import first_places
 from varterm.errors import InputError
 from varterm.instruments.registry import TERMS, terms_of
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.positions import Labels
+from varterm.tables.columns import combined_codes
 from varterm.tables.dates import is_date
 from varterm.tables.numbers import is_missing, readings
 from varterm.tables.table import Table
@@ -61,12 +63,14 @@ def row_labels(table: Table) -> list[Labels]:
     if not own:
         return [()] * len(table.rows)
     headings = [_AS_CHOSEN.sub(r"\1", table.header[column]) for column in own]
-    rows = list(zip(*map(table.text, own), strict=True))
-    labels = {
-        cells: tuple(pair for pair in zip(headings, cells, strict=True) if pair[1])
-        for cells in set(rows)
-    }
-    return [labels[cells] for cells in rows]
+    codes = combined_codes(*(table.coded(column)[1] for column in own))
+    labels: dict[int, Labels] = {}
+    for row in first_places(codes).tolist():
+        cells = (table.text(column)[row] for column in own)
+        labels[codes.item(row)] = tuple(
+            pair for pair in zip(headings, cells, strict=True) if pair[1]
+        )
+    return list(map(labels.__getitem__, codes.tolist()))
 
 
 def is_only_a_label(heading: str, cell: str) -> bool:

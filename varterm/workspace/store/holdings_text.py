@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from itertools import accumulate, count, pairwise
 
 import numpy as np
@@ -25,8 +26,7 @@ class HoldingsWriter:
     """Writes holdings as text, serialising each instrument once however long it is held."""
 
     def __init__(self) -> None:
-        self._cells: dict[object, str] = {}
-        self._line_ends = ByKind(self._line_end, object)
+        self._line_ends = ByKind(partial(_line_end, {}), object)
 
     def text(self, positions: Sequence[Position]) -> str:
         sizes = sizes_of(positions)
@@ -39,11 +39,12 @@ class HoldingsWriter:
         parts[2::3] = self._line_ends(positions).tolist()
         return "".join(parts)
 
-    def _line_end(self, position: Position) -> str:
-        key = position.holding, position.weight_base
-        if key not in self._cells:
-            self._cells[key] = f"\t{json.dumps(position_cells(position), sort_keys=True)}\n"
-        return self._cells[key]
+
+def _line_end(known: dict[object, str], position: Position) -> str:
+    key = position.holding, position.weight_base
+    if key not in known:
+        known[key] = f"\t{json.dumps(position_cells(position), sort_keys=True)}\n"
+    return known[key]
 
 
 class _StoredRows(PositionColumns):
