@@ -14,6 +14,7 @@ DEMO = Path(__file__).parent / "demo"
 FIRST, LAST = "2003-01-02", "2016-12-30"
 SEED = 2016
 DERIVATIVES_FROM, DERIVATIVES_HELD_FROM = "2012-12-03", "2014-01-02"
+STORY_FROM = "2006-01-03"
 
 Frames = dict[str, pd.DataFrame]
 
@@ -235,22 +236,28 @@ def derivatives() -> pd.DataFrame:
     return pd.DataFrame(rows).assign(date=DERIVATIVES_HELD_FROM)
 
 
-def story_prices(index: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
-    market = index.loc[DERIVATIVES_FROM:].pct_change().fillna(0)
-
+def story_moves(market: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
     def shocks(size: float) -> np.ndarray:
         return size * rng.standard_t(6, len(market)) * (4 / 6) ** 0.5
 
     factors = {"health": shocks(0.007), "metals": shocks(0.008)}
-    moves = pd.DataFrame(
+    return pd.DataFrame(
         {
             name: beta * market + loading * factors[book] + shocks(own)
             for name, (book, _, _, beta, loading, own) in STORY.items()
         }
     )
+
+
+def story_prices(index: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    """The years of the story, and before them a past for stress tests to replay."""
+    moves = story_moves(index.loc[DERIVATIVES_FROM:].pct_change().fillna(0), rng)
     for cell, move in MOVES.items():
         moves.loc[cell] = move
     prices = rng.uniform(40, 90, len(STORY)) * (1 + moves).cumprod()
+    past = story_moves(index.loc[STORY_FROM:DERIVATIVES_FROM].pct_change().fillna(0), rng)
+    growth = (1 + past).cumprod()
+    prices = pd.concat([(growth * prices.iloc[0] / growth.iloc[-1])[:-1], prices])
     day, name, factor = BAD_PRICE
     prices.loc[day, name] *= factor
     return prices.round(3)

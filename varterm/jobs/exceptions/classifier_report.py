@@ -8,6 +8,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.errors import VartermError
+from varterm.jobs.data.demo import SIMULATED_USER
 from varterm.jobs.exceptions.inbox import Inbox, numbered
 from varterm.jobs.exceptions.items import Item
 from varterm.jobs.exceptions.learning import examples
@@ -48,7 +49,10 @@ class Contradiction:
 
 @dataclass(frozen=True, eq=False)
 class ClassifierReport:
-    """`agreement` is the running share of decisions that accepted the suggestion then shown."""
+    """`agreement` is the running share of decisions that accepted the suggestion then shown.
+
+    `simulated_decisions` are those of them that came with the demo.
+    """
 
     version: Version
     history: list[dict[str, object]]
@@ -56,6 +60,7 @@ class ClassifierReport:
     agreement: Floats
     retraining: Retraining | None
     contradictions: list[Contradiction]
+    simulated_decisions: int = 0
 
     def to_record(self) -> dict[str, Any]:
         change, evaluation = self.retraining, self.evaluation
@@ -64,6 +69,7 @@ class ClassifierReport:
             "learnt_from": list(self.version.decisions),
             "suggestions_decided": len(self.agreement),
             "accepted_share": float(self.agreement[-1]) if len(self.agreement) else None,
+            "simulated_decisions": self.simulated_decisions,
             "evaluated_on": "simulated examples" if evaluation.simulated else "decisions",
             "svm": _score_record(evaluation.svm),
             "knn": {**_score_record(evaluation.knn), "neighbours": evaluation.neighbours},
@@ -129,6 +135,9 @@ def report_on_classifier(
             Contradiction(by_entry[entry], [by_entry[other] for other in against])
             for entry, against in contradictions(version.classifier, standing).items()
         ],
+        simulated_decisions=sum(
+            item.filed.decision.user == SIMULATED_USER for item in items if item.filed.decision
+        ),
     )
 
 
