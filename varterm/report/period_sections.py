@@ -28,9 +28,9 @@ _STATUS_WORDS = {
     Status.BREACH: "BREACHED",
 }
 _CAUSE_MEANINGS = {
-    Cause.MARKET: "A large move in the market, with nothing else amiss",
-    Cause.SLOW_MODEL: "Markets had turned volatile, and the model had not caught up",
-    Cause.MISSING_RISK: "The loss came from a risk that the model leaves out",
+    Cause.MARKET: "A large move, with nothing else amiss",
+    Cause.SLOW_MODEL: "The model lagged a rise in volatility",
+    Cause.MISSING_RISK: "A risk that the model leaves out",
     Cause.BAD_PNL: "The day's profit or loss was misreported",
     Cause.BAD_VAR_RUN: "The night's VaR calculation was faulty",
     Cause.BAD_PRICE: "A price was wrong or missing",
@@ -212,6 +212,6 @@ def cause_rows(books: Sequence[BookReview]) -> list[dict[str, Any]]:
         for cause, count in counts.most_common()
     ]
     if unfiled := sum(book.unfiled for book in books):
-        meaning = "A cause is found when varterm run files an exception"
+        meaning = "varterm run files them, with their causes"
         rows.append({"cause": "Not filed", "count": unfiled, "meaning": meaning})
     return rows
