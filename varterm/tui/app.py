@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 from rich.text import Text
@@ -112,9 +113,21 @@ class VartermApp(App[None]):
         sys.setswitchinterval(0.001)
         gc.set_threshold(50_000, 20, 100)
         # Imported here, after the first paint, because it brings in NumPy and the models.
+        _import_without_collecting("varterm.tui.workbench")
         from varterm.tui.workbench import Workbench
 
         self.call_later(lambda: self.push_screen(Workbench(self, self._typed_ahead)))
+
+
+def _import_without_collecting(module: str) -> None:
+    """What an import makes lasts for good, and looking for garbage in it takes a tenth longer."""
+    if module not in sys.modules:
+        gc.disable()
+        try:
+            import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
 
 
 def _starting_theme(requested: str | None, *, few_colours: bool) -> Theme:
