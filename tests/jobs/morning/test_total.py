@@ -68,11 +68,15 @@ def test_a_book_in_another_currency_brings_its_currency_risk(firm):
     assert answer("run")["summary"]["total"]["var"] == pytest.approx(total["var"])
 
 
-def test_without_an_exchange_rate_there_is_no_total(firm):
-    firm("book,symbol,quantity\nparis,AAA,1\nyork,BBB,5\n", '[books.paris]\ncurrency = "EUR"\n')
+def test_money_is_never_added_without_an_exchange_rate(firm):
+    settings = '[books.paris]\ncurrency = "EUR"\n'
+    root = firm("book,symbol,quantity\nparis,AAA,1\nyork,BBB,5\n", settings)
     total = answer("firm")["total"]
-    assert (total["var"], total["status"]) == (None, "unavailable")
-    assert "EURUSD" in total["reason"] and "There is no total" in cli("firm").stdout
+    assert total["var"] == pytest.approx(var_of(pnl_of(BBB=5))) and total["status"] == "partial"
+    assert "EURUSD" in total["left_out"]["paris"]
+    (root / "varterm.toml").write_text(settings + '[books.york]\ncurrency = "GBP"\n')
+    total = answer("firm")["total"]
+    assert (total["var"], total["status"]) == (None, "unavailable") and "GBPUSD" in total["reason"]
 
 
 def test_books_on_other_calendars_add_up_as_they_would_under_a_parent(firm):

@@ -142,6 +142,14 @@ def combine(inputs: Inputs, closes: Sequence[Close]) -> Combined:
     currencies = {close.currency for close in closes}
     currency = inputs.settings.defaults.currency or DEFAULT_CURRENCY
     currency = currencies.pop() if len(currencies) == 1 else currency
+    left_out |= {
+        close.book: f"there is no {close.currency}{currency} rate; add its prices to market/"
+        for close in closes
+        if close.currency != currency
+        and find_exchange_rate(inputs.market, close.currency, currency) is None
+    }
+    if not (closes := [close for close in closes if close.book not in left_out]):
+        raise _nothing_left(left_out)
     feeds = [close for close in closes if inputs.is_feed(close.book)]
     held = [close for close in closes if close not in feeds]
     notes: list[str] = []
@@ -166,10 +174,16 @@ def combine(inputs: Inputs, closes: Sequence[Close]) -> Combined:
                 "gives no value, the currency risk of that is left out"
             )
     if not members:
-        raise InputError("; ".join(f"{book}: {why}" for book, why in left_out.items()))
+        raise _nothing_left(left_out)
     books = [close.book for close in closes if close.book not in left_out]
     notes += _notes(inputs, [close for close in closes if close.book in books], members, currency)
     return Combined(members, books, choice, measure, currency, left_out, notes)
+
+
+def _nothing_left(left_out: Mapping[str, str]) -> InputError:
+    return InputError(
+        listed([f"{book} is left out, as {why}" for book, why in left_out.items()], 2)
+    )
 
 
 def _model(inputs: Inputs, closes: Sequence[Close], notes: list[str]) -> tuple[Choice, Measure]:
@@ -289,5 +303,7 @@ def _notes(
         notes.append(f"the last prices of {listed(older, 3)} are carried to {day}")
     foreign = [each.book for each in closes if each.currency != currency]
     if revalued := [book for book in foreign if not inputs.is_feed(book)]:
-        notes.append(f"it has {listed(revalued, 3)} in {currency}, with the currency risk of that")
+        notes.append(
+            f"the total revalues {listed(revalued, 3)} in {currency}, so it includes that currency risk"
+        )
     return notes
