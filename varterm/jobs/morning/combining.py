@@ -304,6 +304,6 @@ def _notes(
     foreign = [each.book for each in closes if each.currency != currency]
     if revalued := [book for book in foreign if not inputs.is_feed(book)]:
         notes.append(
-            f"the total revalues {listed(revalued, 3)} in {currency}, so it includes that currency risk"
+            f"the total revalues {listed(revalued, 3)} in {currency}, with that currency risk"
         )
     return notes
