@@ -77,7 +77,7 @@ def report_lines(report: ClassifierReport, width: int) -> list[Text]:
     setting_columns = (Column("Model P&L"), figure("C"), figure("gamma"), figure("Support"))
     return stacked(
         [
-            _agreement(report.agreement, width),
+            _agreement(report.agreement, report.simulated_decisions, width),
             [heading("What it has learnt", width), *version_lines(report.version, width)],
             [heading("Last retraining", width), *_change(report.retraining, width)],
             _contradictions(report.contradictions, width),
@@ -197,11 +197,14 @@ def _scores(evaluation: Evaluation, width: int) -> list[Text]:
     ]
 
 
-def _agreement(running: Floats, width: int) -> list[Text]:
+def _agreement(running: Floats, simulated: int, width: int) -> list[Text]:
     if not len(running):
         return wrapped(width, ("Officers have decided no suggestion yet.", "bold"))
-    accepted = f"Officers accepted {running[-1]:.0%} of {counted(len(running), 'suggestion')}"
-    lines = wrapped(width, (accepted, "bold"))
+    share = f"{running[-1]:.0%} of {counted(len(running), 'suggestion')}"
+    lines = wrapped(width, (f"Officers accepted {share}", "bold"))
+    if simulated:
+        remark = f" ({simulated:,} of those decisions are simulated)"
+        lines = wrapped(width, (f"{share} were accepted", "bold"), (remark, "muted"))
     if len(running) < 3:
         return lines
     places, shares = extremes(running, width)
