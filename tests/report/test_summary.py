@@ -98,7 +98,8 @@ def test_a_funds_quarter_against_pandas(prices, tmp_path, monkeypatch):
 def test_the_page_opens_with_the_record_and_says_nothing_empty(desk):
     (desk / "varterm.toml").write_text("[books.main]\nlimit = 100\n")
     cli("run", code=3)
-    cli("report", "out.html")
+    (desk / "scenarios.toml").write_text('[scenarios.rates]\nshocks = ["yields=+50bp"]\n')
+    assert "nothing in the book moves" not in cli("report", "out.html").stderr
     html = Path("out.html").read_text()
     first_page = html.partition("</section>")[0]
     assert "The limit was breached" in first_page

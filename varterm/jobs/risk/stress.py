@@ -253,10 +253,15 @@ def full_stress(close: Close, spec: StressSpec, saved: Iterable[Saved]) -> Stres
     except InputError as error:
         designed = Stress(close, [Outcome("Design", "design", reason=str(error))])
     marked_as_saved = [replace(outcome, kind="saved") for outcome in applied.outcomes]
+    # A saved scenario is the whole firm's, so it is no fault that it misses one book.
+    of_misses = [
+        each for outcome in applied.outcomes if outcome.loss == 0 for each in outcome.warnings
+    ]
+    of_saved = [warning for warning in applied.warnings if warning not in of_misses]
     return replace(
         designed,
         outcomes=[*designed.outcomes, *marked_as_saved, *replayed.outcomes],
-        warnings=tuple(distinct([*designed.warnings, *applied.warnings, *replayed.warnings])),
+        warnings=tuple(distinct([*designed.warnings, *of_saved, *replayed.warnings])),
     )
 
 
