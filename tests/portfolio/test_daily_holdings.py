@@ -110,7 +110,7 @@ def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):
 
 @pytest.mark.parametrize("size", [3.0, -1e15, 1e16, 0.1])
 def test_stored_sizes_are_written_as_python_writes_a_float(size):
-    held = Position("X", size), Position("Y", 2.0)
+    held = Position("X", size), Position("Y 5%d", 2.0)
     text = HoldingsWriter().text(held)
     assert [line.partition("\t")[0] for line in text.splitlines()] == [repr(size), "2.0"]
     assert HoldingsReader("portfolio").lists([(text, "a"), ("", "b"), (text, "c")]) == [

@@ -208,7 +208,9 @@ def test_a_table_in_a_random_dialect_reads_back(seed):
     assert shown(saved(pick([bytes, gzip.compress])(content))) == expected
 
 
-def test_the_quick_reader_agrees_with_the_careful_one(prices, monkeypatch):
+@pytest.mark.parametrize("pandas_bytes", [0, plain.PANDAS_BYTES])
+def test_the_quick_reader_agrees_with_the_careful_one(prices, monkeypatch, pandas_bytes):
+    monkeypatch.setattr(plain, "PANDAS_BYTES", pandas_bytes)
     prices.iloc[5, 1] = np.nan
     prices[::-1].to_csv("p.csv")
     careful = shown("p.csv")

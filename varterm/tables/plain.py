@@ -1,6 +1,8 @@
 """The quick way through a large file that is nothing but ISO dates and plain numbers."""
 
+import io
 import re
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,8 @@ from varterm.tables.containers import Blob
 from varterm.tables.limits import check_limit
 
 WORTHWHILE_BYTES = 3_000_000
+PANDAS_BYTES = 25_000_000
+"""Beyond this, its quicker parser repays the time that importing pandas takes."""
 _ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d")
 
 
@@ -35,17 +39,38 @@ def read_plain_file(blob: Blob) -> Plain | None:
     rows = content.count(b"\n")
     check_limit(blob.source, "rows", rows)
     check_limit(blob.source, "cells of plain numbers", width * rows)
+    read = _with_pandas if len(content) > PANDAS_BYTES else _with_numpy
     try:
         header = [heading.strip() for heading in header_line.decode("utf-8-sig").split(",")]
-        lines = [line for line in content[len(header_line) :].splitlines() if line]
-        days = [line[:10].decode() for line in lines]
-        if not all(map(_ISO.fullmatch, days)):
+        days, values = read(content, width)
+        if not all(map(_ISO.fullmatch, days)) or np.isinf(values).any():
             return None
-        values = np.loadtxt((_numbers(line, width) for line in lines), delimiter=",", ndmin=2)
-        dates = np.array(days, dtype=DAY)
+        return Plain(header, np.array(days, dtype=DAY), np.ascontiguousarray(values.T))
     except ValueError:
         return None
-    return None if np.isinf(values).any() else Plain(header, dates, np.ascontiguousarray(values.T))
+
+
+def _with_pandas(content: bytes, width: int) -> tuple[list[str], Floats]:
+    import pandas as pd
+
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        frame = pd.read_csv(
+            io.BytesIO(content),
+            header=None,
+            skiprows=1,
+            index_col=0,
+            keep_default_na=False,
+            na_values=[""],
+        )
+    if frame.shape[1] != width - 1 or any(dtype.kind not in "fi" for dtype in set(frame.dtypes)):
+        raise ValueError("not plain numbers")
+    return list(map(str, frame.index)), frame.to_numpy(dtype=np.float64)
+
+
+def _with_numpy(content: bytes, width: int) -> tuple[list[str], Floats]:
+    lines = [line for line in content.splitlines()[1:] if line]
+    values = np.loadtxt((_numbers(line, width) for line in lines), delimiter=",", ndmin=2)
+    return [line[:10].decode() for line in lines], values
 
 
 def _numbers(line: bytes, width: int) -> bytes:

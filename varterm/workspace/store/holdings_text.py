@@ -30,20 +30,18 @@ class HoldingsWriter:
 
     def text(self, positions: Sequence[Position]) -> str:
         sizes = sizes_of(positions)
-        # Whole numbers are written several times as fast, and then lack only their ".0".
-        is_whole = (
-            (sizes == sizes.round()) & (sizes != 0) & (np.abs(sizes) < _LEAST_WITH_AN_EXPONENT)
-        ).all()
-        parts = [".0" if is_whole else ""] * (3 * len(sizes))
-        parts[::3] = map(repr, (sizes.astype(np.int64) if is_whole else sizes).tolist())
-        parts[2::3] = self._line_ends(positions).tolist()
-        return "".join(parts)
+        is_exact = (sizes != 0) & (np.abs(sizes) < _LEAST_WITH_AN_EXPONENT)
+        is_whole = (is_exact & (sizes == sizes.round())).all()  # Then integers are much quicker.
+        form = ("%d.0" if is_whole else "%r").join(["", *self._line_ends(positions).tolist()])
+        return form % tuple((sizes.astype(np.int64) if is_whole else sizes).tolist())
 
 
 def _line_end(known: dict[object, str], position: Position) -> str:
+    """Return what follows a position's size, as part of a format."""
     key = position.holding, position.weight_base
     if key not in known:
-        known[key] = f"\t{json.dumps(position_cells(position), sort_keys=True)}\n"
+        cells = json.dumps(position_cells(position), sort_keys=True)
+        known[key] = f"\t{cells}\n".replace("%", "%%")
     return known[key]
 
 
