@@ -24,7 +24,7 @@ def explain(form: str, since: str | None, **given: Any) -> None:
     the workspace's books are used.
     """
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
-    from varterm.jobs.risk.explain import explain_books
+    from varterm.jobs.explain import explain_books
     from varterm.parsing import parse_date
     from varterm.views.explain import changes_lines
 

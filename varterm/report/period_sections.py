@@ -11,9 +11,9 @@ import numpy as np
 from varterm.columns import Column, Kind
 from varterm.jobs.backtests.review import BookReview, Range, Review
 from varterm.jobs.backtests.validation import Validation
+from varterm.jobs.explain import CHANGE_COLUMNS
 from varterm.jobs.limits import LIMIT_COLUMNS, Status
 from varterm.jobs.limits.breaches import BREACH_COLUMNS, Breach
-from varterm.jobs.risk.explain import CHANGE_COLUMNS
 from varterm.report.cells import Multiple, ShareOfNav, in_unit_of
 from varterm.report.section import Section
 from varterm.report.status import closes_over, tightest_first

@@ -9,7 +9,7 @@ from typing import TypeVar
 from varterm.columns import Column, Kind
 from varterm.jobs.backtests.review import BookReview, Review
 from varterm.jobs.backtests.validation import Validation
-from varterm.jobs.risk.explain import Change
+from varterm.jobs.explain import Change
 from varterm.portfolio.positions import lineage
 from varterm.report.cells import Growth
 from varterm.report.charts import var_png

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rich.text import Text
 
-from varterm.jobs.risk.explain_result import CHANGE_COLUMNS, DRIVER_COLUMNS, Change, Driver
+from varterm.jobs.explain.change import CHANGE_COLUMNS, DRIVER_COLUMNS, Change, Driver
 from varterm.jobs.risk.trend import TrendPoint
 from varterm.text import counted, money, percent
 from varterm.views.lines import ABSENT, BLOCKS, Part, fitted, heading, line, stacked, wrapped

@@ -17,11 +17,11 @@ from varterm.backtesting.traffic_light import YEAR
 from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.backtest import Backtest, backtest_of
 from varterm.jobs.exceptions.inbox import Inbox
+from varterm.jobs.explain import Change, explain_change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, LimitHistory, limit_history
 from varterm.jobs.limits.breaches import Breach
 from varterm.jobs.limits.figures import daily_risk
-from varterm.jobs.risk.explain import Change, explain_change
 from varterm.jobs.risk.trend import as_held
 from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress

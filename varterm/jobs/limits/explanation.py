@@ -6,12 +6,12 @@ from datetime import timedelta
 import numpy as np
 
 from varterm.errors import VartermError
+from varterm.jobs.explain import Change, explain_change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.checking import check_limits
 from varterm.jobs.limits.checks import LimitCheck, Status
 from varterm.jobs.limits.exposure import exposures_by_position
 from varterm.jobs.limits.figures import worst_outcome
-from varterm.jobs.risk.explain import Change, explain_change
 from varterm.jobs.risk.var import book_at
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.text import money

@@ -2,7 +2,7 @@
 
 from rich.text import Text
 
-from varterm.jobs.risk.explain import Change
+from varterm.jobs.explain import Change
 from varterm.jobs.risk.var import Risk
 from varterm.tui.panes.base import Record
 from varterm.tui.panes.breakdown import _BreakdownPane

@@ -12,11 +12,12 @@ from varterm.errors import InputError, NoPnlError, VartermError
 from varterm.jobs.backtests.backtest import Backtest, backtest_of
 from varterm.jobs.books.drafts import keep_draft, new_draft_path
 from varterm.jobs.books.editing import Draft
+from varterm.jobs.explain import Change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
-from varterm.jobs.risk.explain import Change, TrendPoint
 from varterm.jobs.risk.quick_var import QuickCloses, quick_risk
+from varterm.jobs.risk.trend import TrendPoint
 from varterm.jobs.risk.var import (
     Close,
     Risk,

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from varterm.jobs.explain import Change, explain_change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, check_limits
-from varterm.jobs.risk.explain import Change, TrendPoint, explain_change, var_trend
 from varterm.jobs.risk.leaving_window import leaving_at
+from varterm.jobs.risk.trend import TrendPoint, var_trend
 from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress
 from varterm.tui.state.background import Background, Lazy

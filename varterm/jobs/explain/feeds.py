@@ -9,7 +9,7 @@ import numpy as np
 
 from varterm.arrays import Dates, Floats, Ints
 from varterm.errors import InputError
-from varterm.jobs.risk.explain_positions import Corner
+from varterm.jobs.explain.corners import Corner
 from varterm.portfolio.feeds.feed import (
     CLEAR_LEAD,
     CLEAR_MATCH,

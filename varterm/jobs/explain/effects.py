@@ -9,8 +9,8 @@ import numpy as np
 
 from varterm.arrays import Dates, Flags, Floats, Ints
 from varterm.backtesting.engine import Measure
-from varterm.jobs.risk.explain_positions import Corner, Mixer
-from varterm.jobs.risk.explain_result import ScenarioDay, Window
+from varterm.jobs.explain.change import ScenarioDay, Window
+from varterm.jobs.explain.corners import Corner, Mixer
 from varterm.models.base import Forecast, Model, age_weights
 from varterm.models.distributions.empirical import tail_share
 from varterm.models.historical.regime import Regime

@@ -13,8 +13,10 @@ from tests.helpers import ROOT, answer, cli, error, simulated_feed, simulated_pr
 from varterm.backtesting.engine import Measure
 from varterm.instruments.formulas import black_scholes
 from varterm.jobs.data.loading import Sources, load
-from varterm.jobs.risk.explain import explain_change, leaving_soon, var_trend
-from varterm.jobs.risk.explain_positions import Corner, Mixer
+from varterm.jobs.explain import explain_change
+from varterm.jobs.explain.corners import Corner, Mixer
+from varterm.jobs.risk.leaving_window import leaving_soon
+from varterm.jobs.risk.trend import var_trend
 from varterm.jobs.risk.var import book_at, risk_at
 from varterm.models.registry import MODELS, Choice, parse_model
 from varterm.portfolio.positions import Gaps

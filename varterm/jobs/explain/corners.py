@@ -10,7 +10,7 @@ import numpy as np
 
 from varterm.arrays import Floats, Ints
 from varterm.errors import InputError
-from varterm.jobs.risk.explain_lots import Lot, matched_lots
+from varterm.jobs.explain.lots import Lot, matched_lots
 from varterm.models.base import Model
 from varterm.portfolio.basket import Basket, Source
 from varterm.portfolio.holdings import Holdings

@@ -111,14 +111,14 @@ class Change:
     @cached_property
     def sentence(self) -> str:
         """The change and its reasons, fit for a daily comment."""
-        from varterm.jobs.risk.explain_words import sentence
+        from varterm.jobs.explain.words import sentence
 
         return sentence(self)
 
     @cached_property
     def main_reason(self) -> str:
         """At most 24 characters, for a table's cell."""
-        from varterm.jobs.risk.explain_words import main_reason
+        from varterm.jobs.explain.words import main_reason
 
         return main_reason(self)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.instruments.factors import BASIS_POINT, POINT, FactorKind
-from varterm.jobs.risk.explain_lots import Lot
-from varterm.jobs.risk.explain_positions import Corner, Mixer
-from varterm.jobs.risk.explain_result import Driver
-from varterm.jobs.risk.explain_values import split_ratio
+from varterm.jobs.explain.change import Driver
+from varterm.jobs.explain.corners import Corner, Mixer
+from varterm.jobs.explain.lots import Lot
+from varterm.jobs.explain.market_values import split_ratio
 from varterm.portfolio.basket import FX, MAIN, NONE
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Unit

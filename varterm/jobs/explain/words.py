@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from varterm.jobs.risk.explain_result import Change, Driver, ScenarioDay
+from varterm.jobs.explain.change import Change, Driver, ScenarioDay
 from varterm.text import counted, money, printable
 
 LONGEST_REASON = 24

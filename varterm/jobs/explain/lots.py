@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from varterm.instruments.base import Instrument
 from varterm.instruments.terms import MARKET_DATA
-from varterm.jobs.risk.explain_values import Growth, remarkings, split_ratio
+from varterm.jobs.explain.market_values import Growth, remarkings, split_ratio
 from varterm.market.series import Market
 from varterm.portfolio.positions import ALWAYS, Book, Ledger, Position, Snapshot, Unit
 from varterm.portfolio.splits import carried_through_splits
