@@ -6,11 +6,11 @@ from dataclasses import replace
 from rich.text import Text
 
 from varterm.columns import Kind
+from varterm.jobs.explain import Change
 from varterm.jobs.limits import LimitCheck, Status
 from varterm.jobs.morning.attention import JUMP, relative_change
 from varterm.jobs.morning.groups import GROUP_COLUMNS, Group
 from varterm.jobs.morning.total import Total
-from varterm.jobs.risk.explain import Change
 from varterm.jobs.risk.firm import BOOK_STATUS_COLUMNS, BookStatus
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.portfolio.positions import lineage

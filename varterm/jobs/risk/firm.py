@@ -17,9 +17,9 @@ from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.as_filed import regulatory_as_filed
 from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS
 from varterm.jobs.exceptions.inbox import Inbox
+from varterm.jobs.explain import Change, explain_change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, check_limits, tightest
-from varterm.jobs.risk.explain import Change, explain_change
 from varterm.jobs.risk.leaving_window import leaving_at
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
 from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, REASON
