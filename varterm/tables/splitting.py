@@ -56,7 +56,7 @@ def _ranks(keys: NDArray[np.uint64]) -> Ints:
     ascending = np.sort(keys)
     distinct = ascending[np.append(True, ascending[1:] != ascending[:-1])]
     if len(distinct) <= _MOST_TO_SEARCH:
-        return distinct.searchsorted(keys)
+        return np.asarray(distinct.searchsorted(keys))
     return np.unique(keys, return_inverse=True)[1]
 
 
