@@ -437,3 +437,33 @@ def test_a_real_fund_whose_names_come_and_go(shared):
         start, end = map(date.fromisoformat, (start, end))
         assert_the_mixes_meet_both_closes(inputs, "portfolio", start, end)
         explained(inputs, start=start, end=end, window=250)
+
+
+@pytest.mark.slow
+def test_a_jump_in_the_implied_vol_is_named(inputs_of):
+    prices = PRICES.assign(VIX=[15.0] * (len(PRICES) - 1) + [30.0])
+    inputs = inputs_of("symbol,value\nAAA,1e6", prices)
+    change = explained(inputs, "blend:implied=VIX", start=DAYS[-2], window=300)
+    assert change.main_reason == "VIX up 100%"
+    assert "VIX rose from 15" in change.sentence and "volatility rose" in change.sentence
+    first, last = change.window.volatility
+    assert last / first == pytest.approx(change.var_to / change.var_from, rel=0.1)
+
+
+def test_a_refitted_past_is_named(inputs_of):
+    moves = np.log(PRICES["AAA"]).diff()[-35:] * np.repeat([3.0, 0.2], [15, 20])
+    prices = PRICES.assign(NEW=100 * np.exp(moves.cumsum()))
+    change = explained(inputs_of("symbol,value\nAAA,1e5\nNEW,1e6", prices))
+    assert "the past moves of NEW were estimated anew" in change.sentence
+    assert "anew" not in explained(inputs_of("symbol,value\nAAA,1e5\nCCC,1e6")).sentence
+
+
+def test_a_book_that_runs_off_is_explained_by_that(inputs_of):
+    prices = PRICES.assign(Y=PRICES["AAA"] / PRICES["AAA"].iloc[-21] * 2)
+    bond = f"symbol,type,quantity,maturity,coupon\nY,bond,1e6,{date(END.year + 1, 1, 15)},2%"
+    [driver] = explained(inputs_of(bond, prices)).price_drivers
+    assert driver.what.startswith("28 days less to run")
+    put = f"symbol,type,quantity,strike,expiry,vol\nAAA,put,-100,1000,{DAYS[-5]},20%"
+    for spec in ("historical", "filtered"):
+        change = explained(inputs_of(put), spec)
+        assert change.main_reason.endswith("expired") and "stayed at 0" not in change.sentence

@@ -34,6 +34,14 @@ class ScenarioDay(NamedTuple):
     pnl: float
 
 
+class ImpliedVol(NamedTuple):
+    """The series that a model reads, its `levels` at both closes, and its `effect` on VaR."""
+
+    name: str
+    levels: tuple[float, float]
+    effect: float
+
+
 @dataclass(frozen=True)
 class Window:
     """How the scenarios changed.
@@ -51,6 +59,9 @@ class Window:
     volatility: tuple[float, float] | None = None
     latest: ScenarioDay | None = None
     """The largest move that entered, gain or loss."""
+    implied: ImpliedVol | None = None
+    revised: str | None = None
+    """A position whose P&L changed on days that stayed, as when a filled past is refitted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,22 +1,24 @@
 """The positions and the days behind the parts of a change in VaR."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints
 from varterm.backtesting.engine import Measure
-from varterm.jobs.explain.change import ScenarioDay, Window
+from varterm.jobs.explain.change import ImpliedVol, ScenarioDay, Window
 from varterm.jobs.explain.corners import Corner, Mixer
 from varterm.models.base import Forecast, Model, age_weights
+from varterm.models.distributions.combined import Averaged
 from varterm.models.distributions.empirical import tail_share
 from varterm.models.historical.regime import Regime
 from varterm.models.historical.simulation import AgeWeighted, Bootstrap, Evt, Historical
 from varterm.models.volatility.base import VolatilityModel
 from varterm.models.volatility.blend import Blend
+from varterm.models.volatility.implied import find_implied
 from varterm.portfolio.basket import FX, MAIN
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.revaluation import linear_pnl
@@ -25,6 +27,8 @@ from varterm.portfolio.scenarios import Scenarios
 _RECENT_DECAY = 0.97
 """For the estimate of each position's effect, where a model weighs recent days more."""
 _MOST_SWITCHES = 10_000
+_LEAST_REVISION = 0.25
+"""Of the scenarios' part: a revision of past days that is smaller explains nothing."""
 _AS_THEY_HAPPENED = (Historical, AgeWeighted, Bootstrap, Evt, Regime)
 """The models that take past days as they were, and fit no volatility."""
 
@@ -190,3 +194,44 @@ def fitted_volatility(measured: Measured, lens: Lens) -> float | None:
     if fitted is None:
         fitted = model.daily_pnl(scenarios).std()
     return float(fitted)
+
+
+def implied_vol(mixer: Mixer, lens: Lens, ends: Sequence[Measured]) -> ImpliedVol | None:
+    """Return what an implied vol did to the later book's VaR, from one window to the other."""
+    model, level = lens.model, lens.measure.level
+    if not (isinstance(model, Blend) and model.has_implied):
+        return None
+    series = find_implied(mixer.market, model.implied)
+    forecasts = [end.forecast for end in ends if isinstance(end.forecast, Averaged)]
+    if series is None or len(forecasts) < 2:
+        return None
+    first, last = series.as_of(np.array(mixer.days, DAY)).tolist()
+    before, after = (
+        float(each.members[model.implied_member].var(level)[0]) / len(each.members)
+        for each in forecasts
+    )
+    return ImpliedVol(series.name, (first, last), after - before)
+
+
+def revised_position(mixer: Mixer, lens: Lens, ends: Sequence[Measured]) -> str | None:
+    """Name the position whose P&L changed most in the tail's days that both windows have.
+
+    `ends` are the later book under each window. None if such changes explain little.
+    """
+    held = [end.scenarios for end in ends if end.scenarios is not None]
+    if len(held) < 2 or not (part := abs(ends[1].figures[0] - ends[0].figures[0])):
+        return None
+    days = [each.move_dates(0, lens.model.window) for each in held]
+    _, *shared = np.intersect1d(days[0], days[1], return_indices=True)
+    first, last = (lens.pnl(each)[rows] for each, rows in zip(held, shared, strict=True))
+    count = math.ceil(len(first) * tail_share(lens.measure.level))
+    tail = np.union1d(first.argsort()[:count], last.argsort()[:count])
+    if not count or np.abs(last - first)[tail].mean() < _LEAST_REVISION * part:
+        return None
+    by_position = [
+        _pnl_by_position(corner, lens, rows[tail])
+        for window, rows in enumerate(shared)
+        if (corner := mixer.at(Corner(1, 1, window)))
+    ]
+    revisions = np.abs(by_position[1] - by_position[0]).sum(axis=0)
+    return mixer.lots[mixer.held(1)[int(revisions.argmax())]].name

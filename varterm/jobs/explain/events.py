@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from varterm.arrays import Floats
-from varterm.instruments.factors import BASIS_POINT, POINT, FactorKind
+from varterm.instruments.factors import BASIS_POINT, DAYS_IN_A_YEAR, POINT, FactorKind
 from varterm.jobs.explain.change import Driver
 from varterm.jobs.explain.corners import Corner, Mixer
 from varterm.jobs.explain.lots import Lot
 from varterm.jobs.explain.market_values import split_ratio
 from varterm.portfolio.basket import FX, MAIN, NONE
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import Unit
+from varterm.portfolio.positions import Position, Unit
 from varterm.text import counted, money
 
 _ASSUMING = "if it moved with its book"
@@ -101,7 +101,7 @@ class _Markets:
         if self._carry[place] / effect > 0.5:
             what, brief = self._time_passing(place)
             return Driver(name, effect, what, f"{name} with {what}", (brief,))
-        if not (moves := self._moves(lot)):
+        if not (moves := self._moves(lot, effect)):
             what = "repriced" if row.instrument.is_linear else "aged"
             briefs = tuple(f"{short} {what}" for short in _shortened(name))
             return Driver(name, effect, what, briefs[0], briefs)
@@ -149,7 +149,7 @@ class _Markets:
         brief = f"{noun.removeprefix('time ')}: {days}, not {first}"
         return f"{days} of {noun} ahead in place of {first}", brief
 
-    def _moves(self, lot: int) -> list[tuple[str, str]]:
+    def _moves(self, lot: int, effect: float) -> list[tuple[str, str]]:
         """Return what has moved among a position's risk factors, and how."""
         place, basket = self._places[lot], self._ends[1].basket
         held, row = self._mixer.lots[lot], self._mixer.lots[lot].rows[1]
@@ -171,6 +171,8 @@ class _Markets:
             at_stake = np.abs(self._exposures[place]) * (kinds == FactorKind.RATE)
             shift = (last - first) @ at_stake / (at_stake.sum() or 1.0)
             moves += _absolute(row.symbol, shift / BASIS_POINT, "bp")
+            if effect < 0:
+                moves = self._with_ageing(moves, row, shift)
         for kind, subject, size, unit in (
             (FactorKind.SPREAD, "its spread", BASIS_POINT, "bp"),
             (FactorKind.VOL, "its vol", POINT, " points"),
@@ -178,6 +180,18 @@ class _Markets:
             if (kinds == kind).any():
                 moves += _absolute(subject, (last - first)[kinds == kind].mean() / size, unit)
         return moves
+
+    def _with_ageing(
+        self, moves: list[tuple[str, str]], row: Position, shift: float
+    ) -> list[tuple[str, str]]:
+        """Put first a bond's or a swap's shorter life, if that changed its DV01 more than rates."""
+        if row.instrument.last_day is None:
+            return moves
+        start, end = self._mixer.days
+        passed, life = (end - start).days, (row.instrument.last_day - start).days
+        if passed / life <= abs(shift) * life / DAYS_IN_A_YEAR:
+            return moves
+        return [(counted(passed, "day"), "less to run"), *moves]
 
 
 def _relative(subject: str, move: float) -> list[tuple[str, str]]:

@@ -14,14 +14,16 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
-from varterm.errors import InputError, NothingHeldError
+from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.explain.change import Change, Driver
 from varterm.jobs.explain.corners import Corner, Mixer
 from varterm.jobs.explain.effects import (
     Lens,
     Measured,
     fitted_volatility,
+    implied_vol,
     position_effects,
+    revised_position,
     window_between,
 )
 from varterm.jobs.explain.events import price_drivers, ranked, trade_drivers
@@ -91,7 +93,7 @@ def explain_change(
         error=after.error,
         warnings=after.warnings,
     )
-    latest = as_of or after.close.known_until or after.close.as_of
+    latest = as_of or max(after.close.known_until or date.min, after.close.as_of)
     if start and start > latest:
         raise InputError(
             f"from: {start} is after the last close of {book}, {latest}; go further back"
@@ -107,8 +109,7 @@ def explain_change(
     except InputError as error:
         if isinstance(error, NothingHeldError) and _is_known(past, book, start):
             return _of_one_close(replace(change, start=start, opened=True), after, past)
-        reason = f"there is none for {start} to compare it with: {error.without_where}"
-        return replace(change, start=start, unavailable=reason)
+        return _without_an_earlier_var(replace(change, start=start), error)
     change = replace(change, start=before.close.as_of, var_from=before.var, es_from=before.es)
     try:
         if isinstance(after.close.scenarios, FeedScenarios):
@@ -116,6 +117,13 @@ def explain_change(
         return _of_positions(change, before, after, past)
     except InputError as error:
         return replace(change, unavailable=f"it cannot be split, as {error.without_where}")
+
+
+def _without_an_earlier_var(change: Change, error: VartermError) -> Change:
+    why = error.without_where.removeprefix(f"{change.book}: ")
+    return replace(
+        change, unavailable=f"there is none for {change.start} to compare it with: {why}"
+    )
 
 
 def _previous_close(close: Close) -> date | None:
@@ -150,8 +158,7 @@ def _of_a_closed_book(
     change = replace(change, currency=before.close.currency, as_of=end, var_to=0.0, es_to=0.0)
     change = replace(change, start=before.close.as_of, closed=True)
     if before.error:
-        reason = f"there is none for {start} to compare it with: {before.error.without_where}"
-        return replace(change, unavailable=reason)
+        return _without_an_earlier_var(change, before.error)
     return _of_one_close(change, before, inputs)
 
 
@@ -187,7 +194,6 @@ def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> 
     lens = Lens(change.choice.model, change.measure)
     measured = _corners(causes, mixer.at, before, after)
     parts = {cause: _part(cause, causes, measured) for cause in Corner._fields}
-    volatility = _volatility(measured, lens) if "scenarios" in causes else None
     effects = {
         cause: position_effects(mixer, lens, measured, _steps(cause, causes))
         for cause in ("trades", "prices")
@@ -195,12 +201,20 @@ def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> 
     ends = before.close.scenarios, after.close.scenarios
     days = ends[0].move_dates(0, lens.model.window), ends[1].move_dates(0, lens.model.window)
     window = window_between(days, (lens.pnl(ends[0]), lens.pnl(ends[1])), lens)
+    if "scenarios" in causes:
+        later_book, volatility = _later_book(measured), _volatility(measured, lens)
+        window = replace(
+            window,
+            volatility=volatility,
+            implied=implied_vol(mixer, lens, later_book),
+            revised=None if volatility else revised_position(mixer, lens, later_book),
+        )
     return replace(
         _with_parts(change, **parts),
         trade_drivers=trade_drivers(mixer, effects["trades"]),
         price_drivers=price_drivers(mixer, effects["prices"], lens.days_in_a_move),
         drivers_are_exact=lens.is_exact,
-        window=replace(window, volatility=volatility),
+        window=window,
     )
 
 
@@ -346,5 +360,10 @@ def _with_parts(change: Change, trades: Floats, prices: Floats, scenarios: Float
 
 def _volatility(measured: dict[Corner, Measured], lens: Lens) -> tuple[float, float] | None:
     """Return the later book's volatility under each window, so that no trade shows in it."""
-    first, last = (fitted_volatility(measured[Corner(1, 1, at)], lens) for at in (0, 1))
-    return None if first is None or last is None else (first, last)
+    first, last = (fitted_volatility(each, lens) for each in _later_book(measured))
+    return None if first is None or last is None or not (first or last) else (first, last)
+
+
+def _later_book(measured: dict[Corner, Measured]) -> list[Measured]:
+    """Return the later positions at the later prices, under each close's scenarios."""
+    return [measured[Corner(1, 1, window)] for window in (0, 1)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from varterm.jobs.explain.change import Change, Driver, ScenarioDay
+from varterm.jobs.explain.change import Change, Driver, ScenarioDay, Window
 from varterm.text import counted, money, printable
 
 LONGEST_REASON = 24
@@ -39,7 +39,7 @@ def sentence(change: Change) -> str:
     text = _headline(change, change.var_from, change.var_to)
     if clauses:
         text += ": " + " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-    if change.unavailable:
+    if change.unavailable and change.trades_and_prices != 0:
         text += f"; {change.unavailable}"
     return printable(text + ".")
 
@@ -54,6 +54,8 @@ def main_reason(change: Change) -> str:
         return "cannot be split"
     if not (parts := _parts(change)):
         return "no change"
+    if change.var_to == 0:  # Whatever the window did, nothing is left for it to act on.
+        parts.sort(key=lambda part: part[0] == "scenarios")
     name, amount = next((part for part in parts if part[1] * change.change > 0), parts[0])
     options = _window_reasons(change, amount) if name == "scenarios" else []
     if drivers := leading(drivers_of(change, name), amount):
@@ -142,40 +144,66 @@ def _driver_reasons(part: str, first: Driver, amount: float) -> list[str]:
 def _window_reasons(change: Change, amount: float) -> list[str]:
     window = change.window
     days, verb = (window.entered, "entered") if amount > 0 else (window.left, "left")
+    if (implied := window.implied) and implied.effect / amount > 0.5:
+        first, last = implied.levels
+        if (last - first) * amount > 0:
+            return [f"{implied.name} {_moved(first, last)}", f"implied vol {_moved(first, last)}"]
     if window.volatility is not None:
         first, last = window.volatility
         if first and (last - first) * amount > 0:
-            moved = abs(last / first - 1)
-            size = f" {moved:,.0%}" if moved >= 0.01 else ""
-            return [f"volatility {'up' if last > first else 'down'}{size}"]
+            return [f"volatility {_moved(first, last)}"]
         return ["model refitted"]
     if days:
         return [f"{days[0].day or 'a large loss'} {verb}"]
+    if window.revised:
+        return [f"past of {window.revised} revised", "past moves revised"]
     return list(_REWEIGHTINGS.get(change.choice.model.name, ())[:1])
+
+
+def _moved(first: float, last: float) -> str:
+    size = abs(last / first - 1)
+    return ("up" if last > first else "down") + (f" {size:,.0%}" if size >= 0.01 else "")
 
 
 def _window_causes(change: Change) -> str:
     window = change.window
     if window.volatility is not None:
-        first, last = map(money, window.volatility)
-        verb = "rose" if window.volatility[1] > window.volatility[0] else "fell"
-        moved = f"stayed at {last}" if first == last else f"{verb} from {first} to {last}"
-        text = f"the fitted daily volatility {moved}"
-        if (latest := window.latest) and window.days_in == 1:
-            text += f" after {_result(latest)}"
-        elif latest and window.days_in <= _FEW_DAYS:
-            text += f", the largest new move being {_result(latest)}"
-        return text + (f", and {_losses(window.left)} left the window" if window.left else "")
+        return _volatility_causes(window, window.volatility, change.scenarios or 0.0)
     sides = [
         (window.entered, f"{_losses(window.entered)} entered"),
         (window.left, f"{_losses(window.left)} left"),
     ]
     words = [text for days, text in (sides if (change.scenarios or 0) > 0 else sides[::-1]) if days]
     if words:
-        return ", and ".join([f"{words[0]} the window", *words[1:]])
+        words[0] += " the window"
+    if window.revised:
+        words.append(f"the past moves of {window.revised} were estimated anew")
+    if words:
+        return ", and ".join(words)
     if reweighting := _REWEIGHTINGS.get(change.choice.model.name):
         return reweighting[1]
     return f"the window moved on by {counted(window.days_in, 'day')}" if window.days_in else ""
+
+
+def _volatility_causes(window: Window, volatility: tuple[float, float], part: float) -> str:
+    text = f"the fitted daily volatility {_from_to(*volatility)}"
+    if (latest := window.latest) and window.days_in == 1:
+        text += f" after {_result(latest)}"
+    elif latest and window.days_in <= _FEW_DAYS:
+        text += f", the largest new move being {_result(latest)}"
+    if window.left:
+        text += f", and {_losses(window.left)} left the window"
+    elif (volatility[1] - volatility[0]) * part < 0:
+        text = f"the fitted tail {'widened' if part > 0 else 'narrowed'}, though {text}"
+    if window.implied:
+        text = f"{window.implied.name} {_from_to(*window.implied.levels)}, and {text}"
+    return text
+
+
+def _from_to(first: float, last: float) -> str:
+    if money(first) == money(last):
+        return f"stayed at {money(last)}"
+    return f"{'rose' if last > first else 'fell'} from {money(first)} to {money(last)}"
 
 
 def _result(scenario: ScenarioDay) -> str:

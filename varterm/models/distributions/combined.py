@@ -80,7 +80,7 @@ class Averaged(Forecast):
 
     def failures(self) -> Mapping[int, str]:
         return {
-            row: f"in its member {name}, {why}"
+            row: why if isinstance(member, Averaged) else f"in its member {name}, {why}"
             for name, member in self.members.items()
             for row, why in member.failures().items()
         }

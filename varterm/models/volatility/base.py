@@ -13,7 +13,7 @@ from varterm.models.distributions.parametric import unit_distribution
 from varterm.models.distributions.pareto import ParetoTail
 from varterm.models.volatility.estimation import DISTRIBUTIONS
 
-_TERM_STRUCTURE_DAYS = (1, 2, 3, 5, 10, 20, 40, 60, 120, 250)
+TERM_STRUCTURE_DAYS = (1, 2, 3, 5, 10, 20, 40, 60, 120, 250)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,10 @@ class Filtered:
         )
 
     def details(self) -> Details:
-        cumulative = self.variance_ahead(_TERM_STRUCTURE_DAYS[-1])[0].cumsum()
+        cumulative = self.variance_ahead(TERM_STRUCTURE_DAYS[-1])[0].cumsum()
         terms = [
             {"days": days, "volatility": (cumulative[days - 1] / days) ** 0.5}
-            for days in _TERM_STRUCTURE_DAYS
+            for days in TERM_STRUCTURE_DAYS
         ]
         finite = [term for term in terms if np.isfinite(term["volatility"])]
         return {**self.describe(), "term_structure": finite}

@@ -42,6 +42,11 @@ class Blend(Model):
     def has_implied(self) -> bool:
         return self.implied.lower() != _NONE
 
+    @property
+    def implied_member(self) -> str:
+        """What the forecast calls the half that the implied vol gives."""
+        return f"scaled by {self.implied}"
+
     def other_series(self, market: Market) -> list[Series | None]:
         return [find_implied(market, self.implied)] if self.has_implied else []
 
@@ -60,4 +65,4 @@ class Blend(Model):
             return Averaged(members)
         held = self.positions(scenarios, "with an implied vol ")
         implied = implied_forecast(held, self.implied, self.window, horizon)
-        return Averaged({self.name: Averaged(members), f"scaled by {self.implied}": implied})
+        return Averaged({self.name: Averaged(members), self.implied_member: implied})

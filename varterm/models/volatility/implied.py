@@ -5,9 +5,10 @@ import numpy as np
 from varterm.arrays import Floats
 from varterm.errors import InputError
 from varterm.market.series import Market, Series
-from varterm.models.base import Forecast
+from varterm.models.base import Details, Forecast
 from varterm.models.distributions.combined import AdjustedForecast
 from varterm.models.distributions.empirical import Empirical
+from varterm.models.volatility.base import TERM_STRUCTURE_DAYS
 from varterm.portfolio.position_scenarios import PositionScenarios
 
 POWER = 1.3
@@ -48,10 +49,18 @@ def implied_forecast(held: PositionScenarios, name: str, window: int, horizon: i
         f"the book's P&L has been no larger when {series.name} was high, so it adds only noise; "
         "name an implied vol of what the book holds, or leave out implied="
     )
+    scores = pnl / volatility[:, :-1]
+
+    def describe() -> Details:
+        daily = float(volatility[0, -1] * np.sqrt((scores[0] ** 2).mean()))
+        terms = [{"days": days, "volatility": daily} for days in TERM_STRUCTURE_DAYS]
+        return {"term_structure": terms}
+
     return AdjustedForecast(
-        Empirical(pnl / volatility[:, :-1]),
+        Empirical(scores),
         scale=volatility[:, -1] * np.sqrt(horizon),
         failed=failed,
+        describe=describe,
         warning=warning if (is_unrelated & is_usable.all(axis=1)).any() else None,
     )
 
