@@ -96,3 +96,11 @@ def test_ten_day_components_add_up(prices):
     assert parts["component_var"].sum() == pytest.approx(risk(prices, book, horizon=10)["var"])
     alone = risk(prices, {"BBB": -40}, horizon=10)
     assert parts["standalone_var"][1] == pytest.approx(alone["var"])
+
+
+def test_paths_from_too_few_days_are_warned_of(prices):
+    def is_warned(window):
+        found = risk(prices, {"AAA": 1}, f"filtered:window={window},paths=1000", horizon=20)
+        return any("a window of 240" in warning for warning in found["warnings"])
+
+    assert is_warned(60) and not is_warned(250)

@@ -23,6 +23,8 @@ _CALMEST = 0.2
 """Of the window's volatility. After a flat spell, the first move would be scaled without bound."""
 _PERSISTENCE = 0.97
 """Along a path, the share of its gap from the window's variance that a day's variance keeps."""
+_FEWEST_PERIODS = 12
+"""Horizons in a window. With fewer, its chance trend shifts a 99% VaR by over an eighth."""
 _TRADING_DAYS = 252
 # Knuth's linear congruential generator.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
@@ -132,7 +134,19 @@ class FilteredSimulation(Model):
         held = self.positions(scenarios)
         distribution = Empirical if horizon == 1 else Simulated
         pnl = self._pnl(held, horizon)
-        return AdjustedForecast(distribution(pnl), describe=lambda: self._describe(held))
+        return AdjustedForecast(
+            distribution(pnl),
+            describe=lambda: self._describe(held),
+            warning=self._too_few_days(horizon),
+        )
+
+    def _too_few_days(self, horizon: int) -> str | None:
+        if horizon == 1 or self.window >= (needed := _FEWEST_PERIODS * horizon):
+            return None
+        return (
+            f"{horizon}-day paths drawn from only {self.window:,} days repeat the trend of those "
+            f"days and lack their rare moves; use a window of {needed:,} or more"
+        )
 
     def _filtered(self, held: PositionScenarios) -> Iterator[FilteredMoves]:
         is_yield = held.basket.is_yield[held.basket.factors]
