@@ -6,7 +6,7 @@ from rich.text import Text
 
 from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
 from varterm.jobs.limits.checks import LIMIT_COLUMNS, LimitCheck, Status
-from varterm.text import counted, money, percent
+from varterm.text import counted, listed, money, percent
 from varterm.views.lines import ABSENT, Part, heading, line, stacked, wrapped
 from varterm.views.table import cells_of, table
 from varterm.workspace.limits import Unit
@@ -35,7 +35,7 @@ def limits_lines(checks: Sequence[LimitCheck], width: int) -> list[Text]:
     columns = LIMIT_COLUMNS.pick(*keys, *(() if shared_close else ("as_of",)))
     rows = [cells_of(columns, check, **_own_cells(check)) for check in checks]
     notes = [f"At the close of {shared_close}."] if shared_close else []
-    notes += dict.fromkeys(filter(None, map(_method, checks)))
+    notes += _methods(checks)
     has_several_books = len({check.book for check in checks}) > 1
     notes += dict.fromkeys(
         f"{check.book}: {note}" if has_several_books else note
@@ -61,6 +61,19 @@ def _own_cells(check: LimitCheck) -> dict[str, Part]:
         "status": status_cell(check),
         "amount": money(check.amount) if is_a_ratio and check.amount is not None else "",
     }
+
+
+def _methods(checks: Sequence[LimitCheck]) -> list[str]:
+    """Say how each limit is measured, and for which books if those of one name differ."""
+    books: dict[str, dict[str, list[str]]] = {}
+    for check in checks:
+        if method := _method(check):
+            books.setdefault(check.name, {}).setdefault(method, []).append(check.book)
+    return [
+        f"{listed(its_books, 3)}: {method}" if len(by_method) > 1 else method
+        for by_method in books.values()
+        for method, its_books in by_method.items()
+    ]
 
 
 def _method(check: LimitCheck) -> str | None:

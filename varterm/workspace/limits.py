@@ -34,6 +34,8 @@ NAV_BY_DATE = "(by date)"
 
 _FUND_LEVEL = 0.99
 _FUND_HORIZON = 20
+_LARGEST_MULTIPLE = 100
+"""A bare number above this was meant as money. With an x after it, any multiple is taken."""
 
 
 class Figure(StrEnum):
@@ -239,6 +241,13 @@ def _limit(entry: dict[str, Any], book_reference: str | None, where: str) -> Lim
     figure = Figure(entry.pop("kind"))
     _refuse_others(entry, {"max", *_KEYS_OF[figure]}, f"a limit on {figure.words}", where)
     most, suffix = entry.pop("max")
+    is_a_multiple = figure is Figure.LEVERAGE or "reference" in entry
+    if is_a_multiple and not suffix and most > _LARGEST_MULTIPLE:
+        of = "NAV" if figure is Figure.LEVERAGE else "the reference's"
+        raise InputError(
+            f"{where}: max = {money(most)} would be that many times {of}, and never be reached; "
+            'give a multiple such as "2x"'
+        )
     if figure is Figure.LEVERAGE:
         return Limit(figure, most, Unit.NAV, **entry)
     if "reference" in entry or suffix == "x":
@@ -248,6 +257,11 @@ def _limit(entry: dict[str, Any], book_reference: str | None, where: str) -> Lim
                 'an amount or as a share of NAV such as "20%"'
             )
         return Limit(figure, most, Unit.REFERENCE, **entry)
+    if suffix and most >= 1 and book_reference and figure is not Figure.STRESS:
+        raise InputError(
+            f'{where}: max = "{percent(most)}" would be a share of NAV; for a multiple of the '
+            f'reference\'s write "{most:g}x"'
+        )
     if not suffix and most <= 1:
         raise InputError(
             f"{where}: max = {most:g} would be an amount of money; for a share of NAV write "

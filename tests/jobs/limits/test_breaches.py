@@ -284,3 +284,23 @@ def test_a_sub_book_that_goes_missing_cures_nothing(tmp_path, is_dated):
         file_exceptions(workspace, inputs, inputs.books())
         file_breaches(workspace, inputs)
     assert [status for *_, status in fund.story()] == ["open"]
+
+
+def test_a_dearer_currency_is_no_cure(over):
+    PRICES.assign(GBPUSD=20.0)[["GBPUSD"]][:102].to_csv(over.root / "market" / "fx.csv")
+    over.limit(LIMIT, 'currency = "GBP"')
+    over.prices(101)
+    over.holds(f"date,book,symbol,quantity,currency\n{DAYS[95]},fund,AAA,{LARGE},USD\n")
+    workspace = open_workspace(over.root)
+    file_breaches(workspace, load(workspace, Sources(offline=True)))
+    assert over.story() == [(DAYS[100], DAYS[100], "limit_changed")]
+
+
+def test_a_missed_nights_breach_names_the_fall_in_nav_and_says_if_it_was_cured_late(fund):
+    nav = f"nav = {{ {DAYS[95]} = 1e6, {DAYS[101]} = 100, {DAYS[108]} = 1e6 }}"
+    fund.limit(None, f'{nav}\n[[books.fund.limits]]\nkind = "var"\nmax = "5%"\n')
+    fund.file(99)
+    fund.file(109)
+    [breach] = fund.breaches("--all")
+    assert breach["explanation"].endswith("NAV fell 100.0%.")
+    assert (breach["status"], breach["overdue"], breach["late"]) == ("cured", False, True)

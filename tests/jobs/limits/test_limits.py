@@ -177,6 +177,19 @@ def test_nav_by_date_and_a_reference_must_be_recent(fund):
     assert f"its last close is {days[784].date()}" in check["reason"]
 
 
+def test_a_reference_makes_a_books_own_rules_relative(fund):
+    settle(fund, '[books.fund]\nrules = "ucits"\nnav = 2e6\n')
+    [check] = limits("--reference", "IDX")
+    ratio = losses(FUND, 250, 20)[2] / losses({"IDX": 2e6}, 250, 20)[2]
+    assert (check["kind"], check["limit"]) == ("relative_var", 2)
+    assert check["value"] == pytest.approx(ratio)
+
+
+def test_books_that_are_measured_differently_are_named(fund):
+    settle(fund, '[books.fund]\nlimit = 1e9\n[books.bench]\nlimit = 1e9\nmodel = "normal"\n')
+    assert "bench: VaR 99% 1d: normal on 250 days" in cli("limits").stdout
+
+
 def test_a_part_of_the_book_is_a_reference_at_its_own_size(fund):
     [check] = limits("--book", "fund", "--rules", "ucits", "--reference", "fund/long")
     assert check["value"] == pytest.approx(
@@ -231,6 +244,9 @@ def test_a_feed_has_limits_on_what_its_vectors_allow(empty):
         ('kind = "var"', "needs a kind and a max"),
         ('kind = "var"; max = 0.2', 'for a share of NAV write "20%"'),
         ('kind = "var"; max = "2x"', "needs VaR or ES, and a reference"),
+        ('kind = "leverage"; max = 5e6', "that many times NAV"),
+        ('kind = "var"; max = 250_000; reference = "IDX"', "that many times the reference"),
+        ('kind = "var"; max = "200%"; [books.fund]; reference = "IDX"', 'write "2x"'),
         ('kind = "var"; max = -5', "above zero"),
         ('kind = "var"; max = 5; warning = "120%"', "a share of the limit"),
         ('kind = "var"; maximum = 5', "did you mean max"),

@@ -28,4 +28,5 @@ BREACH_COLUMNS = Columns(
     Column("Peak", "peak_utilisation", Kind.PERCENT, "peak", decimals=1),
     Column("Rules", "rules", get="first_terms.rules"),
     Column("Second report by", "second_report", Kind.DATE),
+    Column("Missed its deadline", "late", Kind.BOOLEAN, "is_late"),
 )

@@ -14,7 +14,15 @@ from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.text import listed
-from varterm.workspace.limits import Figure, Limit, Unit, parse_nav, parse_rules, preset_limit
+from varterm.workspace.limits import (
+    PRESETS,
+    Figure,
+    Limit,
+    Unit,
+    parse_nav,
+    parse_rules,
+    preset_limit,
+)
 
 _GIVE_ONE = "pass --rules sec-18f-4, --rules ucits or --limit AMOUNT"
 
@@ -75,6 +83,11 @@ class LimitRequest:
             limit = replace(own, nav=self.nav or own.nav)
             if limit.unit is Unit.REFERENCE and self.reference not in (None, limit.reference):
                 limit = replace(limit, reference=self.reference, name="")
+            elif limit.rules and self.reference and limit.unit is Unit.NAV:
+                most = PRESETS[limit.rules].of_reference
+                limit = replace(
+                    limit, most=most, unit=Unit.REFERENCE, reference=self.reference, name=""
+                )
             asked += self._by_model(inputs, book, limit) if limit.is_modelled else [limit]
         return asked
 

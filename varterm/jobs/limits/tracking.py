@@ -137,7 +137,7 @@ class _Tracker:
             self._observe(check)
         # An emptied book may have no close of its own, and so is not observed.
         if (breach := self._outstanding) and (check is None or check.holds_nothing):
-            if self._is_met_in_full(breach.first_terms, close):
+            if self._is_cured(breach, close):
                 self._close(Outcome.CURED, close)
             elif check is None:
                 self._close(Outcome.LIMIT_REMOVED, close)
@@ -176,8 +176,8 @@ class _Tracker:
         if check.is_met:
             # Data that has been rolled back cures nothing that came after it.
             breach = self._outstanding
-            if breach and day >= breach.last_day and self._is_met_in_full(check.terms, day):
-                is_cured = self._is_met_in_full(breach.first_terms, day)
+            if breach and day >= breach.last_day and self._met_in_full(check.terms, day):
+                is_cured = self._is_cured(breach, day)
                 self._close(Outcome.CURED if is_cured else Outcome.LIMIT_CHANGED, day)
         elif breach and (breach.closed is None or breach.opened <= day <= breach.closed):
             self._extend(breach, check, day)
@@ -251,8 +251,13 @@ class _Tracker:
         self._breach = breach
         self._steps.append(Step(action, breach, summary))
 
-    def _is_met_in_full(self, limit: Limit, day: date | None) -> bool:
-        """Return whether a limit is met on fresh figures, by all that the book then held.
+    def _is_cured(self, breach: Breach, day: date | None) -> bool:
+        """Return whether the limit first broken is met. In another currency it is another limit."""
+        check = self._met_in_full(breach.first_terms, day)
+        return check is not None and check.currency in (None, breach.currency)
+
+    def _met_in_full(self, limit: Limit, day: date | None) -> LimitCheck | None:
+        """Return the check of a limit if it is met on fresh figures, by all that was then held.
 
         A sub-book that has only gone missing from the files counts as still held.
         """
@@ -266,5 +271,6 @@ class _Tracker:
         if missing or as_of:
             inputs = inputs.as_filed(self._book)
         if not missing <= inputs.ledger.snapshots.keys():
-            return False
-        return check_limits(inputs, self._book, as_of, limits=[limit])[0].is_met
+            return None
+        [check] = check_limits(inputs, self._book, as_of, limits=[limit])
+        return check if check.is_met else None
