@@ -8,7 +8,7 @@ from tests.helpers import answer, cli
     ("model", "options", "warning"),
     [
         ("historical", {"horizon": 20}, "only 13 independent periods and 99% needs 100"),
-        ("historical", {"horizon": 10}, "use blend, filtered, or a window of 1,000"),
+        ("historical", {"horizon": 10}, "or at least a window of 1,000"),
         ("historical:window=1000", {"horizon": 10}, None),
         ("historical", {"horizon": 5, "level": 0.95}, None),
         ("historical:scaling=sqrt", {"horizon": 20}, None),

@@ -65,7 +65,7 @@ def show_(
         conventions=file_conventions(),
     )
     settings = load_settings(workspace, sources)
-    inspection = inspect(file, settings.conventions, date.today(), vol)
+    inspection = inspect(file, settings.conventions, settings.today or date.today(), vol)
     inspection = reconciled(inspection, workspace, sources, settings)
     if form == "csv" and inspection.series:
         print_csv(export_text(series_rows(inspection.series)))

@@ -43,7 +43,8 @@ def too_few_scenarios(count: int, overlap: int, level: float) -> list[str]:
     return [
         f"{count:,} overlapping {overlap}-day moves hold only "
         f"{counted(periods, 'independent period')} and {percent(level)} needs {needed:,}, so the "
-        f"figure is likely too low; use blend, filtered, or a window of {needed * overlap:,}"
+        "figure is likely too low; use blend or filtered, or at least a window of "
+        f"{needed * overlap:,}"
     ]
 
 
