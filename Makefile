@@ -5,8 +5,8 @@ INSTALLED := .venv/installed
 # The README's commands put a copy of varterm in .venv. The checkout must come before it.
 export PYTHONPATH := $(CURDIR)
 
-# These two need the market data in the folder that VARTERM_DATA names: see docs/benchmarks.md.
-NEED_DATA := real_fund regime_paper
+# These need the market data in the folder that VARTERM_DATA names: see docs/benchmarks.md.
+NEED_DATA := coverage forecasts real_fund regime_paper
 BENCHMARKS := $(basename $(notdir $(shell grep -l '^def main' benchmarks/*.py)))
 NAME := $(if $(VARTERM_DATA),$(BENCHMARKS),$(filter-out $(NEED_DATA),$(BENCHMARKS)))
 

@@ -2,28 +2,20 @@
 
 import os
 import shutil
-import subprocess
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import megabytes, scratch_folder, simulated_stocks, varterm
+from benchmarks.common import scratch_folder, simulated_stocks, varterm
+from benchmarks.processes import best, compile_varterm, python_cost
 
 DAYS = 2550
 NAMES = 600
 HISTORY = 260
 REPEATS = 3
 READ_WITH_PANDAS = "import sys, pandas; [pandas.read_csv(path) for path in sys.argv[1:]]"
-
-
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
 
 
 def simulated_fund(days, names):
@@ -67,17 +59,6 @@ def write_workspace(root, days, names):
     return files
 
 
-def cost_of(*arguments):
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"failed: {arguments}")
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes(usage))
-
-
 def costs(root, days):
     """Return the best of some runs of each job. Every one starts without a cache or a database."""
     # In a process of its own, since a child's peak memory starts from its parent's.
@@ -94,29 +75,21 @@ def costs(root, days):
             shutil.rmtree(os.environ["XDG_CACHE_HOME"], ignore_errors=True)
             for path in root.glob("varterm.db*"):
                 path.unlink()
-            measured[job].append(cost_of(*command))
-    return {job: min(runs) for job, runs in measured.items()}
-
-
-def compared(cost, other, what):
-    return (
-        f"{cost.wall / other.wall:.1f} times {what} in wall time, "
-        f"{cost.cpu / other.cpu:.1f} in CPU time"
-    )
+            measured[job].append(python_cost(*command))
+    return {job: best(runs) for job, runs in measured.items()}
 
 
 def main():
-    # An installed copy has its bytecode, as pandas has.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    compile_varterm()
     with scratch_folder() as folder:
         tenth = costs(folder / "tenth", DAYS // 10)
         whole = costs(folder / "whole", DAYS)
     print(f"{DAYS * NAMES // 2:,} rows; pandas reads both files in {whole['pandas'].wall:.2f} s")
     for job in ("risk", "run"):
         cost = whole[job]
-        print(f"{job}: {cost.wall:.2f} s, {cost.megabytes:.0f} MB")
-        print(f"  {compared(cost, whole['pandas'], 'pandas')}")
-        print(f"  {compared(cost, tenth[job], 'a tenth of the rows')}")
+        print(f"{job}: {cost}")
+        print(f"  against pandas: {cost.against(whole['pandas'])}")
+        print(f"  against a tenth of the rows: {cost.against(tenth[job])}")
 
 
 if __name__ == "__main__":

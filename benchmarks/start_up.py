@@ -10,6 +10,7 @@ import sys
 import pandas as pd
 
 from benchmarks.common import scratch_folder, simulated_stocks, timed
+from benchmarks.processes import compile_varterm
 from tests.terminal import VARTERM, Terminal
 
 RUNS = 9
@@ -71,6 +72,7 @@ def time_each_once():
 
 
 def main():
+    compile_varterm()
     median = pd.DataFrame([time_each_once() for _ in range(RUNS)]).median()
     for title, seconds in median.drop([EMPTY, PANDAS]).items():
         reference = PANDAS if title == "quick risk" else EMPTY

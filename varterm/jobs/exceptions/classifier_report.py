@@ -69,7 +69,6 @@ class ClassifierReport:
             "learnt_from": list(self.version.decisions),
             "suggestions_decided": len(self.agreement),
             "accepted_share": float(self.agreement[-1]) if len(self.agreement) else None,
-            "simulated_decisions": self.simulated_decisions,
             "evaluated_on": "simulated examples" if evaluation.simulated else "decisions",
             "svm": _score_record(evaluation.svm),
             "knn": {**_score_record(evaluation.knn), "neighbours": evaluation.neighbours},
@@ -88,6 +87,7 @@ class ClassifierReport:
                 {"id": found.item.filed.id, "against": [item.filed.id for item in found.against]}
                 for found in self.contradictions
             ],
+            "simulated_decisions": self.simulated_decisions,
         }
 
 
