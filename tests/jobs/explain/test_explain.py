@@ -15,7 +15,7 @@ from varterm.instruments.formulas import black_scholes
 from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.explain import explain_change
 from varterm.jobs.explain.corners import Corner, Mixer
-from varterm.jobs.risk.leaving_window import leaving_soon
+from varterm.jobs.explain.leaving_window import leaving_soon
 from varterm.jobs.risk.trend import var_trend
 from varterm.jobs.risk.var import book_at, risk_at
 from varterm.models.registry import MODELS, Choice, parse_model

@@ -28,9 +28,9 @@ from varterm.jobs.explain.effects import (
 )
 from varterm.jobs.explain.events import price_drivers, ranked, trade_drivers
 from varterm.jobs.explain.feeds import TRADES_OR_PRICES, FeedMixer
+from varterm.jobs.explain.leaving_window import leaving_soon
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import Answer, RiskRequest, answer_by_book
-from varterm.jobs.risk.leaving_window import leaving_soon
 from varterm.jobs.risk.trend import as_held
 from varterm.jobs.risk.var import Close, Risk, book_at, risk_at
 from varterm.jobs.runtime.progress import Progress, silent

@@ -18,9 +18,9 @@ from varterm.jobs.backtests.as_filed import regulatory_as_filed
 from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS
 from varterm.jobs.exceptions.inbox import Inbox
 from varterm.jobs.explain import Change, explain_change
+from varterm.jobs.explain.leaving_window import leaving_at
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, check_limits, tightest
-from varterm.jobs.risk.leaving_window import leaving_at
 from varterm.jobs.risk.limits import stale_limit, unchecked_limits
 from varterm.jobs.risk.shared_columns import BASIS_COLUMNS, BOOK, REASON
 from varterm.jobs.risk.var import RISK_COLUMNS, Close, Risk, book_at, limit_of, risk_at

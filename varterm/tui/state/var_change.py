@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from varterm.jobs.explain import Change, explain_change
+from varterm.jobs.explain.leaving_window import leaving_at
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, check_limits
-from varterm.jobs.risk.leaving_window import leaving_at
 from varterm.jobs.risk.trend import TrendPoint, var_trend
 from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress
