@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import varterm
-from tests.helpers import track_of
+from tests.helpers import answer, make_workspace, track_of
 from varterm.backtesting.attribution import attribute
 
 MODEL = np.random.default_rng(0).normal(0, 100, 400)
@@ -52,3 +52,16 @@ def test_days_without_the_desks_pnl_do_not_drown_those_with_it(prices):
     partial = view(clean_pnl=noise)
     assert (partial["pla_days"], partial["pla_zone"]) == (25, None)
     assert abs(partial["pla_spearman"]) < 0.5
+
+
+def test_a_small_sub_books_own_pnl_gives_its_parent_no_zone(tmp_path, prices):
+    prices = prices.tail(520)
+    root = make_workspace(tmp_path / "w", prices, "book,symbol,value\nf/a,AAA,1e4\nf/b,BBB,100\n")
+
+    def zone(book, symbol, value):
+        pnl = (prices[symbol].pct_change() * value * 1.01).rename("clean_pnl").to_frame()
+        pnl.assign(book=book)[1:].to_csv(root / "pnl.csv")
+        return answer("-w", root, "backtest", "--book", "f")["results"][0]["regulatory"]["pla_zone"]
+
+    assert zone("f/b", "BBB", 100) is None
+    assert zone("f/a", "AAA", 1e4) == "green"

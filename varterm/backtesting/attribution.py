@@ -9,6 +9,8 @@ from varterm.backtesting.engine import Track
 from varterm.backtesting.traffic_light import YEAR
 
 _MOST_DAYS_BEHIND = 20
+_MOST_COMPUTED = 0.1
+"""Of a parent's clean P&L, so that a sub-book of foreign cash need not be in the file."""
 _ROUNDING = 1e-9
 
 
@@ -30,6 +32,8 @@ def attribute(track: Track) -> Attribution:
         return Attribution(days, why_no_zone="it needs the desk's own P&L, from a P&L file")
     if not days:
         return Attribution(days, why_no_zone="it needs model P&L")
+    if np.abs(track.computed_pnl[rows]).sum() > _MOST_COMPUTED * np.abs(clean).sum():
+        return Attribution(days, why_no_zone="it needs the desk's own P&L for all its sub-books")
     if np.allclose(clean, model, rtol=_ROUNDING, atol=0):
         return Attribution(days, why_no_zone="the clean P&L is a copy of the model P&L")
     spearman, ks, zone = attribution_test(clean, model)

@@ -35,7 +35,7 @@ class Track:
 
     Each forecast was made at the close in `struck`. `es` is at the ES level, and `es_at_level` at
     the VaR's. `clean_p` and `model_p` are the p-values of the clean and the model P&L. `supplied`
-    flags clean P&L that the user gave.
+    flags clean P&L of which the user gave some or all, and `computed_pnl` is the rest of it.
     """
 
     dates: Dates
@@ -43,6 +43,7 @@ class Track:
     clean_pnl: Floats
     model_pnl: Floats
     supplied: Flags
+    computed_pnl: Floats
     actual_pnl: Floats
     reported_var: Floats
     var: Floats
@@ -264,7 +265,15 @@ def _score(model: Model, block: Scenarios, pnl: Floats, measure: Measure) -> _Bl
 
 
 def _track(figures: Floats, scenarios: Scenarios, outcomes: Outcomes, rows: Ints) -> Track:
-    given = ("dates", "clean_pnl", "model_pnl", "supplied", "actual_pnl", "reported_var")
+    given = (
+        "dates",
+        "clean_pnl",
+        "model_pnl",
+        "supplied",
+        "computed_pnl",
+        "actual_pnl",
+        "reported_var",
+    )
     columns = {name: getattr(outcomes, name)[rows] for name in given}
     columns.update(zip(_FIGURES, figures.T, strict=True))
     return Track(struck=scenarios.dates[rows], **columns)

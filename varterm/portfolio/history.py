@@ -20,6 +20,8 @@ class Outcomes:
     model_pnl: Floats
     supplied: Flags
     """Whether the clean P&L came from the user's own file."""
+    computed_pnl: Floats
+    """The part of it that did not: that of the sub-books which the file leaves out."""
     actual_pnl: Floats
     reported_var: Floats
     why_no_pnl: str

@@ -126,12 +126,15 @@ class PositionHistory:
             model = stretch.pnl_by_position(ends, basket.modelled_factors)
         total = stretch.without_rounding(clean.sum(axis=1), EVERY_CLOSE)
         model_pnl = stretch.without_rounding(model.sum(axis=1), EVERY_CLOSE)
-        clean_pnl, supplied = self._with_own_pnl(basket, starts, ends, total, clean)
+        clean_pnl, replaced = self._with_own_pnl(basket, starts, ends, total, clean)
+        supplied, computed = replaced.any(axis=1), total.copy()
+        computed[supplied] = np.where(replaced[supplied], 0.0, clean[supplied]).sum(axis=1)
         return Outcomes(
             dates=np.where(known, basket.dates[ends], np.datetime64("NaT", "D")),
             clean_pnl=clean_pnl,
             model_pnl=model_pnl,
             supplied=supplied & known,
+            computed_pnl=computed,
             actual_pnl=self._actual(basket.dates, starts, ends, clean_pnl),
             reported_var=np.full(len(starts), np.nan),
             why_no_pnl="a price is not positive, so there is no P&L",
@@ -153,7 +156,10 @@ class PositionHistory:
     def _with_own_pnl(
         self, basket: Basket, starts: Ints, ends: Ints, computed: Floats, by_position: Floats
     ) -> tuple[Floats, Flags]:
-        """Let the user's figure for this book, or else for its sub-books, replace ours."""
+        """Let the user's figure for this book, or else for its sub-books, replace ours.
+
+        Also return which of `by_position` it replaced.
+        """
         clean_pnl = computed.copy()
         replaced = np.zeros(by_position.shape, dtype=bool)
         for name in sorted(self.own_pnl, key=len):
@@ -169,7 +175,7 @@ class PositionHistory:
             else:
                 clean_pnl[use] += given[use] - by_position[np.ix_(use, inside)].sum(axis=1)
             replaced[np.ix_(use, inside)] = True
-        return clean_pnl, np.asarray(replaced.any(axis=1))
+        return clean_pnl, replaced
 
 
 def build_history(book: Book, market: Market, own_pnl: Mapping[str, OwnPnl]) -> PositionHistory:

@@ -190,6 +190,7 @@ class FeedHistory:
             clean_pnl=clean,
             model_pnl=model,
             supplied=~np.isnan(clean),
+            computed_pnl=np.zeros(len(starts)),
             actual_pnl=actual,
             reported_var=reported,
             why_no_pnl="the feed has no clean P&L",
