@@ -55,8 +55,9 @@ def test_a_linear_book_has_the_closed_form(prices, price_file, horizon, loss):
     for day in np.flatnonzero(losses >= loss):
         if day >= free_from:
             as_bad, free_from = as_bad + 1, day + horizon
-    assert found["past_as_bad"] == as_bad > 0
-    assert found["past_periods"] == len(moves) // horizon
+    assert found["past_occasions"] == as_bad > 0
+    assert (found["past_as_bad"], found["past_periods"]) == ((losses >= loss).sum(), len(moves))
+    assert found["past_frequency"] == pytest.approx((losses >= loss).mean())
     assert found["past_worst_loss"] == pytest.approx(losses.max())
     nearest = (((moves - shifts) / moves.tail(1000).std()) ** 2).sum(axis=1).idxmin()
     assert found["similar"][0]["end"] == str(nearest.date())

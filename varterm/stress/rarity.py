@@ -8,7 +8,7 @@ from varterm.columns import Column, Columns, Kind
 from varterm.text import counted, money, share
 
 _DAYS_IN_A_YEAR = 252
-_LONGEST_WAIT_IN_YEARS = 1e6
+_MILLION = 1e6
 _MUCH_FILLED = 0.05
 
 
@@ -34,15 +34,20 @@ SIMILAR_COLUMNS = Columns(
 class PastLosses:
     """Today's book under every past move. `as_bad` of the `periods` lost the amount or more.
 
-    Neither count has periods that overlap.
+    Periods of several days overlap, so one fall may be in many. `occasions` counts it once.
     """
 
     since: date
     periods: int
     as_bad: int
+    occasions: int
     worst_loss: float
     worst_end: date
     filled_share: float
+
+    @property
+    def frequency(self) -> float:
+        return self.as_bad / self.periods
 
 
 @dataclass(frozen=True)
@@ -61,13 +66,14 @@ class Rarity:
 
     def by_the_record(self) -> str:
         past = self.past
-        unit = "day" if self.horizon == 1 else f"{self.horizon}-day period"
+        unit = "day" if self.horizon == 1 else f"overlapping {self.horizon}-day period"
         span = f"{counted(past.periods, unit)} since {past.since}"
         if past.as_bad:
-            text = (
-                f"Today's book would have lost this much in {past.as_bad:,} of the {span}: "
-                f"{self._how_often(past.as_bad / past.periods)}."
-            )
+            text = f"Today's book would have lost this much in {past.as_bad:,} of the {span}"
+            if self.horizon > 1:
+                text += f", or {_odds(past.frequency)}. That is on "
+                text += counted(past.occasions, "separate occasion")
+            text += f": {_how_often(past.occasions / past.periods)}."
         else:
             text = (
                 f"Today's book would have lost this much in none of the {span}. The worst, to "
@@ -78,19 +84,31 @@ class Rarity:
         return text
 
     def by_a_normal_distribution(self) -> str:
+        chance = self.normal_probability
+        how_often = _how_often(chance) if self.horizon == 1 else f"in {_odds(chance)}"
         text = (
             f"These shifts are {self.distance:,.1f} standard deviations away. A normal "
-            f"distribution gets so far {self._how_often(self.normal_probability)}"
+            f"distribution gets so far {how_often}"
         )
         return f"{text}, but markets have fatter tails." if self.distance > 2.5 else f"{text}."
 
-    def _how_often(self, chance: float) -> str:
-        if chance * _LONGEST_WAIT_IN_YEARS * _DAYS_IN_A_YEAR < self.horizon:
-            return "less than once in a million years"
-        days = self.horizon / chance
-        if days < 2 * _DAYS_IN_A_YEAR:
-            return f"about once in {float(f'{days:.2g}'):,.0f} trading days"
-        return f"about once in {float(f'{days / _DAYS_IN_A_YEAR:.2g}'):,.10g} years"
+
+def _odds(chance: float) -> str:
+    if chance < 1 / _MILLION:
+        return "under 1 period in a million"
+    return f"about 1 period in {_two_digits(1 / chance):,.0f}"
+
+
+def _how_often(daily_chance: float) -> str:
+    if daily_chance * _DAYS_IN_A_YEAR < 1 / _MILLION:
+        return "less than once in a million years"
+    if (days := 1 / daily_chance) < 2 * _DAYS_IN_A_YEAR:
+        return f"about once in {_two_digits(days):,.0f} trading days"
+    return f"about once in {_two_digits(days / _DAYS_IN_A_YEAR):,.10g} years"
+
+
+def _two_digits(number: float) -> float:
+    return float(f"{number:.2g}")
 
 
 RARITY_COLUMNS = Columns(
@@ -100,12 +118,8 @@ RARITY_COLUMNS = Columns(
     Column("Since", "past_since", Kind.DATE, "past.since"),
     Column("Periods", "past_periods", Kind.COUNT, "past.periods"),
     Column("As bad", "past_as_bad", Kind.COUNT, "past.as_bad"),
-    Column(
-        "Frequency",
-        "past_frequency",
-        Kind.P_VALUE,
-        lambda rarity: rarity.past.as_bad / rarity.past.periods,
-    ),
+    Column("Occasions", "past_occasions", Kind.COUNT, "past.occasions"),
+    Column("Frequency", "past_frequency", Kind.P_VALUE, "past.frequency"),
     Column("Worst past loss", "past_worst_loss", Kind.MONEY, "past.worst_loss"),
     Column(
         "Most like",

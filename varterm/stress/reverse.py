@@ -200,12 +200,13 @@ class _PastMarket:
     @cached_property
     def _past(self) -> PastLosses:
         ends, horizon, losses = self.history[0], self.spec.horizon, self.past_losses
-        as_bad = self._apart(np.flatnonzero(losses >= self.spec.loss), len(ends))
+        as_bad = np.flatnonzero(losses >= self.spec.loss)
         dates = self.held.basket.dates
         return PastLosses(
             since=dates[ends[0] - horizon].item(),
-            periods=max(len(ends) // horizon, 1),
+            periods=len(ends),
             as_bad=len(as_bad),
+            occasions=len(self._apart(as_bad, len(ends))),
             worst_loss=float(losses.max()),
             worst_end=dates[ends[losses.argmax()]].item(),
             filled_share=filled_between(self.held, ends - horizon, horizon),
