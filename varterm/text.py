@@ -27,6 +27,13 @@ def listed(names: Sequence[str], limit: int = 8) -> str:
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
+def joined_by_and(names: Sequence[str], limit: int = 8) -> str:
+    """Like `listed`, for the middle of a sentence: "a, b and c"."""
+    if not 1 < len(names) <= limit:
+        return listed(names, limit)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
 def similar_names(name: str, known: Iterable[str]) -> list[str]:
     """Return up to three known names that may have been meant, the likeliest first."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

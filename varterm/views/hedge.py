@@ -5,10 +5,10 @@ from itertools import groupby
 
 from rich.text import Text
 
-from varterm.jobs.hedging.results import Hedge, Trade
+from varterm.jobs.hedging.results import Goal, Hedge, Trade
 from varterm.jobs.limits import Status
 from varterm.jobs.risk.var import Risk
-from varterm.text import listed, money, percent
+from varterm.text import joined_by_and, listed, money, percent
 from varterm.views.lines import Part, stacked, wrapped
 from varterm.views.table import Cells, Column, figure, table
 
@@ -20,6 +20,7 @@ TRADE_COLUMNS = (
     figure("ES"),
     figure("Of limit"),
 )
+_MOST_REASONS = 3
 _UNITS = {
     "contracts": "contracts",
     "quantity": "units",
@@ -44,7 +45,7 @@ def hedge_lines(hedges: Sequence[Hedge], width: int) -> list[Text]:
                 for name, trade in zip(names, hedge.trades, strict=False)
             ]
         notes = [(sentence(str(hedge.error)), "warn") for hedge in group if hedge.error]
-        notes += [note for hedge in sized for note in trade_notes(hedge)]
+        notes += _notes_of_all(sized)
         sections.append(
             [
                 *wrapped(width, (f"{risk.book}, close {risk.close.as_of}", "bold"), _about(risk)),
@@ -105,6 +106,22 @@ def trade_notes(hedge: Hedge) -> list[tuple[str, str]]:
     if not all(trade.is_proven for trade in hedge.trades):
         notes.append(("Sizes are the best that a search found, and not proven best.", "muted"))
     return notes
+
+
+def _notes_of_all(hedges: Sequence[Hedge]) -> list[tuple[str, str]]:
+    """Return each hedge's notes, but one line for them all if many cannot get within a limit."""
+    notes = [note for hedge in hedges for note in trade_notes(hedge)]
+    unable = {
+        sentence(trade.reason): hedge.position.name
+        for hedge in hedges
+        for trade in hedge.trades
+        if trade.goal is Goal.WITHIN_LIMITS and trade.reason and hedge.position
+    }
+    if len(unable) <= _MOST_REASONS:
+        return notes
+    names = joined_by_and(list(unable.values()), _MOST_REASONS)
+    text = f"No trade in one of {names} alone gets within the limits."
+    return [(text, "warn"), *(note for note in notes if note[0] not in unable)]
 
 
 def _about(risk: Risk) -> str:

@@ -210,3 +210,26 @@ async def test_keys_size_a_hedge_apply_it_and_undo_it(desk):
         await app.settle()
         assert f"{future['trade']:,.0f}" in app.row("IDX future*")
         assert f"{future['var']:,.0f}" in app.row("historical*")
+
+
+def test_a_hedge_whose_prices_end_or_start_on_other_days(prices):
+    stopped, young = prices["IDX"][:300], prices["IDX"][300:]
+    prices[["AAA", "BBB", "CCC"]][:400].join(prices["IDX"], how="right").assign(
+        STOPPED=stopped, YOUNG=young
+    ).to_csv("prices.csv")
+    options, close = (*BOOK, "--prices", "prices.csv"), str(prices.index[399].date())
+    newer = answer("hedge", *options, "--with", "IDX")
+    var, _ = brute_force(prices[:400], "IDX", np.arange(-8000, 8001))
+    assert newer["hedges"][0]["var"] == pytest.approx(var.min())
+    assert any(f"--as-of {close}" in text for text in newer["warnings"])
+    assert "stale prices: STOPPED" in error("hedge", *options, "--with", "STOPPED")
+    warnings = answer("hedge", *options, "--with", "YOUNG", "--as-of", close)["warnings"]
+    assert [text[:40] for text in warnings] == ["60% of the moves of YOUNG are filled, so"]
+
+
+def test_a_position_without_prices_is_called_out_and_lots_count_as_one(price_file):
+    Path("book.csv").write_text("symbol,value\nAAA,1000\nBBB,900\nAAA,500\nGONE,300\n")
+    options = ("--positions", "book.csv", "--prices", price_file, "--default-proxy", "IDX")
+    found = answer("hedge", *options)
+    assert [row["position"] for row in found["hedges"][::2]] == ["AAA", "BBB", "GONE"]
+    assert [text.split()[0] for text in found["warnings"] if "better hedge" in text] == ["GONE"]

@@ -5,8 +5,9 @@ traded book, valued afresh, and so is what the book shows once the trade is appl
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Literal
@@ -35,13 +36,14 @@ from varterm.models.registry import Choice
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import Position
-from varterm.text import listed, money
+from varterm.text import listed, money, share
 from varterm.workspace import limits as terms
 
 MOST_POSITIONS = 10
 _AGREEMENT = 1e-7
 """Of the risk before. The search's figure and the traded book's differ by less, or not at all."""
 _NOTABLE_RISE = 0.05
+_MUCH_FILLED = 0.05
 _POINTS_OF_A_SLOW_SCAN = 17
 _DAYS_TO_RANK_BY = 250
 
@@ -129,6 +131,7 @@ class _Sizer:
         self._notes: list[Notice] = []
 
     def hedge(self) -> Hedge:
+        self._notes += _doubts_of_the_prices(self._trading, self._risk)
         trades = [self._least(Goal.LEAST_VAR), self._least(Goal.LEAST_ES)]
         if any(check.status is Status.BREACH for check in self._on_risk):
             trades.insert(0, self._within_limits())
@@ -240,7 +243,7 @@ class _Sizer:
         limits = [check.terms for check in self._checks if check.value is not None]
         known = [risk] if risk else []
         checks = check_limits(
-            inputs, before.book, trading.as_of, limits=limits, close=close, known=known
+            inputs, before.book, trading.valued_on, limits=limits, close=close, known=known
         )
         return _Traded(risk, checks)
 
@@ -248,9 +251,8 @@ class _Sizer:
         trading, after = self._trading, self._traded(lots)
         if after.risk and after.risk.error:
             return Trade(goal, reason=f"after the trade, {after.risk.error}")
-        if after.risk and trading.is_new:  # Those about the book's own positions are told already.
-            name = trading.position.symbol
-            self._notes += [each for each in after.risk.warnings if name in each]
+        if after.risk and trading.is_new:
+            self._notes += _about_the_new_position(trading.position, after.risk, self._risk)
         trade = Trade(
             goal,
             size=trading.size_of(lots),
@@ -263,6 +265,35 @@ class _Sizer:
         )
         self._notes += _doubts(trading, trade, self._risk)
         return trade
+
+
+def _doubts_of_the_prices(trading: Trading, before: Risk) -> Iterator[Notice]:
+    """Say where the position's scenarios are not its own. Refuse a new one that has no price."""
+    name = trading.position.name
+    basis = trading.basis(before.choice.model.history_needed(before.measure.horizon))
+    if basis.stale:
+        text = f"a trade in {name} would rest on stale prices: {listed(basis.stale, 2)}"
+        if trading.is_new:
+            raise InputError(f"{text}; add newer prices, or use --as-of")
+        yield Notice(NoticeKind.STALE_PRICES, text)
+    if basis.proxied_share and not trading.position.proxy:
+        yield Notice(
+            NoticeKind.MISSING_RISK,
+            f"{name} has no prices and follows its stand-in exactly, so it looks a better hedge "
+            "than it is",
+        )
+    elif basis.filled_share >= _MUCH_FILLED:
+        yield Notice(
+            NoticeKind.FILLED,
+            f"{share(basis.filled_share)} of the moves of {name} are filled, so its worth as a "
+            "hedge is partly an estimate",
+        )
+    if trading.later_close:
+        yield Notice(
+            NoticeKind.OLD_PRICES,
+            f"{name} has prices up to {trading.later_close}, but is traded at the book's last "
+            f"close; once you hold it, use --as-of {before.close.as_of} for the same figures",
+        )
 
 
 def _doubts(trading: Trading, trade: Trade, before: Risk) -> Iterator[Notice]:
@@ -280,6 +311,16 @@ def _doubts(trading: Trading, trade: Trade, before: Risk) -> Iterator[Notice]:
             f"models see {proxy} in place of {name}, so they miss the risk of its own that a "
             f"larger position adds; hedge with {proxy} itself",
         )
+
+
+def _about_the_new_position(position: Position, after: Risk, before: Risk) -> list[Notice]:
+    """Return the warnings that it brings. Its filled moves are told of once, not for each size."""
+    return [
+        each
+        for each in after.warnings
+        if position.symbol in each
+        if each not in before.warnings and each.kind is not NoticeKind.FILLED
+    ]
 
 
 def _excess(check: LimitCheck) -> float:
@@ -303,12 +344,18 @@ def _given_limits(
 
 
 def _riskiest(close: Close, positions: Sequence[Position]) -> list[Position]:
-    """Return the positions with the largest parts, of either sign, in the book's variance."""
+    """Return the positions with the largest parts, of either sign, in the book's variance.
+
+    Rows that hold the same thing count as one, since a trade in any of them is the same trade.
+    """
     held = close.scenarios
     assert isinstance(held, PositionScenarios)
     days = min(_DAYS_TO_RANK_BY, int(held.history[0]))
     pnl = np.nan_to_num(held.scenario_pnl_by_position(0, days))
     pnl -= pnl.mean(axis=0)
-    order = np.argsort(-np.abs(pnl.sum(axis=1) @ pnl), kind="stable")
-    at_risk = [positions[place] for place in order if pnl[:, place].any()]
-    return (at_risk or list(positions))[:MOST_POSITIONS]
+    parts, rows = pnl.sum(axis=1) @ pnl, defaultdict[object, list[int]](list)
+    for place, position in enumerate(positions):
+        rows[replace(position, book=close.book).holding].append(place)
+    ranked = sorted(rows.values(), key=lambda places: -abs(parts[places].sum()))
+    at_risk = [places for places in ranked if pnl[:, places].any()]
+    return [positions[places[0]] for places in (at_risk or ranked)[:MOST_POSITIONS]]

@@ -18,6 +18,7 @@ from varterm.jobs.hedging.curves import TradedBook
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.var import Close, book_at
 from varterm.market.tenors import tenor_of
+from varterm.portfolio.gaps.basis import Basis, basis_of
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, Unit
 from varterm.stress.shifts import is_named_like_a_yield
@@ -45,6 +46,32 @@ class Trading:
     @property
     def size_held(self) -> float:
         return 0.0 if self.is_new else self.position.size
+
+    @cached_property
+    def later_close(self) -> date | None:
+        """The date of a new position's last price, if that is after the book's close."""
+        if not self.is_new:
+            return None
+        asked, last = np.datetime64(self.as_of or date.max), self.close.as_of
+        for name in self.position.series_names():
+            for series in self.inputs.market.behind(name):
+                last = max([last, *series.dates[series.dates <= asked][-1:].tolist()])
+        return last if last > self.close.as_of else None
+
+    @cached_property
+    def valued_on(self) -> date | None:
+        """The date to value a traded book at, so that it stays at the same close."""
+        held = self.close.scenarios
+        assert isinstance(held, PositionScenarios)
+        # At an earlier date, quantities that count a later split would not be restated.
+        is_restated = any(each.restated_before for each in held.basket.positions)
+        return self.close.as_of if self.later_close and not is_restated else self.as_of
+
+    def basis(self, history: int) -> Basis:
+        """Return what the position's own scenarios rest on, in a window of so many days."""
+        held, place = self._with_position
+        alone = held.amounts * (np.arange(len(held.basket.positions)) == place)
+        return basis_of([replace(held, amounts=alone, whole_amounts=None)], history)
 
     @property
     def is_in_contracts(self) -> bool:
@@ -81,7 +108,7 @@ class Trading:
     def close_after(self, lots: int) -> Close | None:
         """Return the book after a trade, valued afresh, or None if it has no risk left."""
         try:
-            return book_at(self.inputs_after(lots), self.close.book, self.as_of)
+            return book_at(self.inputs_after(lots), self.close.book, self.valued_on)
         except NothingHeldError:
             return None
 
@@ -114,7 +141,7 @@ class Trading:
 
     def _valued_with(self, position: Position) -> tuple[PositionScenarios, int]:
         inputs = self._inputs_with(position)
-        close = book_at(inputs, self.close.book, self.as_of)
+        close = book_at(inputs, self.close.book, self.valued_on)
         if close.as_of != self.close.as_of:
             raise InputError(
                 f"with {position.name} the book's last close would be {close.as_of}, not "
