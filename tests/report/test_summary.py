@@ -78,7 +78,7 @@ def test_a_funds_quarter_against_pandas(prices, tmp_path, monkeypatch):
     cli("report", "out.xlsx", "--period", "2016Q3")
     rows = summary_rows("out.xlsx")
     assert rows[1] == ["2016-07-01 to 2016-09-30"]
-    assert rows[2] == ["1 of 2 limits was breached on 2016-09-30. Action is needed."]
+    assert rows[2] == ["On 2016-09-30 risk was over 1 of 2 limits. Action is needed."]
     book, plain, _ = (row for row in rows if row[0] == "fund")
     before, last, change, *others = book[1:8]
     assert before == pytest.approx(var["2016-06-30"])
@@ -102,7 +102,7 @@ def test_the_page_opens_with_the_record_and_says_nothing_empty(desk):
     assert "nothing in the book moves" not in cli("report", "out.html").stderr
     html = Path("out.html").read_text()
     first_page = html.partition("</section>")[0]
-    assert "The limit was breached" in first_page
+    assert "risk was over the limit" in first_page
     assert "not acknowledged: 1" in first_page
     tables = Tables("out.html").by_title
     assert first_row(tables["Limit breaches"])["Id"] == "B1"
@@ -144,3 +144,19 @@ def test_rules_for_one_report_and_more_books_than_fit(price_file):
     assert by_figure["Leverage, gross"][0] == pytest.approx(worth / 50_000)
     assert any("2 more under Risk over the period" in str(row[0]) for row in rows)
     assert len(list(openpyxl.load_workbook("out.xlsx")["Risk over the period"].values)) > 20
+
+
+def test_causes_are_of_the_exceptions_that_the_page_counts(desk):
+    cli("run")
+    for options in (("--level", 90), ("--model", "normal", "--window", 30)):
+        cli("report", "out.xlsx", *options)
+        rows = summary_rows("out.xlsx")
+        [book] = (row for row in rows if row[0] == "main")
+        first = rows.index(["Cause", "Count", "Meaning"]) + 1
+        assert rows[first][:2] == ["Not filed", book[-3]]
+        assert any("other measures, not counted below" in str(row[0]) for row in rows)
+
+
+def test_a_period_without_a_close_writes_nothing(desk):
+    assert "no close falls in the period" in error("report", "out.html", "--period", "2031")
+    assert not Path("out.html").exists()

@@ -17,7 +17,7 @@ from varterm.jobs.limits.breaches import BREACH_COLUMNS, Breach
 from varterm.report.cells import Multiple, ShareOfNav, in_unit_of
 from varterm.report.section import Section
 from varterm.report.status import closes_over, tightest_first
-from varterm.text import listed, percent
+from varterm.text import joined_by_and, percent
 from varterm.triage.causes.diagnosis import Cause
 from varterm.workspace.limits import Exposure, Figure, Unit
 
@@ -96,7 +96,7 @@ def undated_note(review: Review) -> str:
     whose = (
         "The positions"
         if len(books) == len(review.books)
-        else f"The positions of {listed(books, 2)}"
+        else f"The positions of {joined_by_and(books, 2)}"
     )
     return f"{whose} have no dates, and are taken as held throughout."
 
@@ -206,12 +206,12 @@ def changes(validation: Validation) -> Section:
 
 
 def cause_rows(books: Sequence[BookReview]) -> list[dict[str, Any]]:
-    counts = sum((book.causes for book in books), Counter[Cause]())
+    counts = Counter(filed.cause for book in books for filed in book.filed)
     rows: list[dict[str, Any]] = [
         {"cause": cause.title_words, "count": count, "meaning": _CAUSE_MEANINGS[cause]}
         for cause, count in counts.most_common()
     ]
     if unfiled := sum(book.unfiled for book in books):
-        meaning = "varterm run files them, with their causes"
+        meaning = "Only daily runs of the model of record file causes"
         rows.append({"cause": "Not filed", "count": unfiled, "meaning": meaning})
     return rows

@@ -11,7 +11,9 @@ from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.limits import LimitCheck, Status
 from varterm.jobs.limits.figures import is_behind
 from varterm.report.cells import InOwnUnit, in_unit_of
-from varterm.text import counted, listed, money
+from varterm.text import counted, joined_by_and, money
+
+_MUCH_STALE = 0.05
 
 
 class Severity(IntEnum):
@@ -54,17 +56,21 @@ def verdict(validation: Validation, severity: Severity) -> str:
     checks, end = validation.review.checks, validation.review.period.end
     breached = sum(check.status is Status.BREACH for check in checks)
     unchecked = sum(check.status is Status.UNCHECKED for check in checks)
-    of_all = "the limit" if len(checks) == 1 else f"{{}} of {len(checks):,} limits"
     if breached:
-        state = f"{of_all.format(breached)} {'was' if breached == 1 else 'were'} breached on {end}"
+        state = f"On {end} risk was over {_so_many(breached, len(checks))}"
     elif unchecked:
-        state = f"{of_all.format(unchecked)} could not be checked on {end}"
+        state = f"On {end} risk could not be checked against {_so_many(unchecked, len(checks))}"
     elif checks:
-        state = "the limit was" if len(checks) == 1 else f"all {len(checks):,} limits were"
-        state += f" met on {end}"
+        state = f"On {end} risk was within {_so_many(len(checks), len(checks))}"
     else:
-        state = "no limits are set"
-    return f"{state[0].upper()}{state[1:]}. {_NEEDS[severity]}"
+        state = "No limits are set"
+    return f"{state}. {_NEEDS[severity]}"
+
+
+def _so_many(count: int, of_limits: int) -> str:
+    if count < of_limits:
+        return f"{count:,} of {of_limits:,} limits"
+    return {1: "the limit", 2: "both limits"}.get(count, f"all {count:,} limits")
 
 
 def tightest_first(checks: Sequence[LimitCheck]) -> list[LimitCheck]:
@@ -128,12 +134,15 @@ def _of_the_record(validation: Validation) -> Iterator[Matter]:
     ]
     if waiting:
         verb = "awaits" if len(waiting) == 1 else "await"
-        text = f"{counted(len(waiting), 'backtest exception')} {verb} a decision."
-        yield Matter(Severity.WATCH, text)
+        text = f"{counted(len(waiting), 'backtest exception')} {verb} a decision"
+        by_cause = {filed.id for book in validation.review.whole_books for filed in book.filed}
+        if others := sum(item.filed.id not in by_cause for item in waiting):
+            text += f", including {others:,} of sub-books or other measures, not counted below"
+        yield Matter(Severity.WATCH, f"{text}.")
 
 
 def _of_missing_figures(review: Review) -> Iterator[Matter]:
-    """Say where the period's figures do not cover the period."""
+    """Say where the figures do not cover the period, or rest on old prices."""
     for book in review.books:
         days = book.dates[np.isfinite(book.var)].tolist()
         if not days:
@@ -142,6 +151,9 @@ def _of_missing_figures(review: Review) -> Iterator[Matter]:
             yield Matter(Severity.WATCH, f"The figures of {book.book} stop on {days[-1]}.")
         elif lacking := len(book.dates) - len(days):
             text = f"{book.book} has no VaR on {lacking:,} of its {len(book.dates):,} days."
+            yield Matter(Severity.WATCH, text)
+        if book.basis and book.basis.stale_share >= _MUCH_STALE:
+            text = f"{book.basis.stale_share:.0%} of {book.book} rests on stale prices."
             yield Matter(Severity.WATCH, text)
 
 
@@ -152,5 +164,5 @@ def _of_the_backtests(review: Review) -> Iterator[Matter]:
     ):
         if books := [book.book for book in review.books if book.zone == zone]:
             verb = "is" if len(books) == 1 else "are"
-            text = f"{listed(books, 4)} {verb} in the {zone} zone: losses passed VaR {how}."
+            text = f"{joined_by_and(books, 4)} {verb} in the {zone} zone: losses passed VaR {how}."
             yield Matter(severity, text)

@@ -10,7 +10,6 @@ from varterm.columns import Column, Kind
 from varterm.jobs.backtests.review import BookReview, Review
 from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.explain import Change
-from varterm.portfolio.positions import lineage
 from varterm.report.cells import Growth
 from varterm.report.charts import var_png
 from varterm.report.period_sections import (
@@ -23,7 +22,7 @@ from varterm.report.period_sections import (
 )
 from varterm.report.section import Chart, Section
 from varterm.report.status import Matter, Severity, matters, tightest_first, verdict
-from varterm.text import counted
+from varterm.text import counted, joined_by_and
 from varterm.version import __version__
 
 Row = TypeVar("Row")
@@ -39,6 +38,7 @@ _LONGEST_COMMENT = 560
 _ROOM_OF_A_CAUSE = 50
 _LONGEST_NAME = 70
 _MOST_ROWS_BESIDE_A_CHART = 4
+_MUCH_ESTIMATED = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,7 @@ class Summary:
 def summary_of(validation: Validation) -> Summary:
     review, found = validation.review, matters(validation)
     severity = max((matter.severity for matter in found), default=Severity.CLEAR)
-    names = {book.book for book in review.books}
-    whole_books = [book for book in review.books if names.isdisjoint(lineage(book.book)[:-1])]
-    whole_books.sort(key=lambda book: -_latest_var(book))
+    whole_books = sorted(review.whole_books, key=lambda book: -_latest_var(book))
     limits, ratios = _limits(review), _ratios(whole_books)
     causes = _causes(review, whole_books)
     has_room = len(limits.rows) + len(ratios.rows) <= _MOST_ROWS_BESIDE_A_CHART
@@ -131,15 +129,22 @@ def _books(review: Review) -> Section:
         Column(column.title, kind=Kind.MONEY, get=f"var_range.{column.key}")
         for column in RANGE_FIGURES
     )
+    notes = _definitions(books), undated_note(review), _estimated_note(books), more
+
+    def before(book: BookReview) -> Change | None:
+        """A book that began in the period has its change told in words alone."""
+        change = book.change
+        return change if change and change.start and change.start < review.period.start else None
+
     return Section(
         title=f"Value at risk ({', '.join(said)})" if said else "Value at risk",
-        note=" ".join(filter(None, (_definitions(books), undated_note(review), more))),
+        note=" ".join(filter(None, notes)),
         columns=[
             Column("Book", "book"),
             *(Column(title, get=get) for title, get in labels.items() if len(shared[title]) > 1),
-            Column("Before", kind=Kind.MONEY, get="change.var_from"),
+            Column("Before the period", kind=Kind.MONEY, get=lambda book: _var_from(before(book))),
             last,
-            Column("Change", kind=Kind.PERCENT, get=_growth),
+            Column("Change", kind=Kind.PERCENT, get=lambda book: _growth(before(book))),
             *others,
             Column("Exceptions", "exceptions", Kind.COUNT),
             Column("Expected", "expected", Kind.NUMBER, decimals=1),
@@ -149,9 +154,27 @@ def _books(review: Review) -> Section:
     )
 
 
-def _growth(book: BookReview) -> Growth | None:
-    share = book.change.relative_change if book.change else None
-    return None if share is None else Growth(share)
+def _var_from(change: Change | None) -> float | None:
+    return change.var_from if change else None
+
+
+def _growth(change: Change | None) -> Growth | None:
+    growth = change.relative_change if change else None
+    return None if growth is None else Growth(growth)
+
+
+def _estimated_note(books: Sequence[BookReview]) -> str:
+    shares = [
+        (min(book.basis.proxied_share + book.basis.filled_share, 1.0), book.book)
+        for book in books
+        if book.basis
+    ]
+    parts = [
+        f"{part:.0%} of {_shortened(book, _LONGEST_NAME)}"
+        for part, book in sorted(shares, reverse=True)
+        if part >= _MUCH_ESTIMATED
+    ]
+    return f"Proxies or filled prices stand in for {joined_by_and(parts, 2)}." if parts else ""
 
 
 def _definitions(books: Sequence[BookReview]) -> str:
@@ -223,9 +246,15 @@ def _in_brief(change: Change) -> str:
 def _causes(review: Review, whole_books: Sequence[BookReview]) -> Section:
     is_tested = any(book.exceptions is not None for book in whole_books)
     has_sub_books = len(whole_books) < len(review.books)
+    notes = ["Sub-books are not counted again."] if has_sub_books else []
+    only_filed = sum(
+        len(book.filed) + book.unfiled - (book.exceptions or 0) for book in whole_books
+    )
+    if only_filed > 0:
+        notes.append(f"This includes {only_filed:,} on record that today's data does not show.")
     section = Section(
         title="Backtest exceptions by cause",
-        note="Sub-books are not counted again." if has_sub_books else "",
+        note=" ".join(notes),
         columns=[
             Column("Cause", "cause"),
             Column("Count", "count", Kind.COUNT),

@@ -2,10 +2,9 @@
 
 import calendar
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -27,10 +26,11 @@ from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress
 from varterm.models.registry import Choice
 from varterm.parsing import parse_date
-from varterm.portfolio.positions import ALWAYS
+from varterm.portfolio.gaps.basis import Basis
+from varterm.portfolio.positions import ALWAYS, lineage
 from varterm.text import quoted
-from varterm.triage.causes.diagnosis import Cause
 from varterm.workspace.limits import NAV_BY_DATE, NAV_OF_POSITIONS, Figure
+from varterm.workspace.store.register import Filed
 
 _ENOUGH_FOR_A_ZONE = timedelta(days=400)
 
@@ -103,9 +103,10 @@ class Range:
 class BookReview:
     """One book over the period, under one model. `var` and `es` are by close, NaN where absent.
 
-    `zone` is that of the year to the period's end. `causes` counts the exceptions that were filed,
-    and `unfiled` the others. If `is_undated`, its positions have no past but today's. `has_nav`
-    if the user has given one or set a limit on one, as a trading desk's net value is no NAV.
+    `zone` is that of the year to the period's end. `filed` are the exceptions on record for this
+    model and measure, and `unfiled` counts the others. If `is_undated`, its positions have no past
+    but today's. `has_nav` if the user has given one or set a limit on one, as a trading desk's net
+    value is no NAV. `basis` is what its last VaR rests on.
     """
 
     book: str
@@ -120,10 +121,11 @@ class BookReview:
     days_tested: int = 0
     exceptions: int | None = None
     zone: str | None = None
-    causes: Counter[Cause] = field(default_factory=Counter)
+    filed: Sequence[Filed] = ()
     unfiled: int = 0
     is_undated: bool = False
     has_nav: bool = False
+    basis: Basis | None = None
 
     @property
     def var_range(self) -> Range | None:
@@ -143,6 +145,12 @@ class Review:
     checks: Sequence[LimitCheck] = ()
     breaches: Sequence[Breach] = ()
 
+    @property
+    def whole_books(self) -> list[BookReview]:
+        """The books that are no part of another in the review."""
+        names = {book.book for book in self.books}
+        return [book for book in self.books if names.isdisjoint(lineage(book.book)[:-1])]
+
 
 def review_books(
     inputs: Inputs,
@@ -157,6 +165,11 @@ def review_books(
     start, as_of = span
     closes = [risk.close.as_of for risk in risks]
     closes += [each.track.dates[-1].item() for each in backtests if each.track]
+    if start and start > max(closes):
+        raise InputError(
+            f"no close falls in the period from {start}; the last before it is {max(closes)}, so "
+            "choose an earlier period or add prices"
+        )
     period = Period.to(max(closes), start)
     tested = {(each.book, each.choice.label): each for each in backtests}
     chosen: dict[str, Risk | Backtest] = {}
@@ -170,7 +183,7 @@ def review_books(
         own_checks = [check for check in checks if check.book == book]
         review = _over_time(inputs, chosen[book], period, as_of, own_checks)
         if (backtest := tested.get((book, review.choice.label))) and backtest.summary:
-            review = _with_exceptions(review, backtest, period, inbox, inputs.settings.inbox_start)
+            review = _with_exceptions(review, backtest, period, inbox)
             if start and backtest.summary.zone_days < YEAR:
                 review = replace(review, zone=_zone_of_the_year(inputs, review, period, progress))
         reviews.append(review)
@@ -196,7 +209,7 @@ def review_forecasts(backtests: Sequence[Backtest], start: date | None) -> Revie
         review = BookReview(
             each.book, each.currency, each.choice, each.measure, track.dates, track.var, track.es
         )
-        reviews.setdefault(each.book, _with_exceptions(review, each, period, None, None))
+        reviews.setdefault(each.book, _with_exceptions(review, each, period, None))
     return Review(period, list(reviews.values()))
 
 
@@ -232,6 +245,7 @@ def _over_time(
         review,
         change=_change(inputs, review, period, as_of),
         history=history,
+        basis=result.basis if isinstance(result, Risk) else None,
         is_undated=starts == [ALWAYS],
         has_nav=bool(settings.nav or settings.value or any(check.nav for check in checks)),
     )
@@ -278,30 +292,27 @@ def _change(
 
 
 def _with_exceptions(
-    review: BookReview,
-    backtest: Backtest,
-    period: Period,
-    inbox: Inbox | None,
-    first_filed: date | None,
+    review: BookReview, backtest: Backtest, period: Period, inbox: Inbox | None
 ) -> BookReview:
     assert backtest.track
     assert backtest.summary
     track = backtest.track.take(period.holds(backtest.track.dates))
     days = track.dates[track.exceptions].tolist()
+    has_a_record = review.choice.of_record and review.measure.horizon == 1
     filed = [
         filed
         for filed in (item.filed for item in (inbox.items.values() if inbox else ()))
+        if has_a_record
         if (filed.book, filed.evidence.level) == (review.book, review.measure.level)
         if period.start <= filed.date <= period.end and not filed.withdrawn
     ]
-    through = inbox.filed_through.get(review.book, date.min) if inbox else date.min
     return replace(
         review,
         days_tested=len(track.dates),
         exceptions=len(days),
         zone=_zone(backtest.summary),
-        causes=Counter(each.cause for each in filed),
-        unfiled=sum(not (first_filed or date.min) <= day <= through for day in days),
+        filed=filed,
+        unfiled=len(set(days) - {each.date for each in filed}),
     )
 
 
