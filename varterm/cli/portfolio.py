@@ -110,7 +110,7 @@ def risk(form: str, by_part: bool, details: bool, **given: Any) -> None:
             document,
             rows,
             lambda width: risk_lines(answer.results, parts, details, width),
-            last=(*BASIS_COLUMNS, "part.notional"),
+            last=(*BASIS_COLUMNS, "part.notional", "settings.implied"),
         )
     # A workspace's limit binds the model of record; other models only show its use.
     bound = [
@@ -189,7 +189,11 @@ def backtest(
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
-            last=[*BASIS_COLUMNS, *EXCLUSION_COLUMNS],
+            last=[
+                *BASIS_COLUMNS,
+                *EXCLUSION_COLUMNS,
+                *("pla_days", "regulatory.absent.pla_zone", "settings.implied"),
+            ],
         )
     fail_if_any(answer.errors.values())
 
