@@ -68,6 +68,16 @@ def test_a_book_in_another_currency_brings_its_currency_risk(firm):
     assert answer("run")["summary"]["total"]["var"] == pytest.approx(total["var"])
 
 
+def test_a_foreign_books_weights_are_taken_at_the_days_rate(firm):
+    prices = PRICES.assign(EURUSD=PRICES["CCC"] / 50)
+    held = "book,symbol,weight,currency\nparis,AAA,60%,USD\nparis,BBB,40%,\nyork,IDX,100%,\n"
+    books = '[books.paris]\ncurrency = "EUR"\nvalue = 1000\n[books.york]\nvalue = 500\n'
+    firm(held, f'currency = "USD"\n{books}', prices)
+    moves = prices.assign(BBB=prices["BBB"] * prices["EURUSD"]).pct_change()
+    paris = prices["EURUSD"].iloc[-1] * (600 * moves["AAA"] + 400 * moves["BBB"])
+    assert answer("firm")["total"]["var"] == pytest.approx(var_of(paris + 500 * moves["IDX"]))
+
+
 def test_money_is_never_added_without_an_exchange_rate(firm):
     settings = '[books.paris]\ncurrency = "EUR"\n'
     root = firm("book,symbol,quantity\nparis,AAA,1\nyork,BBB,5\n", settings)

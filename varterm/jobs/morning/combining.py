@@ -5,7 +5,7 @@ revalued, so its scenario P&L is added to theirs date by date.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, reduce
 from itertools import accumulate
@@ -22,10 +22,10 @@ from varterm.market.exchange_rates import find_exchange_rate
 from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.models.historical.simulation import Historical
 from varterm.models.registry import Choice, WholeHistory, parse_model
-from varterm.portfolio.currencies import DEFAULT_CURRENCY
+from varterm.portfolio.currencies import DEFAULT_CURRENCY, position_currency
 from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import ALWAYS, Book, Position, Snapshot
+from varterm.portfolio.positions import ALWAYS, Book, Position, Snapshot, Unit
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
 from varterm.text import listed
@@ -227,9 +227,8 @@ def _position_members(
     books = [inputs.book(close.book) for close in closes]
     positions = tuple(
         position
-        for close in closes
-        for position in _Member(close).parts
-        if isinstance(position, Position)
+        for book, close in zip(books, closes, strict=True)
+        for position in _held_at(inputs, book, close, currency)
     )
     currencies = {
         position.book: inputs.settings.currency_of(position.book) or close.currency
@@ -248,6 +247,23 @@ def _position_members(
     valued = value_book(firm, inputs.market, day or max(close.as_of for close in closes))
     values = tuple(valued.values.tolist())
     return [_Member(Close(FIRM, valued.as_of, currency, valued.scenarios, values))]
+
+
+def _held_at(inputs: Inputs, book: Book, close: Close, currency: str) -> list[Position]:
+    """Return a book's positions, each sized in units, in its own currency or in the firm's."""
+    held = close.scenarios
+    assert isinstance(held, PositionScenarios)
+    positions = list(held.basket.positions)
+    if close.currency == currency:
+        return positions
+    for place, position in enumerate(positions):
+        own = position_currency(position, book, inputs.market)
+        if position.unit is not Unit.QUANTITY and own != close.currency:
+            value = float(held.values[0, place] / held.fx[0, place])
+            positions[place] = replace(
+                position, size=value, unit=Unit.VALUE, currency=own, weight_base=None
+            )
+    return positions
 
 
 def _add_up_as_they_are(closes: Sequence[Close], choice: Choice) -> bool:
