@@ -1,6 +1,5 @@
 """The command that shows how a file is read."""
 
-from datetime import date
 from pathlib import Path
 
 import click
@@ -65,7 +64,7 @@ def show_(
         conventions=file_conventions(),
     )
     settings = load_settings(workspace, sources)
-    inspection = inspect(file, settings.conventions, settings.today or date.today(), vol)
+    inspection = inspect(file, settings.conventions, settings.today(), vol)
     inspection = reconciled(inspection, workspace, sources, settings)
     if form == "csv" and inspection.series:
         print_csv(export_text(series_rows(inspection.series)))
