@@ -8,6 +8,7 @@ from rich.text import Text
 
 from varterm.arrays import Flags, Floats, Ints
 from varterm.backtesting.engine import Track
+from varterm.models.distributions.empirical import tail_share
 from varterm.text import money, percent, probability
 from varterm.views.chart import AXIS_ROWS, Chart, date_axis, lack_of_room, row_axis, short_amount
 from varterm.views.dots import ACROSS, DOWN
@@ -141,7 +142,7 @@ def _key(track: Track, level: float, cursor: int | None, others: Mapping[str, Tr
             (" bars P&L  ", "muted"),
             (f"─ VaR {percent(level)}  ", "accent"),
             (f"x exceptions: {track.exceptions.sum():,}", "bad"),
-            (f" in {days:,}, expected {days * (1 - level):.1f}", "muted"),
+            (f" in {days:,}, expected {float(days * tail_share(level)):.1f}", "muted"),
         )
     ]
     if others:

@@ -16,12 +16,12 @@ from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.portfolio.positions import lineage
 from varterm.text import money, percent
 from varterm.views.backtest import zone_cell
-from varterm.views.basis import BASIS_SHOWN, price_age_cell
 from varterm.views.lines import ABSENT, BLOCKS, Part, bar, wrapped
 from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, Layout, cells_of, figure, table
 
 _WIDE = 120
+_SHARES_OF_DATA = ("filled_share", "proxied_share")
 _LEAST_RANGE = 0.25
 """A sparkline's height stands for at least this share of VaR, so that a ripple looks like one."""
 _WEEKDAYS_IN_A_YEAR = 261
@@ -40,6 +40,9 @@ class BookTable:
         self._has_currencies = len(currencies - {None}) > 1
         self._has_levels = len(levels - {None}) > 1
         self._level = None if self._has_levels else next(filter(None, levels), None)
+        es_levels = {each.es_level for each in statuses} | {risk and risk.measure.es_level}
+        self._has_es_levels = len(es_levels - {None}) > 1
+        es_level = None if self._has_es_levels else next(filter(None, es_levels), None)
         keyed = BOOK_STATUS_COLUMNS
         self.columns = (
             keyed["book"],
@@ -47,16 +50,16 @@ class BookTable:
             replace(keyed["as_of"], optional=4),
             replace(keyed["currency"], optional=0 if self._has_currencies else 7),
             replace(keyed["var"], title=f"VaR {percent(self._level)}" if self._level else "VaR"),
-            replace(keyed["es"], optional=3),
-            replace(keyed["change"], optional=5, title="By"),
+            replace(keyed["es"], optional=3, title=f"ES {percent(es_level)}" if es_level else "ES"),
             replace(figure("Change"), key="moved"),
+            replace(keyed["change"], optional=5, title="Amount"),
             replace(keyed["main_reason"], title="Why", shrinks=True, optional=0),
             Column(f"{self._days} days", "trend", optional=1),
             replace(keyed["tightest_utilisation"], title="Limit"),
             replace(keyed["tightest_limit"], title="On", optional=4, shrinks=True),
             replace(keyed["zone"], short_title=""),
             keyed["zone_after_exclusions"],
-            *(replace(column, optional=8) for column in keyed.pick(*BASIS_SHOWN)),
+            *(replace(column, optional=8) for column in keyed.pick(*_SHARES_OF_DATA)),
             keyed["open"],
             replace(keyed["data_age"], title="Age"),
         )
@@ -67,8 +70,8 @@ class BookTable:
             self.columns,
             status.row(waiting),
             book=(name, "bad" if status.errors or status.breaches else "none"),
-            var=self._var(status.var, status.level),
-            es=_at_level(status.es, status.es_level),
+            var=_measure(status.var, status.level, self._has_levels),
+            es=_measure(status.es, status.es_level, self._has_es_levels),
             **_change_cells(status.change, status.previous_var),
             main_reason=(why.main_reason if self._is_wide else _cause(why)) if why else "",
             trend=(sparkline(status.trend[-self._days :]), "accent"),
@@ -76,7 +79,6 @@ class BookTable:
             tightest_limit=status.tightest.name if status.tightest else "",
             zone=zone_cell(status.zone, status.exceptions or 0),
             zone_after_exclusions=zone_cell(after.zone, after.exceptions) if after else "",
-            price_age=price_age_cell(status.basis),
             open=(f"{waiting:,}", "warn" if waiting else "muted"),
             data_age=_age_cell(status),
         )
@@ -89,8 +91,8 @@ class BookTable:
                 "model": risk.choice.label,
                 "as_of": str(risk.close.as_of),
                 "currency": risk.close.currency,
-                "var": (self._var(risk.var, risk.measure.level)[0], "bold"),
-                "es": _at_level(risk.es, risk.measure.es_level),
+                "var": (_measure(risk.var, risk.measure.level, self._has_levels)[0], "bold"),
+                "es": _measure(risk.es, risk.measure.es_level, self._has_es_levels),
             }
         is_partial = total.status == "partial"
         return self.only(
@@ -100,11 +102,6 @@ class BookTable:
     def only(self, **cells: Part) -> Cells:
         """Return a row with these cells, by key, and the others blank."""
         return [cells.get(column.key, "") for column in self.columns]
-
-    def _var(self, var: float | None, level: float | None) -> tuple[str, str]:
-        if var is None:
-            return ABSENT
-        return _at_level(var, level) if self._has_levels else (money(var), "none")
 
 
 def sparkline(values: Sequence[float]) -> str:
@@ -155,7 +152,8 @@ def limit_use_cell(check: LimitCheck | None) -> Part:
         return "STALE" if check.utilisation is not None else "UNKNOWN", "bad"
     if check.status is Status.BREACH:
         return f"OVER {check.utilisation:.0%}", "bad"
-    return f"{check.utilisation:.0%}", _LIMIT_STYLES[check.status]
+    # A gain in a stress scenario uses none of the limit on its loss.
+    return f"{max(check.utilisation or 0.0, 0.0):.0%}", _LIMIT_STYLES[check.status]
 
 
 def total_lines(total: Total, width: int) -> list[Text]:
@@ -200,7 +198,7 @@ def firm_lines(
     layout = Layout(books.columns, rows, width)
     lines = layout.lines(rows)
     hidden = {column.key for column in books.columns if not layout.shows(column)}
-    for status in statuses if with_basis and hidden.intersection(BASIS_SHOWN) else ():
+    for status in statuses if with_basis and hidden.intersection(_SHARES_OF_DATA) else ():
         basis = status.basis
         if basis and (
             basis.filled_share or basis.proxied_share or basis.price_age or basis.left_out
@@ -261,11 +259,11 @@ def whole_money(amount: float, beside: float | None, *, signed: bool = False) ->
     return f"{round(amount):{'+' if signed and round(amount) else '-'},}"
 
 
-def _at_level(amount: float | None, level: float | None) -> tuple[str, str]:
-    """Return a figure with its level, which differs between books and between VaR and ES."""
+def _measure(amount: float | None, level: float | None, levels_differ: bool) -> tuple[str, str]:
+    """Return a VaR or an ES, with its level if the heading cannot give one for all the books."""
     if amount is None or level is None:
         return ABSENT
-    return f"{money(amount)} ({percent(level)})", "none"
+    return f"{money(amount)} ({percent(level)})" if levels_differ else money(amount), "none"
 
 
 def _change_cells(change: float | None, before: float | None) -> dict[str, Part]:

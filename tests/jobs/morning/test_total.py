@@ -65,6 +65,7 @@ def test_a_book_in_another_currency_brings_its_currency_risk(firm):
     assert total["var"] == pytest.approx(var_of(pnl_of(in_dollars, AAA=1000, BBB=500)))
     alone = var_of(pnl_of(in_dollars, AAA=1000)) + var_of(pnl_of(BBB=500))
     assert total["sum_of_vars"] == pytest.approx(alone)
+    assert f"paris is {var_of(pnl_of(in_dollars, AAA=1000)):,.0f}" in total["notes"][1]
     assert answer("run")["summary"]["total"]["var"] == pytest.approx(total["var"])
 
 
@@ -76,6 +77,15 @@ def test_a_foreign_books_weights_are_taken_at_the_days_rate(firm):
     moves = prices.assign(BBB=prices["BBB"] * prices["EURUSD"]).pct_change()
     paris = prices["EURUSD"].iloc[-1] * (600 * moves["AAA"] + 400 * moves["BBB"])
     assert answer("firm")["total"]["var"] == pytest.approx(var_of(paris + 500 * moves["IDX"]))
+
+
+def test_each_book_keeps_its_own_default_proxy(firm):
+    held = "book,symbol,value\na,AAA,1000\na,GONE,2000\nb,LOST,4000\nc,CCC,500\nc,MISSING,700\n"
+    proxies = {"a": "IDX", "b": "BBB", "c": "book"}
+    settings = "".join(f'[books.{k}]\ndefault_proxy = "{v}"\n' for k, v in proxies.items())
+    firm(held, settings)
+    pnl = MOVES[["AAA", "IDX", "BBB", "CCC"]] @ [1000, 2000, 4000, 1200]
+    assert answer("firm")["total"]["var"] == pytest.approx(var_of(pnl))
 
 
 def test_money_is_never_added_without_an_exchange_rate(firm):

@@ -22,6 +22,7 @@ from varterm.text import counted, listed, money, share
 JUMP = 0.2
 """A day's change of VaR by this share of itself calls for a comment."""
 _NOTABLE_FALL = 0.05
+_BOOKS_NAMED = 5
 _LONG_WEEKEND = 2
 """In weekdays. A book may be this far behind the others for a holiday of its own."""
 
@@ -157,7 +158,7 @@ def _leaving(statuses: Sequence[BookStatus]) -> Iterator[Alert]:
             if facts["var"] > 0 and (fall := 1 - facts["var_then"] / facts["var"]) >= _NOTABLE_FALL:
                 falls[status.book] = fall
     if books := sorted(falls, key=falls.__getitem__, reverse=True):
-        names = listed([f"{book} {-falls[book]:.0%}" for book in books], 5)
+        names = _some_books([f"{book} {-falls[book]:.0%}" for book in books])
         yield Alert(Concern.LEAVING, tuple(books), f"VaR to fall as old losses drop out: {names}")
 
 
@@ -209,4 +210,10 @@ def _exceptions(inbox: Inbox, books: set[str], today: date) -> Iterator[Alert]:
 
 
 def _by_book(counts: Counter[str]) -> str:
-    return listed([f"{book} {count:,}" for book, count in counts.most_common()], 5)
+    return _some_books([f"{book} {count:,}" for book, count in counts.most_common()])
+
+
+def _some_books(entries: Sequence[str]) -> str:
+    """Beside counts, a bare "and 2 more" would read as one more count."""
+    shown, others = ", ".join(entries[:_BOOKS_NAMED]), len(entries) - _BOOKS_NAMED
+    return f"{shown} and {counted(others, 'more book')}" if others > 0 else shown

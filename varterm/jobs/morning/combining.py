@@ -25,7 +25,7 @@ from varterm.models.registry import Choice, WholeHistory, parse_model
 from varterm.portfolio.currencies import DEFAULT_CURRENCY, position_currency
 from varterm.portfolio.feeds.feed import FeedScenarios, Vectors
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import ALWAYS, Book, Position, Snapshot, Unit
+from varterm.portfolio.positions import ALWAYS, REST_OF_BOOK, Book, Position, Snapshot, Unit
 from varterm.portfolio.scenarios import Scenarios
 from varterm.portfolio.valuation import value_book
 from varterm.text import listed
@@ -225,8 +225,9 @@ def _position_members(
     if is_in_currency and len(closes) == 1:
         return [_Member(closes[0])]
     books = [inputs.book(close.book) for close in closes]
+    proxies = {book.default_proxy for book in books}
     positions = tuple(
-        position
+        position if len(proxies) == 1 else _with_stand_in(inputs, position, book, close.as_of)
         for book, close in zip(books, closes, strict=True)
         for position in _held_at(inputs, book, close, currency)
     )
@@ -236,13 +237,14 @@ def _position_members(
         for position in book.held(day or date.max)
     }
     rules = {book.gaps for book in books}
+    shared_proxies = proxies if len(proxies) == 1 else proxies & {REST_OF_BOOK}
     firm = Book(
         FIRM,
         currency,
         (Snapshot(ALWAYS, positions),),
         currencies,
         gaps=rules.pop() if len(rules) == 1 else inputs.settings.defaults.gaps,
-        default_proxy=next(filter(None, (book.default_proxy for book in books)), None),
+        default_proxy=next(iter(shared_proxies), None),
     )
     valued = value_book(firm, inputs.market, day or max(close.as_of for close in closes))
     values = tuple(valued.values.tolist())
@@ -264,6 +266,16 @@ def _held_at(inputs: Inputs, book: Book, close: Close, currency: str) -> list[Po
                 position, size=value, unit=Unit.VALUE, currency=own, weight_base=None
             )
     return positions
+
+
+def _with_stand_in(inputs: Inputs, position: Position, book: Book, day: date) -> Position:
+    """Tie a position without prices to its book's default proxy, where the books' differ."""
+    has_its_own = position.proxy or position.backfill
+    if book.default_proxy in (None, REST_OF_BOOK) or has_its_own or not position.symbol_is_a_price:
+        return position
+    series = inputs.market.find(position.symbol)
+    is_priced = series is not None and (series.dates <= np.datetime64(day)).any()
+    return position if is_priced else replace(position, backfill=book.default_proxy)
 
 
 def _add_up_as_they_are(closes: Sequence[Close], choice: Choice) -> bool:

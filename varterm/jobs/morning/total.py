@@ -18,6 +18,7 @@ from varterm.jobs.risk.sharing import finite, measurer_of
 from varterm.jobs.risk.var import Risk, book_at, risk_at
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.portfolio.positions import Position, lineage
+from varterm.text import listed, money
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +114,12 @@ def firm_total(
     notes = list(combined.notes)
     if any((each.choice.label, each.measure) != (risk.choice.label, risk.measure) for each in own):
         notes.append("the books differ in model or level; the total measures them all alike")
-    total = Total(
-        risk, combined, _sum_of_vars(combined, risk, own, progress), left_out=left_out, notes=notes
-    )
+    again = _measured_again(combined, risk, own, progress)
+    sum_of_vars = finite(float(np.sum([again.get(each.book, each.var or 0.0) for each in own])))
+    if again and len(own) > 1 and sum_of_vars is not None:
+        figures = listed([f"{book} is {money(var)}" for book, var in again.items()], 3)
+        notes.append(f"measured as the total is, the VaR of {figures}")
+    total = Total(risk, combined, sum_of_vars, left_out=left_out, notes=notes)
     return _with_previous(inputs, total, risk) if with_change else total
 
 
@@ -143,23 +147,20 @@ def _measured(
     return risks, left_out
 
 
-def _sum_of_vars(
+def _measured_again(
     combined: Combined, total: Risk, own: Sequence[Risk], progress: Progress
-) -> float | None:
-    """A book's own VaR serves if it was measured as the total is. Any other is measured again."""
+) -> dict[str, float]:
+    """Return the VaR, on the total's terms, of each book whose own was measured on others."""
 
     def terms(risk: Risk) -> object:
         return risk.choice.model, risk.measure.level, risk.close.currency, risk.close.as_of
 
-    figures = [risk.var or 0.0 for risk in own if terms(risk) == terms(total)]
-    if others := [risk.book for risk in own if terms(risk) != terms(total)]:
-        owners = [
-            lineage(part.book if isinstance(part, Position) else part) for part in combined.parts
-        ]
-        weights = np.array([[book in owner for owner in owners] for book in others], dtype=float)
-        measure = measurer_of(combined.reweighted, np.ones(len(owners), bool), total, progress)
-        figures += measure(weights)[:, 0].tolist()
-    return finite(float(np.sum(figures)))
+    if not (others := [risk.book for risk in own if terms(risk) != terms(total)]):
+        return {}
+    owners = [lineage(part.book if isinstance(part, Position) else part) for part in combined.parts]
+    weights = np.array([[book in owner for owner in owners] for book in others], dtype=float)
+    measure = measurer_of(combined.reweighted, np.ones(len(owners), bool), total, progress)
+    return dict(zip(others, measure(weights)[:, 0].tolist(), strict=True))
 
 
 def _with_previous(inputs: Inputs, total: Total, risk: Risk) -> Total:
