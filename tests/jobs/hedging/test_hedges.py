@@ -168,7 +168,9 @@ def test_a_limit_that_is_a_share_of_net_value_moves_with_the_trade(prices, tmp_p
     root = make_workspace(tmp_path / "desk", prices, positions)
     limits = f'version = 1\n[[books.f.limits]]\nkind = "var"\nmax = "{100 * most:.4f}%"\n'
     (root / "varterm.toml").write_text(limits)
-    found = trades("-w", root, "--with", "IDX")["within_limits"]
+    whole = answer("hedge", "-w", root, "--with", "IDX")
+    assert any("no cash is booked" in text for text in whole["warnings"])
+    found = whole["hedges"][0]
     assert abs(found["trade"]) == np.abs(sizes[var <= most * nav]).min()
     assert (found["breaches"], found["proven"]) == ([], True)
 
@@ -233,3 +235,5 @@ def test_a_position_without_prices_is_called_out_and_lots_count_as_one(price_fil
     found = answer("hedge", *options)
     assert [row["position"] for row in found["hedges"][::2]] == ["AAA", "BBB", "GONE"]
     assert [text.split()[0] for text in found["warnings"] if "better hedge" in text] == ["GONE"]
+    warnings = answer("hedge", *options[:-1], "book", "--with", "IDX")["warnings"]
+    assert any("a large trade changes their risk too" in text for text in warnings)

@@ -44,6 +44,8 @@ _AGREEMENT = 1e-7
 """Of the risk before. The search's figure and the traded book's differ by less, or not at all."""
 _NOTABLE_RISE = 0.05
 _MUCH_FILLED = 0.05
+_LARGE_TRADE = 0.25
+"""Of the book's gross exposure."""
 _POINTS_OF_A_SLOW_SCAN = 17
 _DAYS_TO_RANK_BY = 250
 
@@ -213,6 +215,12 @@ class _Sizer:
             probe = math.ceil(self._trading.book.scale / 10)
             [moved] = (each for each in self._traded(probe).checks if each.name == check.name)
             per_lot = ((moved.limit_amount or check.limit_amount) - check.limit_amount) / probe
+        if abs(per_lot) * self._trading.book.scale > _AGREEMENT * check.limit_amount:
+            text = (
+                f"no cash is booked, so a trade changes the net value on which {check.name} is "
+                "set; give the book a nav to hold it still"
+            )
+            self._notes.append(Notice(NoticeKind.LIMIT, text))
         return excess_curve(curve, check.limit_amount, per_lot)
 
     def _agree(self, afresh: float, searched: float) -> bool:
@@ -304,6 +312,15 @@ def _doubts(trading: Trading, trade: Trade, before: Risk) -> Iterator[Notice]:
             NoticeKind.MODEL,
             f"a trade in {name} lowers VaR but raises ES, from {money(before.es)} to "
             f"{money(trade.es)}, so the worst days get worse",
+        )
+    held = before.close.scenarios
+    assert isinstance(held, PositionScenarios)
+    is_large = abs(trade.amount or 0.0) > _LARGE_TRADE * held.gross[0].sum()
+    if is_large and held.basket.follows_book.any():
+        yield Notice(
+            NoticeKind.MISSING_RISK,
+            "positions without prices follow the rest of the book, so a large trade changes their "
+            "risk too; name a series as --default-proxy to hold it still",
         )
     if proxy and trade.position and abs(trade.position.size) > abs(trading.size_held):
         yield Notice(

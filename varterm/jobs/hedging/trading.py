@@ -240,9 +240,10 @@ def candidate(
     given = {"book": book, **fields, "size": "1", "unit": Unit.QUANTITY}
     is_a_stock = fields.get("type", "stock").strip().lower() in ("", "stock")
     if is_a_stock and _is_a_rate(inputs, name):
+        terms = "maturity=10y" if inputs.market.find(name) else "maturity=DATE,coupon=3%"
         raise InputError(
             f"hedge: {name} is a yield or a curve, which cannot be bought; give a type and its "
-            f"terms, such as {name},type=bond,maturity=10y"
+            f"terms, such as {name},type=bond,{terms}"
         )
     new = typed_position(inputs, given, may_download=False)
     if not new.book.startswith(f"{book}/") and new.book != book:
