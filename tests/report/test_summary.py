@@ -160,3 +160,15 @@ def test_causes_are_of_the_exceptions_that_the_page_counts(desk):
 def test_a_period_without_a_close_writes_nothing(desk):
     assert "no close falls in the period" in error("report", "out.html", "--period", "2031")
     assert not Path("out.html").exists()
+
+
+def test_a_fund_without_limits_or_a_known_leverage(prices, tmp_path):
+    positions = "book,symbol,type,quantity,delta\nfund,AAA,,1000,\nfund,CCC,sensitivity,,50\n"
+    root = make_workspace(tmp_path / "fund", prices, positions)
+    (root / "varterm.toml").write_text("[books.fund]\nnav = 2e5\n")
+    cli("report", "out.html", "-w", root, "--period", "2016-09")
+    first_page = Path("out.html").read_text().partition("</section>")[0]
+    assert "No leverage for fund: there is no notional for CCC" in first_page
+    var = answer("risk", "-w", root, "--as-of", "2016-09-30")["results"][0]["var"]
+    figure = first_row(Tables("out.html").by_title["Against net assets (NAV)"])
+    assert (figure["Figure"], figure["At the end"]) == ("1-day VaR / NAV", f"{var / 2e5:.2%}")

@@ -12,7 +12,7 @@ from varterm.columns import Column, Kind
 from varterm.jobs.backtests.review import BookReview, Range, Review
 from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.explain import CHANGE_COLUMNS
-from varterm.jobs.limits import LIMIT_COLUMNS, Status
+from varterm.jobs.limits import LIMIT_COLUMNS, LimitHistory, Status
 from varterm.jobs.limits.breaches import BREACH_COLUMNS, Breach
 from varterm.report.cells import Multiple, ShareOfNav, in_unit_of
 from varterm.report.section import Section
@@ -73,11 +73,12 @@ def measure_words(book: BookReview) -> str:
 def ranges(validation: Validation) -> Section:
     review = validation.review
     rows = [row for book in review.books for row in (*_risk_rows(book), *fund_rows(book))]
+    notes = undated_note(review), *leverage_notes(review.books)
     return Section(
         title="Risk over the period",
         note=f"At each close from {review.period.start} to {review.period.end} that has the "
         f"figure. Leverage is a multiple of net assets (NAV), or if none is set of the positions' "
-        f"net value. {undated_note(review)}".strip(),
+        f"net value. {' '.join(filter(None, notes))}".strip(),
         columns=[
             Column("Book", "book"),
             Column("Figure", "figure"),
@@ -101,6 +102,15 @@ def undated_note(review: Review) -> str:
     return f"{whose} have no dates, and are taken as held throughout."
 
 
+def leverage_notes(books: Sequence[BookReview]) -> list[str]:
+    """Say why a fund has no leverage figure."""
+    return [
+        f"No leverage for {book.book}: {book.why_no_leverage}."
+        for book in books
+        if book.has_nav and book.why_no_leverage
+    ]
+
+
 def _risk_rows(book: BookReview) -> Iterator[RangeRow]:
     if found := book.var_range:
         name = f"{measure_words(book)}, {book.choice.label}"
@@ -114,6 +124,21 @@ def fund_rows(book: BookReview) -> Iterator[RangeRow]:
     """Yield the figures that a fund reports: VaR over NAV, the VaR ratio, and leverage."""
     if (history := book.history) is None:
         return
+    of_limits = list(_rows_of_limits(book, history))
+    yield from of_limits
+    if book.has_nav and not any(row.unit is ShareOfNav for row in of_limits):
+        nav = dict(zip(history.dates.tolist(), history.nav.tolist(), strict=True))
+        shares = book.var / [nav.get(day, np.nan) for day in book.dates.tolist()]
+        if found := Range.of(book.dates, shares):
+            yield RangeRow(book.book, f"{book.measure.horizon}-day VaR / NAV", found, ShareOfNav)
+    for kind, name in ((Exposure.GROSS, "gross"), (Exposure.NOTIONALS, "sum of notionals")):
+        leverage = history.leverage[kind]
+        if np.nansum(leverage) and (found := Range.of(history.dates, leverage)):
+            base = "" if book.has_nav else ", on net value"
+            yield RangeRow(book.book, f"Leverage, {name}{base}", found, Multiple)
+
+
+def _rows_of_limits(book: BookReview, history: LimitHistory) -> Iterator[RangeRow]:
     for series in history.limits:
         terms = series.terms
         if terms.unit is Unit.MONEY or terms.figure is Figure.LEVERAGE:
@@ -127,11 +152,6 @@ def fund_rows(book: BookReview) -> Iterator[RangeRow]:
         yield RangeRow(book.book, f"{name} ratio to {terms.reference}", found, Multiple)
         if book.has_nav and (found := Range.of(history.dates, series.amounts / history.nav)):
             yield RangeRow(book.book, f"{name} / NAV", found, ShareOfNav)
-    for kind, name in ((Exposure.GROSS, "gross"), (Exposure.NOTIONALS, "sum of notionals")):
-        leverage = history.leverage[kind]
-        if np.nansum(leverage) and (found := Range.of(history.dates, leverage)):
-            base = "" if book.has_nav else ", on net value"
-            yield RangeRow(book.book, f"Leverage, {name}{base}", found, Multiple)
 
 
 def limit_columns(review: Review) -> list[Column]:

@@ -16,6 +16,7 @@ from varterm.report.period_sections import (
     RANGE_FIGURES,
     cause_rows,
     fund_rows,
+    leverage_notes,
     limit_columns,
     measure_words,
     undated_note,
@@ -197,10 +198,12 @@ def _limits(review: Review) -> Section:
 def _ratios(books: Sequence[BookReview]) -> Section:
     every = [row for book in books if book.has_nav for row in fund_rows(book)]
     rows, more = _first(every, _MOST_RATIOS, "Risk over the period")
+    why_not = [_shortened(note, _LONGEST_MATTER) for note in leverage_notes(books)[:1]]
     named = [Column("Book", "book")] if len(books) > 1 else []
     return Section(
         title="Against net assets (NAV)",
-        note=more,
+        note=" ".join(filter(None, (*why_not, more))),
+        if_empty="".join(why_not),
         columns=[*named, Column("Figure", "figure"), *RANGE_FIGURES],
         rows=rows,
     )

@@ -20,9 +20,10 @@ from varterm.jobs.explain import Change, explain_change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck, LimitHistory, limit_history
 from varterm.jobs.limits.breaches import Breach
+from varterm.jobs.limits.exposure import exposures
 from varterm.jobs.limits.figures import daily_risk
 from varterm.jobs.risk.trend import as_held
-from varterm.jobs.risk.var import Risk
+from varterm.jobs.risk.var import Close, Risk
 from varterm.jobs.runtime.progress import Progress
 from varterm.models.registry import Choice
 from varterm.parsing import parse_date
@@ -126,6 +127,7 @@ class BookReview:
     is_undated: bool = False
     has_nav: bool = False
     basis: Basis | None = None
+    why_no_leverage: str | None = None
 
     @property
     def var_range(self) -> Range | None:
@@ -245,10 +247,19 @@ def _over_time(
         review,
         change=_change(inputs, review, period, as_of),
         history=history,
+        why_no_leverage=_why_no_leverage(result.close) if isinstance(result, Risk) else None,
         basis=result.basis if isinstance(result, Risk) else None,
         is_undated=starts == [ALWAYS],
         has_nav=bool(settings.nav or settings.value or any(check.nav for check in checks)),
     )
+
+
+def _why_no_leverage(close: Close) -> str | None:
+    try:
+        exposures(close.scenarios)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _with_nav(inputs: Inputs, book: str, checks: Sequence[LimitCheck]) -> Inputs:
