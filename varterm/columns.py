@@ -42,6 +42,7 @@ class Column:
 
     The rest is for the terminal. `short_title` replaces the title there. When room runs out, the
     columns with the highest `optional` go first and 0 always stays; one that `shrinks` may be cut.
+    One that `crowds` the others goes only if closing the gaps between them leaves it no room.
     None shows as a dash unless `blank_if_none`, and a column of blanks is not shown.
     """
 
@@ -56,6 +57,7 @@ class Column:
     short_title: str = ""
     optional: int = 0
     shrinks: bool = False
+    crowds: bool = False
     blank_if_none: bool = False
 
     @property

@@ -50,6 +50,14 @@ def global_commands(controls: Controls) -> list[Command]:
     def opens(dialog: Callable[[], Dialog]) -> Callable[[], None]:
         return lambda: controls.open(dialog())
 
+    def opens_on_the_book(form: Callable[[AppState], Dialog]) -> Callable[[], None]:
+        def run() -> None:
+            if (book := controls.page.chosen_book()) != state.desk.book:
+                state.desk.open_book(book)
+            controls.open(form(state))
+
+        return run
+
     return [
         *_page_commands(controls),
         Command(
@@ -79,7 +87,7 @@ def global_commands(controls: Controls) -> list[Command]:
             "Export this table as CSV",
             opens(lambda: export_form(state, controls.page.focused)),
         ),
-        Command(("P",), "Write a report", opens(lambda: report_form(state))),
+        Command(("P",), "Write a report", opens_on_the_book(report_form)),
         Command(
             ("w",),
             "Read the warnings",
@@ -98,7 +106,7 @@ def global_commands(controls: Controls) -> list[Command]:
         Command(
             ("B",),
             "Rename, retire or reopen a book",
-            opens(lambda: book_form(state)),
+            opens_on_the_book(book_form),
             gives_way=True,
         ),
         Command(("?",), "Help on this pane", opens(lambda: _help_reader(controls)), label="Help"),

@@ -9,12 +9,13 @@ from varterm.columns import Column, Kind
 from varterm.jobs.data.file_reconciliation import CHECK_COLUMNS
 from varterm.jobs.data.inspection import Inspection
 from varterm.market.series import Series
-from varterm.portfolio.positions import DEFAULT_BOOK, Position
+from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Position
 from varterm.portfolio.reconciling.ledger import Reconciliation
 from varterm.text import counted, money
 from varterm.views.lines import line, wrapped
 from varterm.views.table import cells_of, table, table_of
 
+_MOST_DATES = 10
 _MOST_FILES = 5
 
 
@@ -32,6 +33,10 @@ _POSITION_COLUMNS = (
     Column("Size", get="size", kind=Kind.QUANTITY),
     Column("Unit", get="unit.value", optional=1),
     Column("Currency", get="currency", optional=2, blank_if_none=True),
+)
+_ROW_COLUMNS = (
+    Column("Date", get=lambda row: None if row.start == ALWAYS else row.start, blank_if_none=True),
+    *(column.via("position") for column in _POSITION_COLUMNS),
 )
 _CHECKED_COLUMNS = (
     *(column.via("position") for column in _POSITION_COLUMNS),
@@ -69,8 +74,10 @@ def content_lines(inspection: Inspection, width: int, most: int | None = None) -
         most = most and max(most - len(totals), 1)
         lines = _checked_lines(inspection, found, width, most)
     elif inspection.positions:
-        positions = [row.position for row in inspection.positions[:most]]
-        lines = table_of(_POSITION_COLUMNS, positions, width)
+        is_history = len({row.start for row in inspection.positions}) > _MOST_DATES
+        if is_history and most is None:
+            return _history_lines(inspection, width)
+        lines = table_of(_ROW_COLUMNS, list(inspection.positions[:most]), width)
     else:
         rows = [
             {
@@ -87,6 +94,17 @@ def content_lines(inspection: Inspection, width: int, most: int | None = None) -
     if most is not None and count > most:
         lines.append(line((f"and {count - most:,} more", "muted")))
     return lines + totals
+
+
+def _history_lines(inspection: Inspection, width: int) -> list[Text]:
+    """Show the last date of daily holdings, which may run to a million rows."""
+    dates = sorted({row.start for row in inspection.positions})
+    last = [row for row in inspection.positions if row.start == dates[-1]]
+    text = (
+        f"and {counted(len(inspection.positions) - len(last), 'row')} of {len(dates) - 1:,} "
+        "earlier dates; --format csv lists them all"
+    )
+    return [*table_of(_ROW_COLUMNS, last, width), *wrapped(width, (text, "muted"))]
 
 
 def _checked_lines(

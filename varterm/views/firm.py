@@ -54,7 +54,7 @@ class BookTable:
             replace(figure("Change"), key="moved"),
             replace(keyed["change"], optional=5, title="Amount"),
             replace(keyed["main_reason"], title="Why", shrinks=True, optional=0),
-            Column(f"{self._days} days", "trend", optional=1),
+            Column(f"{self._days} days", "trend", optional=1, crowds=True),
             replace(keyed["tightest_utilisation"], title="Limit"),
             replace(keyed["tightest_limit"], title="On", optional=4, shrinks=True),
             replace(keyed["zone"], short_title=""),

@@ -149,7 +149,8 @@ def _part_lines(parts: dict[str, float], width: int) -> list[Text]:
 def _trend_lines(trend: Sequence[float], width: int) -> list[Text]:
     if len(trend := trend[-width:]) < 2:
         return []
-    span = f"VaR at the last {len(trend)} closes, from {money(min(trend))} to {money(max(trend))}"
+    low, high = money(min(trend)), money(max(trend))
+    span = f"VaR at the last {len(trend)} closes, between {low} and {high}"
     return [
         *wrapped(width, (span, "muted")),
         *(line((row, "accent")) for row in spark_rows(trend, 3)),

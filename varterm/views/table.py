@@ -51,7 +51,8 @@ class Layout:
         }
         droppable = [index for index in self._widths if columns[index].optional]
         for index in sorted(droppable, key=lambda index: -columns[index].optional):
-            if self._total() - self._slack(_ROOMY_NAME) <= width:
+            gaps = len(self._widths) - 1 if columns[index].crowds else 0
+            if self._total() - self._slack(_ROOMY_NAME) - gaps <= width:
                 break
             del self._widths[index]
         self._shrink(width, _ROOMY_NAME)
@@ -123,7 +124,11 @@ def _cut(text: str, width: int) -> str:
             else f"{set_cell_size(short, width - 6)}…{short[-5:]}"
         )
     if re.search(r"\d{4}-\d\d-\d\d\*?$", text) and width > 12:
-        return set_cell_size(text, width - 7) + "…" + text[-6:]
+        end = text[-6:].removeprefix("-")
+        start = set_cell_size(text, width - len(end) - 1)
+        if re.match(r"[\d.]", text[len(start) :]):  # A strike cut short would read as another.
+            start = start.rstrip("0123456789.")
+        return set_cell_size(f"{start}…{end}", width)
     return set_cell_size(text, width - 1) + "…"
 
 

@@ -26,6 +26,7 @@ from varterm.portfolio.positions import Position
 from varterm.portfolio.reconciling.findings import reconciliation_warnings
 from varterm.portfolio.reconciling.ledger import Reconciliation
 from varterm.tables.containers import Blob, blobs_at
+from varterm.tables.delimited import text_sheet
 from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import sheets_of
 from varterm.tables.sheet import Sheet
@@ -37,6 +38,7 @@ from varterm.workspace.files.positions_table import holds_positions, positions_t
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
+_SAMPLE_BYTES = 50_000
 _FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
 _NOTICE_KINDS = {
     "frequency": NoticeKind.PRICE_SPACING,
@@ -240,7 +242,19 @@ def _with_a_way_out(error: InputError) -> InputError:
 
 def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
     """Return the file's sheets if it holds positions, and else none."""
-    if len(blobs) > 1 or (len(blobs[0].content) > WORTHWHILE_BYTES and not conventions.columns):
+    blob = blobs[0]
+    is_long = len(blob.content) > WORTHWHILE_BYTES and not conventions.columns
+    if len(blobs) > 1 or (is_long and not _starts_with_positions(blob, conventions)):
         return []
-    sheets = sheets_of(blobs[0], conventions)
-    return sheets if holds_positions(sheets, conventions) else []
+    sheets = sheets_of(blob, conventions)
+    return sheets if holds_positions(sheets, conventions, blob.stem) else []
+
+
+def _starts_with_positions(blob: Blob, conventions: Conventions) -> bool:
+    """Judge a long text by its first rows: if it holds prices, there is a faster way to read it."""
+    first_rows = blob.content[: blob.content.rfind(b"\n", 0, _SAMPLE_BYTES) + 1]
+    try:
+        sheet = text_sheet(replace(blob, content=first_rows), conventions.encoding)
+        return holds_positions([sheet], conventions, blob.stem)
+    except InputError:  # It is no text.
+        return False

@@ -57,6 +57,10 @@ class Page(ABC):
         """Return the destinations on this page, each with the pane to focus, if any."""
         return {}
 
+    def chosen_book(self) -> str:
+        """Return the book that a report or a renaming would be of, while this page is shown."""
+        return self.state.desk.book
+
     def badge(self) -> str:
         """Return what the tab shows after the page's name, such as a count."""
         return ""

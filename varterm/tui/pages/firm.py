@@ -42,6 +42,10 @@ class FirmPage(Page):
             Slot(parts, self._parts),
         ]
 
+    def chosen_book(self) -> str:
+        book = self.state.morning.book
+        return book if book and book in self.state.desk.books else super().chosen_book()
+
     def destinations(self) -> dict[Destination, Pane]:
         return {
             Destination.FIRM: self._firm,

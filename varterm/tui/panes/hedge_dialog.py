@@ -37,7 +37,7 @@ _STEPS = {"j": 1, "down": 1, "tab": 1, "k": -1, "up": -1, "shift+tab": -1}
 class HedgeDialog(Dialog):
     """Uses the Desk's charted model and levels. Keys that come before the trades wait for them."""
 
-    hints = (("enter", "Apply as a what-if"), ("1-3", "Apply that one"), ("esc", "Cancel"))
+    hints = (("enter", "Apply as a what-if"), ("number", "Apply that line"), ("esc", "Cancel"))
 
     def __init__(self, state: AppState, position: Position, *, is_new: bool = False) -> None:
         desk = state.desk

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rich.text import Text
 
+from varterm.columns import Kind
 from varterm.errors import InputError
 from varterm.jobs.books.editing import typed_position
 from varterm.jobs.hedging.trading import candidate
@@ -98,7 +99,7 @@ class PortfolioPane(RowsPane):
             figure("Size"),
             figure("Value"),
             figure("Notional", 2),
-            figure("% VaR", 1),
+            Column("% VaR", kind=Kind.NUMBER, optional=1, crowds=True),
             Column("", optional=4),
             Column("Proxy", optional=2, shrinks=True),
             Column("Book", optional=3, shrinks=True),
@@ -202,8 +203,10 @@ def _totals(
     values = [value for value in map(known.get, positions) if value is not None]
     if len(values) < len(positions):
         return []
-    totals = f"Net {money(math.fsum(values))}  Gross {money(math.fsum(map(abs, values)))}"
-    lines = wrapped(width, (totals, "muted"))
+    totals = [f"Net {money(math.fsum(values))}", f"Gross {money(math.fsum(map(abs, values)))}"]
+    if len(together := "  ".join(totals)) <= width:
+        totals = [together]
+    lines = [text for total in totals for text in wrapped(width, (total, "muted"))]
     if gross := math.fsum(abs(notionals.get(position, 0.0)) for position in positions):
         lines += wrapped(width, (f"Gross notional {money(gross)}", "muted"))
     return lines

@@ -57,10 +57,17 @@ class PositionsTable(Table):
     layouts: Sequence[Layout] = ()
 
 
-def holds_positions(sheets: Sequence[Sheet], conventions: Conventions) -> bool:
-    """Whether a file lists positions. Symbols with values under dates are prices."""
+def holds_positions(sheets: Sequence[Sheet], conventions: Conventions, file_name: str) -> bool:
+    """Whether a file lists positions.
+
+    Symbols with values under dates are prices, unless they are in books or the file's name says
+    that they are holdings.
+    """
+    name = file_name.casefold()
+    is_named_so = ("position" in name or "holding" in name) and "price" not in name
     for section in (each for sheet in sheets for each in sections_of(sheet, conventions)):
-        has_prices = any(is_among(heading, (*DATE, *CLOSE)) for heading in section.header)
+        of_prices = CLOSE if is_named_so or "book" in section.roles else (*DATE, *CLOSE)
+        has_prices = any(is_among(heading, of_prices) for heading in section.header)
         is_sized = not {"quantity", "weight"}.isdisjoint(section.roles)
         has_values = "value" in section.roles and not has_prices
         if section.lists_positions and (is_sized or has_values or section.choices):
