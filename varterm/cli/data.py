@@ -1,6 +1,7 @@
 """The command that shows how a file is read."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -73,7 +74,13 @@ def show_(
         show(
             form,
             record,
-            record["positions"],
+            _with_the_date_last(record["positions"]),
             lambda width: how_lines(inspection, width) + content_lines(inspection, width),
         )
     warn([*inspection.notices(), *remembered(workspace, inspection.layouts)])
+
+
+def _with_the_date_last(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Rows differ in the name of their size, and CSV columns that came first must stay so."""
+    keys = sorted(dict.fromkeys(key for row in rows for key in row), key=lambda key: key == "date")
+    return [{key: row.get(key) for key in keys} for row in rows]

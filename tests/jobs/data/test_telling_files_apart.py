@@ -31,3 +31,4 @@ def test_daily_holdings_are_not_taken_for_prices(tmp_path, monkeypatch, name, te
 def test_dated_positions_are_shown_with_their_dates(tmp_path):
     (path := tmp_path / "fund.csv").write_text(f"date,symbol,quantity\n{DATED}")
     assert "2024-01-03  AAA" in cli("data", "show", path).stdout
+    assert answer("data", "show", path)["positions"][1]["date"] == "2024-01-03"

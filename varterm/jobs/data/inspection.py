@@ -22,7 +22,7 @@ from varterm.market.price_files import Reading, readings_of
 from varterm.market.series import Series
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
-from varterm.portfolio.positions import Position
+from varterm.portfolio.positions import ALWAYS
 from varterm.portfolio.reconciling.findings import reconciliation_warnings
 from varterm.portfolio.reconciling.ledger import Reconciliation
 from varterm.tables.containers import Blob, blobs_at
@@ -83,7 +83,7 @@ class Inspection:
         return {
             "how": self.how,
             "series": [self._series_record(series) for series in self.series],
-            "positions": [_position_record(row.position) for row in self.positions],
+            "positions": list(map(_row_record, self.positions)),
             "warnings": self.notices(),
             "reconciliation": reconciliation_record(self.reconciliation),
         }
@@ -187,12 +187,14 @@ def series_rows(series: Sequence[Series]) -> Iterator[list[object]]:
             yield [day, *(None if math.isnan(value) else value for value in values.tolist())]
 
 
-def _position_record(position: Position) -> dict[str, Any]:
+def _row_record(row: Row) -> dict[str, Any]:
+    position = row.position
     return {
         "book": position.book,
         "name": position.name,
         position.unit.value: position.size,
         "currency": position.currency,
+        **({} if row.start == ALWAYS else {"date": str(row.start)}),
     }
 
 
