@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
 from varterm.backtesting.engine import Track
@@ -36,6 +37,15 @@ def error(*arguments, code=2):
     result = cli(*arguments, code=code)
     assert result.stdout == ""
     return result.stderr
+
+
+def but_for_rounding(result):
+    """A figure's last digits depend on which other days were computed with it."""
+    if isinstance(result, dict):
+        return {key: but_for_rounding(value) for key, value in result.items()}
+    if isinstance(result, list):
+        return list(map(but_for_rounding, result))
+    return pytest.approx(result, rel=1e-10, abs=1e-10) if isinstance(result, float) else result
 
 
 def exceptions(*arguments):

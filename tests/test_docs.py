@@ -118,7 +118,7 @@ async def test_the_example_keys_and_theme_work(filed):
 
 
 def test_every_model_has_its_formula():
-    table = text_of("models.md").split("## ")[1]
+    table = text_of("models.md").split("## Formulas")[1].split("## ")[0]
     firsts = " ".join(re.findall(r"^\| (.+?) \|", table, re.MULTILINE))
     assert set(re.findall("`(.+?)`", firsts)) == set(MODELS)
 

@@ -62,9 +62,11 @@ def test_prices_after_a_close_change_no_forecast_struck_by_then(prices, model, h
 @pytest.mark.slow
 def test_neither_the_range_nor_the_command_changes_a_number(prices, model):
     long, short = series(prices, model), series(prices, model, start=-7)
-    pd.testing.assert_frame_equal(long.tail(7), short, check_exact=True)
+    pd.testing.assert_frame_equal(long.tail(7), short, rtol=1e-10, atol=0)
     today = varterm.risk(prices, BOOK, model=model, as_of=prices.index[-2].date())
-    assert today[FORECAST].iloc[0].tolist() == long[FORECAST].iloc[-1].tolist()
+    assert today[FORECAST].iloc[0].tolist() == pytest.approx(
+        long[FORECAST].iloc[-1].tolist(), 1e-10
+    )
 
 
 def test_figures_scale_with_the_book_and_grow_with_the_level(prices, model):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
@@ -139,12 +139,18 @@ class Model(ABC):
         """Whether it needs the compiled kernels, which take a moment to load."""
         return False
 
+    def magnifies_rounding(self) -> bool:
+        """Whether it searches for a fit, and so would turn a last digit into a visible change."""
+        return self.is_compiled()
+
     def width(self, horizon: int) -> int:
         """Roughly how many numbers a close needs in memory, which sizes a backtest's blocks."""
         return self.history_needed(horizon) + horizon
 
     def view(self, scenarios: Scenarios) -> Scenarios:
         """The scenarios as this model wants them built."""
+        if self.magnifies_rounding() and isinstance(scenarios, PositionScenarios):
+            return replace(scenarios, close_by_close=True)
         return scenarios
 
     def daily_pnl(self, scenarios: Scenarios) -> Floats:

@@ -1,7 +1,7 @@
 """Scenarios of positions, by full revaluation under past moves."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
 from typing import Self
@@ -30,12 +30,14 @@ class PositionScenarios(Revaluation):
     """With `absolute_changes` a price moves by past differences, and not by past ratios.
 
     Without `residuals`, a filled move has no random part. Holes are filled as in the book that
-    holds `whole_amounts`, so that a part of a book has the same scenarios as the whole.
+    holds `whole_amounts`, so that a part of a book has the same scenarios as the whole. With
+    `close_by_close`, a close's digits do not depend on which others are in the block.
     """
 
     absolute_changes: bool = False
     residuals: bool = True
     whole_amounts: Floats | None = None
+    close_by_close: bool = field(default=False, kw_only=True)
 
     @property
     def history(self) -> Ints:
@@ -125,7 +127,7 @@ class PositionScenarios(Revaluation):
     def _pnl(self, count: int, horizon: int) -> Floats:
         basket, first = self.basket, int(self.steps.min()) - count + 1
         ends = np.arange(first, self.steps.max() + 1)
-        if self._has_common_moves():
+        if self._has_common_moves() and not self.close_by_close:
             is_plain = horizon == 1 and basket.is_home_stock.all()
             if is_plain and len(self.steps) < _FEWEST_FOR_ONE_PRODUCT:
                 return self._stock_pnl(ends, count)

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from tests.driver import running
-from tests.helpers import answer, error
+from tests.helpers import answer, but_for_rounding, error
 from tests.nights import DAYS, PRICES, Firm, daily_holdings, on, undated
 from varterm.jobs.data.loading import Sources, load
 from varterm.jobs.exceptions.batch import run_batch
@@ -62,9 +62,9 @@ def test_night_by_night_equals_one_dated_file(firm, tmp_path, seed, form):
     assert firm.register() == whole.register()
     assert any(day > DAYS[91] for _, day, *_ in firm.register())
     assert firm.actions() == []
-    assert firm.ask("firm")["books"] == whole.ask("firm")["books"]
+    assert firm.ask("firm")["books"] == but_for_rounding(whole.ask("firm")["books"])
     if form != "undated":
-        assert firm.ask("backtest")["results"] == whole.ask("backtest")["results"]
+        assert firm.ask("backtest")["results"] == but_for_rounding(whole.ask("backtest")["results"])
     mine, theirs = (one.ask("inbox", "show", one.items()[0]["id"]) for one in (firm, whole))
     assert mine["parts"] == theirs["parts"] != []
 

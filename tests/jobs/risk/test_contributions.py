@@ -125,7 +125,7 @@ async def test_the_breakdown_in_the_app(desk, size):
         await app.press("tab", "j", "space", "shift+tab", "v", "n")
         first = found["contributions"][0]
         assert f"{first['standalone_var']:,.0f}" in app.row("AAA")
-        for text in (f"V VaR 99% {found['var']:,.0f}", "egarch:dist=skewt", "Worst past days"):
+        for text in (f"VaR 99% {found['var']:,.0f}", "egarch:dist=skewt", "Worst past days"):
             await app.press("tab")
             assert text in app.screen
         await app.press("escape", "z")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import varterm
-from tests.helpers import POSITIONS, answer, cli, exceptions, simulated_prices
+from tests.helpers import POSITIONS, answer, but_for_rounding, cli, exceptions, simulated_prices
 from varterm.backtesting import engine
 from varterm.jobs.runtime.cache import package_digest, results_folder, source_digest, sweep
 from varterm.models.registry import MODELS
@@ -50,15 +50,6 @@ def backtest(model, *options):
         "days.csv",
     )
     return [answer(*command, *options), pd.read_csv("days.csv").fillna("").to_numpy().tolist()]
-
-
-def but_for_rounding(result):
-    """A figure's last digits depend on which other days were computed with it."""
-    if isinstance(result, dict):
-        return {key: but_for_rounding(value) for key, value in result.items()}
-    if isinstance(result, list):
-        return list(map(but_for_rounding, result))
-    return pytest.approx(result, rel=1e-10, abs=1e-10) if isinstance(result, float) else result
 
 
 def test_the_daily_run_computes_only_the_new_days(desk, prices, computed):

@@ -48,6 +48,9 @@ class Regime(Model):
     def width(self, horizon: int) -> int:
         return 12 * self.history_needed(horizon)
 
+    def magnifies_rounding(self) -> bool:
+        return True
+
     def horizon_method(self) -> str:
         return "overlapping changes"
 

@@ -27,7 +27,7 @@ class _HistoricalSimulation(Model):
 
     def view(self, scenarios: Scenarios) -> Scenarios:
         if self.changes == "relative":
-            return scenarios
+            return super().view(scenarios)
         return replace(self.positions(scenarios, "with absolute changes "), absolute_changes=True)
 
     def pnl(self, scenarios: Scenarios, horizon: int) -> Floats:
@@ -101,6 +101,9 @@ class Evt(_HistoricalSimulation):
     threshold: float = setting(
         DEFAULT_THRESHOLD, "the quantile of losses at which the tail starts", bounds=(0.5, 0.999)
     )
+
+    def magnifies_rounding(self) -> bool:
+        return True
 
     def forecast(self, scenarios: Scenarios, horizon: int) -> Forecast:
         body = Empirical(self.pnl(scenarios, horizon), overlap=self.overlap(horizon))

@@ -31,6 +31,9 @@ class _AverageOfSquares(VolatilityModel):
     def is_compiled(self) -> bool:
         return self.dist != "normal" and self.tail == "dist"
 
+    def magnifies_rounding(self) -> bool:
+        return self.is_compiled() or self.tail == "evt"
+
     def standardise(self, pnl: Floats, variance: Floats) -> Filtered:
         """Divide the P&L by its volatility, and fit the distribution's shape to the result.
 

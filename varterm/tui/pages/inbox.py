@@ -9,6 +9,7 @@ from varterm.tui.panes.inbox import InboxPane
 from varterm.tui.state.app_state import AppState
 
 _LIST_WIDTH = 42
+"""What the list needs to keep Loss/VaR."""
 
 
 class InboxPage(Page):
@@ -23,8 +24,7 @@ class InboxPage(Page):
         return [self._inbox, self._evidence, self._causes]
 
     def slots(self, area: Region) -> list[Slot]:
-        # A little over half of 80 columns, which is what the list needs to keep Loss/VaR.
-        width = max(area.width * 42 // 100, min(_LIST_WIDTH, area.width * 53 // 100))
+        width = max(area.width * 42 // 100, min(_LIST_WIDTH, area.width * 60 // 100))
         left, right = area.split_vertical(width)
         return [Slot(left, self._inbox), Slot(right, self._evidence, self._causes)]
 

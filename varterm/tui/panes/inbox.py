@@ -31,6 +31,12 @@ _NARROW_COLUMNS = tuple(
     replace(column, short_title=_NARROW_TITLES.get(column.key, column.short_title))
     for column in INBOX_COLUMNS
 )
+# Narrower still, it gives way to the suggestion.
+_TIGHT_BELOW = 40
+_TIGHT_COLUMNS = tuple(
+    replace(column, optional=1) if column.key == "loss_to_var" else column
+    for column in INBOX_COLUMNS
+)
 
 
 class InboxPane(RowsPane):
@@ -45,7 +51,7 @@ class InboxPane(RowsPane):
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
         self._cells: dict[int, tuple[object, Cells]] = {}
-        self._is_narrow = False
+        self._width = _NARROW_BELOW
 
     @property
     def cursor(self) -> int:
@@ -110,12 +116,14 @@ class InboxPane(RowsPane):
         return len(self.state.triage.listed_breaches) + len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
-        return (Column(""), *(_NARROW_COLUMNS if self._is_narrow else INBOX_COLUMNS))
+        if self._width < _TIGHT_BELOW:
+            return Column(""), *_TIGHT_COLUMNS
+        return Column(""), *(_NARROW_COLUMNS if self._width < _NARROW_BELOW else INBOX_COLUMNS)
 
     def lines(self, width: int, height: int) -> list[Text]:
-        self._is_narrow = width < _NARROW_BELOW
+        self._width = width
         lines = super().lines(width, height)
-        if self._is_narrow and self.count():
+        if width < _NARROW_BELOW and self.count():
             header = lines[0].plain.replace(f"   {_RATIO}", "Loss/VaR")
             lines[0] = line((header, "muted"))
         return lines
