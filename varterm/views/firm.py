@@ -153,7 +153,7 @@ def limit_use_cell(check: LimitCheck | None) -> Part:
     if check.status is Status.BREACH:
         return f"OVER {check.utilisation:.0%}", "bad"
     # A gain in a stress scenario uses none of the limit on its loss.
-    return f"{max(check.utilisation or 0.0, 0.0):.0%}", _LIMIT_STYLES[check.status]
+    return f"{check.utilisation or 0:.0%}", _LIMIT_STYLES[check.status]
 
 
 def total_lines(total: Total, width: int) -> list[Text]:

@@ -79,7 +79,8 @@ class LimitCheck:
 
     @property
     def utilisation(self) -> float | None:
-        return None if self.value is None else self.value / self.limit
+        """The share of the limit in use. A gain under stress uses none."""
+        return None if self.value is None else max(self.value, 0.0) / self.limit
 
     @property
     def status(self) -> Status:
