@@ -1,7 +1,9 @@
 """The commands that measure a portfolio: models, risk and backtest."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +24,9 @@ from varterm.cli.options import (
     worker_options,
 )
 from varterm.errors import InputError
+
+if TYPE_CHECKING:
+    from varterm.jobs.backtests.backtest import Backtest
 
 _portfolio_options = together(
     book_options,
@@ -189,13 +194,18 @@ def backtest(
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
-            last=[
-                *BASIS_COLUMNS,
-                *EXCLUSION_COLUMNS,
-                *("pla_days", "regulatory.absent.pla_zone", "settings.implied"),
-            ],
+            last=[*BASIS_COLUMNS, *EXCLUSION_COLUMNS, *_added_headings(answer.results)],
         )
     fail_if_any(answer.errors.values())
+
+
+def _added_headings(results: Sequence["Backtest"]) -> list[str]:
+    """Return more CSV headings that must come last, since the first release did not have them."""
+    tracks = [result.track for result in results if result.track]
+    # Without model P&L it did say why attribution had no zone, so there that keeps its place.
+    lacks_model_pnl = any(math.isnan(track.model_pnl.sum()) for track in tracks)
+    why_no_zone = [] if lacks_model_pnl else ["regulatory.absent.pla_zone"]
+    return ["pla_days", "settings.implied", *why_no_zone]
 
 
 def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:
