@@ -1,31 +1,22 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
-import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 from varterm.backtesting.engine import Measure
-from varterm.errors import InputError, NoPnlError, VartermError
-from varterm.jobs.backtests.backtest import Backtest, backtest_of
+from varterm.errors import InputError
+from varterm.jobs.backtests.backtest import Backtest
 from varterm.jobs.books.drafts import keep_draft, new_draft_path
 from varterm.jobs.books.editing import Draft
 from varterm.jobs.explain import Change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.request import RiskRequest
 from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
-from varterm.jobs.risk.quick_var import QuickCloses, quick_risk
+from varterm.jobs.risk.quick_var import QuickCloses
 from varterm.jobs.risk.trend import TrendPoint
 from varterm.jobs.risk.var import (
     Close,
     Risk,
-    book_at,
-    limit_of,
-    recalled_risk,
-    remember_risk,
-    risk_at,
 )
 from varterm.jobs.runtime.precompile import prepare_kernels
 from varterm.jobs.runtime.progress import Progress
@@ -34,6 +25,13 @@ from varterm.models.registry import Choice
 from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
 from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
+from varterm.tui.state.desk_figures import (
+    ModelRisk,
+    Valuation,
+    desk_backtests,
+    desk_risks,
+    quick_desk_risks,
+)
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.selection import ModelSelection
 from varterm.tui.state.shared import Shared
@@ -45,22 +43,6 @@ _SHARES_LANE = Lane("VaR shares")
 _KERNELS_LANE = Lane("kernels")
 _SECONDS_FOR_VAR_TO_SHOW = 0.15
 _SECONDS_FOR_A_REDRAW = 0.05
-_SAVED_VARS = WeakKeyDictionary[Inputs, dict[object, float | None]]()
-"""The saved books' VaR by book, model and measure, with which a what-if is compared."""
-
-
-@dataclass(frozen=True)
-class _Valuation:
-    close: Close
-    values: dict[Position, float]
-    notionals: dict[Position, float]
-    window: int | None
-
-
-@dataclass(frozen=True)
-class _ModelRisk:
-    risk: Risk
-    saved_var: float | None
 
 
 class Desk:
@@ -291,7 +273,7 @@ class Desk:
         self.backtest_error = None
         runnable = self._runnable_choices()
 
-        def start_the_rest(first: Sequence[_Valuation | _ModelRisk] = ()) -> None:
+        def start_the_rest(first: Sequence[Valuation | ModelRisk] = ()) -> None:
             for result in first:
                 self._take_risk_result(result)
             self._start_risks(inputs, saved, runnable, _SECONDS_FOR_A_REDRAW if first else 0.0)
@@ -303,7 +285,7 @@ class Desk:
         if quick and inputs is not saved:
             asked = self._quick_closes, inputs, self.book, self.measure, saved, quick
             background.start(
-                _RISK_LANE, lambda _: _quick_risks(*asked), start_the_rest, self._clear_figures
+                _RISK_LANE, lambda _: quick_desk_risks(*asked), start_the_rest, self._clear_figures
             )
         else:
             start_the_rest()
@@ -323,8 +305,8 @@ class Desk:
         # While the app starts, or a model's kernels load, figures from the cache will do.
         from_cache = [choice for choice in self.shown if not (self.is_warm and choice in runnable)]
 
-        def work(_: Progress) -> Iterator[_Valuation | _ModelRisk]:
-            return _risks(
+        def work(_: Progress) -> Iterator[Valuation | ModelRisk]:
+            return desk_risks(
                 inputs, book, measure, saved=saved, from_cache=from_cache, runnable=runnable
             )
 
@@ -340,7 +322,7 @@ class Desk:
         )
         self._shared.background.stream(
             _BACKTEST_LANE,
-            partial(_backtests, inputs, self.book, in_order, self.request),
+            partial(desk_backtests, inputs, self.book, in_order, self.request),
             lambda result: self.backtests.update({result.choice.label: result}),
             self._clear_backtests,
             delay=_SECONDS_FOR_VAR_TO_SHOW if self.is_what_if else 0.0,
@@ -360,8 +342,8 @@ class Desk:
             self._shared.background.start(_KERNELS_LANE, prepare_kernels, loaded)
         return ready
 
-    def _take_risk_result(self, result: _Valuation | _ModelRisk) -> None:
-        if isinstance(result, _ModelRisk):
+    def _take_risk_result(self, result: Valuation | ModelRisk) -> None:
+        if isinstance(result, ModelRisk):
             label = result.risk.choice.label
             self.risks[label] = result.risk
             self.saved_var[label] = result.saved_var
@@ -385,90 +367,3 @@ class Desk:
     def _clear_backtests(self, error: str | None) -> None:
         self.backtests = {}
         self.backtest_error = error
-
-
-def _risks(
-    inputs: Inputs,
-    book: str,
-    measure: Measure,
-    *,
-    saved: Inputs,
-    from_cache: list[Choice],
-    runnable: list[Choice],
-) -> Iterator[_Valuation | _ModelRisk]:
-    """Yield the positions' values, then any cached figures, then the rest, quick models first.
-
-    `inputs` include the unsaved edits; without any, they are `saved` itself.
-    """
-    close = book_at(inputs, book)
-    limit = limit_of(inputs, book, measure)
-    yield _valuation(inputs, close)
-    recalled = {
-        choice: recalled_risk(inputs, close, choice, measure, limit) for choice in from_cache
-    }
-    yield from (_ModelRisk(risk, saved_var=None) for risk in recalled.values() if risk)
-    for choice in sorted(runnable, key=lambda choice: choice.model.is_compiled()):
-        if not recalled.get(choice):
-            risk = risk_at(close, choice, measure, limit)
-            saved_var = None if inputs is saved else _saved_var(saved, book, choice, measure)
-            yield _ModelRisk(risk, saved_var)
-            if inputs is saved:
-                _SAVED_VARS.setdefault(saved, {})[book, choice, measure] = risk.var
-                remember_risk(inputs, risk)
-
-
-def _quick_risks(
-    closes: QuickCloses,
-    inputs: Inputs,
-    book: str,
-    measure: Measure,
-    saved: Inputs,
-    choices: list[Choice],
-) -> list[_Valuation | _ModelRisk]:
-    """Return an edited book's figures alone. `_risks` follows with any warnings and errors."""
-    with suppress(VartermError):
-        if (close := closes.latest(inputs, book)) is None:
-            return []
-        limit = limit_of(inputs, book, measure)
-        results = [
-            _ModelRisk(risk, _saved_var(saved, book, choice, measure))
-            for choice in choices
-            if (risk := quick_risk(close, choice, measure, limit))
-        ]
-        return [_valuation(inputs, close), *results]
-    return []
-
-
-def _valuation(inputs: Inputs, close: Close) -> _Valuation:
-    held = inputs.book(close.book).held()
-    values = dict(zip(held, close.values or (), strict=True))
-    notionals = {
-        position: notional
-        for position, notional in zip(held, close.notionals, strict=True)
-        if not math.isnan(notional)
-    }
-    return _Valuation(close, values, notionals, inputs.default_window(close.book))
-
-
-def _saved_var(saved: Inputs, book: str, choice: Choice, measure: Measure) -> float | None:
-    known = _SAVED_VARS.setdefault(saved, {})
-    key = (book, choice, measure)
-    if key not in known:
-        with suppress(VartermError):  # An empty or broken book gives nothing to compare with.
-            known[key] = risk_at(book_at(saved, book), choice, measure).var
-    return known.get(key)
-
-
-def _backtests(
-    inputs: Inputs, book: str, choices: list[Choice], request: RiskRequest, progress: Progress
-) -> Iterator[Backtest]:
-    measure = request.measure(inputs, book)
-    for choice in choices:
-        arguments = (book, choice, measure, request.start, request.end, progress)
-        result = backtest_of(inputs, *arguments)
-        if isinstance(result.error, NoPnlError) and not inputs.is_feed(book):
-            # The book is new today, so test today's positions as if they had always been held.
-            result = replace(
-                backtest_of(Draft().applied(inputs), *arguments), as_if_always_held=True
-            )
-        yield result
