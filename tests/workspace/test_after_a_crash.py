@@ -24,7 +24,7 @@ db.execute("UPDATE state SET value = zeroblob(1000000) WHERE key = 'kept'")
 os._exit(1)
 """
 READER = """
-import os, sys
+import os, sys, urllib.parse  # Loaded first: the interpreter may be out of the reader's reach.
 from pathlib import Path
 from varterm.errors import StorageError
 from varterm.workspace.folder import open_workspace
@@ -41,7 +41,7 @@ except StorageError as error:
 
 def python(script, *arguments):
     command = [sys.executable, "-c", script, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True).stdout
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True).stdout
 
 
 def read_without_the_right_to_write(root):
