@@ -14,7 +14,7 @@ from varterm.jobs.runtime.progress import Progress
 from varterm.models.volatility.estimation import Estimator
 from varterm.models.volatility.variance import GarchEquation
 
-_USUAL_SECONDS = 10
+_USUAL_SECONDS = 15
 
 
 def prepare_kernels(progress: Progress) -> None:
