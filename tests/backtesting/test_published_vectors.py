@@ -158,6 +158,7 @@ def test_haas_has_the_degrees_of_freedom_of_matlabs_varbacktest():
     ("nu", "amber", "red"),
     [(NORMAL, -0.7, -1.8), (10, -0.71, -1.9), (5, -0.74, -2), (3, -0.82, -4.4)],
 )
+@pytest.mark.slow
 def test_z2s_critical_values_in_a_year_at_97_5(nu, amber, red):
     _, z2, _ = acerbi_null(250, 0.025, nu, 300_000)
     assert np.quantile(z2, 0.05) == approx(amber, abs=0.012)

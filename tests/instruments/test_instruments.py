@@ -270,6 +270,7 @@ def test_terms_follow_the_files_own_conventions(prices, price_file, tmp_path):
     )
 
 
+@pytest.mark.slow
 async def test_every_instrument_can_be_added_changed_and_saved_in_the_app(desk, prices):
     async with running(desk, (80, 24)) as app:
         await app.press("a", *"AAA", "tab", *"100", "tab", "right", "right", *["tab"] * 4)

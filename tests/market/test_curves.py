@@ -68,6 +68,7 @@ def parallel_yields():
 
 @pytest.mark.parametrize("gap", [slice(400), slice(300, 400), slice(398, 400)], ids=str)
 @pytest.mark.parametrize(("tenor", "maturity"), [("7 Yr", "2030-08-15"), ("30 Yr", "2051-08-15")])
+@pytest.mark.slow
 def test_a_tenor_that_starts_late_or_pauses_makes_no_false_move(tenor, maturity, gap):
     whole, rows = parallel_yields(), [{**BOND, "maturity": maturity}]
     holed = whole.copy()

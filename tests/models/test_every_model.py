@@ -80,6 +80,7 @@ def test_figures_scale_with_the_book_and_grow_with_the_level(prices, model):
     assert risk(horizon=10)["var"] > base["var"]
 
 
+@pytest.mark.slow
 def test_components_sum_to_the_total(prices, model):
     if model.startswith("gp"):  # Its neighbours change with the book, so it has no slope.
         with pytest.raises(varterm.InputError, match="cannot be shared out"):

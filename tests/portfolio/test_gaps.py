@@ -140,6 +140,7 @@ def test_no_pnl_is_lost_or_counted_twice_as_holdings_and_calendars_change(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("options", [{}, {"horizon": 5}, {"default_proxy": "book"}], ids=str)
+@pytest.mark.slow
 def test_filling_uses_nothing_from_the_future(seed, options):
     rng, prices = np.random.default_rng(seed), with_holes(stocks(seed), seed)
     book = book_of(prices, rng.uniform(1, 3, 8) * MILLION)
@@ -268,6 +269,7 @@ def test_one_blank_cell_does_not_move_the_end_of_a_replay(prices):
 
 
 @pytest.mark.parametrize("ended", ["VOL", "CCC"])
+@pytest.mark.slow
 def test_a_long_expired_option_does_not_stop_todays_book(prices, ended):
     prices["VOL"] = 20 + prices["IDX"] / 50
     prices.loc["2017":, ended] = np.nan

@@ -143,6 +143,7 @@ def test_a_name_that_changes_part_way_through_a_history_is_not_counted_twice(run
 
 
 @pytest.mark.parametrize(("file_first", "shape"), [(True, undated), (False, pd.DataFrame.copy)])
+@pytest.mark.slow
 def test_a_limit_whose_book_has_gone_fails_until_it_is_retired(
     running_firm, rows, file_first, shape
 ):
