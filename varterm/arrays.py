@@ -9,10 +9,12 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
+Digests: TypeAlias = NDArray[np.void]
 _Cell = TypeVar("_Cell", bound=np.generic)
 
 DAY = "datetime64[D]"
 MONTH = "datetime64[M]"
+DIGEST = np.dtype("V16")
 
 
 def weekdays_after(start: Dates, end: Dates) -> Ints:
@@ -58,6 +60,14 @@ def cells_at(table: NDArray[_Cell], rows: Ints, columns: Ints) -> NDArray[_Cell]
     if 4 * len(columns) < table.shape[1]:
         return table[rows[:, None], columns]
     return table.take(rows, axis=0).take(columns, axis=1)
+
+
+def unknown_as_zero(values: Floats) -> Floats:
+    """Do what `np.nan_to_num` does, sooner. If all are finite, they are not copied."""
+    if not (is_finite := np.isfinite(values)).all():
+        values, odd = values.copy(), np.flatnonzero(~is_finite)
+        values.put(odd, np.nan_to_num(values.take(odd)))
+    return values
 
 
 def summed_by_place(places: Ints, values: Floats, count: int) -> Floats:

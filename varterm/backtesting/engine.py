@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import Dates, Digests, Flags, Floats, Ints
 from varterm.backtesting.memory import FigureCache, close_keys
 from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
@@ -124,7 +124,7 @@ def roll(
     done = 0
     tracks = []
     caveats: set[str] = set()
-    keys: dict[Scenarios, list[bytes]] = {}  # Of the latest scenarios, which blocks share.
+    keys: dict[Scenarios, Digests] = {}  # Of the latest scenarios, which blocks share.
     for scenarios, outcomes, rows in blocks:
         progress(done, total)
         pnl = np.column_stack([outcomes.clean_pnl, outcomes.model_pnl])
@@ -133,9 +133,8 @@ def roll(
         else:
             if scenarios not in keys:
                 keys = {scenarios: close_keys(model, scenarios, pnl)}
-            block_keys = [keys[scenarios][row] for row in rows.tolist()]
             scored = _score_with_cache(
-                model, scenarios.take(rows), pnl[rows], measure, memory, block_keys
+                model, scenarios.take(rows), pnl[rows], measure, memory, keys[scenarios][rows]
             )
         track = _track(scored.figures, scenarios, outcomes, rows)
         failures = scored.failures
@@ -222,23 +221,20 @@ def _score_with_cache(
     pnl: Floats,
     measure: Measure,
     memory: FigureCache,
-    keys: list[bytes],
+    keys: Digests,
 ) -> _BlockFigures:
     """Score the closes whose keys are not in the cache, and add those that succeed to it."""
-    recalled = memory.recall_all(keys)
-    uncached = [row for row, cached in enumerate(recalled) if cached is None]
-    caveats = set[str]().union(*{cached[1] for cached in recalled if cached})
-    unknown = [np.nan] * len(_FIGURES)
-    figures = np.array([cached[0] if cached else unknown for cached in recalled])
-    if not uncached:
-        return _BlockFigures(figures, {}, caveats)
-    fresh = _score(model, block.take(np.array(uncached)), pnl[uncached], measure)
-    figures[uncached] = fresh.figures
-    fresh_caveats = tuple(sorted(fresh.caveats))
-    for index, (row, own) in enumerate(zip(uncached, fresh.figures.tolist(), strict=True)):
-        if index not in fresh.failures:
-            memory.used[keys[row]] = own, fresh_caveats
-    failures = {uncached[index]: reason for index, reason in fresh.failures.items()}
+    is_known, cached = memory.recall(keys)
+    caveats = set[str]().union(*set(cached.caveats.tolist()))
+    if is_known.all():
+        return _BlockFigures(cached.figures, {}, caveats)
+    uncached = np.flatnonzero(~is_known)
+    fresh = _score(model, block.take(uncached), pnl[uncached], measure)
+    figures = np.empty((len(keys), len(_FIGURES)))
+    figures[is_known], figures[uncached] = cached.figures.reshape(-1, len(_FIGURES)), fresh.figures
+    succeeded = np.delete(uncached, list(fresh.failures)) if fresh.failures else uncached
+    memory.add(keys[succeeded], figures[succeeded], sorted(fresh.caveats))
+    failures = {int(uncached[index]): reason for index, reason in fresh.failures.items()}
     return _BlockFigures(figures, failures, caveats | fresh.caveats)
 
 

@@ -62,7 +62,7 @@ def regulatory_view(
     """Return the regulatory figures; None beyond one day, for which there are no such rules."""
     if measure.horizon > 1:
         return None
-    year = np.union1d(track.dates, np.array(list(missing), dtype=DAY))[-YEAR:]
+    year = np.array(sorted({*track.dates[-YEAR:].tolist(), *missing})[-YEAR:], dtype=DAY)
     attribution = attribute(track)
     track = track.take(track.dates >= year[0])
     missing_days = len(year) - len(track.dates)

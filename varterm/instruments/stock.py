@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Self
 
 from varterm.instruments.factors import FactorKind, RiskFactor
@@ -21,7 +22,7 @@ class Stock(Linear):
     example = {"symbol": "SPX", "quantity": "100"}
 
     def risk_factors(self, symbol: str) -> tuple[RiskFactor, ...]:
-        return (RiskFactor(FactorKind.PRICE, symbol, is_symbol=True),)
+        return _price_of(symbol)
 
     def describe(self) -> str:
         return ""
@@ -36,3 +37,8 @@ class Stock(Linear):
 
     def after_split(self, ratio: float) -> Self:
         return self
+
+
+@lru_cache(maxsize=16_384)  # Every check of a large book asks for it again.
+def _price_of(symbol: str) -> tuple[RiskFactor, ...]:
+    return (RiskFactor(FactorKind.PRICE, symbol, is_symbol=True),)

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from varterm.arrays import DAY, Dates, Flags, Floats, Ints, distinct_rows
+from varterm.arrays import DAY, Dates, Flags, Floats, Ints, distinct_rows, unknown_as_zero
 from varterm.market.checksums import Checksums, name_checksum, running_checksums
 from varterm.market.futures import Futures
 from varterm.market.series import Series
@@ -71,23 +71,42 @@ class Grid:
     @cached_property
     def daily_returns(self) -> Floats:
         """(dates, series): the relative move of the standing price since the row before."""
-        returns = np.full(self.prices.shape, np.nan)
-        returns[1:] = relative_moves(self.standing_prices[:-1], self.standing_prices[1:])
+        prices, returns = self.standing_prices, np.empty(self.prices.shape)
+        returns[:1] = np.nan
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(prices[1:], prices[:-1], out=returns[1:])
+        returns -= 1
+        odd = self.is_ever_not_positive
+        returns[1:, odd] = relative_moves(prices[:-1, odd], prices[1:, odd])
         return returns
+
+    @cached_property
+    def has_every_return(self) -> bool:
+        """Whether `daily_returns` has NaN only in its first row."""
+        return not (self.first_rows.any() or self.is_ever_not_positive.any())
 
     @cached_property
     def known_returns(self) -> Floats:
         """`daily_returns`, with 0 where they are unknown."""
-        return np.nan_to_num(self.daily_returns)
+        return unknown_as_zero(self.daily_returns)
 
     @cached_property
     def name_keys(self) -> Checksums:
         """A checksum of each series' name, and last a 0 for no series."""
         return np.array([*map(name_checksum, self.names), 0], dtype=np.uint64)
 
+    def checksum_of(self, columns: Ints, first: int, last: int) -> Checksums:
+        """For each row from the first to the last, of these series' names and closes up to it."""
+        if self.is_complete[columns].all() and last - first > len(columns):
+            total = np.zeros(last + 1 - first, dtype=np.uint64)
+            for column in columns.tolist():
+                total += running_checksums(self.series[column])[first + 1 : last + 2]
+            return total
+        return np.asarray(self._checksums[columns, first : last + 1].sum(axis=0))
+
     @cached_property
-    def checksums(self) -> Checksums:
-        """(series, dates): a checksum of its name, and all its closes up to each date."""
+    def _checksums(self) -> Checksums:
+        """Series by dates."""
         table = np.empty(self.priced.shape, dtype=np.uint64)
         for column, series in enumerate(self.series):
             running = running_checksums(series)
@@ -128,7 +147,7 @@ class Grid:
     @cached_property
     def positive_marks(self) -> Floats:
         """`standing_marks` without closes of zero or less, which would hide a position's size."""
-        if (self.standing_marks > 0).all():
+        if self.standing_marks.min(initial=1) > 0:
             return self.standing_marks
         return _filled_forward(self.marks, self.marks > 0)
 
@@ -168,21 +187,22 @@ class Grid:
 def align(all_series: tuple[Series, ...]) -> Grid:
     """Put series side by side, on every date on which any of them has a row."""
     # Most series share their dates, so each distinct calendar is looked up only once.
-    keys = [series.dates.tobytes() for series in all_series]
+    keys = [series.calendar_key for series in all_series]
     calendars = {key: series.dates for key, series in zip(keys, all_series, strict=True)}
     blanks = (series.blanks for series in all_series)
     dates = np.unique(
         np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]).view(np.int64)
     ).view(DAY)
-    rows_by_calendar = {
-        key: slice(None) if len(days) == len(dates) else np.searchsorted(dates, days)
-        for key, days in calendars.items()
-    }
+    rows_by_calendar = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
 
     def side_by_side(columns: Iterable[Floats]) -> Floats:
-        table = np.full((len(all_series), len(dates)), np.nan)
+        table = np.empty((len(all_series), len(dates)))
         for row, key, values in zip(table, keys, columns, strict=True):
-            row[rows_by_calendar[key]] = values
+            if len(values) == len(dates):
+                row[:] = values
+            else:
+                row[:] = np.nan
+                row[rows_by_calendar[key]] = values
         return table
 
     by_series = side_by_side(series.values for series in all_series)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats
+from varterm.arrays import Dates, Flags, Floats, unknown_as_zero
 from varterm.errors import InputError
 from varterm.market.series import Market, Series, futures_series
 from varterm.parsing import parse_count
@@ -38,7 +38,7 @@ def closing_hours(moves: Floats, weights: Floats) -> ClosingHours | None:
     """
     if len(moves) < _FEWEST_DAYS:
         return None
-    moves = np.nan_to_num(moves)
+    moves = unknown_as_zero(moves)
     spreads = moves.std(axis=0)
     # Clipped, as one crash and its rebound would otherwise decide the matter.
     scores = (moves / np.where(spreads > 0, spreads, 1)).clip(-_LARGEST_SCORE, _LARGEST_SCORE)

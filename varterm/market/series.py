@@ -1,5 +1,6 @@
 """Named daily series, and the market that holds them."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -60,6 +61,11 @@ class Series:
     """Whether its name is not its heading, so that a series which is headed so comes first."""
     is_read_anew: bool = False
     """Whether the first release read its file otherwise, so that filed days may now differ."""
+
+    @cached_property
+    def calendar_key(self) -> bytes:
+        """What all series with these very dates share."""
+        return hashlib.sha256(self.dates.tobytes()).digest()
 
     @property
     def quoted_closes(self) -> Floats:
@@ -226,9 +232,11 @@ class Market:
 
     def behind(self, name: str) -> list[Series]:
         """Return every series that a name may stand for: itself, its futures, or its tenors."""
-        found = filter(None, (self.find(name), self.find_futures(name)))
-        alone = dict.fromkeys(map(self._root_of, found))
-        return [*alone, *(tenor.series for tenor in self.tenors(name))]
+        if name not in self._behind:
+            found = filter(None, (self.find(name), self.find_futures(name)))
+            alone = dict.fromkeys(map(self._root_of, found))
+            self._behind[name] = (*alone, *(tenor.series for tenor in self.tenors(name)))
+        return list(self._behind[name])
 
     def require(self, symbol: str, where: str) -> Series:
         """Return the symbol's series, or raise an error that says why there is none."""
@@ -280,6 +288,10 @@ class Market:
 
     @cached_property
     def _fits(self) -> dict[str, list[Series]]:
+        return {}
+
+    @cached_property
+    def _behind(self) -> dict[str, tuple[Series, ...]]:
         return {}
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 VOL_SUFFIX = "_IV"
@@ -50,6 +51,7 @@ class Spelling(NamedTuple):
     is_bloombergs: bool = False
 
     @classmethod
+    @lru_cache(maxsize=8192)
     def of(cls, name: str) -> "Spelling":
         text = " ".join(name.upper().split())
         match = _BLOOMBERG.fullmatch(text)

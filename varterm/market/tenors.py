@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 MONTHS_IN_A_DAY = 12 / 365
 
@@ -20,6 +21,7 @@ _RATE_WORDS = re.compile(
 _PRICE_WORDS = re.compile(r"\b(exchange|fx|fund|etf|index|price|returns?)\b", re.IGNORECASE)
 
 
+@lru_cache(maxsize=8192)
 def split_tenor(name: str) -> tuple[str, float] | None:
     """Return what comes before a name's tenor, and the tenor in months; None if it has none."""
     if match := _FRED_YEARS.fullmatch(name):

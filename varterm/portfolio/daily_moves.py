@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Floats, Ints, summed_by_place
+from varterm.arrays import Floats, Ints, summed_by_place, unknown_as_zero
 from varterm.portfolio.basket import Basket
 
 _LEAST_SHARE_OF_GRID = 0.25
@@ -28,9 +28,14 @@ class DailyMoves:
         is_on_the_grid = first >= 0 and end - start == last - first
         is_wide = len(columns) >= _LEAST_SHARE_OF_GRID * len(grid.names)
         if is_on_the_grid and is_wide and not basket.is_yield[columns].any():
-            return cls(grid.known_returns[start + 1 : end + 1], columns)
+            days = slice(start + 1, end + 1)
+            # A whole grid has only its first row unknown, and needs no second table.
+            returns = grid.daily_returns if grid.has_every_return else grid.known_returns
+            return cls(returns[days], columns)
         steps = np.arange(first, last) + 1
-        return cls(np.nan_to_num(basket.moves(steps - 1, steps, columns)), np.arange(len(columns)))
+        return cls(
+            unknown_as_zero(basket.moves(steps - 1, steps, columns)), np.arange(len(columns))
+        )
 
     def on(self, days: slice) -> "DailyMoves":
         return DailyMoves(self.table[days], self.places)

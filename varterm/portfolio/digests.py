@@ -1,26 +1,43 @@
 """Digests of everything that is known by each close."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from varterm.arrays import Dates, Floats, Ints, scrambled
+from varterm.arrays import DIGEST, Dates, Digests, Floats, Ints, scrambled
 from varterm.portfolio.basket import Basket
 from varterm.portfolio.holdings import Holdings
 
 
-def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -> Iterator[bytes]:
+def as_digests(hashes: Iterable[bytes]) -> Digests:
+    """Keep the beginning of each hash."""
+    return np.frombuffer(b"".join([each[: DIGEST.itemsize] for each in hashes]), DIGEST)
+
+
+def combined(*parts: NDArray[Any]) -> Digests:
+    """Return a digest of each row of these arrays, whose cells are of 8 or 16 bytes."""
+    count = len(parts[0])
+    words = np.hstack([part.reshape(count, -1).copy().view(np.uint64) for part in parts]).T
+    # Each word has a salt of its own for either half of the digest, so their order counts.
+    salts = scrambled(np.arange(1, 2 * len(words) + 1, dtype=np.uint64)).reshape(2, -1, 1)
+    return scrambled(words.copy() ^ salts).sum(axis=1).T.copy().view(DIGEST).ravel()
+
+
+def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -> Digests:
     """Of the header and the dated rows before each stop. The stops ascend."""
     rows = np.ascontiguousarray(np.column_stack([dates.astype(np.float64), values]))
-    digest, start = hashlib.sha256(repr(header).encode()), 0
+    digest, start, hashes = hashlib.sha256(repr(header).encode()), 0, []
     for stop in stops.tolist():
         digest.update(rows[start:stop].data)
         start = stop
-        yield digest.digest()
+        hashes.append(digest.digest())
+    return as_digests(hashes)
 
 
-def position_digests(held: Holdings) -> list[bytes]:
+def position_digests(held: Holdings) -> Digests:
     """Of each close's amounts, and the basket's calendar and prices up to it."""
     basket, grid = held.basket, held.basket.grid
     columns = np.append(basket.real_columns, basket.references[~basket.is_real[basket.references]])
@@ -28,17 +45,14 @@ def position_digests(held: Holdings) -> list[bytes]:
     by_day = scrambled(days.view(np.uint64))
     for futures in basket.futures.values():
         by_day = scrambled(by_day ^ futures.checksums(days).view(np.uint64))
-    calendars, header = by_day.cumsum()[held.steps].tolist(), _basket_digest(basket, columns)
     rows = basket.calendar[held.steps]
-    checksums = grid.checksums[columns, rows.min() : rows.max() + 1].sum(axis=0)[rows - rows.min()]
-    is_new = np.append(True, (held.amounts[1:] != held.amounts[:-1]).any(axis=1))
-    amounts = [hashlib.sha256(each.tobytes()).digest() for each in held.amounts[is_new]]
-    return [
-        header + calendar.to_bytes(8) + prices.to_bytes(8) + amounts[place]
-        for calendar, prices, place in zip(
-            calendars, checksums.tolist(), (is_new.cumsum() - 1).tolist(), strict=True
-        )
-    ]
+    prices = grid.checksum_of(columns, rows.min(), rows.max())[rows - rows.min()]
+    is_new = np.append(True, held.trades)
+    header = _basket_digest(basket, columns)
+    amounts = as_digests(
+        hashlib.sha256(header + each.tobytes()).digest() for each in held.amounts[is_new]
+    )
+    return combined(amounts[is_new.cumsum() - 1], by_day.cumsum()[held.steps], prices)
 
 
 def _basket_digest(basket: Basket, columns: Ints) -> bytes:

@@ -33,6 +33,18 @@ class Holdings:
     def dates(self) -> Dates:
         return self.basket.dates[self.steps]
 
+    @property
+    def has_constant_amounts(self) -> bool:
+        """Whether `amounts` is one row, repeated without being copied."""
+        return self.amounts.strides[0] == 0
+
+    @property
+    def trades(self) -> Flags:
+        """For each close but the first, whether the amounts differ from those before."""
+        if self.has_constant_amounts:
+            return np.zeros(len(self.steps) - 1, dtype=bool)
+        return np.asarray((self.amounts[1:] != self.amounts[:-1]).any(axis=1))
+
     @cached_property
     def repricer(self) -> Repricer:
         return repricer_of(self.basket, self.steps)

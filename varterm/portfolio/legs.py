@@ -98,17 +98,16 @@ class LegFinder:
             self._refuse_stand_ins(position)
         if proxy:
             main = replace(main, legs=(replace(main.legs[0], modelled=proxy),))
-        legs = _joined([main, *(self._find(each, position) for each in factors[1:])], fx)
-        source = Source.PROXY if proxy else Source.OWN
-        return replace(legs, source=source, backfill=backfill, stand_in=stand_in)
+        found = [main, *(self._find(each, position) for each in factors[1:])]
+        return _joined(found, fx, Source.PROXY if proxy else Source.OWN, backfill, stand_in)
 
     def _find(self, factor: RiskFactor, position: Position) -> FoundFactor:
         if factor.kind is FactorKind.FX:
             pair = position.currencies
             return find_currency(factor, self._market, self.currency, pair, position.where)
-        if factor not in self._found:
-            self._found[factor] = find_factor(factor, self._market, position.where)
-        return self._found[factor]
+        if (found := self._found.get(factor)) is None:
+            found = self._found[factor] = find_factor(factor, self._market, position.where)
+        return found
 
     def _in_its_place(self, position: Position, name: str) -> Series | None:
         """Find a proxy or a backfill, which is read as the symbol is."""
@@ -176,9 +175,15 @@ class LegFinder:
         return exchange_rate(self._market, currency, self.currency, position.where)
 
 
-def _joined(found: list[FoundFactor], fx: Series | None) -> Legs:
+def _joined(
+    found: list[FoundFactor],
+    fx: Series | None,
+    source: Source = Source.OWN,
+    backfill: Series | None = None,
+    stand_in: Series | None = None,
+) -> Legs:
     legs = tuple(leg for each in found for leg in each.legs)
-    return Legs(legs, fx, risk_factors=tuple(each.factor for each in found))
+    return Legs(legs, fx, source, backfill, stand_in, tuple(each.factor for each in found))
 
 
 def _at_its_quote(position: Position, legs: Legs, latest: date) -> Legs:

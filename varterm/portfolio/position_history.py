@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -64,15 +65,26 @@ class PositionHistory:
     def doubts(self, struck: np.datetime64, day: np.datetime64) -> tuple[Notice, ...]:
         stretch = self.stretches[bisect_right(self.stretches, struck, key=_first_close) - 1]
         steps = np.searchsorted(stretch.basket.dates, [struck, day])
-        suspect = calendar_warnings([(stretch.basket, steps)], judge_frequency=False)
+        suspect = []
+        if self._may_have_doubts:
+            suspect = calendar_warnings([(stretch.basket, steps)], judge_frequency=False)
         if not stretch.basket.grid.lacks_prices(*stretch.basket.calendar[steps]).any():
             return tuple(suspect)
         close = stretch.take(np.searchsorted(stretch.steps, steps[:1]))
         return (*suspect, *hole_doubts(close, steps[1]))
 
+    @cached_property
+    def _may_have_doubts(self) -> bool:
+        """One look at a book that never changes spares one at each of its exceptions."""
+        basket = self.stretches[0].basket
+        whole = basket, np.arange(len(basket.calendar))
+        return len(self.stretches) > 1 or bool(calendar_warnings([whole], judge_frequency=False))
+
     def basis(self, closes: Dates, history: int) -> Basis:
         """What the forecasts struck at these closes, each from `history` days, rest on."""
-        is_wanted = np.isin(self.stretches[0].basket.grid.dates, closes)
+        is_wanted = np.isin(
+            self.stretches[0].basket.grid.dates.view(np.int64), closes.view(np.int64)
+        )
         parts = []
         for stretch in self.stretches:
             flags = is_wanted[stretch.basket.calendar[stretch.steps]]
@@ -121,14 +133,16 @@ class PositionHistory:
         basket, starts = stretch.basket, stretch.steps
         known = starts + horizon < len(basket.calendar)
         ends = np.where(known, starts + horizon, starts)
-        clean = model = stretch.pnl_by_position(ends, basket.actual_factors)
+        clean = stretch.pnl_by_position(ends, basket.actual_factors)
+        total = model_pnl = stretch.without_rounding(clean.sum(axis=1), EVERY_CLOSE)
         if (basket.actual_factors != basket.modelled_factors).any():
             model = stretch.pnl_by_position(ends, basket.modelled_factors)
-        total = stretch.without_rounding(clean.sum(axis=1), EVERY_CLOSE)
-        model_pnl = stretch.without_rounding(model.sum(axis=1), EVERY_CLOSE)
-        clean_pnl, replaced = self._with_own_pnl(basket, starts, ends, total, clean)
-        supplied, computed = replaced.any(axis=1), total.copy()
-        computed[supplied] = np.where(replaced[supplied], 0.0, clean[supplied]).sum(axis=1)
+            model_pnl = stretch.without_rounding(model.sum(axis=1), EVERY_CLOSE)
+        clean_pnl, supplied, computed = total, np.zeros(len(starts), dtype=bool), total.copy()
+        if self.own_pnl:
+            clean_pnl, replaced = self._with_own_pnl(basket, starts, ends, total, clean)
+            supplied = replaced.any(axis=1)
+            computed[supplied] = np.where(replaced[supplied], 0.0, clean[supplied]).sum(axis=1)
         return Outcomes(
             dates=np.where(known, basket.dates[ends], np.datetime64("NaT", "D")),
             clean_pnl=clean_pnl,

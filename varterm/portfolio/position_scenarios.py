@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints, summed_by_place
+from varterm.arrays import Dates, Digests, Floats, Ints, summed_by_place, unknown_as_zero
 from varterm.notices import Notice
 from varterm.portfolio.basket import MAIN, NONE
 from varterm.portfolio.daily_moves import DailyMoves
@@ -61,7 +61,7 @@ class PositionScenarios(Revaluation):
         """For each close, its span of the factors' moves between those steps, with holes filled."""
         basket = self.basket
         if not self.absolute_changes:
-            moves = _unknown_as_zero(basket.moves(starts, ends, basket.factors))
+            moves = unknown_as_zero(basket.moves(starts, ends, basket.factors))
             return self._filled((moves[span] for span in spans), starts, ends, spans)
         changes = np.nan_to_num(
             basket.prices(ends, basket.factors) - basket.prices(starts, basket.factors), copy=False
@@ -106,7 +106,7 @@ class PositionScenarios(Revaluation):
                 )
             if fill is not None:
                 moves = moves.copy()
-                moves[fill.cells] = _unknown_as_zero(fill.moves)
+                moves[fill.cells] = unknown_as_zero(fill.moves)
             yield self.with_rest_of_book(row, moves, self.basket.factors)
 
     def _fills(self, starts: Ints, ends: Ints, spans: Sequence[slice]) -> Iterator[Fill | None]:
@@ -132,7 +132,7 @@ class PositionScenarios(Revaluation):
             if is_plain and len(self.steps) < _FEWEST_FOR_ONE_PRODUCT:
                 return self._stock_pnl(ends, count)
             if not basket.lacks_moves(ends - horizon, ends, int(ends[-1])):
-                moves = _unknown_as_zero(basket.moves(ends - horizon, ends, basket.factors))
+                moves = unknown_as_zero(basket.moves(ends - horizon, ends, basket.factors))
                 return self.revalue_all(moves, self.steps - self.steps.min(), count, horizon)
             if is_plain:
                 return self._stock_pnl(ends, count)
@@ -155,7 +155,7 @@ class PositionScenarios(Revaluation):
             pnl[row] = moves.times(exposures)
             if fill is not None:
                 days, factors = fill.cells
-                added = _unknown_as_zero(fill.moves) - moves.at(days, factors)
+                added = unknown_as_zero(fill.moves) - moves.at(days, factors)
                 pnl[row] += summed_by_place(days, added * exposures[factors], count)
         return self._pnl_by_windows(count, 1) if self.is_hedged(pnl).any() else pnl
 
@@ -181,6 +181,9 @@ class PositionScenarios(Revaluation):
     def take(self, rows: Ints) -> Self:
         if len(rows) == len(self.steps) <= _FEW_CLOSES and (rows == np.arange(len(rows))).all():
             return self  # With all that is worked out already.
+        if self.has_constant_amounts:
+            amounts = np.broadcast_to(self.amounts[:1], (len(rows), self.amounts.shape[1]))
+            return replace(self, steps=self.steps[rows], amounts=amounts)
         return replace(self, steps=self.steps[rows], amounts=self.amounts[rows])
 
     def reweighted(self, weights: Floats) -> Self:
@@ -196,8 +199,7 @@ class PositionScenarios(Revaluation):
         """An anchor holds its rows' own amounts, so a what-if needs no past of its own."""
         starts = np.searchsorted(self.basket.dates, period_starts(self.dates, interval))
         steps = np.minimum(np.maximum(starts, max(history, self.basket.first_step)), self.steps)
-        differs = (np.diff(steps) != 0) | (np.diff(self.amounts, axis=0) != 0).any(axis=1)
-        is_new = np.append(True, differs)
+        is_new = np.append(True, (np.diff(steps) != 0) | self.trades)
         return replace(self, steps=steps[is_new], amounts=self.amounts[is_new]), is_new.cumsum() - 1
 
     def faults(self, history: int) -> dict[int, str]:
@@ -258,11 +260,11 @@ class PositionScenarios(Revaluation):
                 )
         return faults
 
-    def digests(self) -> Iterator[bytes]:
-        return iter(self._digests)
+    def digests(self) -> Digests:
+        return self._digests
 
     @cached_property
-    def _digests(self) -> list[bytes]:
+    def _digests(self) -> Digests:
         return position_digests(self)
 
     def late_starter(self) -> tuple[str, np.datetime64] | None:
@@ -298,10 +300,3 @@ class PositionScenarios(Revaluation):
         starts = basket.grid.dates[basket.grid.first_rows[columns]]
         limiting = int(np.abs(starts - basket.dates[0]).argmin())
         return basket.grid.names[columns[limiting]], starts[limiting], starts.min()
-
-
-def _unknown_as_zero(moves: Floats) -> Floats:
-    if not (is_finite := np.isfinite(moves)).all():
-        moves, odd = moves.copy(), np.flatnonzero(~is_finite)
-        moves.put(odd, np.nan_to_num(moves.take(odd)))
-    return moves

@@ -89,7 +89,7 @@ class Revaluation(Holdings):
 
     def is_hedged(self, pnl: Floats) -> Flags:
         """Whether each close's scenario P&L is so small that only `revalue` gets it right."""
-        largest = np.abs(pnl).max(axis=1, initial=0)
+        largest = np.maximum(pnl.max(axis=1, initial=0), -pnl.min(axis=1, initial=0))
         return np.asarray(largest < _HEDGED * np.abs(self.values).sum(axis=1))
 
     def _repriced_pnl(self, row: int, moves: Floats, horizon: int) -> Floats:
@@ -231,6 +231,8 @@ class Revaluation(Holdings):
         """Closes by columns. What is not listed yet, or is small and unusable, does not move."""
         moves = self.basket.moves(self.steps, ends, columns)
         if (columns == NONE).all():
+            return moves
+        if self.basket.grid.has_every_return and not self.basket.futures:
             return moves
         for column, futures in self.basket.futures.items():
             if (wanted := columns == column).any():

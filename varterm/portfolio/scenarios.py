@@ -1,11 +1,11 @@
 """Scenario P&L: what a model is given, and all that it is given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Protocol, Self
 
 import numpy as np
 
-from varterm.arrays import Dates, Floats, Ints
+from varterm.arrays import Dates, Digests, Floats, Ints
 
 
 class Scenarios(Protocol):
@@ -40,7 +40,7 @@ class Scenarios(Protocol):
     def faults(self, history: int) -> Mapping[int, str]:
         """Rows whose last `history` changes cannot be used, and why."""
 
-    def digests(self) -> Iterator[bytes]:
+    def digests(self) -> Digests:
         """For each row, of everything that its scenarios could depend on."""
 
     def shortage(self) -> str:

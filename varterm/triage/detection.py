@@ -14,6 +14,7 @@ from varterm.arrays import Floats, Ints
 from varterm.backtesting.engine import Measure, Track
 from varterm.backtesting.memory import FigureCache
 from varterm.models.distributions.empirical import rank_p_value
+from varterm.portfolio.digests import as_digests
 from varterm.portfolio.feeds.feed import FeedHistory
 from varterm.portfolio.history import History
 from varterm.portfolio.position_history import PositionHistory
@@ -214,19 +215,22 @@ class _Detector:
         firsts = np.maximum(places - var_runs.NEIGHBOURS * track.supplied[rows], 0)
         days = list(zip(firsts.tolist(), places.tolist(), track.dates[rows], strict=True))
         figures: dict[int, _VectorFigures] = {}
-        keys: dict[int, bytes] = {}
-        for first, place, day in days if memory is not None else ():
-            keys[place] = closes.key(first, (place - first, str(day)))
-            if memory is not None and (cached := memory.recall(keys[place])):
-                figures[place] = _VectorFigures.from_flattened(cached[0])
+        if memory is not None:
+            keys = as_digests(
+                closes.key(first, (place - first, str(day))) for first, place, day in days
+            )
+            is_known, cached = memory.recall(keys)
+            recalled = map(_VectorFigures.from_flattened, cached.figures.tolist())
+            figures.update(zip(places[is_known].tolist(), recalled, strict=True))
         uncached = [(first, place, day) for first, place, day in days if place not in figures]
         closes.load(
             at for first, place, _ in uncached for at in range(first, place + 1 + FORWARD_DAYS)
         )
         for first, place, day in uncached:
             figures[place] = self._figures(first, place, day)
-            if memory is not None:
-                memory.used[keys[place]] = figures[place].flattened(), ()
+        if memory is not None:
+            fresh = [figures[place].flattened() for _, place, _ in uncached]
+            memory.add(keys[~is_known], np.array(fresh))
         return [figures[place] for _, place, _ in days]
 
     def _figures(self, first: int, place: int, day: np.datetime64) -> _VectorFigures:

@@ -148,11 +148,13 @@ class Settings:
 
     def book(self, name: str) -> BookSettings:
         """Return a book's settings. A sub-book inherits all that it lacks, but limits and NAV."""
-        settings = self.defaults
-        for ancestor in lineage(name):
-            section = self.books.get(ancestor) or self._by_key.get(book_key(ancestor), {})
-            settings = replace(settings, **{**_NOT_INHERITED, **section})
-        return settings
+        if name not in self._of_book:
+            settings = self.defaults
+            for ancestor in lineage(name):
+                section = self.books.get(ancestor) or self._by_key.get(book_key(ancestor), {})
+                settings = replace(settings, **{**_NOT_INHERITED, **section})
+            self._of_book[name] = settings
+        return self._of_book[name]
 
     def respelt(self, present_name: Callable[[str], str]) -> tuple["Settings", list[Notice]]:
         """Put each section under its book's present name, and warn where two then disagree."""
@@ -171,6 +173,10 @@ class Settings:
                         Notice(NoticeKind.SETTINGS, text, book=book, section=written, setting=key)
                     )
         return replace(self, books=books), warnings
+
+    @cached_property
+    def _of_book(self) -> dict[str, BookSettings]:
+        return {}
 
     @cached_property
     def _by_key(self) -> dict[str, Mapping[str, Any]]:

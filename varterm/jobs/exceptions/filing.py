@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -75,7 +75,9 @@ def file_exceptions(
     """
     workspace.require_writable()
     inputs = inputs.as_filed()
-    make = partial(_task, workspace, inputs)
+    with reading(workspace) as db:
+        stored = {book: record_periods(db, book) for book in books}
+    make = partial(_task, inputs, stored)
     filings, tested = [], {}
     for book, result in zip(books, workers.run("Filing", books, make, progress), strict=True):
         filing, outcome = (BookFiling(book), result) if isinstance(result, VartermError) else result
@@ -179,13 +181,12 @@ def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
     return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
 
 
-def _task(workspace: Workspace, inputs: Inputs, book: str) -> Task[_Tested]:
-    """Return what tests a book, with all that it needs from the workspace."""
+def _task(inputs: Inputs, periods: Mapping[str, list[RecordPeriod]], book: str) -> Task[_Tested]:
+    """Return what tests a book, with all that it needs."""
     for renaming in inputs.holdings.renamings if inputs.holdings else ():
         if renaming.touches(book):
             raise renaming.error(inputs.books())
-    with reading(workspace) as db:
-        stored = record_periods(db, book)
+    stored = periods[book]
     specs = (inputs.settings.book(book).model, *(period.model for period in stored))
     narrowed = inputs.narrowed(book, list(map(parse_model, specs)))
     series = [] if inputs.is_feed(book) else list(narrowed.market.series)

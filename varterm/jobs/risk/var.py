@@ -209,10 +209,12 @@ def recalled_risk(
 ) -> Risk | None:
     """Return the figures that `remember_risk` kept for these very inputs, without a forecast."""
     with remembering(inputs, "today", close.book, choice.model, measure) as memory:
-        cached = memory and memory.recall(close_keys(choice.model, close.scenarios)[0])
-    if not cached:
+        if memory is None:
+            return None
+        is_known, cached = memory.recall(close_keys(choice.model, close.scenarios))
+    if not is_known[0]:
         return None
-    (var, es), encoded = cached
+    (var, es), encoded = cached.figures[0].tolist(), cached.caveats[0]
     warnings = tuple(
         Notice(NoticeKind(kind), text, **fields) for kind, text, fields in map(json.loads, encoded)
     )
@@ -223,11 +225,11 @@ def remember_risk(inputs: Inputs, risk: Risk) -> None:
     """Keep the figures and their warnings in the cache, for `recalled_risk`."""
     with remembering(inputs, "today", risk.book, risk.choice.model, risk.measure) as memory:
         if memory is not None and risk.var is not None and risk.es is not None:
-            [key] = close_keys(risk.choice.model, risk.close.scenarios)
+            keys = close_keys(risk.choice.model, risk.close.scenarios)
             encoded = tuple(
                 json.dumps([warning.kind, warning, warning.fields]) for warning in risk.warnings
             )
-            memory.used[key] = (risk.var, risk.es), encoded
+            memory.add(keys, np.array([[risk.var, risk.es]]), encoded)
 
 
 def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None = None) -> Risk:

@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cache, partial
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import platformdirs
 
+from varterm.arrays import DIGEST
 from varterm.backtesting.engine import Measure, Rolled, roll
-from varterm.backtesting.memory import KEY_BYTES, FigureCache, Remembered, rows_as_bytes
+from varterm.backtesting.memory import Entries, FigureCache
 from varterm.errors import StorageError
 from varterm.files import BUNDLED_FOLDERS, PACKAGE_FOLDER, write_atomically
 from varterm.jobs.inputs import Inputs
@@ -116,29 +117,28 @@ def code_digest() -> str:
     return " ".join([source_digest(), np.__version__, platform.machine(), *libraries])
 
 
-def _read(path: Path) -> dict[bytes, Remembered]:
+def _read(path: Path) -> Entries | None:
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
-            keys = rows_as_bytes(stored["keys"].reshape(-1, KEY_BYTES))
-            caveats = list(map(tuple, json.loads(stored["caveats"].item())))
-            of_rows = map(caveats.__getitem__, stored["caveat"].tolist())
-            remembered = zip(stored["figures"].tolist(), of_rows, strict=True)
-        return dict(zip(keys, remembered, strict=True))
+            keys, figures = stored["keys"].view(DIGEST), stored["figures"]
+            caveats = np.fromiter(map(tuple, json.loads(stored["caveats"].item())), object)
+            of_rows = caveats[stored["caveat"]]
+        return (
+            Entries(keys, figures, of_rows) if len(keys) == len(figures) == len(of_rows) else None
+        )
     except Exception:  # The archive's checksums turn any damage into one error or another.
-        return {}
+        return None
 
 
 def _write(path: Path, memory: FigureCache) -> None:
-    # `used` comes first for the order, and last so that its values win.
-    newest_first = (memory.used | memory.known | memory.used).items()
-    kept = dict(islice(newest_first, max(2 * len(memory.used), _FEWEST_KEPT)))
-    figures, of_rows = zip(*kept.values(), strict=True)
+    kept = memory.worth_keeping(_FEWEST_KEPT)
+    of_rows = kept.caveats.tolist()
     caveats = {texts: place for place, texts in enumerate(set(of_rows))}
     content = io.BytesIO()
     np.savez(
         content,
-        keys=np.frombuffer(b"".join(kept), dtype=np.uint8),
-        figures=np.array(figures),
+        keys=kept.keys.view(np.uint8),
+        figures=kept.figures,
         caveat=np.fromiter(map(caveats.__getitem__, of_rows), np.int32),
         caveats=json.dumps(list(caveats)),
     )

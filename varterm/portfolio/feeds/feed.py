@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from varterm.arrays import DAY, Dates, Floats, Ints
+from varterm.arrays import DAY, Dates, Digests, Floats, Ints
 from varterm.notices import Notice, NoticeKind
-from varterm.portfolio.digests import running_digests
+from varterm.portfolio.digests import combined, running_digests
 from varterm.portfolio.history import Outcomes
 from varterm.portfolio.scenarios import Scenarios, period_starts
 from varterm.text import counted, listed
@@ -129,11 +129,11 @@ class FeedScenarios:
     def faults(self, history: int) -> dict[int, str]:
         return {}
 
-    def digests(self) -> Iterator[bytes]:
-        return iter(self._digests)
+    def digests(self) -> Digests:
+        return self._digests
 
     @cached_property
-    def _digests(self) -> list[bytes]:
+    def _digests(self) -> Digests:
         """Of the vectors, and of what dates their moves."""
         vectors, calendar = self.vectors, self.calendar
         values = vectors.pnl
@@ -142,7 +142,7 @@ class FeedScenarios:
         stops = calendar.searchsorted(self.dates, side="right")
         of_vectors = running_digests("feed", vectors.closes, values, self.rows + 1)
         of_days = running_digests("days", calendar, np.empty((len(calendar), 0)), stops)
-        return list(map(bytes.__add__, of_vectors, of_days))
+        return combined(of_vectors, of_days)
 
     def shortage(self) -> str:
         return "that is the length of the feed's vector, so shorten the window"

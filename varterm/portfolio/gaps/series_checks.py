@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from varterm.arrays import DAY
 from varterm.market.checks import Suspicion, spacing, suspect_days
 from varterm.market.coverage import repeat_findings
 from varterm.market.series import Series
@@ -30,9 +32,8 @@ def series_warnings(spans: Sequence[Span]) -> list[Notice]:
     Yields and vols may double or stand still, so only what is wrong in any series counts there.
     """
     found: dict[str, list[Notice]] = {kind: [] for kind in _NOTICE_KINDS}
-    regular: set[bytes] = set()
     for series, after, last, is_a_price in _series_in_use(spans):
-        for finding in _findings(series, after, last, regular, is_a_price=is_a_price):
+        for finding in _findings(series, after, last, is_a_price=is_a_price):
             if finding.kind in found and finding.last > after and finding.first <= last:
                 kind = _NOTICE_KINDS[finding.kind]
                 notice = Notice(kind, finding.text, series=[series.name], check=finding.kind)
@@ -64,31 +65,31 @@ def _series_in_use(
         yield grid.series[at], grid.dates[firsts[at]], grid.dates[lasts[at]], is_price[at]
 
 
+@lru_cache(maxsize=4096)  # Most books share their series, and their days.
 def _findings(
-    series: Series,
-    after: np.datetime64,
-    last: np.datetime64,
-    regular: set[bytes],
-    *,
-    is_a_price: bool,
-) -> Iterator[Suspicion]:
-    """Check the days in use. `regular` gathers the calendars that need no second look."""
-    stop = int(np.searchsorted(series.dates, last, side="right"))
-    start = int(np.searchsorted(series.dates, after, side="right")) - 1
-    days = slice(max(min(start, stop - _FEWEST_DAYS), 0), stop)
+    series: Series, after: np.datetime64, last: np.datetime64, *, is_a_price: bool
+) -> tuple[Suspicion, ...]:
+    """Check the days in use."""
+    start, stop = series.dates.searchsorted(np.array([after, last]), side="right").tolist()
+    days = slice(max(min(start - 1, stop - _FEWEST_DAYS), 0), stop)
     dates, values = series.dates[days], series.values[days]
     if len(dates) < 3:
-        return
-    if dates.tobytes() not in regular:
-        odd = list(spacing(replace(series, dates=dates, values=values, marks=None)))
-        if not odd:
-            regular.add(dates.tobytes())
-        yield from odd
+        return ()
+    findings: list[Suspicion] = []
+    if not _are_regular(dates.tobytes()):
+        findings += spacing(replace(series, dates=dates, values=values, marks=None))
     if not is_a_price:
-        yield from suspect_days(series)
+        findings += suspect_days(series)
     # A price that stands still on most days has a warning of its own.
     elif 0.2 < np.count_nonzero(values[1:] == values[:-1]) / (len(values) - 1) <= 0.5:
-        yield from repeat_findings(replace(series, dates=dates, values=values, marks=None))
+        findings += repeat_findings(replace(series, dates=dates, values=values, marks=None))
+    return tuple(findings)
+
+
+@lru_cache(maxsize=64)
+def _are_regular(days: bytes) -> bool:
+    dates = np.frombuffer(days, DAY)
+    return not any(spacing(Series("", dates, np.ones(len(dates)), source="")))
 
 
 def _first_few(notices: list[Notice]) -> list[Notice]:

@@ -105,7 +105,8 @@ def _spiked(pnl: PositionsPnl, place: int) -> Culprit | None:
         return None
     steps = np.arange(max(close - _SPIKE_DAYS, 0), min(close + 3, len(basket.calendar)))
     prices = basket.prices(steps, np.array([column]))[:, 0]
-    moves = np.diff(np.log(np.where(prices > 0, prices, np.nan)))
+    logs = np.log(np.where(prices > 0, prices, np.nan))
+    moves = logs[1:] - logs[:-1]
     today = close - int(steps[0])
     # The wrong price is the day's own, or else the one before, and the loss is its correction.
     for into in (today, today - 1):

@@ -8,7 +8,6 @@ from itertools import accumulate, groupby
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats, Ints
-from varterm.backtesting.memory import KEY_BYTES
 from varterm.models.distributions.empirical import Empirical
 from varterm.portfolio.feeds.feed import FeedHistory, FeedScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -107,7 +106,6 @@ class Closes:
         self._counts = np.minimum(np.concatenate([block.history for block in blocks]), window)
         self._owners = np.repeat(np.arange(len(blocks)), sizes)
         self._starts: list[int] = list(accumulate(sizes, initial=0))
-        self._digests: dict[int, list[bytes]] = {}
         self._vectors: dict[int, ScenarioVector | None] = {}
 
     def places(self, closes: Dates) -> Ints:
@@ -142,12 +140,10 @@ class Closes:
                 )
 
     def key(self, first: int, figures: Sequence[object]) -> bytes:
-        """Return a cache key that changes with the figures, and all that the vectors depend on."""
+        """Return a hash that changes with the figures, and all that the vectors depend on."""
         stop = min(first + _MOST_CLOSES, len(self._dates))
         digest = hashlib.sha256(repr(figures).encode())
         for owner in range(self._owners[first], self._owners[stop - 1] + 1):
-            if owner not in self._digests:
-                self._digests[owner] = list(self._blocks[owner].digests())
-            start = self._starts[owner]
-            digest.update(b"".join(self._digests[owner][max(first - start, 0) : stop - start]))
-        return digest.digest()[:KEY_BYTES]
+            start, digests = self._starts[owner], self._blocks[owner].digests()
+            digest.update(digests[max(first - start, 0) : stop - start].tobytes())
+        return digest.digest()

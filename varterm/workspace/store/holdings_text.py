@@ -15,7 +15,7 @@ from itertools import accumulate, count, pairwise
 import numpy as np
 
 from varterm.arrays import Floats, Ints
-from varterm.instruments.registry import instrument_cells, parse_instrument
+from varterm.instruments.registry import DEFAULT_INSTRUMENT, instrument_cells, parse_instrument
 from varterm.portfolio.lots import ByKind, Lots, PositionColumns, sizes_of
 from varterm.portfolio.positions import Position, Unit
 
@@ -38,7 +38,9 @@ class HoldingsWriter:
 
 def _line_end(known: dict[object, str], position: Position) -> str:
     """Return what follows a position's size, as part of a format."""
-    key = position.holding, position.weight_base
+    series = position.symbol, position.proxy, position.backfill
+    terms = position.unit, position.currency, position.instrument, position.priced_on
+    key = series, terms, position.weight_base  # Without its book, so that all books share it.
     if key not in known:
         cells = json.dumps(position_cells(position), sort_keys=True)
         known[key] = f"\t{cells}\n".replace("%", "%%")
@@ -51,7 +53,8 @@ class _StoredRows(PositionColumns):
         self._examples, self.kinds, self.sizes = examples, kinds, sizes
 
     def _make(self, row: int) -> Position:
-        return replace(self._examples[self.kinds.item(row)], size=self.sizes.item(row))
+        example, size = self._examples[self.kinds.item(row)], self.sizes.item(row)
+        return example if size and size == example.size else replace(example, size=size)
 
 
 class HoldingsReader:
@@ -87,6 +90,7 @@ class HoldingsReader:
         return kinds, sizes
 
     def _position(self, cells: dict[str, str], size: float, where: str) -> Position:
+        is_plain = cells.keys() <= {"symbol", "unit", "currency"}
         return Position(
             cells["symbol"],
             size,
@@ -96,7 +100,7 @@ class HoldingsReader:
             backfill=cells.get("backfill"),
             currency=cells.get("currency"),
             weight_base=float(cells["of"]) if "of" in cells else None,
-            instrument=parse_instrument(cells, where),
+            instrument=DEFAULT_INSTRUMENT if is_plain else parse_instrument(cells, where),
             where=where,
             priced_on=date.fromisoformat(cells["price_date"]) if "price_date" in cells else None,
         )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from varterm.errors import ConflictError
@@ -313,6 +313,7 @@ def _follow_ups(db: sqlite3.Connection, condition: str, *values: object) -> dict
     return entries
 
 
+@lru_cache(maxsize=16_384)  # A run reads the register to compare it, and again for its inbox.
 def _evidence(number: int, text: str) -> Evidence:
     try:
         return Evidence.from_json(text)
