@@ -135,6 +135,9 @@ class _WeightedClasses(PositionScenarios):
     def revalue(self, row: int, moves: Floats, horizon: int) -> Floats:
         return np.asarray(self.weights[row] @ self.split.pnl(int(self.steps[row]), moves, horizon))
 
+    def revalue_each(self, moves: Floats, horizon: int) -> Floats:
+        return self.weights @ self.split.pnl(int(self.steps[0]), moves, horizon)
+
     def take(self, rows: Ints) -> Self:
         return replace(super().take(rows), weights=self.weights[rows])
 
