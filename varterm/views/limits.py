@@ -21,7 +21,9 @@ STATUS_STYLES = {
 }
 _ENDINGS = {
     Outcome.CURED: "Cured at the close of {}.",
-    Outcome.LIMIT_CHANGED: "Not cured. From {} it is within the limit only as that was changed.",
+    Outcome.LIMIT_CHANGED: (
+        "Not cured. From {} it is within the limit only as that, or what it covers, was changed."
+    ),
     Outcome.LIMIT_REMOVED: "Not cured. Its limit was removed, as of {}.",
     Outcome.BOOK_RETIRED: "Not cured. Its book was retired, as of {}.",
 }

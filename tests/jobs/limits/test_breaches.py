@@ -286,6 +286,64 @@ def test_a_sub_book_that_goes_missing_cures_nothing(tmp_path, is_dated):
     assert [status for *_, status in fund.story()] == ["open"]
 
 
+def refile(fund):
+    workspace = open_workspace(fund.root)
+    inputs = load(workspace, Sources(offline=True))
+    file_exceptions(workspace, inputs, inputs.books())
+    return file_breaches(workspace, inputs)
+
+
+@pytest.mark.parametrize("moves_again", [False, True])
+def test_prices_that_go_constant_cure_nothing_nor_do_the_nights_missed(over, moves_again):
+    over.holds(f"date,book,symbol,quantity\n{DAYS[95]},fund,AAA,{LARGE}\n")
+    frozen = PRICES.assign(AAA=100.0)
+    frozen.loc[DAYS[103], "AAA"] += moves_again
+    over.prices(103, frozen)
+    [check] = over.ask("limits", code=2)["limits"]
+    assert (check["value"], check["status"]) == (0, "unchecked")
+    assert "100% of it has prices that stood still" in check["reason"]
+    assert "stood still" in over.say("risk", code=2)
+    refile(over)
+    assert over.story() == [(DAYS[100], DAYS[100], "open")]
+
+
+def test_a_move_into_a_money_fund_is_a_cure(over):
+    over.prices(101, PRICES.assign(MMF=1.0))
+    over.holds(f"date,book,symbol,quantity\n{DAYS[101]},fund,MMF,100000\n")
+    assert [each.status for each in refile(over).closed] == ["cured"]
+
+
+def test_prices_that_are_rolled_back_open_and_reopen_nothing(fund):
+    fund.file(97, [97])
+    assert fund.story() == []
+    fund.file(100, [100])
+    fund.file(102, [100])
+    assert fund.file(100, [100]).breaches
+    assert fund.story() == [(DAYS[100], DAYS[100], "cured")]
+
+
+@pytest.mark.parametrize(
+    ("new", "is_sold", "status"),
+    [("other", False, "limit_changed"), ("fund/c", True, "cured")],
+)
+def test_a_sub_book_that_is_renamed_out_of_its_parent_is_no_cure(tmp_path, new, is_sold, status):
+    fund = Fund(tmp_path / "fund")
+    fund.limit(LIMIT)
+
+    def night(day, book, units=LARGE):
+        fund.prices(day)
+        fund.holds(f"book,symbol,quantity\nfund/a,AAA,1\n{book},AAA,{units}\n")
+        refile(fund)
+        return [status for *_, status in fund.story()]
+
+    night(100, "fund/b")
+    assert night(101, new) == ["open"]
+    fund.say("book", "rename", "fund/b", new)
+    assert night(102, new, SMALL if is_sold else LARGE) == [status]
+    assert ("fund/b was renamed other" in fund.say("inbox", "log", "B1")) is not is_sold
+    assert fund.ask("inbox", "verify")["ok"]
+
+
 def test_a_dearer_currency_is_no_cure(over):
     PRICES.assign(GBPUSD=20.0)[["GBPUSD"]][:102].to_csv(over.root / "market" / "fx.csv")
     over.limit(LIMIT, 'currency = "GBP"')

@@ -177,6 +177,29 @@ def test_nav_by_date_and_a_reference_must_be_recent(fund):
     assert f"its last close is {days[784].date()}" in check["reason"]
 
 
+def test_the_history_knows_stale_prices_as_each_days_check_does(fund):
+    PRICES.assign(AAA=PRICES["AAA"].where(np.arange(800) <= 790).ffill()).to_csv(
+        fund / "market" / "prices.csv"
+    )
+    settle(fund, "[books.fund]\nlimit = 1e9\n")
+    inputs = inputs_of(fund)
+    [series] = limit_history(inputs, "fund", PRICES.index[795].date()).limits
+    assert [check.status for check in series.checks] == [*["ok"] * 2, *["unchecked"] * 3]
+    for check in series.checks:
+        assert check.reason == check_limits(inputs, "fund", check.as_of)[0].reason
+
+
+def test_a_yield_is_no_reference_and_a_bond_index_is_one(fund):
+    rate = PRICES["IDX"] / 40
+    series = {"DGS10": rate, "GOVT": rate, "Gilts 1-5Y": PRICES["IDX"]}
+    pd.DataFrame(series).to_csv(fund / "market" / "rates.csv")
+    (fund / "positions.csv").write_text("book,symbol,quantity,type,maturity\nfund,GOVT,100,bond,5y")
+    asked = "--rules", "ucits", "--reference"
+    for name in ("DGS10", "GOVT"):
+        assert f"{name} is a yield" in limits(*asked, name, code=2)[0]["reason"]
+    assert limits(*asked, "Gilts 1-5Y")[0]["value"] > 0
+
+
 def test_a_reference_makes_a_books_own_rules_relative(fund):
     settle(fund, '[books.fund]\nrules = "ucits"\nnav = 2e6\n')
     [check] = limits("--reference", "IDX")

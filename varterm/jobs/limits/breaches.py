@@ -13,7 +13,7 @@ from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
 from varterm.jobs.limits.checking import check_limits
 from varterm.jobs.limits.checks import LimitCheck, errors_by_book
 from varterm.jobs.limits.definitions import limited_books
-from varterm.jobs.limits.tracking import Step, Update, updates_of
+from varterm.jobs.limits.tracking import Step, Update, sub_book_moves, updates_of
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.text import quoted
 from varterm.workspace.folder import Workspace
@@ -101,8 +101,11 @@ def _recorded(
     with reading(workspace) as db:
         seen = limit_store.stored_limits(db), breach_store.breaches(db, today)
         has_begun = get_state(db, _HAS_BEGUN, 0)
+        is_over = any(breach.is_outstanding for breach in seen[1])
+        has_renamed = is_over and log.last_entry_of(db, Action.RENAME_BOOK)
+        moves = sub_book_moves(log.entries(db)) if has_renamed else {}
     stored = [limit for limit in seen[0] if books is None or limit.book in books]
-    updates = updates_of(inputs, filing.checks, stored, seen[1], progress)
+    updates = updates_of(inputs, filing.checks, stored, seen[1], moves, progress)
     if not updates and (has_begun or books is not None):
         return True
     with changing(workspace) as db:

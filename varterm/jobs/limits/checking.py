@@ -1,23 +1,20 @@
-"""Holding a book against its limits at one close."""
+"""Holding a book against its limits, at one close or at each of many."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 
-from varterm.backtesting.engine import Measure
+from varterm.backtesting.traffic_light import YEAR
 from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.checks import LimitCheck
+from varterm.jobs.limits.closes import Closes, OneClose
 from varterm.jobs.limits.definitions import choice_of, completed, limits_of, measure_of
-from varterm.jobs.limits.exposure import NET_VALUE, daily_nav, exposures
-from varterm.jobs.limits.figures import Reference, is_behind, worst_outcome
-from varterm.jobs.risk.limits import why_stale
-from varterm.jobs.risk.var import Close, Risk, book_at, risk_at
-from varterm.models.base import Model
-from varterm.models.registry import Choice
+from varterm.jobs.limits.exposure import NET_VALUE
+from varterm.jobs.limits.figures import is_behind, worst_outcome
+from varterm.jobs.risk.var import Close, Risk, book_at
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS
@@ -52,8 +49,8 @@ def check_limits(
     except VartermError as error:
         reason = error.without_where if error.where == book else str(error)
         return [LimitCheck(book, limit, reason=reason) for limit in limits]
-    checker = _Checker(inputs, close, as_of, known)
-    return [checker.check(limit) for limit in limits]
+    closes = OneClose(inputs, close, as_of, known)
+    return [check for limit in limits for check in checks_of(closes, limit)]
 
 
 def _is_there(inputs: Inputs, book: str) -> bool:
@@ -75,121 +72,106 @@ def _without_risk(inputs: Inputs, book: str, limit: Limit, as_of: date | None) -
     )
 
 
-class _Checker:
-    """Checks limits at one close, measuring each risk once."""
-
-    def __init__(
-        self, inputs: Inputs, close: Close, as_of: date | None, known: Iterable[Risk]
-    ) -> None:
-        self._inputs, self._close, self._as_of = inputs, close, as_of
-        self._risks: dict[tuple[Model, Measure], Risk] = {
-            (risk.choice.model, risk.measure): risk for risk in known if risk.book == close.book
-        }
-
-    @cached_property
-    def _stale(self) -> str | None:
-        return why_stale(self._inputs, self._close, self._close.basis(0), self._as_of)
-
-    def check(self, limit: Limit) -> LimitCheck:
-        close = self._close
-        check = LimitCheck(close.book, limit, close.as_of, close.currency)
+def checks_of(closes: Closes, limit: Limit) -> list[LimitCheck]:
+    """Check a limit at each close. One that cannot be checked says why."""
+    blank = LimitCheck(closes.book, limit, currency=closes.currency)
+    try:
+        if limit.is_modelled:
+            of_limit = closes.inputs, closes.book, limit
+            blank = replace(blank, choice=choice_of(*of_limit), measure=measure_of(*of_limit))
+    except VartermError as error:
+        return [replace(blank, as_of=day, reason=str(error)) for day in closes.dates.tolist()]
+    checks = []
+    for row, day in enumerate(closes.dates.tolist()):
+        check = replace(blank, as_of=day)
         try:
-            for step in (self._with_model, self._with_amount, self._with_base):
-                check = step(check)
+            check = _with_amount(check, closes, row)
+            check = _with_base(check, closes, row)
         except VartermError as error:
-            return replace(check, reason=str(error))
-        if self._stale and not check.reason:
-            return replace(check, reason=f"{self._stale}; bring the data up to date")
-        return check
-
-    def _with_model(self, check: LimitCheck) -> LimitCheck:
-        if not check.terms.is_modelled:
-            return check
-        of_limit = self._inputs, check.book, check.terms
-        return replace(check, choice=choice_of(*of_limit), measure=measure_of(*of_limit))
-
-    def _with_amount(self, check: LimitCheck) -> LimitCheck:
-        held = self._close.scenarios
-        if check.choice and check.measure:
-            risk = self._risk(check.choice, check.measure)
-            return replace(check, amount=_figure_of(risk, check.terms), warnings=risk.warnings)
-        warnings = tuple(self._close.warnings(0))
-        if check.figure is Figure.LEVERAGE:
-            amount = float(exposures(held)[check.terms.exposure][0])
-            if not np.isfinite(amount):
-                raise InputError("a derivative has no notional at this close; check its prices")
-            return replace(check, amount=amount, warnings=warnings)
-        worst = worst_outcome(held, check.terms)
-        return replace(
-            check, amount=worst.loss, scenario=worst.name, warnings=(*warnings, *worst.warnings)
-        )
-
-    def _risk(self, choice: Choice, measure: Measure) -> Risk:
-        if (choice.model, measure) not in self._risks:
-            self._risks[choice.model, measure] = risk_at(self._close, choice, measure)
-        return self._risks[choice.model, measure]
-
-    def _with_base(self, check: LimitCheck) -> LimitCheck:
-        if check.terms.unit is Unit.MONEY:
-            return replace(check, base=1.0)
-        if not (name := check.terms.reference):
-            return self._with_nav(check)
-        reference = Reference.of(self._inputs, check.book, name, self._close.currency)
-        check = replace(check, base=1.0) if reference.is_a_part else self._with_nav(check)
-        try:
-            return self._with_reference(check, reference)
-        except VartermError as error:
-            reason = f"the reference {name}: {error.without_where}"
-            return replace(check, base=None, reason=reason)
-
-    def _with_nav(self, check: LimitCheck) -> LimitCheck:
-        held = self._close.scenarios
-        nav = daily_nav(self._inputs, check.book, held, check.terms.nav).at(0)
-        text = None
-        if is_behind(nav.dated, self._close.as_of):
-            text = f"its latest NAV is that of {nav.dated}"
-        elif nav.source == NET_VALUE and _lacks_its_cash(held):
-            text = (
-                f"NAV is taken as {NET_VALUE}, {money(nav.amount)}, which has short sales or "
-                "derivatives and no cash; set nav in varterm.toml, or pass --nav"
-            )
-        doubts = [Notice(NoticeKind.LIMIT, text)] if text else []
-        return replace(check, nav=nav, base=nav.amount, warnings=(*check.warnings, *doubts))
-
-    def _with_reference(self, check: LimitCheck, reference: Reference) -> LimitCheck:
-        assert check.choice is not None
-        assert check.measure is not None
-        assert check.base is not None
-        day = self._close.as_of
-        close = book_at(reference.inputs, reference.name, day)
-        reference.require_currency(close.currency, self._close.currency)
-        if is_behind(close.as_of, day):
-            raise InputError(f"its last close is {close.as_of}; bring it up to date")
-        if stale := why_stale(reference.inputs, close, close.basis(0), day):
-            raise InputError(f"{stale}; bring it up to date")
-        risk = risk_at(close, check.choice, check.measure)
-        if (amount := _figure_of(risk, check.terms)) <= 0:
-            raise InputError(f"it has no {check.figure.words} to compare with; choose another")
-        prefix = f"the reference {check.terms.reference}: "
-        its_own = [each.prefixed(prefix) for each in risk.warnings if each not in check.warnings]
-        return replace(
-            check,
-            base=check.base * amount / float(reference.sizes(close.scenarios)[0]),
-            warnings=(*check.warnings, *its_own),
-        )
+            check = replace(check, reason=str(error))
+        if not check.reason and (stale := closes.why_stale(row, _window(check))):
+            check = replace(check, reason=f"{stale}; bring the data up to date")
+        checks.append(check)
+    return checks
 
 
-def _figure_of(risk: Risk, limit: Limit) -> float:
-    amount = risk.var if limit.figure is Figure.VAR else risk.es
-    needed = risk.choice.model.history_needed(limit.horizon)
-    if limit.rules and (known := int(risk.close.scenarios.history[0])) < needed:
+def _window(check: LimitCheck) -> int:
+    """Return how many daily moves the figure rests on; for a stress loss, take a year."""
+    if check.choice:
+        return check.choice.model.history_needed(check.terms.horizon)
+    return YEAR if check.figure is Figure.STRESS else 0
+
+
+def _with_amount(check: LimitCheck, closes: Closes, row: int) -> LimitCheck:
+    if check.terms.is_modelled:
+        amount, warnings = _risk(check, closes, row)
+        return replace(check, amount=amount, warnings=warnings)
+    if check.figure is Figure.LEVERAGE:
+        amount = closes.exposure(row, check.terms.exposure)
+        return replace(check, amount=amount, warnings=closes.warnings())
+    worst = worst_outcome(closes.held(row), check.terms)
+    warnings = (*closes.warnings(), *worst.warnings)
+    return replace(check, amount=worst.loss, scenario=worst.name, warnings=warnings)
+
+
+def _risk(check: LimitCheck, closes: Closes, row: int) -> tuple[float, tuple[Notice, ...]]:
+    assert check.choice is not None and check.measure is not None
+    if check.terms.rules and (known := closes.history(row)) < (needed := _window(check)):
         raise InputError(  # The usual advice, to shorten the window, would break the rules.
             f"too little history: it needs {needed:,} daily changes and there are {known:,}; add "
             "older prices, or a backfill series"
         )
-    if amount is None:
-        raise InputError(str(risk.error))
-    return amount
+    return closes.risk(row, check.choice, check.measure, check.figure)
+
+
+def _with_base(check: LimitCheck, closes: Closes, row: int) -> LimitCheck:
+    if check.terms.unit is Unit.MONEY:
+        return replace(check, base=1.0)
+    if not (name := check.terms.reference):
+        return _with_nav(check, closes, row)
+    reference = closes.reference(name)
+    check = check if reference.is_a_part else _with_nav(check, closes, row)
+    try:
+        return _with_reference(check, closes.closes_of(reference))
+    except VartermError as error:
+        return replace(check, base=None, reason=f"the reference {name}: {error.without_where}")
+
+
+def _with_nav(check: LimitCheck, closes: Closes, row: int) -> LimitCheck:
+    nav, text = closes.nav(row, check.terms.nav), None
+    if is_behind(nav.dated, closes.day(row)):
+        text = f"its latest NAV is that of {nav.dated}"
+    elif nav.source == NET_VALUE and _lacks_its_cash(closes.held(row)):
+        text = (
+            f"NAV is taken as {NET_VALUE}, {money(nav.amount)}, which has short sales or "
+            "derivatives and no cash; set nav in varterm.toml, or pass --nav"
+        )
+    doubts = [Notice(NoticeKind.LIMIT, text)] if text else []
+    return replace(check, nav=nav, base=nav.amount, warnings=(*check.warnings, *doubts))
+
+
+def _with_reference(check: LimitCheck, reference: Closes) -> LimitCheck:
+    """Make the reference's risk the base, scaled to the book's NAV if the check has one."""
+    assert check.as_of is not None
+    if reference.currency != check.currency:
+        raise InputError(
+            f"it is in {reference.currency} and the book in {check.currency}; "
+            "give both one currency"
+        )
+    row = int(np.searchsorted(reference.dates, np.datetime64(check.as_of), side="right")) - 1
+    if row < 0:
+        raise InputError("it has no recent close")
+    if is_behind(reference.day(row), check.as_of):
+        raise InputError(f"its last close is {reference.day(row)}; bring it up to date")
+    if stale := reference.why_stale(row, _window(check)):
+        raise InputError(f"{stale}; bring it up to date")
+    amount, warnings = _risk(check, reference, row)
+    if amount <= 0:
+        raise InputError(f"it has no {check.figure.words} to compare with; choose another")
+    base = check.nav.amount * amount / reference.nav(row).amount if check.nav else amount
+    prefix = f"the reference {check.terms.reference}: "
+    its_own = [each.prefixed(prefix) for each in warnings if each not in check.warnings]
+    return replace(check, base=base, warnings=(*check.warnings, *its_own))
 
 
 def _lacks_its_cash(held: Scenarios) -> bool:

@@ -1,7 +1,6 @@
 """Why a book went over a limit, in a few sentences."""
 
 from contextlib import suppress
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -34,9 +33,6 @@ def explain_breach(inputs: Inputs, check: LimitCheck, old_terms: Limit | None) -
         sentences += _causes(inputs, check)
     if check.kind != Figure.VAR or not sentences:  # The cause of a VaR in money gives its move.
         sentences.insert(0, _move(before, check))
-    if before.nav and not check.nav:  # The check of a missed night does not keep its NAV.
-        [again] = check_limits(inputs, check.book, check.as_of, limits=[check.terms])
-        check = replace(check, nav=again.nav)
     sentences += _base_moves(before, check)
     if old_terms is None and before.status is Status.BREACH:
         sentences.append("It was already over when the limit was first checked.")

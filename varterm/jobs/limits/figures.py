@@ -1,16 +1,17 @@
-"""What a limit caps, at each close of a block. Today's check and the history share this."""
+"""What a limit caps, at each close of a block."""
 
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.arrays import Dates, Flags, Floats
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.limits.exposure import daily_nav
 from varterm.market.grid import LONGEST_HOLIDAY
+from varterm.market.series import Series
+from varterm.market.tenors import is_named_like_a_rate, tenor_of
 from varterm.models.base import Model
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import ALWAYS, Ledger, Position, Snapshot, lineage
@@ -25,6 +26,8 @@ from varterm.workspace.settings import BookSettings, Settings
 
 _CELLS_PER_BLOCK = 250_000
 _REFERENCE_SIZE = 1e6
+_HIGHEST_YIELD = 25
+"""In percent. Above it, a series such as "Gilts 1-5Y" is an index."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +36,6 @@ class Daily:
 
     values: Floats
     reasons: dict[int, str]
-
-    @classmethod
-    def lacking(cls, count: int, reason: str) -> "Daily":
-        return cls(np.full(count, np.nan), dict.fromkeys(range(count), reason))
-
-    def fill(self, rows: Ints, part: "Daily") -> None:
-        """Put the figures of some of its rows in their places."""
-        self.values[rows] = part.values
-        for index, row in enumerate(rows.tolist()):
-            self.reasons.pop(row, None)
-            if index in part.reasons:
-                self.reasons[row] = part.reasons[index]
 
 
 def daily_risk(held: Scenarios, model: Model, measure: Measure, figure: Figure) -> Daily:
@@ -63,7 +54,7 @@ def daily_risk(held: Scenarios, model: Model, measure: Measure, figure: Figure) 
         try:
             forecast, failures = forecast_block(model, held.take(rows), measure.horizon)
         except InputError as error:
-            daily.fill(rows, Daily.lacking(len(rows), str(error)))
+            daily.reasons.update(dict.fromkeys(rows.tolist(), str(error)))
             continue
         with np.errstate(all="ignore"):
             risk = (
@@ -72,8 +63,8 @@ def daily_risk(held: Scenarios, model: Model, measure: Measure, figure: Figure) 
                 else forecast.es(measure.es_level)
             )
         failures = dict.fromkeys(np.flatnonzero(~np.isfinite(risk)).tolist(), OVERFLOW) | failures
-        risk = np.where(np.isin(np.arange(len(rows)), list(failures)), np.nan, risk)
-        daily.fill(rows, Daily(risk, failures))
+        daily.values[rows] = np.where(np.isin(np.arange(len(rows)), list(failures)), np.nan, risk)
+        daily.reasons.update({int(rows[at]): why for at, why in failures.items()})
     return daily
 
 
@@ -112,48 +103,30 @@ class Reference:
         """Return the book of this name, or else the series, held in the book's currency."""
         if (other := inputs.names.find(name)) != book and other in inputs.books():
             return cls(inputs, other, is_a_part=book in lineage(other))
-        inputs.market.require(name, "reference")
+        series = inputs.market.require(name, "reference")
+        if not series.returns and _is_a_yield(inputs, series):
+            raise InputError(
+                f"reference: {series.name} is a yield, which cannot be held; name a price index, "
+                "or a book of bonds"
+            )
         position = Position(name, _REFERENCE_SIZE, SizeUnit.VALUE, "reference", where="reference")
         ledger = Ledger({position.book: (Snapshot(ALWAYS, (position,)),)})
         settings = Settings(BookSettings(currency=currency))
         return cls(Inputs(ledger, inputs.market, settings), position.book)
 
-    def sizes(self, held: Scenarios) -> Floats:
-        """Return what to divide its risk by, at each of its closes."""
-        if self.is_a_part:
-            return np.ones(len(held.dates))
-        nav = daily_nav(self.inputs, self.name, held)
-        if np.isnan(nav.amounts).all():
-            raise InputError(nav.why_none)
-        return nav.amounts
 
-    def require_currency(self, own: str, of_the_book: str) -> None:
-        if own != of_the_book:
-            raise InputError(
-                f"it is in {own} and the book in {of_the_book}; give both one currency"
-            )
-
-    def daily(
-        self, closes: Dates, currency: str, model: Model, measure: Measure, figure: Figure
-    ) -> Daily:
-        """Return its risk over its `sizes`, at the closes of the book."""
-        history = self.inputs.history(self.name)
-        self.require_currency(history.currency, currency)
-        daily = Daily.lacking(len(closes), "it has no recent close")
-        for held in history.scenarios():
-            last = np.searchsorted(held.dates, closes, side="right") - 1
-            rows = np.flatnonzero((last >= 0) & ~is_behind(held.dates[last], closes))
-            if len(rows):
-                own, places = np.unique(last[rows], return_inverse=True)
-                block = held.take(own)
-                risk = daily_risk(block, model, measure, figure)
-                reasons = {
-                    row: risk.reasons[at]
-                    for row, at in enumerate(places.tolist())
-                    if at in risk.reasons
-                }
-                daily.fill(rows, Daily((risk.values / self.sizes(block))[places], reasons))
-        return daily
+def _is_a_yield(inputs: Inputs, series: Series) -> bool:
+    """Return whether its name says so, or a position takes it as one."""
+    is_a_bond_index = tenor_of(series.name) and np.median(series.values) > _HIGHEST_YIELD
+    if is_named_like_a_rate(series.name) and not is_a_bond_index:
+        return True
+    held = (each for book in inputs.ledger.snapshots for each in inputs.ledger.latest(book))
+    return any(
+        inputs.market.find(factor.source) is series
+        for position in held
+        for factor in position.risk_factors
+        if factor.kind.is_yield and isinstance(factor.source, str)
+    )
 
 
 def is_behind(close: Dates | date, latest: Dates | date) -> Flags:

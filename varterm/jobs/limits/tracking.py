@@ -1,6 +1,6 @@
 """From a limit's record and its checks to what has happened since: breaches opened and closed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
@@ -15,10 +15,11 @@ from varterm.jobs.limits.history import limit_history
 from varterm.jobs.risk.limits import is_wound_up
 from varterm.jobs.runtime.progress import Progress
 from varterm.portfolio.positions import lineage
+from varterm.text import joined_by_and
 from varterm.workspace.limits import Limit
 from varterm.workspace.store.breach_store import Breach, Outcome
 from varterm.workspace.store.limit_store import StoredLimit, changes
-from varterm.workspace.store.log import Action
+from varterm.workspace.store.log import Action, Entry
 
 _DAY = timedelta(days=1)
 _SAME_FIGURE = 1e-9
@@ -65,20 +66,43 @@ def updates_of(
     checks: Sequence[LimitCheck],
     stored: Sequence[StoredLimit],
     breaches: Sequence[Breach],
+    moves: Mapping[int, list[str]],
     progress: Progress,
 ) -> list[Update]:
-    """Return what the latest checks change in the record."""
+    """Return what the latest checks change in the record. `moves` are from `sub_book_moves`."""
     last_breach = {breach.limit_id: breach for breach in breaches}
     present = set(inputs.books())
     updates = []
     for old, check in _paired(stored, checks):
         book = check.book if check else old.book if old else ""
-        tracker = _Tracker(inputs, book, old, last_breach.get(old.id) if old else None)
+        last = last_breach.get(old.id) if old else None
+        tracker = _Tracker(inputs, book, old, last, moves.get(last.id, []) if last else [])
         if book in present:
             updates.append(tracker.follow(check, progress))
         else:
             updates.append(tracker.without_its_book())
     return [update for update in updates if update.is_news]
+
+
+def sub_book_moves(log: Iterable[Entry]) -> dict[int, list[str]]:
+    """Return, by breach, the renamings into or out of its book since it was last found over."""
+    books: dict[int, str] = {}
+    moves: dict[int, list[str]] = {}
+    for entry in log:
+        if (number := entry.breach_id) is not None:
+            books[number] = str(entry.book)
+            if entry.action in (Action.OPEN_BREACH, Action.UPDATE_BREACH, Action.REOPEN_BREACH):
+                moves[number] = []
+        elif entry.action == Action.RENAME_BOOK:
+            new = str(entry.book)
+            old = str(entry.note).removeprefix("from ").partition(f" to {new}")[0]
+            parents = set(lineage(old)[:-1]) ^ set(lineage(new)[:-1])
+            for its_moves in (moves[number] for number in moves if books[number] in parents):
+                if (undone := f"{new} was renamed {old}") in its_moves:
+                    its_moves.remove(undone)
+                else:
+                    its_moves.append(f"{old} was renamed {new}")
+    return moves
 
 
 def _paired(
@@ -111,10 +135,15 @@ class _Tracker:
     """Follows one limit from its last check to the latest close."""
 
     def __init__(
-        self, inputs: Inputs, book: str, stored: StoredLimit | None, last: Breach | None
+        self,
+        inputs: Inputs,
+        book: str,
+        stored: StoredLimit | None,
+        last: Breach | None,
+        moves: Sequence[str],
     ) -> None:
         self._inputs, self._book, self._stored = inputs, book, stored
-        self._breach = last
+        self._breach, self._moves = last, moves
         self._through = stored.through if stored else None
         self._latest: date | None = None
         self._steps: list[Step] = []
@@ -141,6 +170,8 @@ class _Tracker:
                 self._close(Outcome.CURED, close)
             elif check is None:
                 self._close(Outcome.LIMIT_REMOVED, close)
+            elif self._moves and self._met_in_full(check.terms, close):
+                self._close(Outcome.LIMIT_CHANGED, close)
         update.latest, update.through = self._steps, self._through
         return update
 
@@ -172,9 +203,11 @@ class _Tracker:
         day, breach = check.as_of, self._breach
         if day is None or check.status is Status.UNCHECKED:
             return
-        self._through = max(day, self._through or day)
+        # Data that has been rolled back changes nothing. A close in the future was a slip.
+        if self._through and day < self._through <= date.today():
+            return
+        self._through = day
         if check.is_met:
-            # Data that has been rolled back cures nothing that came after it.
             breach = self._outstanding
             if breach and day >= breach.last_day and self._met_in_full(check.terms, day):
                 is_cured = self._is_cured(breach, day)
@@ -241,27 +274,37 @@ class _Tracker:
     def _close(self, outcome: Outcome, day: date | None) -> None:
         assert self._breach is not None
         closed = max(day or date.min, self._breach.last_day)
-        self._add(
-            Action.CLOSE_BREACH,
-            replace(self._breach, closed=closed, outcome=outcome),
-            _ENDINGS[outcome],
-        )
+        breach, summary = replace(self._breach, closed=closed, outcome=outcome), _ENDINGS[outcome]
+        if outcome is Outcome.LIMIT_CHANGED and self._moves:
+            moves = joined_by_and(self._moves)
+            summary = f"not cured, but within the limit since {moves}"
+            breach = replace(breach, explanation=f"{breach.explanation} It ended when {moves}.")
+        self._add(Action.CLOSE_BREACH, breach, summary)
 
     def _add(self, action: Action, breach: Breach, summary: str) -> None:
-        self._breach = breach
+        self._breach, self._moves = breach, ()
         self._steps.append(Step(action, breach, summary))
 
     def _is_cured(self, breach: Breach, day: date | None) -> bool:
-        """Return whether the limit first broken is met. In another currency it is another limit."""
-        check = self._met_in_full(breach.first_terms, day)
-        return check is not None and check.currency in (None, breach.currency)
+        """Return whether the limit first broken has been met since.
+
+        In another currency, or on other sub-books, it is another limit.
+        """
+        if self._moves or (check := self._met_in_full(breach.first_terms, day)) is None:
+            return False
+        is_later = check.as_of is not None and check.as_of >= breach.last_day
+        return check.holds_nothing or (is_later and check.currency == breach.currency)
 
     def _met_in_full(self, limit: Limit, day: date | None) -> LimitCheck | None:
         """Return the check of a limit if it is met on fresh figures, by all that was then held.
 
-        A sub-book that has only gone missing from the files counts as still held.
+        A sub-book that has only gone missing from the files counts as still held. One that seems
+        to have left the book under a new name must be confirmed or retired first.
         """
         inputs = self._inputs
+        for renaming in inputs.holdings.renamings if inputs.holdings else ():
+            if self._book in lineage(renaming.old) and self._book not in lineage(renaming.new):
+                return None
         missing = {
             part
             for part in inputs.gone

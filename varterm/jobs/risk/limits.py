@@ -9,9 +9,12 @@ from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.risk.var import Close, Risk, book_at
 from varterm.market.grid import LONGEST_HOLIDAY
-from varterm.portfolio.gaps.basis import Basis
+from varterm.portfolio.gaps.basis import Basis, basis_of
 from varterm.portfolio.gaps.calendars import MATERIAL
+from varterm.portfolio.gaps.checks import frozen_positions
+from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.positions import lineage
+from varterm.portfolio.scenarios import Scenarios
 from varterm.text import listed, money, near_names, share
 
 
@@ -42,17 +45,42 @@ def stale_limit(inputs: Inputs, risk: Risk, as_of: date | None = None) -> InputE
     """Return the error for a limit that was held against a stale figure."""
     if risk.limit is None or risk.var is None:
         return None
-    if not (why := why_stale(inputs, risk.close, risk.basis, as_of)):
+    window = risk.choice.model.history_needed(risk.measure.horizon)
+    stale = _stale_share(risk.basis) or stale_prices(risk.close.scenarios, window).get(0)
+    if not (why := stale or why_behind(inputs, risk.close, as_of)):
         return None
     return InputError(
         f"{risk.book}: its limit was not checked, as {why}; bring the data up to date"
     )
 
 
-def why_stale(inputs: Inputs, close: Close, basis: Basis | None, as_of: date | None) -> str | None:
-    """Say why a book's figures are too old to hold against a limit, if they are."""
+def stale_prices(held: Scenarios, window: int) -> dict[int, str]:
+    """Say, by row, why a book's prices are too old or too still to hold against a limit."""
+    if not isinstance(held, PositionScenarios):
+        return {}
+    reasons = {}
+    frozen = held.shares * frozen_positions(held, window)
+    for row in np.flatnonzero(frozen.sum(axis=1) >= MATERIAL).tolist():
+        largest = np.argsort(-frozen[row])[: np.count_nonzero(frozen[row])]
+        names = listed(list(dict.fromkeys(held.basket.position_names[largest])), 3)
+        reasons[row] = (
+            f"{share(frozen[row].sum())} of it has prices that stood still for most of the last "
+            f"{min(window, held.history[row]):,} days: {names}"
+        )
+    for row in range(len(held.dates)) if basis_of([held], 0).stale_share else ():
+        if why := _stale_share(basis_of([held.take(np.array([row]))], 0)):
+            reasons[row] = why
+    return reasons
+
+
+def _stale_share(basis: Basis | None) -> str | None:
     if basis and basis.stale_share >= MATERIAL:
         return f"{share(basis.stale_share)} of it has stale prices: {listed(basis.stale, 3)}"
+    return None
+
+
+def why_behind(inputs: Inputs, close: Close, as_of: date | None) -> str | None:
+    """Say why a book's close is too old to hold against a limit, if it is."""
     last_run = inputs.last_runs.get(close.book)
     # A workspace that has never been up to date is a study of the past, and has no "today".
     is_live = as_of is None and last_run is not None and last_run.was_ever_current

@@ -7,11 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from varterm.arrays import Flags, Ints
+from varterm.instruments.factors import FactorKind
 from varterm.market.checks import suspect_days
 from varterm.market.grid import LONGEST_HOLIDAY, Grid
 from varterm.market.lags import closing_hours
 from varterm.notices import Notice, NoticeKind, distinct
-from varterm.portfolio.basket import NONE, Basket
+from varterm.portfolio.basket import MAIN, NONE, Basket
 from varterm.portfolio.holdings import Holdings
 from varterm.portfolio.positions import Gaps
 from varterm.text import counted, listed
@@ -23,6 +24,7 @@ _MOST_SUSPECT_PRICES = 3
 _DAILY_GAP = np.timedelta64(3, "D")
 _LONG_GAP = np.timedelta64(11, "D")
 _DAYS_TO_COMPARE = 750
+_HALF_A_CENT = 0.005
 
 
 def calendar_warnings(spans: Sequence[Span], *, judge_frequency: bool = True) -> list[Notice]:
@@ -48,6 +50,38 @@ def flat_price_warnings(basket: Basket, steps: Ints) -> list[Notice]:
         return []
     text = f"the price of {listed(names)} is unchanged on most days, so it adds little risk"
     return [Notice(NoticeKind.SUSPECT_PRICE, text, series=names)]
+
+
+def frozen_positions(held: Holdings, window: int) -> Flags:
+    """Closes by positions: whether its price stood still for most of the last `window` moves.
+
+    Only a pause that is longer than any holiday counts. A money fund is held at 1 on purpose, and
+    yields may rest for months, so they must all have stood throughout.
+    """
+    basket, columns = held.basket, held.basket.factors
+    first = max(int(held.steps.min()) - window - LONGEST_HOLIDAY, 0)
+    prices = basket.grid.prices[np.ix_(basket.calendar[first : held.steps.max() + 1], columns)]
+    is_yield, steps = basket.is_yield[columns], np.arange(len(prices))[:, None]
+    is_same = (prices[1:] == prices[:-1]) & (is_yield | (np.abs(prices[1:] - 1) > _HALF_A_CENT))
+    if not (window and is_same.any()):
+        return np.zeros(held.amounts.shape, dtype=bool)
+    is_gap = np.isnan(prices[1:] + prices[:-1])  # It ends no pause, and is no part of one.
+    pause = steps[1:] - np.maximum.accumulate(np.where(is_same | is_gap, 0, steps[1:]))
+    stops = held.steps - first
+    starts = np.maximum(stops - window, 0)
+
+    def days(flags: Flags) -> Ints:
+        counts = np.pad(flags.cumsum(axis=0), ((1, 0), (0, 0)))
+        return np.asarray(counts[stops] - counts[starts])
+
+    is_frozen = 2 * days(is_same & (pause > LONGEST_HOLIDAY)) > (stops - starts)[:, None]
+    is_frozen &= ~is_yield | (days(~is_same & ~is_gap) == 0)
+    is_frozen = np.pad(is_frozen, ((0, 0), (0, 1)))  # The last takes NONE.
+    # All of a curve's tenors must have stood, and a currency may be pegged.
+    kinds, frozen = basket.kinds, is_frozen[:, basket.slots[:, MAIN]]
+    for slots, is_alike in zip(basket.slots.T, (kinds == kinds[:, [MAIN]]).T, strict=True):
+        frozen &= is_frozen[:, slots] | ~is_alike | (slots == NONE)
+    return np.asarray(frozen & (kinds[:, MAIN] != FactorKind.FX))
 
 
 def latest_priced_row(held: Holdings, last_row: int) -> int:
