@@ -15,6 +15,7 @@ from varterm.models.base import Details, Forecast, Model, setting, window_settin
 from varterm.models.distributions.combined import AdjustedForecast
 from varterm.models.distributions.empirical import Empirical
 from varterm.models.distributions.resampling import Simulated
+from varterm.models.log_returns import TRADING_DAYS, has_log_returns
 from varterm.models.volatility.averages import ewma_variance
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -25,7 +26,6 @@ _PERSISTENCE = 0.97
 """Along a path, the share of its gap from the window's variance that a day's variance keeps."""
 _FEWEST_PERIODS = 12
 """Horizons in a window. With fewer, its chance trend shifts a 99% VaR by over an eighth."""
-_TRADING_DAYS = 252
 # Knuth's linear congruential generator.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
@@ -56,12 +56,11 @@ class FilteredMoves:
 
     def volatilities(self) -> tuple[Floats, Floats]:
         """Return each factor's annual volatility today, and over the window."""
-        return np.sqrt(_TRADING_DAYS * self._variance[-1]), np.sqrt(_TRADING_DAYS * self._usual)
+        return np.sqrt(TRADING_DAYS * self._variance[-1]), np.sqrt(TRADING_DAYS * self._usual)
 
     @cached_property
     def _has_log_returns(self) -> Flags:
-        """All but yields, and futures that have lost more than their price."""
-        return np.asarray(~self.is_yield & (self.moves > -1).all(axis=0))
+        return has_log_returns(self.moves, self.is_yield)
 
     @cached_property
     def _changes(self) -> Floats:

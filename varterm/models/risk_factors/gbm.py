@@ -12,11 +12,11 @@ from varterm.models.base import Details, Forecast, Model, age_weights, setting
 from varterm.models.distributions.combined import AdjustedForecast
 from varterm.models.distributions.parametric import Lognormal, Normal
 from varterm.models.distributions.resampling import Simulated
+from varterm.models.log_returns import TRADING_DAYS, has_log_returns
 from varterm.models.risk_factors.linear import FIRST_ORDER
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
 
-TRADING_DAYS = 252
 _LEAST_NET_SHARE = 0.05
 _WARN_VOLATILITY, _REFUSE_VOLATILITY = 0.05, 0.25
 """Of a long and short book over the horizon, as a share of its net value."""
@@ -203,8 +203,7 @@ class MonteCarlo(_GbmModel):
 
 
 def _additive(held: PositionScenarios, moves: Floats) -> Flags:
-    """The factors without log returns: yields, and futures that have lost more than their price."""
-    return np.asarray(held.basket.is_yield[held.basket.factors] | (moves <= -1).any(axis=0))
+    return ~has_log_returns(moves, held.basket.is_yield[held.basket.factors])
 
 
 def _annualised(drift: float, variance: float) -> dict[str, float]:
