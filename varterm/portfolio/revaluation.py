@@ -59,6 +59,12 @@ class Revaluation(Holdings):
 
     def revalue(self, row: int, moves: Floats, horizon: int) -> Floats:
         """Return one close's P&L in each scenario; `moves` is scenarios by factors."""
+        total = self._linear_pnl(row, moves)
+        if self.quotes:
+            total += self._repriced_pnl(row, moves, horizon)
+        return self.without_rounding(total, row)
+
+    def _linear_pnl(self, row: int, moves: Floats) -> Floats:
         total = np.zeros(len(moves))
         for group in self._currency_groups:
             # Without BLAS, whose fused products leave a perfect hedge a little P&L.
@@ -66,9 +72,7 @@ class Revaluation(Holdings):
             if group.fx_slot != NONE:
                 local = local + moves[:, group.fx_slot] * (local + group.values[row])
             total += local
-        if self.quotes:
-            total += self._repriced_pnl(row, moves, horizon)
-        return self.without_rounding(total, row)
+        return total
 
     def revalue_all(self, moves: Floats, firsts: Ints, count: int, horizon: int) -> Floats:
         """Return what `revalue` does at every close, for its `count` moves from its first on."""
@@ -86,6 +90,17 @@ class Revaluation(Holdings):
         for row in np.flatnonzero(self.is_hedged(total)).tolist():
             total[row] = self.revalue(row, moves[firsts[row] : firsts[row] + count], horizon)
         return total
+
+    def revalue_each(self, moves: Floats, horizon: int) -> Floats:
+        """Return what `revalue` does for every row, where all are one close in different sizes."""
+        rows = range(len(self.steps))
+        if len(rows) == 1 or not self.quotes:
+            return np.array([self.revalue(row, moves, horizon) for row in rows])
+        gains = self.repricer.scenario_gains(0, moves, horizon)
+        total = gains @ self.sizes[:, self.repricer.places].T
+        for row in rows:
+            total[:, row] += self._linear_pnl(row, moves)
+        return np.ascontiguousarray(self.without_rounding(total, EVERY_CLOSE).T)
 
     def is_hedged(self, pnl: Floats) -> Flags:
         """Whether each close's scenario P&L is so small that only `revalue` gets it right."""
