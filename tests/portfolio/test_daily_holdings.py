@@ -130,7 +130,7 @@ def test_summing_on_the_grid_agrees_with_revaluing_each_filled_window(fund):
 def test_a_digest_changes_with_what_is_known_by_its_close_and_with_nothing_else(fund):
     def changed_rows(prices, holdings):
         before, after = (
-            [digest for stretch in stretches(*files) for digest in stretch.digests()]
+            [digest for stretch in stretches(*files) for digest in stretch.digests().tolist()]
             for files in (fund, (prices, holdings))
         )
         return [

@@ -1,16 +1,18 @@
 """The rolling backtest. It alone pairs a forecast with the P&L that came after it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from varterm.arrays import Dates, Digests, Flags, Floats, Ints
-from varterm.backtesting.memory import FigureCache, close_keys
+from varterm.arrays import Dates, Flags, Floats, Ints
+from varterm.backtesting.memory import Entries, FigureCache, close_keys
 from varterm.errors import InputError, NoPnlError, ShortHistoryError
 from varterm.models.base import Forecast, Model
 from varterm.models.distributions.combined import AdjustedForecast
+from varterm.portfolio.digests import combined
 from varterm.portfolio.history import History, Outcomes
 from varterm.portfolio.position_scenarios import PositionScenarios
 from varterm.portfolio.scenarios import Scenarios
@@ -18,6 +20,12 @@ from varterm.portfolio.scenarios import Scenarios
 OVERFLOW = "the figures overflow; check the prices and the sizes"
 _FIGURES = ("var", "es", "es_at_level", "clean_p", "model_p", "var_99", "var_975")
 _CELLS_PER_BLOCK = 250_000
+Spread: TypeAlias = Callable[[Callable[[int], Any], int], Iterable[Any]]
+"""Gives a function's result for each number below a count, in order, perhaps from other cores."""
+
+
+def in_turn(work: Callable[[int], Any], count: int) -> Iterable[Any]:
+    return map(work, range(count))
 
 
 @dataclass(frozen=True)
@@ -112,6 +120,7 @@ def roll(
     end: date | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     memory: FigureCache | None = None,
+    spread: Spread = in_turn,
 ) -> Rolled:
     """Backtest on the P&L dates from `start` to `end`.
 
@@ -124,18 +133,11 @@ def roll(
     done = 0
     tracks = []
     caveats: set[str] = set()
-    keys: dict[Scenarios, Digests] = {}  # Of the latest scenarios, which blocks share.
-    for scenarios, outcomes, rows in blocks:
-        progress(done, total)
-        pnl = np.column_stack([outcomes.clean_pnl, outcomes.model_pnl])
-        if memory is None:
-            scored = _score(model, scenarios.take(rows), pnl[rows], measure)
-        else:
-            if scenarios not in keys:
-                keys = {scenarios: close_keys(model, scenarios, pnl)}
-            scored = _score_with_cache(
-                model, scenarios.take(rows), pnl[rows], measure, memory, keys[scenarios][rows]
-            )
+    progress(done, total)
+    scores = spread(lambda place: _score_block(model, measure, memory, *blocks[place]), len(blocks))
+    for (scenarios, outcomes, rows), scored in zip(blocks, scores, strict=True):
+        if memory is not None:
+            memory.keep(scored.recalled, scored.fresh)
         track = _track(scored.figures, scenarios, outcomes, rows)
         failures = scored.failures
         for row in np.flatnonzero(~np.isfinite(track.clean_pnl)):
@@ -148,7 +150,7 @@ def roll(
         )
         caveats |= scored.caveats
         done += len(rows)
-    progress(done, total)
+        progress(done, total)
     joined = Track.joined(tracks)
     if not len(joined.dates):
         raise InputError(f"no day could be tested: {missing[max(missing)]}")
@@ -208,34 +210,46 @@ def _blocks(
 
 @dataclass(frozen=True, eq=False)
 class _BlockFigures:
-    """The forecasts' figures, (closes, len(_FIGURES)), with failures by row and caveats."""
+    """The forecasts' figures, (closes, len(_FIGURES)), with failures by row and caveats.
+
+    With a cache, these rows of it were `recalled`, and it lacks the `fresh` entries.
+    """
 
     figures: Floats
     failures: dict[int, str]
     caveats: set[str]
+    recalled: Ints | None = None
+    fresh: Entries | None = None
 
 
-def _score_with_cache(
+def _score_block(
     model: Model,
-    block: Scenarios,
-    pnl: Floats,
     measure: Measure,
-    memory: FigureCache,
-    keys: Digests,
+    memory: FigureCache | None,
+    scenarios: Scenarios,
+    outcomes: Outcomes,
+    rows: Ints,
 ) -> _BlockFigures:
-    """Score the closes whose keys are not in the cache, and add those that succeed to it."""
-    is_known, cached = memory.recall(keys)
+    """Score the closes that are not in the cache. It changes nothing, so any process may do it."""
+    pnl = np.column_stack([outcomes.clean_pnl[rows], outcomes.model_pnl[rows]])
+    if memory is None:
+        return _score(model, scenarios.take(rows), pnl, measure)
+    keys = combined(close_keys(model, scenarios)[rows], pnl)
+    places = memory.places(keys)
+    is_known = places >= 0
+    recalled = places[is_known]
+    cached = memory.known.take(recalled)
     caveats = set[str]().union(*set(cached.caveats.tolist()))
     if is_known.all():
-        return _BlockFigures(cached.figures, {}, caveats)
+        return _BlockFigures(cached.figures, {}, caveats, recalled)
     uncached = np.flatnonzero(~is_known)
-    fresh = _score(model, block.take(uncached), pnl[uncached], measure)
-    figures = np.empty((len(keys), len(_FIGURES)))
-    figures[is_known], figures[uncached] = cached.figures.reshape(-1, len(_FIGURES)), fresh.figures
-    succeeded = np.delete(uncached, list(fresh.failures)) if fresh.failures else uncached
-    memory.add(keys[succeeded], figures[succeeded], sorted(fresh.caveats))
-    failures = {int(uncached[index]): reason for index, reason in fresh.failures.items()}
-    return _BlockFigures(figures, failures, caveats | fresh.caveats)
+    scored = _score(model, scenarios.take(rows[uncached]), pnl[uncached], measure)
+    figures = np.empty((len(rows), len(_FIGURES)))
+    figures[is_known], figures[uncached] = cached.figures.reshape(-1, len(_FIGURES)), scored.figures
+    failures = {int(uncached[index]): reason for index, reason in scored.failures.items()}
+    succeeded = np.delete(uncached, list(scored.failures)) if failures else uncached
+    fresh = Entries.of(keys[succeeded], figures[succeeded], sorted(scored.caveats))
+    return _BlockFigures(figures, failures, caveats | scored.caveats, recalled, fresh)
 
 
 @np.errstate(all="ignore")

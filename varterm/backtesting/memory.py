@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +22,11 @@ class Entries:
     figures: Floats
     caveats: NDArray[np.object_]
 
+    @classmethod
+    def of(cls, keys: Digests, figures: Floats, caveats: Sequence[str] = ()) -> "Entries":
+        """Return entries that all have the same caveats."""
+        return cls(keys, figures, np.fromiter(repeat(tuple(caveats)), object, len(keys)))
+
     def take(self, rows: Flags | Ints | slice) -> "Entries":
         return Entries(self.keys[rows], self.figures[rows], self.caveats[rows])
 
@@ -31,24 +35,22 @@ class FigureCache:
     """The cache of one model and measure. `known` is what earlier runs stored, newest first."""
 
     def __init__(self, known: Entries | None = None) -> None:
-        self._known = known or Entries(np.empty(0, DIGEST), np.empty((0, 0)), np.empty(0, object))
-        keys = self._known.keys.tolist()
-        self._rows = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
+        self.known = known or Entries.of(np.empty(0, DIGEST), np.empty((0, 0)))
+        keys = self.known.keys.tolist()
+        self._places = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
         self._is_recalled = np.zeros(len(keys), dtype=bool)
         self._added: list[Entries] = []
 
-    def recall(self, keys: Digests) -> tuple[Flags, Entries]:
-        """Return which of the keys are known, and their entries."""
-        rows = np.fromiter(map(self._rows.get, keys.tolist(), repeat(-1)), np.intp, len(keys))
-        is_known = rows >= 0
-        self._is_recalled[rows[is_known]] = True
-        return is_known, self._known.take(rows[is_known])
+    def places(self, keys: Digests) -> Ints:
+        """Return each key's row among the `known`; -1 if it has none."""
+        return np.fromiter(map(self._places.get, keys.tolist(), repeat(-1)), np.intp, len(keys))
 
-    def add(self, keys: Digests, figures: Floats, caveats: Sequence[str] = ()) -> None:
-        """Keep some rows of figures, which all have these caveats."""
-        if len(keys):
-            of_rows = np.fromiter(repeat(tuple(caveats)), object, len(keys))
-            self._added.append(Entries(keys, figures, of_rows))
+    def keep(self, recalled: Ints | None = None, fresh: Entries | None = None) -> None:
+        """Note which of the `known` rows were of use, and add what was worked out afresh."""
+        if recalled is not None:
+            self._is_recalled[recalled] = True
+        if fresh is not None and len(fresh.keys):
+            self._added.append(fresh)
 
     @property
     def has_learnt(self) -> bool:
@@ -57,9 +59,9 @@ class FigureCache:
 
     def worth_keeping(self, fewest: int) -> Entries:
         """Return what this run added or recalled, and as many older ones, or `fewest` in all."""
-        used = [*self._added, self._known.take(self._is_recalled)]
+        used = [*self._added, self.known.take(self._is_recalled)]
         most = max(2 * sum(len(part.keys) for part in used), fewest)
-        parts = [part for part in (*used, self._known.take(~self._is_recalled)) if len(part.keys)]
+        parts = [part for part in (*used, self.known.take(~self._is_recalled)) if len(part.keys)]
         return Entries(
             np.concatenate([part.keys for part in parts]),
             np.concatenate([part.figures for part in parts]),
@@ -67,15 +69,13 @@ class FigureCache:
         ).take(slice(most))
 
 
-def close_keys(model: Model, scenarios: Scenarios, outcomes: Floats | None = None) -> Digests:
-    """Return each close's key, which changes with any input up to it and its row of `outcomes`."""
-    parts: list[NDArray[Any]] = [scenarios.digests()]
+def close_keys(model: Model, scenarios: Scenarios) -> Digests:
+    """Return each close's key, which changes with any input up to it."""
+    parts = [scenarios.digests()]
     if isinstance(scenarios, PositionScenarios):
         for place, series in enumerate(model.other_series(scenarios.basket.market)):
             if series is not None:
                 stops = np.searchsorted(series.dates, scenarios.dates, side="right")
                 header = place, series.name, series.returns
                 parts.append(running_digests(header, series.dates, series.values, stops))
-    if outcomes is not None:
-        parts.append(outcomes)
-    return combined(*parts)
+    return combined(*parts) if parts[1:] else parts[0]

@@ -62,7 +62,9 @@ def regulatory_view(
     """Return the regulatory figures; None beyond one day, for which there are no such rules."""
     if measure.horizon > 1:
         return None
-    year = np.array(sorted({*track.dates[-YEAR:].tolist(), *missing})[-YEAR:], dtype=DAY)
+    year = track.dates[-YEAR:]
+    if missing:
+        year = np.union1d(year, np.array(list(missing), dtype=DAY))[-YEAR:]
     attribution = attribute(track)
     track = track.take(track.dates >= year[0])
     missing_days = len(year) - len(track.dates)

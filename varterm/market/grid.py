@@ -190,10 +190,9 @@ def align(all_series: tuple[Series, ...]) -> Grid:
     keys = [series.calendar_key for series in all_series]
     calendars = {key: series.dates for key, series in zip(keys, all_series, strict=True)}
     blanks = (series.blanks for series in all_series)
-    dates = np.unique(
-        np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]).view(np.int64)
-    ).view(DAY)
-    rows_by_calendar = {key: np.searchsorted(dates, days) for key, days in calendars.items()}
+    days = np.sort(np.concatenate([np.empty(0, DAY), *calendars.values(), *blanks]).view(np.int64))
+    dates = days[np.diff(days, prepend=days[:1] - 1) > 0].view(DAY)  # Quicker than np.unique.
+    rows_by_calendar = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
 
     def side_by_side(columns: Iterable[Floats]) -> Floats:
         table = np.empty((len(all_series), len(dates)))

@@ -20,10 +20,12 @@ def as_digests(hashes: Iterable[bytes]) -> Digests:
 def combined(*parts: NDArray[Any]) -> Digests:
     """Return a digest of each row of these arrays, whose cells are of 8 or 16 bytes."""
     count = len(parts[0])
-    words = np.hstack([part.reshape(count, -1).copy().view(np.uint64) for part in parts]).T
+    columns = [np.frombuffer(part.tobytes(), np.uint64).reshape(count, -1).T for part in parts]
+    words = np.ascontiguousarray(np.vstack(columns))
     # Each word has a salt of its own for either half of the digest, so their order counts.
     salts = scrambled(np.arange(1, 2 * len(words) + 1, dtype=np.uint64)).reshape(2, -1, 1)
-    return scrambled(words.copy() ^ salts).sum(axis=1).T.copy().view(DIGEST).ravel()
+    halves = scrambled(words ^ salts).sum(axis=1)
+    return np.frombuffer(halves.T.tobytes(), DIGEST)
 
 
 def running_digests(header: object, dates: Dates, values: Floats, stops: Ints) -> Digests:

@@ -141,7 +141,7 @@ class PositionHistory:
         clean_pnl, supplied, computed = total, np.zeros(len(starts), dtype=bool), total.copy()
         if self.own_pnl:
             clean_pnl, replaced = self._with_own_pnl(basket, starts, ends, total, clean)
-            supplied = replaced.any(axis=1)
+            supplied[:] = replaced.any(axis=1)
             computed[supplied] = np.where(replaced[supplied], 0.0, clean[supplied]).sum(axis=1)
         return Outcomes(
             dates=np.where(known, basket.dates[ends], np.datetime64("NaT", "D")),

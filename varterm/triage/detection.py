@@ -12,7 +12,7 @@ import numpy as np
 
 from varterm.arrays import Floats, Ints
 from varterm.backtesting.engine import Measure, Track
-from varterm.backtesting.memory import FigureCache
+from varterm.backtesting.memory import Entries, FigureCache
 from varterm.models.distributions.empirical import rank_p_value
 from varterm.portfolio.digests import as_digests
 from varterm.portfolio.feeds.feed import FeedHistory
@@ -219,9 +219,12 @@ class _Detector:
             keys = as_digests(
                 closes.key(first, (place - first, str(day))) for first, place, day in days
             )
-            is_known, cached = memory.recall(keys)
-            recalled = map(_VectorFigures.from_flattened, cached.figures.tolist())
-            figures.update(zip(places[is_known].tolist(), recalled, strict=True))
+            in_cache = memory.places(keys)
+            is_known = in_cache >= 0
+            cached = map(
+                _VectorFigures.from_flattened, memory.known.figures[in_cache[is_known]].tolist()
+            )
+            figures.update(zip(places[is_known].tolist(), cached, strict=True))
         uncached = [(first, place, day) for first, place, day in days if place not in figures]
         closes.load(
             at for first, place, _ in uncached for at in range(first, place + 1 + FORWARD_DAYS)
@@ -230,7 +233,7 @@ class _Detector:
             figures[place] = self._figures(first, place, day)
         if memory is not None:
             fresh = [figures[place].flattened() for _, place, _ in uncached]
-            memory.add(keys[~is_known], np.array(fresh))
+            memory.keep(in_cache[is_known], Entries.of(keys[~is_known], np.array(fresh)))
         return [figures[place] for _, place, _ in days]
 
     def _figures(self, first: int, place: int, day: np.datetime64) -> _VectorFigures:

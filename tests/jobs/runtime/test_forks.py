@@ -35,6 +35,45 @@ threading.Thread(target=threading.Event().wait, daemon=True).start()
 print(json.dumps([shown, may_fork()]))
 """
 
+ONE_BACKTEST = """
+import json, os, pathlib, sys
+from varterm.backtesting import engine
+from varterm.backtesting.engine import Measure
+from varterm.backtesting.memory import FigureCache
+from varterm.errors import InputError
+from varterm.jobs.data.loading import Sources, load
+from varterm.jobs.runtime import workers
+from varterm.models.registry import parse_model
+from varterm.workspace.folder import Workspace
+
+workers._SECONDS_WORTH_FORKS = 1e-9
+engine._CELLS_PER_BLOCK = 5_000
+spread = workers.Workers(2).spread
+history = load(Workspace(pathlib.Path(sys.argv[1])), Sources()).history("portfolio")
+
+def var(memory=None, **options):
+    model = parse_model("historical")
+    return engine.roll(model, history, Measure(), memory=memory, **options).track.var.tolist()
+
+def refuse_the_last(number):
+    if number == 4:
+        raise InputError("the last is bad")
+
+first = FigureCache()
+shared_out = var(first, spread=spread)
+second = FigureCache(first.worth_keeping(0))
+found = {
+    "figures": [var(), shared_out, var(second, spread=spread)],
+    "cache": [*(len(each.worth_keeping(0).keys) for each in (first, second)), second.has_learnt],
+    "processes": len(set(spread(lambda number: os.getpid(), 5))),
+}
+try:
+    list(spread(refuse_the_last, 5))
+except InputError as error:
+    found["error"] = str(error)
+print(json.dumps(found))
+"""
+
 
 def python(*arguments):
     environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(ROOT)}
@@ -49,6 +88,14 @@ def test_results_come_in_order_and_a_failure_stops_no_other(tmp_path):
     assert "its worker died" in killed
     assert "ZeroDivisionError" in Path(crashed.rpartition(" in ")[2]).read_text()
     assert not forks_beside_a_thread
+
+
+def test_forks_share_out_one_backtest_and_fill_its_cache(desk):
+    found = python("-c", ONE_BACKTEST, desk)
+    alone, shared_out, recalled = found["figures"]
+    assert len(alone) > 100 and alone == shared_out == recalled
+    assert found["cache"] == [len(alone), len(alone), False]
+    assert (found["processes"], found["error"]) == (3, "the last is bad")
 
 
 @pytest.mark.slow

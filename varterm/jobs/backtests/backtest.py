@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from varterm.backtesting.engine import Measure, Rolled, Track
+from varterm.backtesting.engine import Measure, Rolled, Spread, Track, in_turn
 from varterm.backtesting.finding import Finding
 from varterm.backtesting.summary import TEST_TITLES, Summary, summarise
 from varterm.columns import Column, Columns, Kind
@@ -220,7 +220,7 @@ def run_backtests(
         book, choice = item
         # Stressed VaR is the same for all of a book's models, so only the first computes it.
         with_stressed = choice is plans[book][0]
-        return partial(_task, narrowed(book), book, choice, request, with_stressed)
+        return partial(_task, narrowed(book), book, choice, request, with_stressed, workers.spread)
 
     items = [(book, choice) for book, choices in plans.items() for choice in choices]
     heavy = any(choice.model.is_compiled() for _, choice in items)
@@ -247,10 +247,13 @@ def _task(
     choice: Choice,
     request: RiskRequest,
     with_stressed: bool,
+    spread: Spread,
     progress: Progress,
 ) -> Backtest:
     measure = request.measure(inputs, book)
-    result = backtest_of(inputs, book, choice, measure, request.start, request.end, progress)
+    result = backtest_of(
+        inputs, book, choice, measure, request.start, request.end, progress, spread
+    )
     if not with_stressed:
         return result
     worst = stressed(inputs, book, measure, request.end)
@@ -265,12 +268,15 @@ def backtest_of(
     start: date | None = None,
     end: date | None = None,
     progress: Progress = silent,
+    spread: Spread = in_turn,
 ) -> Backtest:
     """Return one model's backtest. A model that fails gives a result with an `error`."""
     history = inputs.history(book)
     task = f"Backtesting {book}, {choice.label}"
     try:
-        rolled = cached_roll(inputs, book, choice.model, measure, (start, end), task, progress)
+        rolled = cached_roll(
+            inputs, book, choice.model, measure, (start, end), task, progress, spread
+        )
     except InputError as error:
         return Backtest(book, history.currency, choice, measure, error=error.with_traceback(None))
     track = rolled.track

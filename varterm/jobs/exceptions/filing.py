@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from functools import partial
 from typing import TypeAlias
 
-from varterm.backtesting.engine import Rolled
+from varterm.backtesting.engine import Rolled, Spread
 from varterm.errors import (
     ConflictError,
     NoPnlError,
@@ -77,7 +77,7 @@ def file_exceptions(
     inputs = inputs.as_filed()
     with reading(workspace) as db:
         stored = {book: record_periods(db, book) for book in books}
-    make = partial(_task, inputs, stored)
+    make = partial(_task, inputs, stored, workers.spread)
     filings, tested = [], {}
     for book, result in zip(books, workers.run("Filing", books, make, progress), strict=True):
         filing, outcome = (BookFiling(book), result) if isinstance(result, VartermError) else result
@@ -181,7 +181,9 @@ def _with_advice_to_forget(error: VartermError, inputs: Inputs) -> VartermError:
     return type(error)(f"{error}. If that position was a slip, see varterm book forget --help")
 
 
-def _task(inputs: Inputs, periods: Mapping[str, list[RecordPeriod]], book: str) -> Task[_Tested]:
+def _task(
+    inputs: Inputs, periods: Mapping[str, list[RecordPeriod]], spread: Spread, book: str
+) -> Task[_Tested]:
     """Return what tests a book, with all that it needs."""
     for renaming in inputs.holdings.renamings if inputs.holdings else ():
         if renaming.touches(book):
@@ -192,11 +194,11 @@ def _task(inputs: Inputs, periods: Mapping[str, list[RecordPeriod]], book: str) 
     series = [] if inputs.is_feed(book) else list(narrowed.market.series)
     filing = BookFiling(book)
     plan = BookBacktests(stored, _with_current_record(stored, narrowed, filing), series)
-    return partial(_test_book, narrowed, filing, plan)
+    return partial(_test_book, narrowed, filing, plan, spread)
 
 
 def _test_book(
-    inputs: Inputs, filing: BookFiling, plan: BookBacktests, progress: Progress
+    inputs: Inputs, filing: BookFiling, plan: BookBacktests, spread: Spread, progress: Progress
 ) -> _Tested:
     """Run the backtests of every period in the plan, and add their warnings to the filing."""
     book = filing.book
@@ -210,7 +212,7 @@ def _test_book(
                 by_rule[period.gaps] = inputs if inputs.is_feed(book) else inputs.under(period.gaps)
             under_rule, rolled = by_rule[period.gaps], None
             for backtest, each in _period_backtests(
-                under_rule, book, period, end, warnings, progress
+                under_rule, book, period, end, warnings, progress, spread
             ):
                 backtests.append(backtest)
                 rolled = each if backtest.level == period.level else rolled
@@ -268,6 +270,7 @@ def _period_backtests(
     end: date | None,
     warnings: list[Notice],
     progress: Progress,
+    spread: Spread,
 ) -> Iterator[tuple[PeriodBacktest, Rolled]]:
     """Yield a period's backtest at each level of the inbox, and add to `warnings`."""
     model = parse_model(period.model)
@@ -276,7 +279,9 @@ def _period_backtests(
     for level in dict.fromkeys((period.level, *inputs.settings.inbox_levels)):
         measure = inputs.measure(book, level)
         try:
-            rolled = cached_roll(inputs, book, model, measure, span, f"Filing {book}", progress)
+            rolled = cached_roll(
+                inputs, book, model, measure, span, f"Filing {book}", progress, spread
+            )
         except VartermError as error:
             if end is None and not isinstance(error, NoPnlError):
                 raise

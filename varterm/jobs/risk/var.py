@@ -12,7 +12,7 @@ import numpy as np
 
 from varterm.arrays import Floats
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
-from varterm.backtesting.memory import close_keys
+from varterm.backtesting.memory import Entries, close_keys
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import InputError, VartermError
 from varterm.jobs.inputs import Inputs
@@ -211,10 +211,10 @@ def recalled_risk(
     with remembering(inputs, "today", close.book, choice.model, measure) as memory:
         if memory is None:
             return None
-        is_known, cached = memory.recall(close_keys(choice.model, close.scenarios))
-    if not is_known[0]:
+        [place] = memory.places(close_keys(choice.model, close.scenarios))
+    if place < 0:
         return None
-    (var, es), encoded = cached.figures[0].tolist(), cached.caveats[0]
+    (var, es), encoded = memory.known.figures[place].tolist(), memory.known.caveats[place]
     warnings = tuple(
         Notice(NoticeKind(kind), text, **fields) for kind, text, fields in map(json.loads, encoded)
     )
@@ -229,7 +229,7 @@ def remember_risk(inputs: Inputs, risk: Risk) -> None:
             encoded = tuple(
                 json.dumps([warning.kind, warning, warning.fields]) for warning in risk.warnings
             )
-            memory.add(keys, np.array([[risk.var, risk.es]]), encoded)
+            memory.keep(fresh=Entries.of(keys, np.array([[risk.var, risk.es]]), encoded))
 
 
 def risk_at(close: Close, choice: Choice, measure: Measure, limit: float | None = None) -> Risk:

@@ -16,7 +16,7 @@ import numpy as np
 import platformdirs
 
 from varterm.arrays import DIGEST
-from varterm.backtesting.engine import Measure, Rolled, roll
+from varterm.backtesting.engine import Measure, Rolled, Spread, in_turn, roll
 from varterm.backtesting.memory import Entries, FigureCache
 from varterm.errors import StorageError
 from varterm.files import BUNDLED_FOLDERS, PACKAGE_FOLDER, write_atomically
@@ -38,10 +38,12 @@ def cached_roll(
     span: tuple[date | None, date | None],
     task: str,
     progress: Progress,
+    spread: Spread = in_turn,
 ) -> Rolled:
     """Roll a model over a span of days, reusing the figures of days that are cached."""
     with remembering(inputs, "days", book, model, measure) as memory:
-        return roll(model, inputs.history(book), measure, *span, partial(progress, task), memory)
+        history = inputs.history(book)
+        return roll(model, history, measure, *span, partial(progress, task), memory, spread)
 
 
 @contextmanager

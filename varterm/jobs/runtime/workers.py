@@ -70,6 +70,27 @@ class Workers:
                 return
             yield _with_fault_logged(_result_of(item, make, progress))
 
+    def spread(self, work: Callable[[int], Value], count: int) -> Iterator[Value]:
+        """Yield the `count` parts of one task, from copies of this process if they prove long."""
+        from varterm.jobs.runtime.forks import forked_results, may_fork
+
+        begun = time.monotonic()
+        for done in range(count):
+            left = count - done
+            size = min(self.jobs or cores(), left)
+            is_long = (time.monotonic() - begun) * left > _SECONDS_WORTH_FORKS * done > 0
+            if is_long and size > 1 and may_fork():
+                break
+            yield work(done)
+        else:
+            return
+        results = forked_results(lambda at: _attempt(work, done + at), left, size, lambda: None)
+        with closing(results):
+            for result in map(_with_fault_logged, results):
+                if isinstance(result, VartermError):
+                    raise result
+                yield result
+
     def _is_worth_starting(self, seconds_left: float, done: int) -> bool:
         if self.jobs or seconds_left < _SECONDS_WORTH_FORKS:
             return False

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -18,14 +18,20 @@ def tail_share(level: float) -> Fraction:
     return 1 - Fraction(str(level))
 
 
+@lru_cache(maxsize=256)
+def _tail_size(count: int, level: float) -> Fraction:
+    return count * tail_share(level)
+
+
 def rank_p_value(scenarios: Floats, pnl: Floats) -> Floats:
     """Return the P&L's p-value by its rank among the n scenarios on their last axis.
 
     It is (worse + half the ties + 0.5) / (n + 1), and so never 0 or 1.
     """
     outcome = np.asarray(pnl)[..., None]
-    worse = (scenarios < outcome).sum(axis=-1)
-    tied = (scenarios == outcome).sum(axis=-1)
+    axis = None if scenarios.ndim == outcome.ndim == 1 else -1  # None is much quicker.
+    worse = np.count_nonzero(scenarios < outcome, axis=axis)
+    tied = np.count_nonzero(scenarios == outcome, axis=axis)
     return np.asarray((worse + 0.5 * tied + 0.5) / (scenarios.shape[-1] + 1))
 
 
@@ -72,7 +78,7 @@ class Empirical(Forecast):
 
     def tail_size(self, level: float) -> Fraction:
         """How many scenarios lie in the tail, which need not be a whole number."""
-        return self.size * tail_share(level)
+        return _tail_size(self.size, level)
 
     def quantile(self, share: Share) -> Floats:
         ranks = np.clip(np.ceil(self.size * share - 1e-9) - 1, 0, self.size - 1).astype(int)

@@ -35,7 +35,7 @@ class ScenarioVector:
         return self.moved_on.view(np.int64)
 
     def spans(self, day: np.datetime64) -> bool:
-        return bool(self.moved_on[0] <= day <= self.moved_on[-1])
+        return bool(self.days.item(0) <= day.view(np.int64) <= self.days.item(-1))
 
     def under(self, days: Dates) -> Floats:
         """Return the P&L under the moves of these days."""
