@@ -1,6 +1,6 @@
 """What a user asks of the risk and backtest jobs, and the frame of their answers."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Generic, Protocol, TypeVar
@@ -120,6 +120,7 @@ def answer_by_book(
     answer = Answer[Result](warnings=list(inputs.warnings))
     books = inputs.chosen_books(request.books)
     has_several = len(books) > 1
+    warnings = {}
     for book in books:
         try:
             results = list(work(book))
@@ -127,33 +128,18 @@ def answer_by_book(
             answer.errors[book] = error
             continue
         answer.results += results
-        warnings = [warning for result in results for warning in result.warnings]
-        answer.warnings += book_warnings(book, warnings, name_the_book=has_several)
+        warnings[book] = [warning for result in results for warning in result.warnings]
         if all(result.error for result in results) and (first := results[0].error):
             answer.errors[book] = error_in_book(book, first) if has_several else first
+    answer.warnings += warnings_of_books(warnings, name_books=has_several)
     if answer.has_figures and not request.books:  # A closed book, or one of cash, is no fault.
         for book, failure in list(answer.errors.items()):
             if isinstance(failure, NothingHeldError):
                 del answer.errors[book]
                 text = f"{failure.where}: {failure.what}" if failure.where else failure.what
                 answer.warnings.append(Notice(NoticeKind.EMPTY_BOOK, text, book=book))
-    answer.warnings = _said_once(distinct(answer.warnings))
+    answer.warnings = distinct(answer.warnings)
     return answer
-
-
-def _said_once(warnings: list[Notice]) -> list[Notice]:
-    """Join a warning about a model that is the same for several books."""
-    alike: dict[Hashable, list[Notice]] = {}
-    for warning in warnings:
-        is_of_model = warning.kind is NoticeKind.MODEL and set(warning.fields) == {"book"}
-        key = warning.removeprefix(f"{warning.fields['book']}: ") if is_of_model else id(warning)
-        alike.setdefault(key, []).append(warning)
-    joined = []
-    for text, (first, *others) in alike.items():
-        books = [each.fields.get("book", "") for each in (first, *others)]
-        for_all = Notice(first.kind, f"{listed(books, 3)}: {text}", book=books[0], books=books)
-        joined.append(for_all if others else first)
-    return joined
 
 
 def error_in_book(book: str, error: VartermError) -> VartermError:
@@ -162,22 +148,32 @@ def error_in_book(book: str, error: VartermError) -> VartermError:
     return type(error)(error.what, where=where, advice=error.advice)
 
 
+def warnings_of_books(by_book: Mapping[str, Iterable[Notice]], *, name_books: bool) -> list[Notice]:
+    """Tell each fault once: at its worst among a book's models, and for all the books it is in."""
+    alike: dict[Hashable, tuple[Notice, list[str]]] = {}
+    for book, warnings in by_book.items():
+        for warning in _worst_of_each_fault(warnings):
+            alike.setdefault((warning, repr(warning.fields)), (warning, []))[1].append(book)
+    told = []
+    for warning, books in alike.values():
+        if warning.kind is NoticeKind.TERMS:  # It names the position's line.
+            told.append(warning)
+        else:
+            prefix = f"{listed(books, 3)}: " if name_books else ""
+            all_books = {"books": books} if len(books) > 1 else {}
+            told.append(warning.prefixed(prefix, book=books[0], **all_books))
+    return told
+
+
 def book_warnings(book: str, warnings: Iterable[Notice], *, name_the_book: bool) -> list[Notice]:
-    """Merge the warnings of one book's models, so that each fault is told once, at its worst."""
+    return warnings_of_books({book: warnings}, name_books=name_the_book)
+
+
+def _worst_of_each_fault(warnings: Iterable[Notice]) -> list[Notice]:
     by_fault: dict[Hashable, list[Notice]] = {}
     for warning in warnings:
         by_fault.setdefault(_fault_of(warning), []).append(warning)
-    merged = []
-    for same_fault in by_fault.values():
-        worst = max(same_fault, key=_extent_of)
-        if worst.kind is NoticeKind.TERMS:
-            # It names the position's line, and is the same in every book above that position.
-            merged.append(worst)
-        elif name_the_book:
-            merged.append(worst.about(book))
-        else:
-            merged.append(Notice(worst.kind, worst, **{**worst.fields, "book": book}))
-    return merged
+    return [max(same_fault, key=_extent_of) for same_fault in by_fault.values()]
 
 
 def warnings_record(warnings: Iterable[Notice]) -> dict[str, object]:

@@ -81,3 +81,28 @@ def test_the_stressed_years_warnings_are_not_merged_with_the_models(prices):
     document = answer("backtest", *BOOK, "--prices", "holed.csv")
     scenarios = [warning.get("scenario") for warning in of_kind(document, "filled")]
     assert scenarios == [None, "stressed year"]
+
+
+def test_a_fault_that_books_share_is_told_once_for_them_all(prices, tmp_path):
+    prices.loc[prices.index[-30], "AAA"] *= 3
+    positions = "book,symbol,quantity\nfirm/a,AAA,9\nfirm/b,BBB,100\n"
+    document = answer("-w", make_workspace(tmp_path / "desk", prices, positions), "risk")
+    [warning] = of_kind(document, "suspect_price")
+    assert warning["text"].startswith("firm, firm/a: AAA goes from")
+    assert (warning["book"], warning["books"]) == ("firm", ["firm", "firm/a"])
+
+
+def test_many_suspect_prices_are_one_warning_that_leads_with_the_gravest(prices):
+    prices.loc[prices.index[[-90, -60, -30]], "AAA"] *= 3
+    prices.loc[prices.index[-10] :, "BBB"] *= 100
+    prices.to_csv("odd.csv")
+    [warning] = of_kind(answer("risk", *BOOK, "--prices", "odd.csv"), "suspect_price")
+    assert (warning["count"], warning["series"]) == (4, ["AAA", "BBB"])
+    assert "a factor of 100" in warning["text"]
+
+
+def test_periods_without_prices_are_one_warning(price_file):
+    periods = ("--period", "1990-01-01:1990-12-31", "--period", "2000s-recession")
+    document = answer("robustness", *BOOK, "--prices", price_file, *periods, "--period", "all")
+    [warning] = of_kind(document, "not_tested")
+    assert warning["periods"] == list(periods[1::2])

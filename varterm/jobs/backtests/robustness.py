@@ -19,7 +19,7 @@ from varterm.errors import InputError, VartermError
 from varterm.jobs.backtests.backtest import reported_var_warnings, rolling_warnings
 from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
 from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import RiskRequest, book_warnings
+from varterm.jobs.request import RiskRequest, warnings_of_books
 from varterm.jobs.risk.shared_columns import BOOK, HORIZON, LEVEL
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.distributions.empirical import tail_share
@@ -27,7 +27,7 @@ from varterm.models.registry import parse_choices
 from varterm.notices import Notice, NoticeKind
 from varterm.parsing import parse_date, parse_level
 from varterm.portfolio.positions import Snapshot
-from varterm.text import near_names, quoted
+from varterm.text import listed, near_names, quoted
 
 PERIODS = {
     "2000s-recession": (2001, 2002),
@@ -232,7 +232,7 @@ def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterato
 
         whole = None
         warnings: list[Notice] = []
-        reason = "no day of this period can be tested"
+        reason = "no day can be tested then"
         try:
             if side != "long" and inputs.is_feed(book):
                 raise InputError("a feed cannot be reversed")
@@ -266,16 +266,20 @@ def run_grid(inputs: Inputs, grid: Grid, progress: Progress = silent) -> Iterato
 
 
 def grid_warnings(cells: Sequence[Cell]) -> list[Notice]:
-    """Return each book's warnings, and then why any period was not tested."""
-    warnings = []
-    for book in dict.fromkeys(cell.book for cell in cells):
-        of_cells = [warning for cell in cells if cell.book == book for warning in cell.warnings]
-        warnings += book_warnings(book, of_cells, name_the_book=True)
+    """Return each book's warnings, and why any of its periods were not tested."""
+    by_book: dict[str, list[Notice]] = {}
+    untested: dict[tuple[str, str], dict[str, None]] = {}
     for cell in cells:
+        by_book.setdefault(cell.book, []).extend(cell.warnings)
         if cell.reason:
-            text = f"{cell.book}, {cell.period}: {cell.reason}"
-            warnings.append(Notice(NoticeKind.NOT_TESTED, text, book=cell.book, period=cell.period))
-    return warnings
+            untested.setdefault((cell.book, cell.reason), {})[cell.period] = None
+    for (book, reason), of_reason in untested.items():
+        periods = list(of_reason)
+        text = f"{listed(periods)}: {reason}"
+        by_book[book].append(
+            Notice(NoticeKind.NOT_TESTED, text, period=periods[0], periods=periods)
+        )
+    return warnings_of_books(by_book, name_books=len(by_book) > 1)
 
 
 def _reversed(inputs: Inputs) -> Inputs:

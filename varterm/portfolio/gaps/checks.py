@@ -21,6 +21,7 @@ Span: TypeAlias = tuple[Basket, Ints]
 """A run of consecutive steps in a basket's calendar."""
 
 _MOST_SUSPECT_PRICES = 3
+_GRAVITY = {"100x": 0, "non-positive": 1, "spike": 2, "split": 3, "jump": 4}
 _DAILY_GAP = np.timedelta64(3, "D")
 _LONG_GAP = np.timedelta64(11, "D")
 _DAYS_TO_COMPARE = 750
@@ -35,10 +36,17 @@ def calendar_warnings(spans: Sequence[Span], *, judge_frequency: bool = True) ->
 def price_warnings(spans: Sequence[Span], *, judge_frequency: bool = True) -> list[Notice]:
     """Name the suspect prices in these spans, and steps that are longer than a day."""
     suspect = distinct(notice for span in spans for notice in _suspect_prices(*span))
-    if more := suspect[_MOST_SUSPECT_PRICES:]:
-        text = f"{counted(len(more), 'more suspect price')}; varterm data show lists them"
-        suspect[_MOST_SUSPECT_PRICES:] = [Notice(NoticeKind.SUSPECT_PRICE, text, count=len(more))]
+    if len(suspect) > _MOST_SUSPECT_PRICES:
+        suspect = [_as_one_warning(suspect)]
     return suspect + _long_steps(spans, judge_frequency=judge_frequency)
+
+
+def _as_one_warning(suspect: Sequence[Notice]) -> Notice:
+    """Tell of the gravest suspect price in full, and name the series of all."""
+    names = list(dict.fromkeys(name for each in suspect for name in each.fields["series"]))
+    gravest = min(suspect, key=lambda each: _GRAVITY.get(each.fields["check"], len(_GRAVITY)))
+    text = f"{len(suspect):,} prices of {listed(names, 5)} are suspect (see varterm data show); "
+    return Notice(NoticeKind.SUSPECT_PRICE, text + gravest, series=names, count=len(suspect))
 
 
 def flat_price_warnings(basket: Basket, steps: Ints) -> list[Notice]:
@@ -172,7 +180,7 @@ def _suspect_prices(basket: Basket, steps: Ints) -> list[Notice]:
     after, last = basket.dates[steps[[0, -1]]].tolist()
     columns = basket.traded_columns
     doubts = [
-        (basket.grid.names[column], finding.text)
+        (basket.grid.names[column], finding.kind, finding.text)
         for column in columns[_has_suspect_days(basket.grid)[columns]].tolist()
         for finding in suspect_days(basket.grid.series[column])
         if finding.last > after and finding.first <= last
@@ -181,8 +189,11 @@ def _suspect_prices(basket: Basket, steps: Ints) -> list[Notice]:
         for column in columns[basket.grid.is_ever_not_positive[columns]]:
             name, prices = basket.grid.names[column], basket.prices(steps, np.array([column]))
             for day in basket.dates[steps][prices[:, 0] <= 0][:1]:
-                doubts.append((name, f"{name} is zero or negative on {day}"))
-    return [Notice(NoticeKind.SUSPECT_PRICE, text, series=[name]) for name, text in doubts]
+                doubts.append((name, "non-positive", f"{name} is zero or negative on {day}"))
+    return [
+        Notice(NoticeKind.SUSPECT_PRICE, text, series=[name], check=kind)
+        for name, kind, text in doubts
+    ]
 
 
 @lru_cache(maxsize=2)
