@@ -237,3 +237,17 @@ def test_a_position_without_prices_is_called_out_and_lots_count_as_one(price_fil
     assert [text.split()[0] for text in found["warnings"] if "better hedge" in text] == ["GONE"]
     warnings = answer("hedge", *options[:-1], "book", "--with", "IDX")["warnings"]
     assert any("a large trade changes their risk too" in text for text in warnings)
+
+
+def test_positions_that_follow_the_book_follow_the_trade_too(prices, price_file):
+    Path("book.csv").write_text("symbol,value\nAAA,1000\nBBB,900\nGONE,300\n")
+    options = ("--positions", "book.csv", "--prices", price_file, "--default-proxy", "book")
+    found = answer("hedge", *options)["hedges"]
+    assert {row["position"] for row in found} == {"AAA", "BBB"}
+    moves = prices.pct_change().tail(250)
+    held = 1000 + np.arange(-4000, 4001)
+    pnl = np.outer(held, moves["AAA"]) + 900 * moves["BBB"].to_numpy()
+    rest = np.outer(abs(held), moves["AAA"]) + 900 * moves["BBB"].to_numpy()
+    var = -np.sort(pnl + 300 * rest / (abs(held)[:, None] + 900), axis=1)[:, 2]
+    least = next(row for row in found if (row["position"], row["goal"]) == ("AAA", "least_var"))
+    assert least["var"] == pytest.approx(var.min(), rel=1e-3)

@@ -46,7 +46,8 @@ class TradedBook:
     """A book whose position at `place` is `start` plus so many lots, each of `lot`.
 
     Both are in the terms of the book's amounts. At `scale` lots the trade alone is as volatile as
-    the book. Holes in prices stay filled as they are in `held`, so P&L is linear in the lots.
+    the book. Holes in prices stay filled as they are in `held`, so P&L is linear in the lots,
+    unless positions without prices follow the rest of the book, and so the trade too.
     """
 
     held: PositionScenarios
@@ -59,7 +60,8 @@ class TradedBook:
         amounts = self.held.amounts[:1].repeat(len(lots), axis=0)
         amounts[:, self.place] = self.start + lots * self.lot
         steps = self.held.steps[:1].repeat(len(lots))
-        return replace(self.held, steps=steps, amounts=amounts, whole_amounts=self.held.amounts[0])
+        whole = None if self.held.basket.follows_book.any() else self.held.amounts[0]
+        return replace(self.held, steps=steps, amounts=amounts, whole_amounts=whole)
 
 
 def risk_curve(book: TradedBook, figure: Figure, progress: Progress) -> RiskCurve:

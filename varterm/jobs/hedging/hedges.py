@@ -374,5 +374,7 @@ def _riskiest(close: Close, positions: Sequence[Position]) -> list[Position]:
     for place, position in enumerate(positions):
         rows[replace(position, book=close.book).holding].append(place)
     ranked = sorted(rows.values(), key=lambda places: -abs(parts[places].sum()))
-    at_risk = [places for places in ranked if pnl[:, places].any()]
+    # One that follows the rest of the book would look like a perfect hedge.
+    has_prices = ~held.basket.follows_book
+    at_risk = [places for places in ranked if pnl[:, places].any() and has_prices[places[0]]]
     return [positions[places[0]] for places in (at_risk or ranked)[:MOST_POSITIONS]]
