@@ -6,7 +6,7 @@ import pytest
 import QuantLib
 
 import varterm
-from tests.helpers import simulated_prices
+from tests.helpers import cli, simulated_prices
 
 TENORS = {"UST1Y": 1, "UST2Y": 2, "UST6Y": 6, "UST10Y": 10, "UST30Y": 30}
 OPTION = {"symbol": "AAA", "quantity": -100, "strike": 110, "expiry": "2016-09-16", "vol": "20%"}
@@ -110,3 +110,14 @@ def test_spreads_widen_for_bonds_that_have_one_and_are_credit(prices):
     assert loss(prices, pd.concat([narrow, governments]), spreads="+100bp") == pytest.approx(
         expected
     )
+
+
+def test_a_shock_says_what_it_leaves_behind(prices):
+    prices["FUT"] = prices["AAA"] * (1 + prices["IV"].pct_change().fillna(0) / 20)
+    prices.to_csv("prices.csv")
+    book = ("stress", "shock", "AAA=10", "FUT=-10", "IV=5", "--prices", "prices.csv")
+    alone = cli(*book, "--shock", "AAA=-10%")
+    assert "nothing moves FUT, though it usually follows AAA closely" in alone.stderr
+    assert "Not moved: FUT, IV" in alone.stdout
+    for more in (["--carry"], ["--shock", "FUT=-10%"]):
+        assert "nothing moves" not in cli(*book, "--shock", "AAA=-10%", *more).stderr

@@ -128,7 +128,7 @@ def revalued(
     if len(below_zero):
         raise InputError(f"{blank.name}: {basket.grid.names[below_zero[0]]} would fall below zero")
     with np.errstate(all="ignore"):
-        pnl = held.shocked(0, moves, of_numbers)
+        pnl = held.without_rounding(held.shocked(0, moves, of_numbers), 0)
         real = np.intersect1d(columns, basket.real_columns)
         in_book = [as_shift(basket, column, moves[column]) for column in real]
     if not np.isfinite([pnl.sum(), *(shift.size for shift in in_book)]).all():

@@ -22,6 +22,9 @@ _CARRY_DAYS = 5
 """Over a week it matters little that markets close at different hours."""
 _FEWEST_MOVES = 60
 _MOST_COLLINEAR = 200
+_FEWEST_WEEKS = 20
+_CLOSELY_TIED = 0.85
+"""A correlation of weekly moves, such as that of an index and its future."""
 
 
 def shock(
@@ -61,6 +64,7 @@ def shock(
             for shift in of_series
             if shift.series not in used
         ]
+        doubts += _left_behind(held, [shift for shift in of_series if shift.series in used], moves)
     in_book = {as_shift(basket, column, 0.0).series for column in basket.columns}
     others = tuple(shift for shift in of_series if shift.series not in in_book)
     if of_numbers.any():  # No series shows these.
@@ -93,6 +97,37 @@ def _doubts(
             "shock them by name"
         )
     return doubts
+
+
+def _left_behind(held: PositionScenarios, shocks: Sequence[Shift], moves: Floats) -> list[str]:
+    """Name the series that stay still, though they usually move almost as one with a shock's."""
+    basket, close = held.basket, int(held.steps[0])
+    is_still = np.isnan(np.append(moves, np.nan))  # NONE is the last.
+    actual, modelled = basket.actual_factors, basket.modelled_factors
+    still = np.intersect1d(actual[is_still[actual] & is_still[modelled]], basket.real_columns)
+    ends = np.arange(close, max(close - CARRY_WINDOW, _CARRY_DAYS), -_CARRY_DAYS)
+    if not (len(still) and shocks) or len(ends) < _FEWEST_WEEKS:
+        return []
+    starts = ends - _CARRY_DAYS
+    of_shocks = np.column_stack([series_moves(basket, shift, starts, ends) for shift in shocks])
+    correlations = _unit_length(basket.moves(starts, ends, still)).T @ _unit_length(of_shocks)
+    if not (is_tied := correlations >= _CLOSELY_TIED).any():
+        return []
+    names = [as_shift(basket, column, 0.0).series for column in still[is_tied.any(axis=1)]]
+    leaders = [shocks[place].series for place in np.flatnonzero(is_tied.any(axis=0))]
+    return [
+        f"nothing moves {listed(names, 3)}, though {'they' if names[1:] else 'it'} usually "
+        f"{'follow' if names[1:] else 'follows'} {listed(leaders, 3)} closely; "
+        "add a shock, or carry this one"
+    ]
+
+
+def _unit_length(moves: Floats) -> Floats:
+    """Centre and scale each column, so that the product of two is their correlation."""
+    known = np.nan_to_num(moves, posinf=0.0, neginf=0.0)
+    centred = known - known.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    return np.asarray(centred / np.where(lengths > 0, lengths, 1.0))
 
 
 def _with_rest_of_book(held: PositionScenarios, moves: Floats) -> Floats:

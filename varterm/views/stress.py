@@ -12,7 +12,7 @@ from varterm.stress.hindsight import Hindsight
 from varterm.stress.outcome import OUTCOME_COLUMNS, Outcome
 from varterm.stress.rarity import SIMILAR_COLUMNS, Rarity
 from varterm.stress.shifts import Shift
-from varterm.text import money, percent, share
+from varterm.text import listed, money, percent, share
 from varterm.views.chart import Axis, Rule, Trace, date_axis, plot, round_axis, short_amount
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
 from varterm.views.table import Cells, Column, cells_of, figure, table, table_of
@@ -72,13 +72,17 @@ def outcome_lines(outcome: Outcome, width: int, most: int = 1000) -> list[Text]:
     parts = [
         (position.name, money(position.pnl), position.pnl / largest_pnl)
         for position in sorted(outcome.positions, key=lambda position: position.pnl)
+        if position.pnl
     ]
+    by_position = _bars("Position", "P&L", parts, width, most)
+    if outcome.shifts and (unmoved := [each.name for each in outcome.positions if not each.pnl]):
+        by_position += wrapped(width, (f"Not moved: {listed(unmoved, 5)}", "muted"))
     return stacked(
         [
             notes,
             *(_rarity_sections(outcome.rarity, width) if outcome.rarity else ()),
             _bars("Series", "Shift", moved, width, most),
-            _bars("Position", "P&L", parts, width, most),
+            by_position,
         ]
     )
 
