@@ -9,6 +9,7 @@ import pytest
 import varterm
 from tests.driver import running
 from tests.helpers import answer, cli, exceptions
+from varterm.market.lags import closing_hours
 
 DAY = 700
 
@@ -148,3 +149,14 @@ async def test_from_the_demo_to_ones_own_book_by_keys(prices):
         assert "already has mine" in app.words
         await app.press("D")
         assert "a spike" in app.words
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_closing_hours_are_found_among_many_series_and_never_imagined(seed):
+    rng = np.random.default_rng(seed)
+    own, market = rng.standard_t(5, (500, 300)), rng.normal(size=(501, 1))
+    weights = np.full(300, 1 / 300)
+    assert closing_hours(own, weights) is None
+    is_early = np.arange(300) < 100
+    hours = closing_hours(own + np.where(is_early, market[:-1], market[1:]), weights)
+    assert (hours.is_early == is_early).all()

@@ -14,7 +14,7 @@ from varterm.text import quoted
 LONGEST_LAG = 5
 _FEWEST_DAYS = 120
 _LEAST_SHARE = 0.05
-_LEAST_CORRELATION, _STANDARD_ERRORS = 0.2, 4.5
+_LEAST_CORRELATION, _STANDARD_ERRORS, _STANDARD_ERRORS_UNSEEN = 0.2, 4.5, 3.0
 _LARGEST_SCORE = 2.0
 
 
@@ -43,20 +43,38 @@ def closing_hours(moves: Floats, weights: Floats) -> ClosingHours | None:
     # Clipped, as one crash and its rebound would otherwise decide the matter.
     scores = (moves / np.where(spreads > 0, spreads, 1)).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
     scores -= scores.mean(axis=0)
-    early = late = scores @ weights  # (days,): both groups start as the whole book.
+    today, tomorrow = scores[:-1], scores[1:]
+    if (groups := _early_and_late(today, tomorrow, weights)) is None:
+        return None
+    early, late = (scores @ (weights * flags) for flags in groups)
+    same_day, day_after = _correlation(early, late), _correlation(early[1:], late[:-1])
+    if day_after < max(same_day, _LEAST_CORRELATION, _STANDARD_ERRORS / len(moves) ** 0.5):
+        return None
+    # Many unrelated series can always be sorted to look so, but not on days that the sorting
+    # has not seen.
+    if (trial := _early_and_late(today[::2], tomorrow[::2], weights)) is None:
+        return None
+    early, late = tomorrow[1::2] @ (weights * trial[0]), today[1::2] @ (weights * trial[1])
+    if _correlation(early, late) < _STANDARD_ERRORS_UNSEEN / len(early) ** 0.5:
+        return None
+    return ClosingHours(*groups, same_day, day_after)
+
+
+def _early_and_late(today: Floats, tomorrow: Floats, weights: Floats) -> tuple[Flags, Flags] | None:
+    """Sort the series into those that follow and those that lead; None if either has too few."""
+    is_early = is_late = np.ones(len(weights), dtype=bool)
     for _ in range(3):  # Each round sorts the series against the two groups of the round before.
+        early, late = tomorrow @ (weights * is_early), today @ (weights * is_late)
         # (series,): how far each leads the early group, less how far it follows the late one.
-        lateness = scores[:-1].T @ early[1:] - scores[1:].T @ late[:-1]
+        lateness = today.T @ early - tomorrow.T @ late
         is_early, is_late = lateness < 0, lateness > 0
         if min(weights[is_early].sum(), weights[is_late].sum()) < _LEAST_SHARE:
             return None
-        early, late = scores @ (weights * is_early), scores @ (weights * is_late)
-    if not (early[1:].std() and late[:-1].std()):
-        return None
-    same_day, day_after = np.corrcoef(early, late)[0, 1], np.corrcoef(early[1:], late[:-1])[0, 1]
-    if day_after < max(same_day, _LEAST_CORRELATION, _STANDARD_ERRORS / len(moves) ** 0.5):
-        return None
-    return ClosingHours(is_early, is_late, float(same_day), float(day_after))
+    return is_early, is_late
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    return float(np.corrcoef(first, second)[0, 1]) if first.std() and second.std() else 0.0
 
 
 def parse_lag(text: str) -> tuple[str, int]:
