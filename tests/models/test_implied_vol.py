@@ -49,3 +49,24 @@ def test_a_series_that_is_no_vol_of_the_book_is_doubted(prices):
     assert "adds only noise" in risk(prices.assign(VIX=400 / prices["VIX"]))["warnings"][0][0]
     with pytest.raises(varterm.InputError, match='no prices for "VXX"'):
         risk(prices, "blend:implied=VXX")
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "what"),
+    [
+        ("DGS10", 0.1, "named like a yield"),
+        ("10 Yr", 0.1, "named like a yield"),
+        ("BAMLH0A0HYM2", 0.2, "named like a yield or a spread"),
+        ("USDJPY", 5, "an exchange rate"),
+        ("SPX", 100, "too large"),
+    ],
+)
+def test_what_cannot_be_a_vol_is_refused(prices, name, scale, what):
+    with pytest.raises(varterm.InputError, match=f"{name} is {what}"):
+        risk(prices.assign(**{name: scale * prices["VIX"]}), f"blend:implied={name}")
+
+
+@pytest.mark.parametrize("name", ["VIX3M", "SPX_IV_1M", "EURUSDV1M", "MOVE"])
+def test_a_vol_may_have_a_tenor_in_its_name(prices, name):
+    renamed = risk(prices.rename(columns={"VIX": name}), f"blend:implied={name}")
+    assert renamed["var"][0] == risk(prices)["var"][0]
