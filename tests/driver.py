@@ -45,6 +45,7 @@ class Driver:
     async def settle(self):
         """Wait until no work is left, and the screen shows its results."""
         await self.until(lambda: isinstance(self.app.screen, Workbench))
+        await self.until(lambda: self.app.screen._has_started)
         await self.pilot.pause()
         while self._is_busy():
             await self.until(lambda: not self._is_busy())

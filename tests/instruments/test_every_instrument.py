@@ -27,7 +27,8 @@ from varterm.instruments.registry import (
     instrument_cells,
     parse_instrument,
 )
-from varterm.jobs.books.drafts import keep_draft, latest_draft, new_draft_path
+from varterm.jobs.books.draft_files import new_draft_path
+from varterm.jobs.books.drafts import keep_draft, latest_draft
 from varterm.jobs.books.editing import Draft
 from varterm.market.bootstrap import CurveKind
 from varterm.market.curves import Curve

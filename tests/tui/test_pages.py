@@ -51,7 +51,9 @@ def appended_page():
 @pytest.fixture
 def pages(empty):
     state = AppState(open_workspace(empty), offline=True, post=lambda action: None)
-    return [page_class(state, navigator=None) for page_class in PAGES]
+    pages = [page_class(state, navigator=None) for page_class in PAGES]
+    assert all(page.panes for page in pages)
+    return pages
 
 
 async def test_an_appended_page_opens_on_the_key_that_its_tab_shows(empty, appended_page):

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.driver import running
-from varterm.jobs.books.drafts import keep_draft, latest_draft, new_draft_path
+from varterm.jobs.books.draft_files import new_draft_path
+from varterm.jobs.books.drafts import keep_draft, latest_draft
 from varterm.jobs.books.editing import Draft
 from varterm.jobs.data.loading import Sources, load
 from varterm.workspace.folder import open_workspace

@@ -1,56 +1,81 @@
-"""What is on the screen, and what becomes of keys, while the app imports its panes."""
+"""The Desk works before NumPy and the models are imported."""
 
+import json
 import subprocess
 import sys
-import threading
 
 import pytest
+from textual import events
 
 from tests.driver import Driver
+from varterm.tui import late
 from varterm.tui.app import VartermApp
 from varterm.workspace.folder import open_workspace
+from varterm.workspace.preferences import config_folder
 
-FIRST_PAINT = "import varterm.cli.main, varterm.tui.app"
-PANES = f"{FIRST_PAINT}, varterm.tui.workbench"
+BEFORE_THE_WORKSPACE_IS_READ = """
+import asyncio, json, sys
+from pathlib import Path
+import varterm.cli.main
+from varterm.tui.app import VartermApp
+from varterm.tui.state.app_state import AppState
+from varterm.workspace.folder import open_workspace
 
-
-def corners(screen):
-    return [
-        (row, column)
-        for row, text in enumerate(screen.splitlines())
-        for column, character in enumerate(text)
-        if character in "┏┓┗┛╭╮╰╯"
-    ]
-
-
-async def test_the_panes_come_where_their_frames_were_and_take_the_keys_typed_ahead(
-    empty, monkeypatch
-):
-    may_load = threading.Event()
-    load = VartermApp._load_workbench
-    monkeypatch.setattr(VartermApp, "_load_workbench", lambda app: (may_load.wait(), load(app)))
-    app = VartermApp(open_workspace(empty))
+async def main():
+    AppState.open = lambda state: None
+    app, screens = VartermApp(open_workspace(Path(sys.argv[1]))), []
     async with app.run_test(size=(160, 45)) as pilot:
-        driver = Driver(app, pilot)
-        try:
-            await driver.resize(80, 24)
-            await driver.until(lambda: len(corners(driver.screen)) == 12)
-            outline = driver.screen
-            driver.send(":", *"quit", "escape", "2")
+        for keys in ((), ("tab",), ("shift+tab", "shift+tab", "?"), ("escape", "q")):
+            await pilot.press(*keys)
             await pilot.pause()
-        finally:
-            may_load.set()
-        await driver.settle()
-        assert app.screen.page.name == "Backtest"
-        await driver.press("1")
-        assert corners(driver.screen) == corners(outline)
+            screens.append("".join(strip.text for strip in app.screen._compositor.render_strips()))
+    print(json.dumps([screens, app.return_code, list(sys.modules)]))
+
+asyncio.run(main())
+"""
+EVERY_LATE_NAME = """
+import sys
+from varterm.tui import late
+for name in late.modules_by_name():
+    getattr(late, name)
+print(*sys.modules)
+"""
+
+
+def output_of(script, *arguments):
+    return subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
+
+
+def test_the_desk_takes_keys_without_numpy(empty):
+    screens, exit_code, modules = json.loads(output_of(BEFORE_THE_WORKSPACE_IS_READ, empty))
+    first, models, help_on_the_inbox, _ = screens
+    for text in ("━ Portfolio", "─ Models", "─ VaR / ES", "─ Backtest", "─ Inbox", "a Add"):
+        assert text in first
+    assert "━ Models" in models and "Show/hide" in models
+    assert "Help: Inbox" in help_on_the_inbox
+    assert exit_code == 0
+    assert "numpy" not in modules
+
+
+def test_every_late_name_is_there_and_none_needs_a_slow_library():
+    loaded = output_of(EVERY_LATE_NAME).split()
+    assert not {"pandas", "scipy", "sklearn", "numba", "matplotlib"} & set(loaded)
+    assert not hasattr(late, "unlisted")
 
 
 @pytest.mark.parametrize(
-    ("imports", "too_slow"),
-    [(FIRST_PAINT, {"numpy"}), (PANES, {"pandas", "scipy", "sklearn", "numba", "matplotlib"})],
+    ("keys", "page", "complains"),
+    [('2 = "F"', "Backtest", False), ("2 = ", "Desk", True)],
 )
-def test_nothing_slow_is_imported_before_it_is_needed(imports, too_slow):
-    command = [sys.executable, "-c", f"{imports}, sys; print(*sys.modules)"]
-    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    assert not too_slow & set(loaded)
+async def test_a_key_typed_ahead_follows_the_key_map_and_hides_no_error(
+    empty, keys, page, complains
+):
+    config_folder().mkdir(parents=True, exist_ok=True)
+    (config_folder() / "keys.toml").write_text(f"[everywhere]\n{keys}\n")
+    app, typed_ahead = VartermApp(open_workspace(empty)), events.Key("F", "F")
+    async with app.run_test(size=(160, 45)) as pilot:
+        app.post_message(typed_ahead)
+        driver = Driver(app, pilot)
+        await driver.settle()
+        assert app.screen.page.name == page
+        assert ("the usual keys apply" in driver.words) == complains

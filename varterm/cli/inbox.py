@@ -265,7 +265,8 @@ def print_items(
     from varterm.cli.output import show
     from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
     from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
-    from varterm.views.inbox import INBOX_COLUMNS, LEGEND, inbox_cells
+    from varterm.views.inbox import INBOX_COLUMNS, inbox_cells
+    from varterm.views.legend import LEGEND
     from varterm.views.limits import breaches_table
     from varterm.views.lines import line, stacked, wrapped
     from varterm.views.table import table

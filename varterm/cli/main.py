@@ -1,4 +1,4 @@
-"""The `varterm` command. Commands import what they need when run, so that help is instant."""
+"""The `varterm` command, which opens the app or runs one of `commands`."""
 
 import gc
 import io
@@ -7,28 +7,28 @@ import sys
 
 import click
 
-from varterm.cli import follow_up
-from varterm.cli.audit import export, log, verify
-from varterm.cli.batch import import_, init, run
-from varterm.cli.books import book
-from varterm.cli.classifier import classifier
-from varterm.cli.completion import complete_theme, completion
-from varterm.cli.data import data
-from varterm.cli.explain import explain
-from varterm.cli.firm import firm
-from varterm.cli.hedge import hedge
-from varterm.cli.inbox import inbox
-from varterm.cli.limits import limits
+from varterm.cli.completion import complete_theme
 from varterm.cli.options import current_workspace, offline_option, wants_ascii, workspace_options
-from varterm.cli.portfolio import backtest, models, risk
-from varterm.cli.stress import stress
-from varterm.cli.validation import report, robustness
 from varterm.errors import InputError, VartermError
 from varterm.text import printable
 from varterm.version import __version__
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        self._add_commands()
+        return super().list_commands(ctx)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        self._add_commands()
+        return super().get_command(ctx, cmd_name)
+
+    def _add_commands(self) -> None:
+        from varterm.cli.commands import COMMANDS  # The app starts sooner without them.
+
+        for command in COMMANDS:
+            self.add_command(command)
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
@@ -77,31 +77,6 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
     )
     app.run()
     app.end_process()
-
-
-for command in (
-    init,
-    models,
-    risk,
-    explain,
-    limits,
-    hedge,
-    backtest,
-    robustness,
-    stress,
-    report,
-    data,
-    import_,
-    run,
-    inbox,
-    book,
-    classifier,
-    firm,
-    completion,
-):
-    varterm.add_command(command)
-for command in (log, verify, export, *follow_up.COMMANDS):
-    inbox.add_command(command)
 
 
 def main() -> None:

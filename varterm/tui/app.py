@@ -1,4 +1,4 @@
-"""The Textual app. It paints the Desk's frames at once, and then imports what fills them."""
+"""The Textual app: its theme, how it starts, and how it ends."""
 
 import gc
 import os
@@ -6,20 +6,16 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from importlib import import_module
 from typing import NoReturn
 
 from rich.text import Text
 from textual import events
-from textual.app import App, ComposeResult
-from textual.geometry import Size
+from textual.app import App
 
 from varterm.errors import InputError
 from varterm.text import printable
-from varterm.tui.pages.desk_outline import desk_outline
 from varterm.tui.themes import DEFAULT_THEME, TERMINAL_THEME, Theme, load_theme
-from varterm.tui.toolkit.canvas import Canvas
-from varterm.tui.toolkit.commands import key_of
+from varterm.tui.workbench import Workbench
 from varterm.workspace.folder import Workspace
 from varterm.workspace.preferences import preference
 
@@ -48,30 +44,18 @@ class VartermApp(App[None]):
         self.ascii = ascii
         self.animation_level = "none"
         self.apply_theme(first_theme)
-        self._outline = Canvas(lambda: self.active_theme.console, ascii=ascii)
-        self._typed_ahead: list[str] = []
 
     def apply_theme(self, theme: Theme) -> None:
         self.active_theme = theme
         self.register_theme(theme.textual_theme)
         self.theme = theme.textual_theme.name
 
-    def compose(self) -> ComposeResult:
-        self._draw_outline(self.size)
-        yield self._outline
-
-    def on_resize(self, event: events.Resize) -> None:
-        if len(self.screen_stack) == 1:
-            self._draw_outline(event.size)
-
     def on_mount(self) -> None:
-        self.call_after_refresh(self.run_worker, self._load_workbench, thread=True)
-
-    def on_key(self, event: events.Key) -> None:
-        """Keep keys for the workbench, until it is there to take them. Quitting need not wait."""
-        if event.key == "ctrl+c" or (event.key == "q" and not self._typed_ahead):
-            self.exit()
-        self._typed_ahead.append(key_of(event))
+        # To keep keys prompt, switch threads more often, and collect garbage less often: a full
+        # collection is slow when a large inbox is in memory.
+        sys.setswitchinterval(0.001)
+        gc.set_threshold(50_000, 20, 100)
+        self.push_screen(Workbench(self))
 
     async def action_quit(self) -> None:
         if len(self.screen_stack) > 1:
@@ -102,32 +86,6 @@ class VartermApp(App[None]):
 
         trace = trace_of(self._exception) if self._exception else "unknown"
         self.panic(Text(f"error: {printable(log_fault(trace))}"))
-
-    def _draw_outline(self, size: Size) -> None:
-        self._outline.place(size.region)
-        self._outline.show(desk_outline(size))
-
-    def _load_workbench(self) -> None:
-        # To keep keys prompt, switch threads more often, and collect garbage less often: a full
-        # collection is slow when a large inbox is in memory.
-        sys.setswitchinterval(0.001)
-        gc.set_threshold(50_000, 20, 100)
-        # Imported here, after the first paint, because it brings in NumPy and the models.
-        _import_without_collecting("varterm.tui.workbench")
-        from varterm.tui.workbench import Workbench
-
-        self.call_later(lambda: self.push_screen(Workbench(self, self._typed_ahead)))
-
-
-def _import_without_collecting(module: str) -> None:
-    """What an import makes lasts for good, and looking for garbage in it takes a tenth longer."""
-    if module not in sys.modules:
-        gc.disable()
-        try:
-            import_module(module)
-            gc.freeze()
-        finally:
-            gc.enable()
 
 
 def _starting_theme(requested: str | None, *, few_colours: bool) -> Theme:

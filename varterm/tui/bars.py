@@ -1,20 +1,25 @@
 """The header, the status line and the help."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 from rich.text import Text
 
-from varterm.jobs.data.inspection import Inspection
 from varterm.jobs.data.workspaces import own_demo_folder
 from varterm.text import counted
+from varterm.tui import late
 from varterm.tui.pages.base import Page
 from varterm.tui.state.app_state import AppState
 from varterm.tui.state.shared import Message
 from varterm.tui.toolkit.commands import Command
-from varterm.views.data import content_lines, notice_lines
 from varterm.views.keys import key_name
 from varterm.views.lines import Part, bar, fitted, heading, line, side_by_side, stacked, wrapped
+
+if TYPE_CHECKING:
+    from varterm.jobs.data.inspection import Inspection
 
 _MOST_STATUS_LINES = 4
 _KEY_WIDTH = 16
@@ -105,7 +110,7 @@ def _standing_notes(state: AppState) -> Iterator[Part]:
         yield f"Changes to filed days are held back ({keys})  ", "bad"
     if warnings := state.warnings():
         yield f"{counted(len(warnings), 'warning')} ({key_name('w')})  ", "warn"
-    yield state.settings.notice, "muted"
+    yield state.notice, "muted"
 
 
 def help_lines(
@@ -134,8 +139,8 @@ def help_lines(
 def data_lines(inspection: Inspection, width: int) -> list[Text]:
     if not inspection.series:
         return wrapped(width, f"No position has prices yet. {key_name('O')} opens a file.")
-    notices = notice_lines(inspection, width) or [line(("The checks found nothing.", "good"))]
-    return stacked([notices, content_lines(inspection, width)])
+    notices = late.notice_lines(inspection, width) or [line(("The checks found nothing.", "good"))]
+    return stacked([notices, late.content_lines(inspection, width)])
 
 
 def warning_lines(state: AppState, width: int) -> list[Text]:

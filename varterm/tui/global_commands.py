@@ -1,17 +1,15 @@
 """The commands that work in every pane."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from varterm.errors import InputError
-from varterm.jobs.books.drafts import Recovered
-from varterm.jobs.data.inspection import inspect_holdings
 from varterm.text import listed
+from varterm.tui import late
 from varterm.tui.bars import data_lines, help_lines, warning_lines
-from varterm.tui.books import book_form
-from varterm.tui.exports import export_form, report_form
-from varterm.tui.opening import OpenFile
 from varterm.tui.pages.base import Page
 from varterm.tui.panes.base import Navigator, Pane
 from varterm.tui.state.app_state import AppState
@@ -20,6 +18,9 @@ from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Dialog, Picker, Reader
 from varterm.tui.toolkit.keymap import PALETTE_KEY, Keymap
 from varterm.workspace.folder import Workspace
+
+if TYPE_CHECKING:
+    from varterm.jobs.books.drafts import Recovered
 
 _RELEASED_PAGE_KEYS = frozenset("123456")
 """Any other page's key may be taken in a user's `keys.toml`, and then gives way to it."""
@@ -50,11 +51,11 @@ def global_commands(controls: Controls) -> list[Command]:
     def opens(dialog: Callable[[], Dialog]) -> Callable[[], None]:
         return lambda: controls.open(dialog())
 
-    def opens_on_the_book(form: Callable[[AppState], Dialog]) -> Callable[[], None]:
+    def opens_on_the_book(form: Callable[[], Dialog]) -> Callable[[], None]:
         def run() -> None:
             if (book := controls.page.chosen_book()) != state.desk.book:
                 state.desk.open_book(book)
-            controls.open(form(state))
+            controls.open(form())
 
         return run
 
@@ -78,16 +79,16 @@ def global_commands(controls: Controls) -> list[Command]:
         Command(
             ("O",),
             "Open a file of prices or positions",
-            opens(lambda: OpenFile(state, controls.switch_workspace)),
+            opens(lambda: late.OpenFile(state, controls.switch_workspace)),
             label="Open",
         ),
         Command(("D",), "Check the data behind the books", opens(lambda: _data_reader(state))),
         Command(
             ("E",),
             "Export this table as CSV",
-            opens(lambda: export_form(state, controls.page.focused)),
+            opens(lambda: late.export_form(state, controls.page.focused)),
         ),
-        Command(("P",), "Write a report", opens_on_the_book(report_form)),
+        Command(("P",), "Write a report", opens_on_the_book(lambda: late.report_form(state))),
         Command(
             ("w",),
             "Read the warnings",
@@ -106,7 +107,7 @@ def global_commands(controls: Controls) -> list[Command]:
         Command(
             ("B",),
             "Rename, retire or reopen a book",
-            opens_on_the_book(book_form),
+            opens_on_the_book(lambda: late.book_form(state)),
             gives_way=True,
         ),
         Command(("?",), "Help on this pane", opens(lambda: _help_reader(controls)), label="Help"),
@@ -137,7 +138,7 @@ def _page_commands(controls: Controls) -> list[Command]:
 
 
 def _data_reader(state: AppState) -> Reader:
-    inspection = inspect_holdings(state.inputs, state.settings.today())
+    inspection = late.inspect_holdings(state.inputs, state.settings.today())
     return Reader("Data", cache(partial(data_lines, inspection)))
 
 
@@ -165,6 +166,8 @@ def _theme_commands(controls: Controls, prefix: str = "") -> list[Command]:
 
 
 def _book_picker(state: AppState) -> Picker:
+    if state.inputs is None:
+        raise InputError(state.problem or "the workspace is still being read")
     if state.desk.book not in state.desk.books:
         raise InputError("there is no book yet; add a position on the Desk")
     return Picker("Book", _book_commands(state), state.desk.books.index(state.desk.book))

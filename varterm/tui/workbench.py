@@ -12,7 +12,8 @@ from textual.screen import Screen
 
 from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
-from varterm.jobs.books.drafts import latest_draft
+from varterm.jobs.books.draft_files import draft_paths
+from varterm.tui import late
 from varterm.tui.bars import header, status
 from varterm.tui.global_commands import global_commands, recovery_picker
 from varterm.tui.pages.base import Page, Placement
@@ -51,9 +52,8 @@ class Shell(Protocol):
 class Workbench(Screen[None]):
     DEFAULT_CSS = "Workbench { layers: panes dialog; overflow: hidden; }"
 
-    def __init__(self, shell: Shell, typed_ahead: Sequence[str] = ()) -> None:
+    def __init__(self, shell: Shell) -> None:
         super().__init__()
-        self._typed_ahead = typed_ahead
         self._shell = shell
         self.state = AppState(shell.workspace, shell.offline, self._run_on_screen_thread)
         self.pages = [page_class(self.state, self) for page_class in PAGES]
@@ -65,27 +65,37 @@ class Workbench(Screen[None]):
         self._redraw_due = False
         self._warned_of_edits = False
         self._may_discard = False
-        canvas = partial(Canvas, lambda: shell.active_theme.console, ascii=shell.ascii)
-        self._canvases = {pane: canvas() for page in self.pages for pane in page.panes}
-        self._header = canvas(classes="bar")
-        self._status = canvas()
-        self._footer = canvas(classes="bar")
-        self._overlay = canvas(classes="dialog")
+        self._has_started = False
+        self._deaf_until = 0.0
+        self._placements: dict[Pane, Placement] = {}
+        self._new_canvas = partial(Canvas, lambda: shell.active_theme.console, ascii=shell.ascii)
+        self._canvases = [self._new_canvas() for _ in self.page.panes]
+        self._header = self._new_canvas(classes="bar")
+        self._status = self._new_canvas()
+        self._footer = self._new_canvas(classes="bar")
+        self._overlay = self._new_canvas(classes="dialog")
 
     def compose(self) -> ComposeResult:
-        yield from (self._header, *self._canvases.values(), self._status, self._footer)
-        yield self._overlay
+        yield from (self._header, *self._canvases, self._status, self._footer, self._overlay)
 
     def on_mount(self) -> None:
-        self._run_safely(self._load_keys)
-        self.state.open()
-        if (recovered := latest_draft(self.state.workspace)) is not None:
-            self.open(recovery_picker(self.state, recovered))
-        elif not self.state.has_complaint:  # Keys must not answer or clear what is yet unseen.
-            for key in self._typed_ahead:
-                self._press(key)
-        self.set_interval(POLL_SECONDS, self.state.poll)
         self._redraw()
+        self.call_after_refresh(self._start)
+
+    def _start(self) -> None:
+        """Do what may take a while, after the first paint and before the first key."""
+        if self._has_started:
+            return
+        self._has_started = True
+        self._run_safely(self._load_keys)
+        workspace = self.state.workspace
+        if draft_paths(workspace) and (recovered := late.latest_draft(workspace)) is not None:
+            self.open(recovery_picker(self.state, recovered))
+        if self._dialog is not None or self.state.has_complaint:
+            # Keys that are already typed must not answer or clear what is yet unseen.
+            self._deaf_until = events.Event().time
+        self.state.open()
+        self.set_interval(POLL_SECONDS, self.state.poll)
 
     def on_unmount(self) -> None:
         self.state.background.close()
@@ -99,7 +109,9 @@ class Workbench(Screen[None]):
     def on_key(self, event: events.Key) -> None:
         event.stop()
         event.prevent_default()
-        self._press(key_of(event))
+        self._start()
+        if event.time >= self._deaf_until:
+            self._press(key_of(event))
 
     def _press(self, key: str) -> None:
         # The warning about unsaved edits lets only the very next key discard them.
@@ -141,6 +153,7 @@ class Workbench(Screen[None]):
         self._dialog = dialog
 
     def go(self, destination: Destination) -> None:
+        self._all_panes()  # A page knows its destinations once it has made its panes.
         page = next(page for page in self.pages if destination in page.destinations())
         self.show_page(page, page.destinations()[destination])
 
@@ -152,6 +165,9 @@ class Workbench(Screen[None]):
         else:
             page.focus(pane)
 
+    def _all_panes(self) -> list[Pane]:
+        return [pane for page in self.pages for pane in page.panes]
+
     def _commands(self, pane: Pane) -> list[Command]:
         return self.keymap.apply(
             pane.name, [*pane.commands(), *pane.movements(), *global_commands(self)]
@@ -159,8 +175,10 @@ class Workbench(Screen[None]):
 
     def _load_keys(self) -> None:
         name_keys_with(None)  # The usual keys apply if the file is at fault.
-        commands = [(pane.name, self._commands(pane)) for pane in self._canvases]
-        self.keymap = load_keymap(config_folder() / "keys.toml", commands)
+        if not (path := config_folder() / "keys.toml").exists():
+            return
+        commands = [(pane.name, self._commands(pane)) for pane in self._all_panes()]
+        self.keymap = load_keymap(path, commands)
         names = self.keymap.key_names(commands)
         name_keys_with(
             lambda usual, pane: names.get((pane or self.page.focused.name, usual), usual)
@@ -191,13 +209,14 @@ class Workbench(Screen[None]):
             lane = lanes.SAVE if state.background.busy(lanes.SAVE) else lanes.INBOX
             state.say("Saving first…", "warn")
             state.background.after(lane, self._quit_if_saved)
-        elif state.desk.draft and not self._may_discard:
+        elif state.desk.has_edits and not self._may_discard:
             self._warned_of_edits = True
             save, leave = key_name("s", "Portfolio"), key_name("q")
             advice = f"{save} there saves them; {leave} again quits."
             state.say(f"The portfolio has unsaved edits. {advice}", "warn")
         else:
-            state.desk.mark_saved()  # They were given up on purpose, so they are not offered back.
+            if state.desk.has_edits:
+                state.desk.mark_saved()  # They were given up on purpose, so are not offered back.
             state.background.after(lanes.DRAFT, self.app.exit)
 
     def _quit_if_saved(self) -> None:
@@ -205,9 +224,8 @@ class Workbench(Screen[None]):
             self.call_later(self._run_safely, self.quit)
 
     def _pane_at(self, point: Offset) -> Pane | None:
-        panes = () if self._dialog else self.page.panes
-        areas = ((pane, self._canvases[pane].area) for pane in panes)
-        return next((pane for pane, area in areas if area and area.contains_point(point)), None)
+        placed = () if self._dialog else self._placements.items()
+        return next((pane for pane, place in placed if place.area.contains_point(point)), None)
 
     def _run_safely(self, action: Callable[[], object]) -> None:
         try:
@@ -261,10 +279,13 @@ class Workbench(Screen[None]):
             placements = {focused: Placement(body)}
         else:
             placements = self.page.arrange(body)
-        for pane, canvas in self._canvases.items():
-            if (placement := placements.get(pane)) is None:
-                canvas.place(None)
-                continue
+        self._placements = placements
+        while len(self._canvases) < len(placements):
+            self._canvases.append(self._new_canvas())
+            self.mount(self._canvases[-1])
+        for canvas in self._canvases[len(placements) :]:
+            canvas.place(None)
+        for canvas, (pane, placement) in zip(self._canvases, placements.items(), strict=False):
             canvas.place(placement.area)
             pane.active = pane is focused
             lines = self._pane_lines(pane, placement.area.width - 2, placement.area.height - 2)

@@ -12,10 +12,6 @@ from varterm.workspace.limits import Figure
 from varterm.workspace.store.breach_store import Breach
 
 LABEL_STYLES = {Label.MARKET_MOVE: "accent", Label.MODEL_ISSUE: "warn"}
-LEGEND = (
-    "~ provisional   ! overdue   ? suspect data   R restated   X excluded   "
-    "acc/ovr accepted/overridden   + to be approved"
-)
 
 INBOX_COLUMNS: tuple[Column, ...] = ITEM_COLUMNS.pick(
     "date", "book", "level", "pnl", "var", "loss_to_var", "suggested", "cause", "age_days", "status"

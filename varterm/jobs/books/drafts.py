@@ -1,9 +1,6 @@
 """Unsaved edits, kept apart from the workspace so that a hang-up does not lose them."""
 
-import hashlib
 import json
-import os
-import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -11,12 +8,11 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from varterm.files import write_atomically, writing
 from varterm.instruments.factors import RiskClass
 from varterm.instruments.registry import DEFAULT_INSTRUMENT, INSTRUMENTS
 from varterm.instruments.terms import Holds
+from varterm.jobs.books.draft_files import draft_paths
 from varterm.jobs.books.editing import Draft
 from varterm.portfolio.positions import Position, Unit
 from varterm.workspace.folder import Workspace
@@ -46,11 +42,6 @@ class Recovered:
     draft: Draft
 
 
-def new_draft_path(workspace: Workspace) -> Path:
-    """Return a new path for one running app, so that two never overwrite each other's edits."""
-    return _folder(workspace) / f"{secrets.token_hex(6)}.json"
-
-
 def keep_draft(path: Path, draft: Draft) -> None:
     """Write the draft, or delete its file if it has no edits."""
     with writing(path):
@@ -69,17 +60,12 @@ def keep_draft(path: Path, draft: Draft) -> None:
 def latest_draft(workspace: Workspace) -> Recovered | None:
     """Return the newest draft that can be read. Any that cannot is left as it is."""
     drafts = []
-    for path in _folder(workspace).glob("*.json"):
+    for path in draft_paths(workspace):
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             if (stored := json.loads(path.read_bytes()))["version"] == DRAFT_VERSION:
                 draft = Draft(_books(stored["before"]), _books(stored["after"]))
                 drafts.append(Recovered(path, datetime.fromtimestamp(path.stat().st_mtime), draft))
     return max(drafts, key=lambda recovered: recovered.made_at, default=None)
-
-
-def _folder(workspace: Workspace) -> Path:
-    name = hashlib.sha256(os.fsencode(workspace.root.resolve())).hexdigest()[:16]
-    return platformdirs.user_state_path("varterm") / "drafts" / name
 
 
 def _books_record(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:

@@ -1,13 +1,17 @@
 """Filtering and sorting the inbox."""
 
+from __future__ import annotations
+
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from varterm.jobs.exceptions.items import Item
-from varterm.portfolio.positions import lineage
 from varterm.text import percent
-from varterm.workspace.store.breach_store import Breach
+
+if TYPE_CHECKING:  # The app needs a query before it has imported these.
+    from varterm.jobs.exceptions.items import Item
+    from varterm.workspace.store.breach_store import Breach
 
 ORDERS: dict[str, Callable[[Item], float]] = {
     "newest": lambda item: -item.filed.date.toordinal(),
@@ -48,7 +52,7 @@ class Query:
             ).casefold()
             return (
                 (self.everything or breach.is_open)
-                and (not self.books or not set(self.books).isdisjoint(lineage(breach.book)))
+                and self._covers(breach.book)
                 and all(
                     word[1:] not in text if word.startswith("-") and word[1:] else word in text
                     for word in self.words.casefold().split()
@@ -83,6 +87,9 @@ class Query:
             place if place < len(selected) and selected[place].filed.id == item.filed.id else None
         )
 
+    def _covers(self, book: str) -> bool:
+        return not self.books or any(f"{book}/".startswith(f"{asked}/") for asked in self.books)
+
     def _sort_key(self, item: Item) -> tuple[float, list[str], float, int]:
         filed = item.filed
         return ORDERS[self.order](item), filed.book.split("/"), -filed.evidence.level, filed.id
@@ -90,7 +97,7 @@ class Query:
     def admits(self, item: Item) -> bool:
         if not (self.everything or item.is_open or item.filed.awaits_approval):
             return False
-        if self.books and not set(self.books) & set(lineage(item.filed.book)):
+        if not self._covers(item.filed.book):
             return False
         if not self.words:
             return True

@@ -2,11 +2,11 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import Page, Slot
 from varterm.tui.panes.backtest import ScoresPane, TestsPane
 from varterm.tui.panes.base import Destination, Navigator, Pane
 from varterm.tui.panes.chart import ChartPane
-from varterm.tui.panes.validation import LeaguePane, PValuesPane, RegulatoryPane
 from varterm.tui.state.app_state import AppState
 
 _FRAME_AND_HEADING_ROWS = 3
@@ -20,9 +20,9 @@ class BacktestPage(Page):
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
         self._chart = ChartPane(state, navigator)
         self._tests = TestsPane(state, navigator)
-        self._league = LeaguePane(state, navigator)
-        self._regulatory = RegulatoryPane(state, navigator)
-        self._p_values = PValuesPane(state, navigator)
+        self._league = late.LeaguePane(state, navigator)
+        self._regulatory = late.RegulatoryPane(state, navigator)
+        self._p_values = late.PValuesPane(state, navigator)
         self._scores = ScoresPane(state, navigator)
         return [
             self._chart,

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from textual.geometry import Region
@@ -42,8 +43,16 @@ class Page(ABC):
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         self.state = state
-        self.panes = self.create_panes(state, navigator)
-        self._latest_focused_first = [self.panes[0]]
+        self._navigator = navigator
+
+    @cached_property
+    def panes(self) -> list[Pane]:
+        """They are made on first use, so that the app starts with only the Desk's."""
+        return self.create_panes(self.state, self._navigator)
+
+    @cached_property
+    def _latest_focused_first(self) -> list[Pane]:
+        return [self.panes[0]]
 
     @abstractmethod
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
@@ -80,8 +89,9 @@ class Page(ABC):
     def arrange(self, area: Region) -> dict[Pane, Placement]:
         """Place the visible panes: in each slot, the one that had the focus last."""
         placements = {}
+        focused_first = self._latest_focused_first
         for slot in self.slots(area):
-            visited = (pane for pane in self._latest_focused_first if pane in slot.panes)
+            visited = (pane for pane in focused_first if pane in slot.panes)
             shown = next(visited, slot.panes[0])
             index = slot.panes.index(shown)
             hidden = slot.panes[index + 1 :] + slot.panes[:index]

@@ -2,9 +2,9 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import WIDE, Page, Slot, split_off_left
 from varterm.tui.panes.base import Navigator, Pane
-from varterm.tui.panes.classifier import CdfPane, MapPane, ParallelPane, ReportPane, RocPane
 from varterm.tui.state.app_state import AppState
 
 
@@ -14,11 +14,11 @@ class ClassifierPage(Page):
     short_name = "SVM"
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
-        self._report = ReportPane(state, navigator)
-        self._roc = RocPane(state, navigator, self._report)
-        self._map = MapPane(state, navigator)
-        self._cdf = CdfPane(state, navigator)
-        self._parallel = ParallelPane(state, navigator)
+        self._report = late.ReportPane(state, navigator)
+        self._roc = late.RocPane(state, navigator, self._report)
+        self._map = late.MapPane(state, navigator)
+        self._cdf = late.CdfPane(state, navigator)
+        self._parallel = late.ParallelPane(state, navigator)
         return [self._report, self._roc, self._map, self._cdf, self._parallel]
 
     def slots(self, area: Region) -> list[Slot]:

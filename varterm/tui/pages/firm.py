@@ -2,10 +2,9 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import WIDE, Page, Slot
 from varterm.tui.panes.base import Destination, Navigator, Pane
-from varterm.tui.panes.firm import FirmPane
-from varterm.tui.panes.morning import AttentionPane, PartsPane, WhyPane
 from varterm.tui.state.app_state import AppState
 
 _FRAME = 2
@@ -18,10 +17,10 @@ class FirmPage(Page):
     covers_every_book = True
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
-        self._firm = FirmPane(state, navigator)
-        self._attention = AttentionPane(state, navigator)
-        self._why = WhyPane(state, navigator)
-        self._parts = PartsPane(state, navigator)
+        self._firm = late.FirmPane(state, navigator)
+        self._attention = late.AttentionPane(state, navigator)
+        self._why = late.WhyPane(state, navigator)
+        self._parts = late.PartsPane(state, navigator)
         return [self._firm, self._attention, self._why, self._parts]
 
     def slots(self, area: Region) -> list[Slot]:

@@ -2,9 +2,9 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import Page, Slot
 from varterm.tui.panes.base import Destination, Navigator, Pane
-from varterm.tui.panes.evidence import CausesPane, EvidencePane
 from varterm.tui.panes.inbox import InboxPane
 from varterm.tui.state.app_state import AppState
 
@@ -19,8 +19,8 @@ class InboxPage(Page):
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
         self._inbox = InboxPane(state, navigator)
-        self._evidence = EvidencePane(state, navigator)
-        self._causes = CausesPane(state, navigator)
+        self._evidence = late.EvidencePane(state, navigator)
+        self._causes = late.CausesPane(state, navigator)
         return [self._inbox, self._evidence, self._causes]
 
     def slots(self, area: Region) -> list[Slot]:

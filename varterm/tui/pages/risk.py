@@ -2,11 +2,10 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import WIDE, Page, Slot
 from varterm.tui.pages.desk import DeskPage
 from varterm.tui.panes.base import Destination, Navigator, Pane
-from varterm.tui.panes.breakdown import ContributionsPane, DistributionPane, ExposuresPane, FitPane
-from varterm.tui.panes.explain import ChangePane
 from varterm.tui.state.app_state import AppState
 
 
@@ -15,11 +14,11 @@ class RiskPage(Page):
     parent = DeskPage
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
-        self._contributions = ContributionsPane(state, navigator)
-        self._distribution = DistributionPane(state, navigator)
-        self._fit = FitPane(state, navigator)
-        self._exposures = ExposuresPane(state, navigator)
-        self._change = ChangePane(state, navigator)
+        self._contributions = late.ContributionsPane(state, navigator)
+        self._distribution = late.DistributionPane(state, navigator)
+        self._fit = late.FitPane(state, navigator)
+        self._exposures = late.ExposuresPane(state, navigator)
+        self._change = late.ChangePane(state, navigator)
         return [self._contributions, self._distribution, self._fit, self._exposures, self._change]
 
     def slots(self, area: Region) -> list[Slot]:

@@ -2,10 +2,10 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.backtest import BacktestPage
 from varterm.tui.pages.base import Page, Slot
 from varterm.tui.panes.base import Destination, Navigator, Pane
-from varterm.tui.panes.validation import GridPane, RollingPane
 from varterm.tui.state.app_state import AppState
 
 
@@ -14,8 +14,8 @@ class RobustnessPage(Page):
     parent = BacktestPage
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
-        self._grid = GridPane(state, navigator)
-        self._rolling = RollingPane(state, navigator, self._grid)
+        self._grid = late.GridPane(state, navigator)
+        self._rolling = late.RollingPane(state, navigator, self._grid)
         return [self._grid, self._rolling]
 
     def slots(self, area: Region) -> list[Slot]:

@@ -2,15 +2,9 @@
 
 from textual.geometry import Region
 
+from varterm.tui import late
 from varterm.tui.pages.base import WIDE, Page, Slot, split_off_left
 from varterm.tui.panes.base import Navigator, Pane
-from varterm.tui.panes.stress import (
-    HindsightPane,
-    PeakLossPane,
-    RegimesPane,
-    ScenariosPane,
-    ShiftsPane,
-)
 from varterm.tui.state.app_state import AppState
 
 
@@ -19,11 +13,11 @@ class StressPage(Page):
     key = "5"
 
     def create_panes(self, state: AppState, navigator: Navigator) -> list[Pane]:
-        self._scenarios = ScenariosPane(state, navigator)
-        self._shifts = ShiftsPane(state, navigator)
-        self._peak_loss = PeakLossPane(state, navigator)
-        self._regimes = RegimesPane(state, navigator)
-        self._hindsight = HindsightPane(state, navigator)
+        self._scenarios = late.ScenariosPane(state, navigator)
+        self._shifts = late.ShiftsPane(state, navigator)
+        self._peak_loss = late.PeakLossPane(state, navigator)
+        self._regimes = late.RegimesPane(state, navigator)
+        self._hindsight = late.HindsightPane(state, navigator)
         return [self._scenarios, self._shifts, self._peak_loss, self._regimes, self._hindsight]
 
     def slots(self, area: Region) -> list[Slot]:

@@ -1,23 +1,21 @@
 """The backtest's panes: the table of models and the tests."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from varterm.jobs.backtests.backtest import Backtest
-from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
+from varterm.tui import late
 from varterm.tui.panes.base import Destination, Pane, Record, indented, joined_title, status_of
 from varterm.tui.panes.risk import WAITING, ShownModelsPane, levels_command
 from varterm.tui.toolkit.commands import Command
-from varterm.views.backtest import (
-    SUMMARY_COLUMNS,
-    model_name,
-    summary_cells,
-    tests_table,
-)
-from varterm.views.basis import basis_lines
 from varterm.views.lines import Part, wrapped
 from varterm.views.table import Cells, Column
+
+if TYPE_CHECKING:
+    from varterm.jobs.backtests.backtest import Backtest
 
 
 class OneBacktestPane(Pane):
@@ -33,7 +31,7 @@ class OneBacktestPane(Pane):
         is_hypothetical = desk.is_what_if or (result is not None and result.as_if_always_held)
         return joined_title(
             self.name,
-            model_name(desk.chosen) if desk.chosen else "",
+            late.model_name(desk.chosen) if desk.chosen else "",
             "as if always held" if is_hypothetical else "",
         )
 
@@ -70,7 +68,7 @@ class TestsPane(OneBacktestPane):
     def lines(self, width: int, height: int) -> list[Text]:
         if (result := self.result()) is None or result.summary is None:
             return self.missing_result_lines(width)
-        content = tests_table(result, width - 2) + basis_lines(result.basis, width - 2)
+        content = late.tests_table(result, width - 2) + late.basis_lines(result.basis, width - 2)
         lines = indented(content)
         return self.dimmed_if_stale(self.scrolled(lines, height), result)
 
@@ -80,7 +78,8 @@ class TestsPane(OneBacktestPane):
     def records(self) -> list[Record]:
         tests = result.summary.tests if (result := self.result()) and result.summary else {}
         return [
-            {"test": name, **FINDING_COLUMNS.record(finding)} for name, finding in tests.items()
+            {"test": name, **late.FINDING_COLUMNS.record(finding)}
+            for name, finding in tests.items()
         ]
 
 
@@ -120,13 +119,13 @@ class ScoresPane(ShownModelsPane):
         return status_of(self.state.desk.backtest_error)
 
     def columns(self) -> tuple[Column, ...]:
-        return SUMMARY_COLUMNS
+        return late.SUMMARY_COLUMNS
 
     def cells(self, row: int) -> Cells:
         choice = self.state.desk.shown[row]
         if (result := self.state.desk.backtests.get(choice.label)) is None:
-            return (model_name(choice), *[WAITING] * (len(SUMMARY_COLUMNS) - 1))
-        return summary_cells(result)
+            return (late.model_name(choice), *[WAITING] * (len(late.SUMMARY_COLUMNS) - 1))
+        return late.summary_cells(result)
 
     def is_stale(self, row: int) -> bool:
         result = self.state.desk.backtests.get(self.state.desk.shown[row].label)

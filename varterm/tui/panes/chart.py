@@ -1,23 +1,28 @@
 """The backtest's chart: pan, zoom, a cursor that reads out a day, and other models overlaid."""
 
+from __future__ import annotations
+
+from bisect import bisect_left
 from dataclasses import replace
 from datetime import date
+from typing import TYPE_CHECKING
 
-import numpy as np
 from rich.text import Text
 
-from varterm.backtesting.engine import Track
-from varterm.backtesting.traffic_light import YEAR
 from varterm.errors import InputError
-from varterm.jobs.backtests.backtest import SERIES_COLUMNS, Backtest
+from varterm.tui import late
 from varterm.tui.panes.backtest import OneBacktestPane
 from varterm.tui.panes.base import Destination, Record
 from varterm.tui.toolkit.commands import Command
-from varterm.views.backtest_chart import backtest_chart
 from varterm.views.keys import key_name
 
+if TYPE_CHECKING:
+    from varterm.backtesting.engine import Track
+    from varterm.jobs.backtests.backtest import Backtest
+
 _ALL_DAYS = 10**9
-_SPANS = (30, 60, YEAR // 2, YEAR, 2 * YEAR, 4 * YEAR, 10 * YEAR, _ALL_DAYS)
+_YEAR = 250
+_SPANS = (30, 60, _YEAR // 2, _YEAR, 2 * _YEAR, 4 * _YEAR, 10 * _YEAR, _ALL_DAYS)
 """The number of days charted at each step of the zoom."""
 _MOST_OVERLAID = 4
 
@@ -57,7 +62,7 @@ class ChartPane(OneBacktestPane):
     def records(self) -> list[Record]:
         result = self.result()
         return (
-            [dict(zip(SERIES_COLUMNS, row, strict=True)) for row in result.series()]
+            [dict(zip(late.SERIES_COLUMNS, row, strict=True)) for row in result.series()]
             if result
             else []
         )
@@ -86,9 +91,7 @@ class ChartPane(OneBacktestPane):
 
     def _row_of(self, track: Track, day: date | None) -> int:
         """Return the first row on or after the day; for no day, the last row."""
-        return min(
-            int(track.dates.searchsorted(np.datetime64(day or date.max))), len(track.dates) - 1
-        )
+        return min(bisect_left(track.dates, day or date.max), len(track.dates) - 1)
 
     def _stop(self, track: Track) -> int:
         """Return the row after the last one in view."""
@@ -127,7 +130,7 @@ class ChartPane(OneBacktestPane):
 
     def _to_exception(self, direction: int) -> None:
         track = self._track()
-        exception_rows = np.flatnonzero(track.exceptions)
+        exception_rows = track.exceptions.nonzero()[0]
         if self._cursor_day is not None:
             exception_rows = exception_rows[
                 direction * (exception_rows - self._row_of(track, self._cursor_day)) > 0
@@ -166,7 +169,7 @@ class ChartPane(OneBacktestPane):
 
 
 class RecentChartPane(ChartPane):
-    span = 2 * YEAR
+    span = 2 * _YEAR
 
 
 def _chart(
@@ -181,7 +184,7 @@ def _chart(
     assert result.track is not None
     overlays = {other.choice.label: other.track for other in others if other and other.track}
     cursor_in_view = cursor - start if cursor is not None and start <= cursor < stop else None
-    return backtest_chart(
+    return late.backtest_chart(
         result.track.take(slice(start, stop)),
         result.measure.level,
         width,

@@ -6,10 +6,8 @@ from functools import partial
 from rich.text import Text
 
 from varterm.jobs.exceptions.inbox_query import ORDERS
-from varterm.jobs.exceptions.item_columns import ITEM_COLUMNS
-from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
 from varterm.text import counted
-from varterm.tui.books import RestatePreview
+from varterm.tui import late
 from varterm.tui.panes.base import Destination, Navigator, Record, RowsPane, joined_title, status_of
 from varterm.tui.panes.inbox_commands import InboxCommands
 from varterm.tui.state import lanes
@@ -17,8 +15,8 @@ from varterm.tui.state.app_state import AppState
 from varterm.tui.state.triage import FOLDED_PREFERENCE
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Prompt
-from varterm.views.inbox import INBOX_COLUMNS, LEGEND, breach_cells, inbox_cells
 from varterm.views.keys import key_name
+from varterm.views.legend import LEGEND
 from varterm.views.lines import Part, line, wrapped
 from varterm.views.table import Cells, Column
 from varterm.workspace.preferences import remember
@@ -27,16 +25,8 @@ from varterm.workspace.preferences import remember
 _NARROW_BELOW = 46
 _RATIO = "Ratio"
 _NARROW_TITLES = {"book": "Book    ", "loss_to_var": _RATIO}
-_NARROW_COLUMNS = tuple(
-    replace(column, short_title=_NARROW_TITLES.get(column.key, column.short_title))
-    for column in INBOX_COLUMNS
-)
 # Narrower still, it gives way to the suggestion.
 _TIGHT_BELOW = 40
-_TIGHT_COLUMNS = tuple(
-    replace(column, optional=1) if column.key == "loss_to_var" else column
-    for column in INBOX_COLUMNS
-)
 
 
 class InboxPane(RowsPane):
@@ -82,7 +72,7 @@ class InboxPane(RowsPane):
         restate = Command(
             ("R",),
             "Review and restate the filed days that are held back",
-            lambda: self.navigator.open(RestatePreview(self.state)),
+            lambda: self.navigator.open(late.RestatePreview(self.state)),
             label="Restate" if self.state.held_back() else "",
             anywhere=True,
             gives_way=True,
@@ -109,16 +99,25 @@ class InboxPane(RowsPane):
         """Return the exceptions, or the breaches if the cursor is among those."""
         triage = self.state.triage
         if triage.current_breach:
-            return [BREACH_COLUMNS.record(breach) for breach in triage.listed_breaches]
-        return [ITEM_COLUMNS.record(item) for item in triage.listed]
+            return [late.BREACH_COLUMNS.record(breach) for breach in triage.listed_breaches]
+        return [late.ITEM_COLUMNS.record(item) for item in triage.listed]
 
     def count(self) -> int:
         return len(self.state.triage.listed_breaches) + len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
+        columns = late.INBOX_COLUMNS
         if self._width < _TIGHT_BELOW:
-            return Column(""), *_TIGHT_COLUMNS
-        return Column(""), *(_NARROW_COLUMNS if self._width < _NARROW_BELOW else INBOX_COLUMNS)
+            columns = tuple(
+                replace(column, optional=1) if column.key == "loss_to_var" else column
+                for column in columns
+            )
+        elif self._width < _NARROW_BELOW:
+            columns = tuple(
+                replace(column, short_title=_NARROW_TITLES.get(column.key, column.short_title))
+                for column in columns
+            )
+        return Column(""), *columns
 
     def lines(self, width: int, height: int) -> list[Text]:
         self._width = width
@@ -131,7 +130,7 @@ class InboxPane(RowsPane):
     def cells(self, row: int) -> Cells:
         triage = self.state.triage
         if row < len(triage.listed_breaches):
-            return "", *breach_cells(triage.listed_breaches[row])
+            return "", *late.breach_cells(triage.listed_breaches[row])
         row -= len(triage.listed_breaches)
         item = triage.listed[row]
         mark = ("●", "accent") if item.filed.id in triage.marked else ""
@@ -139,7 +138,7 @@ class InboxPane(RowsPane):
         # Working out every row's cells again for each key would make the cursor lag.
         rests_on = (item, item.today, triage.several_levels, grouping)
         if (known := self._cells.get(item.filed.id)) is None or known[0] != rests_on:
-            cells = inbox_cells(item, item.today, with_level=triage.several_levels, **grouping)
+            cells = late.inbox_cells(item, item.today, with_level=triage.several_levels, **grouping)
             known = self._cells[item.filed.id] = rests_on, cells
         return mark, *known[1]
 

@@ -1,20 +1,16 @@
 """The keys that decide an exception or follow it up, in the inbox and beside its evidence."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from varterm.errors import InputError
-from varterm.jobs.exceptions import deciding
-from varterm.jobs.exceptions.deciding import Choice
-from varterm.jobs.exceptions.memo import compose_memo
-from varterm.jobs.limits.breaches import Breach, require_note
 from varterm.jobs.runtime.progress import Progress
-from varterm.parsing import parse_date
-from varterm.triage.causes.diagnosis import Cause, parse_cause
-from varterm.triage.causes.explanation import suggested_reason
-from varterm.triage.deadlines import Duty
+from varterm.tui import late
 from varterm.tui.file_form import file_form
 from varterm.tui.panes.base import Destination, Navigator
 from varterm.tui.state import lanes
@@ -25,10 +21,13 @@ from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.keys import key_name
 
+if TYPE_CHECKING:
+    from varterm.jobs.exceptions.deciding import Choice
+    from varterm.jobs.limits.breaches import Breach
+
 _MOST_REASONS_SHOWN = 9
 _UNCHANGED = "each its own"
 _DIAGNOSED = "as diagnosed"
-_CAUSES = tuple(cause.words for cause in Cause)
 
 
 class InboxCommands:
@@ -92,7 +91,7 @@ class InboxCommands:
         self._state.workspace.require_writable()
 
         def submit(values: dict[str, str]) -> None:
-            self._triage.acknowledge(breach, require_note(values["note"]))
+            self._triage.acknowledge(breach, late.require_note(values["note"]))
 
         field = TextField("note", "", "Why, and what is being done. It is kept in the audit log.")
         intro = f"{breach.book}: {breach.name} of {breach.value_text}, against {breach.limit_text}."
@@ -122,7 +121,7 @@ class InboxCommands:
                 rows=_MOST_REASONS_SHOWN,
             ),
             _note_field(),
-            ChoiceField("cause", shown, "Correct it if it is wrong.", _with(shown, _CAUSES)),
+            ChoiceField("cause", shown, "Correct it if it is wrong.", _with(shown, _causes())),
         ]
 
         def submit(values: dict[str, str]) -> None:
@@ -131,7 +130,7 @@ class InboxCommands:
                 override=override,
                 reason=values["reason"],
                 note=values["note"].strip(),
-                cause=None if values["cause"] == shown else parse_cause(values["cause"]),
+                cause=None if values["cause"] == shown else late.parse_cause(values["cause"]),
             )
 
         title = "Override" if override else "Accept"
@@ -140,13 +139,13 @@ class InboxCommands:
     def _approve(self) -> None:
         items = self._triage.subjects()
         items = [item for item in items if item.filed.awaits_approval] or items
-        approve = partial(deciding.approve, self._state.workspace, items)
+        approve = partial(late.approve, self._state.workspace, items)
         self._triage.follow_up(approve, f"Approved {named(items)}.")
 
     def _split(self) -> None:
         item = self._triage.pointed_at()
         rejoin = item.filed.follow_up.is_split
-        change = partial(deciding.split, self._state.workspace, [item], rejoin=rejoin)
+        change = partial(late.split, self._state.workspace, [item], rejoin=rejoin)
         alone = f"is an event of its own; {key_name('x', 'Inbox')} puts it back"
         outcome = "is back in its event" if rejoin else alone
         self._triage.follow_up(change, f"#{item.filed.id} {outcome}.")
@@ -154,17 +153,17 @@ class InboxCommands:
     def _correct_cause(self) -> None:
         items = self._triage.subjects()
         is_corrected = any(item.filed.follow_up.cause for item in items)
-        options = (*_CAUSES, _DIAGNOSED) if is_corrected else _CAUSES
+        options = (*_causes(), _DIAGNOSED) if is_corrected else _causes()
         shown = items[0].filed.cause.words
         cause_field = ChoiceField(
             "cause", shown, "Pick one, or type a note.", options, len(options)
         )
 
         def submit(values: dict[str, str]) -> None:
-            cause = None if values["cause"] == _DIAGNOSED else parse_cause(values["cause"])
+            cause = None if values["cause"] == _DIAGNOSED else late.parse_cause(values["cause"])
             others = [item for item in items if item.filed.follow_up.cause is not cause] or items
             note = values["note"].strip()
-            change = partial(deciding.set_cause, self._state.workspace, others, cause, note)
+            change = partial(late.set_cause, self._state.workspace, others, cause, note)
             self._triage.follow_up(change, f"The cause of {named(items)} is {values['cause']}.")
 
         intro = f"What caused {named(items)}?"
@@ -189,13 +188,13 @@ class InboxCommands:
         ]
 
         def submit(values: dict[str, str]) -> None:
-            workspace, duty = self._state.workspace, Duty(values["duty"])
+            workspace, duty = self._state.workspace, late.Duty(values["duty"])
             day, note = values["met on"].strip(), values["note"].strip()
             if day:
-                on = parse_date(day, "met on")
-                change = partial(deciding.meet_deadline, workspace, items, duty, on, note)
+                on = late.parse_date(day, "met on")
+                change = partial(late.meet_deadline, workspace, items, duty, on, note)
             else:
-                change = partial(deciding.reopen_deadline, workspace, items, duty, note)
+                change = partial(late.reopen_deadline, workspace, items, duty, note)
             verb = "Recorded" if day else "Took back"
             self._triage.follow_up(change, f"{verb} the {duty.words} for {named(items)}.")
 
@@ -210,7 +209,7 @@ class InboxCommands:
             if not (reference := values["reference"].strip()) and not before:
                 raise InputError("reference: it is blank; give that of the supervisor's consent")
             workspace, note = self._state.workspace, values["note"].strip()
-            change = partial(deciding.exclude, workspace, items, reference or None, note)
+            change = partial(late.exclude, workspace, items, reference or None, note)
             verb = "Excluded" if reference else "Counted again:"
             self._triage.follow_up(change, f"{verb} {named(items)}.")
 
@@ -228,7 +227,9 @@ class InboxCommands:
 
         def write(path: Path) -> None:
             def work(progress: Progress) -> None:
-                write_memo(state.workspace, item, compose_memo(inputs, inbox, item, progress), path)
+                write_memo(
+                    state.workspace, item, late.compose_memo(inputs, inbox, item, progress), path
+                )
 
             def done(_: None) -> None:
                 state.say(f"Wrote {path.resolve()}")
@@ -243,6 +244,10 @@ class InboxCommands:
         )
 
 
+def _causes() -> tuple[str, ...]:
+    return tuple(cause.words for cause in late.Cause)
+
+
 def _note_field() -> TextField:
     return TextField("note", "", "It is kept in the audit log.")
 
@@ -254,8 +259,8 @@ def _with(option: str, options: Sequence[str]) -> tuple[str, ...]:
 def _fitting_reason(chosen: Sequence[Choice], reasons: Sequence[str]) -> str:
     """Return the reason that all their causes suggest, unless a label contradicts its cause."""
     fitting = {
-        suggested_reason(item.filed.cause, item.filed.evidence, reasons)
-        if label is item.filed.cause.usual_label or item.filed.cause is Cause.SLOW_MODEL
+        late.suggested_reason(item.filed.cause, item.filed.evidence, reasons)
+        if label is item.filed.cause.usual_label or item.filed.cause is late.Cause.SLOW_MODEL
         else None
         for item, label in chosen
     }

@@ -1,10 +1,12 @@
 """The models pane."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from rich.text import Text
 
 from varterm.errors import InputError
-from varterm.models.base import Setting
-from varterm.models.registry import Choice
 from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.risk import levels_command
 from varterm.tui.toolkit.commands import Command
@@ -12,6 +14,10 @@ from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import ChoiceField, Field, TextField
 from varterm.views.lines import line, wrapped
 from varterm.views.table import Cells, Column
+
+if TYPE_CHECKING:
+    from varterm.models.base import Setting
+    from varterm.models.registry import Choice
 
 
 class ModelsPane(RowsPane):

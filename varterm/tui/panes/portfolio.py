@@ -1,26 +1,27 @@
 """The portfolio pane."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from varterm.columns import Kind
 from varterm.errors import InputError
-from varterm.jobs.books.editing import typed_position
-from varterm.jobs.hedging.trading import candidate
-from varterm.portfolio.positions import Position, Unit
 from varterm.text import money
+from varterm.tui import late
 from varterm.tui.panes.base import Record, RowsPane
-from varterm.tui.panes.hedge_dialog import HedgeDialog
-from varterm.tui.panes.position_form import field_applies, position_fields, size_text
 from varterm.tui.panes.risk import WAITING, breakdown_command
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.views.keys import key_name
 from varterm.views.lines import ABSENT, Part, bar, wrapped
-from varterm.views.risk import share_cell
 from varterm.views.table import Cells, Column, figure
+
+if TYPE_CHECKING:
+    from varterm.portfolio.positions import Position
 
 
 class PortfolioPane(RowsPane):
@@ -32,7 +33,7 @@ class PortfolioPane(RowsPane):
     )
 
     def title(self) -> str:
-        return "Portfolio · unsaved" if self.state.desk.draft else "Portfolio"
+        return "Portfolio · unsaved" if self.state.desk.has_edits else "Portfolio"
 
     def commands(self) -> list[Command]:
         desk = self.state.desk
@@ -52,7 +53,7 @@ class PortfolioPane(RowsPane):
             Command(
                 ("h",),
                 "Hedge the book by trading the position",
-                lambda: self.navigator.open(HedgeDialog(self.state, self._position())),
+                lambda: self.navigator.open(late.HedgeDialog(self.state, self._position())),
                 label="Hedge",
                 gives_way=True,
             ),
@@ -116,7 +117,7 @@ class PortfolioPane(RowsPane):
             _size_cell(position),
             _money_cell(desk.values.get(position)),
             money(desk.notionals[position]) if position in desk.notionals else "",
-            WAITING if is_waiting else share_cell(share),
+            WAITING if is_waiting else late.share_cell(share),
             (bar(share or 0, 6), "accent"),
             position.proxy or "",
             position.book[len(desk.book) + 1 :],
@@ -153,7 +154,7 @@ class PortfolioPane(RowsPane):
             self.state.desk.edit(old, replace(old, instrument=old.instrument.scaled(factor)))
             return
         size = float(f"{old.size * factor:.10g}")
-        if old.unit is not Unit.WEIGHT and abs(old.size) >= 10:
+        if old.unit is not late.Unit.WEIGHT and abs(old.size) >= 10:
             size = float(round(size))
         self.state.desk.edit(old, replace(old, size=size))
 
@@ -162,14 +163,14 @@ class PortfolioPane(RowsPane):
         if (inputs := state.desk.inputs) is None:
             raise InputError(state.problem or "the workspace is still being read")
         symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
-        fields = position_fields(None, book, symbols, state.desk.books)
+        fields = late.position_fields(None, book, symbols, state.desk.books)
 
         def submit(values: dict[str, str]) -> None:
-            position, is_new = candidate(state.desk.inputs or inputs, book, values)
-            self.navigator.open(HedgeDialog(state, position, is_new=is_new))
+            position, is_new = late.candidate(state.desk.inputs or inputs, book, values)
+            self.navigator.open(late.HedgeDialog(state, position, is_new=is_new))
 
         unsized = [field for field in fields if field.name not in ("size", "unit")]
-        self.navigator.open(Form(f"Hedge {book} with", unsized, submit, applies=field_applies))
+        self.navigator.open(Form(f"Hedge {book} with", unsized, submit, applies=late.field_applies))
 
     def _open_form(self, old: Position | None) -> None:
         state = self.state
@@ -179,10 +180,10 @@ class PortfolioPane(RowsPane):
         symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
         default_book = "" if desk.is_feed else desk.book
         book = self._position().book if self.count() else default_book
-        fields = position_fields(old, book, symbols, desk.books)
+        fields = late.position_fields(old, book, symbols, desk.books)
 
         def submit(values: dict[str, str]) -> None:
-            new = typed_position(inputs, values, may_download=state.may_download, old=old)
+            new = late.typed_position(inputs, values, may_download=state.may_download, old=old)
             desk.edit(old, new)
             state.download_new_series()
             if new in desk.positions:
@@ -190,7 +191,7 @@ class PortfolioPane(RowsPane):
 
         title = f"Change {old.name}" if old else "Add a position"
         self.navigator.open(
-            Form(title, fields, submit, start=1 if old else 0, applies=field_applies)
+            Form(title, fields, submit, start=1 if old else 0, applies=late.field_applies)
         )
 
 
@@ -217,6 +218,6 @@ def _money_cell(value: float | None) -> Part:
 
 
 def _size_cell(position: Position) -> str:
-    if position.unit is Unit.QUANTITY:
+    if position.unit is late.Unit.QUANTITY:
         return f"{position.size:,.12g}"
-    return "fixed" if position.unit is Unit.VALUE else size_text(position)
+    return "fixed" if position.unit is late.Unit.VALUE else late.size_text(position)

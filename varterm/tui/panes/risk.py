@@ -1,15 +1,16 @@
 """The VaR and ES pane, and what it shares with the backtest's table of models."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, Backtest
-from varterm.jobs.request import RiskRequest
-from varterm.jobs.risk.var import RISK_COLUMNS, Risk
 from varterm.text import counted, money, percent
+from varterm.tui import late
 from varterm.tui.panes.base import (
     Destination,
     Pane,
@@ -22,13 +23,12 @@ from varterm.tui.panes.base import (
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Form
 from varterm.tui.toolkit.fields import TextField
-from varterm.views.backtest import model_name, summary_zone
-from varterm.views.basis import basis_lines
-from varterm.views.explain import trend_lines
 from varterm.views.lines import ABSENT, Part, line, wrapped
-from varterm.views.risk import limit_cell, var_and_es_columns
 from varterm.views.table import Cells, Column, figure
-from varterm.views.what_if import limit_lines
+
+if TYPE_CHECKING:
+    from varterm.jobs.backtests.backtest import Backtest
+    from varterm.jobs.risk.var import Risk
 
 WAITING = ("…", "muted")
 
@@ -69,7 +69,7 @@ class RiskPane(ShownModelsPane):
 
     def title(self) -> str:
         desk = self.state.desk
-        horizon = counted(desk.measure.horizon, "day")
+        horizon = counted(desk.measure.horizon, "day") if desk.choices else ""
         return joined_title(self.name, horizon, "what-if" if desk.is_what_if else "")
 
     def commands(self) -> list[Command]:
@@ -89,11 +89,11 @@ class RiskPane(ShownModelsPane):
 
     def columns(self) -> tuple[Column, ...]:
         return (
-            RISK_COLUMNS["model"],
-            *var_and_es_columns(self.state.desk.measure),
+            late.RISK_COLUMNS["model"],
+            *late.var_and_es_columns(self.state.desk.measure),
             figure("Change"),
-            replace(RISK_COLUMNS["utilisation"], optional=1),
-            replace(BACKTEST_COLUMNS["zone"], optional=2),
+            replace(late.RISK_COLUMNS["utilisation"], optional=1),
+            replace(late.BACKTEST_COLUMNS["zone"], optional=2),
         )
 
     def cells(self, row: int) -> Cells:
@@ -102,24 +102,25 @@ class RiskPane(ShownModelsPane):
         risk = desk.risks.get(choice.label)
         backtest = desk.backtests.get(choice.label)
         summary = backtest and backtest.summary
-        zone = summary_zone(summary) if summary else ABSENT
+        zone = late.summary_zone(summary) if summary else ABSENT
         if not desk.backtest_error and (backtest is None or desk.is_stale(backtest)):
             zone = WAITING
+        name = late.model_name(choice)
         if risk is None or risk.measure != desk.measure:
             if desk.is_compiling(choice):
-                return model_name(choice), ("compiling", "muted"), ("(once)", "muted"), "", "", zone
-            return model_name(choice), WAITING, WAITING, "", "", zone
+                return name, ("compiling", "muted"), ("(once)", "muted"), "", "", zone
+            return name, WAITING, WAITING, "", "", zone
         if risk.var is None or risk.es is None:
-            return model_name(choice), ABSENT, ABSENT, "", "", zone
+            return name, ABSENT, ABSENT, "", "", zone
         saved = desk.saved_var.get(choice.label)
         change = "" if saved is None else money(risk.var - saved, signed=True)
         style = "bad" if change.startswith("+") else "good"
         return (
-            model_name(choice),
+            name,
             money(risk.var),
             money(risk.es),
             (change, style),
-            limit_cell(risk.utilisation),
+            late.limit_cell(risk.utilisation),
             zone,
         )
 
@@ -134,7 +135,7 @@ class RiskPane(ShownModelsPane):
             sorted(risks, key=lambda risk: risk is not desk.chosen_risk), width
         )
         lines = self._limit_lines(risks[0], width) + lines
-        lines += basis_lines(desk.chosen_risk.basis if desk.chosen_risk else None, width)
+        lines += late.basis_lines(desk.chosen_risk.basis if desk.chosen_risk else None, width)
         for warning in desk.chosen_risk.warnings if desk.chosen_risk else ():
             lines += wrapped(width, (warning, "warn"))
         if desk.measure.horizon > 1 and (chosen := desk.chosen):
@@ -145,7 +146,7 @@ class RiskPane(ShownModelsPane):
         lines, desk = super().lines(width, height), self.state.desk
         if (room := height - len(lines)) < 1 or not self.count() or desk.is_what_if:
             return lines
-        trend = self.cached(trend_lines, desk.change(), desk.trend() or (), width - 2, room)
+        trend = self.cached(late.trend_lines, desk.change(), desk.trend() or (), width - 2, room)
         return lines + indented(trend)
 
     def _limit_lines(self, of_record: Risk | None, width: int) -> list[Text]:
@@ -154,7 +155,7 @@ class RiskPane(ShownModelsPane):
             breach = of_record and of_record.breach
             return wrapped(width, (breach, "bad")) if breach else []
         is_current = limits.inputs is desk.inputs
-        lines = limit_lines(limits.checks, desk.book, desk.is_what_if, width)
+        lines = late.limit_lines(limits.checks, desk.book, desk.is_what_if, width)
         return lines if is_current else [line((text.plain, "muted")) for text in lines]
 
 
@@ -170,7 +171,7 @@ def levels_command(pane: Pane) -> Command:
 
     def submit(values: dict[str, str]) -> None:
         typed = {name: text.strip() or None for name, text in values.items()}
-        desk.request = RiskRequest.parse(
+        desk.request = late.RiskRequest.parse(
             level=typed["level"],
             es_level=typed["ES level"],
             horizon=typed["horizon"] or 1,

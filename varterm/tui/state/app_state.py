@@ -1,35 +1,36 @@
 """The app's whole state, kept in step with the workspace and with Yahoo."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Sequence
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from varterm.errors import InputError
-from varterm.jobs.books.drafts import Recovered, keep_draft
-from varterm.jobs.books.editing import Draft, save
-from varterm.jobs.data.inspection import old_prices
-from varterm.jobs.data.loading import Sources, load, load_settled
-from varterm.jobs.exceptions.filing import BookFiling, ChangedMeanwhileError, file_exceptions
-from varterm.jobs.exceptions.model_of_record import make_model_of_record
-from varterm.jobs.exceptions.restating import Consent, HeldBack
-from varterm.jobs.inputs import Inputs
-from varterm.jobs.limits.breaches import BreachFiling, file_breaches
-from varterm.jobs.morning.attention import filing_alerts
-from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.runtime.progress import Progress
 from varterm.notices import NoticeKind
-from varterm.portfolio.positions import Position, lineage
 from varterm.text import counted
+from varterm.tui import late
 from varterm.tui.state import lanes
 from varterm.tui.state.desk import Desk
 from varterm.tui.state.lanes import Lane
-from varterm.tui.state.morning import MorningState
 from varterm.tui.state.shared import Shared
-from varterm.tui.state.stress import StressState
 from varterm.tui.state.triage import Triage
 from varterm.views.keys import key_name
 from varterm.workspace.folder import Workspace
+
+if TYPE_CHECKING:
+    from varterm.jobs.books.drafts import Recovered
+    from varterm.jobs.data.loading import Sources
+    from varterm.jobs.exceptions.filing import BookFiling
+    from varterm.jobs.exceptions.restating import HeldBack
+    from varterm.jobs.inputs import Inputs
+    from varterm.jobs.limits.breaches import BreachFiling
+    from varterm.portfolio.positions import Position
+    from varterm.tui.state.morning import MorningState
+    from varterm.tui.state.stress import StressState
 
 QUIET_SECONDS = 5.0
 """How long files must lie unchanged before the app files exceptions from them.
@@ -39,7 +40,6 @@ This is longer than `varterm run` waits: the app sees each change at once, so of
 _WARM_UP_SECONDS = 0.2
 """The VaR table and the inbox get this long to themselves at the start."""
 _FEED_CHECK_LANE = Lane("feed check")
-_Filed = tuple[list[BookFiling], BreachFiling]
 
 
 class AppState(Shared):
@@ -49,8 +49,6 @@ class AppState(Shared):
         super().__init__(workspace, offline, post)
         self.desk = Desk(self)
         self.triage = Triage(self)
-        self.stress = StressState(self, self.desk)
-        self.morning = MorningState(self, self.triage)
         self.wanted_position: Position | None = None
         """Where the portfolio's cursor is to go, when it is next drawn."""
         self._filings: list[BookFiling] = []
@@ -62,13 +60,29 @@ class AppState(Shared):
         self._database_stamp = workspace.database_stamp()
         self._refreshed_at = time.monotonic()
 
+    @cached_property
+    def stress(self) -> StressState:
+        return late.StressState(self, self.desk)
+
+    @cached_property
+    def morning(self) -> MorningState:
+        return late.MorningState(self, self.triage)
+
     def open(self) -> None:
-        self.reload()
-        self.triage.refresh()
+        """Read the workspace, once a thread has imported what that takes."""
+
+        def imports(_: Progress) -> object:
+            return late.load_settled, late.Draft, late.ModelSelection, late.StressState
+
+        def read(_: object) -> None:
+            self.reload()
+            self.triage.refresh()
+
+        self.background.start(lanes.LOAD, imports, read, must_finish=True)
 
     def poll(self) -> None:
         """Reload what has changed. It reads only the clock and file times, so it is cheap."""
-        if self.background.busy(lanes.SAVE):
+        if self._files_stamp is None or self.background.busy(lanes.SAVE):
             return
         if self.stress.read_saved():
             self.redraw()
@@ -102,12 +116,13 @@ class AppState(Shared):
             else:
                 self.say("Prices are up to date." if self.may_download else "Read the files again.")
 
+        self.desk.book = self.desk.book or late.DEFAULT_BOOK
         self._files_stamp = self.workspace.files_stamp()
         if refresh:
             self._refreshed_at = time.monotonic()
         self.background.start(
             lanes.LOAD,
-            partial(load_settled, self.workspace, self._sources(refresh)),
+            partial(late.load_settled, self.workspace, self._sources(refresh)),
             done,
             self._load_failed,
         )
@@ -126,7 +141,8 @@ class AppState(Shared):
             raise InputError("there are no edits to save")
 
         def work(progress: Progress) -> tuple[date | None, Inputs]:
-            return save(self.workspace, inputs, draft), load(self.workspace, sources, progress)
+            start = late.save(self.workspace, inputs, draft)
+            return start, late.load(self.workspace, sources, progress)
 
         def done(result: tuple[date | None, Inputs]) -> None:
             start, saved = result
@@ -148,7 +164,7 @@ class AppState(Shared):
     def discard_recovered(self, recovered: Recovered) -> None:
         self.background.start(
             lanes.DRAFT,
-            lambda _: keep_draft(recovered.path, Draft()),
+            lambda _: late.keep_draft(recovered.path, late.Draft()),
             lambda _: None,
             must_finish=True,
         )
@@ -176,11 +192,11 @@ class AppState(Shared):
             )
             self.reload()
 
-        work = partial(make_model_of_record, self.workspace, inputs, book, chosen.label)
+        work = partial(late.make_model_of_record, self.workspace, inputs, book, chosen.label)
         self.background.start(lanes.SAVE, work, done, must_finish=True)
 
     def update_morning(self) -> None:
-        self.morning.update(filing_alerts(self._filings))
+        self.morning.update(late.filing_alerts(self._filings))
 
     def held_back(self) -> list[HeldBack]:
         return [filing.held_back for filing in self._filings if filing.held_back]
@@ -192,8 +208,8 @@ class AppState(Shared):
         days = sum(held.days for held in self.held_back())
         if inputs is None or not days:
             raise InputError("no change to a filed day is held back")
-        top_books = {lineage(held.book)[0] for held in self.held_back()}
-        books = [book for book in inputs.books() if lineage(book)[0] in top_books]
+        top_books = {late.lineage(held.book)[0] for held in self.held_back()}
+        books = [book for book in inputs.books() if late.lineage(book)[0] in top_books]
 
         def done(filings: list[BookFiling]) -> None:
             if errors := [filing.error for filing in filings if filing.error]:
@@ -205,7 +221,12 @@ class AppState(Shared):
             self.reload()
 
         work = partial(
-            file_exceptions, self.workspace, inputs, books, consent=Consent.HELD_BACK, quiet=0
+            late.file_exceptions,
+            self.workspace,
+            inputs,
+            books,
+            consent=late.Consent.HELD_BACK,
+            quiet=0,
         )
         return partial(self.background.start, lanes.SAVE, work, done, must_finish=True)
 
@@ -216,8 +237,8 @@ class AppState(Shared):
             raise InputError("the portfolio has unsaved edits; save or discard them first")
 
         def work(progress: Progress) -> str:
-            sources = Sources(offline=True, names_only=True)
-            return change(self.workspace, load_settled(self.workspace, sources, progress))
+            sources = late.Sources(offline=True, names_only=True)
+            return change(self.workspace, late.load_settled(self.workspace, sources, progress))
 
         def done(message: str) -> None:
             self._filings = []
@@ -242,7 +263,8 @@ class AppState(Shared):
             *self._old_prices,
         ]
         warnings += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
-        warnings += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
+        if self.inputs is not None:
+            warnings += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
         warnings += [
             f"{filing.book}: {text}" for filing in self._filings for text in filing.warnings
         ]
@@ -265,7 +287,7 @@ class AppState(Shared):
         positions = self.desk.draft.positions()
         models = self.desk.selection.specs()
         models += (self.stress.spec.model.spec(),)
-        return Sources(
+        return late.Sources(
             offline=self.offline,
             refresh=refresh,
             more_positions=positions,
@@ -280,9 +302,10 @@ class AppState(Shared):
     def _use_inputs(self, inputs: Inputs) -> None:
         self.inputs = inputs
         self.settings = inputs.settings
+        self.notice = inputs.settings.notice
         self.problem = None
-        self._old_prices = old_prices(inputs.held_series(), inputs.settings.today())
-        self._unchecked_limits = list(map(str, unchecked_limits(inputs).values()))
+        self._old_prices = late.old_prices(inputs.held_series(), inputs.settings.today())
+        self._unchecked_limits = list(map(str, late.unchecked_limits(inputs).values()))
         if self.desk.book not in self.desk.books:
             self.desk.book = inputs.names.find(self.desk.book)  # It may have been renamed.
         self.desk.recompute()
@@ -307,20 +330,24 @@ class AppState(Shared):
             self.message = None  # The status line would show it in place of the error.
         self.desk.recompute()
 
-    def _file(self, inputs: Inputs, quiet: float, progress: Progress) -> _Filed:
-        filings = file_exceptions(self.workspace, inputs, inputs.books(), progress, quiet=quiet)
-        return filings, file_breaches(self.workspace, inputs, progress=progress)
+    def _file(
+        self, inputs: Inputs, quiet: float, progress: Progress
+    ) -> tuple[list[BookFiling], BreachFiling]:
+        filings = late.file_exceptions(
+            self.workspace, inputs, inputs.books(), progress, quiet=quiet
+        )
+        return filings, late.file_breaches(self.workspace, inputs, progress=progress)
 
-    def _take_filings(self, inputs: Inputs, filed: _Filed) -> None:
+    def _take_filings(self, inputs: Inputs, filed: tuple[list[BookFiling], BreachFiling]) -> None:
         filings, breaches = filed
         errors = (*(filing.error for filing in filings), breaches.failure)
-        if any(isinstance(error, ChangedMeanwhileError) for error in errors):
+        if any(isinstance(error, late.ChangedMeanwhileError) for error in errors):
             self.reload()
             return
         self._filings = filings
         self._filed_from = inputs
         self._unchecked_limits = [
-            str(error) for error in (unchecked_limits(inputs) | breaches.errors).values()
+            str(error) for error in (late.unchecked_limits(inputs) | breaches.errors).values()
         ]
         if new := [breach for breach in breaches.opened if breach.is_outstanding]:
             self.say(f"{new[0].book} is over its limit on {new[0].name}; see the inbox.", "warn")

@@ -1,41 +1,36 @@
 """The book on the desk, its unsaved edits, and its figures."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from __future__ import annotations
 
-from varterm.backtesting.engine import Measure
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
 from varterm.errors import InputError
-from varterm.jobs.backtests.backtest import Backtest
-from varterm.jobs.books.drafts import keep_draft, new_draft_path
-from varterm.jobs.books.editing import Draft
-from varterm.jobs.explain import Change
-from varterm.jobs.inputs import Inputs
-from varterm.jobs.request import RiskRequest
-from varterm.jobs.risk.contributions import Contributions, contributions, var_shares
-from varterm.jobs.risk.quick_var import QuickCloses
-from varterm.jobs.risk.trend import TrendPoint
-from varterm.jobs.risk.var import (
-    Close,
-    Risk,
-)
-from varterm.jobs.runtime.precompile import prepare_kernels
+from varterm.jobs.books.draft_files import new_draft_path
 from varterm.jobs.runtime.progress import Progress
-from varterm.models.historical.simulation import Historical
-from varterm.models.registry import Choice
-from varterm.portfolio.positions import DEFAULT_BOOK, Position, lineage, with_parents
+from varterm.tui import late
 from varterm.tui.state import lanes
 from varterm.tui.state.background import Lazy
-from varterm.tui.state.desk_figures import (
-    ModelRisk,
-    Valuation,
-    desk_backtests,
-    desk_risks,
-    quick_desk_risks,
-)
 from varterm.tui.state.lanes import Lane
-from varterm.tui.state.selection import ModelSelection
 from varterm.tui.state.shared import Shared
-from varterm.tui.state.var_change import LimitEffects, VarChanges
+
+if TYPE_CHECKING:
+    from varterm.backtesting.engine import Measure
+    from varterm.jobs.backtests.backtest import Backtest
+    from varterm.jobs.books.editing import Draft
+    from varterm.jobs.explain import Change
+    from varterm.jobs.inputs import Inputs
+    from varterm.jobs.request import RiskRequest
+    from varterm.jobs.risk.contributions import Contributions
+    from varterm.jobs.risk.quick_var import QuickCloses
+    from varterm.jobs.risk.trend import TrendPoint
+    from varterm.jobs.risk.var import Close, Risk
+    from varterm.models.registry import Choice
+    from varterm.portfolio.positions import Position
+    from varterm.tui.state.desk_figures import ModelRisk, Valuation
+    from varterm.tui.state.selection import ModelSelection
+    from varterm.tui.state.var_change import LimitEffects, VarChanges
 
 _RISK_LANE = Lane("risk", waits_for_scipy=False)
 _BACKTEST_LANE = Lane("backtest")
@@ -54,11 +49,8 @@ class Desk:
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
-        self.selection = ModelSelection()
-        self.request = RiskRequest()
-        self.draft = Draft()
         self._earlier_drafts: list[Draft] = []
-        self.book = DEFAULT_BOOK
+        self.book = ""
         self.charted: str | None = None
         self.window: int | None = None
         self.positions: list[Position] = []
@@ -72,22 +64,46 @@ class Desk:
         self.backtests: dict[str, Backtest] = {}
         self.error: str | None = None
         self.backtest_error: str | None = None
-        self.breakdown = Lazy[Contributions](shared.background)
-        self._shares = Lazy[dict[Position, float | None]](
+        self.breakdown: Lazy[Contributions] = Lazy(shared.background)
+        self._shares: Lazy[dict[Position, float | None]] = Lazy(
             shared.background, lane=_SHARES_LANE, delay=_SECONDS_FOR_VAR_TO_SHOW
         )
-        self._quick_closes = QuickCloses()
-        self._changes = VarChanges(shared.background)
         self.inputs: Inputs | None = None
         self._has_kernels = False
         self.is_warm = False
         self._draft_path = new_draft_path(shared.workspace)
-        self._kept_draft = Draft()
+        self._kept_draft: Draft | None = None
+
+    # These parts are made when first used, since the Desk is drawn before they are imported.
+
+    @cached_property
+    def selection(self) -> ModelSelection:
+        return late.ModelSelection()
+
+    @cached_property
+    def request(self) -> RiskRequest:
+        return late.RiskRequest()
+
+    @cached_property
+    def draft(self) -> Draft:
+        return late.Draft()
+
+    @cached_property
+    def _quick_closes(self) -> QuickCloses:
+        return late.QuickCloses()
+
+    @cached_property
+    def _changes(self) -> VarChanges:
+        return late.VarChanges(self._shared.background)
+
+    @property
+    def has_edits(self) -> bool:
+        return bool(self._earlier_drafts and self.draft)
 
     @property
     def books(self) -> list[str]:
         inputs = self._shared.inputs
-        return with_parents([*(inputs.books() if inputs else ()), *self.draft.after])
+        return late.with_parents([*(inputs.books() if inputs else ()), *self.draft.after])
 
     @property
     def is_feed(self) -> bool:
@@ -96,11 +112,11 @@ class Desk:
 
     @property
     def is_what_if(self) -> bool:
-        return self.draft.touches(self.book)
+        return self.has_edits and self.draft.touches(self.book)
 
     @property
     def shown(self) -> list[Choice]:
-        return list(filter(self.selection.is_on, self.choices))
+        return [choice for choice in self.choices if self.selection.is_on(choice)]
 
     @property
     def chosen(self) -> Choice | None:
@@ -116,7 +132,7 @@ class Desk:
         defaults = self._shared.settings.book(self.book)
         level = self.request.level or defaults.level
         es_level = self.request.es_level or defaults.es_level
-        return Measure(level, es_level, self.request.horizon)
+        return late.Measure(level, es_level, self.request.horizon)
 
     @property
     def chosen_risk(self) -> Risk | None:
@@ -137,7 +153,7 @@ class Desk:
     def contributions(self, risk: Risk) -> Contributions | None:
         if self.inputs is None:
             return None
-        return self.breakdown.get(risk, None, partial(contributions, self.inputs, risk))
+        return self.breakdown.get(risk, None, partial(late.contributions, self.inputs, risk))
 
     def var_shares(self) -> dict[Position, float | None] | None:
         """Return each position's share of the charted model's VaR, or None until it is known."""
@@ -148,7 +164,7 @@ class Desk:
             return None
 
         def work(progress: Progress) -> dict[Position, float | None]:
-            return dict(zip(positions, var_shares(inputs, risk, progress), strict=True))
+            return dict(zip(positions, late.var_shares(inputs, risk, progress), strict=True))
 
         shares = {} if risk.error else self._shares.get(risk, None, work)
         return {} if self._shares.error else shares
@@ -183,7 +199,7 @@ class Desk:
         family = [
             book
             for book in self.books
-            if (book in lineage(self.book) or self.book in lineage(book))
+            if (book in late.lineage(self.book) or self.book in late.lineage(book))
             and (book == self.book or (self.is_what_if and self.draft.touches(book)))
             and saved.settings.book(book).has_limits
         ]
@@ -212,7 +228,7 @@ class Desk:
             raise InputError("the positions are being read or saved; try again in a moment")
         self._earlier_drafts.append(self.draft)
         self.draft = self.draft.replacing(self._shared.inputs.ledger, old, new)
-        if new is not None and self.book not in lineage(new.book):
+        if new is not None and self.book not in late.lineage(new.book):
             self.open_book(new.book)
         else:
             self.recompute()
@@ -225,11 +241,11 @@ class Desk:
 
     def discard(self) -> None:
         self._earlier_drafts.append(self.draft)
-        self.draft = Draft()
+        self.draft = late.Draft()
         self.recompute()
 
     def mark_saved(self) -> None:
-        self.draft = Draft()
+        self.draft = late.Draft()
         self._earlier_drafts = []
         self.keep_draft()
 
@@ -242,11 +258,12 @@ class Desk:
 
     def keep_draft(self) -> None:
         """Write the unsaved edits to the disk, since a connection can drop at any time."""
-        if (draft := self.draft) != self._kept_draft:
-            self._kept_draft = draft
+        draft = self.draft
+        if (draft or None) != self._kept_draft:
+            self._kept_draft = draft or None
             self._shared.background.start(
                 lanes.DRAFT,
-                lambda _: keep_draft(self._draft_path, draft),
+                lambda _: late.keep_draft(self._draft_path, draft),
                 lambda _: None,
                 must_finish=True,
             )
@@ -262,7 +279,7 @@ class Desk:
             self._clear_figures(self._shared.problem)
             return
         if self.book not in self.books:
-            self.book = next(iter(self.books), DEFAULT_BOOK)
+            self.book = next(iter(self.books), late.DEFAULT_BOOK)
             self.window = None
             self._clear_figures(None)
         inputs = self.draft.applied(saved) if self.is_what_if else saved
@@ -281,11 +298,14 @@ class Desk:
                 self._start_backtests(inputs, runnable)
 
         # After an edit, historical VaR is drawn before any other work can get in its way.
-        quick = [choice for choice in runnable if isinstance(choice.model, Historical)]
+        quick = [choice for choice in runnable if isinstance(choice.model, late.Historical)]
         if quick and inputs is not saved:
             asked = self._quick_closes, inputs, self.book, self.measure, saved, quick
             background.start(
-                _RISK_LANE, lambda _: quick_desk_risks(*asked), start_the_rest, self._clear_figures
+                _RISK_LANE,
+                lambda _: late.quick_desk_risks(*asked),
+                start_the_rest,
+                self._clear_figures,
             )
         else:
             start_the_rest()
@@ -306,7 +326,7 @@ class Desk:
         from_cache = [choice for choice in self.shown if not (self.is_warm and choice in runnable)]
 
         def work(_: Progress) -> Iterator[Valuation | ModelRisk]:
-            return desk_risks(
+            return late.desk_risks(
                 inputs, book, measure, saved=saved, from_cache=from_cache, runnable=runnable
             )
 
@@ -322,7 +342,7 @@ class Desk:
         )
         self._shared.background.stream(
             _BACKTEST_LANE,
-            partial(desk_backtests, inputs, self.book, in_order, self.request),
+            partial(late.desk_backtests, inputs, self.book, in_order, self.request),
             lambda result: self.backtests.update({result.choice.label: result}),
             self._clear_backtests,
             delay=_SECONDS_FOR_VAR_TO_SHOW if self.is_what_if else 0.0,
@@ -339,11 +359,11 @@ class Desk:
             choice for choice in self.shown if self._has_kernels or not choice.model.is_compiled()
         ]
         if self.is_warm and ready != self.shown and not self._shared.background.busy(_KERNELS_LANE):
-            self._shared.background.start(_KERNELS_LANE, prepare_kernels, loaded)
+            self._shared.background.start(_KERNELS_LANE, late.prepare_kernels, loaded)
         return ready
 
     def _take_risk_result(self, result: Valuation | ModelRisk) -> None:
-        if isinstance(result, ModelRisk):
+        if isinstance(result, late.ModelRisk):
             label = result.risk.choice.label
             self.risks[label] = result.risk
             self.saved_var[label] = result.saved_var

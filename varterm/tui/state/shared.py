@@ -1,13 +1,18 @@
 """What every part of the app's state needs: the workspace, its inputs and the status line."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from __future__ import annotations
 
-from varterm.jobs.inputs import Inputs
-from varterm.market.yahoo import network_forbidden
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from varterm.tui import late
 from varterm.tui.state.background import Background
 from varterm.workspace.folder import Workspace
-from varterm.workspace.settings import Settings
+
+if TYPE_CHECKING:
+    from varterm.jobs.inputs import Inputs
+    from varterm.workspace.settings import Settings
 
 
 class Message(NamedTuple):
@@ -24,17 +29,22 @@ class Shared:
         self, workspace: Workspace, offline: bool, post: Callable[[Callable[[], None]], None]
     ) -> None:
         self.workspace = workspace
-        self.offline = offline or network_forbidden()
+        self.offline = offline
         self.background = Background(post, self.complain)
         self.redraw: Callable[[], None] = lambda: post(lambda: None)
         self.inputs: Inputs | None = None
-        self.settings = Settings()
+        self.notice = ""
         self.problem: str | None = None
         self.message: Message | None = None
 
+    @cached_property
+    def settings(self) -> Settings:
+        """The defaults, until the workspace's own have been read."""
+        return late.Settings()
+
     @property
     def may_download(self) -> bool:
-        return self.settings.yahoo and not self.offline
+        return self.settings.yahoo and not (self.offline or late.network_forbidden())
 
     @property
     def has_complaint(self) -> bool:

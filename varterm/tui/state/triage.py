@@ -1,27 +1,31 @@
 """The inbox as it is listed, and decisions on their way to the disk."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from varterm.errors import InputError, VartermError
-from varterm.jobs.exceptions.classifier_report import flipped_in_words
-from varterm.jobs.exceptions.deciding import Choice, choices, decide, event_choices, undo
-from varterm.jobs.exceptions.inbox import Inbox, read_inbox
 from varterm.jobs.exceptions.inbox_query import Query
-from varterm.jobs.exceptions.items import Item
-from varterm.jobs.exceptions.learning import retrain, roll_back
-from varterm.jobs.limits.breaches import Breach, acknowledge
 from varterm.jobs.runtime.progress import Progress, silent
 from varterm.notices import Notice
 from varterm.text import counted
-from varterm.triage.causes.diagnosis import Cause
+from varterm.tui import late
 from varterm.tui.state import lanes
 from varterm.tui.state.lanes import Lane
 from varterm.tui.state.shared import Shared
 from varterm.views.keys import key_name
 from varterm.workspace.preferences import preference
+
+if TYPE_CHECKING:
+    from varterm.jobs.exceptions.deciding import Choice
+    from varterm.jobs.exceptions.inbox import Inbox
+    from varterm.jobs.exceptions.items import Item
+    from varterm.jobs.limits.breaches import Breach
+    from varterm.triage.causes.diagnosis import Cause
 
 FOLDED_PREFERENCE = "inbox_by_event"
 _QUIET_SECONDS_BEFORE_TRAINING = 1.0
@@ -105,7 +109,7 @@ class Triage:
         self.refresh(lambda: _Outcome(show_breach=number))
 
     def acknowledge(self, breach: Breach, note: str) -> None:
-        change = partial(acknowledge, self._shared.workspace, [breach.id], note)
+        change = partial(late.acknowledge, self._shared.workspace, [breach.id], note)
         until = " It stays open until it is cured." if breach.is_outstanding else ""
         self.follow_up(change, f"Acknowledged {breach.label}. The log says so.{until}")
 
@@ -160,13 +164,13 @@ class Triage:
             filed = subjects[0].filed
             raise InputError(f"{filed.name} is {filed.status.value}; {_key('u')} undoes a decision")
         if whole_event:
-            chosen = event_choices(self.inbox, items or subjects, override=override)
+            chosen = late.event_choices(self.inbox, items or subjects, override=override)
         elif self.query.by_event:
             listed = {item.filed.id for item in items}
-            of_events = event_choices(self.inbox, items, override=override)
+            of_events = late.event_choices(self.inbox, items, override=override)
             chosen = [(item, label) for item, label in of_events if item.filed.id in listed]
         else:
-            chosen = choices(items, override=override)
+            chosen = late.choices(items, override=override)
         if not (chosen := [choice for choice in chosen if choice[0].filed.id not in self.saving]):
             raise InputError("there is no open exception here to decide")
         return chosen
@@ -184,7 +188,7 @@ class Triage:
         labels = {label for _, label in chosen}
 
         def change() -> _Outcome:
-            decide(self._shared.workspace, chosen, reason=reason, note=note, cause=cause)
+            late.decide(self._shared.workspace, chosen, reason=reason, note=note, cause=cause)
             decided = self._read(keep_version=True).pick(ids)
             self._own_batches.append(decided)
             label = f" as {next(iter(labels)).words}" if len(labels) == 1 else ""
@@ -217,7 +221,7 @@ class Triage:
                 advice = f"{_key('h')} lists earlier decisions, and {_key('u')} undoes one"
                 raise InputError(f"nothing to undo; {advice}")
             items = [pointed] if pointed else self._own_batches.pop()
-            undo(self._shared.workspace, items)
+            late.undo(self._shared.workspace, items)
             ids = {one.filed.id for one in items}
             kept = (
                 [one for one in batch if one.filed.id not in ids] for batch in self._own_batches
@@ -229,7 +233,7 @@ class Triage:
 
     def roll_back(self) -> None:
         def change() -> _Outcome:
-            number = roll_back(self._shared.workspace).number
+            number = late.roll_back(self._shared.workspace).number
             train = key_name("t", "Classifier")
             return _Outcome(f"Version {number} is in use until the next decision, or {train}.")
 
@@ -240,7 +244,8 @@ class Triage:
         workspace, shown = self._shared.workspace, self.inbox
 
         def work(progress: Progress) -> tuple[bool, Inbox]:
-            return retrain(workspace, progress, force=force), read_inbox(workspace, shown, progress)
+            trained = late.retrain(workspace, progress, force=force)
+            return trained, late.read_inbox(workspace, shown, progress)
 
         def done(result: tuple[bool, Inbox]) -> None:
             trained, suggested = result
@@ -302,7 +307,7 @@ class Triage:
             self.ask(replace(self.query, words=""))
 
     def _read(self, progress: Progress = silent, *, keep_version: bool = False) -> Inbox:
-        inbox = read_inbox(
+        inbox = late.read_inbox(
             self._shared.workspace, self._latest, progress, keep_version=keep_version
         )
         if inbox.changed is None and inbox is not self._latest:
@@ -331,7 +336,7 @@ class Triage:
         is_news = self.inbox is None or self.inbox.revision != listing.inbox.revision
         wanted = (outcome.show, self.current and self.current.filed.id)
         self._list_breaches(listing, outcome)
-        if self.inbox and (flipped := flipped_in_words(self.inbox, listing.inbox)):
+        if self.inbox and (flipped := late.flipped_in_words(self.inbox, listing.inbox)):
             self._shared.say(flipped)
         self.inbox, self.listed, self.error = listing.inbox, listing.items, None
         self.reminders = listing.reminders

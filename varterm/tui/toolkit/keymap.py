@@ -60,8 +60,6 @@ class Keymap:
 
 def load_keymap(path: Path, panes: Sequence[tuple[str, Sequence[Command]]]) -> Keymap:
     """Read and check a key map. `panes` has each pane's name and the commands that work in it."""
-    if not path.exists():
-        return Keymap()
     try:
         sections = tomllib.loads(read_bytes(path).decode("utf-8-sig", errors="replace"))
         keymap = Keymap(
