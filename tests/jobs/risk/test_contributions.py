@@ -130,3 +130,15 @@ async def test_the_breakdown_in_the_app(desk, size):
             assert text in app.screen
         await app.press("escape", "z")
         assert f" {100 * first['share']:.0f} " in app.row("AAA")
+
+
+def test_monte_carlo_parts_are_those_of_books_simulated_one_by_one(prices):
+    book = pd.DataFrame({"symbol": "AAA", "quantity": [100, -300, 50]})
+    book = book.assign(type=["stock", "call", "put"], tenor=[None, "3m", "6m"])
+    book = book.assign(vol=[None, "30%", "25%"])
+    parts = varterm.contributions(prices, book, model="monte-carlo")
+    whole, *without = (
+        varterm.risk(prices, book.drop(rows), model="monte-carlo")["var"][0]
+        for rows in ([], [0], [1], [2])
+    )
+    assert parts["incremental_var"].tolist() == pytest.approx(whole - np.array(without))

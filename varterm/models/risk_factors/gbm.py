@@ -164,6 +164,8 @@ class MonteCarlo(_GbmModel):
 
     def _simulate_underliers(self, held: PositionScenarios, horizon: int) -> Forecast:
         pnl = []
+        # Sharing out risk asks for one close in many sizes, and they all have the same paths.
+        is_one_close = held.whole_amounts is not None and (held.steps == held.steps[0]).all()
         windows = held.windows(self.window) if held.basket.futures else repeat(np.zeros((1, 1)))
         for row, (drift, deviations) in enumerate(self.underliers(held)):
             is_additive = _additive(held, next(windows))
@@ -178,10 +180,15 @@ class MonteCarlo(_GbmModel):
                 draws += horizon * drift
                 moves = np.exp(draws) - 1
                 moves[:, is_additive] = draws[:, is_additive]
-                batches.append(held.revalue(row, moves, horizon))
-            pnl.append(np.concatenate(batches))
+                if is_one_close:
+                    batches.append(held.revalue_each(moves, horizon))
+                else:
+                    batches.append(held.revalue(row, moves, horizon))
+            pnl.append(np.hstack(batches))
+            if is_one_close:
+                break
         return AdjustedForecast(
-            Simulated(np.array(pnl)), describe=lambda: self.describe_underliers(held)
+            Simulated(np.vstack(pnl)), describe=lambda: self.describe_underliers(held)
         )
 
     def _draws(self, day: np.datetime64, root: Floats, leading: int) -> Iterator[Floats]:
