@@ -4,7 +4,7 @@ JSON, CSV and the API's DataFrames take all of a result's columns, in the order 
 in the terminal or in a report picks some of them by key.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
 from enum import Enum, auto
@@ -39,6 +39,8 @@ class Column:
     table that makes its own cells needs neither.
 
     Records leave the column out if `in_records` is false, or if the path `only_with` gives None.
+    One that `comes_last` ends a CSV, even after keys of nested columns that only later rows have.
+    For a nested column it may be a function, which names the keys of a row that do so.
 
     The rest is for the terminal. `short_title` replaces the title there. When room runs out, the
     columns with the highest `optional` go first and 0 always stays; one that `shrinks` may be cut.
@@ -54,6 +56,7 @@ class Column:
     decimals: int = 0
     in_records: bool = True
     only_with: str = ""
+    comes_last: bool | Callable[[Any], Collection[str]] = False
     short_title: str = ""
     optional: int = 0
     shrinks: bool = False
@@ -126,6 +129,20 @@ class Columns(dict[str, Column]):
     def via(self, path: str) -> "Columns":
         """Return the same columns for rows that hold their own kind of row at `path`."""
         return Columns(*(column.via(path) for column in self.values()))
+
+    def coming_last(self) -> "Columns":
+        return Columns(*(replace(column, comes_last=True) for column in self.values()))
+
+    def last_headings(self, rows: Sequence[object]) -> set[str]:
+        """Return the CSV headings that come last. A nested key must do so for every row."""
+        headings = set()
+        for key, column in self.items():
+            if callable(column.comes_last):
+                of_rows = [set(column.comes_last(row)) for row in rows] or [set()]
+                headings |= {f"{key}.{inner}" for inner in set.intersection(*of_rows)}
+            elif column.comes_last:
+                headings.add(key)
+        return headings
 
     def record(self, row: object) -> dict[str, Any]:
         """Return the row as JSON values, by key."""

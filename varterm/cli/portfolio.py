@@ -1,9 +1,7 @@
 """The commands that measure a portfolio: models, risk and backtest."""
 
-import math
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -24,9 +22,6 @@ from varterm.cli.options import (
     worker_options,
 )
 from varterm.errors import InputError
-
-if TYPE_CHECKING:
-    from varterm.jobs.backtests.backtest import Backtest
 
 _portfolio_options = together(
     book_options,
@@ -155,10 +150,8 @@ def backtest(
     from varterm.cli.output import fail_if_any, progress_bar, show, warn
     from varterm.cli.printouts import backtest_lines
     from varterm.files import refuse_to_overwrite, write_atomically
-    from varterm.jobs.backtests.backtest import SERIES_COLUMNS, run_backtests
+    from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, SERIES_COLUMNS, run_backtests
     from varterm.jobs.backtests.league import leagues
-    from varterm.jobs.backtests.summary_columns import EXCLUSION_COLUMNS
-    from varterm.jobs.risk.shared_columns import BASIS_COLUMNS
     from varterm.tables.writer import export_text
 
     plots, saves = _apply_param_config(given)
@@ -194,18 +187,9 @@ def backtest(
             document,
             records,
             lambda width: backtest_lines(answer.results, ranked, plots or chart, width),
-            last=[*BASIS_COLUMNS, *EXCLUSION_COLUMNS, *_added_headings(answer.results)],
+            last=BACKTEST_COLUMNS.last_headings(answer.results),
         )
     fail_if_any(answer.errors.values())
-
-
-def _added_headings(results: Sequence["Backtest"]) -> list[str]:
-    """Return more CSV headings that must come last, since the first release did not have them."""
-    tracks = [result.track for result in results if result.track]
-    # Without model P&L it did say why attribution had no zone, so there that keeps its place.
-    lacks_model_pnl = any(math.isnan(track.model_pnl.sum()) for track in tracks)
-    why_no_zone = [] if lacks_model_pnl else ["regulatory.absent.pla_zone"]
-    return ["pla_days", "settings.implied", *why_no_zone]
 
 
 def _csv_row(record: dict[str, Any], part: dict[str, Any]) -> dict[str, Any]:

@@ -127,6 +127,12 @@ def _regulatory_record(backtest: Backtest) -> dict[str, Any] | None:
     return REGULATORY_COLUMNS.record(regulatory) if regulatory else None
 
 
+def _late_regulatory_keys(backtest: Backtest) -> list[str]:
+    """Without model P&L, the first release did say why attribution had no zone."""
+    lacks_model_pnl = backtest.track and np.isnan(backtest.track.model_pnl.sum())
+    return [] if lacks_model_pnl else ["absent.pla_zone"]
+
+
 def _stressed_record(backtest: Backtest) -> dict[str, Any] | None:
     return STRESSED_COLUMNS.record(backtest.stressed) if backtest.stressed else None
 
@@ -162,7 +168,14 @@ BACKTEST_COLUMNS = Columns(
         only_with="summary",
     ),
     Column("Tests", "tests", Kind.NESTED, _test_records),
-    Column("Regulatory view", "regulatory", Kind.NESTED, _regulatory_record, only_with="summary"),
+    Column(
+        "Regulatory view",
+        "regulatory",
+        Kind.NESTED,
+        _regulatory_record,
+        only_with="summary",
+        comes_last=_late_regulatory_keys,
+    ),
     Column("Why absent", "absent", Kind.NESTED, "summary.absent", only_with="summary"),
     STATUS,
     REASON,
@@ -171,11 +184,17 @@ BACKTEST_COLUMNS = Columns(
     Column("Currency", "currency"),
     ES_LEVEL,
     HORIZON,
-    Column("Settings", "settings", Kind.NESTED, _settings_record),
+    Column("Settings", "settings", Kind.NESTED, _settings_record, comes_last=lambda _: ["implied"]),
     Column("Stressed", "stressed", Kind.NESTED, _stressed_record),
-    *BASIS_COLUMNS.values(),
-    *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").values(),
-    Column("Days with both P&Ls", "pla_days", Kind.COUNT, "summary.regulatory.pla_days"),
+    *BASIS_COLUMNS.coming_last().values(),
+    *EXCLUSION_COLUMNS.via("summary.regulatory.after_exclusions").coming_last().values(),
+    Column(
+        "Days with both P&Ls",
+        "pla_days",
+        Kind.COUNT,
+        "summary.regulatory.pla_days",
+        comes_last=True,
+    ),
 )
 
 TEST_COLUMNS = Columns(
