@@ -65,16 +65,14 @@ class BookTable:
         )
 
     def book_cells(self, status: BookStatus, name: str, waiting: int) -> Cells:
-        after, why = status.after_exclusions, status.explanation
+        after = status.after_exclusions
         return cells_of(
             self.columns,
             status.row(waiting),
             book=(name, "bad" if status.errors or status.breaches else "none"),
             var=_measure(status.var, status.level, self._has_levels),
             es=_measure(status.es, status.es_level, self._has_es_levels),
-            **_change_cells(status.change, status.previous_var),
-            main_reason=(why.main_reason if self._is_wide else _cause(why)) if why else "",
-            trend=(sparkline(status.trend[-self._days :]), "accent"),
+            **self._move_cells(status),
             tightest_utilisation=limit_use_cell(status.tightest),
             tightest_limit=status.tightest.name if status.tightest else "",
             zone=zone_cell(status.zone, status.exceptions or 0),
@@ -86,18 +84,26 @@ class BookTable:
     def total_cells(self, total: Total, name: str, waiting: int) -> Cells:
         cells: dict[str, Part] = {"var": ABSENT, "open": (f"{waiting:,}", "bold")}
         if (risk := total.risk) is not None:
-            cells |= _change_cells(total.change, total.previous_var)
+            cells |= self._move_cells(total)
             cells |= {
                 "model": risk.choice.label,
                 "as_of": str(risk.close.as_of),
                 "currency": risk.close.currency,
                 "var": (_measure(risk.var, risk.measure.level, self._has_levels)[0], "bold"),
+                "zone": zone_cell(total.zone, total.exceptions or 0),
                 "es": _measure(risk.es, risk.measure.es_level, self._has_es_levels),
             }
         is_partial = total.status == "partial"
         return self.only(
             book=(f"{name}, in part", "warn") if is_partial else (name, "bold"), **cells
         )
+
+    def _move_cells(self, row: BookStatus | Total) -> dict[str, Part]:
+        why = row.explanation
+        return _change_cells(row.change, row.previous_var) | {
+            "main_reason": (why.main_reason if self._is_wide else _cause(why)) if why else "",
+            "trend": (sparkline(row.trend[-self._days :]), "accent"),
+        }
 
     def only(self, **cells: Part) -> Cells:
         """Return a row with these cells, by key, and the others blank."""
@@ -174,6 +180,12 @@ def total_lines(total: Total, width: int) -> list[Text]:
     for note in total.notes:
         lines += wrapped(width, (f"{note[0].upper()}{note[1:]}.", "muted"))
     return lines
+
+
+def absent_lines(total: Total, width: int) -> list[Text]:
+    """Say why the total's row lacks what a book's has."""
+    texts = (f"No {what} for the total: {why}." for what, why in total.absent.items())
+    return [each for text in texts for each in wrapped(width, (text, "muted"))]
 
 
 def firm_lines(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from rich.text import Text
 
@@ -15,6 +16,7 @@ from varterm.text import money, percent
 from varterm.views.ascii import plain_text
 from varterm.views.basis import basis_lines
 from varterm.views.firm import (
+    absent_lines,
     firm_lines,
     group_lines,
     limit_use_cell,
@@ -55,20 +57,28 @@ def total_name(morning: Morning) -> str:
 def alert_lines(alerts: Sequence[Alert], width: int) -> list[Text]:
     if not alerts:
         return [line((NOTHING_NEEDS_ATTENTION, "good"))]
-    margin = max(len(_TAGS[alert.concern]) for alert in alerts) + 2
-    lines = [line(("Needs attention", "bold"))]
+    return [line(("Needs attention", "bold")), *chain(*wrapped_alerts(alerts, width))]
+
+
+def wrapped_alerts(alerts: Sequence[Alert], width: int) -> list[list[Text]]:
+    """Return the lines of each alert, with its text beside its tag."""
+    margin = max((len(_TAGS[alert.concern]) for alert in alerts), default=0) + 2
+    blocks = []
     for alert in alerts:
         tag, style = alert_tag(alert)
         first, *rest = wrapped(width - margin, alert.text)
-        lines += [line((tag.ljust(margin), style), first), *(line(" " * margin, x) for x in rest)]
-    return lines
+        blocks.append(
+            [line((tag.ljust(margin), style), first), *(line(" " * margin, x) for x in rest)]
+        )
+    return blocks
 
 
 def morning_lines(morning: Morning, width: int, *, with_basis: bool = True) -> list[Text]:
     statuses, total, prose = morning.statuses, morning.total, min(width, _LONGEST_PROSE)
     name = total_name(morning)
     books = firm_lines(statuses, total, morning.open_items, width, name=name, with_basis=with_basis)
-    return stacked([alert_lines(morning.alerts, prose), books, total_lines(total, prose)])
+    notes = total_lines(total, prose) + absent_lines(total, prose)
+    return stacked([alert_lines(morning.alerts, prose), books, notes])
 
 
 def grouped_lines(morning: Morning, groups: Sequence[Group], column: str, width: int) -> list[Text]:
@@ -124,8 +134,14 @@ def firm_detail_lines(total: Total, width: int) -> list[Text]:
         f"ES {percent(risk.measure.es_level)}": risk.es,
     }
     rows = [(name, money(amount)) for name, amount in figures.items() if amount is not None]
-    notes = total_lines(replace(total, sum_of_vars=None), width)
-    return stacked([table((Column("", shrinks=True), figure("")), rows, width)[1:], notes])
+    return stacked(
+        [
+            wrapped(width, total.explanation.sentence) if total.explanation else [],
+            table((Column("", shrinks=True), figure("")), rows, width)[1:],
+            total_lines(replace(total, sum_of_vars=None), width) + absent_lines(total, width),
+            _trend_lines(total.trend, width),
+        ]
+    )
 
 
 def _problems(status: BookStatus, width: int) -> list[Text]:

@@ -1,10 +1,16 @@
 """The firm's total, against sums of scenario P&L made here with pandas."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.helpers import answer, cli, make_workspace, simulated_feed, simulated_prices
+from varterm.jobs.data.loading import Sources, load
+from varterm.jobs.exceptions.inbox import read_inbox
+from varterm.jobs.morning.summary import morning_of
+from varterm.workspace.folder import open_workspace
 
 PRICES = simulated_prices(days=270)
 MOVES = PRICES.pct_change().iloc[1:]
@@ -53,6 +59,46 @@ def test_each_position_counts_once_and_diversification_is_what_the_sum_saves(fir
     assert named["books"] == ["eq"] and named["var"] == pytest.approx(var_of(equities))
 
 
+def test_the_total_has_a_reason_and_a_trend_of_what_was_held(firm):
+    def night(units, prices):
+        (root / "positions.csv").write_text(f"book,symbol,quantity\na,AAA,{units}\nb,BBB,-400\n")
+        prices.to_csv(root / "market" / "prices.csv")
+
+    root = firm()
+    night(1000, PRICES[:-1])
+    cli("run")  # The file has no dates, so only this remembers yesterday's holdings.
+    night(3000, PRICES)
+    inputs = load(open_workspace(root), Sources(offline=True))
+    total = morning_of(inputs, (), read_inbox(open_workspace(root))).total
+    before = [var_of(pnl_of(PRICES[:-back], AAA=1000, BBB=-400)) for back in range(19, 0, -1)]
+    assert total.trend == pytest.approx([*before, var_of(pnl_of(AAA=3000, BBB=-400))])
+    assert total.previous_var == pytest.approx(before[-1])
+    why = total.explanation
+    assert why.trades + why.prices + why.scenarios == pytest.approx(total.change)
+    assert why.main_reason == "bought AAA" and list(total.absent) == ["zone"]
+    assert "No zone for the total" in cli("firm").stdout
+
+
+def test_a_total_of_one_book_has_its_reason_and_zone(firm):
+    firm(settings='[record]\nmodel = "historical:window=15"\n')
+    found = answer("firm", "--book", "macro")
+    for key in ("explanation", "zone", "exceptions", "change"):
+        assert found["total"][key] == found["books"][0][key] is not None
+
+
+def test_a_total_with_a_feed_is_split_into_positions_and_scenarios(firm):
+    firm("book,symbol,quantity\nown,AAA,1000\n")
+    import_feed("bank", MOVES["BBB"][-251:-1] * 1e5, PRICES.index[-2])
+    Path("pnl.csv").write_text(f"date,book,pnl\n{PRICES.index[-1].date()},bank,1\n")
+    cli("import", "--pnl", "pnl.csv")
+    import_feed("bank", MOVES["BBB"][-250:] * 3e5)
+    total = answer("firm")["total"]
+    before = pnl_of(PRICES[:-1], AAA=1000) + MOVES["BBB"][:-1] * 1e5
+    assert total["previous_var"] == pytest.approx(var_of(before))
+    assert f"VaR rose {total['change']:,.0f}" in total["explanation"]
+    assert "trades and prices added" in total["explanation"]
+
+
 def test_a_book_in_another_currency_brings_its_currency_risk(firm):
     prices = PRICES.assign(EURUSD=PRICES["CCC"] / 100)
     held = "book,symbol,quantity\nparis,AAA,1000\nyork,BBB,500\n"
@@ -61,6 +107,7 @@ def test_a_book_in_another_currency_brings_its_currency_risk(firm):
     found = answer("firm")
     total = found["total"]
     assert found["books"][0]["var"] == pytest.approx(var_of(pnl_of(AAA=1000)))
+    assert f"to {total['var']:,.0f} from" in total["explanation"]
     assert total["currency"] == "USD" and "currency risk" in total["notes"][0]
     assert total["var"] == pytest.approx(var_of(pnl_of(in_dollars, AAA=1000, BBB=500)))
     alone = var_of(pnl_of(in_dollars, AAA=1000)) + var_of(pnl_of(BBB=500))

@@ -37,7 +37,7 @@ from varterm.jobs.runtime.progress import Progress, silent
 from varterm.models.registry import Choice
 from varterm.portfolio.feeds.feed import FeedScenarios
 from varterm.portfolio.position_scenarios import PositionScenarios
-from varterm.portfolio.positions import children_of, lineage
+from varterm.portfolio.positions import Book, children_of, lineage
 from varterm.portfolio.scenarios import Scenarios
 from varterm.text import money
 
@@ -79,20 +79,11 @@ def explain_change(
     if start and as_of and start > as_of:
         raise InputError(f"from: {start} is after the as-of date, {as_of}; swap them")
     past, present = as_held(inputs, book, as_of)
-    change = Change(book, choice, measure)
     try:
         after = risk_at(book_at(present, book, as_of), choice, measure)
     except NothingHeldError as error:
-        return _of_a_closed_book(change, past, start, as_of, error)
-    change = replace(
-        change,
-        currency=after.close.currency,
-        as_of=after.close.as_of,
-        var_to=after.var,
-        es_to=after.es,
-        error=after.error,
-        warnings=after.warnings,
-    )
+        return _of_a_closed_book(Change(book, choice, measure), past, start, as_of, error)
+    change = _ending_with(after)
     latest = as_of or max(after.close.known_until or date.min, after.close.as_of)
     if start and start > latest:
         raise InputError(
@@ -110,13 +101,35 @@ def explain_change(
         if isinstance(error, NothingHeldError) and _is_known(past, book, start):
             return _of_one_close(replace(change, start=start, opened=True), after, past)
         return _without_an_earlier_var(replace(change, start=start), error)
-    change = replace(change, start=before.close.as_of, var_from=before.var, es_from=before.es)
+    is_a_feed = isinstance(after.close.scenarios, FeedScenarios)
+    return split_change(present, None if is_a_feed else past.book(book), before, after)
+
+
+def split_change(inputs: Inputs, book: Book | None, before: Risk, after: Risk) -> Change:
+    """Split the change between two risks of a `book`, or else of scenario P&L such as a feed's."""
+    change = replace(
+        _ending_with(after), start=before.close.as_of, var_from=before.var, es_from=before.es
+    )
     try:
-        if isinstance(after.close.scenarios, FeedScenarios):
-            return _of_a_feed(change, before, after, present)
-        return _of_positions(change, before, after, past)
+        if book is None:
+            return _of_a_feed(change, before, after, inputs)
+        return _of_positions(change, before, after, book)
     except InputError as error:
         return replace(change, unavailable=f"it cannot be split, as {error.without_where}")
+
+
+def _ending_with(risk: Risk) -> Change:
+    return Change(
+        risk.book,
+        risk.choice,
+        risk.measure,
+        currency=risk.close.currency,
+        as_of=risk.close.as_of,
+        var_to=risk.var,
+        es_to=risk.es,
+        error=risk.error,
+        warnings=risk.warnings,
+    )
 
 
 def _without_an_earlier_var(change: Change, error: VartermError) -> Change:
@@ -183,8 +196,8 @@ def _of_one_close(change: Change, risk: Risk, inputs: Inputs) -> Change:
     )
 
 
-def _of_positions(change: Change, before: Risk, after: Risk, inputs: Inputs) -> Change:
-    mixer = Mixer(inputs.book(change.book), _positions(before.close), _positions(after.close))
+def _of_positions(change: Change, before: Risk, after: Risk, book: Book) -> Change:
+    mixer = Mixer(book, _positions(before.close), _positions(after.close))
     has_changed = {
         "trades": mixer.has_trades,
         "prices": mixer.has_new_prices(change.choice.model),

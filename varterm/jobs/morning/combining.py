@@ -41,6 +41,8 @@ class _Member:
 
     close: Close
     rate: float = 1.0
+    book: Book | None = None
+    """What was valued, if all the books' positions were so together."""
 
     @property
     def parts(self) -> Sequence[Position | str]:
@@ -98,12 +100,16 @@ class Combined:
         return self._sum(weights)
 
     @property
+    def has_scenario_dates(self) -> bool:
+        return all(dates is not None for dates in self._own_dates)
+
+    @property
     def _is_one_book(self) -> bool:
         return len(self.members) == 1 and self.members[0].close.currency == self.currency
 
     @cached_property
     def _count(self) -> int:
-        return self.choice.model.history_needed(1)
+        return self.choice.model.history_needed(self.measure.horizon)
 
     @cached_property
     def _own_dates(self) -> list[Dates | None]:
@@ -130,8 +136,18 @@ class Combined:
         return FeedScenarios(vectors, closes[:1], np.arange(len(weights)))
 
 
-def combine(inputs: Inputs, closes: Sequence[Close]) -> Combined:
-    """Put together books of which none is part of another. Each is given at its own last close."""
+def combine(
+    inputs: Inputs,
+    closes: Sequence[Close],
+    terms: tuple[Choice, Measure] | None = None,
+    *,
+    as_one_book: bool = False,
+) -> Combined:
+    """Put together books of which none is part of another. Each is given at its own last close.
+
+    `terms` take the place of the books' model of record and levels. With `as_one_book`, positions
+    are valued together even where their P&L could be added up.
+    """
     latest = max(close.as_of for close in closes)
     left_out = {
         close.book: f"its figures are of {close.as_of}"
@@ -155,15 +171,20 @@ def combine(inputs: Inputs, closes: Sequence[Close]) -> Combined:
     notes: list[str] = []
     # A price can be carried over a holiday, but a feed's vector holds only for its own close.
     day = min(close.as_of for close in closes) if feeds else None
-    choice, measure = _model(inputs, closes, notes)
-    members = _position_members(inputs, held, currency, choice, day) if held else []
+    choice, measure = terms or _model(inputs, closes, notes)
+    held = [book_at(inputs, each.book, day) if day and each.as_of != day else each for each in held]
+    members = list(map(_Member, held))
+    if held and (as_one_book or not _add_up_as_they_are(held, currency, choice, measure)):
+        members = [_valued_together(inputs, held, currency, day)]
     if members and day:
         day = members[0].close.as_of
     for close in feeds:
         try:
             member = _feed_member(inputs, close, currency, day or latest)
             if members:
-                _require_same_scenarios(members[0], member, choice.model.history_needed(1))
+                _require_same_scenarios(
+                    members[0], member, choice.model.history_needed(measure.horizon)
+                )
         except InputError as error:
             left_out[close.book] = str(error)
             continue
@@ -211,19 +232,14 @@ def _model(inputs: Inputs, closes: Sequence[Close], notes: list[str]) -> tuple[C
     return Choice(spec, model, of_record=True), measure
 
 
-def _position_members(
-    inputs: Inputs, closes: Sequence[Close], currency: str, choice: Choice, day: date | None
-) -> list[_Member]:
-    if day is not None:
-        closes = [each if each.as_of == day else book_at(inputs, each.book, day) for each in closes]
-    is_in_currency = all(close.currency == currency for close in closes)
-    if is_in_currency and _add_up_as_they_are(closes, choice):
-        return list(map(_Member, closes))
+def _valued_together(
+    inputs: Inputs, closes: Sequence[Close], currency: str, day: date | None
+) -> _Member:
     closes = [
         book_at(inputs, each.book) if isinstance(each, LastClose) else each for each in closes
     ]
-    if is_in_currency and len(closes) == 1:
-        return [_Member(closes[0])]
+    if len(closes) == 1 and closes[0].currency == currency:
+        return _Member(closes[0], book=inputs.book(closes[0].book))
     books = [inputs.book(close.book) for close in closes]
     proxies = {book.default_proxy for book in books}
     positions = tuple(
@@ -234,7 +250,7 @@ def _position_members(
     currencies = {
         position.book: inputs.settings.currency_of(position.book) or close.currency
         for book, close in zip(books, closes, strict=True)
-        for position in book.held(day or date.max)
+        for position in (*book.held(close.as_of), *book.held(day or date.max))
     }
     rules = {book.gaps for book in books}
     shared_proxies = proxies if len(proxies) == 1 else proxies & {REST_OF_BOOK}
@@ -248,7 +264,7 @@ def _position_members(
     )
     valued = value_book(firm, inputs.market, day or max(close.as_of for close in closes))
     values = tuple(valued.values.tolist())
-    return [_Member(Close(FIRM, valued.as_of, currency, valued.scenarios, values))]
+    return _Member(Close(FIRM, valued.as_of, currency, valued.scenarios, values), book=firm)
 
 
 def _held_at(inputs: Inputs, book: Book, close: Close, currency: str) -> list[Position]:
@@ -278,10 +294,14 @@ def _with_stand_in(inputs: Inputs, position: Position, book: Book, day: date) ->
     return position if is_priced else replace(position, backfill=book.default_proxy)
 
 
-def _add_up_as_they_are(closes: Sequence[Close], choice: Choice) -> bool:
+def _add_up_as_they_are(
+    closes: Sequence[Close], currency: str, choice: Choice, measure: Measure
+) -> bool:
     """Whether the books' own scenario P&L adds up to the firm's, which saves a revaluation."""
     model = choice.model
     if not isinstance(model, Historical) or model.changes != "relative":
+        return False
+    if measure.horizon > 1 or any(close.currency != currency for close in closes):
         return False
     if any(close.scenarios.history[0] < model.window for close in closes):
         return False

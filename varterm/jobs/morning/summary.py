@@ -20,6 +20,7 @@ from varterm.jobs.morning.attention import (
     relative_change,
 )
 from varterm.jobs.morning.total import Total, firm_total
+from varterm.jobs.morning.total_change import as_its_only_book, explained_total
 from varterm.jobs.risk.firm import (
     BookStatus,
     Known,
@@ -77,7 +78,7 @@ def morning_of(
     """Measure and explain the named books, or all of them."""
     chosen = inputs.chosen_books(tuple(books))
     statuses = [explained(inputs, each) for each in book_statuses(inputs, chosen, progress)]
-    total = firm_total(inputs, statuses, progress)
+    total = explained_total(inputs, firm_total(inputs, statuses, progress), statuses, progress)
     return _morning(inputs, statuses, total, inbox, [], is_whole_firm=not books)
 
 
@@ -117,6 +118,7 @@ def morning_after(
     failures = filing_alerts(batch.filings)
     failures += [Alert(Concern.FAILED, (), str(problem)) for problem in batch.problems]
     total = firm_total(inputs, statuses, progress, with_change=is_small)
+    total = as_its_only_book(total, statuses) or total
     return _morning(inputs, statuses, total, inbox, failures, is_whole_firm=is_whole_firm)
 
 

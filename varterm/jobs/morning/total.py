@@ -1,6 +1,6 @@
 """The firm's VaR and ES, and what diversification between its books takes off them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from varterm.backtesting.engine import Measure
 from varterm.columns import Column, Columns, Kind
 from varterm.errors import NothingHeldError, VartermError
+from varterm.jobs.explain import Change
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.morning.combining import Combined, combine
-from varterm.jobs.risk.firm import BookStatus
+from varterm.jobs.risk.firm import BOOK_STATUS_COLUMNS, BookStatus
 from varterm.jobs.risk.shared_columns import REASON
 from varterm.jobs.risk.sharing import finite, measurer_of
 from varterm.jobs.risk.var import Risk, book_at, risk_at
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.models.registry import Choice
 from varterm.portfolio.positions import Position, lineage
 from varterm.text import listed, money
 
@@ -26,7 +29,8 @@ class Total:
     """The figures of the `books` together, or the `reason` that there are none.
 
     `sum_of_vars` adds up the books' VaR, each measured alone as the total is. `left_out` has the
-    reason for each book that is not in it.
+    reason for each book that is not in it. `explained_total` adds the fields from `explanation` on;
+    `absent` then says why there is no "explanation", "trend" or "zone".
     """
 
     risk: Risk | None = None
@@ -37,6 +41,11 @@ class Total:
     left_out: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     reason: str | None = None
+    explanation: Change | None = None
+    trend: Sequence[float] = ()
+    zone: str | None = None
+    exceptions: int | None = None
+    absent: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def var(self) -> float | None:
@@ -81,6 +90,8 @@ TOTAL_COLUMNS = Columns(
     Column("Notes", "notes", Kind.NESTED, lambda total: list(total.notes)),
     Column("Status", "status"),
     replace(REASON, get="reason"),
+    *BOOK_STATUS_COLUMNS.pick("main_reason", "explanation", "zone", "exceptions"),
+    Column("Why absent", "absent", Kind.NESTED, lambda total: dict(total.absent)),
 )
 
 
@@ -96,6 +107,7 @@ def firm_total(
     progress: Progress = silent,
     *,
     with_change: bool = True,
+    terms: tuple[Choice, Measure] | None = None,
 ) -> Total:
     """Return the total of these books. One without a VaR of its own is left out, and named."""
     progress("Adding up the firm", 0, 1)
@@ -103,7 +115,7 @@ def firm_total(
     if not risks:
         return Total(left_out=left_out, reason="no book has a VaR")
     try:
-        combined = combine(inputs, [risk.close for risk in risks.values()])
+        combined = combine(inputs, [risk.close for risk in risks.values()], terms)
     except VartermError as error:
         return Total(left_out=left_out, reason=str(error))
     left_out |= combined.left_out
@@ -120,7 +132,25 @@ def firm_total(
         figures = listed([f"{book} is {money(var)}" for book, var in again.items()], 3)
         notes.append(f"measured as the total is, the VaR of {figures}")
     total = Total(risk, combined, sum_of_vars, left_out=left_out, notes=notes)
-    return _with_previous(inputs, total, risk) if with_change else total
+    if with_change and (before := next(earlier_totals(inputs, total), None)):
+        return replace(total, previous_var=before.var, previous_close=before.close.as_of)
+    return total
+
+
+def earlier_totals(inputs: Inputs, total: Total) -> Iterator[Risk]:
+    """Yield the total at each close before, the latest first, while it is of the very same books.
+
+    Each is of what was then held, which for an undated file is what `run` remembers.
+    """
+    risk, past = total.risk, inputs.as_filed()
+    with suppress(VartermError):
+        while risk and not risk.error:
+            eve = risk.close.as_of - timedelta(days=1)
+            before = combine(past, [book_at(past, book, eve) for book in total.books])
+            if (list(before.books), before.currency) != (total.books, risk.close.currency):
+                return
+            if (risk := risk_at(before.close, risk.choice, risk.measure)).var is not None:
+                yield risk
 
 
 def _measured(
@@ -153,7 +183,8 @@ def _measured_again(
     """Return the VaR, on the total's terms, of each book whose own was measured on others."""
 
     def terms(risk: Risk) -> object:
-        return risk.choice.model, risk.measure.level, risk.close.currency, risk.close.as_of
+        measure, close = risk.measure, risk.close
+        return risk.choice.model, measure.level, measure.horizon, close.currency, close.as_of
 
     if not (others := [risk.book for risk in own if terms(risk) != terms(total)]):
         return {}
@@ -161,14 +192,3 @@ def _measured_again(
     weights = np.array([[book in owner for owner in owners] for book in others], dtype=float)
     measure = measurer_of(combined.reweighted, np.ones(len(owners), bool), total, progress)
     return dict(zip(others, measure(weights)[:, 0].tolist(), strict=True))
-
-
-def _with_previous(inputs: Inputs, total: Total, risk: Risk) -> Total:
-    """Add the same total at the close before, if there was one of the very same books."""
-    with suppress(VartermError):
-        eve = risk.close.as_of - timedelta(days=1)
-        before = combine(inputs, [book_at(inputs, book, eve) for book in total.books])
-        if (list(before.books), before.currency) == (total.books, risk.close.currency):
-            var = risk_at(before.close, risk.choice, risk.measure).var
-            return replace(total, previous_var=var, previous_close=before.close.as_of)
-    return total

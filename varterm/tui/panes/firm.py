@@ -17,7 +17,7 @@ from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.app_state import AppState
 from varterm.tui.toolkit.commands import Command
 from varterm.views.firm import BookTable, total_lines, tree
-from varterm.views.lines import Part
+from varterm.views.lines import Part, wrapped
 from varterm.views.morning import book_notes
 from varterm.views.table import Cells, Column
 
@@ -134,9 +134,12 @@ class FirmPane(RowsPane):
         morning = self._morning
         if not self.has_notes:
             return []
-        if morning.book is None:
-            return total_lines(morning.total, width) if morning.total else []
-        return book_notes(morning.statuses[morning.book], width)
+        if morning.book is not None:
+            return book_notes(morning.statuses[morning.book], width)
+        if (total := morning.total) is None:
+            return []
+        why = wrapped(width, total.explanation.sentence) if total.explanation else []
+        return total_lines(total, width) + why
 
     def nothing(self) -> Part:
         if self._morning.inputs is None:

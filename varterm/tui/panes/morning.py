@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from rich.text import Text
@@ -30,8 +31,14 @@ from varterm.tui.state.background import Lazy
 from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Picker, Reader
 from varterm.views.firm import group_cells, group_table_columns
-from varterm.views.lines import Part, wrapped
-from varterm.views.morning import NOTHING_NEEDS_ATTENTION, alert_tag, book_lines, firm_detail_lines
+from varterm.views.lines import Part, fitted, line, wrapped
+from varterm.views.morning import (
+    NOTHING_NEEDS_ATTENTION,
+    alert_tag,
+    book_lines,
+    firm_detail_lines,
+    wrapped_alerts,
+)
 from varterm.views.table import Cells, Column
 
 _IN_THE_INBOX = (Concern.OVERDUE, Concern.EXCEPTIONS)
@@ -47,7 +54,6 @@ class AttentionPane(RowsPane):
         "What needs you, the most pressing first: breaches, failures, overdue exceptions, old "
         "data, limits near their edge, jumps in VaR, and large losses about to leave the window."
     )
-    has_header = False
 
     def title(self) -> str:
         return joined_title(self.name, f"{self.count():,}" if self.count() else "")
@@ -71,6 +77,24 @@ class AttentionPane(RowsPane):
     def cells(self, row: int) -> Cells:
         alert = self.state.morning.alerts[row]
         return alert_tag(alert), alert.text
+
+    def height_wanted(self, width: int) -> int:
+        return sum(map(len, wrapped_alerts(self.state.morning.alerts, width - 1)))
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        """Wrap each item, and scroll so that the chosen one is whole."""
+        if not (blocks := wrapped_alerts(self.state.morning.alerts, width - 1)):
+            return super().lines(width, height)
+        lines = indented(chain(*blocks))
+        first, chosen = sum(map(len, blocks[: self.cursor])), blocks[self.cursor]
+        lines[first] = line((">", "key" if self.active else "muted"), chosen[0])
+        for row in range(first, first + len(chosen)) if self.active else ():
+            lines[row] = fitted(lines[row], width)
+            lines[row].stylize_before("cursor")
+        self._top = min(max(self._top, first + len(chosen) - height), first)
+        shown = self.scrolled(lines, height)
+        self.subtitle = f"{self.cursor + 1:,} of {self.count():,}" if len(lines) > height else ""
+        return shown
 
     def move_to(self, row: int) -> None:
         super().move_to(row)
