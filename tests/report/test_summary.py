@@ -157,6 +157,25 @@ def test_causes_are_of_the_exceptions_that_the_page_counts(desk):
         assert any("other measures, not counted below" in str(row[0]) for row in rows)
 
 
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_the_firms_total_and_the_ranking_are_in_one_currency(tmp_path, horizon):
+    prices = simulated_prices(290).assign(JPYUSD=0.01)
+    held = "book,symbol,quantity\ntokyo,AAA,5000\nyork,BBB,1000\nzurich,CCC,9000\n"
+    root = make_workspace(tmp_path / "firm", prices, held)
+    (root / "varterm.toml").write_text(
+        '[books.tokyo]\ncurrency = "JPY"\n[books.zurich]\ncurrency = "CHF"\n'
+    )
+    start, end = prices.index[[-20, -5]].date
+    cli("report", "out.xlsx", "-w", root, "--period", f"{start}:{end}", "--horizon", horizon)
+    rows = summary_rows("out.xlsx")
+    values = prices[["AAA", "BBB"]].iloc[-5] * [50, 1000]
+    moves = prices[["AAA", "BBB"]][:-4].pct_change(horizon).tail(250)
+    assert ["Firm, in part", "USD", pytest.approx(-np.sort(moves @ values)[2])] in rows
+    assert any("out 1 book: zurich (there is no CHFUSD rate)" in str(row[0]) for row in rows)
+    changes = [row[0].partition(":")[0] for row in rows if ": VaR " in str(row[0])]
+    assert changes == ["york (in USD)", "tokyo (in JPY)", "zurich (in CHF)"]
+
+
 def test_a_period_without_a_close_writes_nothing(desk):
     assert "no close falls in the period" in error("report", "out.html", "--period", "2031")
     assert not Path("out.html").exists()

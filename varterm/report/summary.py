@@ -12,6 +12,7 @@ from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.explain import Change
 from varterm.report.cells import Growth
 from varterm.report.charts import var_png
+from varterm.report.firm import Sizes, total_note, total_row
 from varterm.report.period_sections import (
     RANGE_FIGURES,
     cause_rows,
@@ -35,6 +36,7 @@ _MOST_LIMITS = 5
 _MOST_RATIOS = 4
 _MOST_CHANGES = 3
 _LONGEST_MATTER = 170
+_LONGEST_TOTAL_NOTE = 200
 _LONGEST_COMMENT = 560
 _ROOM_OF_A_CAUSE = 50
 _LONGEST_NAME = 70
@@ -64,7 +66,8 @@ class Summary:
 def summary_of(validation: Validation) -> Summary:
     review, found = validation.review, matters(validation)
     severity = max((matter.severity for matter in found), default=Severity.CLEAR)
-    whole_books = sorted(review.whole_books, key=lambda book: -_latest_var(book))
+    sizes = Sizes(validation)
+    whole_books = sorted(review.whole_books, key=sizes.of_var)
     limits, ratios = _limits(review), _ratios(whole_books)
     causes = _causes(review, whole_books)
     has_room = len(limits.rows) + len(ratios.rows) <= _MOST_ROWS_BESIDE_A_CHART
@@ -78,10 +81,12 @@ def summary_of(validation: Validation) -> Summary:
         severity=severity,
         verdict=verdict(validation, severity),
         matters=_matters(found),
-        books=_books(review),
+        books=_books(validation, sizes),
         left=[each for each in (limits, ratios) if each.has_content],
         right=[
-            each for each in (_changes(whole_books, len(causes.rows)), causes) if each.has_content
+            each
+            for each in (_changes(whole_books, sizes, len(causes.rows)), causes)
+            if each.has_content
         ],
         chart=_chart(review, whole_books) if has_room else None,
         footer=f"{see_warnings}Made {validation.made_at.replace('T', ' ').replace('Z', ' UTC')} by "
@@ -110,27 +115,38 @@ def _matters(found: Sequence[Matter]) -> list[str]:
     return [*texts[: _MOST_MATTERS - 1], f"{more:,} more are under Matters for attention."]
 
 
-def _books(review: Review) -> Section:
+def _books(validation: Validation, sizes: Sizes) -> Section:
+    review, total = validation.review, validation.total
     unmet = {check.book for check in review.checks if not check.is_met}
     ranked = sorted(
         review.books,
-        key=lambda book: (book.book not in unmet, book.book.count("/"), -_latest_var(book)),
+        key=lambda book: (book.book not in unmet, book.book.count("/"), sizes.of_var(book)),
     )
     kept, more = _first(ranked, _MOST_BOOKS, "Risk over the period")
     books = [book for book in review.books if book in kept]
+    firm = total_row(validation)
+    rows = [firm, *books] if firm else books
     # What all the books share is said once, and anything else gets a column.
     labels: dict[str, Callable[[BookReview], str]] = {
         "Measure": measure_words,
         "Model": lambda book: book.choice.label,
         "Currency": lambda book: book.currency,
     }
-    shared = {title: {get(book) for book in books} for title, get in labels.items()}
+    shared = {title: {get(book) for book in rows} for title, get in labels.items()}
     said = [text for texts in shared.values() if len(texts) == 1 for text in texts]
+    notes = [_definitions(rows), undated_note(review), _estimated_note(books), more]
+    if total is not None:
+        notes.insert(0, _shortened(total_note(total), _LONGEST_TOTAL_NOTE))
+
+    def figure(key: str, book: BookReview) -> float | None:
+        """The total is known only at the period's end."""
+        found = book.var_range if book is not firm or key == "last" else None
+        return getattr(found, key) if found else None
+
     last, *others = (
-        Column(column.title, kind=Kind.MONEY, get=f"var_range.{column.key}")
+        Column(column.title, kind=Kind.MONEY, get=partial(figure, column.key))
         for column in RANGE_FIGURES
     )
-    notes = _definitions(books), undated_note(review), _estimated_note(books), more
 
     def before(book: BookReview) -> Change | None:
         """A book that began in the period has its change told in words alone."""
@@ -151,7 +167,7 @@ def _books(review: Review) -> Section:
             Column("Expected", "expected", Kind.NUMBER, decimals=1),
             Column("Zone", "zone"),
         ],
-        rows=books,
+        rows=rows,
     )
 
 
@@ -209,17 +225,19 @@ def _ratios(books: Sequence[BookReview]) -> Section:
     )
 
 
-def _changes(books: Sequence[BookReview], causes_below: int) -> Section:
+def _changes(books: Sequence[BookReview], sizes: Sizes, causes_below: int) -> Section:
     """Give the largest change in full if the causes below leave room, and the others in brief."""
     changes = [book.change for book in books if book.change and book.change.change is not None]
-    changes.sort(key=lambda change: -abs(change.change or 0.0))
+    changes.sort(key=lambda change: sizes.rank(abs(change.change or 0.0), change.currency))
+    has_currencies = len({book.currency for book in books}) > 1
     rows, more = _first(changes, _MOST_CHANGES, "The change in VaR")
     longest = _LONGEST_COMMENT - _ROOM_OF_A_CAUSE * causes_below
 
     def comment(change: Change) -> str:
         has_room = change is rows[0] and len(change.sentence) <= longest
         text = change.sentence if has_room else _shortened(_in_brief(change), _LONGEST_MATTER)
-        return f"{_shortened(change.book, _LONGEST_NAME)}: {text}"
+        currency = f" (in {change.currency})" if has_currencies else ""
+        return f"{_shortened(change.book, _LONGEST_NAME)}{currency}: {text}"
 
     return Section(
         title="Why VaR changed",
@@ -279,10 +297,6 @@ def _chart(review: Review, books: Sequence[BookReview]) -> Chart | None:
         if (found := book.var_range) and found.closes > 1:
             return Chart(f"VaR of {book.book} over the period", partial(var_png, book))
     return None
-
-
-def _latest_var(book: BookReview) -> float:
-    return (found.last or 0.0) if (found := book.var_range) else 0.0
 
 
 def _first(rows: Sequence[Row], most: int, section: str) -> tuple[Sequence[Row], str]:

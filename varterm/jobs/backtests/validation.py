@@ -17,7 +17,9 @@ from varterm.jobs.exceptions.remedies import CauseSummary, summarise_causes
 from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits import LimitCheck
 from varterm.jobs.limits.request import LimitRequest, answer_limits
+from varterm.jobs.morning.total import Total, firm_total, outermost
 from varterm.jobs.request import Answer, RiskRequest
+from varterm.jobs.risk.firm import BookStatus
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.risk.stress import Stress, full_stress, stress_books
 from varterm.jobs.risk.var import Risk, measure_risk
@@ -50,6 +52,8 @@ class Validation:
     made_by: str
     review: Review
     causes: Sequence[CauseSummary] = ()
+    total: Total | None = None
+    """Of the books at the period's end, if there are several."""
 
 
 def validate(
@@ -82,6 +86,10 @@ def validate(
     file_hashes = {str(file): _file_hash(file) for file in files if file.is_file()}
     left_out = [Notice(NoticeKind.LEFT_OUT, str(error), book=book) for book, error in failures]
     inbox = read_inbox(workspace, None, progress) if workspace else None
+    span = request.start, request.end
+    review = review_books(
+        inputs, span, risks.results, backtests.results, checks.results, inbox, progress
+    )
     return Validation(
         inputs=inputs,
         risks=risks.results,
@@ -102,15 +110,8 @@ def validate(
         hashes=file_hashes | _download_hashes(inputs),
         made_at=now(),
         made_by=current_user(),
-        review=review_books(
-            inputs,
-            (request.start, request.end),
-            risks.results,
-            backtests.results,
-            checks.results,
-            inbox,
-            progress,
-        ),
+        review=review,
+        total=_total(inputs, inputs.chosen_books(request.books), risks, review, progress),
     )
 
 
@@ -132,6 +133,28 @@ def validate_forecasts(
         made_at=now(),
         made_by=current_user(),
         review=review_forecasts(tested.results, start),
+    )
+
+
+def _total(
+    inputs: Inputs, books: Sequence[str], risks: Answer[Risk], review: Review, progress: Progress
+) -> Total | None:
+    """Add up the books, under the model and the measure of their review if they share those."""
+    if len(outermost(books)) < 2:
+        return None
+    reviewed = {book.book: book.choice.label for book in review.books}
+    statuses = {book: BookStatus(book, error=error) for book, error in risks.errors.items()}
+    for risk in risks.results:
+        if reviewed.get(risk.book, risk.choice.label) == risk.choice.label:
+            statuses[risk.book] = BookStatus(risk.book, risk=risk, error=risk.error)
+    terms = {(book.choice.model, book.measure): book for book in review.whole_books}
+    shared = [(book.choice, book.measure) for book in terms.values()]
+    return firm_total(
+        inputs,
+        list(statuses.values()),
+        progress,
+        with_change=False,
+        terms=shared[0] if len(shared) == 1 else None,
     )
 
 
