@@ -49,7 +49,8 @@ from varterm.workspace.folder import Workspace
 workers._SECONDS_WORTH_FORKS = 1e-9
 engine._CELLS_PER_BLOCK = 5_000
 spread = workers.Workers(2).spread
-history = load(Workspace(pathlib.Path(sys.argv[1])), Sources()).history("portfolio")
+inputs = load(Workspace(pathlib.Path(sys.argv[1])), Sources())
+history = inputs.history(inputs.books()[0])
 
 def var(memory=None, **options):
     model = parse_model("historical")
