@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -15,6 +16,7 @@ DAYS = 2550
 NAMES = 600
 HISTORY = 260
 REPEATS = 3
+FROM_A_FOLDER = "run, with a file for each night"
 READ_WITH_PANDAS = "import sys, pandas; [pandas.read_csv(path) for path in sys.argv[1:]]"
 
 
@@ -53,14 +55,36 @@ def write_workspace(root, days, names):
     files = root / "positions.csv", root / "market" / "prices.csv"
     holdings.to_csv(files[0], index=False)
     prices.to_csv(files[1])
-    an_hour_ago = time.time() - 3600
-    for path in files:  # Or `run` would wait to see that nobody is still writing them.
-        os.utime(path, (an_hour_ago, an_hour_ago))
+    backdate(files)
     return files
 
 
+def split_by_night(root):
+    """Replace the positions file with a folder that has a file for each date."""
+    (folder := root / "positions").mkdir()
+    for day, rows in pd.read_csv(root / "positions.csv").groupby("date"):
+        rows.drop(columns="date").to_csv(folder / f"{day}.csv", index=False)
+    (root / "positions.csv").unlink()
+    backdate(folder.iterdir())
+
+
+def backdate(files):
+    """Or `run` would wait to see that nobody is still writing them."""
+    an_hour_ago = time.time() - 3600
+    for path in files:
+        os.utime(path, (an_hour_ago, an_hour_ago))
+
+
+def cost_afresh(root, command):
+    """Return the cost of a command that starts without a cache or a database."""
+    shutil.rmtree(os.environ["XDG_CACHE_HOME"], ignore_errors=True)
+    for path in root.glob("varterm.db*"):
+        path.unlink()
+    return python_cost(*command)
+
+
 def costs(root, days):
-    """Return the best of some runs of each job. Every one starts without a cache or a database."""
+    """Return the best of some runs of each job."""
     # In a process of its own, since a child's peak memory starts from its parent's.
     with ProcessPoolExecutor(1) as writer:
         positions, prices = writer.submit(write_workspace, root, days, NAMES).result()
@@ -72,10 +96,12 @@ def costs(root, days):
     measured = {job: [] for job in commands}
     for _ in range(REPEATS):
         for job, command in commands.items():
-            shutil.rmtree(os.environ["XDG_CACHE_HOME"], ignore_errors=True)
-            for path in root.glob("varterm.db*"):
-                path.unlink()
-            measured[job].append(python_cost(*command))
+            measured[job].append(cost_afresh(root, command))
+    with ProcessPoolExecutor(1) as writer:
+        writer.submit(split_by_night, root).result()
+    measured[FROM_A_FOLDER] = [cost_afresh(root, commands["run"]) for _ in range(REPEATS)]
+    if measured[FROM_A_FOLDER][0].output != measured["run"][0].output:
+        sys.exit("the folder and the file give different results")
     return {job: best(runs) for job, runs in measured.items()}
 
 
@@ -85,7 +111,7 @@ def main():
         tenth = costs(folder / "tenth", DAYS // 10)
         whole = costs(folder / "whole", DAYS)
     print(f"{DAYS * NAMES // 2:,} rows; pandas reads both files in {whole['pandas'].wall:.2f} s")
-    for job in ("risk", "run"):
+    for job in ("risk", "run", FROM_A_FOLDER):
         cost = whole[job]
         print(f"{job}: {cost}")
         print(f"  against pandas: {cost.against(whole['pandas'])}")

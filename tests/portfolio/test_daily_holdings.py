@@ -23,8 +23,8 @@ DAYS = pd.bdate_range("2022-01-03", periods=100)
 
 def ledger_of(tmp_path, text):
     (path := tmp_path / "positions.csv").write_text(text)
-    rows, _ = PositionsReader(Conventions(), lambda book: 1000.0, BookNames()).rows_at(path)
-    return build_ledger(rows)
+    lists, _ = PositionsReader(Conventions(), lambda book: 1000.0, BookNames()).lists_at(path)
+    return build_ledger(lists)
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +106,36 @@ def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):
         stretch.pnl(50)
         stretch.digests()
     assert 8 <= len(made) <= len(fund[1]) / 8
+
+
+def test_a_folder_of_nightly_files_reads_as_one_file_does_and_as_thriftily(
+    tmp_path, fund, monkeypatch
+):
+    holdings = fund[1].assign(book=np.random.default_rng(1).choice(["b", "a"], len(fund[1])))
+    expected = ledger_of(tmp_path, holdings.to_csv(index=False))
+    (folder := tmp_path / "nights").mkdir()
+    for night, (day, rows) in enumerate(holdings.groupby("date")):
+        # Some nights have their date in the name alone, and one has it on half of its rows.
+        rows = rows.drop(columns="date") if night % 3 else rows
+        rows = rows.assign(date=rows.date.where(np.arange(6) < 3)) if night == 3 else rows
+        rows.to_csv(folder / f"fund_{day:%Y%m%d}.csv", index=False)
+    made = []
+    with monkeypatch.context() as patch:
+        patch.setattr(Position, "__post_init__", lambda position: made.append(position))
+        lists, _ = PositionsReader(Conventions(), lambda book: None, BookNames()).lists_at(folder)
+        ledger = build_ledger(lists)
+    assert len(made) <= 2 * 2 * 8 + 6  # For each layout, book and symbol; and that night.
+
+    def held(ledger):
+        return {
+            (book, day.start): sorted((each.symbol, each.size) for each in day.positions)
+            for book, days in ledger.snapshots.items()
+            for day in days
+        }
+
+    assert held(ledger) == held(expected)
+    last = ledger.snapshots[holdings.book.iloc[-1]][-1].positions[-1]
+    assert last.where == f"{folder}/fund_{DAYS[-1]:%Y%m%d}.csv line 7"
 
 
 @pytest.mark.parametrize("size", [3.0, -1e15, 1e16, 0.1])

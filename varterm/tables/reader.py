@@ -67,14 +67,8 @@ def keyed_table(sheets: Sequence[Sheet], conventions: Conventions, key: tuple[st
             )
     if not others:
         return first
-    tables = (first, *others)
-    return replace(
-        first,
-        rows=[row for table in tables for row in table.rows],
-        lines=[line for table in tables for line in table.lines],
-        skipped=[record for table in tables for record in table.skipped],
-        row_sources=[table.source for table in tables for _ in table.rows],
-    )
+    skipped = [record for table in (first, *others) for record in table.skipped]
+    return replace(first.stacked_on(others), skipped=skipped)
 
 
 def header_place(sheet: Sheet, key: tuple[str, ...]) -> int | None:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from itertools import chain
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -69,6 +70,18 @@ class Table:
     row_word: str = "line"
     skipped: Sequence[Record] = ()
     row_sources: Sequence[str] = ()
+
+    def stacked_on(self, others: Sequence["Table"]) -> Self:
+        """Return it with the rows of some tables that have the same columns."""
+        tables: list[Table] = [self, *others]
+        columns = zip(*(table._by_columns.columns for table in tables), strict=True)
+        sources = (table.row_sources or [table.source] * len(table.rows) for table in tables)
+        return replace(
+            self,
+            rows=ColumnRows([list(chain.from_iterable(parts)) for parts in columns]),
+            lines=list(chain.from_iterable(table.lines for table in tables)),
+            row_sources=list(chain.from_iterable(sources)),
+        )
 
     def where(self, row: int) -> str:
         source = self.row_sources[row] if self.row_sources else self.source

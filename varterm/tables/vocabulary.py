@@ -136,5 +136,6 @@ def is_among(heading: str, names: tuple[str, ...]) -> bool:
     return rank_among(heading, names) is not None
 
 
+@lru_cache(maxsize=16_384)  # Each night's file has much the same names.
 def is_total(cell: str) -> bool:
     return _TOTAL.fullmatch(cell) is not None

@@ -13,7 +13,7 @@ from varterm.portfolio.identifiers import by_identifiers, with_decades
 from varterm.portfolio.reconciling.checks import Status
 from varterm.portfolio.reconciling.findings import refuse_mismatches
 from varterm.portfolio.reconciling.ledger import Reconciliation, reconcile
-from varterm.workspace.files.positions_file import Row, build_ledger
+from varterm.workspace.files.positions_file import Row, build_ledger, lists_in
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
@@ -38,7 +38,7 @@ def reconcile_rows(
     As in `load`, they are corrected only if they are not the workspace's own.
     """
     symbols = load_symbol_map(workspace, sources.symbols, settings.conventions)
-    ledger = by_identifiers(build_ledger(rows), symbols)
+    ledger = by_identifiers(build_ledger(lists_in(rows)), symbols)
     offline = replace(sources, offline=True)
     market, _ = load_market(workspace, offline, settings, ledger, symbols, silent)
     ledger = with_decades(ledger, market)

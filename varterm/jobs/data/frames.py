@@ -37,7 +37,7 @@ from varterm.tables.table import Conventions, Table
 from varterm.tables.vocabulary import CLOSE, DATE, is_among
 from varterm.text import quoted
 from varterm.workspace.files.pnl_file import read_clean_pnl
-from varterm.workspace.files.positions_file import FRAME, build_ledger
+from varterm.workspace.files.positions_file import FRAME, build_ledger, lists_in
 from varterm.workspace.files.positions_folder import PositionsReader
 from varterm.workspace.files.positions_table import positions_table
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
@@ -103,7 +103,7 @@ def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Not
         sheet = Sheet(table.source, "", records, "a frame", row_word=table.row_word)
         reader = PositionsReader(table.conventions, lambda book: value, BookNames())
         held, warnings = reader.rows_of(positions_table([sheet], table.conventions))
-        return build_ledger(held), warnings
+        return build_ledger(lists_in(held)), warnings
     if not isinstance(positions, Mapping | pd.Series):
         raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
     if value is None:

@@ -11,7 +11,7 @@ from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.positions import ALWAYS, DEFAULT_BOOK, Ledger, Position, Snapshot, Unit
 from varterm.tables.table import Layout
 from varterm.text import quoted
-from varterm.workspace.files.positions_file import Row, build_ledger, has_weights
+from varterm.workspace.files.positions_file import build_ledger, has_weights
 from varterm.workspace.files.positions_folder import PositionsReader
 from varterm.workspace.files.remembered_columns import remember_layouts
 from varterm.workspace.folder import Workspace
@@ -54,23 +54,21 @@ def read_listed_positions(
         vol=sources.vol,
     )
     if sources.positions is not None:
-        rows, warnings = reader.rows_at(sources.positions)
-        if sources.value is not None and not has_weights(rows):
+        lists, warnings = reader.lists_at(sources.positions)
+        if sources.value is not None and not has_weights(lists):
             # A fund lists its own units too, but --value asks for a holding of another size.
-            rows, warnings = replace(reader, by_weight=True).rows_at(sources.positions)
+            lists, warnings = replace(reader, by_weight=True).lists_at(sources.positions)
     elif workspace is not None:
-        rows, warnings = reader.workspace_rows(workspace)
+        lists, warnings = reader.workspace_lists(workspace)
     else:
-        rows = [Row(ALWAYS, parse_holding(text, sources.value)) for text in sources.holdings]
-        warnings = []
-    is_listed = workspace or sources.positions
-    ledger = build_ledger(rows) if is_listed else undated_ledger(row.position for row in rows)
-    if sources.value is not None and not has_weights(rows):
+        held = [parse_holding(text, sources.value) for text in sources.holdings]
+        lists, warnings = {(DEFAULT_BOOK, ALWAYS): held}, []
+    if sources.value is not None and not has_weights(lists):
         raise InputError(
             "--value is what weights are shares of, and no position is a weight; "
             "write them like BA=60%, or leave --value out"
         )
-    return ledger, warnings + remembered(remember_in, reader.layouts)
+    return build_ledger(lists), warnings + remembered(remember_in, reader.layouts)
 
 
 def remembered(workspace: Workspace | None, layouts: Iterable[Layout]) -> list[Notice]:

@@ -72,24 +72,18 @@ class Workers:
 
     def spread(self, work: Callable[[int], Value], count: int) -> Iterator[Value]:
         """Yield the `count` parts of one task, from copies of this process if they prove long."""
-        from varterm.jobs.runtime.forks import forked_results, may_fork
-
         begun = time.monotonic()
         for done in range(count):
             left = count - done
             size = min(self.jobs or cores(), left)
-            is_long = (time.monotonic() - begun) * left > _SECONDS_WORTH_FORKS * done > 0
-            if is_long and size > 1 and may_fork():
-                break
+            seconds_left = (time.monotonic() - begun) / done * left if done else 0.0
+            if size > 1 and seconds_left > _SECONDS_WORTH_FORKS:
+                from varterm.jobs.runtime.forks import may_fork
+
+                if may_fork():
+                    yield from _from_forks(work, range(done, count), size)
+                    return
             yield work(done)
-        else:
-            return
-        results = forked_results(lambda at: _attempt(work, done + at), left, size, lambda: None)
-        with closing(results):
-            for result in map(_with_fault_logged, results):
-                if isinstance(result, VartermError):
-                    raise result
-                yield result
 
     def _is_worth_starting(self, seconds_left: float, done: int) -> bool:
         if self.jobs or seconds_left < _SECONDS_WORTH_FORKS:
@@ -142,6 +136,18 @@ SERIAL = Workers()
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _from_forks(work: Callable[[int], Value], numbers: range, size: int) -> Iterator[Value]:
+    """Yield each number's result in order, and raise the first error."""
+    from varterm.jobs.runtime.forks import forked_results
+
+    forks = forked_results(lambda at: _attempt(work, numbers[at]), len(numbers), size, lambda: None)
+    with closing(forks):
+        for result in map(_with_fault_logged, forks):
+            if isinstance(result, VartermError):
+                raise result
+            yield result
 
 
 def _results_in_order(

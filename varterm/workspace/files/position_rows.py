@@ -73,7 +73,8 @@ class PositionRows(PositionColumns):
     """Reads and checks every row. `starts` are the closes from which they are held.
 
     `vol` is for options that give none. Without it, an option under a broker's symbol takes the
-    series SYMBOL_IV. With `by_weight`, a row's weight wins over its other sizes.
+    series SYMBOL_IV. With `by_weight`, a row's weight wins over its other sizes. `stated_on` is the
+    date in the titles above each row, for a table that was joined from several files.
     """
 
     def __init__(
@@ -82,6 +83,7 @@ class PositionRows(PositionColumns):
         book_value: BookValue,
         names: BookNames,
         vol: str | None = None,
+        stated_on: Dates | None = None,
         *,
         by_weight: bool = False,
         is_export: bool = False,
@@ -113,7 +115,7 @@ class PositionRows(PositionColumns):
         self._written_sizes = np.choose(units, [*sizes.values(), 1.0])
         self._values = sizes[Unit.VALUE]
         valued_in, self._rates = value_currencies(table), local_rates(table)
-        self._stated, self._labels = stated_columns(table, self._days), row_labels(table)
+        self._stated, self._labels = stated_columns(table, self._days, stated_on), row_labels(table)
         adopted = [names.adopt(cell) for cell in spellings]
         words["book"] = adopted, spelt
         self.book_names, places = coded(adopted)

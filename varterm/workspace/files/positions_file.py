@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from varterm.arrays import Dates
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.lots import ByKind, Lots, of_each_kind, selected, sizes_of
@@ -19,14 +20,26 @@ from varterm.tables.table import Table
 from varterm.text import listed
 from varterm.workspace.files.position_rows import FRAME, BookValue, PositionRows
 
-__all__ = ["FRAME", "BookValue", "Row", "build_ledger", "has_weights", "read_rows", "sale_warnings"]
+__all__ = [
+    "FRAME",
+    "BookValue",
+    "Lists",
+    "Row",
+    "build_ledger",
+    "has_weights",
+    "lists_in",
+    "read_rows",
+    "sale_warnings",
+]
 
 _FEWEST_IN_A_SELL_OFF = 5
 _MOST_SALES_DETAILED = 100
 _LONG_WEEKEND = 4
 
-_Lists: TypeAlias = list[tuple[date, Sequence[Position]]]
-"""A book's rows by date, oldest first."""
+Lists: TypeAlias = dict[tuple[str, date], Sequence[Position]]
+"""The positions that are listed for each book and date."""
+_History: TypeAlias = list[tuple[date, Sequence[Position]]]
+"""A book's lists, oldest first."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +67,19 @@ class _TableRows(Sequence[Row]):
         return map(Row, self.columns.starts.tolist(), map(self.columns.position, range(len(self))))
 
     @cached_property
-    def by_book(self) -> dict[str, _Lists]:
+    def all_lists(self) -> Lists:
+        return self.lists(slice(None))
+
+    def lists(self, span: slice) -> Lists:
         columns = self.columns
-        order = np.lexsort((columns.starts.view(np.int64), columns.books))
+        places = np.arange(*span.indices(len(self)))
+        order = places[np.lexsort((columns.starts[span].view(np.int64), columns.books[span]))]
         books, starts = columns.books[order], columns.starts[order]
         edges = np.flatnonzero((books[1:] != books[:-1]) | (starts[1:] != starts[:-1])) + 1
-        lists: dict[str, _Lists] = {name: [] for name in columns.book_names}
+        lists: Lists = {}
         for rows in np.split(order, edges) if len(order) else ():
             book = columns.book_names[columns.books[rows[0]]]
-            lists[book].append((columns.starts.item(rows[0]), Lots(columns, rows)))
+            lists[book, columns.starts.item(rows[0])] = Lots(columns, rows)
         return lists
 
 
@@ -77,6 +94,7 @@ def read_rows(
     book_value: BookValue,
     vol: str | None = None,
     names: BookNames | None = None,
+    stated_on: Dates | None = None,
     *,
     by_weight: bool = False,
     is_export: bool = False,
@@ -84,33 +102,44 @@ def read_rows(
     """Read each row as a position, and the close from which it is held. See `PositionRows`."""
     names = names or BookNames()
     return _TableRows(
-        PositionRows(table, book_value, names, vol, by_weight=by_weight, is_export=is_export)
+        PositionRows(
+            table, book_value, names, vol, stated_on, by_weight=by_weight, is_export=is_export
+        )
     )
 
 
-def has_weights(rows: Sequence[Row]) -> bool:
-    lists = (positions for history in _by_book(rows).values() for _, positions in history)
-    return any(position.unit is Unit.WEIGHT for position in of_each_kind(lists))
+def lists_in(rows: Sequence[Row], span: slice | None = None) -> Lists:
+    """Group rows, or a span of them, by book and date. Those of a table stay in its columns."""
+    if isinstance(rows, _TableRows):
+        return rows.lists(span) if span else rows.all_lists
+    lists: dict[tuple[str, date], list[Position]] = {}
+    for row in rows[span] if span else rows:
+        lists.setdefault((row.position.book, row.start), []).append(row.position)
+    return dict(lists)
 
 
-def build_ledger(rows: Sequence[Row]) -> Ledger:
-    """Group rows into a snapshot for each book and date."""
+def has_weights(lists: Lists) -> bool:
+    return any(position.unit is Unit.WEIGHT for position in of_each_kind(lists.values()))
+
+
+def build_ledger(lists: Lists) -> Ledger:
+    """Make a snapshot of each list, without what it closes."""
     return Ledger(
         {
             book: tuple(
                 Snapshot(start, selected(positions, sizes_of(positions) != 0))
                 for start, positions in snapshots
             )
-            for book, snapshots in _by_book(rows).items()
+            for book, snapshots in _by_book(lists).items()
         }
     )
 
 
-def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:
+def sale_warnings(lists: Lists, source: str) -> list[Notice]:
     """Catch a file that lists changes, or part of a book, where whole books are expected."""
     sales = [
         sale
-        for book, snapshots in _by_book(rows).items()
+        for book, snapshots in _by_book(lists).items()
         for sale in _doubtful_sales(book, snapshots)
     ]
     if not sales:
@@ -124,7 +153,7 @@ def sale_warnings(rows: Sequence[Row], source: str) -> list[Notice]:
     return [Notice(NoticeKind.POSITIONS, text, source=source, count=len(sales), sold=first_sales)]
 
 
-def _doubtful_sales(book: str, snapshots: _Lists) -> list[_Sale]:
+def _doubtful_sales(book: str, snapshots: _History) -> list[_Sale]:
     """Return the positions that vanish from one date to the next, if that may be a mistake.
 
     A file of whole books repeats most positions, so there only a sell-off is in doubt.
@@ -155,10 +184,8 @@ def _doubtful_sales(book: str, snapshots: _Lists) -> list[_Sale]:
     return sales if lists_changes else sell_offs
 
 
-def _by_book(rows: Sequence[Row]) -> dict[str, _Lists]:
-    if isinstance(rows, _TableRows):
-        return rows.by_book
-    grouped: dict[str, dict[date, list[Position]]] = {}
-    for row in rows:
-        grouped.setdefault(row.position.book, {}).setdefault(row.start, []).append(row.position)
-    return {book: sorted(snapshots.items()) for book, snapshots in grouped.items()}
+def _by_book(lists: Lists) -> dict[str, _History]:
+    books: dict[str, _History] = {book: [] for book, _ in lists}
+    for book, start in sorted(lists):
+        books[book].append((start, lists[book, start]))
+    return books

@@ -5,17 +5,29 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import itemgetter
 from pathlib import Path
 
+import numpy as np
+
+from varterm.arrays import DAY, Dates
 from varterm.errors import InputError
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.book_names import BookNames
-from varterm.portfolio.positions import ALWAYS
+from varterm.portfolio.lots import joined
+from varterm.portfolio.positions import ALWAYS, Position
 from varterm.tables.containers import Blob, blobs_at, data_files
 from varterm.tables.table import Conventions, Layout, Table
 from varterm.text import listed
-from varterm.workspace.files.positions_file import BookValue, Row, read_rows, sale_warnings
+from varterm.workspace.files.positions_file import (
+    BookValue,
+    Lists,
+    Row,
+    lists_in,
+    read_rows,
+    sale_warnings,
+)
 from varterm.workspace.files.positions_table import PositionsTable, table_in
 from varterm.workspace.files.stated_columns import date_in_titles
 from varterm.workspace.files.trade_totals import added_up
@@ -40,16 +52,15 @@ class PositionsReader:
     by_weight: bool = False
     layouts: list[Layout] = field(default_factory=list)
 
-    def workspace_rows(self, workspace: Workspace) -> tuple[Sequence[Row], list[Notice]]:
+    def workspace_lists(self, workspace: Workspace) -> tuple[Lists, list[Notice]]:
         """Read positions/ and positions.csv. The file wins, as the app saves edits there."""
         path, folder = workspace.positions_path, workspace.positions_folder
-        rows, warnings = self.rows_at(path) if path.exists() else ([], [])
+        edited, warnings = self.lists_at(path) if path.exists() else ({}, [])
         if not (folder.is_dir() and data_files(folder)):
-            return rows, warnings
+            return edited, warnings
         files, folder_warnings = self._by_file(list(blobs_at(folder)))
         in_folder = _joined(self._dated(files), may_add_up=False)
-        edited = {(row.position.book, row.start) for row in rows}
-        latest = {row.position.book: row.start for row in sorted(in_folder, key=_start)}
+        latest = dict(sorted(in_folder, key=itemgetter(1)))
         warnings += [
             Notice(
                 NoticeKind.POSITIONS,
@@ -62,19 +73,20 @@ class PositionsReader:
             for book, start in latest.items()
             if (book, start) in edited
         ]
-        kept = [row for row in in_folder if (row.position.book, row.start) not in edited]
-        return [*kept, *rows], [*warnings, *folder_warnings, *sale_warnings(in_folder, str(folder))]
+        kept = {key: positions for key, positions in in_folder.items() if key not in edited}
+        return kept | edited, [*warnings, *folder_warnings, *sale_warnings(in_folder, str(folder))]
 
-    def rows_at(self, path: Path) -> tuple[Sequence[Row], list[Notice]]:
+    def lists_at(self, path: Path) -> tuple[Lists, list[Notice]]:
         """Read a file, or a folder or an archive of them."""
         blobs = list(blobs_at(path))
         if len(blobs) == 1 and not path.is_dir():
-            return self.rows_of(self._table(blobs[0]))
+            rows, warnings = self.rows_of(self._table(blobs[0]))
+            return lists_in(rows), warnings
         files, warnings = self._by_file(blobs)
         if not _are_parts_of_one_list(files):
             files = self._dated(files)
-        rows = _joined(files, may_add_up=True)
-        return rows, warnings + sale_warnings(rows, str(path))
+        lists = _joined(files, may_add_up=True)
+        return lists, warnings + sale_warnings(lists, str(path))
 
     def rows_of(self, table: PositionsTable) -> tuple[Sequence[Row], list[Notice]]:
         """Read one file's table."""
@@ -83,53 +95,48 @@ class PositionsReader:
         if table.is_trades:
             rows, notice = added_up(rows, table.source)
             return rows, [notice, *warnings]
-        return rows, warnings + sale_warnings(rows, table.source)
+        return rows, warnings + sale_warnings(lists_in(rows), table.source)
 
-    def _rows(self, table: PositionsTable) -> Sequence[Row]:
+    def _rows(self, table: PositionsTable, stated_on: Dates | None = None) -> Sequence[Row]:
         options = {"by_weight": self.by_weight, "is_export": table.is_export}
-        return read_rows(table, self.book_value, self.vol, self.names, **options)
+        return read_rows(table, self.book_value, self.vol, self.names, stated_on, **options)
 
     def _table(self, blob: Blob) -> PositionsTable:
         table = table_in(blob, self.conventions)
         self.layouts.extend(table.layouts)
         return table
 
-    def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, list[Row]], list[Notice]]:
-        """Return each file's rows.
+    def _by_file(self, blobs: Sequence[Blob]) -> tuple[dict[str, Lists], list[Notice]]:
+        """Return each file's lists.
 
         Files with the same columns are read as one table, so that a decimal mark or a date order
         that one of them proves applies to all.
         """
-        alike: dict[tuple[str, ...], list[tuple[str, PositionsTable]]] = {}
-        days, traded = {}, []
+        alike: dict[tuple[str, ...], dict[str, PositionsTable]] = {}
+        traded = []
         for blob in blobs:
             table = self._table(blob)
-            days[blob.source] = date_in_titles(table.titles, self.conventions.date_order)
             traded += [blob.source] if table.is_trades else []
-            alike.setdefault((table.separator, *table.header), []).append((blob.source, table))
-        files: dict[str, list[Row]] = {blob.source: [] for blob in blobs}
+            alike.setdefault((table.separator, *table.header), {})[blob.source] = table
+        files: dict[str, Lists] = {blob.source: {} for blob in blobs}
         warnings = []
-        for tables in alike.values():
-            sources = [source for source, table in tables for _ in table.rows]
-            whole = replace(
-                tables[0][1],
-                rows=[row for _, table in tables for row in table.rows],
-                lines=[line for _, table in tables for line in table.lines],
-                row_sources=sources,
-                titles=(),
-            )
-            for source, row in zip(sources, self._rows(whole), strict=True):
-                files[source].append(_stated_on(row, days[source]))
-            warnings += _skip_warnings([table for _, table in tables]) + _column_warnings(whole)
-            warnings += _latest_notices([table for _, table in tables])
+        for by_source in alike.values():
+            tables = list(by_source.values())
+            whole = replace(tables[0].stacked_on(tables[1:]), titles=())
+            sizes = [len(table.rows) for table in tables]
+            days = [date_in_titles(table.titles, self.conventions.date_order) for table in tables]
+            rows = self._rows(whole, np.array(days, dtype=DAY).repeat(sizes))
+            for source, span in zip(by_source, pairwise(accumulate(sizes, initial=0)), strict=True):
+                files[source] = lists_in(rows, slice(*span))
+            warnings += _skip_warnings(tables) + _column_warnings(whole) + _latest_notices(tables)
         if traded:
-            rows, notice = added_up(_all_trades(files, traded), listed(traded, 3))
-            return {traded[0]: rows}, [notice, *warnings]
+            totals, notice = added_up(_all_trades(files, traded), listed(traded, 3))
+            return {traded[0]: lists_in(totals)}, [notice, *warnings]
         return files, warnings + _empty_file_warnings(files)
 
-    def _dated(self, files: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
-        """Give each row without a date the one in its file's name."""
-        lacking = [source for source, rows in files.items() if ALWAYS in map(_start, rows)]
+    def _dated(self, files: Mapping[str, Lists]) -> dict[str, Lists]:
+        """Give each list without a date the one in its file's name."""
+        lacking = [source for source, lists in files.items() if ALWAYS in _dates(lists)]
         cells = [_date_in_name(source) for source in lacking]
         for source, cell in zip(lacking, cells, strict=True):
             if cell is None:
@@ -147,31 +154,24 @@ class PositionsReader:
             row_sources=lacking,
         )
         days = dict(zip(lacking, names.dates(0).tolist() if lacking else (), strict=True))
-        return {
-            source: [
-                Row(days[source], row.position) if row.start == ALWAYS else row for row in rows
-            ]
-            for source, rows in files.items()
-        }
+        dated: dict[str, Lists] = {source: {} for source in files}
+        for source, lists in files.items():
+            for (book, start), positions in lists.items():
+                key = book, days[source] if start == ALWAYS else start
+                dated[source][key] = joined([dated[source].get(key, ()), positions])
+        return dated
 
 
-def _stated_on(row: Row, day: date | None) -> Row:
-    stated = row.position.stated
-    if day is None or stated is None or stated.day is not None:
-        return row
-    return Row(row.start, replace(row.position, stated=replace(stated, day=day)))
-
-
-def _all_trades(files: Mapping[str, list[Row]], traded: Sequence[str]) -> list[Row]:
+def _all_trades(files: Mapping[str, Lists], traded: Sequence[str]) -> list[Row]:
     """Join files of trades, unless they may list the same trade twice."""
     if held := [source for source in files if source not in traded]:
         raise InputError(
             f"{traded[0]} lists trades and {held[0]} lists holdings; keep only one kind together"
         )
     spans: dict[str, list[tuple[date, date, str]]] = {}
-    for source, rows in files.items():
-        for book in {row.position.book for row in rows}:
-            days = [row.start for row in rows if row.position.book == book]
+    for source, lists in files.items():
+        for book in {book for book, _ in lists}:
+            days = [start for owner, start in lists if owner == book]
             spans.setdefault(book, []).append((min(days), max(days), source))
     for book, own in spans.items():
         for (_, last, earlier), (first, _, later) in pairwise(sorted(own)):
@@ -180,7 +180,12 @@ def _all_trades(files: Mapping[str, list[Row]], traded: Sequence[str]) -> list[R
                     f"{earlier} and {later} list trades of {book} for the same days, which may be "
                     "counted twice; put them in one file"
                 )
-    return [row for rows in files.values() for row in rows]
+    return [
+        Row(start, trade)
+        for lists in files.values()
+        for (_, start), trades in lists.items()
+        for trade in trades
+    ]
 
 
 def _column_warnings(table: PositionsTable) -> list[Notice]:
@@ -209,8 +214,8 @@ def _skip_warnings(tables: Sequence[PositionsTable]) -> list[Notice]:
     return [warning for table in by_labels.values() for warning in table.skip_warnings()]
 
 
-def _empty_file_warnings(files: Mapping[str, list[Row]]) -> list[Notice]:
-    if not (empty := [source for source, rows in files.items() if not rows]):
+def _empty_file_warnings(files: Mapping[str, Lists]) -> list[Notice]:
+    if not (empty := [source for source, lists in files.items() if not lists]):
         return []
     text = (
         f"{listed(empty, 3)} {'lists' if len(empty) == 1 else 'list'} no positions, so the "
@@ -220,8 +225,8 @@ def _empty_file_warnings(files: Mapping[str, list[Row]]) -> list[Notice]:
     return [Notice(NoticeKind.POSITIONS, text, sources=empty)]
 
 
-def _start(row: Row) -> date:
-    return row.start
+def _dates(lists: Lists) -> set[date]:
+    return {start for _, start in lists}
 
 
 def _date_in_name(source: str) -> str | None:
@@ -231,44 +236,40 @@ def _date_in_name(source: str) -> str | None:
     return days.pop() if len(days) == 1 else None
 
 
-def _are_parts_of_one_list(files: Mapping[str, list[Row]]) -> bool:
+def _are_parts_of_one_list(files: Mapping[str, Lists]) -> bool:
     """Whether no file has a date and no position is repeated, as with one file per account."""
-    if any(
-        _date_in_name(source) or set(map(_start, rows)) - {ALWAYS} for source, rows in files.items()
-    ):
+    if any(_date_in_name(source) or _dates(lists) - {ALWAYS} for source, lists in files.items()):
         return False
     held = Counter(
-        key
-        for rows in files.values()
-        for key in {(row.position.book, row.position.name) for row in rows}
+        (book, name)
+        for lists in files.values()
+        for (book, _), positions in lists.items()
+        for name in _names(positions)
     )
     return max(held.values(), default=0) <= 1
 
 
-def _joined(files: Mapping[str, list[Row]], *, may_add_up: bool) -> list[Row]:
-    """Join the files' rows.
+def _joined(files: Mapping[str, Lists], *, may_add_up: bool) -> Lists:
+    """Join the files' lists.
 
     Two files may list the same book and date only with identical rows or, if `may_add_up`, with no
     position in common.
     """
-    lists: dict[tuple[str, date], list[tuple[str, list[Row]]]] = {}
-    for source, rows in files.items():
-        grouped: dict[tuple[str, date], list[Row]] = {}
-        for row in rows:
-            grouped.setdefault((row.position.book, row.start), []).append(row)
-        for (book, start), own_rows in grouped.items():
-            earlier = lists.setdefault((book, start), [])
-            if any(Counter(own_rows) == Counter(other_rows) for _, other_rows in earlier):
+    parts: dict[tuple[str, date], dict[str, Sequence[Position]]] = {}
+    for source, lists in files.items():
+        for (book, start), positions in lists.items():
+            earlier = parts.setdefault((book, start), {})
+            if any(Counter(positions) == Counter(others) for others in earlier.values()):
                 continue
-            for other, other_rows in earlier:
-                if not may_add_up or _names(own_rows) & _names(other_rows):
+            for other, others in earlier.items():
+                if not may_add_up or _names(positions) & _names(others):
                     raise InputError(
                         f"{other} and {source} both list {book} on {start}, and they differ; "
                         "remove the one that is wrong"
                     )
-            earlier.append((source, own_rows))
-    return [row for parts in lists.values() for _, rows in parts for row in rows]
+            earlier[source] = positions
+    return {key: joined(by_source.values()) for key, by_source in parts.items()}
 
 
-def _names(rows: Sequence[Row]) -> set[str]:
-    return {row.position.name for row in rows}
+def _names(positions: Sequence[Position]) -> set[str]:
+    return {position.name for position in positions}

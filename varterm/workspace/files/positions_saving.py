@@ -26,6 +26,7 @@ from varterm.workspace.files.positions_file import (
     BookValue,
     Row,
     build_ledger,
+    lists_in,
     read_rows,
 )
 from varterm.workspace.files.positions_table import PositionsTable, positions_table
@@ -97,7 +98,7 @@ def add_books(
     path: Path, rows: Sequence[Row], conventions: Conventions, book_value: BookValue
 ) -> None:
     """Append books that the file does not have yet."""
-    added = build_ledger(rows)
+    added = build_ledger(lists_in(rows))
     sheet = _EditableFile(path, conventions, book_value, BookNames(added.snapshots))
     if taken := sorted(added.snapshots.keys() & sheet.ledger.snapshots.keys()):
         raise ConflictError(
@@ -121,7 +122,7 @@ class _EditableFile:
         self._original = read_bytes(path) if path.exists() else EMPTY_POSITIONS
         table, rows = self._read(self._original)
         self._table = table
-        self.ledger = build_ledger(rows)
+        self.ledger = build_ledger(lists_in(rows))
         self._header = list(table.written_header or ())
         self._columns = {name: table.find(*headings) for name, headings in HEADINGS.items()}
         self._rows = [(row, list(cells)) for row, cells in zip(rows, table.rows, strict=True)]
@@ -175,7 +176,7 @@ class _EditableFile:
         """Write the file, but only if every book reads back as it should."""
         encoding = "utf-8-sig" if _wants_byte_order_mark(self._original) else "utf-8"
         content = self._text().encode(encoding)
-        written = build_ledger(self._read(content)[1])
+        written = build_ledger(lists_in(self._read(content)[1]))
         for book in {*self.ledger.snapshots, *changed}:
             if written.latest(book) != changed.get(book, self.ledger.latest(book)):
                 raise InputError(

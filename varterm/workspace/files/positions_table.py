@@ -160,13 +160,9 @@ def _as_written(sections: Sequence[Section], *, is_export: bool) -> PositionsTab
     if len(tables) == 1:
         return _extended(tables[0], written_header=written_header, is_export=is_export)
     between = [record for section in sections[1:] for record in section.titles]
-    has_sheets = len({table.source for table in tables}) > 1
     return _extended(
-        tables[0],
-        rows=[row for table in tables for row in table.rows],
-        lines=[line for table in tables for line in table.lines],
+        tables[0].stacked_on(tables[1:]),
         skipped=[*(record for table in tables for record in table.skipped), *between],
-        row_sources=[table.source for table in tables for _ in table.rows] if has_sheets else (),
         written_header=written_header,
         is_export=is_export,
     )

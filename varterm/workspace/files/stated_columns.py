@@ -59,7 +59,7 @@ class StatedColumns:
         )
 
 
-def stated_columns(table: Table, days: Dates) -> StatedColumns | None:
+def stated_columns(table: Table, days: Dates, in_titles: Dates | None) -> StatedColumns | None:
     """Return what the rows state, or None if the file has only sizes. `days` are the rows' own."""
     roles = role_columns(table.header)
     names = table.text(roles.get("name"))
@@ -73,7 +73,11 @@ def stated_columns(table: Table, days: Dates) -> StatedColumns | None:
     amounts = np.array([_numbers(table, roles.get(role)) for role in _AMOUNTS])
     if not (identifiers or any(names) or (np.abs(amounts) > 0).any()):
         return None
-    days = np.where(np.isnat(days), _statement_dates(table), days)
+    if in_titles is None:
+        in_titles = np.array(
+            [date_in_titles(table.titles, table.conventions.date_order)], dtype=DAY
+        )
+    days = np.where(np.isnat(days), _statement_dates(table, in_titles), days)
     return StatedColumns(names, identifiers, amounts, value_currencies(table), days)
 
 
@@ -119,8 +123,7 @@ def currency_in(text: str) -> str:
     return next(iter(codes)) if len(codes) == 1 else ""
 
 
-def _statement_dates(table: Table) -> Dates:
-    in_titles = np.array([date_in_titles(table.titles, table.conventions.date_order)], dtype=DAY)
+def _statement_dates(table: Table, in_titles: Dates) -> Dates:
     try:
         days = table.dates(role_columns(table.header).get("statement_date"), optional=True)
     except InputError:
