@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from varterm.backtesting.engine import Measure
     from varterm.jobs.backtests.backtest import BACKTEST_COLUMNS, SERIES_COLUMNS
     from varterm.jobs.backtests.summary_columns import FINDING_COLUMNS
-    from varterm.jobs.books.drafts import keep_draft, latest_draft
+    from varterm.jobs.books.drafts import DraftFile, keep_draft, latest_draft
     from varterm.jobs.books.editing import Draft, save, typed_position
     from varterm.jobs.data.inspection import inspect_holdings, old_prices
     from varterm.jobs.data.loading import Sources, load, load_settled

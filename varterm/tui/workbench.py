@@ -9,6 +9,7 @@ from textual import events
 from textual.app import ComposeResult
 from textual.geometry import Offset, Region
 from textual.screen import Screen
+from textual.timer import Timer
 
 from varterm.crash_log import log_fault, trace_of
 from varterm.errors import VartermError
@@ -33,7 +34,7 @@ from varterm.workspace.preferences import config_folder, remember
 
 POLL_SECONDS = 1.0
 _DIALOG_WIDTH = 72
-_SECONDS_TO_SAVE = 0.05
+_SECONDS_FOR_A_QUICK_RESULT = 0.05
 _HINTS_ALWAYS_SHOWN = 2
 """Help and Quit, which end the footer."""
 
@@ -63,6 +64,7 @@ class Workbench(Screen[None]):
         self._dialog: Dialog | None = None
         self._zoomed = False
         self._redraw_due = False
+        self._held_redraw: Timer | None = None
         self._warned_of_edits = False
         self._may_discard = False
         self._has_started = False
@@ -243,15 +245,19 @@ class Workbench(Screen[None]):
 
     def _redraw_soon(self) -> None:
         """Schedule one redraw for a whole burst of keys or results."""
-        if self.state.triage.saving:
-            # A decision is usually saved within this wait, so one frame is sent in place of two.
-            self.set_timer(_SECONDS_TO_SAVE, self._redraw)
+        if self.state.triage.saving or self.state.desk.awaits_quick_var:
+            # The result usually comes within this wait, so one frame is sent in place of two.
+            if self._held_redraw is None:
+                self._held_redraw = self.set_timer(_SECONDS_FOR_A_QUICK_RESULT, self._redraw)
         elif not self._redraw_due:
             self._redraw_due = True
             self.call_later(self._redraw)
 
     def _redraw(self) -> None:
         self._redraw_due = False
+        if self._held_redraw is not None:
+            self._held_redraw.stop()
+            self._held_redraw = None
         width, height = self.app.size
         too_small = width < SMALLEST_SCREEN.width or height < SMALLEST_SCREEN.height
         status_lines = status(self.state, width)

@@ -42,19 +42,40 @@ class Recovered:
     draft: Draft
 
 
+class DraftFile:
+    """Writes one draft after another. It encodes only the positions that are new since the last."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._encoded: dict[int, tuple[Position, str]] = {}
+        """By `id`, which is quicker than a hash. Holding the position keeps that its own."""
+
+    def keep(self, draft: Draft) -> None:
+        """Write the draft, or delete its file if it has no edits."""
+        with writing(self._path):
+            if not draft:
+                self._path.unlink(missing_ok=True)
+                return
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._encoded = {
+            id(position): self._encoded.get(id(position)) or (position, _position_json(position))
+            for held in (*draft.before.values(), *draft.after.values())
+            for position in held
+        }
+        before, after = self._books_json(draft.before), self._books_json(draft.after)
+        stored = f'{{"version": {DRAFT_VERSION}, "before": {before}, "after": {after}}}'
+        write_atomically(self._path, stored.encode())
+
+    def _books_json(self, books: Mapping[str, Sequence[Position]]) -> str:
+        members = []
+        for book, held in books.items():
+            positions = ", ".join(self._encoded[id(position)][1] for position in held)
+            members.append(f"{json.dumps(book)}: [{positions}]")
+        return f"{{{', '.join(members)}}}"
+
+
 def keep_draft(path: Path, draft: Draft) -> None:
-    """Write the draft, or delete its file if it has no edits."""
-    with writing(path):
-        if not draft:
-            path.unlink(missing_ok=True)
-            return
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    stored = {
-        "version": DRAFT_VERSION,
-        "before": _books_record(draft.before),
-        "after": _books_record(draft.after),
-    }
-    write_atomically(path, json.dumps(stored, default=str).encode())
+    DraftFile(path).keep(draft)
 
 
 def latest_draft(workspace: Workspace) -> Recovered | None:
@@ -68,21 +89,18 @@ def latest_draft(workspace: Workspace) -> Recovered | None:
     return max(drafts, key=lambda recovered: recovered.made_at, default=None)
 
 
-def _books_record(books: Mapping[str, Sequence[Position]]) -> dict[str, Any]:
-    return {book: list(map(_position_record, held)) for book, held in books.items()}
-
-
 def _books(books: Mapping[str, Any]) -> dict[str, tuple[Position, ...]]:
     return {book: tuple(map(_position, held)) for book, held in books.items()}
 
 
-def _position_record(position: Position) -> dict[str, Any]:
+def _position_json(position: Position) -> str:
     """Return a position as stored: `terms` is null for a stock, else a name and its fields."""
     instrument, terms = position.instrument, None
     if instrument != DEFAULT_INSTRUMENT:
         terms = [type(instrument).__name__.lower(), asdict(instrument)]
     dated = {"priced_on": position.priced_on} if position.priced_on else {}
-    return {**{name: getattr(position, name) for name in _STORED_FIELDS}, **dated, "terms": terms}
+    fields = {name: getattr(position, name) for name in _STORED_FIELDS}
+    return json.dumps({**fields, **dated, "terms": terms}, default=str)
 
 
 def _position(record: Mapping[str, Any]) -> Position:

@@ -31,6 +31,7 @@ class PortfolioPane(RowsPane):
         "latest close on, so past exceptions stay what they were. % VaR is each position's "
         "share of the charted model's VaR."
     )
+    _shares: dict[Position, float | None] | None = None
 
     def title(self) -> str:
         return "Portfolio · unsaved" if self.state.desk.has_edits else "Portfolio"
@@ -89,6 +90,7 @@ class PortfolioPane(RowsPane):
         if wanted is not None and wanted in positions:
             self.move_to(positions.index(wanted))
             self.state.wanted_position = None
+        self._shares = self.state.desk.var_shares()
         return super().lines(width, height)
 
     def count(self) -> int:
@@ -109,7 +111,7 @@ class PortfolioPane(RowsPane):
     def cells(self, row: int) -> Cells:
         desk = self.state.desk
         position = desk.positions[row]
-        shares = desk.var_shares()
+        shares = self._shares
         share = shares.get(position) if shares else None
         is_waiting = shares is None and not desk.error
         return (

@@ -18,6 +18,7 @@ from varterm.tui.state.shared import Shared
 if TYPE_CHECKING:
     from varterm.backtesting.engine import Measure
     from varterm.jobs.backtests.backtest import Backtest
+    from varterm.jobs.books.drafts import DraftFile
     from varterm.jobs.books.editing import Draft
     from varterm.jobs.explain import Change
     from varterm.jobs.inputs import Inputs
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from varterm.tui.state.selection import ModelSelection
     from varterm.tui.state.var_change import LimitEffects, VarChanges
 
+_QUICK_VAR_LANE = Lane("quick VaR", waits_for_scipy=False)
 _RISK_LANE = Lane("risk", waits_for_scipy=False)
 _BACKTEST_LANE = Lane("backtest")
 _SHARES_LANE = Lane("VaR shares")
@@ -71,7 +73,6 @@ class Desk:
         self.inputs: Inputs | None = None
         self._has_kernels = False
         self.is_warm = False
-        self._draft_path = new_draft_path(shared.workspace)
         self._kept_draft: Draft | None = None
 
     # These parts are made when first used, since the Desk is drawn before they are imported.
@@ -89,6 +90,10 @@ class Desk:
         return late.Draft()
 
     @cached_property
+    def _draft_file(self) -> DraftFile:
+        return late.DraftFile(new_draft_path(self._shared.workspace))
+
+    @cached_property
     def _quick_closes(self) -> QuickCloses:
         return late.QuickCloses()
 
@@ -99,6 +104,10 @@ class Desk:
     @property
     def has_edits(self) -> bool:
         return bool(self._earlier_drafts and self.draft)
+
+    @property
+    def awaits_quick_var(self) -> bool:
+        return self._shared.background.busy(_QUICK_VAR_LANE)
 
     @property
     def books(self) -> list[str]:
@@ -261,9 +270,10 @@ class Desk:
         draft = self.draft
         if (draft or None) != self._kept_draft:
             self._kept_draft = draft or None
+            file = self._draft_file
             self._shared.background.start(
                 lanes.DRAFT,
-                lambda _: late.keep_draft(self._draft_path, draft),
+                lambda _: file.keep(draft),
                 lambda _: None,
                 must_finish=True,
             )
@@ -271,7 +281,7 @@ class Desk:
     def recompute(self) -> None:
         saved = self._shared.inputs
         background = self._shared.background
-        background.cancel(_RISK_LANE, _BACKTEST_LANE, _SHARES_LANE)
+        background.cancel(_QUICK_VAR_LANE, _RISK_LANE, _BACKTEST_LANE, _SHARES_LANE)
         self.keep_draft()
         if saved is None:
             self.inputs = None
@@ -302,7 +312,7 @@ class Desk:
         if quick and inputs is not saved:
             asked = self._quick_closes, inputs, self.book, self.measure, saved, quick
             background.start(
-                _RISK_LANE,
+                _QUICK_VAR_LANE,
                 lambda _: late.quick_desk_risks(*asked),
                 start_the_rest,
                 self._clear_figures,

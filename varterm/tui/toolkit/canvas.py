@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from rich.console import Console
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 from textual.geometry import Region, Size
 from textual.strip import Strip
@@ -88,6 +90,9 @@ class Canvas(Widget):
         self.area: Region | None = None
         self._lines: Sequence[Text] = ()
         self._side: Text | None = None
+        self._side_segments: list[Segment] = []
+        self._width = 0
+        self._base_style = Style()
 
     def place(self, area: Region | None) -> None:
         """Move the canvas to an area of the screen, or with None hide it."""
@@ -107,18 +112,30 @@ class Canvas(Widget):
                 self.refresh()
         before = self._lines
         self._lines = lines
-        inset = 0 if frame is None else 1
-        for y, (old, new) in enumerate(zip_longest(before, lines)):
-            if old is not new and old != new:
-                self.refresh(Region(inset, y, self.size.width - 2 * inset, 1))
+        pairs = enumerate(zip_longest(before, lines))
+        if changed := [y for y, (old, new) in pairs if old is not new and old != new]:
+            inset = 0 if frame is None else 1
+            width = self.size.width - 2 * inset
+            self.refresh(*(Region(inset, y, width, 1) for y in changed))
+
+    def render_lines(self, crop: Region) -> list[Strip]:
+        # Looking these up takes as long as drawing a line does, so it is done once for all lines.
+        self._width = self.size.width
+        self._base_style = self.rich_style
+        self._side_segments = self._segments(self._side, 1) if self._side else []
+        return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
-        width = self.size.width
         text = self._lines[y] if y < len(self._lines) else _BLANK
-        if self._side is not None and 0 < y < len(self._lines) - 1:
-            text = line(self._side, self._fitted(text, width - 2), self._side)
-        strip = Strip(self._fitted(text, width).render(self._theme_console()), width)
-        return strip.apply_style(self.rich_style).simplify()
+        side = self._side_segments if 0 < y < len(self._lines) - 1 else []
+        segments = [*side, *self._segments(text, self._width - 2 * len(side)), *side]
+        return Strip(Segment.simplify(segments), self._width)
+
+    def _segments(self, text: Text, width: int) -> list[Segment]:
+        if text is _BLANK:
+            return [Segment(" " * width, self._base_style)]
+        segments = self._fitted(text, width).render(self._theme_console())
+        return list(Segment.apply_style(filter(None, segments), self._base_style))
 
     def _fitted(self, text: Text, width: int) -> Text:
         text = fitted(text, max(width, 1))
