@@ -44,9 +44,11 @@ async def test_from_a_breach_through_its_reason_and_a_hedge_to_the_log(firm):
     )
     async with running(root, (80, 24)) as app:
         await app.press("6")
-        assert "not acknowledged" in app.row(">BREACH") and "OVER" in app.row("trades")
+        assert "not acknowledged" in app.row(">BREACH") and "trades" in app.row("OVER")
         total = var_of(pnl_of(AAA=2000, BBB=100, IDX=10))
         assert f"Firm {total:,.0f}" in app.words and "diversification" in app.words
+        breach = answer("firm", "--readonly", code=3)["attention"][0]["text"]
+        assert len(breach) > 80 and breach in app.words and "trades" in app.row(f"{total:,.0f}")
         await app.press("c", *"team", "enter")
         assert "Firm · by team" in app.screen and ">A-team" in app.screen
         await app.press("enter")

@@ -26,7 +26,8 @@ class FirmPage(Page):
     def slots(self, area: Region) -> list[Slot]:
         self.state.update_morning()
         morning = self.state.morning
-        alerts = max(min(len(morning.alerts), area.height // 5), 1)
+        most = area.height // (2 if self._attention.active else 4)
+        alerts = max(min(self._attention.height_wanted(area.width - _FRAME), most), 1)
         top, rest = area.split_horizontal(alerts + _FRAME)
         self._firm.has_notes = area.width < WIDE or area.height < _ROWS_FOR_EVERY_PANE
         if self._firm.has_notes:

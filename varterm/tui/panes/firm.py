@@ -17,7 +17,7 @@ from varterm.tui.panes.risk import WAITING
 from varterm.tui.state.app_state import AppState
 from varterm.tui.toolkit.commands import Command
 from varterm.views.firm import BookTable, total_lines, tree
-from varterm.views.lines import Part, wrapped
+from varterm.views.lines import Part
 from varterm.views.morning import book_notes
 from varterm.views.table import Cells, Column
 
@@ -42,7 +42,8 @@ class FirmPane(RowsPane):
         "Every saved book, by its model of record, under the firm's total. Change is since the "
         "close before, and Why its largest cause. Limit is the use of the book's tightest limit. "
         "Zone is the traffic light, with the exceptions of the last 250 days. Open counts the "
-        "exceptions and breaches in the inbox. Age is that of the oldest price, in weekdays."
+        "exceptions and breaches in the inbox. Age is that of the oldest price, in weekdays. A "
+        "total of several books is not backtested, so it has no zone."
     )
 
     def __init__(self, state: AppState, navigator: Navigator) -> None:
@@ -134,12 +135,9 @@ class FirmPane(RowsPane):
         morning = self._morning
         if not self.has_notes:
             return []
-        if morning.book is not None:
-            return book_notes(morning.statuses[morning.book], width)
-        if (total := morning.total) is None:
-            return []
-        why = wrapped(width, total.explanation.sentence) if total.explanation else []
-        return total_lines(total, width) + why
+        if morning.book is None:
+            return total_lines(morning.total, width) if morning.total else []
+        return book_notes(morning.statuses[morning.book], width)
 
     def nothing(self) -> Part:
         if self._morning.inputs is None:

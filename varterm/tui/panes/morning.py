@@ -215,8 +215,7 @@ class PartsPane(RowsPane):
         found = None
         if (whole := self._whole()) is not None and morning.inputs is not None:
             work = partial(_break_down, morning.inputs, whole, morning.column, self._inside)
-            version = whole.risk if isinstance(whole, BookStatus) else whole
-            found = self._breakdown.get((scope, self._inside, version), None, work)
+            found = self._breakdown.get((scope, self._inside, whole.risk), None, work)
         self._shown = found or _Breakdown(None, [])
         return super().lines(width, height)
 

@@ -9,6 +9,7 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.morning.attention import Alert, alerts
 from varterm.jobs.morning.summary import open_items
 from varterm.jobs.morning.total import Total, firm_total
+from varterm.jobs.morning.total_change import explained_total
 from varterm.jobs.risk.firm import BookStatus, book_statuses, explained, missing_books
 from varterm.jobs.runtime.progress import Progress
 from varterm.tui.state.lanes import Lane
@@ -80,13 +81,17 @@ class MorningState:
 def _figures(
     inputs: Inputs, books: Sequence[str], progress: Progress
 ) -> Iterator[BookStatus | Total]:
-    """Yield each book, then the total, and then each book again with the reason for its change."""
+    """Yield each book and then the total, and then all again with the reasons for their changes."""
     statuses = []
     for status in book_statuses(inputs, books, progress):
         statuses.append(status)
         yield status
-    if statuses:
-        yield firm_total(inputs, statuses, progress)
+    if not statuses:
+        return
+    total = firm_total(inputs, statuses, progress)
+    yield total
     for done, status in enumerate(statuses):
         progress("Explaining the changes", done, len(statuses))
-        yield explained(inputs, status)
+        statuses[done] = explained(inputs, status)
+        yield statuses[done]
+    yield explained_total(inputs, total, statuses, progress)
