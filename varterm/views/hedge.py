@@ -10,12 +10,12 @@ from varterm.jobs.limits import Status
 from varterm.jobs.risk.var import Risk
 from varterm.text import joined_by_and, listed, money, percent
 from varterm.views.lines import Part, stacked, wrapped
-from varterm.views.table import Cells, Column, figure, table
+from varterm.views.table import LAST_TO_GO, Cells, Column, figure, table
 
 TRADE_COLUMNS = (
     Column("Goal"),
     figure("Trade"),
-    figure("In money"),
+    figure("In money", LAST_TO_GO),
     figure("VaR"),
     figure("ES"),
     figure("Of limit"),
@@ -131,6 +131,8 @@ def _about(risk: Risk) -> str:
 def _size(hedge: Hedge, size: float) -> str:
     if hedge.unit == "weight":
         return percent(size)
+    if hedge.unit == "value":
+        return money(size)
     return f"{size:,.12g}{'x' if hedge.unit == 'multiple' else ''}"
 
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 from rich.cells import cell_len, set_cell_size
 from rich.text import Span, Text
@@ -11,10 +12,12 @@ from varterm.columns import Column, Kind
 from varterm.text import printable
 from varterm.views.lines import ABSENT, Part
 
-__all__ = ["Cells", "Column", "Layout", "cells_of", "figure", "table", "table_of"]
+__all__ = ["LAST_TO_GO", "Cells", "Column", "Layout", "cells_of", "figure", "table", "table_of"]
 
 Cells: TypeAlias = Sequence[Part]
 
+LAST_TO_GO = -1
+"""As a column's `optional`: it goes only if the table cannot be squeezed to fit with it."""
 _SHORTEST_NAME = 8
 _ROOMY_NAME = 18
 
@@ -37,29 +40,41 @@ def cells_of(columns: Sequence[Column], row: object, **custom: Part) -> Cells:
     return [cell(column) for column in columns]
 
 
+class _Overhang(NamedTuple):
+    """The title of a narrow column of figures, reaching over the names to its left."""
+
+    name: int
+    figure: int
+    length: int
+
+
 class Layout:
     """The widths at which the columns fit, found from some rows of cells."""
 
     def __init__(self, columns: Sequence[Column], rows: Sequence[Cells], width: int) -> None:
         self._columns = columns
         self._gap = 2
-        longest = [max(map(_length, cells)) for cells in zip(*rows, strict=True)]
+        self._is_numeric = [column.is_numeric for column in columns]
+        self._longest = [max(map(_length, cells)) for cells in zip(*rows, strict=True)]
         self._widths = {
             index: max(length, len(columns[index].terminal_title))
-            for index, length in enumerate(longest)
+            for index, length in enumerate(self._longest)
             if length
         }
+        self._overhangs: list[_Overhang] = []
         droppable = [index for index in self._widths if columns[index].optional]
         for index in sorted(droppable, key=lambda index: -columns[index].optional):
-            gaps = len(self._widths) - 1 if columns[index].crowds else 0
-            if self._total() - self._slack(_ROOMY_NAME) - gaps <= width:
+            if self._total() - self._squeeze_to_keep(columns[index]) <= width:
                 break
             del self._widths[index]
         self._shrink(width, _ROOMY_NAME)
         if self._total() > width:
             self._gap = 1
+        if self._total() > width:
+            self._overhangs = self._possible_overhangs()
+            for overhang in self._overhangs:
+                self._widths[overhang.figure] -= overhang.length
             self._shrink(width, _SHORTEST_NAME)
-        self._is_numeric = [column.is_numeric for column in columns]
 
     def shows(self, column: Column) -> bool:
         return self._columns.index(column) in self._widths
@@ -68,13 +83,20 @@ class Layout:
         return [self.header(), *map(self.row, rows)] if rows else []
 
     def header(self) -> Text:
-        return self.row([(column.terminal_title, "muted") for column in self._columns])
+        widths = dict(self._widths)
+        for overhang in self._overhangs:
+            widths[overhang.name] -= overhang.length
+            widths[overhang.figure] += overhang.length
+        return self._row([(column.terminal_title, "muted") for column in self._columns], widths)
 
     def row(self, cells: Cells) -> Text:
+        return self._row(cells, self._widths)
+
+    def _row(self, cells: Cells, widths: dict[int, int]) -> Text:
         """Lay out one row. It joins plain strings, which is fast enough for every key press."""
         plain = ""
         spans = []
-        for index, width in self._widths.items():
+        for index, width in widths.items():
             text, style = _plain(cells[index])
             spare = width - cell_len(text)
             if self._is_numeric[index]:
@@ -90,6 +112,24 @@ class Layout:
 
     def _total(self) -> int:
         return sum(self._widths.values()) + self._gap * (len(self._widths) - 1)
+
+    def _squeeze_to_keep(self, column: Column) -> int:
+        """Return how much room the other columns give up before this one goes."""
+        gaps = len(self._widths) - 1
+        if column.optional == LAST_TO_GO:
+            overhangs = sum(overhang.length for overhang in self._possible_overhangs())
+            return gaps + overhangs + self._slack(_SHORTEST_NAME)
+        return self._slack(_ROOMY_NAME) + (gaps if column.crowds else 0)
+
+    def _possible_overhangs(self) -> list[_Overhang]:
+        overhangs = []
+        for name, figure in pairwise(self._widths):
+            if self._columns[name].shrinks and self._is_numeric[figure]:
+                title = self._columns[name].terminal_title
+                room = min(self._widths[name], _SHORTEST_NAME) - len(title)
+                if (length := min(self._widths[figure] - self._longest[figure], room)) > 0:
+                    overhangs.append(_Overhang(name, figure, length))
+        return overhangs
 
     def _slack(self, floor: int) -> int:
         names = (width for index, width in self._widths.items() if self._columns[index].shrinks)

@@ -1,6 +1,5 @@
 """The dialog that sizes the trades in one position, and applies one as a what-if."""
 
-from dataclasses import replace
 from functools import partial
 
 from rich.text import Text
@@ -78,11 +77,7 @@ class HedgeDialog(Dialog):
         for place, trade in enumerate(hedge.trades):
             mark = f"{'>' if place == self._cursor else ' '} {place + 1}"
             rows.append(((mark, "key"), *trade_cells(hedge, trade)))
-        columns = [Column(""), *TRADE_COLUMNS]
-        trades = table(columns, rows, width)
-        if max(text.cell_len for text in trades) > width:  # Even with its columns closed up.
-            columns[3] = replace(columns[3], optional=1)
-            trades = table(columns, rows, width)
+        trades = table((Column(""), *TRADE_COLUMNS), rows, width)
         trades[self._cursor + 2] = fitted(trades[self._cursor + 2], width)
         trades[self._cursor + 2].stylize_before("cursor")
         notes = trade_notes(hedge)

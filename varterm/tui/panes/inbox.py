@@ -17,16 +17,9 @@ from varterm.tui.toolkit.commands import Command
 from varterm.tui.toolkit.dialogs import Prompt
 from varterm.views.keys import key_name
 from varterm.views.legend import LEGEND
-from varterm.views.lines import Part, line, wrapped
-from varterm.views.table import Cells, Column
+from varterm.views.lines import Part, wrapped
+from varterm.views.table import LAST_TO_GO, Cells, Column
 from varterm.workspace.preferences import remember
-
-# In a narrow pane Loss/VaR is only as wide as its figures, and its title reaches over Book's.
-_NARROW_BELOW = 46
-_RATIO = "Ratio"
-_NARROW_TITLES = {"book": "Book    ", "loss_to_var": _RATIO}
-# Narrower still, it gives way to the suggestion.
-_TIGHT_BELOW = 40
 
 
 class InboxPane(RowsPane):
@@ -41,7 +34,6 @@ class InboxPane(RowsPane):
     def __init__(self, state: AppState, navigator: Navigator) -> None:
         super().__init__(state, navigator)
         self._cells: dict[int, tuple[object, Cells]] = {}
-        self._width = _NARROW_BELOW
 
     @property
     def cursor(self) -> int:
@@ -106,26 +98,10 @@ class InboxPane(RowsPane):
         return len(self.state.triage.listed_breaches) + len(self.state.triage.listed)
 
     def columns(self) -> tuple[Column, ...]:
-        columns = late.INBOX_COLUMNS
-        if self._width < _TIGHT_BELOW:
-            columns = tuple(
-                replace(column, optional=1) if column.key == "loss_to_var" else column
-                for column in columns
-            )
-        elif self._width < _NARROW_BELOW:
-            columns = tuple(
-                replace(column, short_title=_NARROW_TITLES.get(column.key, column.short_title))
-                for column in columns
-            )
-        return Column(""), *columns
-
-    def lines(self, width: int, height: int) -> list[Text]:
-        self._width = width
-        lines = super().lines(width, height)
-        if width < _NARROW_BELOW and self.count():
-            header = lines[0].plain.replace(f"   {_RATIO}", "Loss/VaR")
-            lines[0] = line((header, "muted"))
-        return lines
+        return Column(""), *(
+            replace(column, optional=LAST_TO_GO) if column.key == "loss_to_var" else column
+            for column in late.INBOX_COLUMNS
+        )
 
     def cells(self, row: int) -> Cells:
         triage = self.state.triage

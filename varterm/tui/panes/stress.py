@@ -240,7 +240,7 @@ class _DesignPane(Pane):
 class PeakLossPane(_DesignPane):
     name = "Peak loss"
     about = (
-        "The chance of each peak loss in the days ahead, with a letter at each design. It mixes "
+        "The chance of each peak loss in the days ahead, with a rule at each design. It mixes "
         "the categories listed, each by its chance in today's market."
     )
 
