@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 from varterm.backtesting.engine import Measure
 from varterm.errors import InputError, NothingHeldError, VartermError
 from varterm.jobs.inputs import Inputs
-from varterm.models.registry import Choice, configure, parse_choices
+from varterm.models.registry import MODELS, Choice, configure, parse_choices
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.parsing import parse_count, parse_date, parse_level
 from varterm.text import listed
@@ -152,7 +152,7 @@ def warnings_of_books(by_book: Mapping[str, Iterable[Notice]], *, name_books: bo
     """Tell each fault once: at its worst among a book's models, and for all the books it is in."""
     alike: dict[Hashable, tuple[Notice, list[str]]] = {}
     for book, warnings in by_book.items():
-        for warning in _worst_of_each_fault(warnings):
+        for warning in _joined_by_model(_worst_of_each_fault(warnings)):
             alike.setdefault((warning, repr(warning.fields)), (warning, []))[1].append(book)
     told = []
     for warning, books in alike.values():
@@ -165,15 +165,28 @@ def warnings_of_books(by_book: Mapping[str, Iterable[Notice]], *, name_books: bo
     return told
 
 
-def book_warnings(book: str, warnings: Iterable[Notice], *, name_the_book: bool) -> list[Notice]:
-    return warnings_of_books({book: warnings}, name_books=name_the_book)
-
-
 def _worst_of_each_fault(warnings: Iterable[Notice]) -> list[Notice]:
     by_fault: dict[Hashable, list[Notice]] = {}
     for warning in warnings:
         by_fault.setdefault(_fault_of(warning), []).append(warning)
     return [max(same_fault, key=_extent_of) for same_fault in by_fault.values()]
+
+
+def _joined_by_model(warnings: Iterable[Notice]) -> list[Notice]:
+    """Join the warnings that start with a model's name, and then say the same."""
+    alike: dict[Hashable, list[Notice]] = {}
+    for warning in warnings:
+        name, _, rest = warning.partition(" ")
+        is_of_a_model = warning.kind is NoticeKind.MODEL and name in MODELS
+        alike.setdefault(rest if is_of_a_model else warning, []).append(warning)
+    joined = []
+    for rest, same in alike.items():
+        names = [warning.partition(" ")[0] for warning in same]
+        text = f"{listed(names, len(MODELS))}: each {rest}"
+        joined.append(
+            Notice(same[0].kind, text, **same[0].fields, models=names) if same[1:] else same[0]
+        )
+    return joined
 
 
 def warnings_record(warnings: Iterable[Notice]) -> dict[str, object]:

@@ -106,3 +106,20 @@ def test_periods_without_prices_are_one_warning(price_file):
     document = answer("robustness", *BOOK, "--prices", price_file, *periods, "--period", "all")
     [warning] = of_kind(document, "not_tested")
     assert warning["periods"] == list(periods[1::2])
+
+
+def test_a_flaw_that_models_share_is_told_once(price_file, tmp_path):
+    (tmp_path / "book.csv").write_text("symbol,quantity,type,tenor,vol\nAAA,9,call,3m,30%\n")
+    models = ("--model", "normal", "--model", "ewma", "--model", "historical")
+    document = answer("risk", "--positions", "book.csv", "--prices", price_file, *models)
+    [warning] = of_kind(document, "model")
+    assert warning["models"] == ["normal", "ewma"]
+    assert warning["text"].startswith("normal, ewma: each scales")
+
+
+def test_a_fund_rule_warns_of_its_short_window_where_that_may_hide_a_breach(price_file):
+    rule = ("limits", "AAA=100%", "--value", 100, "--prices", price_file, "--rules", "ucits")
+    [check] = answer(*rule, "--nav", 1e6)["limits"]
+    for used, code, count in ((0.3, 0, 0), (0.8, 0, 1), (1.2, 3, 0)):
+        document = answer(*rule, "--nav", check["amount"] / 0.2 / used, code=code)
+        assert len(of_kind(document, "model")) == count

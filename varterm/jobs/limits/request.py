@@ -8,10 +8,11 @@ from varterm.jobs.inputs import Inputs
 from varterm.jobs.limits.checking import check_limits
 from varterm.jobs.limits.checks import LimitCheck, errors_by_book
 from varterm.jobs.limits.definitions import completed, limited_books, limits_of
-from varterm.jobs.request import Answer, RiskRequest, book_warnings
+from varterm.jobs.request import Answer, RiskRequest, warnings_of_books
 from varterm.jobs.risk.limits import unchecked_limits
 from varterm.jobs.risk.var import Risk
 from varterm.jobs.runtime.progress import Progress, silent
+from varterm.models.distributions.empirical import too_few_scenarios
 from varterm.notices import Notice, NoticeKind, distinct
 from varterm.text import listed
 from varterm.workspace.limits import (
@@ -24,6 +25,7 @@ from varterm.workspace.limits import (
     preset_limit,
 )
 
+_NEAR_ITS_LIMIT = 0.5
 _GIVE_ONE = "pass --rules sec-18f-4, --rules ucits or --limit AMOUNT"
 
 
@@ -135,18 +137,35 @@ def answer_limits(
     if not limits and inputs.from_arguments is not None:
         raise InputError(f"there is no limit to check; {_GIVE_ONE}")
     answer = Answer[LimitCheck](warnings=list(inputs.warnings))
+    warnings = {}
     for done, book in enumerate(limits):
         progress("Checking limits", done, len(limits))
         checks = check_limits(inputs, book, request.risk.end, limits=limits[book])
         answer.results += checks
-        warnings = [warning for check in checks for warning in check.warnings]
-        answer.warnings += book_warnings(book, warnings, name_the_book=len(limits) > 1)
+        warnings[book] = [warning for check in checks for warning in _warnings_that_matter(check)]
+    answer.warnings += warnings_of_books(warnings, name_books=len(limits) > 1)
     if not (request.replaces_own or request.risk.books):
         for book in unchecked_limits(inputs):
             answer.results += check_limits(inputs, book)
     answer.errors = errors_by_book(answer.results)
     answer.warnings = distinct([*answer.warnings, *_doubts(request, books, answer.results)])
     return answer
+
+
+def _warnings_that_matter(check: LimitCheck) -> list[Notice]:
+    """Leave out that a fund rule's window is short, unless a truer figure might break the limit.
+
+    The rules' own windows are all short. That cannot change the status of a breach, of a limit
+    that is far off, or of a ratio to a reference whose figure is just as low.
+    """
+    limit = check.terms
+    may_hide_a_breach = check.is_met and (check.utilisation or 0) >= _NEAR_ITS_LIMIT
+    if not (limit.rules and check.choice and limit.level) or (
+        may_hide_a_breach and not limit.reference
+    ):
+        return list(check.warnings)
+    expected = too_few_scenarios(check.choice.model.window, limit.horizon, limit.level)
+    return [warning for warning in check.warnings if warning not in expected]
 
 
 def _doubts(
