@@ -58,7 +58,7 @@ def verify(form: str, head: str | None) -> None:
 def export(out: Path | None) -> None:
     """Write the decisions as CSV, which import --labels reads."""
     from varterm.cli.output import print_csv
-    from varterm.files import refuse_to_overwrite, write_atomically
+    from varterm.files import refuse_to_overwrite, require_a_csv_name, write_atomically
     from varterm.jobs.exceptions.inbox import read_inbox
     from varterm.jobs.exceptions.labels import EXPORT_COLUMNS, export_rows
     from varterm.tables.writer import export_text
@@ -69,6 +69,7 @@ def export(out: Path | None) -> None:
     if out is None:
         print_csv(text)
         return
+    require_a_csv_name(out)
     refuse_to_overwrite(out, workspace.own_paths())
     write_atomically(out, text.encode())
     click.echo(f"Wrote {counted(len(rows), 'decision')} to {printable(out)}")

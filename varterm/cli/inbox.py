@@ -44,11 +44,19 @@ def as_subject(text: str) -> Subject:
     return Subject(int(number), is_a_breach=number != text)
 
 
+def _as_exception(text: str) -> int:
+    if (subject := as_subject(text)).is_a_breach:
+        raise click.BadParameter(
+            f"{text} is a limit breach, and this takes exceptions; use varterm inbox acknowledge"
+        )
+    return subject.number
+
+
 _LEADING_COLUMNS = (
     *("id", "book", "date", "level", "pnl", "var", "suggested", "p_model_issue"),
     *("provisional", "status", "label"),
 )
-ids_argument = click.argument("ids", nargs=-1, required=True, type=ID, metavar="ID...")
+ids_argument = click.argument("ids", nargs=-1, required=True, type=_as_exception, metavar="ID...")
 note_option = click.option("--note", metavar="TEXT", help="Kept in the log.")
 _decision_options = together(
     ids_argument,
