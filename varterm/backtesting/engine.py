@@ -154,10 +154,6 @@ def roll(
     joined = Track.joined(tracks)
     if not len(joined.dates):
         raise InputError(f"no day could be tested: {missing[max(missing)]}")
-    if start is None:  # The first window is then expected to go untested.
-        _, outcomes, rows = blocks[0]
-        first = outcomes.dates[rows[0]].item()
-        missing = {day: reason for day, reason in missing.items() if day >= first}
     return Rolled(joined, missing, tuple(sorted(caveats)), model.history_needed(measure.horizon))
 
 
@@ -186,7 +182,10 @@ def _blocks(
         if wanted.any():
             last_wanted = scenarios, np.flatnonzero(wanted)[-1:]
         rows = np.flatnonzero(wanted & (scenarios.history >= needed))
-        if early_dates := dates[wanted & (scenarios.history < needed)].tolist():
+        is_first_window = start == date.min and not has_yielded  # It is expected to go untested.
+        if not is_first_window and (
+            early_dates := dates[wanted & (scenarios.history < needed)].tolist()
+        ):
             reason = f"{model.name} needs {needed:,} earlier changes; {scenarios.shortage()}"
             too_early.update(dict.fromkeys(early_dates, reason))
         for first in range(0, len(rows), size):

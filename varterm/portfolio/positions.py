@@ -267,7 +267,9 @@ def held_in(snapshots: Iterable[Snapshot]) -> list[Position]:
 
 def series_names(positions: Iterable[Position]) -> tuple[str, ...]:
     """Return each series that the positions name, once."""
-    distinct = {position.holding: position for position in positions}.values()
+    distinct = {
+        (each.symbol, each.proxy, each.backfill, each.instrument): each for each in positions
+    }.values()
     return tuple(dict.fromkeys(name for position in distinct for name in position.series_names()))
 
 
@@ -280,6 +282,8 @@ def parse_gaps(value: object, where: str) -> Gaps:
 
 def lineage(book: str) -> list[str]:
     """Return "a/b/c" as ["a", "a/b", "a/b/c"]."""
+    if "/" not in book:
+        return [book]
     parts = book.split("/")
     return ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
 

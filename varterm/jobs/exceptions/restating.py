@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from enum import Enum, StrEnum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -226,7 +227,8 @@ def compare(
 
 
 def _outcome(backtest: PeriodBacktest, day: date, filed: Filed | None) -> DayOutcome:
-    outcome = DayOutcome(
+    outcome = partial(
+        DayOutcome,
         day=day,
         level=backtest.level,
         model=backtest.model,
@@ -234,11 +236,10 @@ def _outcome(backtest: PeriodBacktest, day: date, filed: Filed | None) -> DayOut
         evidence=backtest.exceptions.get(day),
     )
     track = backtest.track
-    row = int(np.searchsorted(track.dates, np.datetime64(day)))
-    if track.dates[row] != np.datetime64(day):  # It is no trading day any more.
-        return outcome
-    return replace(
-        outcome,
+    row = int(track.dates.searchsorted(np.datetime64(day)))
+    if track.dates.item(row) != day:  # It is no trading day any more.
+        return outcome()
+    return outcome(
         var=float(track.var[row]),
         pnl=float(track.clean_pnl[row]),
         pnl_supplied=bool(track.supplied[row]),

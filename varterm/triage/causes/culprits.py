@@ -52,8 +52,9 @@ def with_culprits(signs: Signs, day: PositionsPnl, doubts: Sequence[Notice]) -> 
     """Name the positions behind a day's P&L."""
     basket, clean_pnl, unexplained = day.basket, day.clean_pnl, day.unexplained
     worst, unmodelled = int(clean_pnl.argmin()), int(unexplained.argmin())
+    loser = culprit = None
     if len(basket.positions) > 1 and clean_pnl[worst] < 0:
-        signs = replace(signs, worst=Culprit(basket.positions[worst].name, float(clean_pnl[worst])))
+        loser = Culprit(basket.position_names[worst], float(clean_pnl[worst]))
     if unexplained[unmodelled] < 0:
         culprit = Culprit(
             name=basket.positions[unmodelled].name,
@@ -61,9 +62,10 @@ def with_culprits(signs: Signs, day: PositionsPnl, doubts: Sequence[Notice]) -> 
             why=_what_models_miss(basket, unmodelled),
             has_proxy=basket.positions[unmodelled].proxy is not None,
         )
-        signs = replace(signs, unmodelled=culprit)
     return replace(
         signs,
+        worst=loser,
+        unmodelled=culprit,
         mispriced=_doubted(basket, clean_pnl, doubts) or _spiked(day, worst),
         lost=_lost_positions(day.history, basket.dates[day.step]) if signs.bad_run else (),
     )
@@ -103,11 +105,11 @@ def _spiked(pnl: PositionsPnl, place: int) -> Culprit | None:
     column = basket.actual_factors[place, MAIN]
     if column == NONE or basket.kinds[place, MAIN] != FactorKind.PRICE:
         return None
-    steps = np.arange(max(close - _SPIKE_DAYS, 0), min(close + 3, len(basket.calendar)))
-    prices = basket.prices(steps, np.array([column]))[:, 0]
+    steps = range(max(close - _SPIKE_DAYS, 0), min(close + 3, len(basket.calendar)))
+    prices = basket.grid.standing_prices[basket.calendar[steps.start : steps.stop], column]
     logs = np.log(np.where(prices > 0, prices, np.nan))
     moves = logs[1:] - logs[:-1]
-    today = close - int(steps[0])
+    today = close - steps.start
     # The wrong price is the day's own, or else the one before, and the loss is its correction.
     for into in (today, today - 1):
         if into < 0 or into + 1 >= len(moves):
