@@ -50,19 +50,18 @@ class VartermApp(App[None]):
         self.register_theme(theme.textual_theme)
         self.theme = theme.textual_theme.name
 
+    def get_default_screen(self) -> Workbench:
+        return Workbench(self)
+
     def on_mount(self) -> None:
         # To keep keys prompt, switch threads more often, and collect garbage less often: a full
         # collection is slow when a large inbox is in memory.
         sys.setswitchinterval(0.001)
         gc.set_threshold(50_000, 20, 100)
-        self.push_screen(Workbench(self))
 
     async def action_quit(self) -> None:
-        if len(self.screen_stack) > 1:
-            # Quit through the workbench, which warns of unsaved edits.
-            self.screen.post_message(events.Key("ctrl+c", None))
-        else:
-            self.exit()
+        """Quit through the workbench, which warns of unsaved edits."""
+        self.screen.post_message(events.Key("ctrl+c", None))
 
     def end_process(self) -> NoReturn:
         """Exit now, where a normal exit would wait for a running fit or download.

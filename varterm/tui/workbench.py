@@ -56,18 +56,14 @@ class Workbench(Screen[None]):
     def __init__(self, shell: Shell) -> None:
         super().__init__()
         self._shell = shell
-        self.state = AppState(shell.workspace, shell.offline, self._run_on_screen_thread)
-        self.pages = [page_class(self.state, self) for page_class in PAGES]
-        self.page = self.pages[0]
+        self._use_workspace()
         self.keymap = Keymap()
         self._log_fault_once = cache(log_fault)
         self._dialog: Dialog | None = None
-        self._zoomed = False
         self._redraw_due = False
         self._held_redraw: Timer | None = None
         self._warned_of_edits = False
         self._may_discard = False
-        self._has_started = False
         self._deaf_until = 0.0
         self._placements: dict[Pane, Placement] = {}
         self._new_canvas = partial(Canvas, lambda: shell.active_theme.console, ascii=shell.ascii)
@@ -77,12 +73,22 @@ class Workbench(Screen[None]):
         self._footer = self._new_canvas(classes="bar")
         self._overlay = self._new_canvas(classes="dialog")
 
+    def _use_workspace(self) -> None:
+        self.state = AppState(
+            self._shell.workspace, self._shell.offline, self._run_on_screen_thread
+        )
+        self.pages = [page_class(self.state, self) for page_class in PAGES]
+        self.page = self.pages[0]
+        self._zoomed = False
+        self._has_started = False
+
     def compose(self) -> ComposeResult:
         yield from (self._header, *self._canvases, self._status, self._footer, self._overlay)
 
     def on_mount(self) -> None:
         self._redraw()
-        self.call_after_refresh(self._start)
+        self.app.call_after_refresh(self._start)  # The app's, since it drops any earlier paint.
+        self.set_interval(POLL_SECONDS, lambda: self.state.poll())
 
     def _start(self) -> None:
         """Do what may take a while, after the first paint and before the first key."""
@@ -97,13 +103,9 @@ class Workbench(Screen[None]):
             # Keys that are already typed must not answer or clear what is yet unseen.
             self._deaf_until = events.Event().time
         self.state.open()
-        self.set_interval(POLL_SECONDS, self.state.poll)
 
     def on_unmount(self) -> None:
         self.state.background.close()
-
-    def on_screen_resume(self) -> None:
-        self._redraw()
 
     def on_resize(self) -> None:
         self._redraw()
@@ -195,9 +197,10 @@ class Workbench(Screen[None]):
             self.state.reload()
             return
         self._shell.workspace = workspace
-        workbench = Workbench(self._shell)
-        workbench.state.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
-        self.app.switch_screen(workbench)
+        self.state.background.close()
+        self._use_workspace()
+        self.state.say(f"{message} Next time, open this with: varterm -w {workspace.root}")
+        self._start()
 
     def apply_theme(self, name: str) -> None:
         self._shell.apply_theme(load_theme(name))

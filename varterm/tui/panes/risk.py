@@ -146,7 +146,9 @@ class RiskPane(ShownModelsPane):
         lines, desk = super().lines(width, height), self.state.desk
         if (room := height - len(lines)) < 1 or not self.count() or desk.is_what_if:
             return lines
-        trend = self.cached(late.trend_lines, desk.change(), desk.trend() or (), width - 2, room)
+        if (change := desk.change()) is None:
+            return lines
+        trend = self.cached(late.trend_lines, change, desk.trend() or (), width - 2, room)
         return lines + indented(trend)
 
     def _limit_lines(self, of_record: Risk | None, width: int) -> list[Text]:
