@@ -9,7 +9,7 @@ import numpy as np
 from varterm.jobs.backtests.review import Review
 from varterm.jobs.backtests.validation import Validation
 from varterm.jobs.limits import LimitCheck, Status
-from varterm.jobs.limits.figures import is_behind
+from varterm.jobs.risk.limits import is_behind
 from varterm.report.cells import InOwnUnit, in_unit_of
 from varterm.text import counted, joined_by_and, money
 

@@ -251,15 +251,12 @@ def _in_brief(change: Change) -> str:
     """Return the change and its parts, without the positions and days behind them."""
     if not (total := change.change) or change.scenarios is None:
         return change.sentence
-    parts = {"trades": change.trades, "prices": change.prices}
-    if change.trades is None:
-        parts = {"trades and prices": change.trades_and_prices}
     decimals = 0 if max(abs(change.var_from or 0), abs(change.var_to or 0)) >= 1000 else 2
-    ranked = sorted({**parts, "scenarios": change.scenarios}.items(), key=lambda p: -abs(p[1] or 0))
+    ranked = sorted(change.parts.items(), key=lambda part: -abs(part[1]))
     reasons = ", ".join(
         f"{name} {'added' if amount > 0 else 'took off'} {abs(amount):,.{decimals}f}"
         for name, amount in ranked
-        if amount and round(amount, decimals)
+        if round(amount, decimals)
     )
     return f"VaR {'rose' if total > 0 else 'fell'} {abs(total):,.{decimals}f}: {reasons}."
 

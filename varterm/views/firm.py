@@ -291,11 +291,8 @@ def _change_cells(change: float | None, before: float | None) -> dict[str, Part]
 
 
 def parts_of(change: Change) -> dict[str, float]:
-    """Return the parts of a change that are known. A feed cannot tell trades from prices."""
-    parts = {"trades": change.trades, "prices": change.prices, "scenarios": change.scenarios}
-    if change.trades is None:
-        parts = {"positions": change.trades_and_prices, "scenarios": change.scenarios}
-    return {name: amount for name, amount in parts.items() if amount is not None}
+    """Return the parts of a change, each under one word."""
+    return {name.replace("trades and prices", "positions"): x for name, x in change.parts.items()}
 
 
 def _cause(change: Change) -> str:

@@ -109,6 +109,14 @@ class Change:
         return _difference(self.var_from, self.var_to)
 
     @property
+    def parts(self) -> dict[str, float]:
+        """The parts of the change in VaR that are known. A feed cannot tell trades from prices."""
+        parts = {"trades": self.trades, "prices": self.prices, "scenarios": self.scenarios}
+        if self.trades is None:
+            parts = {"trades and prices": self.trades_and_prices, "scenarios": self.scenarios}
+        return {name: amount for name, amount in parts.items() if amount is not None}
+
+    @property
     def es_change(self) -> float | None:
         return _difference(self.es_from, self.es_to)
 

@@ -113,11 +113,8 @@ def leading(drivers: Sequence[Driver], amount: float) -> list[Driver]:
 
 def _parts(change: Change) -> list[tuple[str, float]]:
     """Return the parts that are more than rounding, the largest first."""
-    parts = {"trades": change.trades, "prices": change.prices, "scenarios": change.scenarios}
-    if change.trades is None:
-        parts["trades and prices"] = change.trades_and_prices
     least = _UNCHANGED * max(abs(change.var_from or 0), abs(change.var_to or 0))
-    known = ((name, amount) for name, amount in parts.items() if amount and abs(amount) > least)
+    known = ((name, amount) for name, amount in change.parts.items() if abs(amount) > least)
     return sorted(known, key=lambda part: -abs(part[1]))
 
 

@@ -13,7 +13,8 @@ from varterm.jobs.limits.checks import LimitCheck
 from varterm.jobs.limits.closes import Closes, OneClose
 from varterm.jobs.limits.definitions import choice_of, completed, limits_of, measure_of
 from varterm.jobs.limits.exposure import NET_VALUE
-from varterm.jobs.limits.figures import is_behind, worst_outcome
+from varterm.jobs.limits.figures import worst_outcome
+from varterm.jobs.risk.limits import is_behind
 from varterm.jobs.risk.var import Close, Risk, book_at
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.position_scenarios import PositionScenarios

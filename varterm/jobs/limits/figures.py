@@ -1,15 +1,13 @@
 """What a limit caps, at each close of a block."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
-from varterm.arrays import Dates, Flags, Floats
+from varterm.arrays import Floats
 from varterm.backtesting.engine import OVERFLOW, Measure, forecast_block
 from varterm.errors import InputError
 from varterm.jobs.inputs import Inputs
-from varterm.market.grid import LONGEST_HOLIDAY
 from varterm.market.series import Series
 from varterm.market.tenors import is_named_like_a_rate, tenor_of
 from varterm.models.base import Model
@@ -127,7 +125,3 @@ def _is_a_yield(inputs: Inputs, series: Series) -> bool:
         for factor in position.risk_factors
         if factor.kind.is_yield and isinstance(factor.source, str)
     )
-
-
-def is_behind(close: Dates | date, latest: Dates | date) -> Flags:
-    return np.asarray(np.busday_count(close, latest) > LONGEST_HOLIDAY)

@@ -41,7 +41,7 @@ def explained_total(
     inputs: Inputs, total: Total, statuses: Sequence[BookStatus], progress: Progress = silent
 ) -> Total:
     """Add the reason and the trend. The `statuses` are to be explained already."""
-    if total.combined is None or total.var is None:
+    if (combined := total.combined) is None or (var := total.var) is None:
         return total
     if of_one_book := as_its_only_book(total, statuses):
         return of_one_book
@@ -55,10 +55,10 @@ def explained_total(
         total = replace(total, explanation=_change(inputs, total))
     except VartermError as error:
         absent["explanation"] = error.without_where
-    if len(total.combined.parts) > _MOST_POSITIONS:
+    if len(combined.parts) > _MOST_POSITIONS:
         absent["trend"] = f"it is too slow above {_MOST_POSITIONS:,} positions; {_AS_ONE_PARENT}"
         return replace(total, absent=absent)
-    trend = [total.var]
+    trend = [var]
     for risk in islice(earlier_totals(inputs, total), _TREND_DAYS - 1):
         progress("Explaining the total", len(trend), _TREND_DAYS)
         trend.insert(0, risk.var or 0.0)

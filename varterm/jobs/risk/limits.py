@@ -84,17 +84,17 @@ def why_behind(inputs: Inputs, close: Close, as_of: date | None) -> str | None:
     last_run = inputs.last_runs.get(close.book)
     # A workspace that has never been up to date is a study of the past, and has no "today".
     is_live = as_of is None and last_run is not None and last_run.was_ever_current
-    if is_live and _is_behind(close.as_of, inputs.settings.today()):
+    if is_live and is_behind(close.as_of, inputs.settings.today()):
         return f"its figures are of {close.as_of}, and no newer data has come"
     latest = close.known_until or close.as_of
-    if not _is_behind(close.as_of, latest):
+    if not is_behind(close.as_of, latest):
         latest = _latest_close(inputs, close.book, close.as_of, as_of)
-    if _is_behind(close.as_of, latest):
+    if is_behind(close.as_of, latest):
         return f"its figures are of {close.as_of} and other data runs to {latest}"
     return None
 
 
-def _is_behind(close: date, latest: date) -> bool:
+def is_behind(close: date, latest: date) -> bool:
     return bool(np.busday_count(close, latest) > LONGEST_HOLIDAY)
 
 
@@ -103,7 +103,7 @@ def _latest_close(inputs: Inputs, name: str, close: date, as_of: date | None) ->
     books: list[str] = []
     if inputs.feeds and inputs.is_feed(name):
         books += inputs.feeds.imported
-    elif any(_is_behind(close, series.dates[-1].item()) for series in inputs.held_series()):
+    elif any(is_behind(close, series.dates[-1].item()) for series in inputs.held_series()):
         books += inputs.ledger.snapshots
     closes = [close]
     for book in books:
