@@ -58,6 +58,7 @@ def test_a_series_that_is_no_vol_of_the_book_is_doubted(prices):
         ("10 Yr", 0.1, "named like a yield"),
         ("BAMLH0A0HYM2", 0.2, "named like a yield or a spread"),
         ("USDJPY", 5, "an exchange rate"),
+        ("AAA", 1, "a price in this book"),
         ("SPX", 100, "too large"),
     ],
 )

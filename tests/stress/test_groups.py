@@ -121,3 +121,10 @@ def test_a_shock_says_what_it_leaves_behind(prices):
     assert "Not moved: FUT, IV" in alone.stdout
     for more in (["--carry"], ["--shock", "FUT=-10%"]):
         assert "nothing moves" not in cli(*book, "--shock", "AAA=-10%", *more).stderr
+
+
+def test_a_shock_in_basis_points_to_a_rate_that_is_a_number_is_shown(prices):
+    prices.to_csv("prices.csv")
+    straddle(rate="1%").to_csv("book.csv", index=False)
+    book = ("--positions", "book.csv", "--prices", "prices.csv")
+    assert "+50bp" in cli("stress", "shock", *book, "--shock", "yields=+50bp").stdout

@@ -149,13 +149,16 @@ def error_in_book(book: str, error: VartermError) -> VartermError:
 
 
 def warnings_of_books(by_book: Mapping[str, Iterable[Notice]], *, name_books: bool) -> list[Notice]:
-    """Tell each fault once: at its worst among a book's models, and for all the books it is in."""
-    alike: dict[Hashable, tuple[Notice, list[str]]] = {}
+    """Tell each fault once: at its worst among a book's models, and for all the books it is in.
+
+    The fields of a warning for several `books` are those of the first, its `book`.
+    """
+    books_by_warning: dict[Notice, list[str]] = {}
     for book, warnings in by_book.items():
         for warning in _joined_by_model(_worst_of_each_fault(warnings)):
-            alike.setdefault((warning, repr(warning.fields)), (warning, []))[1].append(book)
+            books_by_warning.setdefault(warning, []).append(book)
     told = []
-    for warning, books in alike.values():
+    for warning, books in books_by_warning.items():
         if warning.kind is NoticeKind.TERMS:  # It names the position's line.
             told.append(warning)
         else:

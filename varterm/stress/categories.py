@@ -6,6 +6,7 @@ import numpy as np
 
 from varterm.arrays import Flags, Ints
 from varterm.stress.peaks import Peaks
+from varterm.text import joined_by_and
 
 FEWEST_PERIODS = 5
 """Neighbouring days share their worst period, so it is distinct periods that are counted."""
@@ -53,8 +54,8 @@ def categorise(peaks: Peaks, key: str | None, rose: Flags) -> Categories:
             names.append(("any" if len(words) == len(_SEVERITIES) else " or ".join(words)) + suffix)
             if len(bands) > 1:
                 notes.append(
-                    f"{' and '.join(words)} losses{suffix.replace(',', ' with', 1)} are merged, as "
-                    f"each category needs {FEWEST_PERIODS} distinct periods"
+                    f"{joined_by_and(words)} losses{suffix.replace(',', ' with', 1)} are merged, "
+                    f"as each category needs {FEWEST_PERIODS} distinct periods"
                 )
     return Categories(names, of_day, notes)
 

@@ -17,7 +17,7 @@ from varterm.views.chart import Axis, Rule, Trace, date_axis, plot, round_axis, 
 from varterm.views.lines import ABSENT, Part, line, stacked, wrapped
 from varterm.views.table import Cells, Column, cells_of, figure, table, table_of
 
-_FULL_BAR = {"relative": 0.1, "absolute": 1.0}
+_FULL_BAR = {"relative": 0.1, "absolute": 1.0, "bp": 100.0}
 """The smallest shift that fills a bar, by unit, so that a small shift looks small."""
 
 SCENARIO_COLUMNS = OUTCOME_COLUMNS.pick(

@@ -81,8 +81,10 @@ def _other_than_a_vol(series: Series, held: PositionScenarios) -> str | None:
         return "holds returns"
     if any(basket.grid.series[at].parts[0][0] == name for at in np.flatnonzero(basket.is_yield)):
         return "is a yield or a spread in this book"
-    if _VOL_NAME.search(name):  # VIX3M has a tenor, and EURUSD_IV a pair.
-        return None
+    if _VOL_NAME.search(name) or name.upper().lstrip("^") in _YAHOO_INDICES:
+        return None  # VIX3M has a tenor, and a book may hold VIX itself.
+    if any(each.symbol == name and each.instrument.is_paid_for for each in basket.positions):
+        return "is a price in this book"
     if is_named_like_a_rate(name) or is_named_like_a_spread(name):
         return "is named like a yield or a spread (if it is a vol, put IV in its name)"
     if pair_named(name):
