@@ -27,7 +27,7 @@ EMPTY = "an empty Textual app"
 PANDAS = "importing pandas"
 FRAMES = [rf"[━─] {title}" for title in ("Portfolio", "Models", "VaR / ES", "Backtest", "Inbox")]
 PANES = [*FRAMES, "a Add"]
-"""Only the working panes have their commands in the footer."""
+"""With the focused pane's commands in the footer, which a mere outline would lack."""
 INBOX_ROW = r"20\d\d-\d\d-\d\d\S* +\S+ .*\dx +(market|model)"
 QUICK_ROWS = [rf"{name}\*? +[\d,]+ +[\d,]+" for name in ("historical", "normal", "ewma")]
 FIGURES = [*QUICK_ROWS, r"blend +[\d,]+ +[\d,]+", INBOX_ROW]
@@ -59,7 +59,6 @@ def time_each_once():
             until(app, *FIGURES, CHART)
             app.rest(1)
         with Terminal(VARTERM, SIZE) as app:
-            seconds["the panes' frames, still empty"] = until(app, *FRAMES)
             seconds["the panes, taking keys"] = until(app, *PANES)
             seconds["the VaR table and the inbox filled"] = until(app, *FIGURES)
             seconds["the backtest charted too"] = until(app, *FIGURES, CHART)

@@ -1,9 +1,12 @@
+import threading
+
 import pytest
 from textual import events
 
 import varterm
 from tests.driver import running
 from tests.helpers import POSITIONS, answer, exceptions
+from varterm.tui import late
 from varterm.tui.themes import theme_files
 
 
@@ -36,6 +39,29 @@ async def test_edit_override_restart(desk):
     now = exceptions("--readonly")
     assert {item["classifier_version"] for item in now} == {2}
     assert [item["p_model_issue"] for item in now] != [item["p_model_issue"] for item in others]
+
+
+def colour_of(app, text):
+    strips = app.app.screen._compositor.render_strips()
+    return next(part.style.color for strip in strips for part in strip if text in part.text)
+
+
+async def test_the_old_var_is_dimmed_while_a_slow_new_one_is_awaited(desk, monkeypatch):
+    may_finish, quick = threading.Event(), late.quick_desk_risks
+    monkeypatch.setattr(
+        late, "quick_desk_risks", lambda *asked: may_finish.wait() and quick(*asked)
+    )
+    before = f"{var():,.0f}"
+    async with running(desk) as app:
+        current = colour_of(app, before)
+        try:
+            app.send("+")
+            await app.sees("unsaved")
+            assert colour_of(app, before) != current
+        finally:
+            may_finish.set()
+        await app.press("s")
+        assert colour_of(app, f"{var():,.0f}") == current
 
 
 async def test_add_with_completion_delete_undo_and_save(filed, prices):

@@ -35,10 +35,11 @@ class AppendedPage(Page):
     key = "0"
 
     def create_panes(self, state, navigator):
-        return [AppendedPane(state, navigator)]
+        return [AppendedPane(state, navigator) for _ in range(7)]  # More than the Desk has.
 
     def slots(self, area):
-        return [Slot(area, *self.panes)]
+        rows = (Region(area.x, area.y + 3 * row, area.width, 3) for row in range(7))
+        return list(map(Slot, rows, self.panes))
 
 
 @pytest.fixture
@@ -60,7 +61,7 @@ async def test_an_appended_page_opens_on_the_key_that_its_tab_shows(empty, appen
     async with running(empty) as app:
         tabs = app.row("1 Desk").split()
         await app.press(tabs[tabs.index("Appended") - 1])
-        assert "The appended pane." in app.screen
+        assert app.screen.count("The appended pane.") == 7
         await app.press("?")
         assert "0 Go to Appended" in app.words
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 from textual import events
 
-from tests.driver import Driver
+from tests.driver import Driver, running
 from varterm.tui import late
 from varterm.tui.app import VartermApp
 from varterm.workspace.folder import open_workspace
@@ -79,3 +79,13 @@ async def test_a_key_typed_ahead_follows_the_key_map_and_hides_no_error(
         await driver.settle()
         assert app.screen.page.name == page
         assert ("the usual keys apply" in driver.words) == complains
+
+
+async def test_another_workspace_opens_in_place_with_the_users_keys(empty, desk):
+    config_folder().mkdir(parents=True, exist_ok=True)
+    (config_folder() / "keys.toml").write_text('[portfolio]\na = "n"\n')
+    async with running(empty) as app:
+        await app.press("2")
+        app.app.screen.switch_workspace(open_workspace(desk), "Opened.")
+        await app.settle()
+        assert "AAA" in app.screen and "n Add" in app.screen and "Error" not in app.screen

@@ -57,7 +57,6 @@ class Workbench(Screen[None]):
         super().__init__()
         self._shell = shell
         self._use_workspace()
-        self.keymap = Keymap()
         self._log_fault_once = cache(log_fault)
         self._dialog: Dialog | None = None
         self._redraw_due = False
@@ -79,6 +78,7 @@ class Workbench(Screen[None]):
         )
         self.pages = [page_class(self.state, self) for page_class in PAGES]
         self.page = self.pages[0]
+        self.keymap = Keymap()
         self._zoomed = False
         self._has_started = False
 
