@@ -177,7 +177,7 @@ def _worst_of_each_fault(warnings: Iterable[Notice]) -> list[Notice]:
 
 def _joined_by_model(warnings: Iterable[Notice]) -> list[Notice]:
     """Join the warnings that start with a model's name, and then say the same."""
-    alike: dict[Hashable, list[Notice]] = {}
+    alike: dict[str, list[Notice]] = {}
     for warning in warnings:
         name, _, rest = warning.partition(" ")
         is_of_a_model = warning.kind is NoticeKind.MODEL and name in MODELS
