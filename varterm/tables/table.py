@@ -74,7 +74,7 @@ class Table:
     def stacked_on(self, others: Sequence["Table"]) -> Self:
         """Return it with the rows of some tables that have the same columns."""
         tables: list[Table] = [self, *others]
-        columns = zip(*(table._by_columns.columns for table in tables), strict=True)
+        columns = zip(*(table.by_columns.columns for table in tables), strict=True)
         sources = (table.row_sources or [table.source] * len(table.rows) for table in tables)
         return replace(
             self,
@@ -120,13 +120,13 @@ class Table:
 
     def text(self, column: int | None) -> Sequence[str]:
         """Return a column's cells; an absent column is all blank."""
-        return [""] * len(self.rows) if column is None else self._by_columns.columns[column]
+        return [""] * len(self.rows) if column is None else self.by_columns.columns[column]
 
     def coded(self, column: int | None) -> tuple[list[str], Ints]:
         """Return a column's distinct cells, and each row's place among them."""
         if column is None:
             return [""], np.broadcast_to(np.intp(0), len(self.rows))
-        return self._by_columns.coded(column)
+        return self.by_columns.coded(column)
 
     def numbers(
         self, column: int | None, *, percent: float | None = None, prices: bool = False
@@ -217,7 +217,7 @@ class Table:
 
     def _fewest_cells(self, column: int) -> tuple[Sequence[str], Ints | slice]:
         """Return a column's distinct cells if known, else all, and each row's place in those."""
-        return self._by_columns.known_codes.get(column) or (self.text(column), slice(None))
+        return self.by_columns.known_codes.get(column) or (self.text(column), slice(None))
 
     @cached_property
     def _columns_by_key(self) -> dict[str, list[int]]:
@@ -230,7 +230,7 @@ class Table:
         return bare | whole
 
     @cached_property
-    def _by_columns(self) -> ColumnRows:
+    def by_columns(self) -> ColumnRows:
         if isinstance(self.rows, ColumnRows):
             return self.rows
         return ColumnRows(list(zip(*self.rows, strict=True)) or [() for _ in self.header])
@@ -238,7 +238,7 @@ class Table:
     @cached_property
     def _file_mark(self) -> str | None:
         """The decimal mark of the columns that prove one, if they agree."""
-        marks = {proven_mark(cells[:2000]) for cells in self._by_columns.columns} - {None}
+        marks = {proven_mark(cells[:2000]) for cells in self.by_columns.columns} - {None}
         return marks.pop() if len(marks) == 1 else None
 
     def _not_a_number(self, row: int, column: int | None, mark: str) -> InputError:

@@ -199,3 +199,9 @@ def test_similar_decided_exceptions_are_shown(feed):
     similar = shown(1)["similar"]
     assert len(similar) == 5
     assert all(other["label"] for other in similar)
+
+
+def test_vectors_may_come_before_any_pnl():
+    simulated_feed({"desk": 0.3}, days=5).vectors.to_csv("vectors.csv", index=False)
+    assert "no clean P&L yet" in cli("import", "--vectors", "vectors.csv").stderr
+    assert "--pnl FILE" in cli("backtest", code=2).stderr

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from varterm.arrays import DAY, Dates, Floats
+from varterm.arrays import DAY, Dates, Floats, Ints, first_places
 from varterm.errors import InputError
 from varterm.instruments.factors import FactorKind
 from varterm.jobs.data.listed_positions import parse_holding, undated_ledger
@@ -31,6 +31,7 @@ from varterm.portfolio.reconciling.findings import reconciliation_warnings, refu
 from varterm.portfolio.reconciling.ledger import reconcile
 from varterm.portfolio.splits import carried_through_splits, split_warnings
 from varterm.portfolio.term_checks import ledger_term_warnings
+from varterm.tables.columns import ColumnRecords, ColumnRows, coded
 from varterm.tables.plain import Plain
 from varterm.tables.sheet import Record, Sheet
 from varterm.tables.table import Conventions, Table
@@ -39,7 +40,7 @@ from varterm.text import quoted
 from varterm.workspace.files.pnl_file import read_clean_pnl
 from varterm.workspace.files.positions_file import FRAME, build_ledger, lists_in
 from varterm.workspace.files.positions_folder import PositionsReader
-from varterm.workspace.files.positions_table import positions_table
+from varterm.workspace.files.positions_table import table_by_columns
 from varterm.workspace.settings import BookSettings, Settings, parse_book_value
 
 Positions: TypeAlias = "Mapping[str, float | str] | pd.Series[Any] | pd.DataFrame"
@@ -98,11 +99,11 @@ def frame_inputs(
 def _ledger(positions: Positions, value: float | None) -> tuple[Ledger, list[Notice]]:
     if isinstance(positions, pd.DataFrame):
         table = _table(positions, FRAME)
-        rows = zip((-1, *table.lines), (table.header, *table.rows), strict=True)
-        records = [Record(line, list(cells)) for line, cells in rows if any(cells)]
-        sheet = Sheet(table.source, "", records, "a frame", row_word=table.row_word)
+        header = [Record(-1, list(table.header))] if any(table.header) else []
+        sheet = Sheet(table.source, "", header, "a frame", row_word=table.row_word)
+        body = ColumnRecords(table.by_columns, range(len(positions)))
         reader = PositionsReader(table.conventions, lambda book: value, BookNames())
-        held, warnings = reader.rows_of(positions_table([sheet], table.conventions))
+        held, warnings = reader.rows_of(table_by_columns(sheet, body, table.conventions))
         return build_ledger(lists_in(held)), warnings
     if not isinstance(positions, Mapping | pd.Series):
         raise InputError('positions: give a mapping such as {"BA": 100}, a Series or a DataFrame')
@@ -127,16 +128,27 @@ def dated_table(frame: "pd.DataFrame | pd.Series[Any]", source: str) -> Table:
 
 def _table(frame: pd.DataFrame, source: str) -> Table:
     """Turn a frame into a table of text, so that it passes the same checks as a file."""
-    cells = frame.astype(object).where(frame.notna(), "").astype(str).to_numpy().tolist()
-    header = [str(heading) for heading in frame.columns]
+    columns = [_coded_text(frame.iloc[:, place]) for place in range(frame.shape[1])]
     return Table(
         source,
-        header,
-        rows=cells,
-        lines=range(len(cells)),
+        header=[str(heading) for heading in frame.columns],
+        rows=ColumnRows.of_codes(columns or [([""], np.zeros(len(frame), dtype=np.intp))]),
+        lines=range(len(frame)),
         conventions=Conventions(decimal="."),
         row_word="row",
     )
+
+
+def _coded_text(column: "pd.Series[Any]") -> tuple[list[str], Ints]:
+    """Return a column's distinct cells as text, and each row's place among them."""
+    # Among objects, 1, 1.0 and True would count as one value.
+    codes = np.arange(len(column)) if column.dtype == object else pd.factorize(column)[0] + 1
+    firsts = first_places(codes)
+    values = column.iloc[firsts].astype(object)
+    cells, places = coded(values.where(values.notna(), "").astype(str).tolist())
+    by_code = np.zeros(codes.max(initial=0) + 1, dtype=np.intp)
+    by_code[codes[firsts]] = places
+    return cells, by_code[codes]
 
 
 def _dates(index: "pd.Index[Any]") -> Dates:

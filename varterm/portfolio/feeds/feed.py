@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from varterm.arrays import DAY, Dates, Digests, Floats, Ints
+from varterm.errors import NoPnlError
 from varterm.notices import Notice, NoticeKind
 from varterm.portfolio.digests import combined, running_digests
 from varterm.portfolio.history import Outcomes
@@ -175,6 +176,8 @@ class FeedHistory:
         return FeedScenarios(self.vectors, self.calendar, np.arange(len(self.vectors.closes)))
 
     def periods(self, horizon: int) -> Iterator[tuple[Scenarios, Outcomes]]:
+        if not len(self.daily.dates):
+            raise NoPnlError("the feed has no clean P&L yet", advice="import it with --pnl FILE")
         dates = np.concatenate([self.calendar, np.full(horizon, "NaT", dtype=DAY)])
         figures = np.full((len(dates), len(PNL_COLUMNS)), np.nan)
         kept = np.isin(self.daily.dates, self.calendar)

@@ -165,7 +165,15 @@ def regular_section(sheet: Sheet, body: ColumnRecords, conventions: Conventions)
     is_tagged = _is_tagged([header, *body[:8]]) or header.cells[0] in _FRAME_MARKS
     if is_tagged or not _is_a_header(header, conventions, is_first=True):
         return None
-    table = Table(sheet.source, header.cells, body.rows, body.lines, conventions, sheet.separator)
+    table = Table(
+        sheet.source,
+        header.cells,
+        body.rows,
+        body.lines,
+        conventions,
+        sheet.separator,
+        row_word=sheet.row_word,
+    )
     section = _RegularSection(sheet, header.cells, conventions, body=body, columns=table)
     if not section.lists_positions or "" in section.cells("symbol"):
         return None

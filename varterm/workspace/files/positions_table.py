@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 from varterm.errors import InputError
 from varterm.notices import Notice, NoticeKind
+from varterm.tables.columns import ColumnRecords
 from varterm.tables.containers import Blob
 from varterm.tables.reader import keyed_table, regular_sheet, sheets_of
 from varterm.tables.sheet import Sheet
@@ -82,6 +83,14 @@ def table_in(blob: Blob, conventions: Conventions) -> PositionsTable:
     ):
         return _of_sections([section], conventions)
     return positions_table(sheets_of(blob, conventions), conventions)
+
+
+def table_by_columns(sheet: Sheet, body: ColumnRecords, conventions: Conventions) -> PositionsTable:
+    """The same for a sheet of only its header, and the columns under that."""
+    if sheet.records and len(body) and (section := regular_section(sheet, body, conventions)):
+        return _of_sections([section], conventions)
+    records = [*sheet.records, *(record for record in body if any(record.cells))]
+    return positions_table([replace(sheet, records=records)], conventions)
 
 
 def positions_table(sheets: Sequence[Sheet], conventions: Conventions) -> PositionsTable:
