@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from varterm.errors import InputError
-from varterm.jobs.data.frames import frame_inputs
+from varterm.jobs.data.frames import dated_table, frame_inputs
 from varterm.portfolio.book_names import BookNames
 from varterm.portfolio.lots import sizes_of
-from varterm.portfolio.positions import Position
+from varterm.portfolio.positions import Position, held_in
 from varterm.portfolio.reconciling.ledger import reconcile
 from varterm.tables.table import Conventions
 from varterm.workspace.files.positions_file import build_ledger
@@ -97,6 +97,36 @@ def test_a_symbols_first_row_is_checked_and_its_last_if_it_is_sold(tmp_path, fun
     [book] = reconcile(ledger, market, lambda book: None, correct=False).books
     checked = [(check.position.symbol, check.day.day) for check in book.past]
     assert checked == [("S0", 4), ("S1", 4), ("S4", 4), ("S5", 6), ("S1", 6), ("S0", 5)]
+
+
+def test_a_bonds_price_is_a_term_and_a_stocks_is_only_stated(tmp_path):
+    lines = ["date,symbol,type,quantity,price,maturity,coupon"]
+    for day in range(10, 30):
+        lines += [
+            f"2024-01-{day},X,,5,{day},,",
+            f"2024-01-{day},UST,bond,100,9{day / 10},2030-01-15,2%",
+        ]
+    days = ledger_of(tmp_path, "\n".join(lines)).snapshots["portfolio"]
+    stocks, bonds = zip(*(day.positions for day in days), strict=True)
+    assert [stock.stated.price for stock in stocks] == list(range(10, 30))
+    assert len({bond.instrument for bond in bonds}) == 20
+    assert [each.symbol for each in held_in(days)].count("X") == 1
+
+
+def test_a_frames_cells_read_as_they_print():
+    frame = pd.DataFrame(
+        {
+            "mixed": pd.Series([1, 1.0, True, None], dtype=object),
+            "float": [0.1, np.nan, 0.1, 2.0],
+            "whole": pd.array([3, None, 3, 4], dtype="Int64"),
+            "date": pd.to_datetime(["2024-01-02", None, "2024-01-02", "2024-01-03"]),
+            "category": pd.Categorical(["b", "a", None, ""]),
+        }
+    )
+    printed = [
+        ["" if pd.isna(cell) else str(cell) for cell in row] for row in frame.itertuples(False)
+    ]
+    assert list(dated_table(frame, "pnl").rows) == printed
 
 
 def test_a_history_makes_no_object_for_each_row(fund, monkeypatch):

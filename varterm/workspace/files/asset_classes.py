@@ -92,6 +92,7 @@ def bare_class(text: str) -> AssetClass | None:
     return next((kind for kind, pattern in _PATTERNS if pattern.fullmatch(words)), None)
 
 
+@lru_cache(maxsize=8192)
 def described_type(name: str) -> str | None:
     """Return what a name with a date in it describes, as "XYZ JUN 21 2024 120 PUT" does."""
     words = name.casefold()

@@ -103,6 +103,7 @@ class Export:
         self.is_rewritten = False
         """Whether it reads otherwise than a user's own file with the same cells would."""
         self._account = account
+        self._by_role: dict[str, list[str]] = {}
         self._is_american = is_american_statement(section)
         self._by_number = by_number or self._is_american
 
@@ -138,10 +139,10 @@ class Export:
         )
         currencies, rates = value_currencies(table), local_rates(table)
         own_types = row_types(table)
+        copied = {key: _blanked(table.text(column)) for key, column in self._columns.items()}
         for at in kept:
-            cells = {key: table.rows[at][self._columns[key]] for key in self.headings}
-            cells = {key: cell for key, cell in cells.items() if not is_missing(cell)}
-            cells |= {role: self._cell(at, role) for role in ("symbol", "currency", "book")}
+            cells = {key: column[at] for key, column in copied.items() if column[at]}
+            cells |= {role: self._cells(role)[at] for role in ("symbol", "currency", "book")}
             cells |= {"type": own_types[at], "value_currency": currencies[at]}
             written = dict(cells)
             cells |= {"type": types[at], "book": self._book(at)}
@@ -154,18 +155,18 @@ class Export:
             if not (row.lacks and not quantities[at] and row.worth == 0):
                 yield row
 
-    def _cell(self, row: int, role: str) -> str:
-        cell = (
-            self.table.text(self.section.roles.get(role))[row] if role in self.section.roles else ""
-        )
-        is_a_ticker = role == "symbol" and cell == "NA"
-        return "" if is_missing(cell) and not is_a_ticker else cell
+    def _cells(self, role: str) -> list[str]:
+        """Return a role's cells, blank where they are missing. NA is a ticker too."""
+        if role not in self._by_role:
+            cells = self.table.text(self.section.roles.get(role))
+            self._by_role[role] = _blanked(cells, spared="NA" if role == "symbol" else "")
+        return self._by_role[role]
 
     def _book(self, row: int) -> str:
-        book = self._cell(row, "book")
+        book = self._cells("book")[row]
         if not self._by_number:
             return book
-        account = " ".join(filter(None, (book, self._cell(row, "account_number"))))
+        account = " ".join(filter(None, (book, self._cells("account_number")[row])))
         return (account or self._account).replace("/", "-")
 
     def _settle_currencies(self, cells: dict[str, str]) -> None:
@@ -205,7 +206,7 @@ class Export:
         for column in type_columns(table):
             words = [cell.casefold() for cell in table.text(column) if not is_missing(cell)]
             is_the_accounts = set(words) <= set(_ACCOUNT_TYPES) and any(
-                not is_missing(cell) and self._cell(row, "symbol") not in CURRENCY_CODES
+                not is_missing(cell) and self._cells("symbol")[row] not in CURRENCY_CODES
                 for row, cell in enumerate(table.text(column))
             )
             if bare_key(header[column]) == "type" and (is_the_accounts or self._is_american):
@@ -215,18 +216,15 @@ class Export:
     def _without_repeats(self) -> list[int]:
         """Return the rows that count: summaries, and the lots only of what has no summary."""
         table = self.table
-        levels = [heading_key(self._cell(row, "detail")) for row in range(len(table.rows))]
+        levels = list(map(heading_key, self._cells("detail")))
         best: dict[tuple[str, ...], int] = {}
-        keys = [
-            tuple(self._cell(row, role) for role in ("book", "account_number", "symbol"))
-            for row in range(len(table.rows))
-        ]
+        keys = list(zip(*map(self._cells, ("book", "account_number", "symbol")), strict=True))
         for row, level in enumerate(levels):
             if level in _LEVELS:
                 best[keys[row]] = min(best.get(keys[row], len(_LEVELS)), _LEVELS.index(level))
             elif level and level not in _REPEATS:
                 raise InputError(
-                    f"{table.where(row)}: the level of detail {quoted(self._cell(row, 'detail'))} "
+                    f"{table.where(row)}: the level of detail {quoted(self._cells('detail')[row])} "
                     "is unknown, so rows may be counted twice; keep only summaries or only lots, "
                     f'and pass --column "{table.header[self.section.roles["detail"]]}=ignore"'
                 )
@@ -242,15 +240,20 @@ class Export:
     def _lots(self) -> set[int]:
         """Return the rows with a date or nothing for a symbol, that add up to the row above."""
         count = len(self.table.rows)
-        symbols = [self._cell(row, "symbol") for row in range(count)]
-        is_lot = [not symbol or (is_date(symbol) and not symbol.isdigit()) for symbol in symbols]
+        symbols = self._cells("symbol")
+        of_lots = {
+            each for each in set(symbols) if not each or (is_date(each) and not each.isdigit())
+        }
+        if not of_lots:
+            return set()
+        is_lot = [symbol in of_lots for symbol in symbols]
         sizes = numbers_if_any(self.table, self.section.roles.get("quantity"))
         lots: set[int] = set()
         for row in (row for row in range(count) if not is_lot[row]):
             below = list(takewhile(is_lot.__getitem__, range(row + 1, count)))
             lots.update(each for each in below if symbols[each])
-            names = ("", self._cell(row, "name"))
-            below = list(takewhile(lambda at: self._cell(at, "name") in names, below))  # noqa: B023
+            names = ("", self._cells("name")[row])
+            below = list(takewhile(lambda at: self._cells("name")[at] in names, below))  # noqa: B023
             total = sum(sizes[each] or 0 for each in below)
             if math.isclose(total, sizes[row] or math.nan, rel_tol=1e-4):
                 lots.update(each for each in below if sizes[each])
@@ -273,13 +276,10 @@ class Export:
             return _as_cash(cells)
         if not symbol or symbol.casefold() == "pending activity":
             return "symbol"
-        for term in TERMS.keys() & cells.keys() - {"price", "coupon"}:
-            if (
-                kind is not None
-                and type_name == "stock"
-                and set(readings(cells[term]).values()) == {0}
-            ):
-                del cells[term]  # Some exports write 0 for a term that does not apply.
+        if kind is not None and type_name == "stock":
+            for term in TERMS.keys() & cells.keys() - {"price", "coupon"}:
+                if set(readings(cells[term]).values()) == {0}:
+                    del cells[term]  # Some exports write 0 for a term that does not apply.
         if option_terms(symbol):
             return ""
         if type_name == "cash":  # A fund of bills, which has a price of its own.
@@ -307,6 +307,11 @@ class Export:
         if (self._is_american or self.section.name) and (match := _SHARE_CLASS.fullmatch(symbol)):
             cells["symbol"] = "-".join(match.groups())  # As Yahoo spells it.
         return ""
+
+
+def _blanked(cells: Sequence[str], spared: str = "") -> list[str]:
+    missing = set(filter(is_missing, set(cells))) - {spared}
+    return ["" if cell in missing else cell for cell in cells]
 
 
 def _as_cash(cells: dict[str, str]) -> str:

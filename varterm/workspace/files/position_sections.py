@@ -154,7 +154,12 @@ class _RegularSection(Section):
         return {"" if is_missing(cell) else cell for cell in cells}
 
     def table(self, *, is_export: bool) -> Table:
-        if is_export or _is_a_remark(self.body[-1]) or any(map(is_total, self.cells("symbol"))):
+        may_have_subtotals = is_export and "" in self.cells("quantity")
+        if (
+            may_have_subtotals
+            or _is_a_remark(self.body[-1])
+            or any(map(is_total, self.cells("symbol")))
+        ):
             return super().table(is_export=is_export)
         return replace(self.columns, header=self.header)
 

@@ -118,6 +118,8 @@ def local_rates(table: Table) -> list[float | None]:
 
 def currency_in(text: str) -> str:
     """Return the one currency that a heading or a label names, if it does."""
+    if text.upper() == text.lower():  # Most are bare amounts.
+        return ""
     words = re.findall("[A-Z]+", text.upper()) + re.findall("[A-Z]{3}$", text)
     codes = CURRENCY_CODES.intersection(words)
     return next(iter(codes)) if len(codes) == 1 else ""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from varterm.errors import InputError
-from varterm.instruments.registry import TERMS
+from varterm.instruments.registry import TERMS, terms_of
 from varterm.instruments.terms import AS_SENSITIVITIES, Holds, is_number, is_span
 from varterm.tables.numbers import is_missing, read_number
 from varterm.tables.table import Table
@@ -30,9 +30,12 @@ _SAYS_NO = ("no", "n", "false", "none", "0", "0.0", "0%")
 
 def terms_cells(table: Table) -> dict[str, list[str]]:
     """Return the cells of each term that the file has, with ISO dates and decimal points."""
-    cells_by_term = {}
+    cells_by_term, types = {}, row_types(table)
+    quoted_types = {each for each in set(types) if "price" in terms_of(each)}
     for name, headings in TERM_HEADINGS.items():
         if name == "type" or (column := table.find(*headings)) is None:
+            continue
+        if name == "price" and not quoted_types:
             continue
         distinct, places = table.coded(column)
         known = ["" if is_missing(cell) else cell for cell in distinct]
@@ -43,7 +46,11 @@ def terms_cells(table: Table) -> dict[str, list[str]]:
             if not TERMS[name].is_remark:
                 raise
             cells_by_term[name] = cells  # A row that uses it says what is wrong.
-    if any(types := row_types(table)):
+    if prices := cells_by_term.get("price"):
+        # A stock's price is no term, and would make each day's row a holding of its own.
+        pairs = zip(types, prices, strict=True)
+        cells_by_term["price"] = [price if kind in quoted_types else "" for kind, price in pairs]
+    if any(types):
         cells_by_term["type"] = types
     return cells_by_term
 
