@@ -73,10 +73,11 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
             raise InputError(f"{out}: that would change {path}, which is input; write elsewhere")
 
 
-def require_a_csv_name(out: Path) -> None:
-    """Refuse a workbook's name for CSV, which a spreadsheet would then call damaged."""
-    if out.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError(f"{out}: this writes CSV, which Excel opens too; end the name in .csv")
+def why_no_csv_name(out: Path) -> str | None:
+    """Object to a workbook's name for CSV, which a spreadsheet would then call damaged."""
+    if out.suffix.lower() not in (".xlsx", ".xls"):
+        return None
+    return f"{out}: this writes CSV, which Excel opens too; end the name in .csv"
 
 
 def share_like(path: Path, original: Path) -> None:

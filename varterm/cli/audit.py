@@ -58,7 +58,7 @@ def verify(form: str, head: str | None) -> None:
 def export(out: Path | None) -> None:
     """Write the decisions as CSV, which import --labels reads."""
     from varterm.cli.output import print_csv
-    from varterm.files import refuse_to_overwrite, require_a_csv_name, write_atomically
+    from varterm.files import refuse_to_overwrite, why_no_csv_name, write_atomically
     from varterm.jobs.exceptions.inbox import read_inbox
     from varterm.jobs.exceptions.labels import EXPORT_COLUMNS, export_rows
     from varterm.tables.writer import export_text
@@ -69,7 +69,8 @@ def export(out: Path | None) -> None:
     if out is None:
         print_csv(text)
         return
-    require_a_csv_name(out)
+    if objection := why_no_csv_name(out):  # No error, since scripts may use such a name.
+        click.echo(f"warning: {printable(objection)}", err=True)
     refuse_to_overwrite(out, workspace.own_paths())
     write_atomically(out, text.encode())
     click.echo(f"Wrote {counted(len(rows), 'decision')} to {printable(out)}")

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from varterm.errors import InputError
-from varterm.files import require_a_csv_name, write_atomically
+from varterm.files import why_no_csv_name, write_atomically
 from varterm.jobs.backtests.validation import validate
 from varterm.jobs.runtime.progress import Progress
 from varterm.report.files import check_name, write_report
@@ -24,7 +24,8 @@ def export_form(state: AppState, pane: Pane) -> Form:
         raise InputError(f"{pane.name} has no table to export")
 
     def write(path: Path) -> None:
-        require_a_csv_name(path)
+        if objection := why_no_csv_name(path):
+            raise InputError(objection)
         write_atomically(path, records_text(records).encode())
         state.say(f"Wrote {counted(len(records), 'row')} to {path.resolve()}")
 

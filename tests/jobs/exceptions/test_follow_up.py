@@ -277,5 +277,5 @@ def test_the_filters_tags_match_in_full_and_can_be_left_out(firm):
 
 def test_a_breach_is_no_exception_and_a_workbook_no_csv(desk, tmp_path):
     assert "B1 is a limit breach" in error("inbox", "exclude", "B1", "--reference", "letter")
-    assert "end the name in .csv" in error("inbox", "export", "decisions.xlsx")
-    assert not (tmp_path / "decisions.xlsx").exists()
+    assert "end the name in .csv" in cli("inbox", "export", "decisions.xlsx").stderr
+    assert (tmp_path / "decisions.xlsx").read_text().startswith("id,book,")
