@@ -213,15 +213,19 @@ def test_the_quick_reader_agrees_with_the_careful_one(prices, monkeypatch, panda
     monkeypatch.setattr(plain, "PANDAS_BYTES", pandas_bytes)
     prices.iloc[5, 1] = np.nan
     prices[::-1].to_csv("p.csv")
+    text = Path("p.csv").read_text()
+    Path("p.csv").write_text(text.replace("AAA", "\u00a0AAA\u200b"), encoding="utf-8")
+    monkeypatch.setattr(plain, "WORTHWHILE_BYTES", len(text) * 2)
     careful = shown("p.csv")
     monkeypatch.setattr(plain, "WORTHWHILE_BYTES", 0)
+    assert "the first row is data" in error("data", "show", saved(text.partition("\n")[2]))
     assert "plain CSV" in answer("data", "show", "p.csv")["how"][0]
     assert shown("p.csv") == careful
     for line, message in (
         ("2030-01-02,1,2,3,4,5", "6 fields"),
         ("2030-01-02,1-2,,,", '"1-2" is not'),
     ):
-        assert message in error("data", "show", saved(Path("p.csv").read_text() + line))
+        assert message in error("data", "show", saved(text + line))
 
 
 @pytest.mark.parametrize("unit", ["decimal", "percent", "log"])

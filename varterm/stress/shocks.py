@@ -115,7 +115,7 @@ def _left_behind(held: PositionScenarios, shocks: Sequence[Shift], moves: Floats
     if not (is_tied := correlations >= _CLOSELY_TIED).any():
         return []
     names = [as_shift(basket, column, 0.0).series for column in still[is_tied.any(axis=1)]]
-    leaders = [shift.series for shift in compress(shocks, is_tied.any(axis=0))]
+    leaders = [shift.series for shift in compress(shocks, is_tied.sum(axis=0))]
     return [
         f"nothing moves {listed(names, 3)}, though {'they' if names[1:] else 'it'} usually "
         f"{'follow' if names[1:] else 'follows'} {listed(leaders, 3)} closely; "

@@ -20,7 +20,7 @@ from varterm.tables.splitting import split_columns
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 60
-_PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
+PADDING = " \t\u00a0\u200b\u200e\u200f\ufeff"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _BRACKETED_HEADINGS = re.compile(r"\s*<[^<>/\n]+>(?:[,;|\t]| +(?=<[A-Z]+> +<[A-Z]+>))")
 _TABLE_RULE = re.compile(r":?[-=]{3,}:?")
@@ -69,9 +69,9 @@ def _quoted_columns(text: str, separator: str, width: int) -> list[tuple[list[st
 
 
 def _without_padding(distinct: list[str], codes: Ints) -> tuple[list[str], Ints]:
-    if not any(map("".join(distinct).__contains__, _PADDING)):
+    if not any(map("".join(distinct).__contains__, PADDING)):
         return distinct, codes
-    stripped, places = coded([cell.strip(_PADDING) for cell in distinct])
+    stripped, places = coded([cell.strip(PADDING) for cell in distinct])
     return stripped, places[codes]
 
 
@@ -114,7 +114,7 @@ def _records(text: str, separator: str, source: str) -> Iterator[Record]:
     has_odd_quotes = text.count('"') % 2 == 1
     # Most files have no padding and no ruled lines, and skipping those checks halves the time.
     below_header = re.split("[\r\n]", text, maxsplit=1)[-1]
-    may_be_padded = any(mark in below_header for mark in _PADDING + '"')
+    may_be_padded = any(mark in below_header for mark in PADDING + '"')
     may_have_rules = "--" in text or "=" in text
     try:
         for cells in reader:
@@ -122,7 +122,7 @@ def _records(text: str, separator: str, source: str) -> Iterator[Record]:
             if reader.line_num > line and has_odd_quotes:
                 raise csv.Error("a quote is never closed")
             if line == 1 or may_be_padded:
-                cells = [cell.strip(_PADDING + "\r\n") for cell in cells]
+                cells = [cell.strip(PADDING + "\r\n") for cell in cells]
             is_rule = may_have_rules and all(map(_TABLE_RULE.fullmatch, filter(None, cells)))
             if any(cells) and not is_rule:
                 yield Record(line, cells)

@@ -1,4 +1,4 @@
-"""The quick way through a large file that is nothing but ISO dates and plain numbers."""
+"""The quick way through a long file that is nothing but ISO dates and plain numbers."""
 
 import io
 import re
@@ -9,9 +9,10 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.tables.containers import Blob
+from varterm.tables.delimited import PADDING
 from varterm.tables.limits import check_limit
 
-WORTHWHILE_BYTES = 3_000_000
+WORTHWHILE_BYTES = 50_000
 PANDAS_BYTES = 25_000_000
 """Beyond this, its quicker parser repays the time that importing pandas takes."""
 _ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d")
@@ -27,7 +28,7 @@ class Plain:
 
 
 def read_plain_file(blob: Blob) -> Plain | None:
-    """Read a large regular file; None for any other, which the full reader takes."""
+    """Read a long regular file; None for any other, which the full reader takes."""
     content = blob.content
     header_line = content[: content.find(b"\n") + 1]
     if len(content) < WORTHWHILE_BYTES or b'"' in header_line or b"," not in header_line:
@@ -41,7 +42,12 @@ def read_plain_file(blob: Blob) -> Plain | None:
     check_limit(blob.source, "cells of plain numbers", width * rows)
     read = _with_pandas if len(content) > PANDAS_BYTES else _with_numpy
     try:
-        header = [heading.strip() for heading in header_line.decode("utf-8-sig").split(",")]
+        header = [
+            heading.strip(PADDING + "\r\n")
+            for heading in header_line.decode("utf-8-sig").split(",")
+        ]
+        if _ISO.match(header[0]):  # It has no header.
+            return None
         days, values = read(content, width)
         if not all(map(_ISO.fullmatch, days)) or np.isinf(values).any():
             return None

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from varterm.jobs.limits.breach_columns import BREACH_COLUMNS
     from varterm.jobs.limits.breaches import acknowledge, file_breaches, require_note
     from varterm.jobs.morning.attention import filing_alerts
-    from varterm.jobs.request import RiskRequest
+    from varterm.jobs.request import RiskRequest, warnings_of_books
     from varterm.jobs.risk.contributions import contributions, var_shares
     from varterm.jobs.risk.limits import unchecked_limits
     from varterm.jobs.risk.quick_var import QuickCloses

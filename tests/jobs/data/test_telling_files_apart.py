@@ -22,7 +22,7 @@ DATED = "2024-01-02,AAA,100\n2024-01-03,AAA,101\n"
 )
 def test_daily_holdings_are_not_taken_for_prices(tmp_path, monkeypatch, name, text, kind, is_long):
     if is_long:
-        monkeypatch.setattr("varterm.jobs.data.inspection.WORTHWHILE_BYTES", 10)
+        monkeypatch.setattr("varterm.jobs.data.inspection._BYTES_OF_A_LONG_FILE", 10)
     (path := tmp_path / f"{name}.csv").write_text(text)
     found = answer("data", "show", path)
     assert [key for key in ("series", "positions") if found[key]] == [kind]

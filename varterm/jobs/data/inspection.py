@@ -27,7 +27,6 @@ from varterm.portfolio.reconciling.findings import reconciliation_warnings
 from varterm.portfolio.reconciling.ledger import Reconciliation
 from varterm.tables.containers import Blob, blobs_at
 from varterm.tables.delimited import text_sheet
-from varterm.tables.plain import WORTHWHILE_BYTES
 from varterm.tables.reader import sheets_of
 from varterm.tables.sheet import Sheet
 from varterm.tables.table import Conventions, Layout
@@ -38,6 +37,7 @@ from varterm.workspace.files.positions_table import holds_positions, positions_t
 from varterm.workspace.folder import Workspace
 from varterm.workspace.settings import Settings
 
+_BYTES_OF_A_LONG_FILE = 3_000_000
 _SAMPLE_BYTES = 50_000
 _FOR_ANY_SERIES = ("duplicate", "gap", "frequency", "old", "sparse")
 _NOTICE_KINDS = {
@@ -245,7 +245,7 @@ def _with_a_way_out(error: InputError) -> InputError:
 def _position_sheets(blobs: list[Blob], conventions: Conventions) -> list[Sheet]:
     """Return the file's sheets if it holds positions, and else none."""
     blob = blobs[0]
-    is_long = len(blob.content) > WORTHWHILE_BYTES and not conventions.columns
+    is_long = len(blob.content) > _BYTES_OF_A_LONG_FILE and not conventions.columns
     if len(blobs) > 1 or (is_long and not _starts_with_positions(blob, conventions)):
         return []
     sheets = sheets_of(blob, conventions)

@@ -170,6 +170,8 @@ class RowsPane(Pane):
                 text.stylize_before("cursor")
             lines.append(text)
         self.subtitle = f"{cursor + 1:,} of {count:,}" if count > room else ""
+        if 0 < (left := height - len(lines)) < len(notes):
+            notes = [*notes[: left - 1], fitted(line(notes[left - 1], " …"), width)]
         return lines + notes
 
 

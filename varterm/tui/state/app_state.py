@@ -262,12 +262,11 @@ class AppState(Shared):
             *self._input_warnings(),
             *self._old_prices,
         ]
-        warnings += [f"{self.desk.book}: {text}" for text in self.desk.warnings()]
         if self.inputs is not None:
-            warnings += [f"{self.desk.book}: {text}" for text in self.stress.warnings()]
-        warnings += [
-            f"{filing.book}: {text}" for filing in self._filings for text in filing.warnings
-        ]
+            by_book = {self.desk.book: [*self.desk.warnings(), *self.stress.warnings()]}
+            for filing in self._filings:
+                by_book.setdefault(filing.book, []).extend(filing.warnings)
+            warnings += late.warnings_of_books(by_book, name_books=True)
         return list(dict.fromkeys(warnings))
 
     def _input_warnings(self) -> list[str]:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from varterm.jobs.risk.trend import TrendPoint
     from varterm.jobs.risk.var import Close, Risk
     from varterm.models.registry import Choice
+    from varterm.notices import Notice
     from varterm.portfolio.positions import Position
     from varterm.tui.state.desk_figures import ModelRisk, Valuation
     from varterm.tui.state.selection import ModelSelection
@@ -320,7 +321,7 @@ class Desk:
         else:
             start_the_rest()
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         results: list[Risk | Backtest | None] = [
             *(self.risks.get(choice.label) for choice in self.shown),
             *(self.backtests.get(choice.label) for choice in self.shown),

@@ -8,6 +8,7 @@ from varterm.errors import InputError
 from varterm.jobs.risk.stress import Stress, design_backtest, full_stress, with_reverse
 from varterm.jobs.risk.var import book_at
 from varterm.jobs.runtime.progress import Progress
+from varterm.notices import Notice
 from varterm.stress.design import StressSpec
 from varterm.stress.groups import series_shocked
 from varterm.stress.hindsight import Hindsight
@@ -69,7 +70,7 @@ class StressState:
         work = partial(with_reverse, result, self.reverse)
         return self._with_reverse.get((result, self.reverse), None, work)
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """Return the warnings of a result that is already there, without starting any work."""
         result = self._result.peek((self._desk.inputs, self._desk.book, self.spec, self.saved))
         result = self._with_reverse.peek((result, self.reverse)) or result
