@@ -1,5 +1,6 @@
 """The `varterm` command, which opens the app or runs one of `commands`."""
 
+import atexit
 import gc
 import io
 import os
@@ -82,6 +83,7 @@ def varterm(ctx: click.Context, theme: str | None) -> None:
 def main() -> None:
     # Importing makes many lasting objects, which the collector would go through again and again.
     gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)  # Nor need it look for garbage once the process is ending.
     # The matrices are small: a pool of threads would only crowd the other users of a host.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
