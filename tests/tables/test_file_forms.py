@@ -228,6 +228,17 @@ def test_the_quick_reader_agrees_with_the_careful_one(prices, monkeypatch, panda
         assert message in error("data", "show", saved(text + line))
 
 
+def test_the_quick_reader_heeds_a_percent_sign_in_a_heading(prices, monkeypatch):
+    (100 * prices[["AAA"]].pct_change().dropna()).add_suffix(" (%)").to_csv("returns.csv")
+    monkeypatch.setattr(plain, "WORTHWHILE_BYTES", 0)
+    command = ("risk", "AAA (%)=100%", "--value", 1000, "--prices", "returns.csv")
+    [found], [expected] = (
+        answer(*command, "--returns", unit)["results"] for unit in ("decimal", "percent")
+    )
+    assert found["var"] == expected["var"] < 100
+    assert "the first row is data" in error("data", "show", saved("1/1/2020,1\n2020-01-02,2\n"))
+
+
 @pytest.mark.parametrize("unit", ["decimal", "percent", "log"])
 def test_returns_stand_in_for_prices_once_their_unit_is_known(prices, price_file, unit):
     simple = prices.pct_change().dropna()

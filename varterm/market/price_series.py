@@ -28,6 +28,7 @@ def is_french(header: Iterable[str]) -> bool:
 def plain_series(plain: Plain, wanted: PriceField, source: str, unit: str | None) -> Series:
     """Return the series in a column of a file of plain numbers. `unit` is that of returns."""
     columns = StatedCurrencies(source).applied(wanted.name, wanted, plain_columns(plain, wanted))
+    unit = "percent" if "%" in wanted.heading else unit
     return _series(wanted.name, wanted, columns, source, unit)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from varterm.arrays import DAY, Dates, Floats
 from varterm.tables.containers import Blob
+from varterm.tables.dates import is_date
 from varterm.tables.delimited import PADDING
 from varterm.tables.limits import check_limit
 
@@ -46,7 +47,7 @@ def read_plain_file(blob: Blob) -> Plain | None:
             heading.strip(PADDING + "\r\n")
             for heading in header_line.decode("utf-8-sig").split(",")
         ]
-        if _ISO.match(header[0]):  # It has no header.
+        if is_date(header[0]):  # It has no header.
             return None
         days, values = read(content, width)
         if not all(map(_ISO.fullmatch, days)) or np.isinf(values).any():
