@@ -10,6 +10,7 @@ from textual import events
 from tests.driver import Driver, running
 from varterm.tui import late
 from varterm.tui.app import VartermApp
+from varterm.tui.state.app_state import AppState
 from varterm.workspace.folder import open_workspace
 from varterm.workspace.preferences import config_folder
 
@@ -89,3 +90,16 @@ async def test_another_workspace_opens_in_place_with_the_users_keys(empty, desk)
         app.app.screen.switch_workspace(open_workspace(desk), "Opened.")
         await app.settle()
         assert "AAA" in app.screen and "n Add" in app.screen and "Error" not in app.screen
+
+
+async def test_the_refusal_of_an_early_key_goes_once_the_workspace_is_read(desk, monkeypatch):
+    read = AppState.open
+    monkeypatch.setattr(AppState, "open", lambda state: None)
+    app = VartermApp(open_workspace(desk))
+    async with app.run_test(size=(80, 24)) as pilot:
+        state = app.screen.state
+        await pilot.press("a")
+        assert "still being read" in state.message.text
+        read(state)
+        await Driver(app, pilot).sees("AAA")
+        assert state.message is None

@@ -167,7 +167,7 @@ def _theme_commands(controls: Controls, prefix: str = "") -> list[Command]:
 
 def _book_picker(state: AppState) -> Picker:
     if state.inputs is None:
-        raise InputError(state.problem or "the workspace is still being read")
+        raise state.unread_error()
     if state.desk.book not in state.desk.books:
         raise InputError("there is no book yet; add a position on the Desk")
     return Picker("Book", _book_commands(state), state.desk.books.index(state.desk.book))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from varterm.errors import InputError
 from varterm.tui.panes.base import Record, RowsPane
 from varterm.tui.panes.risk import levels_command
 from varterm.tui.toolkit.commands import Command
@@ -63,7 +62,7 @@ class ModelsPane(RowsPane):
 
     def _choice(self) -> Choice:
         if not self.count():
-            raise InputError(self.state.problem or "the workspace is still being read")
+            raise self.state.unread_error()
         return self.state.desk.choices[self.cursor]
 
     def _toggle(self) -> None:

@@ -163,7 +163,7 @@ class PortfolioPane(RowsPane):
     def _ask_for_a_hedge(self) -> None:
         state, book = self.state, self.state.desk.book
         if (inputs := state.desk.inputs) is None:
-            raise InputError(state.problem or "the workspace is still being read")
+            raise state.unread_error()
         symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
         fields = late.position_fields(None, book, symbols, state.desk.books)
 
@@ -178,7 +178,7 @@ class PortfolioPane(RowsPane):
         state = self.state
         desk = self.state.desk
         if (inputs := state.inputs) is None:
-            raise InputError(state.problem or "the workspace is still being read")
+            raise state.unread_error()
         symbols = sorted({*inputs.market.series, *inputs.market.curve_names})
         default_book = "" if desk.is_feed else desk.book
         book = self._position().book if self.count() else default_book

@@ -303,6 +303,7 @@ class AppState(Shared):
         self.settings = inputs.settings
         self.notice = inputs.settings.notice
         self.problem = None
+        self.clear_unread_error()
         self._old_prices = late.old_prices(inputs.held_series(), inputs.settings.today())
         self._unchecked_limits = list(map(str, late.unchecked_limits(inputs).values()))
         if self.desk.book not in self.desk.books:

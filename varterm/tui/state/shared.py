@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from varterm.errors import InputError
 from varterm.tui import late
 from varterm.tui.state.background import Background
 from varterm.workspace.folder import Workspace
@@ -13,6 +14,8 @@ from varterm.workspace.folder import Workspace
 if TYPE_CHECKING:
     from varterm.jobs.inputs import Inputs
     from varterm.workspace.settings import Settings
+
+_STILL_READING = "the workspace is still being read"
 
 
 class Message(NamedTuple):
@@ -49,6 +52,14 @@ class Shared:
     @property
     def has_complaint(self) -> bool:
         return self.message is not None and self.message.style == "bad"
+
+    def unread_error(self) -> InputError:
+        """Return the error for a command that needs the inputs, while there are none."""
+        return InputError(self.problem or _STILL_READING)
+
+    def clear_unread_error(self) -> None:
+        if self.message is not None and _STILL_READING in self.message.text:
+            self.message = None
 
     def say(self, text: str, style: str = "good") -> None:
         """Show a message, unless it would hide an error that the user has not yet seen."""
