@@ -78,10 +78,16 @@ class ByKind:
     def __init__(self, function: Callable[["Position"], object], dtype: DTypeLike) -> None:
         self._function, self._dtype = function, dtype
         self._results: dict[PositionColumns, tuple[NDArray[Any], Flags]] = {}
+        self._latest: tuple[Sequence[Position], NDArray[Any]] | None = None
 
     def __call__(self, positions: Sequence["Position"]) -> NDArray[Any]:
         if not isinstance(positions, Lots):
-            return np.fromiter(map(self._function, positions), self._dtype, len(positions))
+            # One valuation asks about the same tuple several times.
+            if (latest := self._latest) is None or latest[0] is not positions:
+                positions = tuple(positions)
+                results = np.fromiter(map(self._function, positions), self._dtype, len(positions))
+                latest = self._latest = positions, results
+            return latest[1].copy()
         columns = positions.columns
         if columns not in self._results:
             count = columns.kinds.max(initial=0) + 1
