@@ -254,7 +254,7 @@ class Workbench(Screen[None]):
                 self._held_redraw = self.set_timer(_SECONDS_FOR_A_QUICK_RESULT, self._redraw)
         elif not self._redraw_due:
             self._redraw_due = True
-            self.call_after_refresh(self._redraw)  # So that it holds up no frame that is ready.
+            self.call_later(self._redraw)
 
     def _redraw(self) -> None:
         self._redraw_due = False
