@@ -183,9 +183,8 @@ def _blocks(
             last_wanted = scenarios, np.flatnonzero(wanted)[-1:]
         rows = np.flatnonzero(wanted & (scenarios.history >= needed))
         is_first_window = start == date.min and not has_yielded  # It is expected to go untested.
-        if not is_first_window and (
-            early_dates := dates[wanted & (scenarios.history < needed)].tolist()
-        ):
+        early_dates = dates[wanted & (scenarios.history < needed)].tolist()
+        if early_dates and not is_first_window:
             reason = f"{model.name} needs {needed:,} earlier changes; {scenarios.shortage()}"
             too_early.update(dict.fromkeys(early_dates, reason))
         for first in range(0, len(rows), size):
@@ -233,7 +232,7 @@ def _score_block(
     pnl = np.column_stack([outcomes.clean_pnl[rows], outcomes.model_pnl[rows]])
     if memory is None:
         return _score(model, scenarios.take(rows), pnl, measure)
-    keys = combined(close_keys(model, scenarios)[rows], pnl)
+    keys = combined(close_keys(model, scenarios, rows), pnl)
     places = memory.places(keys)
     is_known = places >= 0
     recalled = places[is_known]

@@ -69,13 +69,13 @@ class FigureCache:
         ).take(slice(most))
 
 
-def close_keys(model: Model, scenarios: Scenarios) -> Digests:
-    """Return each close's key, which changes with any input up to it."""
-    parts = [scenarios.digests()]
+def close_keys(model: Model, scenarios: Scenarios, rows: Ints | slice = slice(None)) -> Digests:
+    """Return the key of each close in `rows`, which changes with any input up to it."""
+    parts = [scenarios.digests()[rows]]
     if isinstance(scenarios, PositionScenarios):
         for place, series in enumerate(model.other_series(scenarios.basket.market)):
             if series is not None:
-                stops = np.searchsorted(series.dates, scenarios.dates, side="right")
+                stops = np.searchsorted(series.dates, scenarios.dates[rows], side="right")
                 header = place, series.name, series.returns
                 parts.append(running_digests(header, series.dates, series.values, stops))
     return combined(*parts) if parts[1:] else parts[0]
