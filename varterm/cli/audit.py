@@ -57,7 +57,7 @@ def verify(form: str, head: str | None) -> None:
 @workspace_options
 def export(out: Path | None) -> None:
     """Write the decisions as CSV, which import --labels reads."""
-    from varterm.cli.output import print_csv
+    from varterm.cli.output import print_csv, warn
     from varterm.files import refuse_to_overwrite, why_no_csv_name, write_atomically
     from varterm.jobs.exceptions.inbox import read_inbox
     from varterm.jobs.exceptions.labels import EXPORT_COLUMNS, export_rows
@@ -70,7 +70,7 @@ def export(out: Path | None) -> None:
         print_csv(text)
         return
     if objection := why_no_csv_name(out):  # No error, since scripts may use such a name.
-        click.echo(f"warning: {printable(objection)}", err=True)
+        warn([objection])
     refuse_to_overwrite(out, workspace.own_paths())
     write_atomically(out, text.encode())
     click.echo(f"Wrote {counted(len(rows), 'decision')} to {printable(out)}")

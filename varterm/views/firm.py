@@ -158,7 +158,6 @@ def limit_use_cell(check: LimitCheck | None) -> Part:
         return "STALE" if check.utilisation is not None else "UNKNOWN", "bad"
     if check.status is Status.BREACH:
         return f"OVER {check.utilisation:.0%}", "bad"
-    # A gain in a stress scenario uses none of the limit on its loss.
     return f"{check.utilisation or 0:.0%}", _LIMIT_STYLES[check.status]
 
 

@@ -105,11 +105,10 @@ def _spiked(pnl: PositionsPnl, place: int) -> Culprit | None:
     column = basket.actual_factors[place, MAIN]
     if column == NONE or basket.kinds[place, MAIN] != FactorKind.PRICE:
         return None
-    steps = range(max(close - _SPIKE_DAYS, 0), min(close + 3, len(basket.calendar)))
-    prices = basket.grid.standing_prices[basket.calendar[steps.start : steps.stop], column]
-    logs = np.log(np.where(prices > 0, prices, np.nan))
-    moves = logs[1:] - logs[:-1]
-    today = close - steps.start
+    steps = np.arange(max(close - _SPIKE_DAYS, 0), min(close + 3, len(basket.calendar)))
+    prices = basket.prices(steps, np.array([column]))[:, 0]
+    moves = np.diff(np.log(np.where(prices > 0, prices, np.nan)))
+    today = close - int(steps[0])
     # The wrong price is the day's own, or else the one before, and the loss is its correction.
     for into in (today, today - 1):
         if into < 0 or into + 1 >= len(moves):
